@@ -1,0 +1,62 @@
+"""JSON documents with a format name and a version."""
+
+import json
+import re
+from typing import Any
+
+from mec_env import _limits as limits
+from mec_env._errors import InputError, brief
+from mec_env._files.text import plain_key, read_text
+from mec_env._types import PathLike
+
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+
+
+def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    mapping = dict(pairs)
+    if len(mapping) != len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"the key {brief(key)} is given twice")
+            seen.add(key)
+    return mapping
+
+
+def check_nesting(text: str) -> None:
+    """Refuse brackets nested so deep that a recursive parser would fail."""
+    depth = 0
+    for bracket in re.sub(r"[^\[\]{}]+", "", _STRING.sub("", text)):
+        depth += 1 if bracket in "[{" else -1
+        if depth > limits.NESTING:
+            raise InputError(f"nesting is over the limit of {limits.NESTING} levels")
+
+
+def parse_json(text: str) -> Any:
+    check_nesting(text)
+    try:
+        return json.loads(text, object_pairs_hook=unique_keys)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("a number has too many digits") from None
+
+
+def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
+    """Read a JSON object of format ``kind``, and return it without its format and version."""
+    data = parse_json(read_text(path))
+    if not isinstance(data, dict):
+        raise InputError(f"expected a JSON object of format {kind!r}")
+    data = unique_keys([(plain_key(key), value) for key, value in data.items()])
+    found = data.pop("format", None)
+    if str(found).strip().lower() != kind:
+        raise InputError(f"format: expected {kind!r}, not {brief(found)}")
+    check_version(data.pop("version", None), version)
+    return data
+
+
+def check_version(found: object, version: int) -> None:
+    if isinstance(found, bool) or found not in (version, str(version)):
+        raise InputError(f"version: this release reads version {version}, not {brief(found)}")

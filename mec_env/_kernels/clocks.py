@@ -1,0 +1,110 @@
+"""The cheapest clocks for one chain, when each GHz has a price.
+
+A function of work ``w`` at clock ``f`` costs ``weight * w * (exp(f) - 1) / f`` on a server, or
+``weight * w * f**2`` on a device, plus ``price * f``. At the optimum the deadline is tight, and one
+more second is worth the same to every function of the chain (the KKT conditions).
+"""
+
+import math
+
+from mec_env._kernels.jit import kernel
+from mec_env._kernels.tables import record
+from mec_env._types import Array, Record
+
+TASK = record("server pegged", "work weight price cap clock worth slope")
+LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
+SMALLEST_WEIGHT = 1e-30  # keeps a free server's clocks bounded
+
+
+@kernel
+def money(work: float, clock: float) -> float:
+    """What a server of price 1 charges."""
+    return work * math.expm1(min(clock, LARGEST_EXPONENT)) / clock
+
+
+@kernel
+def task_cost(task: Record, on_device: bool) -> float:
+    unit = task.work * task.clock**2 if on_device else money(task.work, task.clock)
+    return float(task.weight * unit)
+
+
+@kernel
+def measure_worth(task: Record, on_device: bool) -> None:
+    """Set ``worth``, the saving from one more second, and ``slope``, its elasticity in the clock."""
+    f = task.clock
+    weight = max(task.weight, SMALLEST_WEIGHT)
+    if on_device:
+        own, rise = 2 * f, 6 * f
+    elif f < 0.02:  # the closed form cancels here
+        own = 1 / 2 + f * (1 / 3 + f * (1 / 8 + f * (1 / 30 + f * (1 / 144 + f / 840))))
+        rise = 1 + f * (1 + f * (1 / 2 + f / 6))
+    else:
+        rise = math.exp(min(f, LARGEST_EXPONENT))
+        own = ((f - 1) * rise + 1) / (f * f)
+    rent = task.price / task.work
+    task.worth = (weight * own + rent) * f * f
+    task.slope = (weight * rise + 2 * rent) / (weight * own + rent)
+
+
+@kernel
+def balance(tasks: Array, first: int, last: int, time: float, on_device: bool) -> None:
+    """Share ``time`` among the tasks that are not pegged, starting from their present clocks.
+
+    Newton's method on ``worth ** -0.5``, which is nearly linear in a task's time. Every iterate
+    is positive and uses exactly ``time``.
+    """
+    used = 0.0
+    for i in range(first, last):
+        if not tasks[i].pegged:
+            used += tasks[i].work / tasks[i].clock
+    for i in range(first, last):
+        if not tasks[i].pegged:
+            tasks[i].clock *= used / time
+    for _ in range(400):
+        total = weighted = 0.0
+        for i in range(first, last):
+            task = tasks[i]
+            if not task.pegged:
+                measure_worth(task, on_device)
+                share = task.work / (task.clock * task.slope)
+                total += share
+                weighted += share * math.sqrt(task.worth)
+        largest = 0.0
+        for i in range(first, last):
+            task = tasks[i]
+            if not task.pegged:
+                stretch = 2 / task.slope * (math.sqrt(task.worth) * total / weighted - 1)
+                task.clock /= max(1 + stretch, 1e-12)
+                largest = max(largest, abs(stretch))
+        if largest < 1e-7:  # convergence is quadratic, so the step just taken left about 1e-14
+            return
+
+
+@kernel
+def cheapest_capped(tasks: Array, first: int, last: int, time: float) -> float:
+    """Cost plus rent of the cheapest server clocks with none above its ``cap``; infinite if too slow."""
+    work = fastest = 0.0
+    for i in range(first, last):
+        work += tasks[i].work
+        fastest += tasks[i].work / tasks[i].cap
+    if fastest > time:
+        return math.inf
+    for i in range(first, last):
+        tasks[i].pegged = False
+        tasks[i].clock = work / time
+    loose = last - first
+    while loose and time > 0:  # a clock that wants more than its cap still does once others are pegged
+        balance(tasks, first, last, time, False)
+        before = loose
+        for i in range(first, last):
+            task = tasks[i]
+            if not task.pegged and task.clock > task.cap:
+                task.pegged, task.clock = True, task.cap
+                time -= task.work / task.cap
+                loose -= 1
+        if loose == before:
+            break
+    value = 0.0
+    for i in range(first, last):
+        value += task_cost(tasks[i], False) + tasks[i].price * tasks[i].clock
+    return value

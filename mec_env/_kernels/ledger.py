@@ -1,0 +1,165 @@
+"""The dynamics: quote each option for the request at hand, and book the chosen one."""
+
+import math
+
+from mec_env._kernels.clocks import money
+from mec_env._kernels.demand import add_demand, set_bid
+from mec_env._kernels.jit import kernel
+from mec_env._kernels.prepare import clear, plan_turns
+from mec_env._kernels.settle import settle_device, settle_devices, settle_servers
+from mec_env._kernels.tables import BY_FUNCTION, LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables, one
+from mec_env._kernels.walks import admit, offer_next_functions
+from mec_env._types import Array, Record
+
+SOME_MASKED = -1
+
+
+@kernel
+def finished(t: Tables) -> bool:
+    return bool(t.episode[0].turn >= t.episode[0].count)
+
+
+@kernel
+def _quote_local(t: Tables, request: Record) -> float:
+    """What the device's cost rises by if ``request`` joins it and all its clocks are set anew."""
+    user = t.users[request.user]
+    if user.equal + request.local_equal <= user.capacity:
+        return float(request.local_cost)
+    if user.least + request.local_least > user.capacity * (1 + 1e-12):
+        return math.inf
+    request.mode = LOCAL
+    cost = settle_device(t, user.first, user.last, False)
+    request.mode = UNDECIDED
+    return float(cost - user.cost)
+
+
+@kernel
+def _take_up_next(t: Tables) -> None:
+    episode = t.episode[0]
+    episode.depth = 0
+    episode.local_cost = math.inf
+    if finished(t):
+        return
+    episode.request = t.requests[episode.turn].order
+    request = t.requests[episode.request]
+    add_demand(t, request, -1.0)
+    episode.local_cost = _quote_local(t, request)
+    # The bid made at reset assumed a plan for the device. This one knows what is on it.
+    user = t.users[request.user]
+    set_bid(t, request, episode.local_cost)
+    claimed = user.least + request.local_least
+    for r in range(user.first, user.last):
+        other = t.requests[r]
+        if r != episode.request and other.mode == UNDECIDED and not other.forced and other.bid < request.bid:
+            claimed += other.local_least
+    if claimed > user.capacity * (1 + 1e-12):
+        set_bid(t, request, math.inf)
+
+
+@kernel
+def begin(batch: Tables, indices: Array) -> None:
+    """Start the episodes ``indices``, whose instance columns are filled."""
+    for index in indices:
+        t = one(batch, index)
+        clear(t)
+        plan_turns(t)
+        _take_up_next(t)
+
+
+@kernel
+def quote_walks(t: Tables) -> None:
+    """Price each offered walk, and close any that does not fit, whoever proposed it."""
+    episode = t.episode[0]
+    if finished(t):
+        for server in t.servers:
+            server.open = False
+        return
+    if episode.stepping == BY_FUNCTION:
+        offer_next_functions(t)
+    request = t.requests[episode.request]
+    for m in range(len(t.servers)):
+        server = t.servers[m]
+        for k in range(request.length):
+            server.open = server.open and admit(t, request, k, server.walk[k])
+        if not server.open:
+            continue
+        pace = request.root / episode.left[request.length - 1]
+        charge = here = 0.0
+        for k in range(request.length):
+            function = t.functions[request.first + k]
+            charge += t.servers[server.walk[k]].price * money(function.work, function.root * pace)
+            here += function.root * (server.walk[k] == m)
+        server.walk_cost = request.transmit_cost + request.money_weight * charge
+        server.walk_clock = request.root * pace
+        server.walk_share = here / request.root
+
+
+@kernel
+def allowed(t: Tables, action: int) -> bool:
+    if action == 0:
+        return bool(t.episode[0].local_cost < math.inf)
+    return bool(action > len(t.servers) or t.servers[action - 1].open)
+
+
+@kernel
+def _book(t: Tables, action: int) -> float:
+    """Carry out an allowed action and return its marginal cost."""
+    episode = t.episode[0]
+    request = t.requests[episode.request]
+    if action == 0:
+        user = t.users[request.user]
+        request.mode, cost = LOCAL, episode.local_cost
+        user.least += request.local_least
+        user.equal += request.local_equal
+        user.cost += cost
+    elif action > len(t.servers):
+        request.mode, cost = REJECT, episode.reject_penalty
+        episode.rejected += 1
+    elif episode.stepping == BY_FUNCTION and episode.depth + 1 < request.length:
+        t.functions[request.first + episode.depth].server = action - 1
+        episode.depth += 1
+        episode.local_cost = math.inf
+        return 0.0
+    else:
+        chosen = t.servers[action - 1]
+        request.mode, cost = OFFLOAD, chosen.walk_cost
+        for k in range(request.length):
+            function = t.functions[request.first + k]
+            function.server = chosen.walk[k]
+            function.clock = chosen.walk_clock * function.root / request.root
+            t.servers[function.server].free -= function.clock
+    episode.turn += 1
+    _take_up_next(t)
+    return float(cost)
+
+
+@kernel
+def commit(batch: Tables, actions: Array, slave: bool, rewards: Array, ended: Array) -> int:
+    """Book one action in each episode that has not ``ended``, and return how many end with it.
+
+    If any action is masked, nothing is booked: those episodes are marked ``overridden`` and the
+    result is ``SOME_MASKED``. With ``slave``, an ending episode gets its final server clocks.
+    """
+    masked = False
+    for index in range(len(actions)):
+        t = one(batch, index)
+        t.episode[0].overridden = not (ended[index] or allowed(t, actions[index]))
+        masked |= t.episode[0].overridden != 0
+    if masked:
+        return SOME_MASKED
+    count = 0
+    for index in range(len(actions)):
+        t = one(batch, index)
+        if ended[index]:
+            ended[index], rewards[index] = False, 0.0
+            continue
+        cost = 0.0 if finished(t) else _book(t, actions[index])  # an instance may have no requests
+        if finished(t):
+            settle_devices(t)
+            if slave:
+                cost -= settle_servers(t)
+            ended[index] = True
+            count += 1
+        t.episode[0].cost += cost
+        rewards[index] = -cost
+    return count

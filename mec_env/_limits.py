@@ -1,0 +1,24 @@
+"""Size limits, far above real use, so that a wrong file is refused before it fills memory."""
+
+from mec_env._errors import InputError
+
+FILE_BYTES = 64_000_000
+SETTINGS_BYTES = 1_000_000
+NESTING = 32
+SERVERS = 2_000
+LINKS = 200_000
+USERS = 100_000
+REQUESTS = 200_000
+REQUESTS_PER_USER = 1_000
+CHAIN_LENGTH = 32
+FUNCTIONS = 2_000_000
+FUNCTION_NAMES = 1_000
+
+# Products of several quantities must stay inside a double.
+SMALLEST = 1e-40
+LARGEST = 1e20
+
+
+def check_count(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} is over the limit of {limit:,}")

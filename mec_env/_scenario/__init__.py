@@ -1,0 +1,1 @@
+"""Scenarios: families of instances, one for each seed."""

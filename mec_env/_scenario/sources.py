@@ -1,0 +1,85 @@
+"""Where an environment's instances come from."""
+
+import dataclasses
+from typing import Any, Protocol
+
+import numpy as np
+
+from mec_env._bridge import batch_of, blank_batch, row, used_rows
+from mec_env._instance import Instance, check_sizes
+from mec_env._kernels.draw import draw
+from mec_env._kernels.tables import Tables
+from mec_env._scenario.network import build_network
+from mec_env._scenario.presets import load_scenario
+from mec_env._scenario.recipe import build_recipe, longest_chain
+from mec_env._scenario.settings import Scenario
+from mec_env._seeds import check_seed
+from mec_env._types import Array, PathLike
+
+
+class Source(Protocol):
+    def blank(self, size: int) -> Tables:
+        """Tables with room for ``size`` episodes."""
+
+    def fill(self, batch: Tables, indices: Array, seeds: Array) -> None:
+        """Write the instance of each seed into its episode."""
+
+    def instance(self, t: Tables) -> Instance:
+        """The instance that an episode holds."""
+
+
+class Replay:
+    """One instance, whatever the seed."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+
+    def blank(self, size: int) -> Tables:
+        return batch_of(self._instance, size)
+
+    def fill(self, batch: Tables, indices: Array, seeds: Array) -> None:
+        """The instance's columns are written once, by ``blank``."""
+
+    def instance(self, t: Tables) -> Instance:
+        return self._instance
+
+
+class Generator:
+    """A scenario's instance for each seed."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.network = build_network(scenario)
+        self.recipe = build_recipe(scenario, self.network)
+
+    def most_requests(self) -> int:
+        return len(self.recipe.seats) * int(self.recipe.profiles["requests"].max())
+
+    def blank(self, size: int) -> Tables:
+        users, requests = len(self.recipe.seats), self.most_requests()
+        sizes = users, requests, requests * longest_chain(self.recipe)
+        check_sizes(self.network.instance.num_servers, len(self.network.instance.links), *sizes)
+        return blank_batch(self.network.instance, size, *sizes)
+
+    def fill(self, batch: Tables, indices: Array, seeds: Array) -> None:
+        draw(batch, self.recipe, indices, seeds)
+
+    def instance(self, t: Tables) -> Instance:
+        requests, functions = used_rows(t)
+        return dataclasses.replace(
+            self.network.instance, users=t.users, requests=requests, functions=functions, library=t.library
+        )
+
+
+def generate(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:
+    """The instance of a scenario for ``seed``.
+
+    Args:
+        scenario: a preset's name, a scenario file or a ``Scenario``.
+        seed: the same seed always gives the same instance.
+        settings: changes to the scenario, such as ``users_per_cell=8``.
+    """
+    seeds = np.array([check_seed(seed)], np.int64)
+    generator = Generator(load_scenario(scenario, **settings))
+    batch = generator.blank(1)
+    generator.fill(batch, np.zeros(1, np.int64), seeds)
+    return generator.instance(row(batch, 0))

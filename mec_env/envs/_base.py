@@ -1,0 +1,88 @@
+"""What every single environment shares: its arguments, seeding and finished solution."""
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import gymnasium as gym
+import numpy as np
+
+from mec_env._errors import InputError, brief, unknown
+from mec_env._files.instance_json import load_instance
+from mec_env._instance import Instance
+from mec_env._scenario.presets import load_scenario
+from mec_env._scenario.settings import Scenario
+from mec_env._scenario.sources import Generator, Replay, Source
+from mec_env._seeds import TRAINING_SEEDS, check_seed
+from mec_env._solution import Solution
+from mec_env._types import Array, PathLike
+from mec_env.envs._inner_loop import InnerLoop
+
+Action = TypeVar("Action")
+LoopLike: TypeAlias = InnerLoop | Callable[..., InnerLoop] | str
+DEFAULT_LOOP = "baselines:GtdaLoop"
+
+
+def make_source(
+    scenario: PathLike | Scenario | None, instance: PathLike | Instance | None, settings: dict[str, Any]
+) -> Source:
+    if instance is None:
+        return Generator(load_scenario("paper" if scenario is None else scenario, **settings))
+    if scenario is not None or settings:
+        Scenario.parse(settings)  # a misspelt argument is the likelier mistake
+        raise InputError("instance: give either an instance or a scenario and its settings, not both")
+    if isinstance(instance, str | os.PathLike):
+        return Replay(load_instance(instance))
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance: expected an Instance or a file, not {brief(instance)}")
+    return Replay(instance)
+
+
+def training_seed(random: np.random.Generator) -> int:
+    return int(random.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop))
+
+
+def chosen_seeds(options: dict[str, Any] | None) -> Any:
+    """The ``instance_seed`` of ``reset``'s options, or ``None``."""
+    for key in options or ():
+        if key != "instance_seed":
+            raise unknown("reset option", key, ["instance_seed"])
+    return (options or {}).get("instance_seed")
+
+
+class BaseEnv(gym.Env[Array, Action]):
+    def __init__(self, render_mode: str | None) -> None:
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._started = self._over = False
+
+    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> int:
+        """Seed the environment and return the seed of its next instance."""
+        super().reset(seed=seed)
+        chosen = chosen_seeds(options)
+        instance_seed = training_seed(self.np_random) if chosen is None else check_seed(chosen)
+        self._started, self._over = True, False
+        return instance_seed
+
+    def _require(self, condition: bool, problem: str) -> None:
+        if not condition:
+            raise gym.error.ResetNeeded(problem)
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the present episode."""
+        self._require(self._started, "there is no instance before reset()")
+        return self._instance()
+
+    @property
+    def solution(self) -> Solution:
+        """The solution of the episode that has just ended."""
+        self._require(self._over, "there is no solution until the episode ends")
+        return self._solution()
+
+    def _instance(self) -> Instance:
+        raise NotImplementedError
+
+    def _solution(self) -> Solution:
+        raise NotImplementedError

@@ -1,0 +1,172 @@
+"""Many episodes at once, over arrays and threads."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from mec_env._errors import InputError, brief
+from mec_env._instance import Instance
+from mec_env._scenario.settings import Scenario
+from mec_env._seeds import check_seed
+from mec_env._types import Array, PathLike
+from mec_env.envs._base import DEFAULT_LOOP, LoopLike, chosen_seeds, training_seed
+from mec_env.envs._dynamics import Dynamics
+from mec_env.envs._inner_loop import make_inner_loop
+from mec_env.envs._sequential import JcoraEnv
+
+# Below this, handing work to another thread costs more than it saves.
+_EPISODES_PER_THREAD = 96
+
+
+class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
+    """What ``gym.make_vec`` returns. It takes the single environment's arguments, and those below.
+
+    ``reset(seed=s)`` gives episode ``i`` the trajectory of a single environment seeded ``s + i``.
+    ``options={"instance_seed": [...]}`` picks each episode's instance.
+
+    Args:
+        autoreset_mode: ``NEXT_STEP`` (Gymnasium's default) or ``SAME_STEP``.
+        threads: how many threads share the episodes; by default one for each core that has enough work.
+    """
+
+    _single: type[JcoraEnv] = JcoraEnv
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: PathLike | Scenario | None = None,
+        instance: PathLike | Instance | None = None,
+        inner_loop: LoopLike = DEFAULT_LOOP,
+        allocator: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        render_mode: None = None,
+        **settings: Any,
+    ) -> None:
+        if num_envs < 1 or (threads is not None and threads < 1):
+            raise InputError("num_envs and threads must be at least 1")
+        if render_mode is not None:
+            raise InputError('render_mode: a batch does not draw; pass vectorization_mode="sync" to make_vec')
+        if getattr(autoreset_mode, "value", autoreset_mode) not in ("NextStep", "SameStep"):
+            raise InputError(f"autoreset_mode: expected NEXT_STEP or SAME_STEP, not {brief(autoreset_mode)}")
+        self.num_envs = num_envs
+        self.metadata = {"render_modes": [], "autoreset_mode": AutoresetMode(autoreset_mode)}
+        self._same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
+        source = self._single._make_source(scenario, instance, settings)
+        loop = make_inner_loop(inner_loop, allocator)
+        count = min(threads or max(min(os.cpu_count() or 1, num_envs // _EPISODES_PER_THREAD), 1), num_envs)
+        self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
+        self._shards = [Dynamics(source, loop, self._single._stepping, p.stop - p.start) for p in self._parts]
+        self._randoms: list[np.random.Generator] = []
+        self._pool: tuple[int, ThreadPoolExecutor] | None = None
+        self.layout = self._shards[0].layout
+        self.single_observation_space = self.layout.space
+        self.single_action_space = spaces.Discrete(self.layout.num_servers + 2)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        count, chosen = self.num_envs, chosen_seeds(options)
+        seeds = (
+            list(seed) if np.iterable(seed) else [seed if seed is None else seed + i for i in range(count)]
+        )  # type: ignore[operator]
+        if len(seeds) != count or (chosen is not None and np.shape(chosen) != (count,)):
+            raise InputError(f"seed and instance_seed: a list needs {count} entries, one for each episode")
+        self._randoms = [
+            self._randoms[i] if self._randoms and each is None else seeding.np_random(each)[0]
+            for i, each in enumerate(seeds)
+        ]
+        drawn = map(training_seed, self._randoms) if chosen is None else map(check_seed, chosen)
+        instance_seeds = np.fromiter(drawn, np.int64)
+        for shard, part in zip(self._shards, self._parts, strict=True):
+            shard.restart(np.arange(len(shard.ended)), instance_seeds[part])
+            shard.ended.fill(False)
+            shard.look()
+        return self._joined("observations"), {
+            "instance_seed": instance_seeds,
+            "_instance_seed": np.ones(count, bool),
+        }
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        if not self._randoms:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        asked, last = np.asarray(actions), self.layout.num_servers + 1
+        if (
+            asked.shape != (self.num_envs,)
+            or asked.dtype.kind not in "iu"
+            or asked.min() < 0
+            or asked.max() > last
+        ):
+            raise InputError(f"actions: expected {self.num_envs} whole numbers from 0 to {last}")
+        taken = asked.astype(np.int64)
+        others = [self._threads().submit(self._advance, k, taken) for k in range(1, len(self._shards))]
+        results = [self._advance(0, taken), *(job.result() for job in others)]
+        ended, booked = (np.concatenate([result[name] for result in results]) for name in ("ended", "booked"))
+        info = {"action": taken, "_action": booked, "overridden": taken != asked, "_overridden": booked}
+        if ended.any():
+            closing: dict[str, Any] = {"_cost": ended, "_rejected": ended}
+            for name in ("cost", "rejected"):
+                closing[name] = np.concatenate([result[name] for result in results]) * ended
+            if self._same_step:
+                final = np.full(self.num_envs, None)
+                for part, result in zip(self._parts, results, strict=True):
+                    for index, observation in result.get("final", ()):
+                        final[part.start + index] = observation
+                closing = {
+                    "final_obs": final,
+                    "_final_obs": ended,
+                    "final_info": closing,
+                    "_final_info": ended,
+                }
+            info.update(closing)
+        return self._joined("observations"), self._joined("rewards"), ended, np.zeros_like(ended), info
+
+    def action_masks(self) -> Array:
+        """Booleans of shape (episodes, actions)."""
+        return self._joined("masks")
+
+    def _advance(self, k: int, actions: Array) -> dict[str, Any]:
+        shard, part = self._shards[k], self._parts[k]
+        waiting = shard.ended.copy()
+        count = shard.commit(actions[part])
+        episodes = shard.batch.episode[:, 0]
+        result = {"ended": shard.ended.copy(), "booked": ~waiting}
+        result.update(cost=episodes["cost"].copy(), rejected=episodes["rejected"].copy())
+        if count and self._same_step:
+            shard.look()
+            final = [(index, shard.observations[index].copy()) for index in np.flatnonzero(shard.ended)]
+            result["final"] = final  # type: ignore[assignment]
+            waiting = shard.ended.copy()
+            shard.ended.fill(False)
+        if waiting.any():
+            indices = np.flatnonzero(waiting)
+            seeds = [training_seed(self._randoms[part.start + index]) for index in indices]
+            shard.restart(indices, np.array(seeds, np.int64))
+        shard.look()
+        return result
+
+    def _joined(self, name: str) -> Array:
+        return np.concatenate([getattr(shard, name) for shard in self._shards])
+
+    def _threads(self) -> ThreadPoolExecutor:
+        if self._pool is None or self._pool[0] != os.getpid():  # threads do not survive a fork
+            self._pool = os.getpid(), ThreadPoolExecutor(len(self._shards) - 1)
+        return self._pool[1]
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if pool := getattr(self, "_pool", None):
+            pool[1].shutdown(wait=False)
+            self._pool = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_pool": None}
