@@ -1,0 +1,7 @@
+"""Solvers to compare against: the paper's GTDA and its rivals."""
+
+from baselines._loop import GtdaLoop
+from baselines._result import Result
+from baselines._solve import SOLVERS, solve
+
+__all__ = ["SOLVERS", "GtdaLoop", "Result", "solve"]
