@@ -12,7 +12,8 @@ from mec_env._types import Array
 
 # Relative overload that may be left in; the evaluator allows 1e-6.
 _OVERLOAD = 1e-7
-_ATTEMPTS = ({"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}, {"max_step_fraction": 0.8})
+# The problem is scaled already, and Clarabel's own scaling makes it less accurate more often.
+_ATTEMPTS = ({"equilibrate_enable": False}, {"max_step_fraction": 0.8})
 
 
 def solve_with_cvxpy(chains: Chains) -> str | None:
@@ -49,7 +50,7 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the status is reported below
-                problem.solve(solver=cp.CLARABEL, **settings)
+                problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
         except cp.SolverError:
             continue
         status = problem.status

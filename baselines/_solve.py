@@ -1,12 +1,13 @@
 """One entry point for every solver."""
 
 from collections.abc import Callable
+from functools import cache
 
 from baselines._gtda import gtda
 from baselines._result import Answer, Job, Result, Timer, scored
 from baselines._rules import random_policy
 from baselines._slave import check_allocator
-from mec_env import Instance
+from mec_env import Instance, generate
 from mec_env._errors import unknown
 from mec_env._seeds import check_seed
 
@@ -36,10 +37,17 @@ def solve(
     """
     if solver not in _SOLVERS:
         raise unknown("solver", solver, _SOLVERS)
-    function, default = _SOLVERS[solver]
-    timer = Timer(time_limit)
-    return scored(
-        instance,
-        function(Job(instance, timer, check_seed(seed), check_allocator(allocator or default))),
-        timer,
+    allocator = check_allocator(_SOLVERS[solver][1] if allocator is None else allocator)
+    seed, limit = check_seed(seed), Timer(time_limit).limit
+    _warm_up(solver, allocator)
+    timer = Timer(limit)
+    return scored(instance, _SOLVERS[solver][0](Job(instance, timer, seed, allocator)), timer)
+
+
+@cache
+def _warm_up(solver: str, allocator: str) -> None:
+    """Import and compile on a small crowded instance, so that neither counts as a solver's time."""
+    instance = generate(
+        cells=2, users_per_cell=1, requests_per_user=3, server_capacity_hz=4e8, device_capacity_hz=4e8
     )
+    _SOLVERS[solver][0](Job(instance, Timer(), 0, allocator))

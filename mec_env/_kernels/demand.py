@@ -29,10 +29,12 @@ def price_of(level: float) -> float:
 
 @kernel
 def add_demand(t: Tables, request: Record, weight: float) -> None:
-    if not request.bid > 0:
-        return
+    t.episode[0].unpriced_cost += weight * request.unpriced_cost
     home = t.servers[request.home]
     region = t.servers[home.region]
+    region.stale = True
+    if not request.bid > 0:
+        return
     need, top = weight * request.need, level_of(request.bid) + 0.5
     whole = int(top)
     own, shared = home.demand, region.region_demand
@@ -70,8 +72,20 @@ def clearing_level(curve: Array, free: float) -> float:
 
 
 @kernel
+def premium(curve: Array, free: float, level: float) -> float:
+    """What scarcity adds to the cost still to come: the integral of demand less ``free``, up to ``level``."""
+    growth = 2 ** (1 / LEVELS_PER_DOUBLING)
+    price, total = LOWEST_PRICE, 0.0
+    for k in range(int(level)):
+        total += ((curve[k] + curve[k + 1]) / 2 - free) * price * (growth - 1)
+        price *= growth
+    return max(float(total + (curve[int(level)] - free) / 2 * price * (growth - 1) * (level % 1)), 0.0)
+
+
+@kernel
 def set_bid(t: Tables, request: Record, local_cost: float) -> None:
     """Bid against ``local_cost``, which is infinite if the device cannot hold the request."""
     request.forced = local_cost == math.inf
     saving = min(local_cost, t.episode[0].reject_penalty) - request.offload_cost
+    request.unpriced_cost = min(local_cost, t.episode[0].reject_penalty, request.offload_cost)
     request.bid = saving / request.need if request.need < math.inf else -math.inf

@@ -2,14 +2,21 @@
 
 import math
 
-from mec_env._kernels.demand import LEVELS_PER_DOUBLING, clearing_level, demand_at, level_of, price_of
+from mec_env._kernels.demand import (
+    LEVELS_PER_DOUBLING,
+    clearing_level,
+    demand_at,
+    level_of,
+    premium,
+    price_of,
+)
 from mec_env._kernels.jit import kernel
 from mec_env._kernels.ledger import allowed, finished, quote_walks
 from mec_env._kernels.tables import BY_FUNCTION, Tables, one
 from mec_env._types import Array, Record
 
 SERVER_WIDTH = 14
-SHARED_WIDTH = 21
+SHARED_WIDTH = 22
 NEXT_REQUESTS = 4
 PRICE_DOUBLINGS = (-1.0, -0.25, 0.0, 0.25, 1.0)
 
@@ -118,6 +125,29 @@ def _server_block(t: Tables, request: Record, m: int, best: float, price: float,
 
 
 @kernel
+def _cost_to_come(t: Tables, request: Record, clearing: float, price: float) -> float:
+    """An estimate for this and all later requests, as if each region were one server and requests divisible."""
+    episode, here = t.episode[0], t.servers[request.home].region
+    total = episode.unpriced_cost + request.unpriced_cost
+    if request.bid > 0:
+        total += request.need * min(request.bid, price)
+    for m in range(len(t.servers)):
+        region = t.servers[m]
+        if m == here:  # it stays stale, since this step's decision will change it
+            region.region_premium = premium(region.region_demand, episode.region_free, clearing)
+        elif region.stale:
+            free = 0.0
+            for server in t.servers:
+                free += max(server.free, 0.0) * (server.region == m)
+            region.region_premium = premium(
+                region.region_demand, free, clearing_level(region.region_demand, free)
+            )
+            region.stale = False
+        total += region.region_premium
+    return float(total)
+
+
+@kernel
 def _observe_one(t: Tables, out: Array) -> None:
     episode = t.episode[0]
     request = t.requests[episode.request]
@@ -148,6 +178,7 @@ def _observe_one(t: Tables, out: Array) -> None:
                 demand_at(server.demand, clearing),
             )
     price = price_of(clearing)
+    out[SHARED_WIDTH - 1] = size(_cost_to_come(t, request, clearing, price), 1.0)
     for m in range(len(t.servers)):
         if t.servers[m].open:
             _server_block(t, request, m, best, price, out[first_block + SERVER_WIDTH * m :])
@@ -164,6 +195,6 @@ def observe(batch: Tables, observations: Array, masks: Array) -> None:
         for k in range(len(out)):
             out[k] = 0.0
         if finished(t):
-            out[SHARED_WIDTH] = 1.0
+            out[SHARED_WIDTH - 1], out[SHARED_WIDTH] = -1.0, 1.0  # no cost to come; full progress
         else:
             _observe_one(t, out)

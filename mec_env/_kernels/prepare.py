@@ -49,11 +49,11 @@ def clear(t: Tables) -> None:
     """Derive every column that follows from the instance, and forget all decisions."""
     episode = t.episode[0]
     episode.turn = episode.request = episode.depth = episode.rejected = episode.unsettled = 0
-    episode.cost = 0.0
+    episode.cost = episode.unpriced_cost = 0.0
     for server in t.servers:
         server.capacity = server.free = server.capacity_hz / 1e9
         server.price = math.exp(-server.eta) * server.price_per_cycle * 1e9
-        server.forced = server.region_forced = 0.0
+        server.forced = server.region_forced = server.region_premium = 0.0
         for level in range(PRICE_LEVELS):
             server.demand[level] = server.region_demand[level] = 0.0
     for user in t.users:

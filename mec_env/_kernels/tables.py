@@ -25,6 +25,7 @@ EPISODE = record(
     "turn request depth "  # decisions made; the request at hand; its functions already placed
     "rejected overridden unsettled",  # unsettled: the slave did not converge
     "theta_tx reject_penalty cost "
+    "unpriced_cost "  # of the requests still to come, if capacity were free
     "region_free region_at_bid region_at_clearing "  # around the request at hand
     "local_cost",  # of running the request at hand on its device; infinite if it cannot
     ("random", "u8", 1),
@@ -37,12 +38,13 @@ EPISODE = record(
 SERVER = record(
     "has_all first_link last_link in_degree "
     "region "  # the lowest server of its connected component, whose row holds the region's totals
+    "stale "  # whether ``region_premium`` is out of date
     "open",  # whether ``walk`` can serve the request at hand
     "capacity_hz eta price_per_cycle x_m y_m "
     "capacity free rank "
     "price "  # exp(-eta) * price_per_cycle * 1e9
     "walk_cost walk_clock walk_share "  # cost, total clock, and the share of it on this server
-    "at_bid at_clearing forced region_forced",  # demand still to come; see ``demand.py``
+    "at_bid at_clearing forced region_forced region_premium",  # demand still to come; see ``demand.py``
     ("walk", "i8", WALK),
     ("demand", "f8", PRICE_LEVELS),
     ("region_demand", "f8", PRICE_LEVELS),
@@ -61,6 +63,7 @@ REQUEST = record(
     "transmit_cost money_weight energy_weight "
     "local_cost local_equal local_least "  # cost and total of equal clocks; total of the least clocks
     "offload_cost need "  # cost and total of the least clocks with no hops, at home prices
+    "unpriced_cost "  # of its best option, if capacity were free
     "bid",  # what offloading saves for each GHz
 )
 FUNCTION = record("kind server", "cycles_per_bit data_ratio work root clock")

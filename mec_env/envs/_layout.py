@@ -12,7 +12,7 @@ SHARED = (
     *("local_open", "local_cost", "offload_cost", "reject_cost", "saving", "local_over_reject"),
     *("clock", "bid", "forced", "device_free", "region_free", "clearing_price", "bid_over_clearing"),
     *("demand_at_half_bid", "demand_below_bid", "demand_at_bid", "demand_above_bid", "demand_at_double_bid"),
-    *("spare_at_bid", "spare_after_forced", "region_room"),
+    *("spare_at_bid", "spare_after_forced", "region_room", "cost_to_come"),
 )
 BY_REQUEST = (
     *SHARED,
@@ -42,6 +42,10 @@ class ObservationLayout:
     @property
     def size(self) -> int:
         return len(self.global_names) + self.num_servers * len(self.server_names)
+
+    @property
+    def num_actions(self) -> int:
+        return self.num_servers + 2
 
     @property
     def space(self) -> spaces.Box:

@@ -62,7 +62,7 @@ class JcoraEnv(BaseEnv[Any]):
         self._action = np.zeros(1, np.int64)
         self.layout = self._dynamics.layout
         self.observation_space = self.layout.space
-        self.action_space = spaces.Discrete(self.layout.num_servers + 2)
+        self.action_space = spaces.Discrete(self.layout.num_actions)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -16,6 +16,7 @@ from mec_env._errors import InputError, brief
 from mec_env._instance import Instance
 from mec_env._scenario.settings import Scenario
 from mec_env._seeds import check_seed
+from mec_env._solution import Solution
 from mec_env._types import Array, PathLike
 from mec_env.envs._base import DEFAULT_LOOP, LoopLike, chosen_seeds, training_seed
 from mec_env.envs._dynamics import Dynamics
@@ -69,7 +70,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
         self.layout = self._shards[0].layout
         self.single_observation_space = self.layout.space
-        self.single_action_space = spaces.Discrete(self.layout.num_servers + 2)
+        self.single_action_space = spaces.Discrete(self.layout.num_actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
@@ -134,6 +135,25 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
     def action_masks(self) -> Array:
         """Booleans of shape (episodes, actions)."""
         return self._joined("masks")
+
+    def instance(self, index: int) -> Instance:
+        """The instance that episode ``index`` holds."""
+        shard, row = self._locate(index)
+        return shard.instance(row)
+
+    def solution(self, index: int) -> Solution:
+        """The solution of episode ``index``, between its end and its ``NEXT_STEP`` reset."""
+        shard, row = self._locate(index)
+        if not shard.ended[row]:
+            raise gym.error.ResetNeeded("there is no solution until the episode ends, or after it is reset")
+        return shard.solution(row)
+
+    def _locate(self, index: int) -> tuple[Dynamics, int]:
+        if not self._randoms:
+            raise gym.error.ResetNeeded("there is no instance before reset()")
+        index = range(self.num_envs)[index]
+        k = next(k for k, part in enumerate(self._parts) if index < part.stop)
+        return self._shards[k], index - self._parts[k].start
 
     def _advance(self, k: int, actions: Array) -> dict[str, Any]:
         shard, part = self._shards[k], self._parts[k]

@@ -1,0 +1,94 @@
+"""Policy networks. Each maps observations to a score for every action, and a value."""
+
+import torch
+from torch import Tensor, nn
+
+from mec_env.envs import ObservationLayout
+
+# A rejection costs a thousand times a wrong offload. Trying it rarely keeps it from drowning the signal.
+_RARELY = 7.0
+
+
+def _layers(*sizes: int) -> nn.Sequential:
+    """Linear layers with ReLU between them."""
+    layers: list[nn.Module] = []
+    for k in range(len(sizes) - 1):
+        layers += [nn.Linear(sizes[k], sizes[k + 1]), nn.ReLU()]
+    return nn.Sequential(*layers[:-1])
+
+
+def _start_undecided(head: nn.Sequential) -> nn.Sequential:
+    with torch.no_grad():
+        for parameter in head[-1].parameters():
+            parameter.mul_(0.01)
+    return head
+
+
+class Network(nn.Module):
+    """In the shape of Stable-Baselines3's ``mlp_extractor``, but with its output layers."""
+
+    def forward_actor(self, observations: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def forward_critic(self, observations: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(observations), self.forward_critic(observations)
+
+
+class Mlp(Network):
+    """Two hidden layers of twice ``width``, for one number of servers."""
+
+    def __init__(self, layout: ObservationLayout, width: int) -> None:
+        super().__init__()
+        self.actor = _start_undecided(_layers(layout.size, 2 * width, 2 * width, layout.num_actions))
+        self.critic = _layers(layout.size, 2 * width, 2 * width, 1)
+
+    def forward_actor(self, observations: Tensor) -> Tensor:
+        scores = self.actor(observations)
+        return torch.cat((scores[:, :-1], scores[:, -1:] - _RARELY), 1)
+
+    def forward_critic(self, observations: Tensor) -> Tensor:
+        return torch.as_tensor(self.critic(observations))
+
+
+class ServerAttention(Network):
+    """One set of weights for any number of servers, in any order.
+
+    The request attends over the open servers. It then scores local, offload and reject, and the
+    servers share out the score of offloading, so that their number does not tilt the choice.
+    """
+
+    def __init__(self, layout: ObservationLayout, width: int) -> None:
+        super().__init__()
+        self._first, self._block = len(layout.global_names), len(layout.server_names)
+        self._open = layout.server_names.index("open")
+        half = width // 2
+        self.request = _layers(self._first, width, half)
+        self.server_in = nn.Linear(self._block, half)
+        self.server = _layers(half, half, 1)
+        self.mode = _start_undecided(_layers(self._first + half + self._block, width, 3))
+        self.critic = _layers(self._first + self._block, width, width, 1)
+
+    def _split(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        servers = observations[:, self._first :].unflatten(1, (-1, self._block))
+        return observations[:, : self._first], servers, servers[..., self._open]
+
+    def forward_actor(self, observations: Tensor) -> Tensor:
+        shared, servers, is_open = self._split(observations)
+        request = self.request(shared)
+        scores = self.server(torch.relu(self.server_in(servers) + request[:, None])).squeeze(2)
+        log_attention = torch.log_softmax(scores + 30 * (is_open - 1), dim=1)
+        attended = ((log_attention.exp() * is_open)[..., None] * servers).sum(1)
+        local, offload, reject = self.mode(torch.cat((shared, torch.relu(request), attended), 1)).split(1, 1)
+        return torch.cat((local, offload + log_attention, reject - _RARELY), 1)
+
+    def forward_critic(self, observations: Tensor) -> Tensor:
+        shared, servers, is_open = self._split(observations)
+        mean = (is_open[..., None] * servers).sum(1) / is_open.sum(1, keepdim=True).clamp(min=1)
+        return torch.as_tensor(self.critic(torch.cat((shared, mean), 1)))
+
+
+def make_network(policy: str, layout: ObservationLayout, width: int) -> Network:
+    return Mlp(layout, width) if policy == "mlp" else ServerAttention(layout, width)

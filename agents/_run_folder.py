@@ -1,0 +1,52 @@
+"""The files of a training run."""
+
+import csv
+import io
+import shutil
+from pathlib import Path
+
+from agents._agent import BEST
+from agents._checkpoint import Curve
+from agents._settings import TrainSettings
+from mec_env import InputError
+from mec_env._files.atomic import write_atomic, write_json
+from mec_env._files.folders import is_empty, versions
+from mec_env._files.json_text import read_document
+from mec_env._files.text import about
+
+FORMAT, VERSION = "jcora-run", 1
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest, self.best, self.curve = path / "run.json", path / BEST, path / "curve.csv"
+        self.checkpoint, self.tensorboard = path / "checkpoint.safetensors", path / "tensorboard"
+
+    def stored_settings(self) -> TrainSettings:
+        if not self.manifest.exists():
+            raise InputError(f"{self.path}: there is no run here to resume")
+        with about(self.manifest):
+            return TrainSettings.parse(read_document(self.manifest, FORMAT, VERSION).get("settings"))
+
+    def check_free(self, overwrite: bool) -> None:
+        if self.manifest.exists() and not overwrite:
+            raise InputError(f"{self.path}: holds a run; pass --resume to go on with it, or --overwrite")
+        if not self.manifest.exists() and not is_empty(self.path):
+            raise InputError(f"{self.path}: holds other files; choose a new folder")
+
+    def start(self, settings: TrainSettings) -> None:
+        for old in (self.checkpoint, self.best, self.curve):
+            old.unlink(missing_ok=True)
+        shutil.rmtree(self.tensorboard, ignore_errors=True)
+        stored = settings.model_dump(mode="json")
+        write_json(
+            self.manifest, {"format": FORMAT, "version": VERSION, "settings": stored, "versions": versions()}
+        )
+
+    def write_curve(self, curve: Curve) -> None:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(curve[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(curve)
+        write_atomic(self.curve, text.getvalue())

@@ -1,0 +1,81 @@
+"""Everything that decides what a training run learns."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mec_env import Scenario, load_scenario
+from mec_env._errors import unknown
+from mec_env._files import schema as s
+
+ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
+ENVIRONMENTS = ("JCORA-v0",)
+POLICIES = ("shared", "mlp")
+
+AtLeastOne = Annotated[s.Count, Field(ge=1)]
+
+
+def _scenarios(value: Any) -> tuple[Scenario, ...]:
+    given = value if isinstance(value, list | tuple) else [value]
+    return tuple(Scenario.parse(each) if isinstance(each, dict) else load_scenario(each) for each in given)
+
+
+def _algorithm(value: Any) -> Any:
+    return str(value).lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
+
+
+class TrainSettings(s.Settings):
+    """The settings of :func:`train`.
+
+    Attributes:
+        algo: ``maskable-ppo``, ``ppo``, ``a2c`` or ``dqn``.
+        env: the Gymnasium id.
+        scenarios: presets, files or ``Scenario`` objects. Several share the episodes equally.
+        steps: environment steps in all, rounded up to whole rollouts.
+        seed: the same seed and settings give the same weights on one machine.
+        policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers.
+        width: units in a hidden layer.
+        num_envs: episodes run side by side.
+        rollout_steps: steps of each episode between PPO's updates.
+        batch_size, epochs, clip_range, entropy, gamma, gae_lambda: as in Stable-Baselines3.
+        learning_rate: at the start; it falls linearly to a twentieth.
+        reward_scale: the learner sees rewards times this.
+        shaping: add the change in the observation's ``cost_to_come`` to each reward. This is
+            potential-based shaping: it cuts the variance and leaves the best policy as it is.
+        checkpoint_steps: steps between validations and checkpoints.
+        validation_instances: for each scenario. The best model has the least mean cost on them.
+    """
+
+    algo: Annotated[str, BeforeValidator(_algorithm)] = "maskable-ppo"
+    env: str = "JCORA-v0"
+    scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1), BeforeValidator(_scenarios)] = (
+        Scenario(),
+    )
+    steps: s.Count = 2_000_000
+    seed: Annotated[s.Count, Field(lt=2**32)] = 0
+    policy: str = "shared"
+    width: Annotated[s.Count, Field(ge=8, le=4096)] = 64
+    num_envs: Annotated[AtLeastOne, Field(le=65536)] = 128
+    rollout_steps: Annotated[s.Count, Field(ge=2)] = 80
+    batch_size: Annotated[s.Count, Field(ge=2)] = 1024
+    epochs: AtLeastOne = 3
+    clip_range: s.Positive = 0.2
+    entropy: s.NonNegative = 0.003
+    gamma: s.Share = 1.0
+    gae_lambda: s.Share = 0.9
+    learning_rate: s.Positive = 2e-3
+    reward_scale: s.Positive = 200.0
+    shaping: bool = True
+    checkpoint_steps: AtLeastOne = 100_000
+    validation_instances: Annotated[AtLeastOne, Field(le=100_000)] = 32
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        for what, name, known in (
+            ("algo", self.algo, ALGORITHMS),
+            ("env", self.env, ENVIRONMENTS),
+            ("policy", self.policy, POLICIES),
+        ):
+            if name not in known:
+                raise unknown(what, name, known)
+        return self

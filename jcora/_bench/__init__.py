@@ -1,0 +1,1 @@
+"""Benchmarks: every solver on every instance, then statistics and reports."""

@@ -1,0 +1,48 @@
+"""Results on standard output, for people or machines."""
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mec_env import Report
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(data: object) -> None:
+    print(json.dumps(_finite(data), indent=1))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return " ".join(map(_text, value[:12])) + (" ..." if len(value) > 12 else "")
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def print_facts(facts: dict[str, Any], as_json: bool, sentences: str = "") -> None:
+    """Print names and values. The entry ``sentences`` is a list that gets a line for each."""
+    if as_json:
+        print_json(facts)
+        return
+    for name, value in facts.items():
+        if name != sentences and value is not None:
+            print(f"{name:<18}{_text(value)}")
+    for sentence in facts.get(sentences, ()):
+        print(f"- {sentence}")
+
+
+def report_facts(report: "Report") -> dict[str, Any]:
+    names = "feasible cost local_cost transmit_cost compute_cost penalty_cost energy_j money local offloaded rejected"
+    return {
+        **{name: getattr(report, name) for name in names.split()},
+        "server_load_hz": report.server_load_hz.tolist(),
+    }

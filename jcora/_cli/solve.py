@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from jcora._cli import options as o
+from jcora._cli.output import print_facts, report_facts
+
+
+def solve(
+    instance: o.InstanceFile,
+    solver: Annotated[
+        str, Option(metavar="NAME|RUN_FOLDER", help="A solver, an agent or module:callable.")
+    ] = "gtda",
+    out: Annotated[Path | None, Option(metavar="FILE", help="The solution file to write.")] = None,
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = 0,
+    allocator: o.Allocator = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """Solve an instance."""
+    import mec_env
+    from jcora._solvers import find_solver
+
+    o.check_new(out, overwrite)
+    result = find_solver(solver)(mec_env.load_instance(instance), time_limit, seed, allocator)
+    if out:
+        mec_env.save_solution(result.solution, out)
+    facts = {
+        name: getattr(result, name)
+        for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")
+    }
+    print_facts({**report_facts(result.report), **facts}, as_json, sentences="warnings")

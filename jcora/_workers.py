@@ -1,0 +1,62 @@
+"""Run independent tasks here or on local cores, and yield each outcome as it arrives."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import NamedTuple, TypeVar
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+
+class Lost(NamedTuple):
+    """The outcome of a task that killed its process."""
+
+    cause: str
+
+
+def run_tasks(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int
+) -> Iterator[tuple[Task, Outcome | Lost]]:
+    if jobs == 1:
+        yield from ((task, function(task)) for task in tasks)
+        return
+    # One pool for each worker: when a process dies, only its own task is lost.
+    waiting, idle = list(reversed(tasks)), [_pool() for _ in range(min(jobs, len(tasks)))]
+    running: dict[Future[Outcome], tuple[Task, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                task, pool = waiting.pop(), idle.pop()
+                running[pool.submit(function, task)] = task, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                task, pool = running.pop(future)
+                died = isinstance(future.exception(), BrokenProcessPool)
+                idle.append(_pool() if died else pool)
+                yield task, Lost("its process died") if died else future.result()
+    finally:
+        for _, pool in running.values():
+            for process in pool._processes.values():
+                process.kill()
+        for pool in idle:
+            pool.shutdown()
+
+
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

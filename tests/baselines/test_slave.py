@@ -1,0 +1,115 @@
+import cvxpy
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import baselines
+from baselines._slave import ALLOCATORS
+from mec_env._kernels.allocation import Chains, allocate
+from mec_env._kernels.clocks import TASK
+from tests.support import reference
+
+
+def problem(seed, slack, count=6, servers=3):
+    """Random chains at their least clocks, on unequally priced servers with that much relative room to spare."""
+    rng = np.random.default_rng(seed)
+    lengths = rng.integers(1, 5, count)
+    chain = np.repeat(np.arange(count), lengths)
+    tasks, time = np.zeros(len(chain), TASK), rng.uniform(0.3, 1, count)
+    tasks["server"], tasks["work"] = (
+        rng.integers(servers, size=len(chain)),
+        10 ** rng.uniform(-2.5, -0.5, len(chain)),
+    )
+    tasks["weight"] = (10 ** rng.uniform(-3, -1, servers))[tasks["server"]] * rng.uniform(0.5, 2, count)[
+        chain
+    ]
+    roots = np.sqrt(tasks["work"])
+    tasks["clock"] = roots * (np.bincount(chain, roots) / time)[chain]
+    capacity = np.bincount(tasks["server"], tasks["clock"], servers).clip(1e-3) * (1 + np.asarray(slack))
+    return Chains(tasks, np.append(0, lengths.cumsum()), time, capacity)
+
+
+def cost(chains, clock, on_device=False):
+    unit = clock**2 if on_device else np.expm1(clock) / clock
+    return np.sum(chains.tasks["weight"] * chains.tasks["work"] * unit)
+
+
+def use(chains, clock):
+    """Each deadline's and each capacity's share used."""
+    times = np.add.reduceat(chains.tasks["work"] / clock, chains.start[:-1])
+    return np.append(
+        times / chains.time,
+        np.bincount(chains.tasks["server"], clock, len(chains.capacity)) / chains.capacity,
+    )
+
+
+def with_scipy(chains, on_device=False):
+    given = chains.tasks["clock"].copy()
+    found = minimize(
+        lambda x: cost(chains, given * np.exp(x), on_device) / cost(chains, given, on_device),
+        np.zeros(len(given)),
+        constraints={"type": "ineq", "fun": lambda x: 1 - use(chains, given * np.exp(x))},
+        method="SLSQP",
+        options={"ftol": 1e-13, "maxiter": 1000},
+    )
+    return cost(chains, given * np.exp(found.x), on_device)
+
+
+def solved(chains, allocator):
+    warning = ALLOCATORS[allocator](chains)
+    assert warning is None or allocator == "cvxpy"  # Clarabel calls a few barely feasible ones inaccurate
+    assert use(chains, chains.tasks["clock"]).max() <= 1 + 2e-7
+    return cost(chains, chains.tasks["clock"])
+
+
+@pytest.mark.parametrize("allocator", ALLOCATORS)
+@pytest.mark.parametrize("slack", [5, 0.02])
+def test_agrees_with_scipy(allocator, slack):
+    for seed in range(8):
+        assert solved(problem(seed, slack), allocator) == pytest.approx(
+            with_scipy(problem(seed, slack)), rel=1e-6
+        )
+
+
+@pytest.mark.parametrize("slack", [5, 0.05, 1e-3, 1e-5, (0, 1, 1), (1e-6, 0, 0.1)])
+def test_native_matches_cvxpy(slack):
+    for seed in range(25):
+        native, generic = (solved(problem(seed, slack, count=12), name) for name in ("native", "cvxpy"))
+        assert native == pytest.approx(generic, rel=1e-6)
+
+
+@pytest.mark.parametrize("slack", [0, 1e-12, 1e-8])
+def test_native_converges_when_only_the_least_clocks_fit(slack):
+    for seed in range(200):
+        chains = problem(seed, slack, count=20, servers=5)
+        least = cost(chains, chains.tasks["clock"])
+        assert solved(chains, "native") == pytest.approx(least, rel=1e-3)
+
+
+def test_a_device_agrees_with_scipy():
+    for seed in range(8):
+        chains = problem(seed, 0.02, servers=1)
+        expected = with_scipy(chains, on_device=True)
+        assert allocate(chains, True, np.inf)[0]
+        assert cost(chains, chains.tasks["clock"], on_device=True) == pytest.approx(expected, rel=1e-6)
+
+
+def test_an_infeasible_problem_is_reported_and_left_alone():
+    chains = problem(0, -0.01)
+    assert not allocate(chains, False, np.inf)[0]
+    assert chains.tasks["clock"].tolist() == problem(0, 0).tasks["clock"].tolist()
+
+
+@pytest.mark.parametrize("fault", ["error", "inaccurate"])
+def test_a_failing_cvxpy_falls_back_to_feasible_clocks_and_says_so(fault, monkeypatch):
+    def solve(self, **_):
+        if fault == "error":
+            raise cvxpy.SolverError
+        self._status = cvxpy.OPTIMAL_INACCURATE
+        for variable in self.variables():
+            variable.value = np.random.default_rng(0).uniform(0.01, 3, variable.shape)
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", solve)
+    result = baselines.solve(reference("tiny-2"), "gtda")
+    assert result.report.feasible
+    assert fault in result.warnings[0]

@@ -1,0 +1,55 @@
+"""What every solver promises."""
+
+import pytest
+
+import baselines
+from mec_env import InputError, evaluate
+from tests.support import EDGE_CASES, VALUES, random_instance, reference, run_python
+
+
+def solved(instance, solver, **arguments):
+    result = baselines.solve(instance, solver, time_limit=0.3 if solver == "exact" else None, **arguments)
+    report = evaluate(instance, result.solution)
+    assert report.violations == ()
+    assert result.cost == report.cost
+    return result
+
+
+@pytest.mark.parametrize("solver", baselines.SOLVERS)
+@pytest.mark.parametrize("name", VALUES)
+def test_feasible_and_above_the_bound_on_reference_instances(solver, name):
+    assert solved(reference(name), solver).cost >= VALUES[name]["lower_bound"] * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("solver", baselines.SOLVERS)
+@pytest.mark.parametrize("case", EDGE_CASES)
+def test_edge_cases(solver, case):
+    unservable = case in ("a function nobody has", "a slow uplink")
+    assert solved(EDGE_CASES[case](), solver).report.rejected >= unservable
+
+
+@pytest.mark.parametrize("solver", baselines.SOLVERS)
+def test_random_instances(solver):
+    for seed in range(60):
+        assert solved(random_instance(seed, requests=3, servers=4), solver, allocator="native").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"solver": "gdta"}, "did you mean 'gtda'"),
+        ({"allocator": "cvx"}, "did you mean 'cvxpy'"),
+        ({"time_limit": 0}, "must be positive"),
+    ],
+)
+def test_bad_arguments(arguments, words):
+    with pytest.raises(InputError, match=words):
+        baselines.solve(reference("tiny-0"), **arguments)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_ortools_and_highspy_load_in_either_order(order):
+    imports = ["import ortools.algorithms.python.knapsack_solver", "import highspy, cvxpy"][::order]
+    solve = "import baselines, mec_env; print(baselines.solve(mec_env.generate(users_per_cell=2)).report.feasible)"
+    done = run_python("-c", "\n".join([*imports, solve]))
+    assert (done.stdout, done.stderr) == ("True\n", "")

@@ -1,0 +1,67 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import mec_env
+from tests.support import REFERENCE, VALUES, run_python
+
+
+def test_generate_solve_check(jcora):
+    assert (
+        jcora("generate", "--seed=3", "--set=users_per_cell=2", "--topology=ring", "--out=i.json").code == 0
+    )
+    assert mec_env.load_instance("i.json") == mec_env.generate(seed=3, users_per_cell=2, topology="ring")
+    solved = json.loads(jcora("solve", "i.json", "--solver=gtda", "--out=s.json", "--json").out)
+    checked = jcora("check", "i.json", "s.json", "--json")
+    assert (checked.code, json.loads(checked.out)["cost"]) == (0, solved["cost"])
+
+
+def test_check_prints_the_cost_and_exits_with_1_when_infeasible(jcora):
+    good = jcora("check", REFERENCE / "tiny-0.json", REFERENCE / "tiny-0.solution.json")
+    assert f"{VALUES['tiny-0']['solution_cost']:.6g}" in good.out
+    solution = json.loads((REFERENCE / "tiny-0.solution.json").read_text())
+    solution["users"][0][0]["clock_hz"][0] = 0
+    Path("s.json").write_text(json.dumps(solution))
+    bad = jcora("check", REFERENCE / "tiny-0.json", "s.json")
+    assert bad.code == 1
+    assert "over its deadline" in bad.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["solve", "missing.json"], "missing.json: cannot read"),
+        (["solve", REFERENCE / "tiny-0.json", "--solver=gdta"], "did you mean 'gtda'"),
+        (
+            ["check", REFERENCE / "paper-0.json", REFERENCE / "tiny-0.solution.json"],
+            "tiny-0.solution.json: users:",
+        ),
+        (["generate", "--set=cels=3", "--out=i.json"], "did you mean 'cells'"),
+        (["generate", "--set=cells", "--out=i.json"], "NAME=VALUE"),
+        (["generate", "--out=."], "already exists"),
+        (["bench", "--solvers=gtda,nonsense"], "unknown solver"),
+        (["bench", "--time-limit=-1"], "time_limit"),
+        (["train", "--algo=sac", "--out=run"], "unknown algo 'sac'"),
+        (["train", "--resume", "--out=run"], "no run here"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(jcora, arguments, words):
+    code, out, err = jcora(*arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert words in err
+
+
+def test_bench_shows_each_solver(jcora):
+    code, out, _ = jcora("bench", "--solvers=gtda,random", "--instances=3", "--set=users_per_cell=2")
+    header, *lines = out.splitlines()[2:]
+    assert code == 0
+    assert all(column in header for column in ("cost", "rejected", "energy", "money", "time"))
+    assert [line.split()[0] for line in lines][:2] == ["gtda", "random"]
+
+
+def test_help_imports_nothing_heavy():
+    script = (
+        "import sys, jcora.__main__; print([name for name in ('numpy', 'pydantic') if name in sys.modules])"
+    )
+    assert run_python("-c", script).stdout.strip() == "[]"

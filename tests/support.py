@@ -1,0 +1,123 @@
+"""Instances and helpers that many tests share."""
+
+import copy
+import json
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import mec_env
+from mec_env._files.instance_json import from_dict
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT / "tests" / "reference"
+VALUES = json.loads((REFERENCE / "values.json").read_text())
+TINY = [name for name in VALUES if name.startswith("tiny")]
+VARIED = [name for name in VALUES if not name.startswith(("tiny", "paper"))]
+
+
+@cache
+def reference(name):
+    return mec_env.load_instance(REFERENCE / f"{name}.json")
+
+
+def server(ghz, functions=None, price=1e-12):
+    return {"capacity_hz": ghz * 1e9, "eta": 0.0, "price_per_cycle": price, "functions": functions}
+
+
+def request(*megacycles, names="abcdefgh"):
+    """100 kbit, which takes 0.1 s on the uplink of ``user``."""
+    chain = [
+        {"function": n, "cycles_per_bit": 10 * w, "data_ratio": 1.0}
+        for n, w in zip(names, megacycles, strict=False)
+    ]
+    return {"data_bits": 1e5, "chain": chain}
+
+
+def user(*requests, home=0, ghz=1.0, **changes):
+    """A local chain costs W**3 * 10, with W in gigacycles; sending one costs 0.5 * 0.001 at theta 0.5."""
+    return {
+        "server": home,
+        "rate_bps": 1e6,
+        "capacity_hz": ghz * 1e9,
+        "kappa": 1e-26,
+        "tx_power_w": 0.01,
+        "deadline_s": 1.0,
+        "energy_budget_j": 1.0,
+        "cost_budget": 1.0,
+        "requests": list(requests),
+        **changes,
+    }
+
+
+def document(servers, users, links=(), **changes):
+    """``links`` are directed (from, to), of 0.1 s."""
+    links = [{"from": a, "to": b, "delay_s": 0.1} for a, b in links]
+    return copy.deepcopy(
+        {
+            "theta_tx": 0.5,
+            "reject_penalty": 1.0,
+            "servers": servers,
+            "links": links,
+            "users": users,
+            **changes,
+        }
+    )
+
+
+def build(servers, users, links=(), **changes):
+    return from_dict(document(servers, users, links, **changes))
+
+
+def random_instance(seed, users=3, requests=2, servers=3, length=3):
+    """Small and awkward: one-way links, partial libraries, unequal prices, tight and slack capacities."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(1, servers + 1))
+
+    def library():
+        return (
+            None if rng.random() < 0.5 else [str(name) for name in rng.choice(list("abcd"), 3, replace=False)]
+        )
+
+    def chain():
+        size = rng.integers(1, length + 1)
+        return request(
+            *rng.uniform(20, 200, size), names=[str(name) for name in rng.choice(list("abcd"), size)]
+        )
+
+    return build(
+        [server(rng.uniform(0.1, 1.5), library(), 10 ** rng.uniform(-12.5, -10)) for _ in range(count)],
+        [
+            user(
+                *(chain() for _ in range(rng.integers(0, requests) + 1)),
+                home=int(rng.integers(count)),
+                ghz=rng.uniform(0.1, 1.5),
+                rate_bps=10 ** rng.uniform(4.9, 6.5),
+            )
+            for _ in range(users)
+        ],
+        [(a, b) for a in range(count) for b in range(count) if a != b and rng.random() < 0.6],
+        theta_tx=float(rng.choice([0.0, 0.5, 0.5, 0.9, 1.0])),
+    )
+
+
+EDGE_CASES = {
+    "one cell": lambda: mec_env.generate(cells=1, server_capacity_hz=3.6e9),
+    "no links": lambda: mec_env.generate(topology="none", users_per_cell=2),
+    "a user with no requests": lambda: build([server(1)], [user(), user(request(100)), user()]),
+    "no requests": lambda: build([server(1)], [user()]),
+    "no users": lambda: build([server(1)], []),
+    "a function nobody has": lambda: build([server(9, ["a"])], [user(request(100, 100), request(900, 900))]),
+    "a slow uplink": lambda: build([server(9)], [user(request(100), request(2000), rate_bps=1e4)]),
+    "free computing": lambda: mec_env.generate(users_per_cell=2, theta_tx=1),
+    "free rejection": lambda: mec_env.generate(users_per_cell=2, reject_penalty=0),
+}
+
+
+def run_python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
