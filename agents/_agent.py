@@ -1,5 +1,6 @@
 """A trained policy, apart from the algorithm that trained it."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -13,12 +14,13 @@ from agents._vec_env import make_batch
 from agents._weights import load_tensors, save_tensors
 from baselines import Result
 from baselines._result import Answer, Timer, scored
+from baselines._solve import warm_up
 from mec_env import InputError, Instance, Solution, evaluate
 from mec_env._files import schema as s
 from mec_env._files.text import about
 from mec_env._seeds import check_seed
 from mec_env._types import Array, PathLike
-from mec_env.envs import JcoraVectorEnv, ObservationLayout
+from mec_env.envs import JcoraBatchEnv, ObservationLayout
 
 BEST = "best.safetensors"
 _FORMAT = "jcora-policy"
@@ -45,47 +47,59 @@ class Agent:
         return self._design.env
 
     def predict(self, observation: Array, mask: Array, random: np.random.Generator | None = None) -> Array:
-        """The best unmasked action, or one drawn with ``random``. Takes one observation or a batch."""
+        """The likeliest unmasked action, or one drawn with ``random``. Takes one observation or a batch."""
         batch = np.atleast_2d(np.asarray(observation, dtype=np.float32))
         self._check_size(batch.shape[1], np.shape(mask)[-1])
         with torch.inference_mode():
             scores = self._network.forward_actor(torch.tensor(batch)).numpy()
-        scores = np.where(mask, scores, -np.inf)
+        if self._design.layout.num_requests:  # a score for leaving, against 0 for staying
+            scores = np.stack((np.zeros_like(scores), scores), axis=-1)
+        scores = np.where(np.reshape(mask, scores.shape), scores, -np.inf)
         if random is not None:
             scores = scores + random.gumbel(size=scores.shape)
-        elif self._design.algo != "dqn":
+        elif self._design.algo != "dqn" and scores.ndim == 2:
             # Like servers split the probability of offloading, so the best one stands for them all.
             servers = scores[:, 1:-1]
             servers[np.arange(len(servers)), servers.argmax(1)] = np.logaddexp.reduce(servers, axis=1)
-        actions = scores.argmax(1)
+        actions = scores.argmax(-1)
         return np.asarray(actions if np.ndim(observation) > 1 else actions[0])
 
     def solve(self, instance: Instance, samples: int = 0, seed: int = 0) -> Result:
         """Play ``instance`` greedily. With ``samples``, also draw that many episodes and keep the best."""
         if samples < 0:
             raise InputError(f"samples: {samples} must be at least 0")
-        random, timer = np.random.default_rng(check_seed(seed)), Timer()
-        played = self.play(make_batch(self.env_id, 1, instance=instance))
+        random = np.random.default_rng(check_seed(seed))
+        warm_up("random", "native")
+        timer = Timer()
+        played = self._play([0], instance=instance)
         if samples:
-            played += self.play(make_batch(self.env_id, samples, instance=instance, threads=1), random=random)
+            played += self._play([0] * samples, random, instance=instance)
             played.sort(key=lambda pair: evaluate(*pair).cost)
         return scored(instance, Answer(played[0][1]), timer)
 
-    def play(
-        self, envs: JcoraVectorEnv, seeds: list[int] | None = None, random: np.random.Generator | None = None
+    def _play(
+        self, seeds: list[int], random: np.random.Generator | None = None, **arguments: Any
     ) -> list[tuple[Instance, Solution]]:
-        """Play one episode in each of a ``NEXT_STEP`` batch, on the instances ``seeds``."""
-        self._check_layout(envs.layout)
-        observations, _ = envs.reset(seed=0, options={"instance_seed": seeds} if seeds else None)
+        """One episode for each instance seed, in environments made with ``arguments``."""
         played: dict[int, tuple[Instance, Solution]] = {}
-        while len(played) < envs.num_envs:
-            observations, _, terminated, truncated, _ = envs.step(
-                self.predict(observations, envs.action_masks(), random)
-            )
-            for index in np.flatnonzero(terminated | truncated).tolist():
-                if index not in played:
-                    played[index] = envs.instance(index), envs.solution(index)
-        return [played[index] for index in range(envs.num_envs)]
+        if self._design.layout.num_requests:
+            env = JcoraBatchEnv(**arguments)
+            self._check_layout(env.layout)
+            for index, seed in enumerate(seeds):
+                env.step(
+                    self.predict(env.reset(options={"instance_seed": seed})[0], env.action_masks(), random)
+                )
+                played[index] = env.instance, env.solution
+            return list(played.values())
+        envs = make_batch(self.env_id, len(seeds), threads=1, **arguments)
+        self._check_layout(envs.layout)
+        observations, _ = envs.reset(seed=0, options={"instance_seed": seeds})
+        while len(played) < len(seeds):
+            actions = self.predict(observations, envs.action_masks(), random)
+            observations, _, terminated, truncated, _ = envs.step(actions)
+            for index in set(np.flatnonzero(terminated | truncated).tolist()) - played.keys():
+                played[index] = envs.instance(index), envs.solution(index)
+        return [played[index] for index in range(len(seeds))]
 
     def save(self, path: PathLike) -> None:
         """Write the weights as one safetensors file, which :func:`load` reads."""
@@ -95,20 +109,26 @@ class Agent:
         own = self._design.layout
         if (layout.global_names, layout.server_names) != (own.global_names, own.server_names):
             raise InputError(f"this policy was trained on {self.env_id}, whose observation is another")
-        if self._design.policy == "mlp" and layout.num_servers != own.num_servers:
+        if not self._network.any_size and layout != own:
             raise InputError(
-                f"this mlp policy is for {own.num_servers} servers, not {layout.num_servers}; "
-                "a shared policy runs on any number"
+                f"this {self._design.policy} policy is for {_size(own)}, not {_size(layout)}; "
+                "a shared policy on JCORA-v0 runs on any number"
             )
 
-    def _check_size(self, size: int, actions: int) -> None:
+    def _check_size(self, size: int, mask_size: int) -> None:
         own = self._design.layout
-        servers = own.num_servers if self._design.policy == "mlp" else actions - 2
-        if (size, actions) != (len(own.global_names) + servers * len(own.server_names), servers + 2):
+        layout = dataclasses.replace(own, num_servers=mask_size - 2) if self._network.any_size else own
+        if (size, mask_size) != (layout.size, 2 * layout.num_requests or layout.num_actions):
             raise InputError(
-                f"this {self._design.policy} policy, trained on {self.env_id} with {own.num_servers} servers, "
-                f"does not fit an observation of {size} entries with {actions} actions"
+                f"this {self._design.policy} policy, trained on {self.env_id} with {_size(own)}, "
+                f"does not fit an observation of {size} entries with a mask of {mask_size}"
             )
+
+
+def _size(layout: ObservationLayout) -> str:
+    return f"{layout.num_servers} servers" + (
+        f" and {layout.num_requests} requests" if layout.num_requests else ""
+    )
 
 
 def weights_path(source: PathLike) -> Path:

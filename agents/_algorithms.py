@@ -18,6 +18,13 @@ from agents._settings import TrainSettings
 from mec_env.envs import ObservationLayout
 
 
+class _Pairs(nn.Module):
+    """MaskablePPO wants a score for each value of a binary action."""
+
+    def forward(self, scores: Tensor) -> Tensor:
+        return torch.stack((torch.zeros_like(scores), scores), -1).flatten(1)
+
+
 class _OwnNetwork:
     """Replaces all the layers of an actor-critic policy by one of our networks."""
 
@@ -29,7 +36,8 @@ class _OwnNetwork:
 
     def _build(self: Any, lr_schedule: Schedule) -> None:
         self.mlp_extractor = make_network(*self._design)
-        self.action_net, self.value_net = nn.Identity(), nn.Identity()
+        paired = isinstance(self, MaskableActorCriticPolicy) and self._design[1].num_requests
+        self.action_net, self.value_net = _Pairs() if paired else nn.Identity(), nn.Identity()
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
 
@@ -84,7 +92,6 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
     batch_size = min(settings.batch_size, settings.rollout_steps * env.num_envs)
     model: BaseAlgorithm
     if settings.algo == "dqn":
-        common["policy_kwargs"]["optimizer_class"] = torch.optim.Adam
         model = DQN(
             _QPolicy,
             **common,

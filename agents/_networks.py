@@ -27,6 +27,8 @@ def _start_undecided(head: nn.Sequential) -> nn.Sequential:
 class Network(nn.Module):
     """In the shape of Stable-Baselines3's ``mlp_extractor``, but with its output layers."""
 
+    any_size = False  # whether it runs on other numbers of servers
+
     def forward_actor(self, observations: Tensor) -> Tensor:
         raise NotImplementedError
 
@@ -42,12 +44,13 @@ class Mlp(Network):
 
     def __init__(self, layout: ObservationLayout, width: int) -> None:
         super().__init__()
+        self._rarely = 0.0 if layout.num_requests else _RARELY  # there the last score is not a rejection
         self.actor = _start_undecided(_layers(layout.size, 2 * width, 2 * width, layout.num_actions))
         self.critic = _layers(layout.size, 2 * width, 2 * width, 1)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         scores = self.actor(observations)
-        return torch.cat((scores[:, :-1], scores[:, -1:] - _RARELY), 1)
+        return torch.cat((scores[:, :-1], scores[:, -1:] - self._rarely), 1)
 
     def forward_critic(self, observations: Tensor) -> Tensor:
         return torch.as_tensor(self.critic(observations))
@@ -59,6 +62,8 @@ class ServerAttention(Network):
     The request attends over the open servers. It then scores local, offload and reject, and the
     servers share out the score of offloading, so that their number does not tilt the choice.
     """
+
+    any_size = True
 
     def __init__(self, layout: ObservationLayout, width: int) -> None:
         super().__init__()
@@ -90,5 +95,27 @@ class ServerAttention(Network):
         return torch.as_tensor(self.critic(torch.cat((shared, mean), 1)))
 
 
+class RequestScores(Network):
+    """For ``JCORA-Batch-v0``: the same weights score every request."""
+
+    def __init__(self, layout: ObservationLayout, width: int) -> None:
+        super().__init__()
+        self._first, self._shape = len(layout.global_names), (layout.num_requests, len(layout.request_names))
+        self.actor = _start_undecided(_layers(self._first + self._shape[1], width, 1))
+        self.critic = _layers(self._first + self._shape[1], width, 1)
+
+    def _rows(self, observations: Tensor) -> Tensor:
+        requests = observations[:, -self._shape[0] * self._shape[1] :].unflatten(1, self._shape)
+        return torch.cat((observations[:, None, : self._first].expand(-1, self._shape[0], -1), requests), 2)
+
+    def forward_actor(self, observations: Tensor) -> Tensor:
+        return torch.as_tensor(self.actor(self._rows(observations)).squeeze(2))
+
+    def forward_critic(self, observations: Tensor) -> Tensor:
+        return torch.as_tensor(self.critic(self._rows(observations)).mean(1))
+
+
 def make_network(policy: str, layout: ObservationLayout, width: int) -> Network:
-    return Mlp(layout, width) if policy == "mlp" else ServerAttention(layout, width)
+    if policy == "mlp":
+        return Mlp(layout, width)
+    return RequestScores(layout, width) if layout.num_requests else ServerAttention(layout, width)

@@ -4,12 +4,29 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from mec_env import Scenario, load_scenario
+from mec_env import InputError, Scenario, load_scenario
 from mec_env._errors import unknown
 from mec_env._files import schema as s
+from mec_env._files.text import plain_key
 
 ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
-ENVIRONMENTS = ("JCORA-v0",)
+WHOLE = "JCORA-Batch-v0"
+# Each environment, with the defaults that differ there.
+ENVIRONMENTS: dict[str, dict[str, Any]] = {
+    "JCORA-v0": {},
+    "JCORA-Chain-v0": {},
+    WHOLE: {
+        "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
+        "steps": 20_000,
+        "num_envs": 8,
+        "rollout_steps": 16,
+        "batch_size": 64,
+        "entropy": 0.0,
+        "learning_rate": 1e-2,
+        "reward_scale": 1.0,
+        "checkpoint_steps": 2000,
+    },
+}
 POLICIES = ("shared", "mlp")
 
 AtLeastOne = Annotated[s.Count, Field(ge=1)]
@@ -62,12 +79,18 @@ class TrainSettings(s.Settings):
     clip_range: s.Positive = 0.2
     entropy: s.NonNegative = 0.003
     gamma: s.Share = 1.0
-    gae_lambda: s.Share = 0.9
-    learning_rate: s.Positive = 2e-3
-    reward_scale: s.Positive = 200.0
+    gae_lambda: s.Share = 0.6
+    learning_rate: s.Positive = 1e-3
+    reward_scale: s.Positive = 50.0
     shaping: bool = True
     checkpoint_steps: AtLeastOne = 100_000
     validation_instances: Annotated[AtLeastOne, Field(le=100_000)] = 32
+
+    @model_validator(mode="before")
+    @classmethod
+    def _environment_defaults(cls, data: Any) -> Any:
+        given = {plain_key(key): value for key, value in data.items()}
+        return {**ENVIRONMENTS.get(str(given.get("env")), {}), **given}
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
@@ -78,4 +101,6 @@ class TrainSettings(s.Settings):
         ):
             if name not in known:
                 raise unknown(what, name, known)
+        if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
+            raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
         return self

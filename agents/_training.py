@@ -17,10 +17,10 @@ from agents._agent import Agent, Design, load
 from agents._algorithms import make_model, network_of, rollout_steps
 from agents._checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents._run_folder import RunFolder
-from agents._settings import TrainSettings
+from agents._settings import WHOLE, TrainSettings
 from agents._shaping import LearnerRewards
 from agents._validation import Validator
-from agents._vec_env import BatchedVecEnv, make_batch
+from agents._vec_env import BatchedVecEnv, WholeVecEnv, make_batch
 from mec_env import InputError
 from mec_env._files.folders import exclusive
 from mec_env._progress import progress_bar
@@ -61,7 +61,9 @@ def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
     return stored
 
 
-def _make_env(settings: TrainSettings) -> BatchedVecEnv:
+def _make_env(settings: TrainSettings) -> BatchedVecEnv | WholeVecEnv:
+    if settings.env == WHOLE:
+        return WholeVecEnv(settings.num_envs, settings.scenarios[0])
     each = max(settings.num_envs // len(settings.scenarios), 1)
     batches = [
         make_batch(settings.env, each, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, threads=1)
@@ -85,7 +87,7 @@ def _lean_torch() -> Iterator[None]:
         torch.distributions.Distribution.set_default_validate_args(validating)
 
 
-def _run(settings: TrainSettings, env: BatchedVecEnv, folder: RunFolder, show: bool) -> None:
+def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunFolder, show: bool) -> None:
     scales = [settings.reward_scale] * len(settings.scenarios)
     model = make_model(
         settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout
@@ -144,14 +146,24 @@ def _learn_one_round(model: BaseAlgorithm, settings: TrainSettings, report: Call
     )
     model._last_obs = None
     rollout = rollout_steps(settings) * model.n_envs
-    episode = max(Generator(scenario).most_requests() for scenario in settings.scenarios)
-    steps = math.ceil(max(settings.checkpoint_steps, 2 * episode * model.n_envs) / rollout) * rollout
+    steps = (
+        math.ceil(max(settings.checkpoint_steps, 2 * _episode_steps(settings) * model.n_envs) / rollout)
+        * rollout
+    )
 
     def on_step(*_: object) -> bool:
         report(model.num_timesteps)
         return True
 
     model.learn(min(steps, settings.steps - model.num_timesteps), on_step, reset_num_timesteps=False)
+
+
+def _episode_steps(settings: TrainSettings) -> int:
+    """The most steps that an episode can take. A round must outlast it, or endings are never seen."""
+    if settings.env == WHOLE:
+        return 1
+    tables = [Generator(scenario).blank(1) for scenario in settings.scenarios]
+    return max(t.functions.size if settings.env == "JCORA-Chain-v0" else t.requests.size for t in tables)
 
 
 def _describe(point: dict[str, float]) -> str:

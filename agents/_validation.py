@@ -5,24 +5,22 @@ import numpy as np
 import baselines
 from agents._agent import Agent
 from agents._settings import TrainSettings
-from agents._vec_env import make_batch
 from mec_env import VALIDATION_SEEDS, evaluate, generate
 
 
 class Validator:
     def __init__(self, settings: TrainSettings) -> None:
         self._seeds = list(VALIDATION_SEEDS[: settings.validation_instances])
-        self._batches = [
-            make_batch(settings.env, len(self._seeds), scenario=scenario, threads=1)
-            for scenario in settings.scenarios
-        ]
+        self._scenarios = settings.scenarios
         instances = [[generate(scenario, seed) for seed in self._seeds] for scenario in settings.scenarios]
         self._gtda = np.array(
             [[baselines.solve(i, "gtda", allocator="native").cost for i in row] for row in instances]
         )
 
     def score(self, agent: Agent) -> dict[str, float]:
-        reports = [[evaluate(*pair) for pair in agent.play(batch, self._seeds)] for batch in self._batches]
+        reports = [
+            [evaluate(*pair) for pair in agent._play(self._seeds, scenario=each)] for each in self._scenarios
+        ]
         costs = np.array([[report.cost for report in row] for row in reports])
         return {
             "cost": float(costs.mean()),

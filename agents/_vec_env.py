@@ -9,11 +9,12 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mec_env import Scenario
 from mec_env._types import Array
-from mec_env.envs import JcoraVectorEnv
+from mec_env.envs import JcoraBatchEnv, JcoraVectorEnv, ObservationLayout
 
 
 class BatchedVecEnv(VecEnv):
@@ -110,6 +111,20 @@ class BatchedVecEnv(VecEnv):
     def close(self) -> None:
         for batch in self._batches:
             batch.close()
+
+
+class WholeVecEnv(DummyVecEnv):
+    """``JCORA-Batch-v0``, whose one step is a whole solve and gains nothing from batching."""
+
+    def __init__(self, num_envs: int, scenario: Scenario) -> None:
+        super().__init__([lambda: JcoraBatchEnv(scenario)] * num_envs)
+        self.layout: ObservationLayout = self.get_attr("layout")[0]
+        self.seconds = 0.0
+
+    def step_wait(self) -> VecEnvStepReturn:
+        started, result = time.perf_counter(), super().step_wait()
+        self.seconds += time.perf_counter() - started
+        return result
 
 
 def make_batch(env_id: str, num_envs: int, **kwargs: Any) -> JcoraVectorEnv:

@@ -12,7 +12,7 @@ _SECONDS = 5.0  # reached only by users with hundreds of near-equal requests; th
 
 def most_that_fit(sizes: Array, costs: Array, room: float) -> Array:
     """A mask of as many items as fit in ``room``; the least total cost breaks ties."""
-    chosen = sizes <= room * (1 + 1e-12)
+    chosen: Array = sizes <= room * (1 + 1e-12)
     if sizes[chosen].sum() <= room * (1 + 1e-12):
         return chosen
     from ortools.algorithms.python import knapsack_solver  # slow to import, and environments never need it

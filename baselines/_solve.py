@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 from baselines._gtda import gtda
+from baselines._home_only import gojra, hoda
 from baselines._result import Answer, Job, Result, Timer, scored
 from baselines._rules import random_policy
 from baselines._slave import check_allocator
@@ -14,6 +15,8 @@ from mec_env._seeds import check_seed
 # Each solver, with its default allocator.
 _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "gtda": (gtda, "cvxpy"),
+    "gojra": (gojra, "cvxpy"),
+    "hoda": (hoda, "cvxpy"),
     "random": (random_policy, "native"),
 }
 SOLVERS = tuple(_SOLVERS)
@@ -39,13 +42,13 @@ def solve(
         raise unknown("solver", solver, _SOLVERS)
     allocator = check_allocator(_SOLVERS[solver][1] if allocator is None else allocator)
     seed, limit = check_seed(seed), Timer(time_limit).limit
-    _warm_up(solver, allocator)
+    warm_up(solver, allocator)
     timer = Timer(limit)
     return scored(instance, _SOLVERS[solver][0](Job(instance, timer, seed, allocator)), timer)
 
 
 @cache
-def _warm_up(solver: str, allocator: str) -> None:
+def warm_up(solver: str, allocator: str) -> None:
     """Import and compile on a small crowded instance, so that neither counts as a solver's time."""
     instance = generate(
         cells=2, users_per_cell=1, requests_per_user=3, server_capacity_hz=4e8, device_capacity_hz=4e8

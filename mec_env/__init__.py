@@ -5,6 +5,7 @@ Importing this package registers the environments.
 
 import gymnasium as _gym
 
+from mec_env._drawing.viewer import plot
 from mec_env._errors import InputError
 from mec_env._evaluator import Report, evaluate
 from mec_env._files.instance_json import load_instance, save_instance
@@ -32,13 +33,19 @@ __all__ = [
     "load_instance",
     "load_scenario",
     "load_solution",
+    "plot",
     "save_instance",
     "save_solution",
 ]
 
-_gym.register(
-    "JCORA-v0",
-    entry_point="mec_env.envs:JcoraEnv",
-    vector_entry_point="mec_env.envs:JcoraVectorEnv",
-    kwargs={"inner_loop": _LOOP},
-)
+for _id, _single, _batched in (
+    ("JCORA-v0", "JcoraEnv", "JcoraVectorEnv"),
+    ("JCORA-Chain-v0", "JcoraChainEnv", "JcoraChainVectorEnv"),
+    ("JCORA-Batch-v0", "JcoraBatchEnv", None),
+):
+    _gym.register(
+        _id,
+        entry_point=f"mec_env.envs:{_single}",
+        vector_entry_point=_batched and f"mec_env.envs:{_batched}",
+        kwargs={"inner_loop": _LOOP},
+    )

@@ -80,7 +80,8 @@ def used_rows(t: Tables) -> tuple[Array, Array]:
     return requests, t.functions[: requests["length"].sum()]
 
 
-def decisions_of(t: Tables) -> list[Decision]:
+def decisions_of(t: Tables) -> list[Decision | None]:
+    """``None`` for a request that is not decided yet."""
     requests, functions = used_rows(t)
     clocks, servers = (functions["clock"] * 1e9).tolist(), functions["server"].tolist()
     return [
@@ -89,12 +90,14 @@ def decisions_of(t: Tables) -> list[Decision]:
             clocks[first : first + length] if mode != tables.REJECT else (),
             servers[first : first + length] if mode == tables.OFFLOAD else (),
         )
+        if mode != tables.UNDECIDED
+        else None
         for mode, first, length in requests[["mode", "first", "length"]].tolist()
     ]
 
 
 def solution_of(instance: Instance, t: Tables) -> Solution:
-    return Solution.from_decisions(instance, decisions_of(t))
+    return Solution.from_decisions(instance, [decision for decision in decisions_of(t) if decision])
 
 
 def store_solution(t: Tables, solution: Solution) -> None:

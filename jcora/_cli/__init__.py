@@ -2,7 +2,7 @@
 
 import typer
 
-from jcora._cli import bench, check, generate, solve, train
+from jcora._cli import bench, check, generate, render, reproduce, solve, train
 
 app = typer.Typer(
     help="Offload and place function chains on edge servers: instances, solvers, agents and benchmarks.",
@@ -11,5 +11,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (generate.generate, solve.solve, check.check, train.train, bench.bench):
+for _command in (
+    generate.generate,
+    solve.solve,
+    check.check,
+    train.train,
+    bench.bench,
+    reproduce.reproduce,
+    render.render,
+):
     app.command()(_command)

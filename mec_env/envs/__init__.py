@@ -2,7 +2,16 @@
 
 from mec_env.envs._inner_loop import InnerLoop
 from mec_env.envs._layout import ObservationLayout
-from mec_env.envs._sequential import JcoraEnv
-from mec_env.envs._vector import JcoraVectorEnv
+from mec_env.envs._sequential import JcoraChainEnv, JcoraEnv
+from mec_env.envs._vector import JcoraChainVectorEnv, JcoraVectorEnv
+from mec_env.envs._whole import JcoraBatchEnv
 
-__all__ = ["InnerLoop", "JcoraEnv", "JcoraVectorEnv", "ObservationLayout"]
+__all__ = [
+    "InnerLoop",
+    "JcoraBatchEnv",
+    "JcoraChainEnv",
+    "JcoraChainVectorEnv",
+    "JcoraEnv",
+    "JcoraVectorEnv",
+    "ObservationLayout",
+]

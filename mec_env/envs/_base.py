@@ -7,6 +7,8 @@ from typing import Any, TypeAlias, TypeVar
 import gymnasium as gym
 import numpy as np
 
+from mec_env._drawing.scene import Scene
+from mec_env._drawing.viewer import FRAMES_PER_SECOND, Viewer
 from mec_env._errors import InputError, brief, unknown
 from mec_env._files.instance_json import load_instance
 from mec_env._instance import Instance
@@ -51,11 +53,26 @@ def chosen_seeds(options: dict[str, Any] | None) -> Any:
 
 
 class BaseEnv(gym.Env[Array, Action]):
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
+
     def __init__(self, render_mode: str | None) -> None:
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
+        self._viewer = Viewer(render_mode) if render_mode else None
         self._started = self._over = False
+
+    def render(self) -> Any:
+        self._require(self._started, "there is nothing to draw before reset()")
+        return self._viewer.show(self._scene()) if self._viewer else None
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()
+
+    def _show_if_human(self) -> None:
+        if self.render_mode == "human":
+            self.render()
 
     def _begin(self, seed: int | None, options: dict[str, Any] | None) -> int:
         """Seed the environment and return the seed of its next instance."""
@@ -80,6 +97,9 @@ class BaseEnv(gym.Env[Array, Action]):
         """The solution of the episode that has just ended."""
         self._require(self._over, "there is no solution until the episode ends")
         return self._solution()
+
+    def _scene(self) -> Scene:
+        raise NotImplementedError
 
     def _instance(self) -> Instance:
         raise NotImplementedError

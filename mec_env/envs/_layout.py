@@ -26,6 +26,14 @@ PER_SERVER = (
     *("demand_at_bid", "spare_at_clearing", "spare_after_forced"),
     *("near_spare_at_bid", "near_demand_at_clearing", "near_spare_after_forced"),
 )
+WHOLE = (
+    ("reject_cost", "clearing_price", "demand", "forced_demand", "cost_to_come"),
+    ("capacity_share", "demand_at_clearing"),
+    (
+        *("present", "local_open", "local_cost", "offload_cost", "clock", "bid", "forced"),
+        *("device_clock", "demand_at_bid", "home_demand_at_clearing"),
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -33,34 +41,50 @@ class ObservationLayout:
     """An observation is the global block, then one block for each server. Entries are in [-1, 1].
 
     ``obs[layout.index("progress")]`` and ``obs[layout.index("free", server=2)]`` look one up.
+    In ``JCORA-Batch-v0`` a block for each request follows.
     """
 
     global_names: tuple[str, ...]
     server_names: tuple[str, ...]
     num_servers: int
+    request_names: tuple[str, ...] = ()
+    num_requests: int = 0
 
     @property
     def size(self) -> int:
+        return self._first_request + self.num_requests * len(self.request_names)
+
+    @property
+    def _first_request(self) -> int:
         return len(self.global_names) + self.num_servers * len(self.server_names)
 
     @property
     def num_actions(self) -> int:
-        return self.num_servers + 2
+        return self.num_requests or self.num_servers + 2
 
     @property
     def space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (self.size,), np.float32)
 
-    def index(self, name: str, server: int | None = None) -> int:
-        names = self.global_names if server is None else self.server_names
+    def index(self, name: str, server: int | None = None, request: int | None = None) -> int:
+        names, start = self.global_names, 0
+        if request is not None:
+            names = self.request_names
+            start = self._first_request + range(self.num_requests)[request] * len(names)
+        elif server is not None:
+            names = self.server_names
+            start = len(self.global_names) + range(self.num_servers)[server] * len(names)
         if name not in names:
-            raise unknown("global entry" if server is None else "server entry", name, names)
-        if server is None:
-            return names.index(name)
-        return len(self.global_names) + range(self.num_servers)[server] * len(names) + names.index(name)
+            raise unknown("entry of this block", name, names)
+        return start + names.index(name)
 
     def split(self, observation: Array) -> tuple[Array, Array]:
         """Views of shape (..., global names) and (..., servers, server names)."""
         first = len(self.global_names)
         shape = (*observation.shape[:-1], self.num_servers, len(self.server_names))
-        return observation[..., :first], observation[..., first:].reshape(shape)
+        return observation[..., :first], observation[..., first : self._first_request].reshape(shape)
+
+    def requests(self, observation: Array) -> Array:
+        """A view of shape (..., requests, request names)."""
+        shape = (*observation.shape[:-1], self.num_requests, len(self.request_names))
+        return observation[..., self._first_request :].reshape(shape)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from mec_env._bridge import decisions_of, row
+from mec_env._drawing.scene import Scene
 from mec_env._errors import InputError, brief
 from mec_env._instance import Instance
 from mec_env._kernels import tables
@@ -71,6 +73,7 @@ class JcoraEnv(BaseEnv[Any]):
         dynamics.restart(np.zeros(1, np.int64), np.array([instance_seed], np.int64))
         dynamics.ended.fill(False)
         dynamics.look()
+        self._show_if_human()
         return dynamics.observations[0].copy(), {"instance_seed": instance_seed}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -85,6 +88,7 @@ class JcoraEnv(BaseEnv[Any]):
         self._action[0] = asked
         self._over = dynamics.commit(self._action) > 0
         dynamics.look()
+        self._show_if_human()
         taken = self._action.item()
         info = {"action": taken, "overridden": taken != asked}
         if self._over:
@@ -107,3 +111,22 @@ class JcoraEnv(BaseEnv[Any]):
 
     def _solution(self) -> Solution:
         return self._dynamics.solution(0)
+
+    def _scene(self) -> Scene:
+        decisions = self._solution().decisions if self._over else decisions_of(row(self._dynamics.batch, 0))
+        return Scene(self._instance(), decisions, f"Cost {self._dynamics.batch.episode['cost'][0, 0]:.4g}")
+
+
+class JcoraChainEnv(JcoraEnv):
+    """``JCORA-Chain-v0``: decide each function in turn, so the agent lays out every walk itself.
+
+    Action: ``Discrete(V + 2)``. ``1 + m`` runs the next function on server ``m``, and is unmasked only
+    if the chain can be completed from there. 0 runs the whole chain locally, and is masked once a
+    function is placed. The last rejects the whole request, at any point.
+
+    Reward: 0 while a walk is unfinished, since its clocks depend on all its hops; then minus its cost.
+
+    All else is as in :class:`JcoraEnv`.
+    """
+
+    _stepping = tables.BY_FUNCTION

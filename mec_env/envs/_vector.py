@@ -21,7 +21,7 @@ from mec_env._types import Array, PathLike
 from mec_env.envs._base import DEFAULT_LOOP, LoopLike, chosen_seeds, training_seed
 from mec_env.envs._dynamics import Dynamics
 from mec_env.envs._inner_loop import make_inner_loop
-from mec_env.envs._sequential import JcoraEnv
+from mec_env.envs._sequential import JcoraChainEnv, JcoraEnv
 
 # Below this, handing work to another thread costs more than it saves.
 _EPISODES_PER_THREAD = 96
@@ -190,3 +190,9 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_pool": None}
+
+
+class JcoraChainVectorEnv(JcoraVectorEnv):
+    """The batched ``JCORA-Chain-v0``."""
+
+    _single = JcoraChainEnv

@@ -82,3 +82,11 @@ def test_the_real_script(tmp_path):
     done = run_python(ROOT / "train.py", *options, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["cost"] == min(float(point["cost"]) for point in curve(tmp_path))
+
+
+@pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "a2c"])
+@pytest.mark.parametrize("env", ["JCORA-Chain-v0", "JCORA-Batch-v0"])
+def test_the_other_environments_train(env, algo, tmp_path):
+    agent = agents.train(tmp_path, env=env, algo=algo, **{**QUICK, "steps": 160, "batch_size": 80})
+    costs = [agent.solve(mec_env.generate(SMALL, seed)).cost for seed in mec_env.VALIDATION_SEEDS[:2]]
+    assert (agent.env_id, np.mean(costs)) == (env, pytest.approx(float(curve(tmp_path)[0]["cost"])))

@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 import mec_env
 from tests.support import EDGE_CASES, VALUES, random_instance, reference, run_python
 
-STATIC = ["JCORA-v0"]
+STATIC = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"]
 ALL = [*STATIC]
 
 
@@ -29,7 +29,10 @@ def finish(env, seed):
 
 
 def trace(steps):
-    return [(observation.tolist(), *rest) for observation, *rest in steps]
+    return [
+        (observation.tolist(), *rest, np.asarray(info["action"]).tolist())
+        for observation, *rest, info in steps
+    ]
 
 
 def check_return(env, seed):

@@ -1,0 +1,1 @@
+"""Pictures and text of an instance with its decisions. Matplotlib is imported only here."""
