@@ -5,6 +5,7 @@ import numpy as np
 import baselines
 from agents._agent import Agent
 from agents._settings import TrainSettings
+from baselines._result import relative_gap
 from mec_env import VALIDATION_SEEDS, evaluate, generate
 
 
@@ -12,18 +13,21 @@ class Validator:
     def __init__(self, settings: TrainSettings) -> None:
         self._seeds = list(VALIDATION_SEEDS[: settings.validation_instances])
         self._scenarios = settings.scenarios
-        instances = [[generate(scenario, seed) for seed in self._seeds] for scenario in settings.scenarios]
-        self._gtda = np.array(
-            [[baselines.solve(i, "gtda", allocator="native").cost for i in row] for row in instances]
+        instances = [generate(scenario, seed) for scenario in settings.scenarios for seed in self._seeds]
+        self._gtda_cost = float(
+            np.mean([baselines.solve(each, "gtda", allocator="native").cost for each in instances])
         )
+        self._bounds = [baselines.lower_bound(each) for each in instances]
 
     def score(self, agent: Agent) -> dict[str, float]:
-        reports = [
-            [evaluate(*pair) for pair in agent._play(self._seeds, scenario=each)] for each in self._scenarios
-        ]
-        costs = np.array([[report.cost for report in row] for row in reports])
+        played = [agent._play(self._seeds, scenario=each) for each in self._scenarios]
+        reports = [evaluate(*pair) for row in played for pair in row]
+        gaps = [relative_gap(report.cost, bound) for report, bound in zip(reports, self._bounds, strict=True)]
         return {
-            "cost": float(costs.mean()),
-            "gtda_cost": float(self._gtda.mean()),
-            "rejected": float(np.mean([[report.rejected for report in row] for row in reports])),
+            "cost": float(np.mean([report.cost for report in reports])),
+            "gtda_cost": self._gtda_cost,
+            "bound": float(np.mean(self._bounds)),
+            "gap": float(np.mean(gaps)),
+            "worst_gap": max(gaps),
+            "rejected": float(np.mean([report.rejected for report in reports])),
         }

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -69,6 +70,18 @@ class Timer:
     @property
     def left(self) -> float:
         return math.inf if self.limit is None else self.limit - self.elapsed
+
+    def laps(self) -> Iterator[int]:
+        """Count from 0 for as long as there is time for another lap like the slowest."""
+        slowest, lap = 0.0, 0
+        while self.left > slowest:
+            before = self.elapsed
+            yield lap
+            slowest, lap = max(slowest, self.elapsed - before), lap + 1
+
+    def share(self, share: float, reserve: float = 0.0) -> "Timer":
+        """A new timer for that share of the time left, after ``reserve`` seconds."""
+        return Timer(None if self.limit is None else max(share * (self.left - reserve), 1e-9))
 
 
 class Job(NamedTuple):

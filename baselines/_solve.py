@@ -5,6 +5,7 @@ from functools import cache
 
 from baselines._gtda import gtda
 from baselines._home_only import gojra, hoda
+from baselines._price import price
 from baselines._result import Answer, Job, Result, Timer, scored
 from baselines._rules import random_policy
 from baselines._slave import check_allocator
@@ -12,11 +13,20 @@ from mec_env import Instance, generate
 from mec_env._errors import unknown
 from mec_env._seeds import check_seed
 
+
+def _exact(job: Job) -> Answer:
+    from baselines._exact.solver import exact  # SciPy is slow to import, and environments never need it
+
+    return exact(job)
+
+
 # Each solver, with its default allocator.
 _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "gtda": (gtda, "cvxpy"),
     "gojra": (gojra, "cvxpy"),
     "hoda": (hoda, "cvxpy"),
+    "price": (price, "native"),
+    "exact": (_exact, "native"),
     "random": (random_policy, "native"),
 }
 SOLVERS = tuple(_SOLVERS)
@@ -45,6 +55,13 @@ def solve(
     warm_up(solver, allocator)
     timer = Timer(limit)
     return scored(instance, _SOLVERS[solver][0](Job(instance, timer, seed, allocator)), timer)
+
+
+def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
+    """A cost that no feasible solution goes below, from pricing server capacity. It is valid whenever it stops."""
+    from baselines._exact.solver import bound_alone
+
+    return bound_alone(instance, Timer(time_limit))
 
 
 @cache

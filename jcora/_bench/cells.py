@@ -3,10 +3,12 @@
 from functools import cache
 from typing import Any, NamedTuple
 
+from baselines import lower_bound
 from jcora._solvers import Solver, find_solver
 from mec_env import Instance, Scenario, generate
 
 Row = dict[str, Any]
+BOUND = "bound"  # not a solver, but computed and kept like one
 MEASURES = ("cost", "rejected", "energy_j", "money")
 
 
@@ -16,6 +18,7 @@ class Case(NamedTuple):
     name: str
     source: Instance | Scenario
     seed: int = 0
+    bound: float | None = None  # if it is already known
 
     def instance(self) -> Instance:
         return self.source if isinstance(self.source, Instance) else generate(self.source, self.seed)
@@ -42,6 +45,8 @@ def run_cell(cell: Cell) -> Row:
     """The evaluator's scores, or the ``error`` that stopped the solver."""
     try:
         instance = cell.case.instance()
+        if cell.solver == BOUND:
+            return cell.row(lower_bound=lower_bound(instance))
         result = _solver(cell.solver, cell.fingerprint)(
             instance, cell.time_limit, cell.case.seed, cell.allocator
         )

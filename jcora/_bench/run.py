@@ -7,8 +7,8 @@ from typing import Any
 
 from baselines._result import Timer
 from baselines._slave import check_allocator
-from jcora._bench.cells import Case, Cell
-from jcora._bench.summary import summarise
+from jcora._bench.cells import BOUND, Case, Cell
+from jcora._bench.summary import summarise, with_gaps
 from jcora._bench.sweep import open_sweep, run_sweep
 from jcora._csv import write_csv
 from jcora._solvers import find_solver, fingerprint
@@ -40,10 +40,11 @@ def run_benchmark(
         find_solver(name)
     prints = {name: fingerprint(name) for name in solvers}
     cells = [Cell(case, name, prints[name], time_limit, allocator) for case in cases for name in solvers]
+    cells += [Cell(case, BOUND, "", None, None) for case in cases if case.bound is None]
     with exclusive(out) if out else nullcontext():
         if out:
             open_sweep(out, cells, overwrite)
-        rows = run_sweep(cells, out, jobs)
+        rows = with_gaps(run_sweep(cells, out, jobs), cases)
         source = cases[0].source
         results = {
             "format": FORMAT,

@@ -24,6 +24,8 @@ def _plain(name: str, form: str, scale: float = 1) -> Callable[[Row], str]:
 _COLUMNS: dict[str, Callable[[Row], str]] = {
     "solver": lambda row: str(row["solver"]),
     "cost": _with_interval("cost", ".3f"),
+    "gap to bound": _with_interval("gap", ".2%"),
+    "worst gap": _plain("worst_gap", ".1%"),
     "vs GTDA": _with_interval("vs_gtda", "+.1%"),
     "wins": _plain("win_rate", ".0%"),
     "rejected": _plain("rejected", ".2f"),

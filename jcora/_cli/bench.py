@@ -11,7 +11,7 @@ from jcora._cli.output import print_json
 def bench(
     solvers: Annotated[
         str, Option(metavar="A,B,...", help="Solvers, agents or module:callable.")
-    ] = "gtda,random",
+    ] = "gtda,price,random",
     scenario: o.ScenarioName = None,
     topology: o.Topology = None,
     changes: o.Changes = None,

@@ -40,6 +40,8 @@ def _measure(point: Point) -> dict[str, Any]:
             "energy_mj": 1e3 * report.energy_j / instance.num_users,
             "offloaded_mbit": report.offloaded_bits / 1e6,
         }
+        if experiment.measure == "cost" and line.solver == "gtda":
+            sample["bound"] = baselines.lower_bound(instance)
         samples.append(sample)
     row = {"panel": panel.label, "line": line.label, experiment.setting: point.value, "seeds": point.seeds}
     for name in samples[0]:

@@ -1,17 +1,17 @@
 """The native slave: cheapest clocks for chains that share capacity.
 
-Pricing capacity separates the chains (``clocks.py``). A damped, projected Newton method then
+Pricing capacity separates the chains (``clocks.py``). Newton's method (``newton.py``) then
 finds the prices at which each server is either full or free of charge. A device is the case of
 one "server".
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mec_env._kernels.clocks import SMALLEST_WEIGHT, balance, task_cost
 from mec_env._kernels.jit import allocating_kernel, kernel
+from mec_env._kernels.newton import newton_step
 from mec_env._types import Array
 
 # An exactly full server has no finite price. This margin, a thousandth of the evaluator's, gives it one.
@@ -47,73 +47,26 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
     return cost, cost + rent
 
 
-@kernel
-def _add_curvature(chains: Chains, row: Array, hessian: Array, scale: Array) -> None:
-    """How fast loads fall as prices rise, and the size of a price that matters, for servers with a row."""
+@allocating_kernel
+def _step_prices(chains: Chains, price: Array, excess: Array, step: Array) -> None:
     tasks = chains.tasks
+    curvature, reach = np.zeros((len(price), len(price))), np.zeros(len(price))
     for k in range(len(chains.time)):
         first, last = chains.start[k], chains.start[k + 1]
         total = 0.0
         for i in range(first, last):
             total += tasks[i].work / (tasks[i].clock * tasks[i].slope * tasks[i].worth)
-        for i in range(first, last):
-            a, task = row[tasks[i].server], tasks[i]
-            if a < 0:
-                continue
+        for task in tasks[first:last]:
             give = task.clock / (task.slope * task.worth)
-            hessian[a, a] += give * task.clock**2 / task.work
-            scale[a] = max(scale[a], task.worth * task.work / task.clock**2)
-            for j in range(first, last):
-                b, other = row[tasks[j].server], tasks[j]
-                if b >= 0:
-                    hessian[a, b] -= give * other.clock / (other.slope * other.worth * total)
-
-
-@kernel
-def _solve_positive(matrix: Array, vector: Array) -> None:
-    """Cholesky in place. Numba's LAPACK binding would import SciPy, which doubles start-up time."""
-    n = len(vector)
-    for i in range(n):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = (
-                rest / matrix[j, j] if j < i else math.sqrt(max(rest, 1e-14 * abs(matrix[i, i]), 1e-300))
-            )
-        for k in range(i):
-            vector[i] -= matrix[i, k] * vector[k]
-        vector[i] /= matrix[i, i]
-    for i in range(n - 1, -1, -1):
-        vector[i] /= matrix[i, i]
-        for k in range(i):
-            vector[k] -= matrix[i, k] * vector[i]
-
-
-@allocating_kernel
-def _newton_step(chains: Chains, price: Array, excess: Array, step: Array) -> None:
-    row = np.empty(len(price), np.int64)
-    count = 0
+            curvature[task.server, task.server] += give * task.clock**2 / task.work
+            reach[task.server] = max(reach[task.server], 10 * task.worth * task.work / task.clock**2)
+            for other in tasks[first:last]:
+                curvature[task.server, other.server] -= (
+                    give * other.clock / (other.slope * other.worth * total)
+                )
     for m in range(len(price)):
-        row[m] = count if price[m] > 0 or excess[m] > 0 else -1
-        count += row[m] >= 0
-    hessian, scale, solved = np.zeros((count, count)), np.zeros(count), np.zeros(count)
-    _add_curvature(chains, row, hessian, scale)
-    for m in range(len(price)):
-        a = row[m]
-        if a < 0:
-            continue
-        # The damping lets a price grow at most tenfold, and vanishes at the optimum.
-        diagonal = max(hessian[a, a], 0.0) + abs(excess[m]) / (10 * max(scale[a], price[m], SMALLEST_WEIGHT))
-        hessian[a, a] = diagonal
-        solved[a] = excess[m]
-        if price[m] * diagonal + excess[m] < 0:  # it is heading for zero: move it there alone
-            for b in range(count):
-                hessian[a, b] = hessian[b, a] = 0.0
-            hessian[a, a], solved[a] = 1.0, -price[m]
-    _solve_positive(hessian, solved)
-    for m in range(len(price)):
-        step[m] = solved[row[m]] if row[m] >= 0 else 0.0
+        reach[m] = max(reach[m], SMALLEST_WEIGHT)
+    newton_step(curvature, reach, price, excess, step)
 
 
 @kernel
@@ -144,7 +97,7 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
             return True, value
         if not value <= cutoff:
             break
-        _newton_step(chains, price, excess, step)
+        _step_prices(chains, price, excess, step)
         noise = abs(value)
         for m in range(count):
             noise += price[m] * chains.capacity[m]

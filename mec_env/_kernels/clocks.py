@@ -7,7 +7,7 @@ more second is worth the same to every function of the chain (the KKT conditions
 
 import math
 
-from mec_env._kernels.jit import kernel
+from mec_env._kernels.jit import inline_kernel, kernel
 from mec_env._kernels.tables import record
 from mec_env._types import Array, Record
 
@@ -16,19 +16,19 @@ LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
 SMALLEST_WEIGHT = 1e-30  # keeps a free server's clocks bounded
 
 
-@kernel
+@inline_kernel
 def money(work: float, clock: float) -> float:
     """What a server of price 1 charges."""
     return work * math.expm1(min(clock, LARGEST_EXPONENT)) / clock
 
 
-@kernel
+@inline_kernel
 def task_cost(task: Record, on_device: bool) -> float:
     unit = task.work * task.clock**2 if on_device else money(task.work, task.clock)
     return float(task.weight * unit)
 
 
-@kernel
+@inline_kernel
 def measure_worth(task: Record, on_device: bool) -> None:
     """Set ``worth``, the saving from one more second, and ``slope``, its elasticity in the clock."""
     f = task.clock

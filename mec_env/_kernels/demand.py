@@ -7,7 +7,7 @@ A request that its device cannot hold is *forced*: it bids against the rejection
 
 import math
 
-from mec_env._kernels.jit import kernel
+from mec_env._kernels.jit import inline_kernel, kernel
 from mec_env._kernels.tables import PRICE_LEVELS, Tables
 from mec_env._types import Array, Record
 
@@ -48,7 +48,7 @@ def add_demand(t: Tables, request: Record, weight: float) -> None:
         region.region_forced += need
 
 
-@kernel
+@inline_kernel
 def demand_at(curve: Array, level: float) -> float:
     level = min(max(level, 0.0), PRICE_LEVELS - 1.0)
     low = min(int(level), PRICE_LEVELS - 2)
@@ -82,7 +82,7 @@ def premium(curve: Array, free: float, level: float) -> float:
     return max(float(total + (curve[int(level)] - free) / 2 * price * (growth - 1) * (level % 1)), 0.0)
 
 
-@kernel
+@inline_kernel
 def set_bid(t: Tables, request: Record, local_cost: float) -> None:
     """Bid against ``local_cost``, which is infinite if the device cannot hold the request."""
     request.forced = local_cost == math.inf

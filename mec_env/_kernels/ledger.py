@@ -4,7 +4,7 @@ import math
 
 from mec_env._kernels.clocks import money
 from mec_env._kernels.demand import add_demand, set_bid
-from mec_env._kernels.jit import kernel
+from mec_env._kernels.jit import inline_kernel, kernel
 from mec_env._kernels.prepare import clear, plan_turns
 from mec_env._kernels.settle import settle_device, settle_devices, settle_servers
 from mec_env._kernels.tables import BY_FUNCTION, LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables, one
@@ -14,12 +14,12 @@ from mec_env._types import Array, Record
 SOME_MASKED = -1
 
 
-@kernel
+@inline_kernel
 def finished(t: Tables) -> bool:
     return bool(t.episode[0].turn >= t.episode[0].count)
 
 
-@kernel
+@inline_kernel
 def _quote_local(t: Tables, request: Record) -> float:
     """What the device's cost rises by if ``request`` joins it and all its clocks are set anew."""
     user = t.users[request.user]
@@ -94,7 +94,7 @@ def quote_walks(t: Tables) -> None:
         server.walk_share = here / request.root
 
 
-@kernel
+@inline_kernel
 def allowed(t: Tables, action: int) -> bool:
     if action == 0:
         return bool(t.episode[0].local_cost < math.inf)

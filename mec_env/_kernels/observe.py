@@ -10,7 +10,7 @@ from mec_env._kernels.demand import (
     premium,
     price_of,
 )
-from mec_env._kernels.jit import kernel
+from mec_env._kernels.jit import inline_kernel, kernel
 from mec_env._kernels.ledger import allowed, finished, quote_walks
 from mec_env._kernels.tables import BY_FUNCTION, Tables, one
 from mec_env._types import Array, Record
@@ -41,7 +41,7 @@ def contrast(a: float, b: float) -> float:
     return soft(a - b, max(min(a, b), 0.0))
 
 
-@kernel
+@inline_kernel
 def _shared_block(t: Tables, request: Record, best: float, free: float, capacity: float, out: Array) -> float:
     """Write the entries that all environments share. Return the level of the clearing price."""
     episode, user = t.episode[0], t.users[request.user]
@@ -71,7 +71,7 @@ def _shared_block(t: Tables, request: Record, best: float, free: float, capacity
     return clearing
 
 
-@kernel
+@inline_kernel
 def _future_block(t: Tables, request: Record, out: Array) -> None:
     """Write progress and the user's remaining requests."""
     episode, user = t.episode[0], t.users[request.user]
@@ -93,7 +93,7 @@ def _future_block(t: Tables, request: Record, out: Array) -> None:
         out[5 + 2 * NEXT_REQUESTS] = t.functions[request.first + episode.depth].root / request.root
 
 
-@kernel
+@inline_kernel
 def _server_block(t: Tables, request: Record, m: int, best: float, price: float, out: Array) -> None:
     episode, server = t.episode[0], t.servers[m]
     need = server.walk_clock
@@ -124,7 +124,7 @@ def _server_block(t: Tables, request: Record, m: int, best: float, price: float,
     out[0] = m == stands
 
 
-@kernel
+@inline_kernel
 def _cost_to_come(t: Tables, request: Record, clearing: float, price: float) -> float:
     """An estimate for this and all later requests, as if each region were one server and requests divisible."""
     episode, here = t.episode[0], t.servers[request.home].region

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mec_env import _limits as limits
-from mec_env._kernels.jit import kernel
+from mec_env._kernels.jit import inline_kernel
 from mec_env._types import Array
 
 LOCAL, OFFLOAD, REJECT, UNDECIDED = range(4)  # modes
@@ -83,7 +83,7 @@ class Tables(NamedTuple):
     hops: Array  # (servers, servers): fewest links from one to the other
 
 
-@kernel
+@inline_kernel
 def one(batch: Tables, index: int) -> Tables:
     return Tables(
         batch.episode[index],

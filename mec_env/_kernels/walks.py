@@ -6,7 +6,7 @@ So a walk fits exactly when the time left after its hops is at least what its fu
 
 import math
 
-from mec_env._kernels.jit import kernel
+from mec_env._kernels.jit import inline_kernel, kernel
 from mec_env._kernels.tables import Tables
 from mec_env._types import Record
 
@@ -14,7 +14,7 @@ FASTEST = 500.0  # GHz for one chain on one server; the price of more would over
 ANY_SERVER = -1
 
 
-@kernel
+@inline_kernel
 def admit(t: Tables, request: Record, depth: int, server: int) -> bool:
     """Put function ``depth`` on ``server``, after the first ``depth`` of the episode's walk, if it fits."""
     episode, function = t.episode[0], t.functions[request.first + depth]
@@ -37,7 +37,7 @@ def admit(t: Tables, request: Record, depth: int, server: int) -> bool:
     return True
 
 
-@kernel
+@inline_kernel
 def _next_best(t: Tables, request: Record, depth: int, target: int) -> int:
     """The most preferred server for function ``depth`` that is not yet tried, or -1."""
     episode = t.episode[0]
@@ -63,7 +63,7 @@ def _next_best(t: Tables, request: Record, depth: int, target: int) -> int:
     return best
 
 
-@kernel
+@inline_kernel
 def complete(t: Tables, request: Record, fixed: int, target: int, attempts: int) -> bool:
     """Complete the first ``fixed`` admitted functions to a whole walk, depth first.
 
@@ -89,7 +89,7 @@ def complete(t: Tables, request: Record, fixed: int, target: int, attempts: int)
     return False
 
 
-@kernel
+@inline_kernel
 def offer(t: Tables, request: Record, server: int) -> None:
     """Make the episode's walk the meaning of action ``server``."""
     t.servers[server].open = True

@@ -1,0 +1,80 @@
+"""``exact``: a solution, a bound, and as small a gap between them as time allows."""
+
+import math
+
+import numpy as np
+
+from baselines._exact.packing import Packing
+from baselines._exact.prices import best_prices
+from baselines._exact.relaxation import Relaxation, loosened
+from baselines._exact.tree import list_all_walks, search
+from baselines._price import PriceRule, price
+from baselines._result import Answer, Job, Timer
+from baselines._slave import allocate_all
+from mec_env import Instance, Solution, evaluate
+from mec_env._bridge import batch_of, solution_of, store_solution, tables_of
+from mec_env._kernels.tables import Tables
+
+PROVEN = 1e-4
+# The effort without a time limit, which is counted in steps so that the result repeats.
+_ROUNDS_PER_SERVER, _NODES = 100, 30_000
+
+
+class _Incumbent:
+    def __init__(self, instance: Instance, solution: Solution) -> None:
+        self.instance, self.solution, self.cost = instance, solution, evaluate(instance, solution).cost
+        self._tables = tables_of(instance)
+
+    def offer(self, t: Tables) -> float:
+        """Keep the modes and walks of ``t`` if, with their best clocks, they are better. Return the cutoff."""
+        own = self._tables
+        own.requests["mode"] = t.requests["mode"]
+        own.functions["server"], own.functions["clock"] = t.functions["server"], t.functions["clock"]
+        allocate_all(own, "native")
+        solution = solution_of(self.instance, own)
+        report = evaluate(self.instance, solution)
+        if report.feasible and report.cost < self.cost:
+            self.solution, self.cost = solution, report.cost
+        return self.cutoff
+
+    @property
+    def cutoff(self) -> float:
+        """A bound this high proves the incumbent, with room for the evaluator's tolerance."""
+        return self.cost * (1 - PROVEN / 2)
+
+
+def exact(job: Job) -> Answer:
+    instance, timer = job.instance, job.timer
+    first = price(job._replace(timer=timer.share(0.5), allocator="native"))
+    best = _Incumbent(instance, first.solution)
+    started = Timer()
+    relaxed = loosened(batch_of(instance))
+    # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
+    reserve = 0.01 + 12 * started.elapsed + 3e-5 * instance.num_requests
+    dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(0.7, reserve))
+    bound = dual.bound
+    if bound < best.cutoff and timer.left > reserve:
+        packing = Packing(instance, best.solution, dual, job.seed, timer.share(1, reserve))
+        rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
+        if walks := list_all_walks(relaxed):
+            best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(0.2, reserve)))
+            nodes = _NODES if timer.limit is None else math.inf
+            bound = max(
+                bound,
+                search(relaxed, walks, dual.price, best.cutoff, best.offer, timer.share(0.7, reserve), nodes),
+            )
+        rounds = rounds if timer.limit is None else math.inf
+        best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(1, reserve)))
+    solution = best.solution
+    warnings: tuple[str, ...] = ()
+    if job.allocator != "native":
+        t = tables_of(instance)
+        store_solution(t, solution)
+        warnings = allocate_all(t, job.allocator)
+        solution = solution_of(instance, t)
+    return Answer(solution, bound, best.cost <= bound * (1 + PROVEN), tuple(dual.price.tolist()), warnings)
+
+
+def bound_alone(instance: Instance, timer: Timer) -> float:
+    guess = np.array(PriceRule(tables_of(instance), timer.share(0.5)).first_prices)
+    return best_prices(Relaxation(loosened(batch_of(instance))), guess, timer).bound

@@ -1,0 +1,68 @@
+"""The optimum of a very small instance, by enumeration and SciPy. It shares only the evaluator with the solvers."""
+
+import itertools
+
+import numpy as np
+from scipy.optimize import minimize
+
+from mec_env import Decision, Solution, evaluate
+
+
+def _outcomes(instance, r):
+    """Each outcome of a request: its mode, walk and computing time."""
+    request = instance.requests[r]
+    user = instance.users[request["user"]]
+    delays = {(a, b): delay for a, b, delay in instance.links.tolist()} | {
+        (m, m): 0 for m in range(instance.num_servers)
+    }
+    kinds = instance.functions["kind"][instance.chain_start[r] : instance.chain_start[r + 1]]
+    yield "reject", (), 0
+    yield "local", (), user["deadline_s"]
+    for walk in itertools.product(range(instance.num_servers), repeat=len(kinds)):
+        hops = sum(delays.get(pair, np.inf) for pair in itertools.pairwise((user["server"], *walk)))
+        time = user["deadline_s"] - request["data_bits"] / user["rate_bps"] - hops
+        if time > 0 and instance.library[walk, kinds].all():
+            yield "offload", walk, time
+
+
+def _best_clocks(instance, outcomes, best):
+    work = np.split(instance.cycles, instance.chain_start[1:-1])
+
+    def report(x):
+        """Each function's share of its chain's time is a softmax of ``x``, so deadlines hold."""
+        shares = np.split(np.exp(np.clip(x, -8, 8)), instance.chain_start[1:-1])
+        decisions = [
+            Decision(mode, () if mode == "reject" else w * share.sum() / (share * time), walk)
+            for (mode, walk, time), w, share in zip(outcomes, work, shares, strict=True)
+        ]
+        return evaluate(instance, Solution.from_decisions(instance, decisions))
+
+    def room(x):
+        loads = report(x)
+        return np.append(
+            1 - loads.server_load_hz / instance.servers["capacity_hz"],
+            1 - loads.device_load_hz / instance.users["capacity_hz"],
+        )
+
+    equal = report(np.log(instance.cycles / 1e8))
+    if equal.cost - equal.compute_cost >= best or room(np.log(instance.cycles / 1e8) / 2).min() < -3:
+        return best  # equal clocks are the cheapest on a device
+    start = np.log(instance.cycles / 1e8) / 2
+    found = minimize(
+        lambda x: report(x).cost / equal.cost,
+        start,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": room},
+        options={"ftol": 1e-10, "maxiter": 25},
+    )
+    return min([best, *(each.cost for each in (equal, report(start), report(found.x)) if each.feasible)])
+
+
+@np.errstate(invalid="ignore")  # SciPy probes clocks whose price overflows
+def optimum(instance):
+    best = np.inf
+    for outcomes in itertools.product(
+        *(list(_outcomes(instance, r))[::-1] for r in range(instance.num_requests))
+    ):
+        best = _best_clocks(instance, outcomes, best)
+    return best
