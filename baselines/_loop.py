@@ -66,8 +66,10 @@ class GtdaLoop:
         def kept(name: str) -> bool:
             return getattr(getattr(self, name), "__func__", None) is getattr(GtdaLoop, name)
 
+        walk, choose, slave = kept("walk"), kept("choose"), kept("allocate") and self.allocator == "native"
         return Compiled(
-            propose=rule.propose if kept("walk") else None,
-            resolve=rule.resolve if kept("choose") else None,
-            native_slave=kept("allocate") and self.allocator == "native",
+            rule.propose if walk else None,
+            rule.resolve if choose else None,
+            slave,
+            rule.step if walk and choose and slave else None,
         )

@@ -34,6 +34,7 @@ def blank_batch(network: Instance, size: int, users: int, requests: int, functio
     count_hops(servers, link_to, hops)
     episode = np.zeros((size, 1), tables.EPISODE)
     episode["theta_tx"], episode["reject_penalty"] = network.theta_tx, network.reject_penalty
+    episode["last_region"] = servers["region"].max()
     batch_servers = np.zeros((size, count), tables.SERVER)
     batch_servers[:] = servers
     return Tables(

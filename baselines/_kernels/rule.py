@@ -3,9 +3,10 @@
 import math
 
 from mec_env._kernels.jit import kernel
-from mec_env._kernels.ledger import finished
-from mec_env._kernels.tables import Tables, one
-from mec_env._kernels.walks import complete, offer
+from mec_env._kernels.ledger import commit_one, finished
+from mec_env._kernels.observe import observe_one
+from mec_env._kernels.tables import BY_FUNCTION, Tables, one
+from mec_env._kernels.walks import complete, offer, offer_whole
 from mec_env._types import Array, Record
 
 
@@ -19,20 +20,29 @@ def rank(server: Record) -> float:
 @kernel
 def propose_one(t: Tables) -> None:
     """For each server, offer a walk with as much of the chain on it as fits, and the rest by rank."""
+    if t.episode[0].stepping == BY_FUNCTION:  # there the agent lays out the walk itself
+        return
+    most_free, ranked = 0.0, False
     for server in t.servers:
-        server.open, server.rank = False, rank(server)
+        server.open, most_free = False, max(most_free, server.free)
     if finished(t):
         return
     request = t.requests[t.episode[0].request]
+    pace = request.root / request.time * (1 - 1e-11) if request.time > 0 else math.inf
+    for function in t.functions[request.first : request.first + request.length]:
+        if function.root * pace > most_free:
+            return
     for m in range(len(t.servers)):
-        if t.hops[request.home, m] > request.length:
+        hops = int(t.hops[request.home, m])
+        if hops > request.length or (hops <= 1 and offer_whole(t, request, m)):
             continue
         holds_any = False
-        for i in range(request.first, request.first + request.length):
-            least = t.functions[i].root * request.root
-            holds_any |= t.library[m, t.functions[i].kind] and least <= t.servers[m].free * request.time * (
-                1 + 1e-12
-            )
+        for function in t.functions[request.first + max(hops - 1, 0) : request.first + request.length]:
+            holds_any |= function.root * pace <= t.servers[m].free and t.library[m, function.kind]
+        if holds_any and not ranked:
+            ranked = True
+            for server in t.servers:
+                server.rank = rank(server)
         if holds_any and complete(t, request, 0, m, 16 * request.length):
             offer(t, request, m)
 
@@ -61,7 +71,28 @@ def choose(t: Tables) -> int:
 
 
 @kernel
-def resolve(batch: Tables, actions: Array) -> None:
+def resolve(batch: Tables, actions: Array, masked: Array) -> None:
+    for index in masked:
+        actions[index] = choose(one(batch, index))
+
+
+@kernel
+def step(
+    batch: Tables, actions: Array, rewards: Array, ended: Array, observations: Array, masks: Array
+) -> int:
+    """``resolve``, the ledger's ``commit``, ``propose`` and ``observe``, for one episode after another.
+
+    In one call, threads do not queue for the interpreter between the phases, and each episode's
+    tables are fetched once. Returns how many episodes end.
+    """
+    count = 0
     for index in range(len(actions)):
-        if batch.episode[index, 0].overridden:
-            actions[index] = choose(one(batch, index))
+        t = one(batch, index)
+        if not (ended[index] or masks[index, actions[index]]):
+            actions[index] = choose(t)
+        rewards[index] = 0.0 if ended[index] else commit_one(t, actions[index], True)
+        ended[index] = not ended[index] and finished(t)
+        count += ended[index]
+        propose_one(t)
+        observe_one(t, observations[index], masks[index])
+    return count

@@ -5,6 +5,7 @@ finds the prices at which each server is either full or free of charge. A device
 one "server".
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -47,10 +48,14 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
     return cost, cost + rent
 
 
-@allocating_kernel
-def _step_prices(chains: Chains, price: Array, excess: Array, step: Array) -> None:
+@kernel
+def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
+    """How fast loads fall as prices rise, and how far each price may move in one step."""
     tasks = chains.tasks
-    curvature, reach = np.zeros((len(price), len(price))), np.zeros(len(price))
+    for m in range(len(reach)):
+        reach[m] = SMALLEST_WEIGHT
+        for n in range(len(reach)):
+            curvature[m, n] = 0.0
     for k in range(len(chains.time)):
         first, last = chains.start[k], chains.start[k + 1]
         total = 0.0
@@ -64,9 +69,28 @@ def _step_prices(chains: Chains, price: Array, excess: Array, step: Array) -> No
                 curvature[task.server, other.server] -= (
                     give * other.clock / (other.slope * other.worth * total)
                 )
-    for m in range(len(price)):
-        reach[m] = max(reach[m], SMALLEST_WEIGHT)
-    newton_step(curvature, reach, price, excess, step)
+
+
+@kernel
+def _measure_spare(chains: Chains, spare: Array) -> None:
+    """Capacity beyond what the least clocks take."""
+    for m in range(len(spare)):
+        spare[m] = chains.capacity[m]
+    for k in range(len(chains.time)):
+        tasks, roots = chains.tasks[chains.start[k] : chains.start[k + 1]], 0.0
+        for task in tasks:
+            roots += math.sqrt(task.work)
+        for task in tasks:
+            spare[task.server] -= math.sqrt(task.work) * roots / chains.time[k]
+
+
+@kernel
+def _lengthen(step: Array, excess: Array, spare: Array) -> None:
+    """Load nears its least as the inverse square of the price, so Newton's own steps would only halve the excess."""
+    for m in range(len(spare)):
+        if excess[m] > 0 and step[m] > 0:
+            ratio = 1 + excess[m] / max(spare[m], 0.02 * excess[m])
+            step[m] *= 2 * ratio / (math.sqrt(ratio) + 1)
 
 
 @kernel
@@ -87,17 +111,31 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
     were: the problem is infeasible, or the bound passed ``cutoff``.
     """
     count = len(chains.capacity)
-    price, trial, step, excess = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    given = np.empty(len(chains.tasks))
+    scratch, given = np.empty((count + 6, count)), np.empty(len(chains.tasks))
+    price, trial, step, excess, spare, reach = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+        scratch[5],
+    )
     for i in range(len(given)):
         given[i] = chains.tasks[i].clock
+    for m in range(count):
+        price[m] = 0.0
     cost, value = _respond(chains, price, excess, on_device)
-    for _ in range(300):
+    for iteration in range(300):
         if _optimal(chains.capacity, price, excess, cost):
             return True, value
         if not value <= cutoff:
             break
-        _step_prices(chains, price, excess, step)
+        _measure_curvature(chains, scratch[6:], reach)
+        newton_step(scratch[6:], reach, price, excess, step)
+        if iteration == 0:
+            _measure_spare(chains, spare)
+        if iteration < 3:
+            _lengthen(step, excess, spare)
         noise = abs(value)
         for m in range(count):
             noise += price[m] * chains.capacity[m]

@@ -15,11 +15,26 @@ TASK = record("server pegged", "work weight price cap clock worth slope")
 LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
 SMALLEST_WEIGHT = 1e-30  # keeps a free server's clocks bounded
 
+# Most clocks are low enough for a series that is exact to 1e-14, faster than exp(), and free of cancellation.
+_SERIES_BELOW = 0.35
+_MONEY_SERIES = tuple(1 / math.factorial(k + 1) for k in range(12))  # (exp(f) - 1) / f
+_SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(12))  # its derivative
+
+
+@inline_kernel
+def _polynomial(x: float, c: tuple[float, ...]) -> float:
+    """Of degree 11, grouped so that the products do not wait for each other."""
+    x2 = x * x
+    low, middle = c[0] + c[1] * x + (c[2] + c[3] * x) * x2, c[4] + c[5] * x + (c[6] + c[7] * x) * x2
+    return low + (middle + (c[8] + c[9] * x + (c[10] + c[11] * x) * x2) * (x2 * x2)) * (x2 * x2)
+
 
 @inline_kernel
 def money(work: float, clock: float) -> float:
     """What a server of price 1 charges."""
-    return work * math.expm1(min(clock, LARGEST_EXPONENT)) / clock
+    if clock >= _SERIES_BELOW:
+        return work * math.expm1(min(clock, LARGEST_EXPONENT)) / clock
+    return work * _polynomial(clock, _MONEY_SERIES)
 
 
 @inline_kernel
@@ -35,9 +50,9 @@ def measure_worth(task: Record, on_device: bool) -> None:
     weight = max(task.weight, SMALLEST_WEIGHT)
     if on_device:
         own, rise = 2 * f, 6 * f
-    elif f < 0.02:  # the closed form cancels here
-        own = 1 / 2 + f * (1 / 3 + f * (1 / 8 + f * (1 / 30 + f * (1 / 144 + f / 840))))
-        rise = 1 + f * (1 + f * (1 / 2 + f / 6))
+    elif f < _SERIES_BELOW:
+        own = _polynomial(f, _SLOPE_SERIES)
+        rise = (1 - own * f * f) / (1 - f)
     else:
         rise = math.exp(min(f, LARGEST_EXPONENT))
         own = ((f - 1) * rise + 1) / (f * f)
@@ -76,7 +91,7 @@ def balance(tasks: Array, first: int, last: int, time: float, on_device: bool) -
                 stretch = 2 / task.slope * (math.sqrt(task.worth) * total / weighted - 1)
                 task.clock /= max(1 + stretch, 1e-12)
                 largest = max(largest, abs(stretch))
-        if largest < 1e-7:  # convergence is quadratic, so the step just taken left about 1e-14
+        if largest < 1e-6:  # convergence is quadratic, so the step just taken left about 1e-13
             return
 
 

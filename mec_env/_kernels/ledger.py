@@ -8,10 +8,8 @@ from mec_env._kernels.jit import inline_kernel, kernel
 from mec_env._kernels.prepare import clear, plan_turns
 from mec_env._kernels.settle import settle_device, settle_devices, settle_servers
 from mec_env._kernels.tables import BY_FUNCTION, LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables, one
-from mec_env._kernels.walks import admit, offer_next_functions
+from mec_env._kernels.walks import offer_next_functions
 from mec_env._types import Array, Record
-
-SOME_MASKED = -1
 
 
 @inline_kernel
@@ -68,7 +66,7 @@ def begin(batch: Tables, indices: Array) -> None:
 
 @kernel
 def quote_walks(t: Tables) -> None:
-    """Price each offered walk, and close any that does not fit, whoever proposed it."""
+    """Price each offered walk."""
     episode = t.episode[0]
     if finished(t):
         for server in t.servers:
@@ -79,11 +77,9 @@ def quote_walks(t: Tables) -> None:
     request = t.requests[episode.request]
     for m in range(len(t.servers)):
         server = t.servers[m]
-        for k in range(request.length):
-            server.open = server.open and admit(t, request, k, server.walk[k])
         if not server.open:
             continue
-        pace = request.root / episode.left[request.length - 1]
+        pace = request.root / server.walk_time
         charge = here = 0.0
         for k in range(request.length):
             function = t.functions[request.first + k]
@@ -101,7 +97,7 @@ def allowed(t: Tables, action: int) -> bool:
     return bool(action > len(t.servers) or t.servers[action - 1].open)
 
 
-@kernel
+@inline_kernel
 def _book(t: Tables, action: int) -> float:
     """Carry out an allowed action and return its marginal cost."""
     episode = t.episode[0]
@@ -134,32 +130,21 @@ def _book(t: Tables, action: int) -> float:
 
 
 @kernel
-def commit(batch: Tables, actions: Array, slave: bool, rewards: Array, ended: Array) -> int:
-    """Book one action in each episode that has not ``ended``, and return how many end with it.
+def commit_one(t: Tables, action: int, slave: bool) -> float:
+    """Book an allowed action and return its reward. With ``slave``, an ending episode gets its final server clocks."""
+    cost = 0.0 if finished(t) else _book(t, action)  # an instance may have no requests
+    if finished(t):
+        settle_devices(t)
+        if slave:
+            cost -= settle_servers(t)
+    t.episode[0].cost += cost
+    return -cost
 
-    If any action is masked, nothing is booked: those episodes are marked ``overridden`` and the
-    result is ``SOME_MASKED``. With ``slave``, an ending episode gets its final server clocks.
-    """
-    masked = False
+
+@kernel
+def commit(batch: Tables, actions: Array, slave: bool, rewards: Array, ended: Array) -> None:
+    """``commit_one`` in each episode that has not ``ended``. One that has is only unmarked."""
     for index in range(len(actions)):
         t = one(batch, index)
-        t.episode[0].overridden = not (ended[index] or allowed(t, actions[index]))
-        masked |= t.episode[0].overridden != 0
-    if masked:
-        return SOME_MASKED
-    count = 0
-    for index in range(len(actions)):
-        t = one(batch, index)
-        if ended[index]:
-            ended[index], rewards[index] = False, 0.0
-            continue
-        cost = 0.0 if finished(t) else _book(t, actions[index])  # an instance may have no requests
-        if finished(t):
-            settle_devices(t)
-            if slave:
-                cost -= settle_servers(t)
-            ended[index] = True
-            count += 1
-        t.episode[0].cost += cost
-        rewards[index] = -cost
-    return count
+        rewards[index] = 0.0 if ended[index] else commit_one(t, actions[index], slave)
+        ended[index] = not ended[index] and finished(t)

@@ -27,18 +27,17 @@ def size(value: float, typical: float) -> float:
     return min(max(math.log(value / typical) / math.log(1000), -1.0), 1.0) if value > 0 else -1.0
 
 
-@kernel
+@inline_kernel
 def soft(value: float, scale: float) -> float:
     """Linear near zero, a half at ``scale``, and bounded by 1."""
-    return value / (abs(value) + scale + 1e-300) if abs(value) < math.inf else math.copysign(1.0, value)
+    return value / (abs(value) + scale + 1e-300)
 
 
-@kernel
+@inline_kernel
 def contrast(a: float, b: float) -> float:
     """From -1 (``a`` is far smaller) to 1 (far larger); a half when it is twice ``b``."""
-    if a == b:
-        return 0.0
-    return soft(a - b, max(min(a, b), 0.0))
+    a, b = min(max(a, 0.0), 1e200), min(max(b, 0.0), 1e200)
+    return (a - b) / (max(a, b) + 1e-300)
 
 
 @inline_kernel
@@ -131,7 +130,7 @@ def _cost_to_come(t: Tables, request: Record, clearing: float, price: float) -> 
     total = episode.unpriced_cost + request.unpriced_cost
     if request.bid > 0:
         total += request.need * min(request.bid, price)
-    for m in range(len(t.servers)):
+    for m in range(t.episode[0].last_region + 1):
         region = t.servers[m]
         if m == here:  # it stays stale, since this step's decision will change it
             region.region_premium = premium(region.region_demand, episode.region_free, clearing)
@@ -147,8 +146,8 @@ def _cost_to_come(t: Tables, request: Record, clearing: float, price: float) -> 
     return float(total)
 
 
-@kernel
-def _observe_one(t: Tables, out: Array) -> None:
+@inline_kernel
+def _write_blocks(t: Tables, out: Array) -> None:
     episode = t.episode[0]
     request = t.requests[episode.request]
     region = t.servers[request.home].region
@@ -185,16 +184,20 @@ def _observe_one(t: Tables, out: Array) -> None:
 
 
 @kernel
+def observe_one(t: Tables, out: Array, mask: Array) -> None:
+    """Quote the offered walks, then write the observation and the mask."""
+    quote_walks(t)
+    for action in range(len(mask)):
+        mask[action] = allowed(t, action)
+    for k in range(len(out)):
+        out[k] = 0.0
+    if finished(t):
+        out[SHARED_WIDTH - 1], out[SHARED_WIDTH] = -1.0, 1.0  # no cost to come; full progress
+    else:
+        _write_blocks(t, out)
+
+
+@kernel
 def observe(batch: Tables, observations: Array, masks: Array) -> None:
-    """Quote the offered walks, then write each episode's observation and mask."""
     for index in range(len(observations)):
-        t, out = one(batch, index), observations[index]
-        quote_walks(t)
-        for action in range(masks.shape[1]):
-            masks[index, action] = allowed(t, action)
-        for k in range(len(out)):
-            out[k] = 0.0
-        if finished(t):
-            out[SHARED_WIDTH - 1], out[SHARED_WIDTH] = -1.0, 1.0  # no cost to come; full progress
-        else:
-            _observe_one(t, out)
+        observe_one(one(batch, index), observations[index], masks[index])

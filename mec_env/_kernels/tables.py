@@ -22,8 +22,9 @@ def record(ints: str, floats: str, *arrays: tuple[str, str, int]) -> np.dtype[An
 
 EPISODE = record(
     "stepping count "  # BY_REQUEST or BY_FUNCTION; rows of ``requests`` in use
+    "last_region "  # the highest ``region`` of any server
     "turn request depth "  # decisions made; the request at hand; its functions already placed
-    "rejected overridden unsettled",  # unsettled: the slave did not converge
+    "rejected unsettled",  # unsettled: the slave did not converge
     "theta_tx reject_penalty cost "
     "unpriced_cost "  # of the requests still to come, if capacity were free
     "region_free region_at_bid region_at_clearing "  # around the request at hand
@@ -43,7 +44,7 @@ SERVER = record(
     "capacity_hz eta price_per_cycle x_m y_m "
     "capacity free rank "
     "price "  # exp(-eta) * price_per_cycle * 1e9
-    "walk_cost walk_clock walk_share "  # cost, total clock, and the share of it on this server
+    "walk_time walk_cost walk_clock walk_share "  # computing time, cost, total clock, and the share of it on this server
     "at_bid at_clearing forced region_forced region_premium",  # demand still to come; see ``demand.py``
     ("walk", "i8", WALK),
     ("demand", "f8", PRICE_LEVELS),

@@ -7,7 +7,7 @@ So a walk fits exactly when the time left after its hops is at least what its fu
 import math
 
 from mec_env._kernels.jit import inline_kernel, kernel
-from mec_env._kernels.tables import Tables
+from mec_env._kernels.tables import Tables, one
 from mec_env._types import Record
 
 FASTEST = 500.0  # GHz for one chain on one server; the price of more would overflow
@@ -51,8 +51,11 @@ def _next_best(t: Tables, request: Record, depth: int, target: int) -> int:
         if t.hops[at, favourite] <= 1:
             return int(favourite)
     best, best_key = -1, -math.inf
+    least = t.functions[request.first + depth].root * request.root / request.time * (1 - 1e-11)
     for link in range(t.servers[at].first_link - 1, t.servers[at].last_link):
         server = at if link < t.servers[at].first_link else t.link_to[link]
+        if t.servers[server].free < least:
+            continue
         distance = int(server != at) if target == ANY_SERVER else int(t.hops[server, target])
         if distance == 0 or (not arrived and distance >= request.length - depth):
             continue
@@ -92,9 +95,37 @@ def complete(t: Tables, request: Record, fixed: int, target: int, attempts: int)
 @inline_kernel
 def offer(t: Tables, request: Record, server: int) -> None:
     """Make the episode's walk the meaning of action ``server``."""
-    t.servers[server].open = True
+    t.servers[server].open, t.servers[server].walk_time = True, t.episode[0].left[request.length - 1]
     for k in range(request.length):
         t.servers[server].walk[k] = t.episode[0].walk[k]
+
+
+@inline_kernel
+def offer_whole(t: Tables, request: Record, m: int) -> bool:
+    """Offer the whole chain on ``m``, if that fits. It is the usual case, and needs no search."""
+    server, left = t.servers[m], request.time - t.delay[request.home, m]
+    if left <= 0 or left * min(server.free, FASTEST) < request.root**2:
+        return False
+    for k in range(request.length):
+        if not (server.has_all or t.library[m, t.functions[request.first + k].kind]):
+            return False
+        server.walk[k] = m
+    server.open, server.walk_time = True, left
+    return True
+
+
+@kernel
+def check_offers(batch: Tables) -> None:
+    """Close each offered walk that does not fit. Walks from a user's own inner loop come this way."""
+    for index in range(len(batch.episode)):
+        t = one(batch, index)
+        for m in range(len(t.servers)):
+            server = t.servers[m]
+            if server.open:
+                request = t.requests[t.episode[0].request]
+                for k in range(request.length):
+                    server.open = server.open and admit(t, request, k, server.walk[k])
+                server.walk_time = t.episode[0].left[request.length - 1]
 
 
 @kernel

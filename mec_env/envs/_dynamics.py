@@ -10,6 +10,7 @@ from mec_env._evaluator import evaluate
 from mec_env._instance import Instance
 from mec_env._kernels import ledger, tables
 from mec_env._kernels.observe import observe
+from mec_env._kernels.walks import check_offers
 from mec_env._scenario.sources import Source
 from mec_env._solution import Solution
 from mec_env._types import Array
@@ -20,11 +21,11 @@ _GLOBAL_NAMES = {tables.BY_REQUEST: layouts.BY_REQUEST, tables.BY_FUNCTION: layo
 
 
 class Dynamics:
-    """``restart`` or ``commit``, then ``look``; the results are in the arrays below.
+    """``restart`` and ``step`` leave their results in the arrays below, with a row for each episode.
 
     Attributes:
-        observations, masks: written by ``look``.
-        rewards, ended, overridden: written by ``commit``. An episode that has ended ignores its next action.
+        observations, masks, rewards: as in Gymnasium.
+        ended: an episode that has ended ignores its next action, and is then no longer marked.
     """
 
     def __init__(self, source: Source, loop: InnerLoop, stepping: int, size: int) -> None:
@@ -37,7 +38,6 @@ class Dynamics:
         self.masks = np.ones((size, servers + 2), dtype=bool)
         self.rewards = np.zeros(size)
         self.ended = np.zeros(size, dtype=bool)
-        self.overridden = np.zeros(size, dtype=bool)
         self._instances: dict[int, Instance] = {}
         self._solutions: dict[int, Solution] = {}
         self._compiled: Compiled = getattr(loop, "_compiled", Compiled())
@@ -49,23 +49,22 @@ class Dynamics:
             self._instances.pop(index, None)
             self._solutions.pop(index, None)
 
-    def commit(self, actions: Array) -> int:
+    def step(self, actions: Array) -> int:
         """Book ``actions``, replacing masked ones in place. Return how many episodes ended."""
-        native = self._compiled.native_slave
-        self.overridden.fill(False)
-        count = ledger.commit(self.batch, actions, native, self.rewards, self.ended)
-        if count == ledger.SOME_MASKED:
-            self.overridden[:] = self.batch.episode["overridden"][:, 0]
-            self._resolve(actions)
-            count = ledger.commit(self.batch, actions, native, self.rewards, self.ended)
-        if count and not native:
-            for index in np.flatnonzero(self.ended).tolist():
-                self._allocate(index)
-        return count
+        if whole_step := self._compiled.step:
+            return whole_step(self.batch, actions, self.rewards, self.ended, self.observations, self.masks)
+        masked = np.flatnonzero(~(self.ended | self.masks[np.arange(len(actions)), actions]))
+        (self._compiled.resolve or self._resolve)(self.batch, actions, masked)
+        ledger.commit(self.batch, actions, self._compiled.native_slave, self.rewards, self.ended)
+        ended = np.flatnonzero(self.ended).tolist()
+        for index in () if self._compiled.native_slave else ended:
+            self._allocate(index)
+        self.look()
+        return len(ended)
 
     def look(self) -> None:
-        if self.stepping != tables.BY_FUNCTION:  # there the agent lays out the walk itself
-            (self._compiled.propose or self._propose)(self.batch)
+        """Bring observations and masks up to date after a ``restart``. A step does this itself."""
+        (self._compiled.propose or self._propose)(self.batch)
         observe(self.batch, self.observations, self.masks)
 
     def instance(self, index: int) -> Instance:
@@ -83,6 +82,8 @@ class Dynamics:
         return self.instance(index), request, np.maximum(self.batch.servers["free"][index], 0) * 1e9
 
     def _propose(self, batch: tables.Tables) -> None:
+        if self.stepping == tables.BY_FUNCTION:
+            return
         batch.servers["open"] = False
         for index in np.flatnonzero(batch.episode["turn"] < batch.episode["count"]).tolist():
             instance, request, free_hz = self._question(index)
@@ -94,12 +95,10 @@ class Dynamics:
                 if len(walk) != length or not all(int(server) in servers for server in walk):
                     raise InputError(f"inner_loop: the walk {brief(walk)} is not {length} known servers")
                 batch.servers["open"][index, m], batch.servers["walk"][index, m, :length] = True, walk
+        check_offers(batch)
 
-    def _resolve(self, actions: Array) -> None:
-        if self._compiled.resolve:
-            self._compiled.resolve(self.batch, actions)
-            return
-        for index in np.flatnonzero(self.overridden).tolist():
+    def _resolve(self, batch: tables.Tables, actions: Array, masked: Array) -> None:
+        for index in masked.tolist():
             instance, request, free_hz = self._question(index)
             action = self.loop.choose(instance, request, self.masks[index].copy(), free_hz)
             if action not in np.flatnonzero(self.masks[index]):

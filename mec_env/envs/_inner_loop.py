@@ -34,11 +34,14 @@ class InnerLoop(Protocol):
 
 
 class Compiled(NamedTuple):
-    """A loop's methods as kernels over a whole batch, which it may offer as its ``_compiled``."""
+    """Kernels over a whole batch that do what a loop's methods do. A loop may offer them as its ``_compiled``."""
 
     propose: Callable[[Tables], None] | None = None
-    resolve: Callable[[Tables, Array], None] | None = None
+    resolve: Callable[[Tables, Array, Array], None] | None = None
     native_slave: bool = False
+    step: Callable[[Tables, Array, Array, Array, Array, Array], int] | None = (
+        None  # all three, with the ledger
+    )
 
 
 def make_inner_loop(

@@ -86,8 +86,7 @@ class JcoraEnv(BaseEnv[Any]):
         if not 0 <= asked <= last:
             raise InputError(f"action: {brief(action)} must be a whole number from 0 to {last}")
         self._action[0] = asked
-        self._over = dynamics.commit(self._action) > 0
-        dynamics.look()
+        self._over = dynamics.step(self._action) > 0
         self._show_if_human()
         taken = self._action.item()
         info = {"action": taken, "overridden": taken != asked}

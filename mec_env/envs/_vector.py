@@ -109,27 +109,27 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
             or asked.max() > last
         ):
             raise InputError(f"actions: expected {self.num_envs} whole numbers from 0 to {last}")
-        taken = asked.astype(np.int64)
+        taken, booked = asked.astype(np.int64), ~self._joined("ended")
         others = [self._threads().submit(self._advance, k, taken) for k in range(1, len(self._shards))]
-        results = [self._advance(0, taken), *(job.result() for job in others)]
-        ended, booked = (np.concatenate([result[name] for result in results]) for name in ("ended", "booked"))
-        info = {"action": taken, "_action": booked, "overridden": taken != asked, "_overridden": booked}
-        if ended.any():
-            closing: dict[str, Any] = {"_cost": ended, "_rejected": ended}
-            for name in ("cost", "rejected"):
-                closing[name] = np.concatenate([result[name] for result in results]) * ended
-            if self._same_step:
-                final = np.full(self.num_envs, None)
-                for part, result in zip(self._parts, results, strict=True):
-                    for index, observation in result.get("final", ()):
-                        final[part.start + index] = observation
-                closing = {
-                    "final_obs": final,
-                    "_final_obs": ended,
-                    "final_info": closing,
-                    "_final_info": ended,
-                }
-            info.update(closing)
+        endings = self._advance(0, taken) + [ending for job in others for ending in job.result()]
+        info: dict[str, Any] = {
+            "action": taken,
+            "_action": booked,
+            "overridden": taken != asked,
+            "_overridden": booked,
+        }
+        ended = np.zeros(self.num_envs, dtype=bool)
+        if endings:
+            cost, rejected, final = (
+                np.zeros(self.num_envs),
+                np.zeros(self.num_envs, np.int64),
+                np.full(self.num_envs, None),
+            )
+            for index, *values in endings:
+                ended[index], cost[index], rejected[index], final[index] = True, *values
+            closing = {"cost": cost, "_cost": ended, "rejected": rejected, "_rejected": ended}
+            moved = {"final_obs": final, "_final_obs": ended, "final_info": closing, "_final_info": ended}
+            info.update(moved if self._same_step else closing)
         return self._joined("observations"), self._joined("rewards"), ended, np.zeros_like(ended), info
 
     def action_masks(self) -> Array:
@@ -155,25 +155,35 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         k = next(k for k, part in enumerate(self._parts) if index < part.stop)
         return self._shards[k], index - self._parts[k].start
 
-    def _advance(self, k: int, actions: Array) -> dict[str, Any]:
+    def _advance(self, k: int, actions: Array) -> list[tuple[int, float, int, Array]]:
+        """Step one shard. Return the index, cost, rejections and last observation of each episode that ends."""
         shard, part = self._shards[k], self._parts[k]
-        waiting = shard.ended.copy()
-        count = shard.commit(actions[part])
-        episodes = shard.batch.episode[:, 0]
-        result = {"ended": shard.ended.copy(), "booked": ~waiting}
-        result.update(cost=episodes["cost"].copy(), rejected=episodes["rejected"].copy())
-        if count and self._same_step:
-            shard.look()
-            final = [(index, shard.observations[index].copy()) for index in np.flatnonzero(shard.ended)]
-            result["final"] = final  # type: ignore[assignment]
-            waiting = shard.ended.copy()
+        if not self._same_step and shard.ended.any():
+            self._restart_ended(shard, part)
+        if not shard.step(actions[part]):
+            return []
+        rows = np.flatnonzero(shard.ended)
+        episodes = shard.batch.episode[rows, 0]
+        endings = list(
+            zip(
+                part.start + rows,
+                episodes["cost"],
+                episodes["rejected"],
+                shard.observations[rows],
+                strict=True,
+            )
+        )
+        if self._same_step:
+            self._restart_ended(shard, part)
             shard.ended.fill(False)
-        if waiting.any():
-            indices = np.flatnonzero(waiting)
-            seeds = [training_seed(self._randoms[part.start + index]) for index in indices]
-            shard.restart(indices, np.array(seeds, np.int64))
-        shard.look()
-        return result
+            shard.look()
+        return endings
+
+    def _restart_ended(self, shard: Dynamics, part: slice) -> None:
+        rows = np.flatnonzero(shard.ended)
+        shard.restart(
+            rows, np.array([training_seed(self._randoms[part.start + row]) for row in rows], np.int64)
+        )
 
     def _joined(self, name: str) -> Array:
         return np.concatenate([getattr(shard, name) for shard in self._shards])

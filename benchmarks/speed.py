@@ -1,0 +1,201 @@
+"""Every speed figure of ``docs/speed.md``, side by side in one run: ``python benchmarks/speed.py``.
+
+Rates go through ``gym.make`` and ``gym.make_vec``, with resets, under random actions drawn in
+advance. Each is the median of rounds that take turns, so that a busy moment hits all alike.
+"""
+
+import argparse
+import csv
+import importlib.util
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+import baselines
+import mec_env
+from baselines._slave import ALLOCATORS
+from mec_env._bridge import store_solution, tables_of
+from mec_env._kernels.settle import gather
+from mec_env._kernels.tables import OFFLOAD
+
+ROUNDS = 7
+LARGER = {
+    "paper": {},
+    "10 times the users, in 4 cells": {"users_per_cell": 80, "server_capacity_hz": (17e9, 36e9, 38e9, 45e9)},
+    "10 times the cells, grid": {"cells": 40, "topology": "grid"},
+    "10 times the cells, full mesh": {"cells": 40},
+}
+
+
+def show(name, text):
+    print(f"{name:<44}{text}", flush=True)
+
+
+def seconds(function, *arguments, **options):
+    started = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - started
+
+
+def medians(runs):
+    for run in runs.values():
+        run()
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS)]
+    return {name: statistics.median(each[name] for each in rounds) for name in runs}
+
+
+def random_actions(env, count):
+    """Rejections are left out, since they are the cheapest steps. Masked actions are not."""
+    space = getattr(env, "single_action_space", env.action_space)
+    if not isinstance(space, gym.spaces.Discrete):
+        return [env.action_space.sample() for _ in range(count)]
+    actions = np.random.default_rng(0).integers(max(space.n - 1, 2), size=(count, *env.action_space.shape))
+    return actions if actions.ndim > 1 else actions.tolist()
+
+
+def stepper(env, steps):
+    """A function that takes ``steps`` and returns steps a second."""
+    actions, batch = random_actions(env, steps), getattr(env, "num_envs", 0)
+    env.reset(seed=0)
+
+    def run():
+        started = time.perf_counter()
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if not batch and (terminated or truncated):
+                env.reset()
+        return steps * max(batch, 1) / (time.perf_counter() - started)
+
+    return run
+
+
+def rates():
+    runs = {name: stepper(gym.make(name), 32_000) for name in ("CartPole-v1", "JCORA-v0", "JCORA-Chain-v0")}
+    for name, threads in (("JCORA-v0, 256 batched", None), ("JCORA-v0, 256 batched, one thread", 1)):
+        runs[name] = stepper(gym.make_vec("JCORA-v0", 256, autoreset_mode="SameStep", threads=threads), 960)
+    runs["JCORA-v0, allocator=cvxpy"] = stepper(gym.make("JCORA-v0", allocator="cvxpy"), 1600)
+    runs["JCORA-Batch-v0"] = stepper(gym.make("JCORA-Batch-v0"), 100)
+    if importlib.util.find_spec("mobile_env"):
+        runs["mobile-env, small"] = stepper(gym.make("mobile_env:mobile-small-central-v0"), 200)
+    found = medians(runs)
+    for name, rate in found.items():
+        show(name, f"{rate:9,.0f} steps/s  {rate / found['CartPole-v1']:.3f} x CartPole")
+
+
+def slave():
+    """On the placements that ``price`` ends with, whose servers are full, from their reserved clocks."""
+    problems = []
+    for seed in range(20):
+        t = tables_of(instance := mec_env.generate(seed=seed))
+        store_solution(t, baselines.solve(instance, "price").solution)
+        problems.append(chains := gather(t, 0, len(t.requests), OFFLOAD))
+        chain, roots = (
+            np.repeat(np.arange(len(chains.time)), np.diff(chains.start)),
+            np.sqrt(chains.tasks["work"]),
+        )
+        chains.tasks["clock"] = roots * (np.bincount(chain, roots) / chains.time)[chain]
+
+    def timed(allocator):
+        return lambda: np.mean(
+            [seconds(allocator, each._replace(tasks=each.tasks.copy())) for each in problems]
+        )
+
+    found = medians({name: timed(allocator) for name, allocator in ALLOCATORS.items()})
+    native, cvxpy = found["native"], found["cvxpy"]
+    show("slave", f"native {native * 1e3:.3f} ms, CVXPY {cvxpy * 1e3:.1f} ms: {cvxpy / native:.0f} times")
+    for allocator, count in (("native", 30), ("cvxpy", 5)):
+        times = [
+            baselines.solve(mec_env.generate(seed=seed), "gtda", allocator=allocator).seconds
+            for seed in range(count)
+        ]
+        show(
+            f"GTDA on paper, {allocator}",
+            f"mean {np.mean(times) * 1e3:.1f} ms, worst {max(times) * 1e3:.1f} ms",
+        )
+
+
+def episode(env):
+    """Seconds for a reset and an episode of random unmasked actions, which a replay of them measures."""
+    random, actions, ended = np.random.default_rng(0), [], False
+    env.reset(seed=0)
+    while not ended:
+        allowed = np.flatnonzero(env.unwrapped.action_masks())
+        actions.append(int(random.choice(allowed[: max(len(allowed) - 1, 1)])))
+        ended = env.step(actions[-1])[2]
+
+    def replay():
+        env.reset(seed=0)
+        for action in actions:
+            env.step(action)
+
+    repeats = max(8000 // len(actions), 1)
+    return lambda: sum(seconds(replay) for _ in range(repeats)) / repeats
+
+
+def peak_bytes(settings):
+    """Python, NumPy and Numba allocations of making an environment and playing an episode."""
+    tracemalloc.start()
+    env = gym.make("JCORA-v0", **settings)
+    env.reset(seed=0)
+    while not env.step(1)[2]:
+        pass
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling():
+    times = medians({name: episode(gym.make("JCORA-v0", **settings)) for name, settings in LARGER.items()})
+    peaks = {name: peak_bytes(settings) for name, settings in LARGER.items()}
+    for name in LARGER:
+        show(
+            f"episode, {name}",
+            f"{times[name] * 1e3:.1f} ms ({times[name] / times['paper']:.1f} x), "
+            f"{peaks[name] / 1e6:.2f} MB ({peaks[name] / peaks['paper']:.1f} x)",
+        )
+
+
+def huge():
+    settings = {"cells": 400, "topology": "grid"}
+    show(
+        "episode, 400 cells, grid",
+        f"{episode(gym.make('JCORA-v0', **settings))():.2f} s, {peak_bytes(settings) / 1e6:.0f} MB",
+    )
+    result = baselines.solve(mec_env.generate(**settings), "gtda", allocator="native")
+    show("GTDA, 400 cells, grid, native", f"{result.seconds:.0f} s, cost {result.cost:.2f}")
+
+
+def startup():
+    first_step = "import gymnasium, mec_env; env = gymnasium.make('JCORA-v0'); env.reset(); env.step(0)"
+    commands = {"python: import to first step": ["-c", first_step], "jcora --help": ["-m", "jcora", "--help"]}
+    for name, command in commands.items():
+        times = [
+            seconds(subprocess.run, [sys.executable, *command], check=True, capture_output=True)
+            for _ in range(5)
+        ]
+        show(name, f"{statistics.median(times):.2f} s")
+
+
+def training():
+    import agents
+
+    with tempfile.TemporaryDirectory() as folder:
+        agents.train(folder, progress=False)
+        *_, last = csv.DictReader((Path(folder) / "curve.csv").read_text().splitlines())
+    total, inside = float(last["seconds"]), float(last["env_seconds"])
+    show("default training run", f"{total:.0f} s, of which the environment {inside / total:.1%}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (rates, slave, scaling, startup, huge, training)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
+    for part in parser.parse_args().only:
+        parts[part]()
