@@ -13,8 +13,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 
 demo: $(INSTALLED)
 	@run=runs/demo-$$(date +%Y%m%d-%H%M%S); \
-	$(BIN)/python train.py --steps 400000 --out $$run && \
-	$(BIN)/jcora bench --solvers $$run,gtda,random --instances 10 --jobs 2
+	$(BIN)/python train.py --steps 300000 --out $$run && \
+	$(BIN)/jcora bench --solvers $$run,pretrained,price,gtda,hoda,gojra --suite paper --instances 10 --jobs 2
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest --numprocesses 2 --quiet

@@ -23,6 +23,7 @@ from mec_env._types import Array, PathLike
 from mec_env.envs import JcoraBatchEnv, ObservationLayout
 
 BEST = "best.safetensors"
+SHIPPED = ("pretrained",)
 _FORMAT = "jcora-policy"
 
 
@@ -64,16 +65,18 @@ class Agent:
         actions = scores.argmax(-1)
         return np.asarray(actions if np.ndim(observation) > 1 else actions[0])
 
-    def solve(self, instance: Instance, samples: int = 0, seed: int = 0) -> Result:
+    def solve(
+        self, instance: Instance, samples: int = 0, seed: int = 0, allocator: str | None = None
+    ) -> Result:
         """Play ``instance`` greedily. With ``samples``, also draw that many episodes and keep the best."""
         if samples < 0:
             raise InputError(f"samples: {samples} must be at least 0")
         random = np.random.default_rng(check_seed(seed))
-        warm_up("random", "native")
+        warm_up("random", allocator or "native")
         timer = Timer()
-        played = self._play([0], instance=instance)
+        played = self._play([0], instance=instance, allocator=allocator)
         if samples:
-            played += self._play([0] * samples, random, instance=instance)
+            played += self._play([0] * samples, random, instance=instance, allocator=allocator)
             played.sort(key=lambda pair: evaluate(*pair).cost)
         return scored(instance, Answer(played[0][1]), timer)
 
@@ -132,14 +135,18 @@ def _size(layout: ObservationLayout) -> str:
 
 
 def weights_path(source: PathLike) -> Path:
+    if source in SHIPPED:
+        return Path(__file__).parent / "weights" / f"{source}.safetensors"
     path = Path(source) / BEST if Path(source).is_dir() else Path(source)
     if not path.is_file():
-        raise InputError(f"{source}: not a weights file, nor a run folder with {BEST}")
+        raise InputError(
+            f"{source}: not one of {', '.join(SHIPPED)}, a weights file, nor a run folder with {BEST}"
+        )
     return path
 
 
 def load(source: PathLike) -> Agent:
-    """The best model of a run folder, or a weights file."""
+    """``"pretrained"``, the best model of a run folder, or a weights file."""
     path = weights_path(source)
     tensors, description = load_tensors(path, _FORMAT)
     with about(path):

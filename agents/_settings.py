@@ -28,6 +28,7 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
     },
 }
 POLICIES = ("shared", "mlp")
+TEACHERS = ("price", "exact")
 
 AtLeastOne = Annotated[s.Count, Field(ge=1)]
 
@@ -56,9 +57,11 @@ class TrainSettings(s.Settings):
         rollout_steps: steps of each episode between PPO's updates.
         batch_size, epochs, clip_range, entropy, gamma, gae_lambda: as in Stable-Baselines3.
         learning_rate: at the start; it falls linearly to a twentieth.
-        reward_scale: the learner sees rewards times this.
+        reward_scale: the learner sees rewards times this, over their scenario's mean bound.
         shaping: add the change in the observation's ``cost_to_come`` to each reward. This is
             potential-based shaping: it cuts the variance and leaves the best policy as it is.
+        imitate: ``price`` or ``exact``, to start from a copy of that solver's actions on ``JCORA-v0``.
+        imitation_steps: how many of its actions to learn from.
         checkpoint_steps: steps between validations and checkpoints.
         validation_instances: for each scenario. The best model has the least mean cost on them.
     """
@@ -81,8 +84,10 @@ class TrainSettings(s.Settings):
     gamma: s.Share = 1.0
     gae_lambda: s.Share = 0.6
     learning_rate: s.Positive = 1e-3
-    reward_scale: s.Positive = 50.0
+    reward_scale: s.Positive = 30.0
     shaping: bool = True
+    imitate: str | None = None
+    imitation_steps: Annotated[AtLeastOne, Field(le=10_000_000)] = 100_000
     checkpoint_steps: AtLeastOne = 100_000
     validation_instances: Annotated[AtLeastOne, Field(le=100_000)] = 32
 
@@ -101,6 +106,10 @@ class TrainSettings(s.Settings):
         ):
             if name not in known:
                 raise unknown(what, name, known)
+        if self.imitate not in (None, *TEACHERS):
+            raise unknown("teacher", self.imitate, TEACHERS)
+        if self.imitate and (self.env != "JCORA-v0" or self.algo == "dqn"):
+            raise InputError("imitate: teachers play JCORA-v0, and teach a policy, which DQN does not have")
         if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
             raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
         return self

@@ -16,10 +16,11 @@ from stable_baselines3.common.logger import configure
 from agents._agent import Agent, Design, load
 from agents._algorithms import make_model, network_of, rollout_steps
 from agents._checkpoint import Curve, load_checkpoint, save_checkpoint
+from agents._imitation import imitate
 from agents._run_folder import RunFolder
 from agents._settings import WHOLE, TrainSettings
 from agents._shaping import LearnerRewards
-from agents._validation import Validator
+from agents._validation import Validator, merit
 from agents._vec_env import BatchedVecEnv, WholeVecEnv, make_batch
 from mec_env import InputError
 from mec_env._files.folders import exclusive
@@ -88,44 +89,33 @@ def _lean_torch() -> Iterator[None]:
 
 
 def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunFolder, show: bool) -> None:
-    scales = [settings.reward_scale] * len(settings.scenarios)
+    started, validator = time.perf_counter(), Validator(settings)
+    scales = [settings.reward_scale / cost for cost in validator.typical_costs]
     model = make_model(
         settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout
     )
-    curve: Curve = load_checkpoint(folder.checkpoint, model) if folder.checkpoint.exists() else []
-    started = time.perf_counter() - (curve[-1]["seconds"] if curve else 0)
-    env.seconds = curve[-1]["env_seconds"] if curve else 0
-    agent = Agent(
-        network_of(model),
-        Design(
-            env=settings.env,
-            algo=settings.algo,
-            policy=settings.policy,
-            width=settings.width,
-            layout=env.layout,
-        ),
+    design = Design(
+        env=settings.env, algo=settings.algo, policy=settings.policy, width=settings.width, layout=env.layout
     )
-    validator = Validator(settings)
+    agent = Agent(network_of(model), design)
+    curve: Curve = load_checkpoint(folder.checkpoint, model) if folder.checkpoint.exists() else []
+    if curve:
+        started, env.seconds = time.perf_counter() - curve[-1]["seconds"], curve[-1]["env_seconds"]
     model.set_logger(configure(str(folder.tensorboard), ["tensorboard"]))
     with progress_bar(show) as bar, closing(model.logger):
-        task = bar.add_task(
-            "training", total=settings.steps, completed=min(model.num_timesteps, settings.steps)
-        )
+        task = bar.add_task("training", total=settings.steps)
         while not curve or model.num_timesteps < settings.steps:
-            _learn_one_round(
-                model, settings, lambda steps: bar.update(task, completed=min(steps, settings.steps))
-            )
+            if settings.imitate and not curve:
+                imitate(network_of(model), settings, env.layout)
+            else:
+                _learn_one_round(
+                    model, settings, lambda steps: bar.update(task, completed=min(steps, settings.steps))
+                )
             scores = validator.score(agent)
-            if all(scores["cost"] < point["cost"] for point in curve):
+            if all(merit(scores) < merit(point) for point in curve):
                 agent.save(folder.best)
-            curve.append(
-                {
-                    "steps": model.num_timesteps,
-                    "seconds": time.perf_counter() - started,
-                    "env_seconds": env.seconds,
-                    **scores,
-                }
-            )
+            seconds = {"seconds": time.perf_counter() - started, "env_seconds": env.seconds}
+            curve.append({"steps": model.num_timesteps, **seconds, **scores})
             folder.write_curve(curve)
             save_checkpoint(folder.checkpoint, model, curve)
             for name, value in scores.items():

@@ -12,22 +12,35 @@ from mec_env import VALIDATION_SEEDS, evaluate, generate
 class Validator:
     def __init__(self, settings: TrainSettings) -> None:
         self._seeds = list(VALIDATION_SEEDS[: settings.validation_instances])
-        self._scenarios = settings.scenarios
-        instances = [generate(scenario, seed) for scenario in settings.scenarios for seed in self._seeds]
-        self._gtda_cost = float(
-            np.mean([baselines.solve(each, "gtda", allocator="native").cost for each in instances])
+        self._scenarios = list(dict.fromkeys(settings.scenarios))
+        self._weights = [settings.scenarios.count(each) for each in self._scenarios]
+        instances = [[generate(scenario, seed) for seed in self._seeds] for scenario in self._scenarios]
+        self._gtda = np.array(
+            [[baselines.solve(each, "gtda", allocator="native").cost for each in row] for row in instances]
         )
-        self._bounds = [baselines.lower_bound(each) for each in instances]
+        self._bounds = np.array([[baselines.lower_bound(each) for each in row] for row in instances])
+        typical = dict(zip(self._scenarios, self._bounds.mean(axis=1), strict=True))
+        self.typical_costs = [float(typical[each]) or 1.0 for each in settings.scenarios]
 
     def score(self, agent: Agent) -> dict[str, float]:
-        played = [agent._play(self._seeds, scenario=each) for each in self._scenarios]
-        reports = [evaluate(*pair) for row in played for pair in row]
-        gaps = [relative_gap(report.cost, bound) for report, bound in zip(reports, self._bounds, strict=True)]
-        return {
-            "cost": float(np.mean([report.cost for report in reports])),
-            "gtda_cost": self._gtda_cost,
-            "bound": float(np.mean(self._bounds)),
-            "gap": float(np.mean(gaps)),
-            "worst_gap": max(gaps),
-            "rejected": float(np.mean([report.rejected for report in reports])),
+        """``gap`` compares each scenario's mean cost with its mean bound, so a dear scenario counts no more than a cheap one."""
+        reports = [
+            [evaluate(*pair) for pair in agent._play(self._seeds, scenario=each)] for each in self._scenarios
+        ]
+        costs, rejected = (
+            np.array([[getattr(r, name) for r in row] for row in reports]) for name in ("cost", "rejected")
+        )
+        means = {
+            "cost": costs.mean(axis=1),
+            "gtda_cost": self._gtda.mean(axis=1),
+            "bound": self._bounds.mean(axis=1),
+            "gap": list(map(relative_gap, costs.mean(axis=1), self._bounds.mean(axis=1))),
+            "rejected": rejected.mean(axis=1),
         }
+        scores = {name: float(np.average(values, weights=self._weights)) for name, values in means.items()}
+        return {**scores, "worst_gap": float(max(map(relative_gap, costs.flat, self._bounds.flat)))}
+
+
+def merit(point: dict[str, float]) -> tuple[float, float]:
+    """The best checkpoint has the least. For one scenario that is the least mean cost."""
+    return point["gap"], point["cost"]

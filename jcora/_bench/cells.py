@@ -1,33 +1,48 @@
 """One solver on one instance."""
 
+import hashlib
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from baselines import lower_bound
 from jcora._solvers import Solver, find_solver
-from mec_env import Instance, Scenario, generate
+from mec_env import Instance
 
 Row = dict[str, Any]
 BOUND = "bound"  # not a solver, but computed and kept like one
 MEASURES = ("cost", "rejected", "energy_j", "money")
 
 
-class Case(NamedTuple):
-    """An instance, or the scenario and seed that give it."""
+def digest(instance: Instance) -> str:
+    """Of all that bears on costs, at single precision so that a platform's last bits do not show."""
+    tables = (instance.servers, instance.links, instance.users, instance.requests, instance.functions)
+    columns = [
+        table[name] for table in tables for name in table.dtype.names or () if name not in ("x_m", "y_m")
+    ]
+    columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
+    return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]
 
+
+@dataclass(frozen=True)
+class Case:
     name: str
-    source: Instance | Scenario
-    seed: int = 0
-    bound: float | None = None  # if it is already known
+    digest: str
+    seed: int  # for the solvers
+    bound: float | None  # if it is already known
+    instance: Instance = field(compare=False)
 
-    def instance(self) -> Instance:
-        return self.source if isinstance(self.source, Instance) else generate(self.source, self.seed)
+    @classmethod
+    def of(cls, name: str, instance: Instance, seed: int, bound: float | None = None) -> "Case":
+        return cls(name, digest(instance), seed, bound, instance)
 
 
 class Cell(NamedTuple):
     case: Case
     solver: str
-    fingerprint: str  # of an agent's weights
+    fingerprint: str
     time_limit: float | None
     allocator: str | None
 
@@ -37,14 +52,14 @@ class Cell(NamedTuple):
 
 @cache
 def _solver(name: str, fingerprint: str) -> Solver:
-    """Loaded once in each process, and again if the weights change under a long-lived worker."""
+    """Loaded once in each process, and again if an agent's weights change under a long-lived worker."""
     return find_solver(name)
 
 
 def run_cell(cell: Cell) -> Row:
     """The evaluator's scores, or the ``error`` that stopped the solver."""
+    instance = cell.case.instance
     try:
-        instance = cell.case.instance()
         if cell.solver == BOUND:
             return cell.row(lower_bound=lower_bound(instance))
         result = _solver(cell.solver, cell.fingerprint)(
@@ -52,9 +67,11 @@ def run_cell(cell: Cell) -> Row:
         )
     except (Exception, SystemExit) as error:
         return cell.row(error=f"{type(error).__name__}: {error}")
+    if not np.isfinite([getattr(result.report, name) for name in MEASURES]).all():
+        return cell.row(error="the solution's cost overflows")
     return cell.row(
         **{name: getattr(result.report, name) for name in MEASURES},
-        requests=instance.num_requests,
+        requests=len(result.report.request_cost),
         seconds=result.seconds,
         lower_bound=result.lower_bound,
         warnings="; ".join(result.warnings),

@@ -10,13 +10,16 @@ from jcora._cli.output import print_json
 
 def bench(
     solvers: Annotated[
-        str, Option(metavar="A,B,...", help="Solvers, agents or module:callable.")
+        str, Option(metavar="A,B,...", help="Solvers, agents, AGENT@N or module:callable.")
     ] = "gtda,price,random",
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="A frozen suite: paper, libraries, overload or large.")
+    ] = None,
     scenario: o.ScenarioName = None,
     topology: o.Topology = None,
     changes: o.Changes = None,
     instances: Annotated[
-        int | None, Option(min=1, max=1_000_000, metavar="N", help="How many seeds. [default: 30]")
+        int | None, Option(min=1, max=100_000, metavar="N", help="How many seeds. [default: 30]")
     ] = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="The first instance's seed.")] = 0,
     files: Annotated[
@@ -25,6 +28,9 @@ def bench(
     time_limit: o.TimeLimit = None,
     allocator: o.Allocator = None,
     jobs: o.Jobs = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="FOLDER", help="Keep the results here. The same command resumes.")
     ] = None,
@@ -33,28 +39,34 @@ def bench(
 ) -> None:
     """Compare solvers on the same instances. Exits with 1 if any solver failed."""
     from jcora._bench.cells import Case
-    from jcora._bench.run import run_benchmark
+    from jcora._bench.run import Plan, run_benchmark
+    from jcora._bench.suites import load_suite
     from jcora._bench.table import as_text
-    from mec_env import InputError, load_instance
+    from mec_env import InputError, Scenario, generate, load_instance
 
     flags = {"topology": topology}
-    if files:
-        if scenario or changes or instances or any(flags.values()):
-            raise InputError("--file takes no scenario options")
-        title, cases = "instance files", [Case(str(path), load_instance(path), seed) for path in files]
+    if sum(map(bool, (suite, files, scenario or changes or any(flags.values())))) > 1:
+        raise InputError("give one of --suite, --file and a scenario")
+    if (suite and seed) or (files and instances):
+        raise InputError("a suite has its own seeds, and files their own number")
+    if suite:
+        chosen: Scenario | None
+        title, (chosen, cases) = f"suite {suite}", load_suite(suite, instances)
+    elif files:
+        title, chosen, cases = (
+            "instance files",
+            None,
+            [Case.of(str(path), load_instance(path), seed) for path in files],
+        )
     else:
         title, chosen = scenario or "paper", o.scenario_from(scenario, changes, **flags)
-        cases = [Case(f"seed {each}", chosen, each) for each in range(seed, seed + (instances or 30))]
+        cases = [
+            Case.of(f"seed {each}", generate(chosen, each), each)
+            for each in range(seed, seed + (instances or 30))
+        ]
     names = list(dict.fromkeys(name.strip() for name in solvers.split(",") if name.strip()))
     results = run_benchmark(
-        title,
-        cases,
-        names,
-        time_limit=time_limit,
-        allocator=allocator,
-        jobs=jobs,
-        out=out,
-        overwrite=overwrite,
+        Plan(title, chosen, cases, names, time_limit, allocator), out, overwrite, jobs, scheduler
     )
     if as_json:
         print_json(results)

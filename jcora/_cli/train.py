@@ -22,6 +22,7 @@ def train(
     ] = None,
     topology: o.Topology = None,
     changes: o.Changes = None,
+    imitate: Annotated[str | None, Option(metavar="price|exact", help="Start by imitating a solver.")] = None,
     hyper: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Any other of agents.TrainSettings. Repeatable.")
     ] = None,
@@ -31,9 +32,10 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     import agents
+    from agents._validation import merit
 
     flags = {"topology": topology}
-    given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed}
+    given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed, "imitate": imitate}
     settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
     if scenario or changes or any(flags.values()):
         settings["scenarios"] = [o.scenario_from(name, changes, **flags) for name in scenario or ["paper"]]
@@ -47,6 +49,6 @@ def train(
         {k: float(v) for k, v in row.items()}
         for row in csv.DictReader((out / "curve.csv").read_text().splitlines())
     ]
-    best = min(curve, key=lambda point: point["cost"])
+    best = min(curve, key=merit)
     scores = {name: value for name, value in best.items() if name not in ("steps", "seconds", "env_seconds")}
     print_facts({"run": str(out), "best_at_step": int(best["steps"]), **scores}, as_json)

@@ -1,0 +1,46 @@
+"""Make the shipped weights: ``python benchmarks/pretrain.py``. It resumes if it was stopped."""
+
+from pathlib import Path
+
+import agents
+from mec_env import load_scenario
+
+# Half of the episodes are near the paper's scenario. The rest vary what a user's own network would.
+MIX = [
+    *[load_scenario("paper")] * 5,
+    load_scenario("paper", topology="ring", data_bits="0.7 Mbit"),
+    load_scenario("paper", topology="mesh-c-bs", bandwidth_hz="150 kHz"),
+    load_scenario("paper", data_bits="1.05 Mbit"),
+    load_scenario("libraries"),
+    load_scenario("cloud", library_size=6),
+    load_scenario("paper", topology="none"),
+    load_scenario("paper", topology="mesh-c-cloud", cost_budget=0.001, theta_tx=0.4),
+    load_scenario("paper", users_per_cell=3, tx_power_w="100 mW"),
+    load_scenario(
+        "paper", cells=8, topology="grid", users_per_cell=6, server_capacity_hz=[1e9, 4e9, 2e9, 3e9, 1.5e9]
+    ),
+    load_scenario(
+        "paper",
+        cells=8,
+        topology="ring",
+        users_per_cell=5,
+        server_capacity_hz=[1.5e9, 1.5e9, 1.5e9, 5e9, 5e9],
+    ),
+    load_scenario("paper", cells=2, requests_per_user=8, chain_length=(1, 6), server_capacity_hz=3e9),
+]
+RUNS = {
+    "pretrained": {
+        "scenarios": MIX,
+        "imitate": "price",
+        "imitation_steps": 400_000,
+        "steps": 10_000_000,
+        "num_envs": 256,
+        "checkpoint_steps": 400_000,
+    },
+}
+
+if __name__ == "__main__":
+    for name, settings in RUNS.items():
+        folder = Path("runs") / name
+        agent = agents.train(folder, resume=(folder / "run.json").exists(), **settings)
+        agent.save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")
