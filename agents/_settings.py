@@ -80,9 +80,9 @@ class TrainSettings(s.Settings):
     batch_size: Annotated[s.Count, Field(ge=2)] = 1024
     epochs: AtLeastOne = 3
     clip_range: s.Positive = 0.2
-    entropy: s.NonNegative = 0.003
+    entropy: s.NonNegative = 0.001
     gamma: s.Share = 1.0
-    gae_lambda: s.Share = 0.6
+    gae_lambda: s.Share = 0.9
     learning_rate: s.Positive = 1e-3
     reward_scale: s.Positive = 30.0
     shaping: bool = True

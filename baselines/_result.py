@@ -91,9 +91,9 @@ class Job(NamedTuple):
     allocator: str
 
 
-def scored(instance: Instance, answer: Answer, timer: Timer) -> Result:
+def scored(instance: Instance, answer: Answer, timer: Timer, fault: type[Exception] = RuntimeError) -> Result:
     seconds = timer.elapsed
     report = evaluate(instance, answer.solution)
     if not report.feasible:
-        raise RuntimeError(f"the solver's solution is infeasible: {report.violations[0]}")
+        raise fault(f"the solver's solution is infeasible: {report.violations[0]}")
     return Result(answer.solution, report, seconds, *answer[1:])

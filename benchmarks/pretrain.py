@@ -35,6 +35,8 @@ RUNS = {
         "imitation_steps": 400_000,
         "steps": 10_000_000,
         "num_envs": 256,
+        "batch_size": 2048,
+        "rollout_steps": 160,
         "checkpoint_steps": 400_000,
     },
 }

@@ -5,6 +5,7 @@ Importing this package registers the environments.
 
 import gymnasium as _gym
 
+from mec_env._build import build_instance
 from mec_env._drawing.viewer import plot
 from mec_env._errors import InputError
 from mec_env._evaluator import Report, evaluate
@@ -28,6 +29,7 @@ __all__ = [
     "Report",
     "Scenario",
     "Solution",
+    "build_instance",
     "evaluate",
     "generate",
     "load_instance",

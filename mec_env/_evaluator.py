@@ -96,7 +96,7 @@ def score(instance: Instance, solution: Solution, *, shared_capacity: bool) -> R
 
     for late in np.flatnonzero(delay_s > user["deadline_s"] * (1 + TOLERANCE)):
         violations.append(
-            f"{_name(instance, int(late))} takes {delay_s[late]:.7g} s, "
+            f"{request_name(instance, int(late))} takes {delay_s[late]:.7g} s, "
             f"over its deadline of {user['deadline_s'][late]:.7g} s"
         )
     if shared_capacity:
@@ -127,7 +127,7 @@ def overloads(what: str, load_hz: Array, capacity_hz: Array) -> list[str]:
     ]
 
 
-def _name(instance: Instance, request: int) -> str:
+def request_name(instance: Instance, request: int) -> str:
     owners = instance.requests["user"]
     return f"request {request - np.searchsorted(owners, owners[request])} of user {owners[request]}"
 
@@ -164,15 +164,17 @@ def _follow_chains(instance: Instance, solution: Solution) -> tuple[Array, Array
     ):
         clock[first : first + len(decision.clock_hz)] = decision.clock_hz
         if min(decision.clock_hz, default=1) <= 0:
-            violations.append(f"{_name(instance, r)} has a clock that is not positive")
+            violations.append(f"{request_name(instance, r)} has a clock that is not positive")
         at = homes[r]
         for i, to in enumerate(decision.servers, first):
             if to != at and (at, to) not in links:
-                violations.append(f"{_name(instance, r)} moves from server {at} to {to}, but no link does")
+                violations.append(
+                    f"{request_name(instance, r)} moves from server {at} to {to}, but no link does"
+                )
             if not instance.library[to, kinds[i]]:
                 function = instance.function_names[kinds[i]]
                 violations.append(
-                    f"{_name(instance, r)} runs {function!r} on server {to}, whose library lacks it"
+                    f"{request_name(instance, r)} runs {function!r} on server {to}, whose library lacks it"
                 )
             hops_s[r] += links.get((at, to), 0.0)
             server[i] = at = to

@@ -2,7 +2,7 @@
 
 import typer
 
-from jcora._cli import bench, check, generate, render, reproduce, solve, train
+from jcora._cli import bench, check, describe, generate, render, reproduce, solve, train
 
 app = typer.Typer(
     help="Offload and place function chains on edge servers: instances, solvers, agents and benchmarks.",
@@ -13,6 +13,7 @@ app = typer.Typer(
 )
 for _command in (
     generate.generate,
+    describe.describe,
     solve.solve,
     check.check,
     train.train,

@@ -8,6 +8,7 @@ from jcora._cli import options as o
 from jcora._cli.output import print_json
 
 
+@o.with_scenario_flags
 def bench(
     solvers: Annotated[
         str, Option(metavar="A,B,...", help="Solvers, agents, AGENT@N or module:callable.")
@@ -16,8 +17,6 @@ def bench(
         str | None, Option(metavar="NAME", help="A frozen suite: paper, libraries, overload or large.")
     ] = None,
     scenario: o.ScenarioName = None,
-    topology: o.Topology = None,
-    changes: o.Changes = None,
     instances: Annotated[
         int | None, Option(min=1, max=100_000, metavar="N", help="How many seeds. [default: 30]")
     ] = None,
@@ -36,6 +35,8 @@ def bench(
     ] = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
+    *,
+    changes: o.Settings,
 ) -> None:
     """Compare solvers on the same instances. Exits with 1 if any solver failed."""
     from jcora._bench.cells import Case
@@ -44,8 +45,7 @@ def bench(
     from jcora._bench.table import as_text
     from mec_env import InputError, Scenario, generate, load_instance
 
-    flags = {"topology": topology}
-    if sum(map(bool, (suite, files, scenario or changes or any(flags.values())))) > 1:
+    if sum(map(bool, (suite, files, scenario or changes))) > 1:
         raise InputError("give one of --suite, --file and a scenario")
     if (suite and seed) or (files and instances):
         raise InputError("a suite has its own seeds, and files their own number")
@@ -59,7 +59,7 @@ def bench(
             [Case.of(str(path), load_instance(path), seed) for path in files],
         )
     else:
-        title, chosen = scenario or "paper", o.scenario_from(scenario, changes, **flags)
+        title, chosen = scenario or "paper", o.scenario_from(scenario, changes)
         cases = [
             Case.of(f"seed {each}", generate(chosen, each), each)
             for each in range(seed, seed + (instances or 30))

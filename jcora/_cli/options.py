@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,10 +16,7 @@ ScenarioName = Annotated[
     str | None,
     Option("--scenario", metavar="NAME|FILE", help="A preset or a scenario file. [default: paper]"),
 ]
-Changes = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a scenario setting. Repeatable.")
-]
-Topology = Annotated[str | None, Option(metavar="NAME|FILE", help="The backhaul: a shape or a graph file.")]
+Settings = dict[str, Any]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="The random seed.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time limit for each solve.")]
 Allocator = Annotated[
@@ -44,11 +44,40 @@ def pairs(texts: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-def scenario_from(name: str | None, changes: list[str] | None, **flags: object) -> "Scenario":
+def _flag(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
+    option = Annotated[kind | None, Option("--" + name.replace("_", "-"), metavar=metavar, help=text)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+
+
+_FLAGS = (
+    _flag("sites", str, "CSV", "Station positions."),
+    _flag("users", str, "CSV", "User positions."),
+    _flag("topology", str, "NAME|FILE", "The backhaul: a shape, a graph file or topohub:NAME."),
+    _flag("region", str, "A,B,C,D", "Keep what lies between two corners: lat,lon,lat,lon or x,y,x,y."),
+    _flag("sample_sites", int, "N", "Keep this many sites, at random."),
+    _flag("sample_users", int, "N", "Keep this many users, at random."),
+    _flag("set", list[str], "NAME=VALUE", "Change any scenario setting. Repeatable."),
+)
+
+
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags that change a scenario. It receives them as the settings ``changes``."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {flag.name: value for flag in _FLAGS if (value := arguments.pop(flag.name)) is not None}
+        command(**arguments, changes={**pairs(given.pop("set", None)), **given})
+
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "changes"]
+    run.__signature__ = inspect.Signature([*own, *_FLAGS])  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in (*own, *_FLAGS)}
+    return run
+
+
+def scenario_from(name: str | None, changes: Settings) -> "Scenario":
     from mec_env import load_scenario
 
-    given = {key: value for key, value in flags.items() if value is not None}
-    return load_scenario(name or "paper", **{**pairs(changes), **given})
+    return load_scenario(name or "paper").replace(**changes)
 
 
 def check_new(path: Path | None, overwrite: bool) -> None:

@@ -9,6 +9,7 @@ from jcora._cli import options as o
 from jcora._cli.output import print_facts
 
 
+@o.with_scenario_flags
 def train(
     out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
     algo: Annotated[
@@ -20,8 +21,6 @@ def train(
     scenario: Annotated[
         list[str] | None, Option(metavar="NAME|FILE", help="Repeat it to train on a mix. [default: paper]")
     ] = None,
-    topology: o.Topology = None,
-    changes: o.Changes = None,
     imitate: Annotated[str | None, Option(metavar="price|exact", help="Start by imitating a solver.")] = None,
     hyper: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Any other of agents.TrainSettings. Repeatable.")
@@ -29,16 +28,17 @@ def train(
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
+    *,
+    changes: o.Settings,
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     import agents
     from agents._validation import merit
 
-    flags = {"topology": topology}
     given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed, "imitate": imitate}
     settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
-    if scenario or changes or any(flags.values()):
-        settings["scenarios"] = [o.scenario_from(name, changes, **flags) for name in scenario or ["paper"]]
+    if scenario or changes:
+        settings["scenarios"] = [o.scenario_from(name, changes) for name in scenario or ["paper"]]
     agents.TrainSettings(**settings)  # so that a name like "out" is an unknown setting, not an argument
     try:
         agents.train(out, resume=resume, overwrite=overwrite, **settings)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.transforms import IdentityTransform
 
-from mec_env._drawing.positions import server_positions, user_positions
+from mec_env._drawing.positions import pushed_apart, server_positions, user_positions
 from mec_env._drawing.scene import Scene
 from mec_env._types import Array
 
@@ -121,6 +121,8 @@ def plot_map(scene: Scene, ax: Axes) -> str:
             np.clip(60 / len(servers) ** 0.5, 3, 14),
         )
     else:
+        if len(users) <= 80:
+            users = pushed_apart(users, servers, 0.068 * extent)
         ax.add_collection(
             LineCollection(list(np.stack((users, servers[homes]), 1)), colors=FAINT, linewidths=0.4, zorder=0)
         )
@@ -159,7 +161,7 @@ def plot_map(scene: Scene, ax: Axes) -> str:
                 parse_math=False,
                 zorder=6,
             )
-    ax.update_datalim(everything)
+    ax.update_datalim(np.vstack((servers, users)))
     ax.margins(0.05)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()

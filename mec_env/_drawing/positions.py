@@ -16,7 +16,9 @@ def server_positions(instance: Instance) -> Array:
     positions, count = _known(instance.servers), instance.num_servers
     missing = np.isnan(positions).any(axis=1)
     if missing.all():
-        if count <= 5 or not len(instance.links):
+        if count in (5, 6):  # on a lattice their links would lie on top of each other
+            return np.array(list(nx.circular_layout(range(count)).values()))
+        if count < 5 or not len(instance.links):
             return lattice(count, 1.0)
         graph = nx.empty_graph(count)
         graph.add_edges_from(instance.links[["source", "target"]].tolist())
@@ -42,3 +44,14 @@ def user_positions(instance: Instance, servers: Array) -> Array:
         angles = 2 * np.pi * (np.arange(len(users)) + 0.5) / len(users)
         positions[users] = servers[home] + radius * np.column_stack((np.cos(angles), np.sin(angles)))
     return positions
+
+
+def pushed_apart(users: Array, servers: Array, room: float) -> Array:
+    """Nudge users until they are about ``room`` from each other and from the servers, so that none is hidden."""
+    angles = np.arange(len(users))
+    users = users + 1e-3 * room * np.column_stack((np.cos(angles), np.sin(angles)))
+    for _ in range(40):
+        offsets = users[:, None] - np.vstack((users, servers))
+        apart = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9 * room)
+        users = users + 0.4 * (offsets * (np.maximum(room - apart, 0) / apart)[..., None]).sum(axis=1)
+    return users

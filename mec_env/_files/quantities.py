@@ -87,3 +87,14 @@ def _parse_number(text: str, decimal: str | None) -> Decimal:
     if text.count(".") + text.count(",") > 1:
         raise InputError(f"{brief(text)} is not a number; write it without thousands separators")
     return Decimal(text.replace(",", "."))
+
+
+def check_clock(hertz: float) -> float:
+    """For settings, where a bare ``3.6`` is far likelier to lack its unit than to mean hertz."""
+    if hertz < 1000:
+        raise InputError(
+            f"{hertz:g} must be positive"
+            if hertz <= 0
+            else f"{hertz:g} Hz is too low; is the unit missing, as in '{hertz:g} GHz'?"
+        )
+    return hertz

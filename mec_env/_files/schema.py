@@ -42,7 +42,7 @@ def _whole(value: object) -> object:
 
 
 def _name(value: object) -> object:
-    return str(value) if type(value) is int else value
+    return value.strip() if isinstance(value, str) else str(value) if type(value) is int else value
 
 
 POSITIVE = AfterValidator(_positive)
@@ -110,7 +110,7 @@ class Settings(Schema):
             raise InputError(f"expected settings as names and values, not {brief(data)}")
         return cls(**{str(key): value for key, value in data.items()})
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some settings changed."""
         return self.parse({**dict(self), **{plain_key(key): value for key, value in changes.items()}})
 

@@ -2,9 +2,10 @@
 
 import codecs
 import logging
+import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mec_env import _limits as limits
@@ -53,15 +54,25 @@ def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
 
 
 def _decode(raw: bytes, path: PathLike) -> str:
-    encoding = _marked_encoding(raw)
-    try:
-        return raw.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError):
-        if encoding:
-            raise InputError(f"the file is marked as {encoding} but is not; save it as UTF-8") from None
+    marked = _marked_encoding(raw)
+    with suppress(UnicodeError, LookupError):
+        return raw.decode(marked or "utf-8")
+    if encoding := marked or os.environ.get("JCORA_ENCODING"):
+        with suppress(UnicodeError, LookupError):
+            return raw.decode(encoding)
+        raise InputError(
+            f"cannot read as {encoding}, which {'it is marked as' if marked else 'JCORA_ENCODING names'}"
+        )
     if b"\0" not in raw:
-        log.warning("%s: not UTF-8, so read as Windows-1252; only names can be affected", path)
-    return raw.decode("cp1252", errors="replace")
+        log.warning(
+            "%s: not UTF-8, so read as Windows-1252; if names look wrong, set JCORA_ENCODING, as to cp1251",
+            path,
+        )
+    # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+    text = raw.decode("utf-8", errors="surrogateescape")
+    return text.translate(
+        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    )
 
 
 def _marked_encoding(raw: bytes) -> str | None:

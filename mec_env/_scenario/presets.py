@@ -1,8 +1,12 @@
-"""Scenarios by name."""
+"""Scenarios by name or from a file."""
 
+import os
+from pathlib import Path
 from typing import Any
 
-from mec_env._errors import unknown
+from mec_env._errors import InputError, brief, unknown
+from mec_env._files.scenario_file import read_scenario_file
+from mec_env._files.text import about
 from mec_env._scenario.settings import Scenario
 from mec_env._types import PathLike
 
@@ -15,10 +19,22 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
+def _preset(name: str) -> Scenario:
+    if name not in PRESETS:
+        raise unknown("scenario", name, PRESETS)
+    return Scenario(**PRESETS[name])
+
+
 def load_scenario(scenario: PathLike | Scenario = "paper", **settings: Any) -> Scenario:
-    """A preset or a ``Scenario``, with ``settings`` changed."""
-    if not isinstance(scenario, Scenario):
-        if scenario not in PRESETS:
-            raise unknown("scenario", scenario, PRESETS)
-        scenario = Scenario(**PRESETS[str(scenario)])
-    return scenario.replace(**settings) if settings else scenario
+    """A preset, a scenario file (TOML, YAML or JSON) or a ``Scenario``, with ``settings`` changed."""
+    if isinstance(scenario, Scenario):
+        loaded = scenario
+    elif not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"scenario: expected a name, a file or a Scenario, not {brief(scenario)}")
+    elif Path(scenario).suffix:
+        with about(scenario):
+            extends, own = read_scenario_file(Path(scenario))
+            loaded = _preset(extends).replace(**own)
+    else:
+        loaded = _preset(str(scenario))
+    return loaded.replace(**settings) if settings else loaded

@@ -4,7 +4,8 @@ import numpy as np
 
 from mec_env._kernels.draw import PROFILE, RULES, STEP, Recipe
 from mec_env._scenario.network import Network
-from mec_env._scenario.settings import Scenario
+from mec_env._scenario.settings import Scenario, UserClass
+from mec_env._types import Array
 
 
 def build_recipe(scenario: Scenario, network: Network) -> Recipe:
@@ -18,24 +19,48 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
         *scenario.cycles_per_bit,
         *scenario.data_ratio,
     )
-    profiles = np.zeros(1, PROFILE)
-    for profile, users in zip(profiles, [scenario], strict=True):
-        for name in ("kappa", "tx_power_w", "deadline_s", "energy_budget_j", "cost_budget"):
-            profile[name] = getattr(users, name)
-        profile["requests"], profile["choices"] = users.requests_per_user, len(users.device_capacity_hz)
-        profile["request_bits"] = users.data_bits / max(users.requests_per_user, 1)
-        profile["capacity_hz"][: len(users.device_capacity_hz)] = users.device_capacity_hz
+    kinds, names, seats = (
+        scenario.user_classes or (UserClass(),),
+        scenario.function_names,
+        network.geometry.seats,
+    )
+    steps = [
+        (
+            names.index(step.function),
+            *(step.cycles_per_bit or scenario.cycles_per_bit),
+            *(step.data_ratio or scenario.data_ratio),
+        )
+        for chain in scenario.chains
+        for step in chain.functions
+    ]
+    shares = [
+        [chain.share * (not kind.chains or chain.name in kind.chains) for chain in scenario.chains]
+        for kind in kinds
+    ]
     return Recipe(
         rules=np.array([rules], RULES),
-        seats=network.seats,
-        by_pilot=np.argsort(network.seats["pilot"], kind="stable"),
+        seats=seats,
+        by_pilot=np.argsort(seats["pilot"], kind="stable"),
         drawn_libraries=network.drawn_libraries,
-        profiles=profiles,
-        profile_weights=np.ones(1),
-        chain_weights=np.ones((1, 0)),
-        chain_start=np.zeros(1, np.int64),
-        steps=np.zeros(0, STEP),
+        profiles=np.concatenate([_profile(scenario, kind) for kind in kinds], dtype=PROFILE),
+        profile_weights=np.array([kind.share for kind in kinds]),
+        chain_weights=np.array(shares, dtype=float),
+        chain_start=np.cumsum([0, *(len(chain.functions) for chain in scenario.chains)]),
+        steps=np.array(steps, STEP),
     )
+
+
+def _profile(scenario: Scenario, kind: UserClass) -> Array:
+    settings, profile = (
+        {**dict(scenario), **{name: value for name, value in kind if value is not None}},
+        np.zeros(1, PROFILE),
+    )
+    for name in ("kappa", "tx_power_w", "deadline_s", "energy_budget_j", "cost_budget"):
+        profile[name] = settings[name]
+    clocks, requests = settings["device_capacity_hz"], settings["requests_per_user"]
+    profile["requests"], profile["request_bits"] = requests, settings["data_bits"] / max(requests, 1)
+    profile["choices"], profile["capacity_hz"][0, : len(clocks)] = len(clocks), clocks
+    return profile
 
 
 def longest_chain(recipe: Recipe) -> int:

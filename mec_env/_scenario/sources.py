@@ -64,10 +64,22 @@ class Generator:
         draw(batch, self.recipe, indices, seeds)
 
     def instance(self, t: Tables) -> Instance:
-        requests, functions = used_rows(t)
+        (requests, functions), geometry = used_rows(t), self.network.geometry
+        servers, users = self.network.instance.servers.copy(), t.users.copy()
+        for table in () if geometry.placed else (servers, users):
+            table["x_m"] = table["y_m"] = np.nan
+        tables = {
+            "servers": servers,
+            "users": users,
+            "requests": requests,
+            "functions": functions,
+            "library": t.library,
+        }
         return dataclasses.replace(
-            self.network.instance, users=t.users, requests=requests, functions=functions, library=t.library
-        )
+            self.network.instance,
+            **tables,
+            user_names=geometry.user_names if any(geometry.user_names) else (),
+        )  # type: ignore[arg-type]
 
 
 def generate(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:

@@ -32,7 +32,27 @@ def _star(centre: int, count: int) -> nx.Graph:
 def _grid(positions: Array, capacities: Array) -> nx.Graph:
     apart = distances(positions, positions)
     np.fill_diagonal(apart, np.inf)
-    return nx.Graph(np.argwhere(apart <= 1.001 * apart.min(axis=1, keepdims=True)).tolist())
+    pairs = np.argwhere(apart <= 1.001 * apart.min(axis=1, keepdims=True))
+    limits.check_count("links", len(pairs), limits.LINKS)
+    return nx.Graph(pairs.tolist())
+
+
+def _nearby(positions: Array, capacities: Array) -> nx.Graph:
+    """Each station's three nearest, and a shortest spanning tree so that no cluster is cut off."""
+    apart = distances(positions, positions)
+    np.fill_diagonal(apart, np.inf)
+    graph = nx.Graph([(a, int(b)) for a, row in enumerate(apart) for b in np.argsort(row, kind="stable")[:3]])
+    # Prim's algorithm on the matrix: NetworkX would first build every pair as an edge.
+    reach, via, outside = apart[0].copy(), np.zeros(len(apart), np.int64), np.arange(1, len(apart))
+    while len(outside):
+        m = int(outside[reach[outside].argmin()])
+        graph.add_edge(int(via[m]), m)
+        via, reach, outside = (
+            np.where(apart[m] < reach, m, via),
+            np.minimum(apart[m], reach),
+            outside[outside != m],
+        )
+    return graph
 
 
 TOPOLOGIES: dict[str, Callable[[Array, Array], nx.Graph]] = {
@@ -41,5 +61,6 @@ TOPOLOGIES: dict[str, Callable[[Array, Array], nx.Graph]] = {
     "mesh-c-cloud": lambda _, capacities: _star(int(capacities.argmax()), len(capacities)),
     "mesh-c-bs": lambda _, capacities: _star(int(capacities.argmin()), len(capacities)),
     "grid": _grid,
+    "nearby": _nearby,
     "none": lambda positions, _: nx.empty_graph(len(positions)),
 }

@@ -55,3 +55,10 @@ def test_record_video(tmp_path):
     env.close()
     with VideoFileClip(next((tmp_path / "video").glob("*.mp4"))) as clip:
         assert (list(clip.size), clip.n_frames) == ([1000, 640], 4)
+
+
+def test_names_are_drawn_as_plain_text(tmp_path):
+    name = r"$\nonsense{$"
+    figure = mec_env.plot(mec_env.build_instance([{"name": name}] * 7, []))
+    figure.savefig(tmp_path / "picture.png")  # as mathematics it would not parse
+    assert figure.axes[1].get_yticklabels()[0].get_text() == name

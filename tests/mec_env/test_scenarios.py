@@ -91,7 +91,7 @@ def test_a_seed_fixes_the_instance_and_other_settings_leave_its_draws_alone():
         ({"server_capacity_hz": [1e9, -1e9]}, r"server_capacity_hz\[1\]: -1e\+09 must be positive"),
         ({"chain_length": (4, 2)}, "wrong way round"),
         ({"chain_length": 9}, "9 distinct functions"),
-        ({"clouds": [{"stations": [4]}]}, "4 is an unknown station"),
+        ({"clouds": [{"stations": [4]}]}, "unknown station '4'"),
         ({"clouds": [{"capacity": 1}]}, r"clouds\[0\].*did you mean 'capacity_hz'"),
         ({"seed": -1}, "seed: -1"),
     ],

@@ -25,7 +25,7 @@ def test_a_batch_repeats_single_environments(env_id, mode, threads, allocator):
     assert batch.metadata["autoreset_mode"] is mode
     np.testing.assert_equal(batch.reset(seed=9), singles.reset(seed=9))
     endings = 0
-    for actions in np.random.default_rng(0).integers(6, size=(90, 5)):
+    for actions in np.random.default_rng(0).integers(6, size=(130, 5)):
         np.testing.assert_array_equal(batch.action_masks(), singles.call("action_masks"))
         (*ours, info), (*theirs, expected) = batch.step(actions), singles.step(actions)
         np.testing.assert_equal(ours, theirs)

@@ -1,0 +1,134 @@
+import csv
+import hashlib
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import baselines
+import mec_env
+from jcora._bench.suites import PATH, load_suite
+from jcora._bench.summary import summarise
+from tests.support import REFERENCE, VALUES
+
+SMALL = ["--instances=3", "--set=users_per_cell=2", "--allocator=native"]
+OWN = "tests.jcora.solvers:"
+
+
+def bench(jcora, *arguments, code=0):
+    outcome = jcora("bench", *arguments, "--json")
+    assert outcome.code == code, outcome.err
+    return json.loads(outcome.out)
+
+
+def rows_of(solver, costs, bound=1.0):
+    common = {
+        "solver": solver,
+        "rejected": 0,
+        "energy_j": 0,
+        "money": 0,
+        "seconds": 2.0,
+        "requests": 4,
+        "bound": bound,
+    }
+    return [
+        {"instance": f"i{k}", "cost": cost, "gap": cost / bound - 1, **common} for k, cost in enumerate(costs)
+    ]
+
+
+def test_the_summary_by_hand():
+    ours, gtda, bound = summarise(
+        rows_of("ours", [1, 2, 6, 3]) + rows_of("gtda", [2, 4, 4, 3]), ["ours", "gtda"]
+    )
+    assert (ours["cost"], ours["gap"], ours["worst_gap"], ours["worst_instance"]) == (3, 2, 5, "i2")
+    assert (ours["vs_gtda"], ours["win_rate"], ours["decision_seconds"]) == (
+        pytest.approx(12 / 13 - 1),
+        0.5,
+        0.5,
+    )
+    assert (gtda["vs_gtda"], bound["cost"]) == (None, 1)
+
+
+def test_intervals_match_theory_and_are_paired():
+    costs = np.random.default_rng(0).normal(10, 2, 400)
+    ours, *_ = summarise(rows_of("ours", 0.9 * costs) + rows_of("gtda", costs), ["ours", "gtda"])
+    assert ours["cost_high"] - ours["cost_low"] == pytest.approx(2 * 1.96 * 0.9 * costs.std() / 20, rel=0.05)
+    assert (ours["vs_gtda_low"], ours["vs_gtda_high"]) == pytest.approx((-0.1, -0.1))
+
+
+def test_the_gap_uses_the_best_proven_bound(jcora):
+    results = bench(jcora, "--solvers=exact,gtda", "--file", REFERENCE / "tiny-3.json")
+    assert [row["bound"] for row in results["rows"]] == pytest.approx(
+        [VALUES["tiny-3"]["optimum"]] * 2, rel=1e-3
+    )
+
+
+def test_failing_solvers_are_recorded_and_the_rest_kept(jcora):
+    names = [
+        "gtda",
+        *(OWN + name for name in ("reject_all", "raises_on_seed_1", "dies_on_seed_1", "too_slow_clocks")),
+    ]
+    results = bench(jcora, *SMALL, "--solvers", ",".join(names), "--jobs=2", "--out=out", code=1)
+    assert [row["failed"] for row in results["summary"][:-1]] == [0, 0, 1, 1, 3]
+    assert results["summary"][1]["cost"] == 40
+    errors = " ".join(row.get("error", "") for row in results["rows"])
+    assert "its process died" in errors
+    assert "infeasible" in errors
+    assert json.loads(Path("out/results.json").read_text()) == results
+    assert len(list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))) == 15
+    page = Path("out/report.html").read_text()
+    assert "&lt;script&gt;alert(1)" in page
+    assert "<script" not in page
+    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+
+
+def test_names_stay_text_in_spreadsheets_and_pages(jcora):
+    name = "=1+1<b>$x^$.json"
+    Path(name).write_text((REFERENCE / "tiny-0.json").read_text())
+    bench(jcora, "--solvers=price", f"--file={name}", "--out=out")
+    assert next(csv.DictReader(Path("out/results.csv").read_text().splitlines()))["instance"] == f"'{name}"
+    assert "=1+1&lt;b&gt;" in Path("out/report.html").read_text()
+
+
+def test_a_finished_sweep_may_grow_but_is_not_overwritten_unasked(jcora):
+    first = bench(jcora, *SMALL, "--solvers=price", "--out=out")["rows"]
+    assert "holds a sweep with other" in jcora("bench", *SMALL, "--solvers=random", "--out=out").err
+    grown = bench(jcora, *SMALL, "--solvers=price,random", "--out=out")["rows"]
+    assert grown[::2] == first  # times too, so they were read and not run again
+    assert len(bench(jcora, *SMALL, "--solvers=random", "--out=out", "--overwrite")["rows"]) == 3
+
+
+def test_a_changed_agent_does_not_inherit_results(jcora):
+    import agents
+
+    agent = agents.load("pretrained")
+    agent.save("agent.safetensors")
+    rows = bench(jcora, *SMALL, "--solvers=agent.safetensors,agent.safetensors@4", "--out=out")["rows"]
+    assert all(
+        sampled["cost"] <= greedy["cost"] for greedy, sampled in zip(rows[::2], rows[1::2], strict=True)
+    )
+    next(agent._network.parameters()).data += 1
+    agent.save("agent.safetensors")
+    assert (
+        "has changed"
+        in jcora("bench", *SMALL, "--solvers=agent.safetensors,agent.safetensors@4", "--out=out").err
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "pin"),
+    [
+        ("paper", 100, "10e69468ea9db732"),
+        ("libraries", 50, "b656351fad2c8f1d"),
+        ("overload", 50, "4a64f00587d4b5ce"),
+        ("large", 10, "ecaa920010534f32"),
+    ],
+)
+def test_suites_are_frozen(name, size, pin):
+    stored = json.loads(PATH.read_text())["suites"][name]["instances"]
+    assert hashlib.sha256(json.dumps(stored).encode()).hexdigest()[:16] == pin
+    _, cases = load_suite(name)  # which checks that each seed still gives the frozen instance
+    assert [case.seed for case in cases] == list(mec_env.TEST_SEEDS[:size])
+    assert baselines.lower_bound(cases[-1].instance) == pytest.approx(cases[-1].bound, rel=1e-4)
