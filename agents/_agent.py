@@ -2,9 +2,8 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
-import gymnasium as gym
 import numpy as np
 import torch
 from pydantic import Field
@@ -23,7 +22,7 @@ from mec_env._types import Array, PathLike
 from mec_env.envs import JcoraBatchEnv, ObservationLayout
 
 BEST = "best.safetensors"
-SHIPPED = ("pretrained",)
+SHIPPED = ("pretrained", "pretrained-online")
 _FORMAT = "jcora-policy"
 
 
@@ -65,14 +64,12 @@ class Agent:
         actions = scores.argmax(-1)
         return np.asarray(actions if np.ndim(observation) > 1 else actions[0])
 
-    def solve(
-        self, instance: Instance, samples: int = 0, seed: int = 0, allocator: str | None = None
-    ) -> Result:
+    def solve(self, instance: Instance, samples: int = 0, seed: int = 0, allocator: str | None = None) -> Result:
         """Play ``instance`` greedily. With ``samples``, also draw that many episodes and keep the best."""
         if samples < 0:
             raise InputError(f"samples: {samples} must be at least 0")
         random = np.random.default_rng(check_seed(seed))
-        warm_up("random", allocator or "native")
+        warm_up("random", allocator or "native", instance.online)
         timer = Timer()
         played = self._play([0], instance=instance, allocator=allocator)
         if samples:
@@ -89,9 +86,7 @@ class Agent:
             env = JcoraBatchEnv(**arguments)
             self._check_layout(env.layout)
             for index, seed in enumerate(seeds):
-                env.step(
-                    self.predict(env.reset(options={"instance_seed": seed})[0], env.action_masks(), random)
-                )
+                env.step(self.predict(env.reset(options={"instance_seed": seed})[0], env.action_masks(), random))
                 played[index] = env.instance, env.solution
             return list(played.values())
         envs = make_batch(self.env_id, len(seeds), threads=1, **arguments)
@@ -129,9 +124,7 @@ class Agent:
 
 
 def _size(layout: ObservationLayout) -> str:
-    return f"{layout.num_servers} servers" + (
-        f" and {layout.num_requests} requests" if layout.num_requests else ""
-    )
+    return f"{layout.num_servers} servers" + (f" and {layout.num_requests} requests" if layout.num_requests else "")
 
 
 def weights_path(source: PathLike) -> Path:
@@ -139,14 +132,12 @@ def weights_path(source: PathLike) -> Path:
         return Path(__file__).parent / "weights" / f"{source}.safetensors"
     path = Path(source) / BEST if Path(source).is_dir() else Path(source)
     if not path.is_file():
-        raise InputError(
-            f"{source}: not one of {', '.join(SHIPPED)}, a weights file, nor a run folder with {BEST}"
-        )
+        raise InputError(f"{source}: not one of {', '.join(SHIPPED)}, a weights file, nor a run folder with {BEST}")
     return path
 
 
 def load(source: PathLike) -> Agent:
-    """``"pretrained"``, the best model of a run folder, or a weights file."""
+    """``"pretrained"``, ``"pretrained-online"``, the best model of a run folder, or a weights file."""
     path = weights_path(source)
     tensors, description = load_tensors(path, _FORMAT)
     with about(path):

@@ -28,6 +28,10 @@ class _Pairs(nn.Module):
 class _OwnNetwork:
     """Replaces all the layers of an actor-critic policy by one of our networks."""
 
+    mlp_extractor: Any
+    action_net: Any
+    value_net: Any
+
     def __init__(
         self, *args: Any, layout: ObservationLayout, network: str = "shared", width: int = 64, **kwargs: Any
     ) -> None:
@@ -36,7 +40,7 @@ class _OwnNetwork:
 
     def _build(self: Any, lr_schedule: Schedule) -> None:
         self.mlp_extractor = make_network(*self._design)
-        paired = isinstance(self, MaskableActorCriticPolicy) and self._design[1].num_requests
+        paired = self._design[1].num_requests and isinstance(self, MaskableActorCriticPolicy)
         self.action_net, self.value_net = _Pairs() if paired else nn.Identity(), nn.Identity()
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
@@ -84,7 +88,7 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
         "device": "cpu",
         "policy_kwargs": {"layout": layout, "network": settings.policy, "width": settings.width},
     }
-    on_policy = {
+    on_policy: dict[str, Any] = {
         "n_steps": rollout_steps(settings),
         "gae_lambda": settings.gae_lambda,
         "ent_coef": settings.entropy,
@@ -105,16 +109,8 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
     elif settings.algo == "a2c":
         model = A2C(SharedPolicy, **common, **on_policy, normalize_advantage=True, use_rms_prop=False)
     else:
-        common.update(
-            on_policy, batch_size=batch_size, n_epochs=settings.epochs, clip_range=settings.clip_range
-        )
-        model = (
-            PPO(SharedPolicy, **common)
-            if settings.algo == "ppo"
-            else MaskablePPO(MaskableSharedPolicy, **common)
-        )
+        common.update(on_policy, batch_size=batch_size, n_epochs=settings.epochs, clip_range=settings.clip_range)
+        model = PPO(SharedPolicy, **common) if settings.algo == "ppo" else MaskablePPO(MaskableSharedPolicy, **common)
     # Stable-Baselines3 measures progress within one call of learn(), and a run makes many.
-    model.lr_schedule = lambda _: (
-        settings.learning_rate * max(1 - model.num_timesteps / max(settings.steps, 1), 0.05)
-    )
+    model.lr_schedule = lambda _: settings.learning_rate * max(1 - model.num_timesteps / max(settings.steps, 1), 0.05)
     return model

@@ -40,9 +40,7 @@ class RunFolder:
             old.unlink(missing_ok=True)
         shutil.rmtree(self.tensorboard, ignore_errors=True)
         stored = settings.model_dump(mode="json")
-        write_json(
-            self.manifest, {"format": FORMAT, "version": VERSION, "settings": stored, "versions": versions()}
-        )
+        write_json(self.manifest, {"format": FORMAT, "version": VERSION, "settings": stored, "versions": versions()})
 
     def write_curve(self, curve: Curve) -> None:
         text = io.StringIO()

@@ -10,11 +10,12 @@ from mec_env._files import schema as s
 from mec_env._files.text import plain_key
 
 ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
-WHOLE = "JCORA-Batch-v0"
+WHOLE, ONLINE = "JCORA-Batch-v0", "JCORA-Online-v0"
 # Each environment, with the defaults that differ there.
 ENVIRONMENTS: dict[str, dict[str, Any]] = {
     "JCORA-v0": {},
     "JCORA-Chain-v0": {},
+    ONLINE: {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0, "validation_instances": 16},
     WHOLE: {
         "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
         "steps": 20_000,
@@ -68,9 +69,7 @@ class TrainSettings(s.Settings):
 
     algo: Annotated[str, BeforeValidator(_algorithm)] = "maskable-ppo"
     env: str = "JCORA-v0"
-    scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1), BeforeValidator(_scenarios)] = (
-        Scenario(),
-    )
+    scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1), BeforeValidator(_scenarios)] = (Scenario(),)
     steps: s.Count = 2_000_000
     seed: Annotated[s.Count, Field(lt=2**32)] = 0
     policy: str = "shared"

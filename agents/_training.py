@@ -18,7 +18,7 @@ from agents._algorithms import make_model, network_of, rollout_steps
 from agents._checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents._imitation import imitate
 from agents._run_folder import RunFolder
-from agents._settings import WHOLE, TrainSettings
+from agents._settings import ONLINE, WHOLE, TrainSettings
 from agents._shaping import LearnerRewards
 from agents._validation import Validator, merit
 from agents._vec_env import BatchedVecEnv, WholeVecEnv, make_batch
@@ -56,9 +56,7 @@ def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
     stored = folder.stored_settings()
     for name, value in stored.replace(**changes):
         if value != getattr(stored, name):
-            raise InputError(
-                f"{folder.path}: {name} differs from the run's; resume takes the stored settings"
-            )
+            raise InputError(f"{folder.path}: {name} differs from the run's; resume takes the stored settings")
     return stored
 
 
@@ -91,9 +89,7 @@ def _lean_torch() -> Iterator[None]:
 def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunFolder, show: bool) -> None:
     started, validator = time.perf_counter(), Validator(settings)
     scales = [settings.reward_scale / cost for cost in validator.typical_costs]
-    model = make_model(
-        settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout
-    )
+    model = make_model(settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout)
     design = Design(
         env=settings.env, algo=settings.algo, policy=settings.policy, width=settings.width, layout=env.layout
     )
@@ -108,9 +104,7 @@ def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunF
             if settings.imitate and not curve:
                 imitate(network_of(model), settings, env.layout)
             else:
-                _learn_one_round(
-                    model, settings, lambda steps: bar.update(task, completed=min(steps, settings.steps))
-                )
+                _learn_one_round(model, settings, lambda steps: bar.update(task, completed=min(steps, settings.steps)))
             scores = validator.score(agent)
             if all(merit(scores) < merit(point) for point in curve):
                 agent.save(folder.best)
@@ -131,15 +125,10 @@ def _learn_one_round(model: BaseAlgorithm, settings: TrainSettings, report: Call
     Each round seeds everything afresh and starts new episodes. So a checkpoint needs no state of
     generators or environments, and a resumed run repeats an unbroken one exactly.
     """
-    model.set_random_seed(
-        int(np.random.SeedSequence([settings.seed, model.num_timesteps]).generate_state(1)[0])
-    )
+    model.set_random_seed(int(np.random.SeedSequence([settings.seed, model.num_timesteps]).generate_state(1)[0]))
     model._last_obs = None
     rollout = rollout_steps(settings) * model.n_envs
-    steps = (
-        math.ceil(max(settings.checkpoint_steps, 2 * _episode_steps(settings) * model.n_envs) / rollout)
-        * rollout
-    )
+    steps = math.ceil(max(settings.checkpoint_steps, 2 * _episode_steps(settings) * model.n_envs) / rollout) * rollout
 
     def on_step(*_: object) -> bool:
         report(model.num_timesteps)
@@ -152,6 +141,8 @@ def _episode_steps(settings: TrainSettings) -> int:
     """The most steps that an episode can take. A round must outlast it, or endings are never seen."""
     if settings.env == WHOLE:
         return 1
+    if settings.env == ONLINE:
+        return max(scenario.horizon for scenario in settings.scenarios)
     tables = [Generator(scenario).blank(1) for scenario in settings.scenarios]
     return max(t.functions.size if settings.env == "JCORA-Chain-v0" else t.requests.size for t in tables)
 

@@ -4,9 +4,9 @@ import numpy as np
 
 import baselines
 from agents._agent import Agent
-from agents._settings import TrainSettings
+from agents._settings import ONLINE, TrainSettings
 from baselines._result import relative_gap
-from mec_env import VALIDATION_SEEDS, evaluate, generate
+from mec_env import VALIDATION_SEEDS, evaluate, generate, generate_online
 
 
 class Validator:
@@ -14,7 +14,8 @@ class Validator:
         self._seeds = list(VALIDATION_SEEDS[: settings.validation_instances])
         self._scenarios = list(dict.fromkeys(settings.scenarios))
         self._weights = [settings.scenarios.count(each) for each in self._scenarios]
-        instances = [[generate(scenario, seed) for seed in self._seeds] for scenario in self._scenarios]
+        draw = generate_online if settings.env == ONLINE else generate
+        instances = [[draw(scenario, seed) for seed in self._seeds] for scenario in self._scenarios]
         self._gtda = np.array(
             [[baselines.solve(each, "gtda", allocator="native").cost for each in row] for row in instances]
         )
@@ -23,10 +24,8 @@ class Validator:
         self.typical_costs = [float(typical[each]) or 1.0 for each in settings.scenarios]
 
     def score(self, agent: Agent) -> dict[str, float]:
-        """``gap`` compares each scenario's mean cost with its mean bound, so a dear scenario counts no more than a cheap one."""
-        reports = [
-            [evaluate(*pair) for pair in agent._play(self._seeds, scenario=each)] for each in self._scenarios
-        ]
+        """``gap`` compares each scenario's mean cost with its mean bound, so dear and cheap count alike."""
+        reports = [[evaluate(*pair) for pair in agent._play(self._seeds, scenario=each)] for each in self._scenarios]
         costs, rejected = (
             np.array([[getattr(r, name) for r in row] for row in reports]) for name in ("cost", "rejected")
         )

@@ -28,9 +28,7 @@ class BatchedVecEnv(VecEnv):
         self._lengths = np.zeros(sum(sizes), np.int64)
         self._actions = np.zeros(sum(sizes), np.int64)
         self.seconds = 0.0  # spent in the environments
-        self.layout = dataclasses.replace(
-            batches[0].layout, num_servers=max(b.layout.num_servers for b in batches)
-        )
+        self.layout = dataclasses.replace(batches[0].layout, num_servers=max(b.layout.num_servers for b in batches))
         super().__init__(sum(sizes), self.layout.space, gym.spaces.Discrete(self.layout.num_actions))
 
     def reset(self) -> Array:
@@ -39,9 +37,7 @@ class BatchedVecEnv(VecEnv):
         for batch, part in zip(self._batches, self._parts, strict=True):
             chosen = [each["instance_seed"] for each in self._options[part] if each]
             options = {"instance_seed": chosen} if chosen else None
-            observations[part, : batch.layout.size] = batch.reset(
-                seed=list(self._seeds[part]), options=options
-            )[0]
+            observations[part, : batch.layout.size] = batch.reset(seed=list(self._seeds[part]), options=options)[0]
         self._reset_seeds()
         self._reset_options()
         self._lengths[:] = 0
@@ -61,9 +57,7 @@ class BatchedVecEnv(VecEnv):
             # Only a learner without masks picks a padding server. Treat that as the last real one.
             actions, last = self._actions[part], batch.layout.num_servers
             actions = np.where(actions == self.layout.num_servers + 1, last + 1, np.minimum(actions, last))
-            observations[part, : batch.layout.size], rewards[part], terminated, truncated, info = batch.step(
-                actions
-            )
+            observations[part, : batch.layout.size], rewards[part], terminated, truncated, info = batch.step(actions)
             dones[part] = terminated | truncated
             for k in np.flatnonzero(dones[part]).tolist():
                 cost, rejected = float(info["final_info"]["cost"][k]), int(info["final_info"]["rejected"][k])
@@ -89,9 +83,7 @@ class BatchedVecEnv(VecEnv):
         self.seconds += time.perf_counter() - started
         return masks
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name != "action_masks":
             raise AttributeError(f"a batched environment has no method {method_name!r} for each episode")
         return list(self.action_masks()[list(self._get_indices(indices))])
@@ -128,9 +120,7 @@ class WholeVecEnv(DummyVecEnv):
 
 
 def make_batch(env_id: str, num_envs: int, **kwargs: Any) -> JcoraVectorEnv:
-    return cast(
-        JcoraVectorEnv, gym.make_vec(env_id, num_envs, vectorization_mode="vector_entry_point", **kwargs)
-    )
+    return cast(JcoraVectorEnv, gym.make_vec(env_id, num_envs, vectorization_mode="vector_entry_point", **kwargs))
 
 
 def make_vec_env(env_id: str = "JCORA-v0", num_envs: int = 64, **kwargs: Any) -> BatchedVecEnv:

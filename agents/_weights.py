@@ -18,9 +18,7 @@ VERSION = 1
 
 def save_tensors(path: Path, kind: str, tensors: dict[str, Tensor], description: dict[str, Any]) -> None:
     header = {"jcora": json.dumps({"format": kind, "version": VERSION, **description})}
-    write_atomic(
-        path, safetensors.torch.save({k: v.detach().contiguous().clone() for k, v in tensors.items()}, header)
-    )
+    write_atomic(path, safetensors.torch.save({k: v.detach().contiguous().clone() for k, v in tensors.items()}, header))
 
 
 def load_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, Any]]:

@@ -2,6 +2,6 @@
 
 from baselines._loop import GtdaLoop
 from baselines._result import Result
-from baselines._solve import SOLVERS, lower_bound, solve
+from baselines._solve import ONLINE_SOLVERS, SOLVERS, lower_bound, solve
 
-__all__ = ["SOLVERS", "GtdaLoop", "Result", "lower_bound", "solve"]
+__all__ = ["ONLINE_SOLVERS", "SOLVERS", "GtdaLoop", "Result", "lower_bound", "solve"]

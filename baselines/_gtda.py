@@ -17,7 +17,7 @@ def estimate_clocks(t: Tables, hop_s: Array) -> Array:
     """Equal clocks that meet each deadline after ``hop_s`` of links, or after none if that leaves no time."""
     time = t.requests["time"]
     time = np.where(time > hop_s, time - hop_s, time)
-    return np.divide(t.requests["work"], time, out=np.full(len(time), np.inf), where=time > 0)
+    return np.asarray(np.divide(t.requests["work"], time, out=np.full(len(time), np.inf), where=time > 0))
 
 
 def savings(t: Tables, clock: Array) -> Array:
@@ -31,13 +31,9 @@ def savings(t: Tables, clock: Array) -> Array:
 
 def _estimates(instance: Instance, t: Tables) -> Estimates:
     source, count = instance.links["source"], instance.num_servers
-    mean_delay = np.bincount(source, instance.links["delay_s"], count) / np.bincount(
-        source, None, count
-    ).clip(1)
+    mean_delay = np.bincount(source, instance.links["delay_s"], count) / np.bincount(source, None, count).clip(1)
     clock = estimate_clocks(t, t.requests["length"] * mean_delay[t.requests["home"]])
-    return Estimates(
-        clock, np.argsort(clock, kind="stable"), np.zeros((WALK, count), np.int64), np.zeros(1, np.int64)
-    )
+    return Estimates(clock, np.argsort(clock, kind="stable"), np.zeros((WALK, count), np.int64), np.zeros(1, np.int64))
 
 
 def algorithm_two(instance: Instance, offload: Array, allocator: str) -> Answer:

@@ -26,9 +26,7 @@ def most_that_fit(sizes: Array, costs: Array, room: float) -> Array:
         knapsack_solver.SolverType.KNAPSACK_MULTIDIMENSION_BRANCH_AND_BOUND_SOLVER, "step 0"
     )
     solver.set_time_limit(_SECONDS)
-    solver.init(
-        (2 * _COST_UNITS - tie_breaks).tolist(), [weights.tolist(), [1] * len(items)], [_WEIGHT_UNITS, most]
-    )
+    solver.init((2 * _COST_UNITS - tie_breaks).tolist(), [weights.tolist(), [1] * len(items)], [_WEIGHT_UNITS, most])
     solver.solve()
     chosen[items] = [solver.best_solution_contains(k) for k in range(len(items))]
     return chosen
@@ -38,9 +36,7 @@ def keep_local(t: Tables, user: int, wanted: Array | slice = slice(None)) -> Non
     """Keep as many of a user's ``wanted`` requests on the device as fit at equal clocks, and offload the rest."""
     requests = t.requests[t.users["first"][user] : t.users["last"][user]]
     rows = np.arange(len(requests))[wanted]
-    kept = most_that_fit(
-        requests["local_equal"][rows], requests["local_cost"][rows], t.users["capacity"][user]
-    )
+    kept = most_that_fit(requests["local_equal"][rows], requests["local_cost"][rows], t.users["capacity"][user])
     requests["mode"] = OFFLOAD
     requests["mode"][rows[kept]] = LOCAL
 

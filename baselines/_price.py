@@ -25,9 +25,7 @@ class PriceRule:
         offers, parts = market.survey(
             scratch, market.Market(buyers, np.zeros(0, market.OFFER), np.zeros(0, market.PART), price)
         )
-        self._market = market.Market(
-            buyers, np.zeros(offers, market.OFFER), np.zeros(parts, market.PART), price
-        )
+        self._market = market.Market(buyers, np.zeros(offers, market.OFFER), np.zeros(parts, market.PART), price)
         market.survey(scratch, self._market)
         for softness in SOFTNESS:
             self._reprice(softness, 10)

@@ -1,4 +1,4 @@
-"""Solvers that play ``JCORA-v0``."""
+"""Solvers that play an environment."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines._result import Answer, Job
 from mec_env import Solution
-from mec_env.envs import JcoraEnv
+from mec_env.envs import JcoraEnv, JcoraOnlineEnv
 
 
 def play(env: JcoraEnv, act: Callable[[], int]) -> Solution:
@@ -18,6 +18,9 @@ def play(env: JcoraEnv, act: Callable[[], int]) -> Solution:
 
 def random_policy(job: Job) -> Answer:
     """The floor: any unmasked action, with equal chance."""
-    env, random = JcoraEnv(instance=job.instance, allocator=job.allocator), np.random.default_rng(job.seed)
+    env, random = (
+        (JcoraOnlineEnv if job.instance.online else JcoraEnv)(instance=job.instance, allocator=job.allocator),
+        np.random.default_rng(job.seed),
+    )
     env.reset()
     return Answer(play(env, lambda: int(random.choice(np.flatnonzero(env.action_masks())))))

@@ -14,9 +14,7 @@ log = logging.getLogger("baselines")
 
 def _native(chains: Chains) -> str | None:
     return (
-        None
-        if allocate(chains, False, math.inf)[0]
-        else "the native slave did not converge; the reserved clocks stand"
+        None if allocate(chains, False, math.inf)[0] else "the native slave did not converge; the reserved clocks stand"
     )
 
 

@@ -5,11 +5,12 @@ from functools import cache
 
 from baselines._gtda import gtda
 from baselines._home_only import gojra, hoda
+from baselines._online import ONLINE
 from baselines._price import price
 from baselines._result import Answer, Job, Result, Timer, scored
 from baselines._rules import random_policy
 from baselines._slave import check_allocator
-from mec_env import Instance, generate
+from mec_env import InputError, Instance, generate, generate_online
 from mec_env._errors import unknown
 from mec_env._seeds import check_seed
 
@@ -29,7 +30,7 @@ _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "exact": (_exact, "native"),
     "random": (random_policy, "native"),
 }
-SOLVERS = tuple(_SOLVERS)
+SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(ONLINE)
 
 
 def solve(
@@ -42,32 +43,60 @@ def solve(
     """Solve ``instance``. The solution is always feasible, and the evaluator scores it.
 
     Args:
-        solver: one of ``SOLVERS``.
+        solver: one of ``SOLVERS``, or for an online instance of ``ONLINE_SOLVERS``.
         time_limit: seconds, after which a solver that iterates returns its best so far.
         seed: for solvers that draw random numbers.
         allocator: ``"native"`` or ``"cvxpy"`` for the slave problem. The paper's algorithms default
             to ``"cvxpy"``, as in the paper, and the others to ``"native"``.
     """
-    if solver not in _SOLVERS:
-        raise unknown("solver", solver, _SOLVERS)
-    allocator = check_allocator(_SOLVERS[solver][1] if allocator is None else allocator)
+    check_solver(solver, instance.online)
+    default = "native" if instance.online else _SOLVERS[solver][1]
+    allocator = check_allocator(default if allocator is None else allocator)
     seed, limit = check_seed(seed), Timer(time_limit).limit
-    warm_up(solver, allocator)
+    warm_up(solver, allocator, instance.online)
     timer = Timer(limit)
-    return scored(instance, _SOLVERS[solver][0](Job(instance, timer, seed, allocator)), timer)
+    return scored(instance, _run(solver, Job(instance, timer, seed, allocator)), timer)
+
+
+def check_solver(solver: str, online: bool) -> None:
+    known = ONLINE_SOLVERS if online else SOLVERS
+    if solver not in known and solver in (*SOLVERS, *ONLINE_SOLVERS):
+        raise InputError(
+            f"{solver} does not solve {'online' if online else 'static'} instances; these do: {', '.join(known)}"
+        )
+    if solver not in known:
+        raise unknown("solver", solver, known)
+
+
+def _run(solver: str, job: Job) -> Answer:
+    return (ONLINE[solver] if job.instance.online else _SOLVERS[solver][0])(job)
 
 
 def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
-    """A cost that no feasible solution goes below, from pricing server capacity. It is valid whenever it stops."""
+    """A cost that no feasible solution goes below, from pricing server capacity. It is valid whenever it stops.
+
+    For an online instance it is the bound with hindsight.
+    """
+    from baselines._exact.hindsight import hindsight_bound
     from baselines._exact.solver import bound_alone
 
-    return bound_alone(instance, Timer(time_limit))
+    timer = Timer(time_limit)
+    return (
+        bound_alone(instance, timer)
+        if instance.arrivals is None
+        else hindsight_bound(instance, instance.arrivals, timer)
+    )
 
 
 @cache
-def warm_up(solver: str, allocator: str) -> None:
+def warm_up(solver: str, allocator: str, online: bool) -> None:
     """Import and compile on a small crowded instance, so that neither counts as a solver's time."""
-    instance = generate(
-        cells=2, users_per_cell=1, requests_per_user=3, server_capacity_hz=4e8, device_capacity_hz=4e8
-    )
-    _SOLVERS[solver][0](Job(instance, Timer(), 0, allocator))
+    small = {
+        "cells": 2,
+        "users_per_cell": 1,
+        "requests_per_user": 3,
+        "server_capacity_hz": 4e8,
+        "device_capacity_hz": 6e8,
+        "horizon": 5,
+    }
+    _run(solver, Job((generate_online if online else generate)("paper", 0, **small), Timer(), 0, allocator))

@@ -15,9 +15,6 @@ if __name__ == "__main__":
     for name in (name for name in SIZES if name not in suites):
         scenario = mec_env.load_scenario(name)
         instances = [mec_env.generate(scenario, seed) for seed in mec_env.TEST_SEEDS[: SIZES[name]]]
-        rows = [
-            [seed, digest(instance), baselines.lower_bound(instance)]
-            for seed, instance in enumerate(instances)
-        ]
+        rows = [[seed, digest(instance), baselines.lower_bound(instance)] for seed, instance in enumerate(instances)]
         suites[name] = {"scenario": scenario.model_dump(mode="json"), "instances": rows}
     write_json(PATH, {"format": FORMAT, "version": VERSION, "suites": suites})

@@ -16,15 +16,9 @@ MIX = [
     load_scenario("paper", topology="none"),
     load_scenario("paper", topology="mesh-c-cloud", cost_budget=0.001, theta_tx=0.4),
     load_scenario("paper", users_per_cell=3, tx_power_w="100 mW"),
+    load_scenario("paper", cells=8, topology="grid", users_per_cell=6, server_capacity_hz=[1e9, 4e9, 2e9, 3e9, 1.5e9]),
     load_scenario(
-        "paper", cells=8, topology="grid", users_per_cell=6, server_capacity_hz=[1e9, 4e9, 2e9, 3e9, 1.5e9]
-    ),
-    load_scenario(
-        "paper",
-        cells=8,
-        topology="ring",
-        users_per_cell=5,
-        server_capacity_hz=[1.5e9, 1.5e9, 1.5e9, 5e9, 5e9],
+        "paper", cells=8, topology="ring", users_per_cell=5, server_capacity_hz=[1.5e9, 1.5e9, 1.5e9, 5e9, 5e9]
     ),
     load_scenario("paper", cells=2, requests_per_user=8, chain_length=(1, 6), server_capacity_hz=3e9),
 ]
@@ -38,7 +32,7 @@ RUNS = {
         "batch_size": 2048,
         "rollout_steps": 160,
         "checkpoint_steps": 400_000,
-    },
+    }
 }
 
 if __name__ == "__main__":

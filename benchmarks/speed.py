@@ -77,7 +77,10 @@ def stepper(env, steps):
 
 
 def rates():
-    runs = {name: stepper(gym.make(name), 32_000) for name in ("CartPole-v1", "JCORA-v0", "JCORA-Chain-v0")}
+    runs = {
+        name: stepper(gym.make(name), 32_000)
+        for name in ("CartPole-v1", "JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0")
+    }
     for name, threads in (("JCORA-v0, 256 batched", None), ("JCORA-v0, 256 batched, one thread", 1)):
         runs[name] = stepper(gym.make_vec("JCORA-v0", 256, autoreset_mode="SameStep", threads=threads), 960)
     runs["JCORA-v0, allocator=cvxpy"] = stepper(gym.make("JCORA-v0", allocator="cvxpy"), 1600)
@@ -96,29 +99,20 @@ def slave():
         t = tables_of(instance := mec_env.generate(seed=seed))
         store_solution(t, baselines.solve(instance, "price").solution)
         problems.append(chains := gather(t, 0, len(t.requests), OFFLOAD))
-        chain, roots = (
-            np.repeat(np.arange(len(chains.time)), np.diff(chains.start)),
-            np.sqrt(chains.tasks["work"]),
-        )
+        chain, roots = (np.repeat(np.arange(len(chains.time)), np.diff(chains.start)), np.sqrt(chains.tasks["work"]))
         chains.tasks["clock"] = roots * (np.bincount(chain, roots) / chains.time)[chain]
 
     def timed(allocator):
-        return lambda: np.mean(
-            [seconds(allocator, each._replace(tasks=each.tasks.copy())) for each in problems]
-        )
+        return lambda: np.mean([seconds(allocator, each._replace(tasks=each.tasks.copy())) for each in problems])
 
     found = medians({name: timed(allocator) for name, allocator in ALLOCATORS.items()})
     native, cvxpy = found["native"], found["cvxpy"]
     show("slave", f"native {native * 1e3:.3f} ms, CVXPY {cvxpy * 1e3:.1f} ms: {cvxpy / native:.0f} times")
     for allocator, count in (("native", 30), ("cvxpy", 5)):
         times = [
-            baselines.solve(mec_env.generate(seed=seed), "gtda", allocator=allocator).seconds
-            for seed in range(count)
+            baselines.solve(mec_env.generate(seed=seed), "gtda", allocator=allocator).seconds for seed in range(count)
         ]
-        show(
-            f"GTDA on paper, {allocator}",
-            f"mean {np.mean(times) * 1e3:.1f} ms, worst {max(times) * 1e3:.1f} ms",
-        )
+        show(f"GTDA on paper, {allocator}", f"mean {np.mean(times) * 1e3:.1f} ms, worst {max(times) * 1e3:.1f} ms")
 
 
 def episode(env):
@@ -172,14 +166,21 @@ def huge():
     show("GTDA, 400 cells, grid, native", f"{result.seconds:.0f} s, cost {result.cost:.2f}")
 
 
+def online_memory():
+    import psutil
+
+    run, sizes = stepper(gym.make("JCORA-Online-v0"), 100_000), []
+    for _ in range(10):
+        run()
+        sizes.append(psutil.Process().memory_info().rss / 1e6)
+    show("JCORA-Online-v0, resident memory", f"{sizes[0]:.1f} MB after 0.1M steps, {sizes[-1]:.1f} MB after 1M")
+
+
 def startup():
     first_step = "import gymnasium, mec_env; env = gymnasium.make('JCORA-v0'); env.reset(); env.step(0)"
     commands = {"python: import to first step": ["-c", first_step], "jcora --help": ["-m", "jcora", "--help"]}
     for name, command in commands.items():
-        times = [
-            seconds(subprocess.run, [sys.executable, *command], check=True, capture_output=True)
-            for _ in range(5)
-        ]
+        times = [seconds(subprocess.run, [sys.executable, *command], check=True, capture_output=True) for _ in range(5)]
         show(name, f"{statistics.median(times):.2f} s")
 
 
@@ -194,7 +195,7 @@ def training():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, slave, scaling, startup, huge, training)}
+    parts = {part.__name__: part for part in (rates, slave, scaling, online_memory, startup, huge, training)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     for part in parser.parse_args().only:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_env import Instance
+from mec_env import InputError, Instance
 from mec_env._bridge import tables_of
 from mec_env._evaluator import TOLERANCE, request_name
 from mec_env._kernels.tables import Tables
@@ -63,15 +63,15 @@ def _verdict(t: Tables, forced: Array, wanted: float) -> str:
 
 
 def describe(instance: Instance) -> dict[str, Any]:
+    if instance.online:
+        raise InputError("describe takes a static instance; an online one's demand varies over time")
     t = tables_of(instance)
     requests, device = t.requests, t.users["capacity"][t.requests["user"]]
-    never = {
-        int(
-            r
-        ): f"{request_name(instance, int(r))} needs {requests['local_least'][r]:.3g} GHz on a device of {device[r]:.3g} GHz, and {why}"
-        for r in np.flatnonzero(requests["local_least"] > device * (1 + 2 * TOLERANCE))
-        if (why := _why_no_server(instance, t, requests[r]))
-    }
+    never = {}
+    for r in np.flatnonzero(requests["local_least"] > device * (1 + 2 * TOLERANCE)).tolist():
+        if why := _why_no_server(instance, t, requests[r]):
+            too_large = f"needs {requests['local_least'][r]:.3g} GHz on a device of {device[r]:.3g} GHz"
+            never[r] = f"{request_name(instance, r)} {too_large}, and {why}"
     need = np.where(requests["need"] < np.inf, requests["need"], 0)
     need[list(never)] = 0
     forced, wanted = (

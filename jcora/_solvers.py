@@ -17,9 +17,10 @@ from baselines._result import Answer, Timer, scored
 from mec_env import InputError, Instance, Solution
 from mec_env._errors import brief, unknown
 
+BUILT_IN = tuple(dict.fromkeys((*baselines.SOLVERS, *baselines.ONLINE_SOLVERS)))
 # Instance, time limit, seed, allocator.
 Solver = Callable[[Instance, float | None, int, str | None], Result]
-_SHIPPED = ("pretrained",)  # as in ``agents``, which takes seconds to import
+_SHIPPED = ("pretrained", "pretrained-online")  # as in ``agents``, which takes seconds to import
 _CALLABLE = re.compile(r"([\w.]+):(\w+)")
 
 
@@ -31,18 +32,18 @@ def _agent_name(name: str) -> tuple[str, int] | None:
 
 
 def find_solver(name: str) -> Solver:
-    if name in baselines.SOLVERS:
+    if name in BUILT_IN:
         return partial(_built_in, name)
     if agent := _agent_name(name):
         return _agent(*agent)
     if _CALLABLE.fullmatch(name):
         return partial(_users_own, _import(name))
-    raise unknown("solver or run folder", name, (*baselines.SOLVERS, *_SHIPPED))
+    raise unknown("solver or run folder", name, (*BUILT_IN, *_SHIPPED))
 
 
 def fingerprint(name: str) -> str:
     """A digest of an agent's weights or a user's module, so that an earlier one's results are not taken for its own."""
-    if name in baselines.SOLVERS:
+    if name in BUILT_IN:
         return ""
     if agent := _agent_name(name):
         from agents._agent import weights_path
@@ -53,9 +54,7 @@ def fingerprint(name: str) -> str:
     return hashlib.sha256(Path(source).read_bytes()).hexdigest() if source else ""
 
 
-def _built_in(
-    name: str, instance: Instance, time_limit: float | None, seed: int, allocator: str | None
-) -> Result:
+def _built_in(name: str, instance: Instance, time_limit: float | None, seed: int, allocator: str | None) -> Result:
     return baselines.solve(instance, name, time_limit, seed, allocator)
 
 
@@ -84,11 +83,7 @@ def _import(name: str) -> Callable[..., Any]:
 
 
 def _users_own(
-    function: Callable[..., Any],
-    instance: Instance,
-    time_limit: float | None,
-    seed: int,
-    allocator: str | None,
+    function: Callable[..., Any], instance: Instance, time_limit: float | None, seed: int, allocator: str | None
 ) -> Result:
     """Only the solution is taken: its cost is the evaluator's, and no bound that it claims is trusted."""
     offered, wanted = {"time_limit": time_limit, "seed": seed}, inspect.signature(function).parameters

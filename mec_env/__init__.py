@@ -12,6 +12,7 @@ from mec_env._evaluator import Report, evaluate
 from mec_env._files.instance_json import load_instance, save_instance
 from mec_env._files.solution_json import load_solution, save_solution
 from mec_env._instance import Instance
+from mec_env._scenario.online import generate_online
 from mec_env._scenario.presets import load_scenario
 from mec_env._scenario.settings import Scenario
 from mec_env._scenario.sources import generate
@@ -32,6 +33,7 @@ __all__ = [
     "build_instance",
     "evaluate",
     "generate",
+    "generate_online",
     "load_instance",
     "load_scenario",
     "load_solution",
@@ -44,6 +46,7 @@ for _id, _single, _batched in (
     ("JCORA-v0", "JcoraEnv", "JcoraVectorEnv"),
     ("JCORA-Chain-v0", "JcoraChainEnv", "JcoraChainVectorEnv"),
     ("JCORA-Batch-v0", "JcoraBatchEnv", None),
+    ("JCORA-Online-v0", "JcoraOnlineEnv", "JcoraOnlineVectorEnv"),
 ):
     _gym.register(
         _id,

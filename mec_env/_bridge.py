@@ -16,7 +16,7 @@ def _copy_columns(source: Array, target: Array) -> None:
         target[name] = source[name]
 
 
-def blank_batch(network: Instance, size: int, users: int, requests: int, functions: int) -> Tables:
+def blank_batch(network: Instance, size: int, users: int, requests: int, functions: int, online: bool) -> Tables:
     """Tables for ``size`` episodes on the servers and links of ``network``."""
     count = network.num_servers
     links = np.sort(network.links, order=("source", "target"))
@@ -43,6 +43,7 @@ def blank_batch(network: Instance, size: int, users: int, requests: int, functio
         np.zeros((size, users), tables.USER),
         np.zeros((size, requests), tables.REQUEST),
         np.zeros((size, functions), tables.FUNCTION),
+        np.zeros((size, requests * online), tables.ARRIVAL),
         np.repeat(network.library[None], size, axis=0),
         link_to,
         delay,
@@ -52,7 +53,9 @@ def blank_batch(network: Instance, size: int, users: int, requests: int, functio
 
 def batch_of(instance: Instance, size: int = 1) -> Tables:
     """Tables for ``size`` episodes that all hold ``instance``."""
-    batch = blank_batch(instance, size, instance.num_users, instance.num_requests, len(instance.functions))
+    batch = blank_batch(
+        instance, size, instance.num_users, instance.num_requests, len(instance.functions), instance.online
+    )
     for name in ("users", "requests", "functions"):
         _copy_columns(getattr(instance, name), getattr(batch, name))
     owners = instance.users[instance.requests["user"]]
@@ -60,12 +63,16 @@ def batch_of(instance: Instance, size: int = 1) -> Tables:
     batch.users["first"], batch.users["last"] = instance.request_start[:-1], instance.request_start[1:]
     batch.requests["first"] = instance.chain_start[:-1]
     batch.requests["home"], batch.requests["rate_bps"] = owners["server"], owners["rate_bps"]
+    if instance.arrivals is not None:  # a device's load is kept in the row of its first arrival
+        _copy_columns(instance.arrivals, batch.arrivals)
+        _, first, device = np.unique(instance.arrivals["device"], return_index=True, return_inverse=True)
+        batch.arrivals["device"] = first[device]
     return batch
 
 
 def row(batch: Tables, index: int) -> Tables:
     """A view of one episode."""
-    return Tables(*(table[index] for table in batch[:6]), *batch[6:])
+    return Tables._make([*(table[index] for table in batch[:7]), *batch[7:]])
 
 
 def tables_of(instance: Instance) -> Tables:

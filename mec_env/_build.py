@@ -17,9 +17,7 @@ _USER = {
     "server": 0,
     "rate_bps": 4e6,
     "capacity_hz": 6e8,
-    **{
-        name: _PAPER[name] for name in ("kappa", "tx_power_w", "deadline_s", "energy_budget_j", "cost_budget")
-    },
+    **{name: _PAPER[name] for name in ("kappa", "tx_power_w", "deadline_s", "energy_budget_j", "cost_budget")},
 }
 
 
@@ -50,11 +48,7 @@ def build_instance(
             ),
         ]
         servers = [
-            {
-                "name": node.name,
-                "capacity_hz": node.capacity_hz or _SERVER["capacity_hz"],
-                "functions": functions,
-            }
+            {"name": node.name, "capacity_hz": node.capacity_hz or _SERVER["capacity_hz"], "functions": functions}
             for node, functions in zip(backbone.nodes, stated, strict=True)
         ]
     return from_dict(
@@ -62,8 +56,7 @@ def build_instance(
             "theta_tx": theta_tx,
             "reject_penalty": reject_penalty,
             "servers": [
-                {**_SERVER, **(each if isinstance(each, Mapping) else {"capacity_hz": each})}
-                for each in servers
+                {**_SERVER, **(each if isinstance(each, Mapping) else {"capacity_hz": each})} for each in servers
             ],
             "links": [directed for link in links for directed in _directed(link)],
             "users": [_user(user, numbers) for user in users],

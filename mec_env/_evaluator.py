@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mec_env._audit import peak_loads
 from mec_env._errors import InputError
 from mec_env._instance import Instance
 from mec_env._solution import Solution
@@ -24,7 +25,8 @@ class Report:
         money: what the servers charge.
         local, offloaded, rejected: counts of requests.
         offloaded_bits: data sent over the uplinks.
-        server_load_hz, device_load_hz: the sum of the clocks on each server and device.
+        server_load_hz, device_load_hz: the sum of the clocks on each server and device; online, a
+            server's peak, and the device's just after each arrival.
         request_cost, delay_s: for each request; the delay of a rejected one is NaN.
         violations: every broken constraint, in words.
     """
@@ -57,14 +59,11 @@ class Report:
 def evaluate(instance: Instance, solution: Solution) -> Report:
     """Score ``solution`` and check every constraint, within a relative 1e-6.
 
+    For an online instance this is the audit: capacities are checked at every moment.
+
     Raises:
         InputError: the solution has another shape than the instance, or names an unknown server.
     """
-    return score(instance, solution, shared_capacity=True)
-
-
-def score(instance: Instance, solution: Solution, *, shared_capacity: bool) -> Report:
-    """``evaluate``; without ``shared_capacity`` the caller checks capacities, since they vary over time."""
     _check_shape(instance, solution)
     count = instance.num_requests
     modes = np.array([decision.mode for decision in solution.decisions], dtype=str)
@@ -99,9 +98,12 @@ def score(instance: Instance, solution: Solution, *, shared_capacity: bool) -> R
             f"{request_name(instance, int(late))} takes {delay_s[late]:.7g} s, "
             f"over its deadline of {user['deadline_s'][late]:.7g} s"
         )
-    if shared_capacity:
-        violations += overloads("server", server_load, instance.servers["capacity_hz"])
-        violations += overloads("the device of user", device_load, instance.users["capacity_hz"])
+    if instance.online:
+        server_load, device_load, too_full = peak_loads(instance, solution, TOLERANCE)
+        violations += too_full
+    else:
+        violations += _overloads("server", server_load, instance.servers["capacity_hz"])
+        violations += _overloads("the device of user", device_load, instance.users["capacity_hz"])
     totals = [math.fsum(part) for part in parts]
     return Report(
         math.fsum(totals),
@@ -120,7 +122,7 @@ def score(instance: Instance, solution: Solution, *, shared_capacity: bool) -> R
     )
 
 
-def overloads(what: str, load_hz: Array, capacity_hz: Array) -> list[str]:
+def _overloads(what: str, load_hz: Array, capacity_hz: Array) -> list[str]:
     return [
         f"{what} {i} runs {load_hz[i] / 1e9:.7g} GHz, over its capacity of {capacity_hz[i] / 1e9:.7g} GHz"
         for i in np.flatnonzero(load_hz > capacity_hz * (1 + TOLERANCE))
@@ -142,9 +144,7 @@ def _check_shape(instance: Instance, solution: Solution) -> None:
         for k, decision in enumerate(decisions):
             length = lengths[start[u] + k]
             if decision.clock_hz and len(decision.clock_hz) != length:
-                raise InputError(
-                    f"users[{u}][{k}].clock_hz: {len(decision.clock_hz)} for a chain of {length}"
-                )
+                raise InputError(f"users[{u}][{k}].clock_hz: {len(decision.clock_hz)} for a chain of {length}")
             for server in decision.servers:
                 if not 0 <= server < instance.num_servers:
                     raise InputError(f"users[{u}][{k}].servers: {server} is an unknown server")
@@ -159,18 +159,14 @@ def _follow_chains(instance: Instance, solution: Solution) -> tuple[Array, Array
     server = np.zeros(len(kinds), dtype=np.int64)
     hops_s = np.zeros(instance.num_requests)
     violations = []
-    for r, (decision, first) in enumerate(
-        zip(solution.decisions, instance.chain_start.tolist(), strict=False)
-    ):
+    for r, (decision, first) in enumerate(zip(solution.decisions, instance.chain_start.tolist(), strict=False)):
         clock[first : first + len(decision.clock_hz)] = decision.clock_hz
         if min(decision.clock_hz, default=1) <= 0:
             violations.append(f"{request_name(instance, r)} has a clock that is not positive")
         at = homes[r]
         for i, to in enumerate(decision.servers, first):
             if to != at and (at, to) not in links:
-                violations.append(
-                    f"{request_name(instance, r)} moves from server {at} to {to}, but no link does"
-                )
+                violations.append(f"{request_name(instance, r)} moves from server {at} to {to}, but no link does")
             if not instance.library[to, kinds[i]]:
                 function = instance.function_names[kinds[i]]
                 violations.append(

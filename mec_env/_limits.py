@@ -20,6 +20,9 @@ FUNCTION_NAMES = 1_000
 # Products of several quantities must stay inside a double.
 SMALLEST = 1e-40
 LARGEST = 1e20
+# Online times must still differ when added.
+SHORTEST_S = 1e-6
+LONGEST_S = 1e9
 
 
 def check_count(what: str, count: int, limit: int) -> None:

@@ -1,6 +1,7 @@
 """Instances and helpers that many tests share."""
 
 import copy
+import dataclasses
 import json
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import numpy as np
 
 import mec_env
 from mec_env._files.instance_json import from_dict
+from mec_env._instance import ARRIVAL
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
@@ -31,8 +33,7 @@ def server(ghz, functions=None, price=1e-12):
 def request(*megacycles, names="abcdefgh"):
     """100 kbit, which takes 0.1 s on the uplink of ``user``."""
     chain = [
-        {"function": n, "cycles_per_bit": 10 * w, "data_ratio": 1.0}
-        for n, w in zip(names, megacycles, strict=False)
+        {"function": n, "cycles_per_bit": 10 * w, "data_ratio": 1.0} for n, w in zip(names, megacycles, strict=False)
     ]
     return {"data_bits": 1e5, "chain": chain}
 
@@ -57,14 +58,7 @@ def document(servers, users, links=(), **changes):
     """``links`` are directed (from, to), of 0.1 s."""
     links = [{"from": a, "to": b, "delay_s": 0.1} for a, b in links]
     return copy.deepcopy(
-        {
-            "theta_tx": 0.5,
-            "reject_penalty": 1.0,
-            "servers": servers,
-            "links": links,
-            "users": users,
-            **changes,
-        }
+        {"theta_tx": 0.5, "reject_penalty": 1.0, "servers": servers, "links": links, "users": users, **changes}
     )
 
 
@@ -78,15 +72,11 @@ def random_instance(seed, users=3, requests=2, servers=3, length=3):
     count = int(rng.integers(1, servers + 1))
 
     def library():
-        return (
-            None if rng.random() < 0.5 else [str(name) for name in rng.choice(list("abcd"), 3, replace=False)]
-        )
+        return None if rng.random() < 0.5 else [str(name) for name in rng.choice(list("abcd"), 3, replace=False)]
 
     def chain():
         size = rng.integers(1, length + 1)
-        return request(
-            *rng.uniform(20, 200, size), names=[str(name) for name in rng.choice(list("abcd"), size)]
-        )
+        return request(*rng.uniform(20, 200, size), names=[str(name) for name in rng.choice(list("abcd"), size)])
 
     return build(
         [server(rng.uniform(0.1, 1.5), library(), 10 ** rng.uniform(-12.5, -10)) for _ in range(count)],
@@ -102,6 +92,14 @@ def random_instance(seed, users=3, requests=2, servers=3, length=3):
         [(a, b) for a in range(count) for b in range(count) if a != b and rng.random() < 0.6],
         theta_tx=float(rng.choice([0.0, 0.5, 0.5, 0.9, 1.0])),
     )
+
+
+def arriving(instance, times, holds):
+    """The online instance in which the requests of a static one arrive in order."""
+    owners, requests = instance.requests["user"], instance.requests.copy()
+    requests["user"] = range(len(requests))
+    arrivals = np.array(list(zip(owners, times, holds, strict=True)), ARRIVAL)
+    return dataclasses.replace(instance, users=instance.users[owners], requests=requests, arrivals=arrivals)
 
 
 EDGE_CASES = {

@@ -23,11 +23,7 @@ _SHAKES = [
 ]
 _WINDOW_SERVERS, _WINDOW_USERS = 5, 48
 _GRAINS_PER_REQUEST = 100
-_NOISE, _TILT, _ALLOWANCE = (
-    (0.001, 0.3),
-    (0.001, 0.2),
-    0.03,
-)  # as shares of what a request's capacity is worth
+_NOISE, _TILT, _ALLOWANCE = ((0.001, 0.3), (0.001, 0.2), 0.03)  # as shares of what a request's capacity is worth
 
 
 def _list_options(t: Tables, dual: Dual, timer: Timer) -> Options:
@@ -48,7 +44,7 @@ def _list_options(t: Tables, dual: Dual, timer: Timer) -> Options:
 def _relaxed(t: Tables, options: Options, dual: Dual) -> Array:
     """Each request's option in its user's best plan at the bound's prices."""
     rent = np.add.reduceat(dual.price[options.server] * options.clock, t.requests["first"])
-    listed, is_local = np.arange(_OPTIONS) < options.count[:, None], options.rows["mode"] == LOCAL
+    listed, is_local = np.arange(_OPTIONS) < options.listed[:, None], options.rows["mode"] == LOCAL
     allowed = listed & (is_local == dual.local[:, None])
     return np.asarray(np.where(allowed, options.rows["cost"] + rent, np.inf).argmin(axis=1))
 
@@ -62,10 +58,7 @@ class Packing:
         self._size = float(np.median(t.requests["local_least"]))
         spare = len(t.servers) + 1  # the last entry stands for no server
         self._choice = Choice(
-            np.zeros(len(t.requests), np.int64),
-            _relaxed(t, self._options, dual),
-            np.full(spare, -1.0),
-            np.zeros(spare),
+            np.zeros(len(t.requests), np.int64), _relaxed(t, self._options, dual), np.full(spare, -1.0), np.zeros(spare)
         )
 
     def _window(self) -> tuple[Array, Array]:

@@ -35,10 +35,7 @@ class _Master:
         """Add each plan that beats its user's others at ``price``. Return how many."""
         gain = self._best(price) - response.costs - price @ response.loads
         users = np.flatnonzero(gain > 1e-9 * response.costs)
-        self._costs, self._users = (
-            np.append(self._costs, response.costs[users]),
-            np.append(self._users, users),
-        )
+        self._costs, self._users = (np.append(self._costs, response.costs[users]), np.append(self._users, users))
         self._loads = sparse.hstack((self._loads, response.loads[:, users]), format="csc")
         return len(users)
 
@@ -86,9 +83,7 @@ def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: f
     for spread in (0.003, 0.003, 0.01, 0.01, 0.03, 0.03):
         visit(guess * np.exp(spread * random.standard_normal(rows)))
     for _ in range(_MOST_ROUNDS):
-        solved = (
-            master.solve(max(best.bound, 1e-12) / len(relaxation.t.users), timer) if timer.left > 0 else None
-        )
+        solved = master.solve(max(best.bound, 1e-12) / len(relaxation.t.users), timer) if timer.left > 0 else None
         if solved is None or solved[0] - best.bound <= tolerance * solved[0]:
             break
         # The master's prices jump about at first, so also look between them and the best so far.

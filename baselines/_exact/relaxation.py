@@ -42,9 +42,9 @@ class Response(NamedTuple):
 
 
 class Relaxation:
-    """Capacity has a row for each server at each checkpoint. Request ``r`` is there from ``since[r]`` up to ``until[r]``.
+    """Capacity has a row for each server at each checkpoint.
 
-    A static instance has one checkpoint, which every request spans.
+    Request ``r`` is there from ``since[r]`` up to ``until[r]``. A static instance has one checkpoint, which all span.
     """
 
     def __init__(self, t: Tables, since: Array | int = 0, until: Array | int = 1) -> None:
@@ -73,8 +73,6 @@ class Relaxation:
             t.functions["server"][each] * self.checkpoints + checkpoint,
             t.requests["user"][self._owner[each]],
         )
-        loads = sparse.csc_array(
-            (t.functions["clock"][each], (rows, users)), shape=(len(price), len(t.users))
-        )
+        loads = sparse.csc_array((t.functions["clock"][each], (rows, users)), shape=(len(price), len(t.users)))
         bound = float(plans.users["bound"].sum() - price @ self.capacity)
         return Response(bound, plans.users["cost"].copy(), loads)

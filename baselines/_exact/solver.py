@@ -60,8 +60,7 @@ def exact(job: Job) -> Answer:
             best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(0.2, reserve)))
             nodes = _NODES if timer.limit is None else math.inf
             bound = max(
-                bound,
-                search(relaxed, walks, dual.price, best.cutoff, best.offer, timer.share(0.7, reserve), nodes),
+                bound, search(relaxed, walks, dual.price, best.cutoff, best.offer, timer.share(0.7, reserve), nodes)
             )
         rounds = rounds if timer.limit is None else math.inf
         best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(1, reserve)))

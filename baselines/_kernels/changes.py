@@ -125,23 +125,15 @@ def _keep(t: Tables, options: Options, choice: Choice, kept: Array, m: int, nois
 
 
 @kernel
-def best_changes(
-    t: Tables, options: Options, choice: Choice, user: Record, m: int, noise: float, kept: Array
-) -> None:
+def best_changes(t: Tables, options: Options, choice: Choice, user: Record, m: int, noise: float, kept: Array) -> None:
     """Fill ``kept`` with the user's best changes to server ``m``: one request moves, or two swap the device."""
     for row in kept:
         row.priced = math.inf
     change = kept[len(kept) - 1]
     for r in range(user.first, user.last):
-        for k in range(options.count[r]):
+        for k in range(options.listed[r]):
             load, value = _alone(t, options, choice, r, k, m)
-            change.first, change.first_option, change.second, change.load, change.value = (
-                r,
-                k,
-                -1,
-                load,
-                value,
-            )
+            change.first, change.first_option, change.second, change.load, change.value = (r, k, -1, load, value)
             _keep(t, options, choice, kept, m, noise)
             # A swap helps only where the device is the limit.
             full = user.equal + t.requests[r].local_equal > user.capacity
@@ -150,7 +142,7 @@ def best_changes(
             for other in range(user.first, user.last):
                 room = user.capacity - user.least + t.requests[other].local_least
                 swappable = t.requests[other].mode == LOCAL and t.requests[r].local_least <= room
-                for j in range(options.count[other] * swappable):
+                for j in range(options.listed[other] * swappable):
                     if options.rows[other, j].mode != LOCAL:
                         more_load, more_value = _alone(t, options, choice, other, j, m)
                         change.second, change.second_option = other, j

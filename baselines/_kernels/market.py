@@ -112,9 +112,7 @@ def _step_prices(t: Tables, market: Market, excess: Array, step: Array) -> None:
                 mean[part.server] += offer.chance * part.clock
                 reach[part.server] = max(reach[part.server], buyer.softness / (buyer.length * part.clock))
                 for other in parts:
-                    curvature[part.server, other.server] += (
-                        offer.chance * part.clock * other.clock / buyer.softness
-                    )
+                    curvature[part.server, other.server] += offer.chance * part.clock * other.clock / buyer.softness
         for a in used[:size]:
             for b in used[:size]:
                 curvature[a, b] -= mean[a] * mean[b] / buyer.softness
@@ -163,9 +161,7 @@ def _pack_device(t: Tables, market: Market, first: int, room: float, store: bool
     for k in range(count):
         request = t.requests[t.requests[first + k].order]
         sizes[k] = request.local_least
-        gains[k] = (
-            min(_cheapest(market, market.buyers[first + k], market.price), penalty) - request.local_cost
-        )
+        gains[k] = min(_cheapest(market, market.buyers[first + k], market.price), penalty) - request.local_cost
         keys[k] = -gains[k] / sizes[k]
     # Greedy, after leaving out any subset of the first few. That is exact for short lists.
     order, best, best_skips = ascending(keys), -1.0, 0

@@ -42,9 +42,7 @@ def _dual(t: Tables, layers: Layers, walks: Walks, fixed: Array, price: Array, e
         for w in range(first, last if request.mode in (OFFLOAD, UNDECIDED) else first):
             for depth in range(request.length):
                 t.episode[0].walk[depth] = walks.servers[w, depth]
-            walks.value[w] = request.transmit_cost + try_walk(
-                t, layers, request, best - request.transmit_cost
-            )
+            walks.value[w] = request.transmit_cost + try_walk(t, layers, request, best - request.transmit_cost)
             offloaded |= walks.value[w] < best
             best = min(best, walks.value[w])
         for function in t.functions[request.first : request.first + request.length * offloaded]:

@@ -16,7 +16,7 @@ OPTION = record("mode", "cost")
 class Options(NamedTuple):
     """Option ``k`` of request ``r`` is ``rows[r, k]``; its function ``i`` runs on ``server[i, k]``."""
 
-    count: Array
+    listed: Array
     rows: Array
     server: Array
     clock: Array
@@ -25,7 +25,7 @@ class Options(NamedTuple):
 @kernel
 def add_option(t: Tables, options: Options, r: int, mode: int) -> None:
     """Append ``mode``, with the walk and clocks in the request's functions if it is an offload."""
-    request, k = t.requests[r], options.count[r]
+    request, k = t.requests[r], options.listed[r]
     row = options.rows[r, k]
     row.mode = mode
     row.cost = request.local_cost if mode == LOCAL else t.episode[0].reject_penalty
@@ -33,7 +33,7 @@ def add_option(t: Tables, options: Options, r: int, mode: int) -> None:
         row.cost = offload_cost(t, request)
         for i in range(request.first, request.first + request.length):
             options.server[i, k], options.clock[i, k] = t.functions[i].server, t.functions[i].clock
-    options.count[r] += 1
+    options.listed[r] += 1
 
 
 @kernel
@@ -50,13 +50,13 @@ def list_basics(t: Tables, options: Options) -> None:
 
 @kernel
 def list_walks(t: Tables, layers: Layers, options: Options, price: Array, noise: float, split: bool) -> None:
-    """Add each request's cheapest walk under shaken prices, if it is new. With ``split``, each function's shake differs."""
+    """Add each request's cheapest walk under shaken prices, if it is new. ``split`` shakes each function apart."""
     episode, typical = t.episode[0], 0.0
     for each in price:
         typical += each / len(price)
     for r in range(len(t.requests)):
         request = t.requests[r]
-        if options.count[r] == options.rows.shape[1]:
+        if options.listed[r] == options.rows.shape[1]:
             continue
         for m in range(len(t.servers)):
             for depth in range(request.length):
@@ -65,7 +65,7 @@ def list_walks(t: Tables, layers: Layers, options: Options, price: Array, noise:
         if cheapest_walk(t, layers, request, 1e30)[1] == 1e30:
             continue
         new = True
-        for k in range(1, options.count[r]):
+        for k in range(1, options.listed[r]):
             same = options.rows[r, k].mode == OFFLOAD
             for i in range(request.first, request.first + request.length):
                 same &= options.server[i, k] == t.functions[i].server

@@ -48,9 +48,7 @@ def _completable(t: Tables, e: Estimates, request: Record) -> bool:
             depth -= 1
             continue
         cursor[depth] += 1
-        server = (
-            fixed if fixed >= 0 else at if option == 0 else t.link_to[t.servers[at].first_link + option - 1]
-        )
+        server = fixed if fixed >= 0 else at if option == 0 else t.link_to[t.servers[at].first_link + option - 1]
         if (
             t.hops[at, server] <= 1
             and e.dead_end[depth, server] != e.stamp[0]
@@ -87,11 +85,7 @@ def _pack(t: Tables, e: Estimates, r: int, m: int) -> bool:
         missing += t.functions[i].server < 0
     for i in range(request.first, request.first + request.length):
         function = t.functions[i]
-        if (
-            function.server >= 0
-            or clock > server.free + 1e-12 * server.capacity
-            or not t.library[m, function.kind]
-        ):
+        if function.server >= 0 or clock > server.free + 1e-12 * server.capacity or not t.library[m, function.kind]:
             continue
         function.server, function.clock = m, 0.0
         good = _completable(t, e, request)
@@ -130,9 +124,7 @@ def _place_once(t: Tables, e: Estimates) -> bool:
         left = 0
         for r in waiting[:count]:
             request = t.requests[r]
-            out_of_reach = (
-                e.clock[r] > t.servers[m].free * (1 + 1e-9) or t.hops[request.home, m] > request.length
-            )
+            out_of_reach = e.clock[r] > t.servers[m].free * (1 + 1e-9) or t.hops[request.home, m] > request.length
             if out_of_reach or not _pack(t, e, r, m):
                 waiting[left] = r
                 left += 1

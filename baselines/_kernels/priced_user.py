@@ -40,19 +40,13 @@ def _relax_device(t: Tables, plans: Plans, layers: Layers, user: Record, price: 
     value, load = -price * user.capacity, 0.0
     for r in range(user.first, user.last):
         request, choice = t.requests[r], plans.requests[r]
-        choice.at_home = (
-            request.local_cost + price * request.local_least
-        )  # a lower bound, enough to rule it out
+        choice.at_home = request.local_cost + price * request.local_least  # a lower bound, enough to rule it out
         if request.local_least > user.capacity * (1 + 1e-12):
             choice.at_home = math.inf
         elif choice.at_home < choice.bound:
             for k in range(request.length):
                 task = layers.tasks[k]
-                task.work, task.weight, task.price = (
-                    t.functions[request.first + k].work,
-                    request.energy_weight,
-                    price,
-                )
+                task.work, task.weight, task.price = (t.functions[request.first + k].work, request.energy_weight, price)
                 task.pegged, task.clock = False, 1.0
             balance(layers.tasks, 0, request.length, user.deadline_s, True)
             choice.at_home = clock = 0.0

@@ -35,9 +35,7 @@ def _load_task(t: Tables, layers: Layers, request: Record, depth: int, server: i
 
 @inline_kernel
 def _with_time_priced(task: Record, worth: float) -> float:
-    task.clock = min(
-        math.sqrt(worth / (max(task.weight, SMALLEST_WEIGHT) / 2 + task.price / task.work)), task.cap
-    )
+    task.clock = min(math.sqrt(worth / (max(task.weight, SMALLEST_WEIGHT) / 2 + task.price / task.work)), task.cap)
     for _ in range(400):  # from above the root, or at the cap
         measure_worth(task, False)
         if task.worth <= worth and task.clock == task.cap:

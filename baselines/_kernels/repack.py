@@ -88,9 +88,7 @@ def repack(
             if taken[row] >= 0:
                 step = changes[row, taken[row]]
                 change += switch(t, options, choice, step.first, step.first_option)
-                change += (
-                    switch(t, options, choice, step.second, step.second_option) if step.second >= 0 else 0.0
-                )
+                change += switch(t, options, choice, step.second, step.second_option) if step.second >= 0 else 0.0
                 change += _resqueeze(t, users[row])
     for server in t.servers:
         feasible &= server.free >= -1e-12

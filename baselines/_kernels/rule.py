@@ -3,7 +3,7 @@
 import math
 
 from mec_env._kernels.jit import kernel
-from mec_env._kernels.ledger import commit_one, finished
+from mec_env._kernels.ledger import commit_one, finished, idle
 from mec_env._kernels.observe import observe_one
 from mec_env._kernels.tables import BY_FUNCTION, Tables, one
 from mec_env._kernels.walks import complete, offer, offer_whole
@@ -25,7 +25,7 @@ def propose_one(t: Tables) -> None:
     most_free, ranked = 0.0, False
     for server in t.servers:
         server.open, most_free = False, max(most_free, server.free)
-    if finished(t):
+    if idle(t):
         return
     request = t.requests[t.episode[0].request]
     pace = request.root / request.time * (1 - 1e-11) if request.time > 0 else math.inf
@@ -54,6 +54,19 @@ def propose(batch: Tables) -> None:
 
 
 @kernel
+def first_server(t: Tables) -> int:
+    """Home if it is open, else the best-ranked open server, else -1."""
+    best = t.requests[t.episode[0].request].home
+    if t.servers[best].open:
+        return int(best)
+    best = -1
+    for m in range(len(t.servers)):
+        if t.servers[m].open and (best < 0 or rank(t.servers[m]) > rank(t.servers[best])):
+            best = m
+    return int(best)
+
+
+@kernel
 def choose(t: Tables) -> int:
     """Stay local if that is no dearer. Else go home, or to the best-ranked server. Else do what is left."""
     episode = t.episode[0]
@@ -61,13 +74,8 @@ def choose(t: Tables) -> int:
     can_stay = episode.local_cost < math.inf
     if can_stay and request.local_cost <= request.offload_cost:
         return 0
-    if t.servers[request.home].open:
-        return int(1 + request.home)
-    best = -1
-    for m in range(len(t.servers)):
-        if t.servers[m].open and (best < 0 or rank(t.servers[m]) > rank(t.servers[best])):
-            best = m
-    return 1 + best if best >= 0 or can_stay else 1 + len(t.servers)
+    server = first_server(t)
+    return 1 + server if server >= 0 or can_stay else 1 + len(t.servers)
 
 
 @kernel
@@ -77,9 +85,7 @@ def resolve(batch: Tables, actions: Array, masked: Array) -> None:
 
 
 @kernel
-def step(
-    batch: Tables, actions: Array, rewards: Array, ended: Array, observations: Array, masks: Array
-) -> int:
+def step(batch: Tables, actions: Array, rewards: Array, ended: Array, observations: Array, masks: Array) -> int:
     """``resolve``, the ledger's ``commit``, ``propose`` and ``observe``, for one episode after another.
 
     In one call, threads do not queue for the interpreter between the phases, and each episode's

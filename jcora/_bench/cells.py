@@ -18,10 +18,9 @@ MEASURES = ("cost", "rejected", "energy_j", "money")
 
 def digest(instance: Instance) -> str:
     """Of all that bears on costs, at single precision so that a platform's last bits do not show."""
-    tables = (instance.servers, instance.links, instance.users, instance.requests, instance.functions)
-    columns = [
-        table[name] for table in tables for name in table.dtype.names or () if name not in ("x_m", "y_m")
-    ]
+    tables = [instance.servers, instance.links, instance.users, instance.requests, instance.functions]
+    tables += [] if instance.arrivals is None else [instance.arrivals]
+    columns = [table[name] for table in tables for name in table.dtype.names or () if name not in ("x_m", "y_m")]
     columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
     return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]
 
@@ -62,9 +61,7 @@ def run_cell(cell: Cell) -> Row:
     try:
         if cell.solver == BOUND:
             return cell.row(lower_bound=lower_bound(instance))
-        result = _solver(cell.solver, cell.fingerprint)(
-            instance, cell.time_limit, cell.case.seed, cell.allocator
-        )
+        result = _solver(cell.solver, cell.fingerprint)(instance, cell.time_limit, cell.case.seed, cell.allocator)
     except (Exception, SystemExit) as error:
         return cell.row(error=f"{type(error).__name__}: {error}")
     if not np.isfinite([getattr(result.report, name) for name in MEASURES]).all():

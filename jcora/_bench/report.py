@@ -39,11 +39,7 @@ def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
         )
         ax.vlines(_percent([solver["gap"]]), k - 0.38, k + 0.38, color="black")
     ax.set_yticks(range(len(summary)), [_label(solver["solver"]) for solver in summary], parse_math=False)
-    ax.set(
-        xscale="log",
-        xlabel="Gap to the bound (%): each instance, and the mean",
-        ylim=(len(summary) - 0.4, -0.6),
-    )
+    ax.set(xscale="log", xlabel="Gap to the bound (%): each instance, and the mean", ylim=(len(summary) - 0.4, -0.6))
 
 
 def plot_speed(summary: list[Row], rows: list[Row], ax: Axes) -> None:
@@ -67,9 +63,7 @@ def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
     summary = [row for row in results["summary"] if row["solver"] != BOUND and row["gap"] is not None]
     pictures = []
     for plot, description in (
-        ((plot_gaps, "Each solver's gap on each instance"), (plot_speed, "Mean gap against time"))
-        if summary
-        else ()
+        ((plot_gaps, "Each solver's gap on each instance"), (plot_speed, "Mean gap against time")) if summary else ()
     ):
         figure = Figure(figsize=(6.2, max(3.4, 1.2 + 0.35 * len(summary))), dpi=150, layout="constrained")
         ax = figure.subplots()
@@ -82,9 +76,7 @@ def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def render_report(results: dict[str, Any]) -> str:
-    template = jinja2.Environment(autoescape=True).from_string(
-        Path(__file__).with_suffix(".html").read_text("utf-8")
-    )
+    template = jinja2.Environment(autoescape=True).from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     header, *lines = table(results["summary"])
     return template.render(
         results=results,

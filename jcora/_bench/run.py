@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from baselines._result import Timer
 from baselines._slave import check_allocator
+from baselines._solve import check_solver
 from jcora._bench.cells import BOUND, Case, Cell, Row, run_cell
 from jcora._bench.store import Store
 from jcora._bench.summary import summarise, with_gaps
 from jcora._csv import write_csv
 from jcora._dask import run_on_dask
-from jcora._solvers import find_solver, fingerprint
+from jcora._solvers import BUILT_IN, find_solver, fingerprint
 from jcora._workers import Lost, run_tasks
 from mec_env import InputError, Scenario
 from mec_env._files.atomic import write_atomic, write_json
@@ -39,12 +40,10 @@ def _cells(plan: Plan) -> list[Cell]:
         raise InputError("a benchmark needs at least one solver, and each instance once")
     for name in plan.solvers:
         find_solver(name)
+        if name in BUILT_IN:
+            check_solver(name, plan.cases[0].instance.online)
     prints = {name: fingerprint(name) for name in plan.solvers}
-    cells = [
-        Cell(case, name, prints[name], plan.time_limit, plan.allocator)
-        for case in plan.cases
-        for name in prints
-    ]
+    cells = [Cell(case, name, prints[name], plan.time_limit, plan.allocator) for case in plan.cases for name in prints]
     return cells + [Cell(case, BOUND, "", None, None) for case in plan.cases if case.bound is None]
 
 
@@ -53,9 +52,7 @@ def _sweep(cells: list[Cell], store: Store | None, jobs: int, scheduler: str | N
     waiting = [cell for cell in cells if cell not in rows]
     with progress_bar() as bar:
         task = bar.add_task("solving", total=len(cells), completed=len(rows))
-        outcomes = (
-            run_on_dask(run_cell, waiting, scheduler) if scheduler else run_tasks(run_cell, waiting, jobs)
-        )
+        outcomes = run_on_dask(run_cell, waiting, scheduler) if scheduler else run_tasks(run_cell, waiting, jobs)
         for cell, outcome in outcomes:
             rows[cell] = cell.row(error=outcome.cause) if isinstance(outcome, Lost) else outcome
             if store:
@@ -64,9 +61,7 @@ def _sweep(cells: list[Cell], store: Store | None, jobs: int, scheduler: str | N
     return [rows[cell] for cell in cells]
 
 
-def run_benchmark(
-    plan: Plan, out: Path | None, overwrite: bool, jobs: int, scheduler: str | None
-) -> dict[str, Any]:
+def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, jobs: int, scheduler: str | None) -> dict[str, Any]:
     cells = _cells(plan)
     with exclusive(out) if out else nullcontext():
         store = Store(out, cells, overwrite) if out else None

@@ -55,9 +55,7 @@ class Store:
         return None
 
     def mark(self, complete: bool) -> None:
-        write_json(
-            self._plan, {"format": PLAN, "version": VERSION, "complete": complete, "cells": self._cells}
-        )
+        write_json(self._plan, {"format": PLAN, "version": VERSION, "complete": complete, "cells": self._cells})
 
     def _path(self, cell: Cell) -> Path:
         return self._folder / "cells" / f"{_key(cell)}.json"

@@ -30,9 +30,7 @@ def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
 
 def summarise(rows: Sequence[Row], solvers: Sequence[str]) -> list[Row]:
     """Means are over the instances that a solver finished; comparisons over those that both did."""
-    done = {
-        name: {r["instance"]: r for r in rows if r["solver"] == name and "error" not in r} for name in solvers
-    }
+    done = {name: {r["instance"]: r for r in rows if r["solver"] == name and "error" not in r} for name in solvers}
     bounds = {row["instance"]: row["bound"] for row in rows if "bound" in row}
     total = len({row["instance"] for row in rows})
     return [

@@ -10,9 +10,7 @@ def _with_interval(name: str, form: str) -> Callable[[Row], str]:
         value, low, high = (row.get(name + part) for part in ("", "_low", "_high"))
         if value is None:
             return ""
-        return format(value, form) + (
-            "" if low is None or high is None else f" [{low:{form}}, {high:{form}}]"
-        )
+        return format(value, form) + ("" if low is None or high is None else f" [{low:{form}}, {high:{form}}]")
 
     return text
 
@@ -47,6 +45,5 @@ def as_text(summary: Sequence[Row]) -> str:
     lines = table(summary)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-        for line in lines
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines
     )

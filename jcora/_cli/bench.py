@@ -24,12 +24,11 @@ def bench(
     files: Annotated[
         list[Path] | None, Option("--file", metavar="INSTANCE", help="Use instance files. Repeatable.")
     ] = None,
+    online: o.Online = False,
     time_limit: o.TimeLimit = None,
     allocator: o.Allocator = None,
     jobs: o.Jobs = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
     out: Annotated[
         Path | None, Option(metavar="FOLDER", help="Keep the results here. The same command resumes.")
     ] = None,
@@ -43,9 +42,9 @@ def bench(
     from jcora._bench.run import Plan, run_benchmark
     from jcora._bench.suites import load_suite
     from jcora._bench.table import as_text
-    from mec_env import InputError, Scenario, generate, load_instance
+    from mec_env import InputError, Scenario, generate, generate_online, load_instance
 
-    if sum(map(bool, (suite, files, scenario or changes))) > 1:
+    if sum(map(bool, (suite, files, scenario or changes or online))) > 1:
         raise InputError("give one of --suite, --file and a scenario")
     if (suite and seed) or (files and instances):
         raise InputError("a suite has its own seeds, and files their own number")
@@ -59,15 +58,11 @@ def bench(
             [Case.of(str(path), load_instance(path), seed) for path in files],
         )
     else:
-        title, chosen = scenario or "paper", o.scenario_from(scenario, changes)
-        cases = [
-            Case.of(f"seed {each}", generate(chosen, each), each)
-            for each in range(seed, seed + (instances or 30))
-        ]
+        title, chosen = (scenario or "paper") + ", online" * online, o.scenario_from(scenario, changes)
+        draw = generate_online if online else generate
+        cases = [Case.of(f"seed {each}", draw(chosen, each), each) for each in range(seed, seed + (instances or 30))]
     names = list(dict.fromkeys(name.strip() for name in solvers.split(",") if name.strip()))
-    results = run_benchmark(
-        Plan(title, chosen, cases, names, time_limit, allocator), out, overwrite, jobs, scheduler
-    )
+    results = run_benchmark(Plan(title, chosen, cases, names, time_limit, allocator), out, overwrite, jobs, scheduler)
     if as_json:
         print_json(results)
     else:

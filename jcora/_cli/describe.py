@@ -11,9 +11,7 @@ _REASONS_SHOWN = 10
 
 @o.with_scenario_flags
 def describe(
-    instance: Annotated[
-        Path | None, Argument(help="An instance file, in place of a scenario.", readable=False)
-    ] = None,
+    instance: Annotated[Path | None, Argument(help="An instance file, in place of a scenario.", readable=False)] = None,
     scenario: o.ScenarioName = None,
     seed: o.Seed = 0,
     as_json: o.Json = False,
@@ -27,9 +25,7 @@ def describe(
     if instance and (scenario or changes):
         raise mec_env.InputError("give an instance file or a scenario, not both")
     facts = _describe.describe(
-        mec_env.load_instance(instance)
-        if instance
-        else mec_env.generate(o.scenario_from(scenario, changes), seed)
+        mec_env.load_instance(instance) if instance else mec_env.generate(o.scenario_from(scenario, changes), seed)
     )
     if not as_json and (hidden := len(facts["reasons"]) - _REASONS_SHOWN) > 0:
         facts["reasons"][_REASONS_SHOWN:] = [f"and {hidden} more; --json lists all"]

@@ -12,6 +12,7 @@ def generate(
     out: Annotated[Path, Option(metavar="FILE", help="The instance file to write.")],
     scenario: o.ScenarioName = None,
     seed: o.Seed = 0,
+    online: o.Online = False,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     *,
@@ -21,8 +22,6 @@ def generate(
     import mec_env
 
     o.check_new(out, overwrite)
-    instance = mec_env.generate(o.scenario_from(scenario, changes), seed)
+    instance = (mec_env.generate_online if online else mec_env.generate)(o.scenario_from(scenario, changes), seed)
     mec_env.save_instance(instance, out)
-    print_facts(
-        {table: len(getattr(instance, table)) for table in ("servers", "links", "users", "requests")}, as_json
-    )
+    print_facts({table: len(getattr(instance, table)) for table in ("servers", "links", "users", "requests")}, as_json)

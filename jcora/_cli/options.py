@@ -13,16 +13,15 @@ if TYPE_CHECKING:
 
 InstanceFile = Annotated[Path, Argument(metavar="INSTANCE", help="An instance file.", readable=False)]
 ScenarioName = Annotated[
-    str | None,
-    Option("--scenario", metavar="NAME|FILE", help="A preset or a scenario file. [default: paper]"),
+    str | None, Option("--scenario", metavar="NAME|FILE", help="A preset or a scenario file. [default: paper]")
 ]
 Settings = dict[str, Any]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="The random seed.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time limit for each solve.")]
 Allocator = Annotated[
-    str | None,
-    Option(metavar="native|cvxpy", help="Solver of the slave problem. [default: each solver's own]"),
+    str | None, Option(metavar="native|cvxpy", help="Solver of the slave problem. [default: each solver's own]")
 ]
+Online = Annotated[bool, Option("--online", help="Use the scenario's online episodes, as in JCORA-Online-v0.")]
 Jobs = Annotated[int, Option(min=1, metavar="N", help="Processes to use.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is at --out.")]

@@ -7,13 +7,9 @@ from jcora._cli import options as o
 
 
 def reproduce(
-    out: Annotated[Path, Option(metavar="FOLDER", help="Where the plots and tables go.")] = Path(
-        "runs/reproduce"
-    ),
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where the plots and tables go.")] = Path("runs/reproduce"),
     quick: Annotated[bool, Option("--quick", help="Fewer points, and 3 seeds.")] = False,
-    seeds: Annotated[
-        int | None, Option(min=1, metavar="N", help="Instances for each point. [default: 30]")
-    ] = None,
+    seeds: Annotated[int | None, Option(min=1, metavar="N", help="Instances for each point. [default: 30]")] = None,
     jobs: o.Jobs = 1,
     overwrite: o.Overwrite = False,
 ) -> None:

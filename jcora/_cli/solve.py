@@ -9,9 +9,7 @@ from jcora._cli.output import print_facts, report_facts
 
 def solve(
     instance: o.InstanceFile,
-    solver: Annotated[
-        str, Option(metavar="NAME|RUN_FOLDER", help="A solver, an agent or module:callable.")
-    ] = "gtda",
+    solver: Annotated[str, Option(metavar="NAME|RUN_FOLDER", help="A solver, an agent or module:callable.")] = "gtda",
     out: Annotated[Path | None, Option(metavar="FILE", help="The solution file to write.")] = None,
     time_limit: o.TimeLimit = None,
     seed: o.Seed = 0,
@@ -27,8 +25,5 @@ def solve(
     result = find_solver(solver)(mec_env.load_instance(instance), time_limit, seed, allocator)
     if out:
         mec_env.save_solution(result.solution, out)
-    facts = {
-        name: getattr(result, name)
-        for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")
-    }
+    facts = {name: getattr(result, name) for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")}
     print_facts({**report_facts(result.report), **facts}, as_json, sentences="warnings")

@@ -12,9 +12,7 @@ from jcora._cli.output import print_facts
 @o.with_scenario_flags
 def train(
     out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
-    algo: Annotated[
-        str | None, Option(metavar="NAME", help="maskable-ppo (the default), ppo, a2c or dqn.")
-    ] = None,
+    algo: Annotated[str | None, Option(metavar="NAME", help="maskable-ppo (the default), ppo, a2c or dqn.")] = None,
     env: Annotated[str | None, Option(metavar="ID", help="The environment. [default: JCORA-v0]")] = None,
     steps: Annotated[int | None, Option(metavar="N", help="Environment steps in all.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The random seed. [default: 0]")] = None,
@@ -46,8 +44,7 @@ def train(
         print(f"stopped; go on with: jcora train --resume --out {out}", file=sys.stderr)
         raise Exit(130) from None
     curve = [
-        {k: float(v) for k, v in row.items()}
-        for row in csv.DictReader((out / "curve.csv").read_text().splitlines())
+        {k: float(v) for k, v in row.items()} for row in csv.DictReader((out / "curve.csv").read_text().splitlines())
     ]
     best = min(curve, key=merit)
     scores = {name: value for name, value in best.items() if name not in ("steps", "seconds", "env_seconds")}

@@ -27,10 +27,7 @@ class Experiment(NamedTuple):
 
 
 _ONE_PANEL = (Variant("", {}),)
-_LIBRARIES = (
-    Variant("every function everywhere", {}),
-    Variant("5 of 8 functions on each server", {"library_size": 5}),
-)
+_LIBRARIES = (Variant("every function everywhere", {}), Variant("5 of 8 functions on each server", {"library_size": 5}))
 _BY_TOPOLOGY = (*(Variant(name, {"topology": name}) for name in TOPOLOGIES), Variant("HODA", {}, "hoda"))
 
 EXPERIMENTS = (

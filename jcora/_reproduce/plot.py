@@ -22,12 +22,7 @@ def _column(rows: Rows, name: str) -> Array:
 def _band(ax: Axes, x: Array, rows: Rows, name: str, k: int, label: str) -> None:
     ax.plot(x, _column(rows, name), color=COLOURS[k], marker="os^Dv"[k], markersize=4, label=label)
     ax.fill_between(
-        x,
-        _column(rows, f"{name}_low"),
-        _column(rows, f"{name}_high"),
-        color=COLOURS[k],
-        alpha=0.15,
-        linewidth=0,
+        x, _column(rows, f"{name}_low"), _column(rows, f"{name}_high"), color=COLOURS[k], alpha=0.15, linewidth=0
     )
 
 
@@ -46,14 +41,10 @@ def plot_experiment(experiment: Experiment, rows: Rows) -> Figure:
         if top.dataLim.y1 > 8 * top.dataLim.y0 and experiment.measure != "offloaded_mbit":
             top.set_yscale("log")
             top.yaxis.set(
-                major_locator=LogLocator(subs=(1, 3)),
-                major_formatter="{x:g}",
-                minor_formatter=NullFormatter(),
+                major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_formatter=NullFormatter()
             )
         bottom.set(
-            xlabel=experiment.x_label,
-            ylabel="Rejected requests",
-            xscale="log" if experiment.log_x else "linear",
+            xlabel=experiment.x_label, ylabel="Rejected requests", xscale="log" if experiment.log_x else "linear"
         )
         bottom.set_ylim(-0.04 * max(bottom.dataLim.y1, 1), 1.05 * max(bottom.dataLim.y1, 1))
     for ax in axes.flat:

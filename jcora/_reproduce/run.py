@@ -30,9 +30,7 @@ def _measure(point: Point) -> dict[str, Any]:
     panel, line = experiment.panels[point.panel], experiment.lines[point.line]
     samples = []
     for seed in range(point.seeds):
-        instance = generate(
-            "paper", seed, **panel.settings, **line.settings, **{experiment.setting: point.value}
-        )
+        instance = generate("paper", seed, **panel.settings, **line.settings, **{experiment.setting: point.value})
         report = baselines.solve(instance, line.solver, allocator="native").report
         sample = {
             "cost": report.cost,

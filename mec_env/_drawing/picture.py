@@ -32,8 +32,7 @@ def _slices(scene: Scene) -> list[Slices]:
     for home, decision in zip(scene.homes, scene.decisions, strict=True):
         if decision and decision.servers:
             colours = [
-                SERVER_COLOURS[m] if _by_server(scene) else HOME if m == home else AWAY
-                for m in decision.servers
+                SERVER_COLOURS[m] if _by_server(scene) else HOME if m == home else AWAY for m in decision.servers
             ]
         else:
             colours = [UNDECIDED if decision is None else LOCAL if decision.mode == "local" else REJECTED]
@@ -82,11 +81,7 @@ def _links(ax: Axes, scene: Scene, servers: Array) -> None:
         widths = [0.4 + 1.6 * count / most for count in crossings.values()]
         ax.add_collection(
             LineCollection(
-                [servers[list(link)] for link in crossings],
-                colors=INK,
-                linewidths=widths,
-                alpha=0.55,
-                zorder=2,
+                [servers[list(link)] for link in crossings], colors=INK, linewidths=widths, alpha=0.55, zorder=2
             )
         )
         return
@@ -114,12 +109,7 @@ def plot_map(scene: Scene, ax: Axes) -> str:
         by_station: list[list[Slices]] = [[] for _ in servers]
         for home, request in zip(scene.homes, slices, strict=True):
             by_station[home].append(request)
-        _pies(
-            ax,
-            servers,
-            [_merged(requests) for requests in by_station],
-            np.clip(60 / len(servers) ** 0.5, 3, 14),
-        )
+        _pies(ax, servers, [_merged(requests) for requests in by_station], np.clip(60 / len(servers) ** 0.5, 3, 14))
     else:
         if len(users) <= 80:
             users = pushed_apart(users, servers, 0.068 * extent)
@@ -130,7 +120,9 @@ def plot_map(scene: Scene, ax: Axes) -> str:
         radius = np.clip(90 / max(len(users), 1) ** 0.5, 1.5, 10)
         _pies(ax, users, pies if radius > 6 else [_merged(pie) for pie in pies], radius)
     if few and not pooled:
-        ax.scatter(*servers.T, s=330, marker="s", c=SERVER_COLOURS[: len(servers)], edgecolors=INK, zorder=5)
+        ax.scatter(
+            servers[:, 0], servers[:, 1], s=330, marker="s", c=SERVER_COLOURS[: len(servers)], edgecolors=INK, zorder=5
+        )
         for m, (x, y) in enumerate(servers):
             ax.text(
                 x,
@@ -144,7 +136,8 @@ def plot_map(scene: Scene, ax: Axes) -> str:
             )
     else:
         ax.scatter(
-            *servers.T,
+            servers[:, 0],
+            servers[:, 1],
             s=np.clip(1200 / len(servers), 3, 12) / (3 if pooled else 1),
             marker="s",
             c=INK,
@@ -165,9 +158,7 @@ def plot_map(scene: Scene, ax: Axes) -> str:
     ax.margins(0.05)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
-    return (
-        "Each pie is a station's requests" if pooled else "Each pie is a user, with a slice for each request"
-    )
+    return "Each pie is a station's requests" if pooled else "Each pie is a user, with a slice for each request"
 
 
 def plot_loads(scene: Scene, ax: Axes) -> None:
@@ -189,8 +180,7 @@ def plot_loads(scene: Scene, ax: Axes) -> None:
     )
     if count <= 40:
         labels = [
-            scene.label(m) if not few or scene.label(m) == str(m) else f"{m}: {scene.label(m)}"
-            for m in range(count)
+            scene.label(m) if not few or scene.label(m) == str(m) else f"{m}: {scene.label(m)}" for m in range(count)
         ]
         ax.set_yticks(rows, labels, parse_math=False, size=9 if count <= 16 else 6)
     ax.set(ylim=(count - 0.5, -0.5), xlabel="Load and capacity (GHz)", ylabel="Server")
@@ -217,16 +207,10 @@ def plot_scene(scene: Scene, figure: Figure | None = None) -> Figure:
             Patch(color=colour, label=label)
             for label, colour in (("on the device", LOCAL), *places, ("rejected", REJECTED))
         ),
-        *(
-            [Patch(facecolor="grey", edgecolor="white", hatch="///", label="load from other cells")]
-            if few
-            else []
-        ),
+        *([Patch(facecolor="grey", edgecolor="white", hatch="///", label="load from other cells")] if few else []),
         Line2D([], [], color=FAINT, linewidth=2, label="backhaul link"),
         Line2D([], [], color=INK, linewidth=2, label="chains crossing it"),
     ]
-    figure.legend(
-        handles=handles, loc="lower center", ncols=6 if few else 7, frameon=False, fontsize=9, title=caption
-    )
+    figure.legend(handles=handles, loc="lower center", ncols=6 if few else 7, frameon=False, fontsize=9, title=caption)
     figure.suptitle(": ".join(filter(None, (scene.title, scene.counts()))), parse_math=False)
     return figure

@@ -26,9 +26,7 @@ def server_positions(instance: Instance) -> Array:
     # The rest, such as clouds, go in a row above the map.
     low, high = positions[~missing].min(axis=0), positions[~missing].max(axis=0)
     extent = max((high - low).max(), 1000.0)
-    positions[missing, 0] = (low[0] + high[0]) / 2 + extent * (
-        np.linspace(0, 1, missing.sum() + 2)[1:-1] - 0.5
-    )
+    positions[missing, 0] = (low[0] + high[0]) / 2 + extent * (np.linspace(0, 1, missing.sum() + 2)[1:-1] - 0.5)
     positions[missing, 1] = high[1] + extent * (0.6 if count < 10 else 0.1)
     return positions
 
@@ -54,4 +52,4 @@ def pushed_apart(users: Array, servers: Array, room: float) -> Array:
         offsets = users[:, None] - np.vstack((users, servers))
         apart = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9 * room)
         users = users + 0.4 * (offsets * (np.maximum(room - apart, 0) / apart)[..., None]).sum(axis=1)
-    return users
+    return np.asarray(users)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mec_env._instance import Instance
+from mec_env._instance import Instance, take_arrivals
 from mec_env._solution import Decision
 from mec_env._types import Array
 
@@ -19,6 +19,17 @@ class Scene:
     instance: Instance
     decisions: Sequence[Decision | None]
     title: str = ""
+
+    def at_arrival(self, index: int) -> "Scene":
+        """Of an online scene, the requests present when arrival ``index`` comes. A static scene stays whole."""
+        arrivals = self.instance.arrivals
+        if arrivals is None or not len(arrivals):
+            return self
+        past = arrivals[: index + 1]
+        now = past["time_s"][-1]
+        present = np.flatnonzero(past["time_s"] + past["hold_s"] > now)
+        title = ", ".join(filter(None, (self.title, f"requests present at {now:.1f} s")))
+        return Scene(take_arrivals(self.instance, present), [self.decisions[r] for r in present.tolist()], title)
 
     @property
     def homes(self) -> list[int]:
@@ -52,13 +63,8 @@ class Scene:
         capacities = self.instance.servers["capacity_hz"]
         for server, (load, capacity) in enumerate(zip(self.loads_hz().sum(0), capacities, strict=True)):
             bar = "#" * round(20 * min(load / capacity, 1))
-            lines.append(
-                f"server {self.label(server):<3} [{bar:.<20}] {load / 1e9:.2f} of {capacity / 1e9:.2f} GHz"
-            )
+            lines.append(f"server {self.label(server):<3} [{bar:.<20}] {load / 1e9:.2f} of {capacity / 1e9:.2f} GHz")
         for user, (first, last) in enumerate(pairwise(self.instance.request_start.tolist())):
-            places = [
-                "?" if d is None else ">".join(map(str, d.servers)) or d.mode
-                for d in self.decisions[first:last]
-            ]
+            places = ["?" if d is None else ">".join(map(str, d.servers)) or d.mode for d in self.decisions[first:last]]
             lines.append(f"user {user:<3} at {self.instance.users['server'][user]}: {'  '.join(places)}")
         return "\n".join(lines) + "\n"

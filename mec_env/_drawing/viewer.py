@@ -16,14 +16,17 @@ FRAMES_PER_SECOND = 8
 
 
 def plot(instance: Instance, solution: Solution | None = None, figure: "Figure | None" = None) -> "Figure":
-    """Draw stations, users, backhaul, server loads and where each chain ran, on a Matplotlib figure."""
+    """Draw stations, users, backhaul, server loads and where each chain ran, on a Matplotlib figure.
+
+    Of an online instance it shows the moment of the last arrival.
+    """
     from mec_env._drawing.picture import plot_scene
 
     if solution is None:
-        return plot_scene(Scene(instance, [None] * instance.num_requests), figure)
+        return plot_scene(Scene(instance, [None] * instance.num_requests).at_arrival(instance.num_requests), figure)
     report = evaluate(instance, solution)
     title = f"Cost {report.cost:.4g}" + ("" if report.feasible else " (infeasible)")
-    return plot_scene(Scene(instance, solution.decisions, title), figure)
+    return plot_scene(Scene(instance, solution.decisions, title).at_arrival(instance.num_requests), figure)
 
 
 class Viewer:

@@ -40,9 +40,7 @@ def _gml(text: str) -> nx.MultiGraph:
     limits.check_count("servers", len(re.findall(r"\bnode\s*\[", text)), limits.SERVERS)
     limits.check_count("links", len(re.findall(r"\bedge\s*\[", text)), limits.LINKS)
     # Files with parallel edges seldom declare them, and NetworkX refuses those that do not.
-    text = re.sub(
-        r"(?m)^([ \t]*graph\s*\[)", r"\1 multigraph 1 ", re.sub(r"\bmultigraph\s+\d\b", "", text), count=1
-    )
+    text = re.sub(r"(?m)^([ \t]*graph\s*\[)", r"\1 multigraph 1 ", re.sub(r"\bmultigraph\s+\d\b", "", text), count=1)
     text = re.sub(r"(?mi)^([ \t]*(?:latitude|longitude)[ \t]+-?\d+),(\d+)", r"\1.\2", text)
     return nx.parse_gml(text, label=None)
 
@@ -81,9 +79,7 @@ def _graphml(text: str) -> nx.MultiGraph:
         if node not in nodes:
             raise InputError(f"line {line}: an edge names the unknown node {brief(node)}")
     # As text, numbers go through our own parser, which knows decimal commas and names the node.
-    return nx.parse_graphml(
-        re.sub(r"""attr\.type=["']\w+["']""", 'attr.type="string"', text), force_multigraph=True
-    )
+    return nx.parse_graphml(re.sub(r"""attr\.type=["']\w+["']""", 'attr.type="string"', text), force_multigraph=True)
 
 
 def _objects(data: dict[str, Any], key: str, limit: int) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from mec_env._files import schema as s
 from mec_env._files.atomic import write_json
 from mec_env._files.json_text import read_document
 from mec_env._files.text import about
-from mec_env._instance import FUNCTION, LINK, REQUEST, SERVER, USER, Instance
+from mec_env._instance import ARRIVAL, FUNCTION, LINK, REQUEST, SERVER, USER, Instance
 from mec_env._types import PathLike, Record
 
 FORMAT, VERSION = "jcora-instance", 1
@@ -47,7 +47,14 @@ class _Request(s.Schema):
     chain: Annotated[list[_Function], Field(min_length=1, max_length=limits.CHAIN_LENGTH, fail_fast=True)]
 
 
+class _Arrival(s.Schema):
+    device: s.Count
+    time_s: s.Delay
+    hold_s: s.Seconds
+
+
 class _User(_Placed):
+    arrival: _Arrival | None = None
     server: s.Count
     rate_bps: s.BitRate
     capacity_hz: s.Hertz
@@ -101,6 +108,7 @@ def from_dict(data: dict[str, Any]) -> Instance:
     library = np.zeros((len(servers), len(names)), dtype=bool)
     for row, server in zip(library, servers, strict=True):
         row[[kind[name] for name in server.functions or ()]] = True
+    arrivals = [(u.arrival.device, u.arrival.time_s, u.arrival.hold_s) for u in users if u.arrival]
     nowhere = (math.nan, math.nan)
     return Instance(
         servers=np.array(
@@ -111,9 +119,7 @@ def from_dict(data: dict[str, Any]) -> Instance:
             SERVER,
         ),
         links=np.array([(link.source, link.target, link.delay_s) for link in document.links], LINK),
-        users=np.array(
-            [(*(getattr(u, key) for key in _USER_KEYS), *(u.position_m or nowhere)) for u in users], USER
-        ),
+        users=np.array([(*(getattr(u, key) for key in _USER_KEYS), *(u.position_m or nowhere)) for u in users], USER),
         requests=np.array([(u, len(request.chain), request.data_bits) for u, request in requests], REQUEST),
         functions=np.array([(kind[f.function], f.cycles_per_bit, f.data_ratio) for f in steps], FUNCTION),
         library=library,
@@ -122,6 +128,7 @@ def from_dict(data: dict[str, Any]) -> Instance:
         reject_penalty=document.reject_penalty,
         server_names=tuple(v.name or "" for v in servers) if any(v.name for v in servers) else (),
         user_names=tuple(u.name or "" for u in users) if any(u.name for u in users) else (),
+        arrivals=np.array(arrivals, ARRIVAL) if arrivals else None,
     )
 
 
@@ -142,16 +149,14 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         {"data_bits": bits, "chain": steps[first : first + length]}
         for (_, length, bits), first in zip(instance.requests.tolist(), instance.chain_start, strict=False)
     ]
-    start = instance.request_start
+    start, arrivals = instance.request_start, [] if instance.arrivals is None else instance.arrivals.tolist()
     return {
         "theta_tx": instance.theta_tx,
         "reject_penalty": instance.reject_penalty,
         "servers": [
             {
                 **{key: row[key].item() for key in ("capacity_hz", "eta", "price_per_cycle")},
-                "functions": None
-                if row["has_all"]
-                else [names[k] for k in np.flatnonzero(instance.library[m])],
+                "functions": None if row["has_all"] else [names[k] for k in np.flatnonzero(instance.library[m])],
                 **_optional_keys(row, instance.server_names, m),
             }
             for m, row in enumerate(instance.servers)
@@ -161,6 +166,7 @@ def to_dict(instance: Instance) -> dict[str, Any]:
             {
                 **{key: row[key].item() for key in _USER_KEYS},
                 **_optional_keys(row, instance.user_names, u),
+                **({"arrival": dict(zip(ARRIVAL.names or (), arrivals[u], strict=True))} if arrivals else {}),
                 "requests": requests[start[u] : start[u + 1]],
             }
             for u, row in enumerate(instance.users)

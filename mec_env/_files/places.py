@@ -31,9 +31,7 @@ class Places(NamedTuple):
 
     def take(self, indices: Array) -> "Places":
         names = tuple(self.names[k] for k in indices) if self.names else ()
-        return Places(
-            self.coordinates[indices], self.geographic, names, self.capacity_hz[indices], self.rows[indices]
-        )
+        return Places(self.coordinates[indices], self.geographic, names, self.capacity_hz[indices], self.rows[indices])
 
 
 def parse_degrees(value: object, axis: str) -> float:
@@ -60,12 +58,7 @@ def _axes(header: list[str]) -> tuple[Column, Column, bool] | None:
 
 
 def _header_of(cells: list[str]) -> list[str] | None:
-    if (
-        len(cells) >= 14
-        and not any(cells[14:])
-        and cells[1].partition(".")[0].isdecimal()
-        and _RADIO.search(cells[0])
-    ):
+    if len(cells) >= 14 and not any(cells[14:]) and cells[1].partition(".")[0].isdecimal() and _RADIO.search(cells[0]):
         return _OPENCELLID.split()
     return cells if _axes(cells) else None
 
@@ -86,9 +79,7 @@ def _capacities(table: Table) -> Array:
     if column and column.unit in _HERTZ:
         given = [k for k, (_, cells) in enumerate(table.rows) if cells[column.position]]
         for k, value in zip(
-            given,
-            table._replace(rows=[table.rows[k] for k in given]).numbers(column, "Hz", _HERTZ),
-            strict=True,
+            given, table._replace(rows=[table.rows[k] for k in given]).numbers(column, "Hz", _HERTZ), strict=True
         ):
             with about(f"row {table.rows[k][0]}, column {column.title!r}"):
                 capacities[k] = check_clock(value)
@@ -119,10 +110,7 @@ def read_places(path: PathLike) -> Places:
         table, rows = table._replace(rows=placed), np.array([line for line, _ in placed])
         if geographic:
             coordinates = np.column_stack((_degrees(table, a, "latitude"), _degrees(table, b, "longitude")))
-            odd, cause = (
-                ~coordinates.any(axis=1),
-                "0, 0 is a placeholder, not a place; mend or remove the row",
-            )
+            odd, cause = (~coordinates.any(axis=1), "0, 0 is a placeholder, not a place; mend or remove the row")
         else:
             coordinates = np.column_stack([table.numbers(column, "m", _METRES) for column in (a, b)])
             odd, cause = np.abs(coordinates).max(axis=1) > 1e8, "a coordinate is beyond 100,000 km"

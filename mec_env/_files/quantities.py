@@ -21,6 +21,7 @@ UNITS: dict[str, dict[str, str]] = {
         "h": "3600",
     },
     "m": {"m": "1", "km": "1e3"},
+    "m/s": {"m/s": "1", "km/h": str(1 / 3.6)},
     "W": {"W": "1", "mW": "1e-3", "dBm": "1"},
     "J": {"J": "1", "mJ": "1e-3", "kJ": "1e3"},
     "dB": {"dB": "1"},
@@ -33,9 +34,7 @@ UNITS: dict[str, dict[str, str]] = {
         **{f"{prefix}B": f"8e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G"))},
     },
     "bit/s": {
-        f"{prefix}{name}": f"1e{3 * i}"
-        for i, prefix in enumerate(("", "k", "M", "G"))
-        for name in ("bit/s", "bps")
+        f"{prefix}{name}": f"1e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G")) for name in ("bit/s", "bps")
     },
 }
 # Letter case alone tells these from a unit that we do not take: megawatts, megajoules, bytes a second.
@@ -51,7 +50,10 @@ def parse_quantity(value: object, dimension: str = "number", decimal: str | None
     if isinstance(value, str):
         result = _parse_text(value, dimension, decimal)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        result = float(value) if abs(value) < 1e300 else math.nan
+        try:
+            result = float(value)
+        except OverflowError:
+            result = math.inf
     else:
         raise InputError(f"{brief(value)} is not a number")
     if not math.isfinite(result):

@@ -7,7 +7,6 @@ from typing import Any
 
 from mec_env import _limits as limits
 from mec_env._errors import InputError, brief
-from mec_env._files.graph_formats import SUFFIXES as GRAPH_SUFFIXES
 from mec_env._files.json_text import check_nesting, check_version, parse_json, unique_keys
 from mec_env._files.text import plain_key, read_text
 from mec_env._files.yaml_text import parse_yaml
@@ -46,8 +45,8 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
     if str(found := settings.pop("format", FORMAT)).strip().lower() != FORMAT:
         raise InputError(f"format: expected {FORMAT!r}, not {brief(found)}")
     check_version(settings.pop("version", VERSION), VERSION)
-    for key in ("sites", "users", "topology"):
+    for key in ("sites", "users", "topology", "arrivals"):
         name = settings.get(key)
-        if isinstance(name, str) and (key != "topology" or name.strip().lower().endswith(GRAPH_SUFFIXES)):
+        if isinstance(name, str) and (key in ("sites", "users") or Path(name.strip()).suffix):
             settings[key] = str(path.parent / name.strip())
     return str(settings.pop("extends", "paper")).strip().lower(), settings

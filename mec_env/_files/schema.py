@@ -4,15 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from mec_env import _limits as limits
 from mec_env._errors import InputError, brief, unknown
@@ -59,6 +51,7 @@ Delay = Annotated[float, _unit("s"), AT_LEAST_ZERO]
 Seconds = Annotated[Delay, POSITIVE]
 Coordinate = Annotated[float, _unit("m"), Field(ge=-1e9, le=1e9)]
 Metres = Annotated[Coordinate, POSITIVE]
+Speed = Annotated[float, _unit("m/s"), Field(ge=0, le=1e4)]
 Watts = Annotated[float, _unit("W"), AT_LEAST_ZERO]
 Joules = Annotated[float, _unit("J"), POSITIVE]
 Bits = Annotated[float, _unit("bit"), POSITIVE]
@@ -117,15 +110,13 @@ class Settings(Schema):
 
 def first_error(error: ValidationError) -> InputError:
     detail = error.errors(include_url=False)[0]
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in detail["loc"]).lstrip(
-        "."
-    )
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in detail["loc"]).lstrip(".")
     if detail["type"] == "value_error":
         cause = str(detail["ctx"]["error"])
     elif detail["type"] == "missing":
         cause = "is missing"
     elif detail["type"] == "too_long":
-        cause = f"{detail['ctx']['actual_length'] or 'the number of'} entries is over the limit of {detail['ctx']['max_length']:,}"
+        cause = f"its length is over the limit of {detail['ctx']['max_length']:,}"
     elif detail["type"] == "model_type":
         cause = f"expected names and values, not {brief(detail['input'])}"
     else:

@@ -37,9 +37,7 @@ class Table(NamedTuple):
         if column.unit not in units:
             known = ", ".join(filter(None, units)) or "none"
             raise InputError(f"column {column.title!r}: unknown unit {column.unit!r}; known: {known}")
-        commas = any(
-            _COMMA_DECIMAL.fullmatch(cell) for _, cells in self.rows for cell in cells if "," in cell
-        )
+        commas = any(_COMMA_DECIMAL.fullmatch(cell) for _, cells in self.rows for cell in cells if "," in cell)
         values = []
         for line, cells in self.rows:
             text = cells[column.position]
@@ -54,8 +52,7 @@ def find_column(header: Sequence[str], names: Sequence[str]) -> Column | None:
     found = [
         Column(position, title, match[1] or "")
         for position, title in enumerate(header)
-        if len(title) < 100
-        and (match := re.fullmatch(rf"(?:{'|'.join(names)})(?:_([a-z]+))?", _unsplit(title)))
+        if len(title) < 100 and (match := re.fullmatch(rf"(?:{'|'.join(names)})(?:_([a-z]+))?", _unsplit(title)))
     ]
     found = [column for column in found if not column.unit] or found
     if len(found) > 1:
@@ -93,8 +90,7 @@ def read_table(path: PathLike, wanted: str, header_of: Callable[[list[str]], lis
         rows = _rows(text, delimiter)
         try:
             found = next(
-                ((row, header) for row in islice(rows, _ROWS_ABOVE_HEADER) if (header := header_of(row[1]))),
-                None,
+                ((row, header) for row in islice(rows, _ROWS_ABOVE_HEADER) if (header := header_of(row[1]))), None
             )
         except InputError as error:
             problem = error
@@ -105,15 +101,13 @@ def read_table(path: PathLike, wanted: str, header_of: Callable[[list[str]], lis
                 rows = (
                     row
                     for row in _rows(text, delimiter)
-                    if row[0] >= first[0] or len(row[1]) >= len(header) and all(row[1][1:3])
+                    if row[0] >= first[0] or (len(row[1]) >= len(header) and all(row[1][1:3]))
                 )
             return Table(header, _body(path, list(rows), header))
     raise problem
 
 
-def _body(
-    path: PathLike, rows: list[tuple[int, list[str]]], header: list[str]
-) -> list[tuple[int, list[str]]]:
+def _body(path: PathLike, rows: list[tuple[int, list[str]]], header: list[str]) -> list[tuple[int, list[str]]]:
     limits.check_count("cells", len(rows) * len(header), limits.CELLS)
     for line, cells in rows:
         if any(cells[len(header) :]):

@@ -60,19 +60,14 @@ def _decode(raw: bytes, path: PathLike) -> str:
     if encoding := marked or os.environ.get("JCORA_ENCODING"):
         with suppress(UnicodeError, LookupError):
             return raw.decode(encoding)
-        raise InputError(
-            f"cannot read as {encoding}, which {'it is marked as' if marked else 'JCORA_ENCODING names'}"
-        )
+        raise InputError(f"cannot read as {encoding}, which {'it is marked as' if marked else 'JCORA_ENCODING names'}")
     if b"\0" not in raw:
         log.warning(
-            "%s: not UTF-8, so read as Windows-1252; if names look wrong, set JCORA_ENCODING, as to cp1251",
-            path,
+            "%s: not UTF-8, so read as Windows-1252; if names look wrong, set JCORA_ENCODING, as to cp1251", path
         )
     # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
     text = raw.decode("utf-8", errors="surrogateescape")
-    return text.translate(
-        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-    )
+    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})
 
 
 def _marked_encoding(raw: bytes) -> str | None:

@@ -66,9 +66,7 @@ def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
             curvature[task.server, task.server] += give * task.clock**2 / task.work
             reach[task.server] = max(reach[task.server], 10 * task.worth * task.work / task.clock**2)
             for other in tasks[first:last]:
-                curvature[task.server, other.server] -= (
-                    give * other.clock / (other.slope * other.worth * total)
-                )
+                curvature[task.server, other.server] -= give * other.clock / (other.slope * other.worth * total)
 
 
 @kernel
@@ -112,14 +110,7 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
     """
     count = len(chains.capacity)
     scratch, given = np.empty((count + 6, count)), np.empty(len(chains.tasks))
-    price, trial, step, excess, spare, reach = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-        scratch[5],
-    )
+    price, trial, step, excess, spare, reach = (scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5])
     for i in range(len(given)):
         given[i] = chains.tasks[i].clock
     for m in range(count):

@@ -40,7 +40,7 @@ class Recipe(NamedTuple):
 
 
 @kernel
-def _fresh(deck: Array) -> None:
+def fresh_deck(deck: Array) -> None:
     for kind in range(len(deck)):
         deck[kind] = kind
 
@@ -50,7 +50,7 @@ def draw_libraries(t: Tables, recipe: Recipe, seed: int, deck: Array) -> None:
     """Deal one shuffled deck round the servers, so every function is somewhere if it can be. Then fill up."""
     random, servers, size = t.episode[0].random, recipe.drawn_libraries, recipe.rules[0].library_size
     start_stream(random, seed, -1)
-    _fresh(deck)
+    fresh_deck(deck)
     for m in servers:
         for kind in deck:
             t.library[m, kind] = False
@@ -112,7 +112,7 @@ def draw_chain(t: Tables, recipe: Recipe, profile: int, request: Record, deck: A
 
 
 @kernel
-def _distance_squared(user: Record, station: Record) -> float:
+def distance_squared(user: Record, station: Record) -> float:
     return float(max((user.x_m - station.x_m) ** 2 + (user.y_m - station.y_m) ** 2, NEAREST_M**2))
 
 
@@ -121,11 +121,11 @@ def uplink_rate(t: Tables, rules: Record, u: int, sharers: Array) -> float:
     """Whole bits a second, against the ``sharers`` of the user's pilot in other cells."""
     user = t.users[u]
     station = t.servers[user.server]
-    own = _distance_squared(user, station)
+    own = distance_squared(user, station)
     interference = 0.0
     for other in sharers:
         if t.users[other].server != user.server:
-            interference += (own / _distance_squared(t.users[other], station)) ** rules.path_loss_exponent
+            interference += (own / distance_squared(t.users[other], station)) ** rules.path_loss_exponent
     sir = min(1 / interference, rules.sir_cap) if interference else rules.sir_cap
     return max(float(np.floor(rules.bandwidth_hz * math.log2(1 + sir) + 0.5)), 1.0)
 
@@ -151,7 +151,7 @@ def _draw_one(t: Tables, recipe: Recipe, seed: int) -> None:
     for u in range(len(t.users)):
         profile, user = draw_user(t, recipe, seed, u), t.users[u]
         user.first, user.last = count, count + recipe.profiles[profile].requests
-        _fresh(deck)
+        fresh_deck(deck)
         for r in range(user.first, user.last):
             request = t.requests[r]
             request.user, request.home, request.first = u, user.server, size

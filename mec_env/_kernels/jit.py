@@ -45,17 +45,13 @@ def _compile(function: Function, **options: Any) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder  # Numba reads it once, when it decorates
     try:
-        jit = numba.njit(
-            cache=bool(folder), nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )
+        jit = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         dispatcher = jit(function)
     finally:
         numba.config.CACHE_DIR = users_folder
     if template := getattr(dispatcher, "get_call_template", None):
         # Otherwise Numba compiles a kernel again for each constant that it is called with.
-        dispatcher.get_call_template = lambda args, names: template(
-            tuple(map(numba.types.unliteral, args)), names
-        )
+        dispatcher.get_call_template = lambda args, names: template(tuple(map(numba.types.unliteral, args)), names)
     return cast(Function, dispatcher)
 
 

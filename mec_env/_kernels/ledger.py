@@ -5,9 +5,10 @@ import math
 from mec_env._kernels.clocks import money
 from mec_env._kernels.demand import add_demand, set_bid
 from mec_env._kernels.jit import inline_kernel, kernel
+from mec_env._kernels.online import hold, plan_releases, take_up_arrival
 from mec_env._kernels.prepare import clear, plan_turns
 from mec_env._kernels.settle import settle_device, settle_devices, settle_servers
-from mec_env._kernels.tables import BY_FUNCTION, LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables, one
+from mec_env._kernels.tables import BY_ARRIVAL, BY_FUNCTION, LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables, one
 from mec_env._kernels.walks import offer_next_functions
 from mec_env._types import Array, Record
 
@@ -15,6 +16,12 @@ from mec_env._types import Array, Record
 @inline_kernel
 def finished(t: Tables) -> bool:
     return bool(t.episode[0].turn >= t.episode[0].count)
+
+
+@inline_kernel
+def idle(t: Tables) -> bool:
+    """No request is at hand. A truncated episode has finished, but still shows its next arrival."""
+    return bool(t.episode[0].turn >= t.episode[0].count + t.episode[0].beyond)
 
 
 @inline_kernel
@@ -36,7 +43,10 @@ def _take_up_next(t: Tables) -> None:
     episode = t.episode[0]
     episode.depth = 0
     episode.local_cost = math.inf
-    if finished(t):
+    if idle(t):
+        return
+    if episode.stepping == BY_ARRIVAL:
+        take_up_arrival(t)
         return
     episode.request = t.requests[episode.turn].order
     request = t.requests[episode.request]
@@ -60,7 +70,10 @@ def begin(batch: Tables, indices: Array) -> None:
     for index in indices:
         t = one(batch, index)
         clear(t)
-        plan_turns(t)
+        if t.episode[0].stepping == BY_ARRIVAL:
+            plan_releases(t)
+        else:
+            plan_turns(t)
         _take_up_next(t)
 
 
@@ -68,7 +81,7 @@ def begin(batch: Tables, indices: Array) -> None:
 def quote_walks(t: Tables) -> None:
     """Price each offered walk."""
     episode = t.episode[0]
-    if finished(t):
+    if idle(t):
         for server in t.servers:
             server.open = False
         return
@@ -98,16 +111,24 @@ def allowed(t: Tables, action: int) -> bool:
 
 
 @inline_kernel
+def _reserve(t: Tables, request: Record, cost: float) -> None:
+    if request.mode == LOCAL:
+        user = t.users[request.user]
+        user.least += request.local_least
+        user.equal += request.local_equal
+        user.cost += cost
+    elif request.mode == OFFLOAD:
+        for function in t.functions[request.first : request.first + request.length]:
+            t.servers[function.server].free -= function.clock
+
+
+@inline_kernel
 def _book(t: Tables, action: int) -> float:
     """Carry out an allowed action and return its marginal cost."""
     episode = t.episode[0]
     request = t.requests[episode.request]
     if action == 0:
-        user = t.users[request.user]
         request.mode, cost = LOCAL, episode.local_cost
-        user.least += request.local_least
-        user.equal += request.local_equal
-        user.cost += cost
     elif action > len(t.servers):
         request.mode, cost = REJECT, episode.reject_penalty
         episode.rejected += 1
@@ -123,7 +144,10 @@ def _book(t: Tables, action: int) -> float:
             function = t.functions[request.first + k]
             function.server = chosen.walk[k]
             function.clock = chosen.walk_clock * function.root / request.root
-            t.servers[function.server].free -= function.clock
+    if episode.stepping == BY_ARRIVAL:
+        hold(t, episode.request, 1.0)
+    else:
+        _reserve(t, request, cost)
     episode.turn += 1
     _take_up_next(t)
     return float(cost)
@@ -133,7 +157,7 @@ def _book(t: Tables, action: int) -> float:
 def commit_one(t: Tables, action: int, slave: bool) -> float:
     """Book an allowed action and return its reward. With ``slave``, an ending episode gets its final server clocks."""
     cost = 0.0 if finished(t) else _book(t, action)  # an instance may have no requests
-    if finished(t):
+    if finished(t) and t.episode[0].stepping != BY_ARRIVAL:
         settle_devices(t)
         if slave:
             cost -= settle_servers(t)

@@ -2,17 +2,11 @@
 
 import math
 
-from mec_env._kernels.demand import (
-    LEVELS_PER_DOUBLING,
-    clearing_level,
-    demand_at,
-    level_of,
-    premium,
-    price_of,
-)
+from mec_env._kernels.demand import LEVELS_PER_DOUBLING, clearing_level, demand_at, level_of, premium, price_of
 from mec_env._kernels.jit import inline_kernel, kernel
-from mec_env._kernels.ledger import allowed, finished, quote_walks
-from mec_env._kernels.tables import BY_FUNCTION, Tables, one
+from mec_env._kernels.ledger import allowed, idle, quote_walks
+from mec_env._kernels.online import LOOKAHEAD
+from mec_env._kernels.tables import BY_ARRIVAL, BY_FUNCTION, Tables, one
 from mec_env._types import Array, Record
 
 SERVER_WIDTH = 14
@@ -43,7 +37,8 @@ def contrast(a: float, b: float) -> float:
 @inline_kernel
 def _shared_block(t: Tables, request: Record, best: float, free: float, capacity: float, out: Array) -> float:
     """Write the entries that all environments share. Return the level of the clearing price."""
-    episode, user = t.episode[0], t.users[request.user]
+    episode = t.episode[0]
+    user = t.users[t.arrivals[episode.request].device if episode.stepping == BY_ARRIVAL else request.user]
     region = t.servers[t.servers[request.home].region]
     level, clearing = level_of(request.bid), clearing_level(region.region_demand, free)
     need = request.need if request.need < math.inf else request.local_least
@@ -61,9 +56,7 @@ def _shared_block(t: Tables, request: Record, best: float, free: float, capacity
     out[11] = size(price_of(clearing), 0.05)
     out[12] = soft(level - clearing, LEVELS_PER_DOUBLING / 2) if request.bid > 0 else -1.0
     for k in range(len(PRICE_DOUBLINGS)):
-        out[13 + k] = contrast(
-            demand_at(region.region_demand, level + PRICE_DOUBLINGS[k] * LEVELS_PER_DOUBLING), free
-        )
+        out[13 + k] = contrast(demand_at(region.region_demand, level + PRICE_DOUBLINGS[k] * LEVELS_PER_DOUBLING), free)
     out[18] = soft(free - need - demand_at(region.region_demand, level), 2 * need)
     out[19] = soft(free - need - region.region_forced, 4 * need)
     out[20] = soft(free, 8 * need)
@@ -90,6 +83,28 @@ def _future_block(t: Tables, request: Record, out: Array) -> None:
         out[3 + 2 * NEXT_REQUESTS] = episode.depth > 0
         out[4 + 2 * NEXT_REQUESTS] = 1 / (request.length - episode.depth)
         out[5 + 2 * NEXT_REQUESTS] = t.functions[request.first + episode.depth].root / request.root
+
+
+@inline_kernel
+def _online_block(t: Tables, request: Record, capacity: float, out: Array) -> float:
+    """Write what time adds. Return the rent still owed for held clocks, at the price that clears recent demand."""
+    episode, arrival = t.episode[0], t.arrivals[t.episode[0].request]
+    device, curve = t.users[arrival.device], t.servers[t.servers[request.home].region].region_demand
+    load = 0.0
+    for server in t.servers:
+        load += server.capacity - server.free
+    held = max(episode.held_until - load * arrival.time_s, 0.0) / episode.mean_hold
+    on_device = max(device.held_until - device.least * arrival.time_s, 0.0) / episode.mean_hold
+    out[0] = contrast(arrival.hold_s, episode.mean_hold)
+    out[1] = soft(request.local_least, device.capacity)
+    out[2] = soft(device.capacity - device.least - request.local_least, 0.15)
+    out[3] = soft(on_device, device.capacity / 2)
+    out[4] = soft(held, load / 2 + 1e-6)
+    out[5] = contrast(curve[0], LOOKAHEAD * capacity)
+    out[6] = contrast(episode.recent_load, capacity)
+    out[7] = soft(arrival.time_s - t.arrivals[0].time_s, episode.mean_hold)
+    out[8] = contrast(request.bid, episode.mean_bid)
+    return float(held * min(price_of(clearing_level(curve, 0.9 * LOOKAHEAD * capacity)), episode.mean_bid))
 
 
 @inline_kernel
@@ -138,9 +153,7 @@ def _cost_to_come(t: Tables, request: Record, clearing: float, price: float) -> 
             free = 0.0
             for server in t.servers:
                 free += max(server.free, 0.0) * (server.region == m)
-            region.region_premium = premium(
-                region.region_demand, free, clearing_level(region.region_demand, free)
-            )
+            region.region_premium = premium(region.region_demand, free, clearing_level(region.region_demand, free))
             region.stale = False
         total += region.region_premium
     return float(total)
@@ -164,7 +177,6 @@ def _write_blocks(t: Tables, out: Array) -> None:
             best = min(best, server.walk_cost)
     out[first_block + SERVER_WIDTH * request.home] = episode.depth == 0
     clearing = _shared_block(t, request, best, free, capacity, out)
-    _future_block(t, request, out[SHARED_WIDTH:first_block])
     level = level_of(request.bid)
     episode.region_free = free
     episode.region_at_bid = demand_at(t.servers[region].region_demand, level)
@@ -172,12 +184,15 @@ def _write_blocks(t: Tables, out: Array) -> None:
     for m in range(len(t.servers)):
         if t.hops[request.home, m] <= request.length + 1:
             server = t.servers[m]
-            server.at_bid, server.at_clearing = (
-                demand_at(server.demand, level),
-                demand_at(server.demand, clearing),
-            )
+            server.at_bid, server.at_clearing = (demand_at(server.demand, level), demand_at(server.demand, clearing))
     price = price_of(clearing)
-    out[SHARED_WIDTH - 1] = size(_cost_to_come(t, request, clearing, price), 1.0)
+    if episode.stepping == BY_ARRIVAL:
+        to_come = _online_block(t, request, capacity, out[SHARED_WIDTH:first_block])
+        price *= t.arrivals[episode.request].hold_s / episode.mean_hold
+    else:
+        to_come = _cost_to_come(t, request, clearing, price)
+        _future_block(t, request, out[SHARED_WIDTH:first_block])
+    out[SHARED_WIDTH - 1] = size(to_come, 1.0)
     for m in range(len(t.servers)):
         if t.servers[m].open:
             _server_block(t, request, m, best, price, out[first_block + SERVER_WIDTH * m :])
@@ -191,8 +206,9 @@ def observe_one(t: Tables, out: Array, mask: Array) -> None:
         mask[action] = allowed(t, action)
     for k in range(len(out)):
         out[k] = 0.0
-    if finished(t):
-        out[SHARED_WIDTH - 1], out[SHARED_WIDTH] = -1.0, 1.0  # no cost to come; full progress
+    if idle(t):
+        out[SHARED_WIDTH - 1] = -1.0  # no cost to come
+        out[SHARED_WIDTH] = t.episode[0].stepping != BY_ARRIVAL  # full progress
     else:
         _write_blocks(t, out)
 

@@ -58,8 +58,8 @@ def clear(t: Tables) -> None:
             server.demand[level] = server.region_demand[level] = 0.0
     for user in t.users:
         user.capacity = user.capacity_hz / 1e9
-        user.least = user.equal = user.cost = 0.0
-    for r in range(episode.count):
+        user.least = user.equal = user.cost = user.held_until = 0.0
+    for r in range(episode.count + episode.beyond):
         _derive(t, t.requests[r])
 
 

@@ -46,10 +46,7 @@ def gather(t: Tables, first: int, last: int, mode: int) -> Chains:
                 task.server, task.weight = 0, request.energy_weight
                 task.clock = function.root * request.root / time[k]
             else:
-                task.server, task.weight = (
-                    function.server,
-                    request.money_weight * t.servers[function.server].price,
-                )
+                task.server, task.weight = (function.server, request.money_weight * t.servers[function.server].price)
                 task.clock = function.clock
         start[k + 1] = start[k] + request.length
         k += 1

@@ -9,7 +9,7 @@ from mec_env._kernels.jit import inline_kernel
 from mec_env._types import Array
 
 LOCAL, OFFLOAD, REJECT, UNDECIDED = range(4)  # modes
-BY_REQUEST, BY_FUNCTION = range(2)  # what a step decides
+BY_REQUEST, BY_FUNCTION, BY_ARRIVAL = range(3)  # what a step decides
 PRICE_LEVELS = 104
 FAR = 255  # in ``hops``: further than any chain can walk
 WALK = limits.CHAIN_LENGTH
@@ -21,13 +21,16 @@ def record(ints: str, floats: str, *arrays: tuple[str, str, int]) -> np.dtype[An
 
 
 EPISODE = record(
-    "stepping count "  # BY_REQUEST or BY_FUNCTION; rows of ``requests`` in use
+    "stepping count "  # what a step decides; how many requests are to be decided
+    "beyond released "  # online: 1 if an arrival follows the horizon; how many requests have ended
     "last_region "  # the highest ``region`` of any server
     "turn request depth "  # decisions made; the request at hand; its functions already placed
     "rejected unsettled",  # unsettled: the slave did not converge
     "theta_tx reject_penalty cost "
     "unpriced_cost "  # of the requests still to come, if capacity were free
     "region_free region_at_bid region_at_clearing "  # around the request at hand
+    "mean_hold mean_bid recent_load faded_at "  # online: statistics of the arrivals so far
+    "held_until "  # online: the sum of each held server clock times its end
     "local_cost",  # of running the request at hand on its device; infinite if it cannot
     ("random", "u8", 1),
     # Scratch of the walk search, for each function: server, time left, time needed, last key tried.
@@ -44,7 +47,7 @@ SERVER = record(
     "capacity_hz eta price_per_cycle x_m y_m "
     "capacity free rank "
     "price "  # exp(-eta) * price_per_cycle * 1e9
-    "walk_time walk_cost walk_clock walk_share "  # computing time, cost, total clock, and the share of it on this server
+    "walk_time walk_cost walk_clock walk_share "  # computing time, cost, total clock, and this server's share
     "at_bid at_clearing forced region_forced region_premium",  # demand still to come; see ``demand.py``
     ("walk", "i8", WALK),
     ("demand", "f8", PRICE_LEVELS),
@@ -53,7 +56,7 @@ SERVER = record(
 USER = record(
     "server first last",  # home; its rows in ``requests``
     "rate_bps capacity_hz kappa tx_power_w deadline_s energy_budget_j cost_budget x_m y_m "
-    "capacity "
+    "capacity held_until "
     "least equal cost",  # sums over its local requests: least clocks, equal clocks, cost
 )
 REQUEST = record(
@@ -67,17 +70,19 @@ REQUEST = record(
     "unpriced_cost "  # of its best option, if capacity were free
     "bid",  # what offloading saves for each GHz
 )
+ARRIVAL = record("device", "time_s hold_s x_m y_m")  # ``device`` is a row of ``users``
 FUNCTION = record("kind server", "cycles_per_bit data_ratio work root clock")
 
 
 class Tables(NamedTuple):
-    """One episode. In a batch, the first six have one more leading axis and the network is shared."""
+    """One episode. In a batch, the first seven have one more leading axis and the network is shared."""
 
     episode: Array  # (1,)
     servers: Array
     users: Array
     requests: Array
     functions: Array
+    arrivals: Array  # one for each request; empty unless online
     library: Array  # (servers, function names)
     link_to: Array  # targets, in each server's range of links
     delay: Array  # (servers, servers): 0 for staying put, infinite without a link
@@ -92,6 +97,7 @@ def one(batch: Tables, index: int) -> Tables:
         batch.users[index],
         batch.requests[index],
         batch.functions[index],
+        batch.arrivals[index],
         batch.library[index],
         batch.link_to,
         batch.delay,

@@ -77,9 +77,7 @@ def _positions_from_pos(
                 scale * np.array(starts)[:, ::order], scale * np.array(ends)[:, ::order], geographic
             )
             if np.allclose(measured, lengths, rtol=0.05, atol=2e3):
-                return {
-                    key: (scale * p[::order][0], scale * p[::order][1]) for key, p in pos.items()
-                }, geographic
+                return {key: (scale * p[::order][0], scale * p[::order][1]) for key, p in pos.items()}, geographic
     except (KeyError, TypeError, ValueError, OverflowError):
         pass
     if any("pos" in node for node in nodes.values()):
@@ -117,18 +115,14 @@ def _links(
             delay = max(round(float(metres) / FIBRE_M_PER_S, 9), SHORTEST_DELAY_S)
         counts["self-loops dropped"] += a == b
         counts["parallel edges merged"] += (index[a], index[b]) in delays
-        for link in [(index[a], index[b]), (index[b], index[a])][
-            : (a != b) * (1 if graph.is_directed() else 2)
-        ]:
+        for link in [(index[a], index[b]), (index[b], index[a])][: (a != b) * (1 if graph.is_directed() else 2)]:
             delays[link] = min(delays.get(link, math.inf), math.inf if delay is None else delay)
     notes += [f"{count} {what}" for what, count in counts.items() if count]
     return [(a, b, None if delay == math.inf else delay) for (a, b), delay in sorted(delays.items())]
 
 
 def _names(nodes: dict[Any, dict[str, Any]], notes: list[str]) -> list[str]:
-    names = [
-        " ".join(str(node.get("label", node.get("name", key))).split())[:200] for key, node in nodes.items()
-    ]
+    names = [" ".join(str(node.get("label", node.get("name", key))).split())[:200] for key, node in nodes.items()]
     counts = Counter(names)
     if repeated := sum(count for count in counts.values() if count > 1):
         notes.append(f"{repeated} duplicate labels numbered")
@@ -150,15 +144,11 @@ def backbone_of(graph: nx.Graph, source: str) -> Backbone:
         links, built = _links(graph, positions, geographic, notes), []
         for (key, node), name in zip(nodes.items(), _names(nodes, notes), strict=True):
             with about(f"node {brief(key)}"):
-                capacity = (
-                    check_clock(parse_quantity(node["capacity_hz"], "Hz")) if "capacity_hz" in node else None
-                )
+                capacity = check_clock(parse_quantity(node["capacity_hz"], "Hz")) if "capacity_hz" in node else None
                 built.append(Node(name=name, position=positions.get(key), capacity_hz=capacity))
-        backbone = Backbone(nodes=built, links=links, geographic=geographic)
+        backbone = Backbone(nodes=tuple(built), links=tuple(links), geographic=geographic)
     if any(delay is None for *_, delay in links):
-        notes.append(
-            f"{len(nodes) - len(positions)} nodes have no coordinates, so their links take link_delay_s"
-        )
+        notes.append(f"{len(nodes) - len(positions)} nodes have no coordinates, so their links take link_delay_s")
     elif 0 < len(positions) < len(nodes):
         notes.append(f"{len(nodes) - len(positions)} nodes have no coordinates")
     if (parts := nx.number_connected_components(graph.to_undirected(as_view=True))) > 1:

@@ -10,9 +10,7 @@ _CHUNK = 512
 
 def on_sphere(degrees: Array) -> Array:
     latitude, longitude = np.radians(degrees).T
-    return np.stack(
-        (np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)), -1
-    )
+    return np.stack((np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)), -1)
 
 
 def separation_m(a: Array, b: Array, geographic: bool) -> Array:
@@ -39,6 +37,4 @@ def project(degrees: Array, around: Array) -> Array:
     points = on_sphere(degrees)
     flat = np.column_stack((points @ east, points @ np.cross(up, east)))
     sine = np.hypot(*flat.T)
-    return np.asarray(
-        flat * (EARTH_RADIUS_M * np.arctan2(sine, points @ up) / np.maximum(sine, 1e-300))[:, None]
-    )
+    return np.asarray(flat * (EARTH_RADIUS_M * np.arctan2(sine, points @ up) / np.maximum(sine, 1e-300))[:, None])

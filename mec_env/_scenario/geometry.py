@@ -91,9 +91,7 @@ def _stations(scenario: Scenario, backbone: Backbone | None) -> tuple[Places, li
         places = _nodes_as_places(backbone)
     else:
         count = scenario.cells
-        places = Places(
-            lattice(count, scenario.cell_spacing_m), False, (), np.full(count, np.nan), np.arange(count)
-        )
+        places = Places(lattice(count, scenario.cell_spacing_m), False, (), np.full(count, np.nan), np.arange(count))
     with about(scenario.sites or "stations"):
         kept = _chosen(places, scenario, scenario.sample_sites, "sites")
         limits.check_count("servers (choose a region or a sample)", len(kept), limits.SERVERS)
@@ -105,9 +103,7 @@ def _stations(scenario: Scenario, backbone: Backbone | None) -> tuple[Places, li
             if max(a, b) >= len(place):
                 raise InputError(f"topology: a link names the unknown node {max(a, b)}")
             if place[a] in number and place[b] in number:
-                links.append(
-                    (number[place[a]], number[place[b]], scenario.link_delay_s if delay is None else delay)
-                )
+                links.append((number[place[a]], number[place[b]], scenario.link_delay_s if delay is None else delay))
     return places.take(kept), links
 
 
@@ -117,28 +113,22 @@ def _in_metres(stations: Places, links: list[Link], spacing_m: float) -> Array:
     if not known.any():
         return lattice(len(known), spacing_m)
     positions = (
-        project(stations.coordinates, stations.coordinates)
-        if stations.geographic
-        else stations.coordinates.copy()
+        project(stations.coordinates, stations.coordinates) if stations.geographic else stations.coordinates.copy()
     )
     graph = nx.empty_graph(len(known))
     graph.add_edges_from(link[:2] for link in links)
     outward = [m for layer in nx.bfs_layers(graph, np.flatnonzero(known).tolist()) for m in sorted(layer)]
     for m in (m for m in dict.fromkeys([*outward, *graph]) if not known[m]):
         around = [other for other in graph[m] if known[other]] or np.flatnonzero(known).tolist()
-        positions[m], known[m] = (
-            positions[around].mean(axis=0) + spacing_m * np.array([np.cos(m), np.sin(m)]),
-            True,
-        )
+        positions[m], known[m] = (positions[around].mean(axis=0) + spacing_m * np.array([np.cos(m), np.sin(m)]), True)
     return np.asarray(positions.round(2))
 
 
 def _homes(users: Places, stations: Places, source: str) -> tuple[Array, Array]:
     """Each user's nearest station and the distance to it."""
     if users.geographic != stations.geographic or np.isnan(stations.coordinates).all():
-        raise InputError(
-            f"these users have {'latitude and longitude' if users.geographic else 'x and y'}, so the stations need the same"
-        )
+        kind = "latitude and longitude" if users.geographic else "x and y"
+        raise InputError(f"these users have {kind}, so the stations need the same")
 
     def attach(points: Array) -> tuple[Array, Array]:
         homes = nearest(points, stations.coordinates, users.geographic)
@@ -167,9 +157,9 @@ def _seats(scenario: Scenario, stations: Places, positions: Array) -> tuple[Arra
         users = users.take(_chosen(users, scenario, scenario.sample_users, "users"))
         limits.check_count("users (choose a region or a sample)", len(users.rows), limits.USERS)
         homes, metres = _homes(users, stations, scenario.users)
-    offsets = (
-        project(users.coordinates, stations.coordinates) if users.geographic else users.coordinates
-    ) - positions[homes]
+    offsets = (project(users.coordinates, stations.coordinates) if users.geographic else users.coordinates) - positions[
+        homes
+    ]
     # Far from its middle the projection stretches, so the true distance to home is put back.
     offsets *= (metres / np.maximum(np.hypot(*offsets.T), 1e-9))[:, None]
     seats, order = np.zeros(len(homes), SEAT), np.argsort(homes, kind="stable")
@@ -193,6 +183,4 @@ def build_geometry(scenario: Scenario) -> Geometry:
             if a != b
         ]
     placed = not np.isnan(stations.coordinates).all()
-    return Geometry(
-        positions, placed, capacities, stations.names, links, *_seats(scenario, stations, positions)
-    )
+    return Geometry(positions, placed, capacities, stations.names, links, *_seats(scenario, stations, positions))

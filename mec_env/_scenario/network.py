@@ -26,9 +26,7 @@ def build_network(scenario: Scenario) -> Network:
     stamps = []
     for name in (scenario.sites, scenario.users, scenario.topology):
         try:
-            stamps.append(
-                hash(Path(name).read_bytes()) if isinstance(name, str) and _small_file(name) else None
-            )
+            stamps.append(hash(Path(name).read_bytes()) if isinstance(name, str) and _small_file(name) else None)
         except (OSError, ValueError):
             stamps.append(None)
     return _build(scenario, tuple(stamps))
@@ -101,12 +99,6 @@ def _build(scenario: Scenario, _stamps: object) -> Network:
     nobody = np.zeros(0, USER), np.zeros(0, REQUEST), np.zeros(0, FUNCTION)
     objective = scenario.theta_tx, scenario.reject_penalty
     instance = Instance(
-        servers,
-        np.array(sorted(links), LINK),
-        *nobody,
-        library,
-        functions,
-        *objective,
-        names if any(names) else (),
+        servers, np.array(sorted(links), LINK), *nobody, library, functions, *objective, names if any(names) else ()
     )
     return Network(instance, geometry, np.flatnonzero(drawn))

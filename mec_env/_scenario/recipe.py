@@ -19,11 +19,7 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
         *scenario.cycles_per_bit,
         *scenario.data_ratio,
     )
-    kinds, names, seats = (
-        scenario.user_classes or (UserClass(),),
-        scenario.function_names,
-        network.geometry.seats,
-    )
+    kinds, names, seats = (scenario.user_classes or (UserClass(),), scenario.function_names, network.geometry.seats)
     steps = [
         (
             names.index(step.function),
@@ -34,8 +30,7 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
         for step in chain.functions
     ]
     shares = [
-        [chain.share * (not kind.chains or chain.name in kind.chains) for chain in scenario.chains]
-        for kind in kinds
+        [chain.share * (not kind.chains or chain.name in kind.chains) for chain in scenario.chains] for kind in kinds
     ]
     return Recipe(
         rules=np.array([rules], RULES),

@@ -17,6 +17,8 @@ from mec_env._kernels.draw import DEVICE_CHOICES
 from mec_env._scenario.backbone import Backbone, backbone_of
 from mec_env._scenario.topologies import TOPOLOGIES
 
+LOADS = ("poisson", "bursty")
+
 
 def _is_list(value: object) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str | dict)
@@ -53,6 +55,14 @@ def _topology(value: Any) -> Any:
     return value
 
 
+def _arrivals(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike) and Path(value).suffix:
+        return _file(value)
+    if str(value).strip().lower() not in LOADS:
+        raise InputError(f"{unknown('load', value, LOADS)}, or a CSV file")
+    return str(value).strip().lower()
+
+
 def _region(value: Any) -> Any:
     corners = re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value
     if corners is not None and not (_is_list(corners) and len(corners) == 4):
@@ -70,6 +80,7 @@ RANGE, ORDERED, ONE_OR_MORE = BeforeValidator(_as_range), AfterValidator(_ordere
 Hertz = Annotated[s.Hertz, AfterValidator(check_clock)]
 File = Annotated[str | None, BeforeValidator(_file)]
 Names = Annotated[tuple[s.Name, ...], ONE_OR_MORE]
+Time = Annotated[s.Seconds, Field(ge=limits.SHORTEST_S, le=limits.LONGEST_S)]
 Range = Annotated[tuple[s.Positive, s.Positive], RANGE, ORDERED]
 Length = Annotated[s.Count, Field(ge=1, le=limits.CHAIN_LENGTH)]
 Clocks = Annotated[tuple[Hertz, ...], Field(min_length=1), ONE_OR_MORE]
@@ -115,9 +126,7 @@ def _steps(value: Any) -> Any:
 class Chain(s.Settings):
     name: s.Name = ""
     share: s.Positive = 1.0
-    functions: Annotated[
-        tuple[Step, ...], Field(min_length=1, max_length=limits.CHAIN_LENGTH), BeforeValidator(_steps)
-    ]
+    functions: Annotated[tuple[Step, ...], Field(min_length=1, max_length=limits.CHAIN_LENGTH), BeforeValidator(_steps)]
 
 
 class UserClass(s.Settings):
@@ -181,6 +190,13 @@ class Scenario(s.Settings):
     cycles_per_bit: Range = (200.0, 500.0)
     data_ratio: Range = (0.3, 0.6)
     chains: Annotated[tuple[Chain, ...], Field(max_length=1000)] = ()
+    # Online only
+    arrivals: Annotated[str, BeforeValidator(_arrivals)] = "poisson"
+    arrival_rate_hz: Annotated[s.Hertz, Field(ge=1e-6, le=1e6)] = 0.12
+    hold_s: Annotated[tuple[Time, Time], RANGE, ORDERED] = (10.0, 50.0)
+    speed_m_per_s: Annotated[tuple[s.Speed, s.Speed], RANGE, ORDERED] = (1.0, 15.0)
+    day_s: Time = 300.0
+    horizon: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 1000
     # A part of the files
     region: Annotated[tuple[s.Coordinate, ...] | None, BeforeValidator(_region)] = None
     sample_sites: Annotated[s.Count, Field(ge=1)] | None = None
@@ -198,9 +214,7 @@ class Scenario(s.Settings):
         limits.check_count("function names", count, limits.FUNCTION_NAMES)
         for k, kind in enumerate(self.user_classes):
             for name in set(kind.chains or ()) - {chain.name for chain in self.chains}:
-                raise InputError(
-                    f"user_classes[{k}].chains: {unknown('chain', name, (c.name for c in self.chains))}"
-                )
+                raise InputError(f"user_classes[{k}].chains: {unknown('chain', name, (c.name for c in self.chains))}")
         if self.sample_users and not self.users:
             raise InputError("sample_users: needs a users file; without one, set users_per_cell")
         if not self.chains and self.chain_length[1] > count:

@@ -6,7 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from mec_env._bridge import batch_of, blank_batch, row, used_rows
-from mec_env._instance import Instance, check_sizes
+from mec_env._instance import Instance
+from mec_env._instance_checks import check_sizes
 from mec_env._kernels.draw import draw
 from mec_env._kernels.tables import Tables
 from mec_env._scenario.network import build_network
@@ -47,6 +48,8 @@ class Replay:
 class Generator:
     """A scenario's instance for each seed."""
 
+    online = False
+
     def __init__(self, scenario: Scenario) -> None:
         self.network = build_network(scenario)
         self.recipe = build_recipe(scenario, self.network)
@@ -58,28 +61,27 @@ class Generator:
         users, requests = len(self.recipe.seats), self.most_requests()
         sizes = users, requests, requests * longest_chain(self.recipe)
         check_sizes(self.network.instance.num_servers, len(self.network.instance.links), *sizes)
-        return blank_batch(self.network.instance, size, *sizes)
+        return blank_batch(self.network.instance, size, *sizes, self.online)
 
     def fill(self, batch: Tables, indices: Array, seeds: Array) -> None:
         draw(batch, self.recipe, indices, seeds)
 
     def instance(self, t: Tables) -> Instance:
-        (requests, functions), geometry = used_rows(t), self.network.geometry
-        servers, users = self.network.instance.servers.copy(), t.users.copy()
-        for table in () if geometry.placed else (servers, users):
+        names = self.network.geometry.user_names
+        return self._assemble(t, t.users.copy(), used_rows(t)[0], user_names=names if any(names) else ())
+
+    def _assemble(self, t: Tables, users: Array, requests: Array, **more: Any) -> Instance:
+        servers = self.network.instance.servers.copy()
+        for table in () if self.network.geometry.placed else (servers, users):
             table["x_m"] = table["y_m"] = np.nan
-        tables = {
-            "servers": servers,
-            "users": users,
-            "requests": requests,
-            "functions": functions,
-            "library": t.library,
-        }
-        return dataclasses.replace(
-            self.network.instance,
-            **tables,
-            user_names=geometry.user_names if any(geometry.user_names) else (),
-        )  # type: ignore[arg-type]
+        more.update(servers=servers, users=users, requests=requests, functions=used_rows(t)[1], library=t.library)
+        return dataclasses.replace(self.network.instance, **more)
+
+
+def draw_instance(generator: Generator, seed: int) -> Instance:
+    batch = generator.blank(1)
+    generator.fill(batch, np.zeros(1, np.int64), np.array([check_seed(seed)], np.int64))
+    return generator.instance(row(batch, 0))
 
 
 def generate(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:
@@ -90,8 +92,4 @@ def generate(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings:
         seed: the same seed always gives the same instance.
         settings: changes to the scenario, such as ``users_per_cell=8``.
     """
-    seeds = np.array([check_seed(seed)], np.int64)
-    generator = Generator(load_scenario(scenario, **settings))
-    batch = generator.blank(1)
-    generator.fill(batch, np.zeros(1, np.int64), seeds)
-    return generator.instance(row(batch, 0))
+    return draw_instance(Generator(load_scenario(scenario, **settings)), seed)

@@ -13,7 +13,7 @@ def lattice(cells: int, spacing_m: float) -> Array:
     """Positions in rows that snake, so that four stations are numbered around their square."""
     columns = int(np.ceil(np.sqrt(cells)))
     rows, places = np.divmod(np.arange(cells), columns)
-    return spacing_m * np.column_stack((np.where(rows % 2, columns - 1 - places, places), rows))
+    return np.column_stack((spacing_m * np.where(rows % 2, columns - 1 - places, places), spacing_m * rows))
 
 
 def distances(a: Array, b: Array) -> Array:
@@ -47,11 +47,7 @@ def _nearby(positions: Array, capacities: Array) -> nx.Graph:
     while len(outside):
         m = int(outside[reach[outside].argmin()])
         graph.add_edge(int(via[m]), m)
-        via, reach, outside = (
-            np.where(apart[m] < reach, m, via),
-            np.minimum(apart[m], reach),
-            outside[outside != m],
-        )
+        via, reach, outside = (np.where(apart[m] < reach, m, via), np.minimum(apart[m], reach), outside[outside != m])
     return graph
 
 

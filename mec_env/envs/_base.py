@@ -12,6 +12,7 @@ from mec_env._drawing.viewer import FRAMES_PER_SECOND, Viewer
 from mec_env._errors import InputError, brief, unknown
 from mec_env._files.instance_json import load_instance
 from mec_env._instance import Instance
+from mec_env._scenario.online import OnlineGenerator
 from mec_env._scenario.presets import load_scenario
 from mec_env._scenario.settings import Scenario
 from mec_env._scenario.sources import Generator, Replay, Source
@@ -26,18 +27,21 @@ DEFAULT_LOOP = "baselines:GtdaLoop"
 
 
 def make_source(
-    scenario: PathLike | Scenario | None, instance: PathLike | Instance | None, settings: dict[str, Any]
+    scenario: PathLike | Scenario | None, instance: PathLike | Instance | None, settings: dict[str, Any], online: bool
 ) -> Source:
     if instance is None:
-        return Generator(load_scenario("paper" if scenario is None else scenario, **settings))
+        return (OnlineGenerator if online else Generator)(
+            load_scenario("paper" if scenario is None else scenario, **settings)
+        )
     if scenario is not None or settings:
         Scenario.parse(settings)  # a misspelt argument is the likelier mistake
         raise InputError("instance: give either an instance or a scenario and its settings, not both")
-    if isinstance(instance, str | os.PathLike):
-        return Replay(load_instance(instance))
-    if not isinstance(instance, Instance):
-        raise InputError(f"instance: expected an Instance or a file, not {brief(instance)}")
-    return Replay(instance)
+    loaded = load_instance(instance) if isinstance(instance, str | os.PathLike) else instance
+    if not isinstance(loaded, Instance):
+        raise InputError(f"instance: expected an Instance or a file, not {brief(loaded)}")
+    if loaded.online != online:
+        raise InputError("instance: online instances, and only those, go with JCORA-Online-v0 and its agents")
+    return Replay(loaded)
 
 
 def training_seed(random: np.random.Generator) -> int:

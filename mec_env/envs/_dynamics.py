@@ -7,7 +7,8 @@ import numpy as np
 from mec_env._bridge import row, solution_of
 from mec_env._errors import InputError, brief
 from mec_env._evaluator import evaluate
-from mec_env._instance import Instance
+from mec_env._files.text import log
+from mec_env._instance import Instance, take_arrivals
 from mec_env._kernels import ledger, tables
 from mec_env._kernels.observe import observe
 from mec_env._kernels.walks import check_offers
@@ -17,7 +18,11 @@ from mec_env._types import Array
 from mec_env.envs import _layout as layouts
 from mec_env.envs._inner_loop import Compiled, InnerLoop
 
-_GLOBAL_NAMES = {tables.BY_REQUEST: layouts.BY_REQUEST, tables.BY_FUNCTION: layouts.BY_FUNCTION}
+_GLOBAL_NAMES = {
+    tables.BY_REQUEST: layouts.BY_REQUEST,
+    tables.BY_FUNCTION: layouts.BY_FUNCTION,
+    tables.BY_ARRIVAL: layouts.BY_ARRIVAL,
+}
 
 
 class Dynamics:
@@ -52,12 +57,19 @@ class Dynamics:
     def step(self, actions: Array) -> int:
         """Book ``actions``, replacing masked ones in place. Return how many episodes ended."""
         if whole_step := self._compiled.step:
-            return whole_step(self.batch, actions, self.rewards, self.ended, self.observations, self.masks)
+            count = whole_step(self.batch, actions, self.rewards, self.ended, self.observations, self.masks)
+        else:
+            count = self._step_in_phases(actions)
+        if count and self.batch.episode["unsettled"][self.ended].any():
+            log.warning("the native slave did not converge, so the reserved clocks stand")
+        return count
+
+    def _step_in_phases(self, actions: Array) -> int:
         masked = np.flatnonzero(~(self.ended | self.masks[np.arange(len(actions)), actions]))
         (self._compiled.resolve or self._resolve)(self.batch, actions, masked)
         ledger.commit(self.batch, actions, self._compiled.native_slave, self.rewards, self.ended)
         ended = np.flatnonzero(self.ended).tolist()
-        for index in () if self._compiled.native_slave else ended:
+        for index in () if self._compiled.native_slave or self.stepping == tables.BY_ARRIVAL else ended:
             self._allocate(index)
         self.look()
         return len(ended)
@@ -78,8 +90,10 @@ class Dynamics:
         return self._solutions[index]
 
     def _question(self, index: int) -> tuple[Instance, int, Array]:
-        request = int(self.batch.episode["request"][index, 0])
-        return self.instance(index), request, np.maximum(self.batch.servers["free"][index], 0) * 1e9
+        request, instance = int(self.batch.episode["request"][index, 0]), self.instance(index)
+        if instance.online:  # the loop sees only the request at hand, as a static instance
+            request, instance = 0, take_arrivals(instance, np.array([request]))
+        return instance, request, np.maximum(self.batch.servers["free"][index], 0) * 1e9
 
     def _propose(self, batch: tables.Tables) -> None:
         if self.stepping == tables.BY_FUNCTION:

@@ -39,14 +39,10 @@ class Compiled(NamedTuple):
     propose: Callable[[Tables], None] | None = None
     resolve: Callable[[Tables, Array, Array], None] | None = None
     native_slave: bool = False
-    step: Callable[[Tables, Array, Array, Array, Array, Array], int] | None = (
-        None  # all three, with the ledger
-    )
+    step: Callable[[Tables, Array, Array, Array, Array, Array], int] | None = None  # all three, with the ledger
 
 
-def make_inner_loop(
-    loop: InnerLoop | Callable[..., InnerLoop] | str | None, allocator: str | None
-) -> InnerLoop:
+def make_inner_loop(loop: InnerLoop | Callable[..., InnerLoop] | str | None, allocator: str | None) -> InnerLoop:
     """Accept a loop, its class, or the class's ``module:name``."""
     made: Any = loop
     if isinstance(made, str):

@@ -21,6 +21,11 @@ BY_REQUEST = (
     *(f"next_bid_{k}" for k in range(4)),
 )
 BY_FUNCTION = (*BY_REQUEST, "chain_started", "chain_left", "function_share")
+BY_ARRIVAL = (
+    *SHARED,
+    *("hold", "device_clock", "device_spare", "device_held", "servers_held"),
+    *("offered_load", "recent_load", "history", "bid_over_mean"),
+)
 PER_SERVER = (
     *("here", "free", "open", "extra_clock", "share", "priced_saving", "extra_cost", "room"),
     *("demand_at_bid", "spare_at_clearing", "spare_after_forced"),

@@ -47,7 +47,6 @@ class JcoraEnv(BaseEnv[Any]):
     """
 
     _stepping = tables.BY_REQUEST
-    _make_source = staticmethod(make_source)
 
     def __init__(
         self,
@@ -59,16 +58,14 @@ class JcoraEnv(BaseEnv[Any]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        source = self._make_source(scenario, instance, settings)
+        source = make_source(scenario, instance, settings, self._stepping == tables.BY_ARRIVAL)
         self._dynamics = Dynamics(source, make_inner_loop(inner_loop, allocator), self._stepping, 1)
         self._action = np.zeros(1, np.int64)
         self.layout = self._dynamics.layout
         self.observation_space = self.layout.space
         self.action_space = spaces.Discrete(self.layout.num_actions)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         instance_seed, dynamics = self._begin(seed, options), self._dynamics
         dynamics.restart(np.zeros(1, np.int64), np.array([instance_seed], np.int64))
         dynamics.ended.fill(False)
@@ -89,11 +86,13 @@ class JcoraEnv(BaseEnv[Any]):
         self._over = dynamics.step(self._action) > 0
         self._show_if_human()
         taken = self._action.item()
-        info = {"action": taken, "overridden": taken != asked}
+        info: dict[str, Any] = {"action": taken, "overridden": taken != asked}
+        truncated = False
         if self._over:
             episode = dynamics.batch.episode[0, 0]
             info.update(cost=float(episode["cost"]), rejected=int(episode["rejected"]))
-        return dynamics.observations[0].copy(), dynamics.rewards.item(), self._over, False, info
+            truncated = bool(episode["beyond"])
+        return (dynamics.observations[0].copy(), dynamics.rewards.item(), self._over and not truncated, truncated, info)
 
     def action_masks(self) -> Array:
         """``True`` for each action that would be carried out as asked. Reject always is."""
@@ -113,7 +112,8 @@ class JcoraEnv(BaseEnv[Any]):
 
     def _scene(self) -> Scene:
         decisions = self._solution().decisions if self._over else decisions_of(row(self._dynamics.batch, 0))
-        return Scene(self._instance(), decisions, f"Cost {self._dynamics.batch.episode['cost'][0, 0]:.4g}")
+        scene = Scene(self._instance(), decisions, f"Cost {self._dynamics.batch.episode['cost'][0, 0]:.4g}")
+        return scene.at_arrival(int(self._dynamics.batch.episode["turn"][0, 0]))
 
 
 class JcoraChainEnv(JcoraEnv):

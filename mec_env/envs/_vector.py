@@ -14,11 +14,12 @@ from gymnasium.vector.utils import batch_space
 
 from mec_env._errors import InputError, brief
 from mec_env._instance import Instance
+from mec_env._kernels.tables import BY_ARRIVAL
 from mec_env._scenario.settings import Scenario
 from mec_env._seeds import check_seed
 from mec_env._solution import Solution
 from mec_env._types import Array, PathLike
-from mec_env.envs._base import DEFAULT_LOOP, LoopLike, chosen_seeds, training_seed
+from mec_env.envs._base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source, training_seed
 from mec_env.envs._dynamics import Dynamics
 from mec_env.envs._inner_loop import make_inner_loop
 from mec_env.envs._sequential import JcoraChainEnv, JcoraEnv
@@ -61,7 +62,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         self.num_envs = num_envs
         self.metadata = {"render_modes": [], "autoreset_mode": AutoresetMode(autoreset_mode)}
         self._same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
-        source = self._single._make_source(scenario, instance, settings)
+        source = make_source(scenario, instance, settings, self._single._stepping == BY_ARRIVAL)
         loop = make_inner_loop(inner_loop, allocator)
         count = min(threads or max(min(os.cpu_count() or 1, num_envs // _EPISODES_PER_THREAD), 1), num_envs)
         self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
@@ -78,9 +79,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         count, chosen = self.num_envs, chosen_seeds(options)
-        seeds = (
-            list(seed) if np.iterable(seed) else [seed if seed is None else seed + i for i in range(count)]
-        )  # type: ignore[operator]
+        seeds = list(seed) if np.iterable(seed) else [seed if seed is None else seed + i for i in range(count)]
         if len(seeds) != count or (chosen is not None and np.shape(chosen) != (count,)):
             raise InputError(f"seed and instance_seed: a list needs {count} entries, one for each episode")
         self._randoms = [
@@ -93,31 +92,18 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
             shard.restart(np.arange(len(shard.ended)), instance_seeds[part])
             shard.ended.fill(False)
             shard.look()
-        return self._joined("observations"), {
-            "instance_seed": instance_seeds,
-            "_instance_seed": np.ones(count, bool),
-        }
+        return self._joined("observations"), {"instance_seed": instance_seeds, "_instance_seed": np.ones(count, bool)}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         if not self._randoms:
             raise gym.error.ResetNeeded("call reset() before step()")
         asked, last = np.asarray(actions), self.layout.num_servers + 1
-        if (
-            asked.shape != (self.num_envs,)
-            or asked.dtype.kind not in "iu"
-            or asked.min() < 0
-            or asked.max() > last
-        ):
+        if asked.shape != (self.num_envs,) or asked.dtype.kind not in "iu" or asked.min() < 0 or asked.max() > last:
             raise InputError(f"actions: expected {self.num_envs} whole numbers from 0 to {last}")
         taken, booked = asked.astype(np.int64), ~self._joined("ended")
         others = [self._threads().submit(self._advance, k, taken) for k in range(1, len(self._shards))]
         endings = self._advance(0, taken) + [ending for job in others for ending in job.result()]
-        info: dict[str, Any] = {
-            "action": taken,
-            "_action": booked,
-            "overridden": taken != asked,
-            "_overridden": booked,
-        }
+        info: dict[str, Any] = {"action": taken, "_action": booked, "overridden": taken != asked, "_overridden": booked}
         ended = np.zeros(self.num_envs, dtype=bool)
         if endings:
             cost, rejected, final = (
@@ -130,7 +116,9 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
             closing = {"cost": cost, "_cost": ended, "rejected": rejected, "_rejected": ended}
             moved = {"final_obs": final, "_final_obs": ended, "final_info": closing, "_final_info": ended}
             info.update(moved if self._same_step else closing)
-        return self._joined("observations"), self._joined("rewards"), ended, np.zeros_like(ended), info
+        # A scenario's episodes all end in the same way.
+        truncated = ended & bool(endings and self._shards[0].batch.episode["beyond"][0, 0])
+        return self._joined("observations"), self._joined("rewards"), ended ^ truncated, truncated, info
 
     def action_masks(self) -> Array:
         """Booleans of shape (episodes, actions)."""
@@ -155,7 +143,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         k = next(k for k, part in enumerate(self._parts) if index < part.stop)
         return self._shards[k], index - self._parts[k].start
 
-    def _advance(self, k: int, actions: Array) -> list[tuple[int, float, int, Array]]:
+    def _advance(self, k: int, actions: Array) -> list[tuple[Any, ...]]:
         """Step one shard. Return the index, cost, rejections and last observation of each episode that ends."""
         shard, part = self._shards[k], self._parts[k]
         if not self._same_step and shard.ended.any():
@@ -165,13 +153,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         rows = np.flatnonzero(shard.ended)
         episodes = shard.batch.episode[rows, 0]
         endings = list(
-            zip(
-                part.start + rows,
-                episodes["cost"],
-                episodes["rejected"],
-                shard.observations[rows],
-                strict=True,
-            )
+            zip(part.start + rows, episodes["cost"], episodes["rejected"], shard.observations[rows], strict=True)
         )
         if self._same_step:
             self._restart_ended(shard, part)
@@ -181,9 +163,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
 
     def _restart_ended(self, shard: Dynamics, part: slice) -> None:
         rows = np.flatnonzero(shard.ended)
-        shard.restart(
-            rows, np.array([training_seed(self._randoms[part.start + row]) for row in rows], np.int64)
-        )
+        shard.restart(rows, np.array([training_seed(self._randoms[part.start + row]) for row in rows], np.int64))
 
     def _joined(self, name: str) -> Array:
         return np.concatenate([getattr(shard, name) for shard in self._shards])

@@ -50,7 +50,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
     ) -> None:
         super().__init__(render_mode)
         self._source, self._loop = (
-            make_source(scenario, instance, settings),
+            make_source(scenario, instance, settings, online=False),
             make_inner_loop(inner_loop, allocator),
         )
         self._batch = self._source.blank(1)
@@ -59,9 +59,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self.observation_space, self.action_space = self.layout.space, spaces.MultiBinary(slots)
         self._mask = np.ones((slots, 2), dtype=bool)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         instance_seed, first = self._begin(seed, options), np.zeros(1, np.int64)
         self._source.fill(self._batch, first, np.array([instance_seed], np.int64))
         begin(self._batch, first)
@@ -116,9 +114,7 @@ def _observe(t: Tables, layout: ObservationLayout) -> Array:
     shared[2:4] = contrast(need.sum(), total), contrast(need @ requests["forced"], total)
     rent = need @ requests["bid"].clip(0, clearing) - clearing * total
     shared[4] = size(requests["unpriced_cost"].sum() + rent, 1.0)
-    servers[:] = [
-        (each / total, contrast(wanted, each)) for each, wanted in zip(capacity, at_home, strict=True)
-    ]
+    servers[:] = [(each / total, contrast(wanted, each)) for each, wanted in zip(capacity, at_home, strict=True)]
     columns = ("local_least", "local_cost", "offload_cost", "need", "bid", "forced", "home")
     for out, room, wanted, (least, local, offload, clock, bid, forced, home) in zip(
         layout.requests(observation),

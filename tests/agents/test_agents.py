@@ -20,22 +20,14 @@ from tests.support import EDGE_CASES, VALUES, VARIED, reference
 def test_pretrained_is_near_the_reference_bounds():
     agent = agents.load("pretrained")
     assert (
-        np.mean(
-            [
-                agent.solve(reference(f"paper-{k}")).cost / VALUES[f"paper-{k}"]["lower_bound"]
-                for k in range(4)
-            ]
-        )
+        np.mean([agent.solve(reference(f"paper-{k}")).cost / VALUES[f"paper-{k}"]["lower_bound"] for k in range(4)])
         < 1.025
     )
 
 
 def test_pretrained_beats_gtda_on_networks_it_never_saw():
     def wins(instance):
-        return (
-            agents.load("pretrained").solve(instance).cost
-            < baselines.solve(instance, allocator="native").cost
-        )
+        return agents.load("pretrained").solve(instance).cost < baselines.solve(instance, allocator="native").cost
 
     assert sum(wins(reference(name)) for name in VARIED) >= 7
     assert wins(mec_env.generate("large"))
@@ -90,9 +82,7 @@ def test_imitation_alone_gives_a_useful_policy_on_a_mix(teacher, tmp_path):
 
 
 def test_a_mix_pads_small_networks_and_shaping_leaves_returns_alone():
-    env = _make_env(
-        agents.TrainSettings(scenarios=[SMALL, SMALL.replace(cells=2, users_per_cell=2)], num_envs=2)
-    )
+    env = _make_env(agents.TrainSettings(scenarios=[SMALL, SMALL.replace(cells=2, users_per_cell=2)], num_envs=2))
     shaped = LearnerRewards(env, env.layout, [1, 1], gamma=1, shaping=True)
     shaped.seed(0)
     first_estimate = 1000.0 ** shaped.reset()[:, env.layout.index("cost_to_come")].astype(float) - 0.001

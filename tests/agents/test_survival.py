@@ -63,7 +63,5 @@ def test_a_killed_run_resumes(jcora, tmp_path):
             time.sleep(0.02)
         process.kill()
     assert int(curve(tmp_path / "killed")[-1]["steps"]) < 16000
-    assert (
-        jcora("train", "--resume", "--out=killed").code == jcora("train", *options, "--out=whole").code == 0
-    )
+    assert jcora("train", "--resume", "--out=killed").code == jcora("train", *options, "--out=whole").code == 0
     assert weights(tmp_path / "killed") == weights(tmp_path / "whole")

@@ -44,10 +44,7 @@ def test_a_short_run_learns_something(tmp_path):
     agent = agents.train(
         tmp_path, **{**QUICK, "steps": 20_000, "num_envs": 32, "checkpoint_steps": 5000, "batch_size": 128}
     )
-    report, floor = (
-        agent.solve(mec_env.generate(SMALL)).report,
-        baselines.solve(mec_env.generate(SMALL), "random"),
-    )
+    report, floor = (agent.solve(mec_env.generate(SMALL)).report, baselines.solve(mec_env.generate(SMALL), "random"))
     assert report.rejected == 0
     assert report.cost < floor.cost / 5
 

@@ -61,8 +61,6 @@ def _best_clocks(instance, outcomes, best):
 @np.errstate(invalid="ignore")  # SciPy probes clocks whose price overflows
 def optimum(instance):
     best = np.inf
-    for outcomes in itertools.product(
-        *(list(_outcomes(instance, r))[::-1] for r in range(instance.num_requests))
-    ):
+    for outcomes in itertools.product(*(list(_outcomes(instance, r))[::-1] for r in range(instance.num_requests))):
         best = _best_clocks(instance, outcomes, best)
     return best

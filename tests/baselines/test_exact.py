@@ -45,9 +45,7 @@ def test_against_brute_force(seed):
 def test_the_bound_is_below_every_solver_on_larger_random_instances():
     for seed in range(25):
         instance = random_instance(seed, users=4, requests=12, servers=5, length=6)
-        costs = [
-            baselines.solve(instance, name, allocator="native").cost for name in ("exact", "price", "gtda")
-        ]
+        costs = [baselines.solve(instance, name, allocator="native").cost for name in ("exact", "price", "gtda")]
         assert baselines.lower_bound(instance) <= costs[0] <= costs[1]
         assert baselines.lower_bound(instance) <= costs[2]
 
@@ -58,20 +56,15 @@ def test_the_priced_walk_is_the_cheapest_of_all_walks():
     for _ in range(5):
         money, price = 10 ** rng.uniform(-12, -10, 3), 10 ** rng.uniform(-3, -1.5, 3)
         instance = build(
-            [server(99, price=each) for each in money],
-            [user(request(*work * 1e3), ghz=1e-3)],
-            links,
-            theta_tx=0,
+            [server(99, price=each) for each in money], [user(request(*work * 1e3), ghz=1e-3)], links, theta_tx=0
         )
         values = []
         for walk in map(list, itertools.product(range(3), repeat=3)):
             time = 0.9 - 0.1 * np.count_nonzero(np.diff([0, *walk]))
 
-            def priced(x, walk=walk, time=time):
+            def priced(x, walk=walk, time=time, money=money, price=price):
                 seconds = time * np.exp(x) / np.exp(x).sum()
-                return 1e9 * money[walk] @ (np.expm1(work / seconds) * seconds) + price[walk] @ (
-                    work / seconds
-                )
+                return 1e9 * money[walk] @ (np.expm1(work / seconds) * seconds) + price[walk] @ (work / seconds)
 
             values.append(minimize(priced, np.log(work), tol=1e-12).fun)
         relaxation = Relaxation(loosened(batch_of(instance)))
@@ -112,15 +105,9 @@ def test_long_chains_and_many_requests_keep_a_tight_bound(settings):
 def test_price_keeps_the_server_for_the_request_that_gains_most():
     # The small request comes first, since its device is the more strained, and only one fits.
     instance = build([server(0.4)], [user(request(200), ghz=0.21), user(request(300), ghz=5)])
-    assert [decision.mode for decision in baselines.solve(instance, "price").solution.decisions] == [
-        "local",
-        "offload",
-    ]
+    assert [decision.mode for decision in baselines.solve(instance, "price").solution.decisions] == ["local", "offload"]
 
 
 def test_price_is_near_the_reference_bounds():
     names = [f"paper-{k}" for k in range(4)]
-    assert (
-        np.mean([baselines.solve(reference(n), "price").cost / VALUES[n]["lower_bound"] for n in names])
-        < 1.025
-    )
+    assert np.mean([baselines.solve(reference(n), "price").cost / VALUES[n]["lower_bound"] for n in names]) < 1.025

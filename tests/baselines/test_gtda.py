@@ -11,9 +11,7 @@ from tests.support import VALUES, build, reference, request, server, user
 
 
 def outcome(instance):
-    return [
-        d.servers or d.mode for d in baselines.solve(instance, "gtda", allocator="native").solution.decisions
-    ]
+    return [d.servers or d.mode for d in baselines.solve(instance, "gtda", allocator="native").solution.decisions]
 
 
 def test_step_zero_matches_brute_force():
@@ -29,9 +27,7 @@ def test_a_servers_knapsack_holds_as_many_as_ortools_can():
     rng = np.random.default_rng(1)
     for _ in range(20):
         sizes = rng.integers(20, 200, 12).tolist()
-        solver = knapsack_solver.KnapsackSolver(
-            knapsack_solver.SolverType.KNAPSACK_DYNAMIC_PROGRAMMING_SOLVER, ""
-        )
+        solver = knapsack_solver.KnapsackSolver(knapsack_solver.SolverType.KNAPSACK_DYNAMIC_PROGRAMMING_SOLVER, "")
         solver.init([1] * 12, [sizes], [630])
         placed = outcome(build([server(0.7)], [user(*map(request, sizes), ghz=0.001)]))
         assert placed.count((0,)) == solver.solve()
@@ -41,9 +37,7 @@ def test_step_two_offloads_only_what_gains():
     # Locally 0.01 and 0.00001; offloaded about 0.0005 each.
     instance = build([server(5)], [user(request(100), request(10))])
     assert outcome(instance) == [(0,), "local"]
-    assert baselines.solve(instance).cost == pytest.approx(
-        0.0005 + 0.5e-3 * math.expm1(0.1 / 0.9) * 0.9 + 1e-5
-    )
+    assert baselines.solve(instance).cost == pytest.approx(0.0005 + 0.5e-3 * math.expm1(0.1 / 0.9) * 0.9 + 1e-5)
 
 
 def test_a_chain_splits_and_the_better_ranked_server_goes_first():
@@ -65,18 +59,14 @@ def test_a_move_that_loses_a_request_is_undone():
 
 
 def test_an_allowance_that_leaves_no_time_gives_way_to_the_real_walk():
-    instance = build(
-        [server(5), server(5)], [user(request(10, 10, 10), ghz=0.001, deadline_s=0.35)], [(0, 1)]
-    )
+    instance = build([server(5), server(5)], [user(request(10, 10, 10), ghz=0.001, deadline_s=0.35)], [(0, 1)])
     assert outcome(instance) == [(0, 0, 0)]
 
 
 def test_a_walk_slower_than_its_allowance_is_estimated_again():
     # The allowance is the mean of 0.1 and 0.5 s. The real walk takes 0.5 s and needs 0.25 GHz.
     def through(ghz):
-        data = build(
-            [server(1, []), server(1, []), server(ghz)], [user(request(100), ghz=0.01)], [(0, 1), (0, 2)]
-        )
+        data = build([server(1, []), server(1, []), server(ghz)], [user(request(100), ghz=0.01)], [(0, 1), (0, 2)])
         links = data.links.copy()
         links["delay_s"][1] = 0.5
         return outcome(type(data)(**{**vars(data), "links": links}))
@@ -86,8 +76,7 @@ def test_a_walk_slower_than_its_allowance_is_estimated_again():
 
 def test_gtda_lands_where_a_plain_one_should():
     ratios = [
-        baselines.solve(reference(f"paper-{k}"), allocator="native").cost
-        / VALUES[f"paper-{k}"]["lower_bound"]
+        baselines.solve(reference(f"paper-{k}"), allocator="native").cost / VALUES[f"paper-{k}"]["lower_bound"]
         for k in range(4)
     ]
     assert 1.2 < np.mean(ratios) < 1.3

@@ -16,13 +16,8 @@ def problem(seed, slack, count=6, servers=3):
     lengths = rng.integers(1, 5, count)
     chain = np.repeat(np.arange(count), lengths)
     tasks, time = np.zeros(len(chain), TASK), rng.uniform(0.3, 1, count)
-    tasks["server"], tasks["work"] = (
-        rng.integers(servers, size=len(chain)),
-        10 ** rng.uniform(-2.5, -0.5, len(chain)),
-    )
-    tasks["weight"] = (10 ** rng.uniform(-3, -1, servers))[tasks["server"]] * rng.uniform(0.5, 2, count)[
-        chain
-    ]
+    tasks["server"], tasks["work"] = (rng.integers(servers, size=len(chain)), 10 ** rng.uniform(-2.5, -0.5, len(chain)))
+    tasks["weight"] = (10 ** rng.uniform(-3, -1, servers))[tasks["server"]] * rng.uniform(0.5, 2, count)[chain]
     roots = np.sqrt(tasks["work"])
     tasks["clock"] = roots * (np.bincount(chain, roots) / time)[chain]
     capacity = np.bincount(tasks["server"], tasks["clock"], servers).clip(1e-3) * (1 + np.asarray(slack))
@@ -38,8 +33,7 @@ def use(chains, clock):
     """Each deadline's and each capacity's share used."""
     times = np.add.reduceat(chains.tasks["work"] / clock, chains.start[:-1])
     return np.append(
-        times / chains.time,
-        np.bincount(chains.tasks["server"], clock, len(chains.capacity)) / chains.capacity,
+        times / chains.time, np.bincount(chains.tasks["server"], clock, len(chains.capacity)) / chains.capacity
     )
 
 
@@ -66,9 +60,7 @@ def solved(chains, allocator):
 @pytest.mark.parametrize("slack", [5, 0.02])
 def test_agrees_with_scipy(allocator, slack):
     for seed in range(8):
-        assert solved(problem(seed, slack), allocator) == pytest.approx(
-            with_scipy(problem(seed, slack)), rel=1e-6
-        )
+        assert solved(problem(seed, slack), allocator) == pytest.approx(with_scipy(problem(seed, slack)), rel=1e-6)
 
 
 @pytest.mark.parametrize("slack", [5, 0.05, 1e-3, 1e-5, (0, 1, 1), (1e-6, 0, 0.1)])

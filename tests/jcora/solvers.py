@@ -26,9 +26,7 @@ def dies_on_seed_1(instance, seed):
 
 
 def too_slow_clocks(instance):
-    return Solution.from_decisions(
-        instance, [Decision("local", [1.0] * n) for n in instance.requests["length"]]
-    )
+    return Solution.from_decisions(instance, [Decision("local", [1.0] * n) for n in instance.requests["length"]])
 
 
 def gated(instance, seed):

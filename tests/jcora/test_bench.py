@@ -24,30 +24,14 @@ def bench(jcora, *arguments, code=0):
 
 
 def rows_of(solver, costs, bound=1.0):
-    common = {
-        "solver": solver,
-        "rejected": 0,
-        "energy_j": 0,
-        "money": 0,
-        "seconds": 2.0,
-        "requests": 4,
-        "bound": bound,
-    }
-    return [
-        {"instance": f"i{k}", "cost": cost, "gap": cost / bound - 1, **common} for k, cost in enumerate(costs)
-    ]
+    common = {"solver": solver, "rejected": 0, "energy_j": 0, "money": 0, "seconds": 2.0, "requests": 4, "bound": bound}
+    return [{"instance": f"i{k}", "cost": cost, "gap": cost / bound - 1, **common} for k, cost in enumerate(costs)]
 
 
 def test_the_summary_by_hand():
-    ours, gtda, bound = summarise(
-        rows_of("ours", [1, 2, 6, 3]) + rows_of("gtda", [2, 4, 4, 3]), ["ours", "gtda"]
-    )
+    ours, gtda, bound = summarise(rows_of("ours", [1, 2, 6, 3]) + rows_of("gtda", [2, 4, 4, 3]), ["ours", "gtda"])
     assert (ours["cost"], ours["gap"], ours["worst_gap"], ours["worst_instance"]) == (3, 2, 5, "i2")
-    assert (ours["vs_gtda"], ours["win_rate"], ours["decision_seconds"]) == (
-        pytest.approx(12 / 13 - 1),
-        0.5,
-        0.5,
-    )
+    assert (ours["vs_gtda"], ours["win_rate"], ours["decision_seconds"]) == (pytest.approx(12 / 13 - 1), 0.5, 0.5)
     assert (gtda["vs_gtda"], bound["cost"]) == (None, 1)
 
 
@@ -60,16 +44,11 @@ def test_intervals_match_theory_and_are_paired():
 
 def test_the_gap_uses_the_best_proven_bound(jcora):
     results = bench(jcora, "--solvers=exact,gtda", "--file", REFERENCE / "tiny-3.json")
-    assert [row["bound"] for row in results["rows"]] == pytest.approx(
-        [VALUES["tiny-3"]["optimum"]] * 2, rel=1e-3
-    )
+    assert [row["bound"] for row in results["rows"]] == pytest.approx([VALUES["tiny-3"]["optimum"]] * 2, rel=1e-3)
 
 
 def test_failing_solvers_are_recorded_and_the_rest_kept(jcora):
-    names = [
-        "gtda",
-        *(OWN + name for name in ("reject_all", "raises_on_seed_1", "dies_on_seed_1", "too_slow_clocks")),
-    ]
+    names = ["gtda", *(OWN + name for name in ("reject_all", "raises_on_seed_1", "dies_on_seed_1", "too_slow_clocks"))]
     results = bench(jcora, *SMALL, "--solvers", ",".join(names), "--jobs=2", "--out=out", code=1)
     assert [row["failed"] for row in results["summary"][:-1]] == [0, 0, 1, 1, 3]
     assert results["summary"][1]["cost"] == 40
@@ -106,15 +85,10 @@ def test_a_changed_agent_does_not_inherit_results(jcora):
     agent = agents.load("pretrained")
     agent.save("agent.safetensors")
     rows = bench(jcora, *SMALL, "--solvers=agent.safetensors,agent.safetensors@4", "--out=out")["rows"]
-    assert all(
-        sampled["cost"] <= greedy["cost"] for greedy, sampled in zip(rows[::2], rows[1::2], strict=True)
-    )
+    assert all(sampled["cost"] <= greedy["cost"] for greedy, sampled in zip(rows[::2], rows[1::2], strict=True))
     next(agent._network.parameters()).data += 1
     agent.save("agent.safetensors")
-    assert (
-        "has changed"
-        in jcora("bench", *SMALL, "--solvers=agent.safetensors,agent.safetensors@4", "--out=out").err
-    )
+    assert "has changed" in jcora("bench", *SMALL, "--solvers=agent.safetensors,agent.safetensors@4", "--out=out").err
 
 
 @pytest.mark.parametrize(

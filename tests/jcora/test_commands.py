@@ -8,9 +8,7 @@ from tests.support import REFERENCE, VALUES, run_python
 
 
 def test_generate_solve_check(jcora):
-    assert (
-        jcora("generate", "--seed=3", "--set=users_per_cell=2", "--topology=ring", "--out=i.json").code == 0
-    )
+    assert jcora("generate", "--seed=3", "--set=users_per_cell=2", "--topology=ring", "--out=i.json").code == 0
     assert mec_env.load_instance("i.json") == mec_env.generate(seed=3, users_per_cell=2, topology="ring")
     solved = json.loads(jcora("solve", "i.json", "--solver=gtda", "--out=s.json", "--json").out)
     checked = jcora("check", "i.json", "s.json", "--json")
@@ -33,10 +31,7 @@ def test_check_prints_the_cost_and_exits_with_1_when_infeasible(jcora):
     [
         (["solve", "missing.json"], "missing.json: cannot read"),
         (["solve", REFERENCE / "tiny-0.json", "--solver=gdta"], "did you mean 'gtda'"),
-        (
-            ["check", REFERENCE / "paper-0.json", REFERENCE / "tiny-0.solution.json"],
-            "tiny-0.solution.json: users:",
-        ),
+        (["check", REFERENCE / "paper-0.json", REFERENCE / "tiny-0.solution.json"], "tiny-0.solution.json: users:"),
         (["generate", "--set=cels=3", "--out=i.json"], "did you mean 'cells'"),
         (["generate", "--set=cells", "--out=i.json"], "NAME=VALUE"),
         (["generate", "--out=."], "already exists"),
@@ -61,7 +56,24 @@ def test_bench_shows_each_solver(jcora):
 
 
 def test_help_imports_nothing_heavy():
-    script = (
-        "import sys, jcora.__main__; print([name for name in ('numpy', 'pydantic') if name in sys.modules])"
-    )
+    script = "import sys, jcora.__main__; print([name for name in ('numpy', 'pydantic') if name in sys.modules])"
     assert run_python("-c", script).stdout.strip() == "[]"
+
+
+def test_the_online_commands(jcora):
+    assert jcora("generate", "--online", "--set=horizon=60", "--out=i.json").code == 0
+    assert jcora("solve", "i.json", "--solver=pretrained-online", "--out=s.json").code == 0
+    assert jcora("check", "i.json", "s.json").code == jcora("render", "i.json", "s.json", "--out=p.png").code == 0
+    small = ["--set=horizon=60", "--json"]
+    trained = jcora(
+        "train",
+        "--env=JCORA-Online-v0",
+        "--steps=300",
+        "--hyper=num_envs=2",
+        "--hyper=validation_instances=2",
+        "--out=run",
+        *small,
+    )
+    assert json.loads(trained.out)["gap"] >= 0
+    results = json.loads(jcora("bench", "--online", "--solvers=run,gtda,local-first", "--instances=2", *small).out)
+    assert [row["gap"] >= 0 for row in results["rows"]] == [True] * 6

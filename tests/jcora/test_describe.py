@@ -41,7 +41,5 @@ def test_demand_against_capacity():
 
 
 def test_the_command_notices_overload(jcora):
-    assert json.loads(jcora("describe", "--set=users_per_cell=40", "--json").out)["load"].startswith(
-        "overloaded"
-    )
+    assert json.loads(jcora("describe", "--set=users_per_cell=40", "--json").out)["load"].startswith("overloaded")
     assert "more; --json lists all" in jcora("describe", "--set=deadline_s=20 ms").out

@@ -73,9 +73,7 @@ def test_dask_with_a_worker_killed_midway(serial):
     local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
     with ExitStack() as stack:
         stack.enter_context(
-            background(
-                "distributed.cli.dask_scheduler", *local, "--port=0", "--scheduler-file=scheduler.json"
-            )
+            background("distributed.cli.dask_scheduler", *local, "--port=0", "--scheduler-file=scheduler.json")
         )
         wait_for("scheduler.json")
         time.sleep(0.2)

@@ -16,7 +16,7 @@ import mec_env
 from tests.support import EDGE_CASES, VALUES, random_instance, reference, run_python
 
 STATIC = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"]
-ALL = [*STATIC]
+ALL = [*STATIC, "JCORA-Online-v0"]
 
 
 def finish(env, seed):
@@ -29,10 +29,7 @@ def finish(env, seed):
 
 
 def trace(steps):
-    return [
-        (observation.tolist(), *rest, np.asarray(info["action"]).tolist())
-        for observation, *rest, info in steps
-    ]
+    return [(observation.tolist(), *rest, np.asarray(info["action"]).tolist()) for observation, *rest, info in steps]
 
 
 def check_return(env, seed):

@@ -46,9 +46,7 @@ def test_edge_cases_draw(case, tmp_path):
 def test_record_video(tmp_path):
     from moviepy import VideoFileClip
 
-    env = gym.wrappers.RecordVideo(
-        gym.make("JCORA-v0", instance=INSTANCE, render_mode="rgb_array"), tmp_path / "video"
-    )
+    env = gym.wrappers.RecordVideo(gym.make("JCORA-v0", instance=INSTANCE, render_mode="rgb_array"), tmp_path / "video")
     env.reset(seed=0)
     while not env.step(1)[2]:
         pass

@@ -10,11 +10,7 @@ INSTANCE = build(
     [user(request(100, 100), request(200), request(50), ghz=0.5)],
     [(0, 1), (1, 0)],
 )
-OFFLOAD, LOCAL, REJECT = (
-    Decision("offload", [0.25e9, 0.5e9], [1, 0]),
-    Decision("local", [0.25e9]),
-    Decision("reject"),
-)
+OFFLOAD, LOCAL, REJECT = (Decision("offload", [0.25e9, 0.5e9], [1, 0]), Decision("local", [0.25e9]), Decision("reject"))
 
 
 @pytest.mark.parametrize("name", VALUES)
@@ -46,16 +42,8 @@ def test_every_part_by_hand():
         (OFFLOAD, Decision("local", [0.19e9]), "request 1 of user 0 takes 1.052632 s, over its deadline"),
         (Decision("offload", [0.25e9, 0.3e9], [1, 0]), LOCAL, "request 0 of user 0 takes 1.033333 s"),
         (OFFLOAD, Decision("local", [0.6e9]), "the device of user 0 runs 0.6 GHz, over its capacity of 0.5"),
-        (
-            Decision("offload", [0.6e9, 0.5e9], [1, 0]),
-            LOCAL,
-            "server 1 runs 0.6 GHz, over its capacity of 0.5",
-        ),
-        (
-            Decision("offload", [0.25e9, 0.25e9], [1, 1]),
-            LOCAL,
-            "runs 'b' on server 1, whose library lacks it",
-        ),
+        (Decision("offload", [0.6e9, 0.5e9], [1, 0]), LOCAL, "server 1 runs 0.6 GHz, over its capacity of 0.5"),
+        (Decision("offload", [0.25e9, 0.25e9], [1, 1]), LOCAL, "runs 'b' on server 1, whose library lacks it"),
         (Decision("offload", [0.5e9, 0.5e9], [2, 2]), LOCAL, "moves from server 0 to 2, but no link"),
         (Decision("offload", [0.5e9, 0.5e9], [1, 2]), LOCAL, "moves from server 1 to 2, but no link"),
     ],
@@ -73,12 +61,7 @@ def test_a_clock_must_be_positive(clock):
 
 @pytest.mark.parametrize(
     ("clock", "feasible"),
-    [
-        (0.5e9 * (1 + 9e-7), True),
-        (0.5e9 * (1 + 2e-6), False),
-        (0.2e9 * (1 - 9e-7), True),
-        (0.2e9 * (1 - 2e-6), False),
-    ],
+    [(0.5e9 * (1 + 9e-7), True), (0.5e9 * (1 + 2e-6), False), (0.2e9 * (1 - 9e-7), True), (0.2e9 * (1 - 2e-6), False)],
 )
 def test_tolerance(clock, feasible):
     assert evaluate(INSTANCE, Solution([[OFFLOAD, Decision("local", [clock]), REJECT]])).feasible == feasible

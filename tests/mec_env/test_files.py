@@ -12,8 +12,7 @@ from tests.support import REFERENCE, document, reference, request, server, user
 
 
 @pytest.mark.parametrize(
-    "make",
-    [lambda: reference("cloud"), lambda: mec_env.generate("libraries", 3), lambda: mec_env.generate("cloud")],
+    "make", [lambda: reference("cloud"), lambda: mec_env.generate("libraries", 3), lambda: mec_env.generate("cloud")]
 )
 def test_instances_survive_a_round_trip(make, tmp_path):
     mec_env.save_instance(make(), tmp_path / "i.json")
@@ -49,10 +48,7 @@ def test_instances_are_immutable(clone):
         (lambda d: d["users"][0].update(server=2), r"users\[0\].server: 2 is an unknown server"),
         (lambda d: d["links"][0].update(to=9), "9 is an unknown server"),
         (lambda d: d["links"].append(d["links"][0]), "repeats an earlier link"),
-        (
-            lambda d: d["users"][0].update(dedline_s=1),
-            "unknown setting 'dedline_s'; did you mean 'deadline_s'",
-        ),
+        (lambda d: d["users"][0].update(dedline_s=1), "unknown setting 'dedline_s'; did you mean 'deadline_s'"),
         (lambda d: d["users"][0].pop("kappa"), "kappa: is missing"),
         (lambda d: d["users"][0].update(kappa=True), "True is not a number"),
         (lambda d: d["users"][0]["requests"][0].update(chain=[]), "chain"),
@@ -79,9 +75,7 @@ def test_bad_instances_name_the_file_field_and_cause(change, words, tmp_path):
     ],
 )
 def test_bad_solutions(entry, words, tmp_path):
-    (tmp_path / "s.json").write_text(
-        json.dumps({"format": "jcora-solution", "version": 1, "users": [[entry]]})
-    )
+    (tmp_path / "s.json").write_text(json.dumps({"format": "jcora-solution", "version": 1, "users": [[entry]]}))
     with pytest.raises(InputError, match=rf"s.json: users\[0\]\[0\].*{words}"):
         mec_env.load_solution(tmp_path / "s.json")
 

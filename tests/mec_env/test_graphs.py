@@ -15,9 +15,7 @@ EDGES = [(0, 1), (0, 1), (1, 1), (1, 2)]
 def quirky():
     graph = nx.MultiGraph()
     for k, (label, latitude, longitude) in enumerate(NODES):
-        graph.add_node(
-            k, label=label, **({} if latitude is None else {"Latitude": latitude, "Longitude": longitude})
-        )
+        graph.add_node(k, label=label, **({} if latitude is None else {"Latitude": latitude, "Longitude": longitude}))
     graph.add_edges_from(EDGES)
     return graph
 
@@ -70,9 +68,7 @@ def test_topohub_by_name():
 
 def test_a_graph_joins_sites_by_name(tmp_path):
     (tmp_path / "sites.csv").write_text("name,x,y\na,0,0\nb,900,0\nc,0,900\n")
-    assert generate(sites=tmp_path / "sites.csv", topology=nx.DiGraph([("c", "a")])).links.tolist() == [
-        (2, 0, 0.01)
-    ]
+    assert generate(sites=tmp_path / "sites.csv", topology=nx.DiGraph([("c", "a")])).links.tolist() == [(2, 0, 0.01)]
     with pytest.raises(InputError, match="neither by name nor in number"):
         generate(sites=tmp_path / "sites.csv", topology=nx.path_graph(7))
 
@@ -81,26 +77,14 @@ def test_a_graph_joins_sites_by_name(tmp_path):
     ("name", "text", "words"),
     [
         ("g.gml", "graph [ node [ id 0 ] edge [ source 0 target 7 ] ]", "undefined target 7"),
-        (
-            "g.gml",
-            "graph [ node [ id 0 Latitude 120.0 Longitude 5.0 ] ]",
-            "node 0: latitude 120 is out of range",
-        ),
+        ("g.gml", "graph [ node [ id 0 Latitude 120.0 Longitude 5.0 ] ]", "node 0: latitude 120 is out of range"),
         ("g.gml", "graph [ node [ id 0 Latitude 12.0 ] ]", "only one of latitude and longitude"),
-        (
-            "g.gml",
-            "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 delay 5 ] ]",
-            "delay 5 has no unit",
-        ),
+        ("g.gml", "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 delay 5 ] ]", "delay 5 has no unit"),
         ("g.gml", "graph [ ]", "no nodes"),
         ("g.graphml", FILES["g.graphml"].replace('target="2"', 'target="9"'), "unknown node '9'"),
         ("g.graphml", FILES["g.graphml"].replace('node id="3"', 'node id="2"'), "'2' is given twice"),
         ("g.graphml", '<!DOCTYPE g [<!ENTITY a "aaaa">]><graphml>&a;</graphml>', "entities are not allowed"),
-        (
-            "g.json",
-            '{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}',
-            r"links\[0\]: unknown node '2'",
-        ),
+        ("g.json", '{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', r"links\[0\]: unknown node '2'"),
     ],
 )
 def test_broken_graphs(name, text, words, tmp_path):

@@ -50,11 +50,7 @@ def test_coincident_sites_and_a_user_on_a_mast_have_finite_rates(made):
 def test_nearby_sites_are_linked_and_clusters_joined(made):
     instance = made("x_km,y_km\n" + "".join(f"{x},{y}\n" for x in (0, 1, 50, 51) for y in (0, 1)))
     graph = nx.Graph(instance.links[["source", "target"]].tolist())
-    assert (instance.servers["x_m"].max(), graph.number_of_edges(), nx.is_connected(graph)) == (
-        51_000,
-        6 + 6 + 1,
-        True,
-    )
+    assert (instance.servers["x_m"].max(), graph.number_of_edges(), nx.is_connected(graph)) == (51_000, 6 + 6 + 1, True)
 
 
 def test_region_and_sample(made):

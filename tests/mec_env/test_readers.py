@@ -16,9 +16,7 @@ def from_setting(name):
     return lambda path: mec_env.generate(**{name: path}, users_per_cell=1)
 
 
-INSTANCE = document(
-    [server(1, ["é"])], [user(request(10, 20, names="éb"))], format="jcora-instance", version=1
-)
+INSTANCE = document([server(1, ["é"])], [user(request(10, 20, names="éb"))], format="jcora-instance", version=1)
 READERS = {
     "i.json": (mec_env.load_instance, json.dumps(INSTANCE, indent=1, ensure_ascii=False)),
     "s.json": (
@@ -27,11 +25,9 @@ READERS = {
     ),
     "s.toml": (mec_env.generate, test_scenario_files.TOML),
     "s.yaml": (mec_env.generate, test_scenario_files.YAML),
+    "trace.csv": (lambda path: mec_env.generate_online(arrivals=path), "time_s,user,hold_s\n0.5,é,20\n1.5,b,30\n"),
     "sites.csv": (from_setting("sites"), test_places.SITES),
-    **{
-        name: (from_setting("topology"), text.replace("Lost", "Löst"))
-        for name, text in test_graphs.FILES.items()
-    },
+    **{name: (from_setting("topology"), text.replace("Lost", "Löst")) for name, text in test_graphs.FILES.items()},
 }
 TOKENS = [
     b"NaN",
@@ -122,10 +118,7 @@ def oversized(**changes):
         ("s.toml", lambda: "#" * 1_000_001),
         ("s.yaml", lambda: "a: " + "[" * 100_000),
         ("s.yaml", lambda: "a: &a [*a]"),
-        (
-            "s.yaml",
-            lambda: "a0: &a0 [1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12)),
-        ),
+        ("s.yaml", lambda: "a0: &a0 [1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12))),
         ("sites.csv", lambda: "x,y\n" + "1,2\n" * 2001),
         ("sites.csv", lambda: "x,y\n" + "1,2\n" * 1_000_001),
         ("g.gml", lambda: "graph [ " + "a [ " * 100_000),

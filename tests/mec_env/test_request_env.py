@@ -75,9 +75,7 @@ def test_an_unmasked_action_is_carried_out_as_asked(name):
 
 def test_the_observation_by_name():
     instance = build(
-        [server(1), server(3)],
-        [user(request(90), request(450), ghz=2), user(request(180), home=1, ghz=9)],
-        [(0, 1)],
+        [server(1), server(3)], [user(request(90), request(450), ghz=2), user(request(180), home=1, ghz=9)], [(0, 1)]
     )
     env, observation = started(instance)
     shared, servers = env.layout.split(observation)
@@ -107,9 +105,7 @@ class Uncompiled(baselines.GtdaLoop):
 
 
 def test_the_protocol_and_the_compiled_loop_agree():
-    fast, slow = (
-        started(reference("cloud"), inner_loop=loop)[0] for loop in (baselines.GtdaLoop(), Uncompiled)
-    )
+    fast, slow = (started(reference("cloud"), inner_loop=loop)[0] for loop in (baselines.GtdaLoop(), Uncompiled))
     for action in np.random.default_rng(0).integers(0, 6, 160):
         a, b = fast.step(action), slow.step(action)
         np.testing.assert_allclose(a[0], b[0], atol=1e-6)

@@ -58,10 +58,7 @@ def test_unlike_servers_users_and_chains(tmp_path):
     instance = generate(tmp_path / "s.toml", users_per_cell=200)
     assert instance.servers["capacity_hz"].tolist() == [1.7e9, 9e9, 3.8e9]
     assert instance.function_names == ("décode", "track", "echo")
-    assert (instance.library[1].tolist(), instance.library.sum(axis=1).tolist()) == (
-        [True, True, False],
-        [1, 2, 1],
-    )
+    assert (instance.library[1].tolist(), instance.library.sum(axis=1).tolist()) == ([True, True, False], [1, 2, 1])
     video = instance.users["deadline_s"] == 0.9
     assert video.mean() == pytest.approx(0.75, abs=0.06)
     assert set(instance.users[~video][["deadline_s", "capacity_hz"]].tolist()) == {(0.1, 5e7)}
@@ -126,9 +123,7 @@ REQUESTS = [{"data_bits": "100 kbit", "chain": [("detect", 300, 0.5)]}]
 
 
 def test_an_instance_by_hand():
-    instance = build_instance(
-        ["2 GHz", {"functions": []}], [{"server": 1, "requests": REQUESTS}], [(0, 1, "5 ms")]
-    )
+    instance = build_instance(["2 GHz", {"functions": []}], [{"server": 1, "requests": REQUESTS}], [(0, 1, "5 ms")])
     assert instance.links.tolist() == [(0, 1, 0.005), (1, 0, 0.005)]
     assert (instance.library.tolist(), instance.cycles.tolist()) == ([[True], [False]], [1.5e7])
     assert (instance.servers["capacity_hz"][0], instance.users["deadline_s"][0]) == (2e9, 0.8)

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 import mec_env
 from tests.support import ROOT, run_python
 
-IDS = ["JCORA-v0", "JCORA-Chain-v0"]
+IDS = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0"]
 SMALL = {"scenario": "libraries", "users_per_cell": 1, "server_capacity_hz": 5e8}
 
 
@@ -32,9 +32,7 @@ def test_a_batch_repeats_single_environments(env_id, mode, threads, allocator):
         ended = ours[2] | ours[3]
         endings += ended.sum()
         if ended.any():
-            np.testing.assert_equal(
-                info.get("final_info", info)["cost"], expected.get("final_info", expected)["cost"]
-            )
+            np.testing.assert_equal(info.get("final_info", info)["cost"], expected.get("final_info", expected)["cost"])
             np.testing.assert_equal(list(info.get("final_obs", ())), list(expected.get("final_obs", ())))
     assert endings >= 10
     batch.close()
@@ -75,11 +73,7 @@ def test_an_install_is_never_written_to_even_without_a_cache_folder(cache, tmp_p
     before = sorted((tmp_path / "site").rglob("*"))
     script = "from mec_env._kernels import observe; print(observe.__file__, observe.contrast(2.0, 1.0))"
     done = run_python(
-        "-B",
-        "-c",
-        script,
-        cwd=tmp_path / "site",
-        env={**os.environ, "JCORA_CACHE_DIR": str(tmp_path / cache)},
+        "-B", "-c", script, cwd=tmp_path / "site", env={**os.environ, "JCORA_CACHE_DIR": str(tmp_path / cache)}
     )
     assert done.stdout.strip() == f"{tmp_path / 'site/mec_env/_kernels/observe.py'} 0.5"
     assert sorted((tmp_path / "site").rglob("*")) == before
