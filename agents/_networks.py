@@ -7,6 +7,7 @@ from mec_env.envs import ObservationLayout
 
 # A rejection costs a thousand times a wrong offload. Trying it rarely keeps it from drowning the signal.
 _RARELY = 7.0
+_FEW_SERVERS = 12
 
 
 def _layers(*sizes: int) -> nn.Sequential:
@@ -82,11 +83,17 @@ class ServerAttention(Network):
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         shared, servers, is_open = self._split(observations)
+        count, slots = servers.shape[1], None
+        if count > _FEW_SERVERS:  # on a large network most are out of reach, and need no score
+            is_open, slots = is_open.topk(max(int(is_open.sum(1).max()), 1), dim=1)
+            servers = servers.gather(1, slots[..., None].expand(-1, -1, self._block))
         request = self.request(shared)
         scores = self.server(torch.relu(self.server_in(servers) + request[:, None])).squeeze(2)
         log_attention = torch.log_softmax(scores + 30 * (is_open - 1), dim=1)
         attended = ((log_attention.exp() * is_open)[..., None] * servers).sum(1)
         local, offload, reject = self.mode(torch.cat((shared, torch.relu(request), attended), 1)).split(1, 1)
+        if slots is not None:
+            log_attention = log_attention.new_full((len(slots), count), -30.0).scatter(1, slots, log_attention)
         return torch.cat((local, offload + log_attention, reject - _RARELY), 1)
 
     def forward_critic(self, observations: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ WHOLE, ONLINE = "JCORA-Batch-v0", "JCORA-Online-v0"
 ENVIRONMENTS: dict[str, dict[str, Any]] = {
     "JCORA-v0": {},
     "JCORA-Chain-v0": {},
-    ONLINE: {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0, "validation_instances": 16},
+    ONLINE: {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0},
     WHOLE: {
         "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
         "steps": 20_000,
@@ -23,7 +23,7 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "rollout_steps": 16,
         "batch_size": 64,
         "entropy": 0.0,
-        "learning_rate": 1e-2,
+        "learning_rate": 2e-3,
         "reward_scale": 1.0,
         "checkpoint_steps": 2000,
     },
@@ -44,7 +44,7 @@ def _algorithm(value: Any) -> Any:
 
 
 class TrainSettings(s.Settings):
-    """The settings of :func:`train`.
+    """The settings of :func:`train`. Some defaults differ on ``JCORA-Batch-v0`` and ``JCORA-Online-v0``.
 
     Attributes:
         algo: ``maskable-ppo``, ``ppo``, ``a2c`` or ``dqn``.
@@ -64,7 +64,8 @@ class TrainSettings(s.Settings):
         imitate: ``price`` or ``exact``, to start from a copy of that solver's actions on ``JCORA-v0``.
         imitation_steps: how many of its actions to learn from.
         checkpoint_steps: steps between validations and checkpoints.
-        validation_instances: for each scenario. The best model has the least mean cost on them.
+        validation_instances: for each scenario; by default 32, or fewer if they are large. The best model
+            has the least mean cost on them.
     """
 
     algo: Annotated[str, BeforeValidator(_algorithm)] = "maskable-ppo"
@@ -88,7 +89,7 @@ class TrainSettings(s.Settings):
     imitate: str | None = None
     imitation_steps: Annotated[AtLeastOne, Field(le=10_000_000)] = 100_000
     checkpoint_steps: AtLeastOne = 100_000
-    validation_instances: Annotated[AtLeastOne, Field(le=100_000)] = 32
+    validation_instances: Annotated[AtLeastOne, Field(le=100_000)] | None = None
 
     @model_validator(mode="before")
     @classmethod

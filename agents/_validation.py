@@ -8,13 +8,17 @@ from agents._settings import ONLINE, TrainSettings
 from baselines._result import relative_gap
 from mec_env import VALIDATION_SEEDS, evaluate, generate, generate_online
 
+_REQUESTS = 16_000  # in a scenario's instances, beyond which their bounds would delay the start of a run
+
 
 class Validator:
     def __init__(self, settings: TrainSettings) -> None:
-        self._seeds = list(VALIDATION_SEEDS[: settings.validation_instances])
         self._scenarios = list(dict.fromkeys(settings.scenarios))
         self._weights = [settings.scenarios.count(each) for each in self._scenarios]
         draw = generate_online if settings.env == ONLINE else generate
+        largest = max(draw(each, VALIDATION_SEEDS[0]).num_requests for each in self._scenarios)
+        count = settings.validation_instances or min(max(_REQUESTS // max(largest, 1), 2), 32)
+        self._seeds = list(VALIDATION_SEEDS[:count])
         instances = [[draw(scenario, seed) for seed in self._seeds] for scenario in self._scenarios]
         self._gtda = np.array(
             [[baselines.solve(each, "gtda", allocator="native").cost for each in row] for row in instances]

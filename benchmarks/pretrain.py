@@ -1,5 +1,6 @@
-"""Make the shipped weights: ``python benchmarks/pretrain.py``. It resumes if it was stopped."""
+"""Make the shipped weights: ``python benchmarks/pretrain.py [NAME]``. It resumes if it was stopped."""
 
+import sys
 from pathlib import Path
 
 import agents
@@ -32,11 +33,12 @@ RUNS = {
         "batch_size": 2048,
         "rollout_steps": 160,
         "checkpoint_steps": 400_000,
-    }
+    },
+    "pretrained-online": {"env": "JCORA-Online-v0", "steps": 5_000_000, "batch_size": 2048, "validation_instances": 64},
 }
 
 if __name__ == "__main__":
-    for name, settings in RUNS.items():
+    for name in sys.argv[1:] or RUNS:
         folder = Path("runs") / name
-        agent = agents.train(folder, resume=(folder / "run.json").exists(), **settings)
+        agent = agents.train(folder, resume=(folder / "run.json").exists(), **RUNS[name])
         agent.save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")

@@ -10,6 +10,8 @@ from mec_env._evaluator import TOLERANCE, request_name
 from mec_env._kernels.tables import Tables
 from mec_env._types import Array, Record
 
+_STRANDED = "expect about {} rejections of requests that cannot leave devices with no room for them all"
+
 
 def _fastest_walk_s(instance: Instance, t: Tables, request: Record) -> float:
     """No walk takes less, even on idle servers. Functions in a row on one server share its clock."""
@@ -73,7 +75,15 @@ def describe(instance: Instance) -> dict[str, Any]:
             too_large = f"needs {requests['local_least'][r]:.3g} GHz on a device of {device[r]:.3g} GHz"
             never[r] = f"{request_name(instance, r)} {too_large}, and {why}"
     need = np.where(requests["need"] < np.inf, requests["need"], 0)
-    need[list(never)] = 0
+    # The device could hold each of these, but not beside the user's others, and no server can take it.
+    stranded = np.array(
+        [
+            r not in never and bool(_why_no_server(instance, t, requests[r])) if requests["forced"][r] else False
+            for r in range(len(requests))
+        ],
+        dtype=bool,
+    )
+    need[list(never)] = need[stranded] = 0
     forced, wanted = (
         np.bincount(requests["home"], need * requests["forced"], len(t.servers)),
         float(need[requests["bid"] > 0].sum()),
@@ -87,5 +97,6 @@ def describe(instance: Instance) -> dict[str, Any]:
         "forced_ghz": float(forced.sum()),
         "load": _verdict(t, forced, wanted),
         "never_served": len(never),
-        "reasons": list(never.values()),
+        "stranded": int(stranded.sum()),
+        "reasons": [*[_STRANDED.format(stranded.sum())] * bool(stranded.any()), *never.values()],
     }

@@ -49,7 +49,8 @@ def _merged(requests: list[Slices]) -> list[Slices]:
 
 def _wedge(start: float, end: float) -> Array:
     angles = 2 * np.pi * np.linspace(start, end, 3 + int(24 * (end - start)))
-    return np.vstack(([0, 0], np.column_stack((np.sin(angles), np.cos(angles)))))
+    rim = np.column_stack((np.sin(angles), np.cos(angles)))
+    return rim if end - start > 0.999 else np.vstack(([0, 0], rim))
 
 
 def _pies(ax: Axes, centres: Array, pies: Sequence[list[Slices]], radius: float) -> None:
@@ -62,7 +63,7 @@ def _pies(ax: Axes, centres: Array, pies: Sequence[list[Slices]], radius: float)
                 fills.append((_wedge(at, at + share / len(pie)), centre))
                 colours.append(colour)
                 at += share / len(pie)
-    for shapes, faces, width in ((fills, colours, 0), (outlines, ["none"], 0.4 if radius > 6 else 0)):
+    for shapes, faces, width in ((fills, colours, 0), (outlines, ["none"], 0.4 if radius > 5 else 0)):
         if shapes:
             vertices, offsets = zip(*shapes, strict=True)
             pieces = PolyCollection(
@@ -111,14 +112,14 @@ def plot_map(scene: Scene, ax: Axes) -> str:
             by_station[home].append(request)
         _pies(ax, servers, [_merged(requests) for requests in by_station], np.clip(60 / len(servers) ** 0.5, 3, 14))
     else:
-        if len(users) <= 80:
-            users = pushed_apart(users, servers, 0.068 * extent)
+        radius = np.clip(65 / max(len(users), 1) ** 0.5, 2.5, 10)
+        if len(users) <= 150:
+            users = pushed_apart(users, servers, radius * extent / (140 if few else 190))
         ax.add_collection(
             LineCollection(list(np.stack((users, servers[homes]), 1)), colors=FAINT, linewidths=0.4, zorder=0)
         )
         pies = [slices[start[u] : start[u + 1]] for u in range(len(users))]
-        radius = np.clip(90 / max(len(users), 1) ** 0.5, 1.5, 10)
-        _pies(ax, users, pies if radius > 6 else [_merged(pie) for pie in pies], radius)
+        _pies(ax, users, pies if radius > 5 else [_merged(pie) for pie in pies], radius)
     if few and not pooled:
         ax.scatter(
             servers[:, 0], servers[:, 1], s=330, marker="s", c=SERVER_COLOURS[: len(servers)], edgecolors=INK, zorder=5
@@ -158,6 +159,8 @@ def plot_map(scene: Scene, ax: Axes) -> str:
     ax.margins(0.05)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
+    if not pooled and instance.num_users == instance.num_requests:
+        return "Each circle is a request"
     return "Each pie is a station's requests" if pooled else "Each pie is a user, with a slice for each request"
 
 

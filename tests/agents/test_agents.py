@@ -57,6 +57,18 @@ def test_scores_follow_the_servers_order_and_ignore_padding():
     )
 
 
+def test_scoring_only_the_open_servers_of_a_large_network_changes_nothing(monkeypatch):
+    envs = gym.make_vec("JCORA-v0", 8, scenario="large")
+    observations, masks, network = (
+        torch.tensor(envs.reset(seed=0)[0]),
+        envs.action_masks(),
+        ServerAttention(envs.layout, 16),
+    )
+    some = network.forward_actor(observations).detach().numpy()
+    monkeypatch.setattr("agents._networks._FEW_SERVERS", 40)
+    np.testing.assert_allclose(some[masks], network.forward_actor(observations).detach().numpy()[masks], atol=1e-5)
+
+
 def test_a_policy_that_does_not_fit_says_so(tmp_path):
     agent = agents.train(tmp_path, policy="mlp", **{**QUICK, "steps": 80})
     with pytest.raises(InputError, match="is for 4 servers, not 5"):

@@ -11,7 +11,7 @@ from baselines._exact.relaxation import Relaxation, loosened
 from baselines._result import Timer
 from mec_env._bridge import batch_of
 from tests.baselines.brute_force import optimum
-from tests.support import TINY, VALUES, build, random_instance, reference, request, server, user
+from tests.support import TINY, VALUES, build, random_instance, reference, request, run_python, server, user
 
 
 @pytest.mark.parametrize("name", VALUES)
@@ -111,3 +111,19 @@ def test_price_keeps_the_server_for_the_request_that_gains_most():
 def test_price_is_near_the_reference_bounds():
     names = [f"paper-{k}" for k in range(4)]
     assert np.mean([baselines.solve(reference(n), "price").cost / VALUES[n]["lower_bound"] for n in names]) < 1.025
+
+
+def test_warming_up_loads_every_kernel_so_that_none_is_compiled_on_the_clock():
+    script = """
+import sys, baselines, mec_env, numba
+def loaded():
+    return sum(len(each.signatures) for name, module in list(sys.modules.items()) if "._kernels." in name
+               for each in vars(module).values() if isinstance(each, numba.core.dispatcher.Dispatcher))
+instances = [mec_env.generate(cells=2, users_per_cell=users, server_capacity_hz=8e8) for users in (1, 5)]
+baselines._solve.warm_up("exact", "native", False)
+before = loaded()
+for instance in instances:
+    baselines.solve(instance, "exact", time_limit=1)
+print(loaded() - before)
+"""
+    assert run_python("-c", script).stdout == "0\n"

@@ -33,6 +33,12 @@ def test_never_served_agrees_with_the_exact_solver():
     assert sum(verdicts) > 3
 
 
+def test_requests_that_cannot_leave_a_full_device():
+    facts = describe(build([server(9)], [user(*[request(400)] * 3, rate_bps=1e4)]))
+    assert (facts["never_served"], facts["stranded"]) == (0, 1)
+    assert "expect about 1 rejections" in facts["reasons"][0]
+
+
 def test_demand_against_capacity():
     facts = describe(build([server(0.4)], [user(request(450), request(90), request(1), ghz=0.2)]))
     assert (facts["server_ghz"], facts["forced_ghz"], facts["wanted_ghz"]) == pytest.approx((0.4, 0, 0.1))
