@@ -7,6 +7,7 @@ from mec_env.envs import ObservationLayout
 
 # A rejection costs a thousand times a wrong offload. Trying it rarely keeps it from drowning the signal.
 _RARELY = 7.0
+_SELDOM = 2.0  # offloading half of a whole instance at random would crowd out the requests that must leave
 _FEW_SERVERS = 12
 
 
@@ -116,7 +117,7 @@ class RequestScores(Network):
         return torch.cat((observations[:, None, : self._first].expand(-1, self._shape[0], -1), requests), 2)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
-        return torch.as_tensor(self.actor(self._rows(observations)).squeeze(2))
+        return torch.as_tensor(self.actor(self._rows(observations)).squeeze(2) - _SELDOM)
 
     def forward_critic(self, observations: Tensor) -> Tensor:
         return torch.as_tensor(self.critic(self._rows(observations)).mean(1))

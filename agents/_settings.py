@@ -23,7 +23,7 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "rollout_steps": 16,
         "batch_size": 64,
         "entropy": 0.0,
-        "learning_rate": 2e-3,
+        "learning_rate": 1e-2,
         "reward_scale": 1.0,
         "checkpoint_steps": 2000,
     },

@@ -21,7 +21,7 @@ from mec_env._solution import Solution
 from mec_env._types import Array, PathLike
 from mec_env.envs._base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source, training_seed
 from mec_env.envs._dynamics import Dynamics
-from mec_env.envs._inner_loop import make_inner_loop
+from mec_env.envs._inner_loop import Compiled, make_inner_loop
 from mec_env.envs._sequential import JcoraChainEnv, JcoraEnv
 
 # Below this, handing work to another thread costs more than it saves.
@@ -65,6 +65,8 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         source = make_source(scenario, instance, settings, self._single._stepping == BY_ARRIVAL)
         loop = make_inner_loop(inner_loop, allocator)
         count = min(threads or max(min(os.cpu_count() or 1, num_envs // _EPISODES_PER_THREAD), 1), num_envs)
+        if not getattr(loop, "_compiled", Compiled()).step:  # Python code gains nothing, and may not be thread-safe
+            count = 1
         self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
         self._shards = [Dynamics(source, loop, self._single._stepping, p.stop - p.start) for p in self._parts]
         self._randoms: list[np.random.Generator] = []

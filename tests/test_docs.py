@@ -1,0 +1,48 @@
+"""The docs' examples run, and their references are complete."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import mec_env
+from mec_env.envs import _layout
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A block that follows "`name.ext`:" is that file.
+BLOCK = re.compile(r"(?:`([\w.]+)`[^`\n]*:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search("```(python|sh)", page.read_text())], ids=lambda page: page.name
+)
+def test_examples_run(page, jcora):
+    for name, language, text in BLOCK.findall(page.read_text()):
+        if name.endswith((".csv", ".json", ".py", ".toml", ".yaml")):
+            Path(name).write_text(text)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), {"__name__": "example"})
+        elif language == "sh":
+            for program, *arguments in map(shlex.split, text.splitlines()):
+                outcome = jcora(*arguments)
+                assert (program, outcome.code) == ("jcora", 0), outcome.err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https://)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("scenarios.md", list(mec_env.Scenario.model_fields)),
+        ("observations.md", [*_layout.BY_FUNCTION, *_layout.BY_ARRIVAL, *_layout.PER_SERVER, *sum(_layout.WHOLE, ())]),
+    ],
+)
+def test_every_name_is_documented(page, names):
+    text = (ROOT / "docs" / page).read_text()
+    assert [name for name in names if f"`{name}`" not in text] == []
