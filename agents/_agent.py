@@ -12,11 +12,12 @@ from agents._networks import Network, make_network
 from agents._vec_env import make_batch
 from agents._weights import load_tensors, save_tensors
 from baselines import Result
-from baselines._result import Answer, Timer, scored
+from baselines._result import Answer, scored
 from baselines._solve import warm_up
+from baselines._timer import Timer
 from mec_env import InputError, Instance, Solution, evaluate
+from mec_env._errors import about
 from mec_env._files import schema as s
-from mec_env._files.text import about
 from mec_env._seeds import check_seed
 from mec_env._types import Array, PathLike
 from mec_env.envs import JcoraBatchEnv, ObservationLayout

@@ -9,10 +9,10 @@ from agents._agent import BEST
 from agents._checkpoint import Curve
 from agents._settings import TrainSettings
 from mec_env import InputError
+from mec_env._errors import about
 from mec_env._files.atomic import write_atomic, write_json
 from mec_env._files.folders import is_empty, versions
 from mec_env._files.json_text import read_document
-from mec_env._files.text import about
 
 FORMAT, VERSION = "jcora-run", 1
 

@@ -9,9 +9,9 @@ import safetensors.torch
 from torch import Tensor
 
 from mec_env import InputError
+from mec_env._errors import about
 from mec_env._files.atomic import write_atomic
 from mec_env._files.json_text import check_version, parse_json
-from mec_env._files.text import about
 
 VERSION = 1
 

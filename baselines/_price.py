@@ -3,8 +3,9 @@
 import numpy as np
 
 from baselines._kernels import market
-from baselines._result import Answer, Job, Timer
+from baselines._result import Answer, Job
 from baselines._rules import play
+from baselines._timer import Timer
 from mec_env._bridge import row
 from mec_env._kernels.tables import Tables
 from mec_env._types import Array

@@ -7,9 +7,10 @@ from baselines._gtda import gtda
 from baselines._home_only import gojra, hoda
 from baselines._online import ONLINE
 from baselines._price import price
-from baselines._result import Answer, Job, Result, Timer, scored
+from baselines._result import Answer, Job, Result, scored
 from baselines._rules import random_policy
 from baselines._slave import check_allocator
+from baselines._timer import Timer
 from mec_env import InputError, Instance, generate, generate_online
 from mec_env._errors import unknown
 from mec_env._seeds import check_seed

@@ -21,10 +21,8 @@ def show(name, instance, limit):
     result = baselines.solve(instance, "exact", time_limit=limit)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     proof = "proven" if result.optimal else "open"
-    print(
-        f"{name:<34} limit {limit:2} s  took {result.seconds:5.2f} s  gap {result.gap:.3%} {proof}  peak {peak_mb:.0f} MB",
-        flush=True,
-    )
+    times = f"limit {limit:2} s  took {result.seconds:5.2f} s"
+    print(f"{name:<34} {times}  gap {result.gap:.3%} {proof}  peak {peak_mb:.0f} MB", flush=True)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ from typing import Any
 
 import baselines
 from baselines import Result
-from baselines._result import Answer, Timer, scored
+from baselines._result import Answer, scored
+from baselines._timer import Timer
 from mec_env import InputError, Instance, Solution
 from mec_env._errors import brief, unknown
 

@@ -1,7 +1,11 @@
-"""The one error that bad input raises, and the wording shared by its messages."""
+"""How users are told that their input is wrong, or was not taken as it stood."""
 
 import difflib
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("mec_env")  # for what was assumed, or left out
 
 
 class InputError(ValueError):
@@ -21,3 +25,12 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
     listing = f" (known: {', '.join(names)})" if 1 < len(names) <= 12 else ""
     return InputError(f"unknown {what} {brief(name)}{hint}{listing}")
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Put the name of a file or field in front of any ``InputError`` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines._exact.prices import best_prices
 from baselines._exact.relaxation import Relaxation, loosened
-from baselines._result import Timer
+from baselines._timer import Timer
 from mec_env import Instance
 from mec_env._bridge import batch_of
 from mec_env._instance import take_arrivals

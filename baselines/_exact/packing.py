@@ -7,7 +7,7 @@ from baselines._exact.relaxation import make_layers
 from baselines._kernels.changes import Choice, enter
 from baselines._kernels.options import OPTION, Options, list_basics, list_walks
 from baselines._kernels.repack import repack
-from baselines._result import Timer
+from baselines._timer import Timer
 from mec_env import Instance, Solution
 from mec_env._bridge import store_solution, tables_of
 from mec_env._kernels.tables import LOCAL, Tables

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from baselines._exact.relaxation import Relaxation, Response
-from baselines._result import Timer
+from baselines._timer import Timer
 from mec_env._kernels.tables import LOCAL
 from mec_env._types import Array
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from baselines._kernels.priced_user import CHOICE, PLAN, Plans, plan_users
 from baselines._kernels.priced_walk import Layers
-from baselines._result import Timer
+from baselines._timer import Timer
 from mec_env._bridge import row
 from mec_env._evaluator import TOLERANCE
 from mec_env._kernels.clocks import TASK

@@ -9,8 +9,9 @@ from baselines._exact.prices import best_prices
 from baselines._exact.relaxation import Relaxation, loosened
 from baselines._exact.tree import list_all_walks, search
 from baselines._price import PriceRule, price
-from baselines._result import Answer, Job, Timer
+from baselines._result import Answer, Job
 from baselines._slave import allocate_all
+from baselines._timer import Timer
 from mec_env import Instance, Solution, evaluate
 from mec_env._bridge import batch_of, solution_of, store_solution, tables_of
 from mec_env._kernels.tables import Tables

@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines._exact.relaxation import make_layers
 from baselines._kernels.node import Walks, bound_node
-from baselines._result import Timer
+from baselines._timer import Timer
 from mec_env._kernels.allocation import allocate
 from mec_env._kernels.settle import gather, settle_device
 from mec_env._kernels.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables

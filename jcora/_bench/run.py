@@ -5,9 +5,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from baselines._result import Timer
 from baselines._slave import check_allocator
 from baselines._solve import check_solver
+from baselines._timer import Timer
 from jcora._bench.cells import BOUND, Case, Cell, Row, run_cell
 from jcora._bench.store import Store
 from jcora._bench.summary import summarise, with_gaps

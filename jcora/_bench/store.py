@@ -8,10 +8,10 @@ from pathlib import Path
 
 from jcora._bench.cells import Cell, Row
 from mec_env import InputError
+from mec_env._errors import about
 from mec_env._files.atomic import write_json
 from mec_env._files.folders import is_empty, versions
 from mec_env._files.json_text import read_document
-from mec_env._files.text import about
 
 PLAN, CELL, VERSION = "jcora-sweep", "jcora-cell", 1
 OUTPUTS = ("results.json", "results.csv", "summary.csv", "report.html")

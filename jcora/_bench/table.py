@@ -5,12 +5,17 @@ from collections.abc import Callable, Sequence
 from jcora._bench.cells import Row
 
 
-def _with_interval(name: str, form: str) -> Callable[[Row], str]:
+def _percent(value: float, sign: str = "") -> str:
+    """About three digits, so that a hopeless solver does not widen the table."""
+    return f"{value:{sign}.{2 if abs(value) < 0.1 else 1 if abs(value) < 1 else 0}%}"
+
+
+def _with_interval(name: str, form: Callable[[float], str]) -> Callable[[Row], str]:
     def text(row: Row) -> str:
         value, low, high = (row.get(name + part) for part in ("", "_low", "_high"))
         if value is None:
             return ""
-        return format(value, form) + ("" if low is None or high is None else f" [{low:{form}}, {high:{form}}]")
+        return form(value) + ("" if low is None or high is None else f" [{form(low)}, {form(high)}]")
 
     return text
 
@@ -21,10 +26,10 @@ def _plain(name: str, form: str, scale: float = 1) -> Callable[[Row], str]:
 
 _COLUMNS: dict[str, Callable[[Row], str]] = {
     "solver": lambda row: str(row["solver"]),
-    "cost": _with_interval("cost", ".3f"),
-    "gap to bound": _with_interval("gap", ".2%"),
-    "worst gap": _plain("worst_gap", ".1%"),
-    "vs GTDA": _with_interval("vs_gtda", "+.1%"),
+    "cost": _with_interval("cost", lambda value: f"{value:#.4g}".rstrip(".")),
+    "gap to bound": _with_interval("gap", _percent),
+    "worst gap": _with_interval("worst_gap", _percent),
+    "vs GTDA": _with_interval("vs_gtda", lambda value: _percent(value, "+")),
     "wins": _plain("win_rate", ".0%"),
     "rejected": _plain("rejected", ".2f"),
     "energy J": _plain("energy_j", ".3g"),

@@ -58,7 +58,8 @@ def bench(
             [Case.of(str(path), load_instance(path), seed) for path in files],
         )
     else:
-        title, chosen = (scenario or "paper") + ", online" * online, o.scenario_from(scenario, changes)
+        title = ", ".join([scenario or "paper", *["online"] * online, *(f"own {name}" for name in changes)])
+        chosen = o.scenario_from(scenario, changes)
         draw = generate_online if online else generate
         cases = [Case.of(f"seed {each}", draw(chosen, each), each) for each in range(seed, seed + (instances or 30))]
     names = list(dict.fromkeys(name.strip() for name in solvers.split(",") if name.strip()))

@@ -14,7 +14,7 @@ def check(
 ) -> None:
     """Score a solution. Exits with 1 if it is infeasible."""
     import mec_env
-    from mec_env._files.text import about
+    from mec_env._errors import about
 
     pair = mec_env.load_instance(instance), mec_env.load_solution(solution)
     with about(solution):

@@ -18,7 +18,7 @@ def describe(
     *,
     changes: o.Settings,
 ) -> None:
-    """Show size, demand against capacity, and which requests can never be served."""
+    """Show size, load, and what can never be served."""
     import mec_env
     from jcora import _describe
 

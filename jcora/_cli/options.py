@@ -30,7 +30,7 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is at --out
 def pairs(texts: list[str] | None) -> dict[str, Any]:
     """``NAME=VALUE`` options. A value with brackets is a list or a table, and ``null`` is none."""
     from mec_env import InputError
-    from mec_env._files.text import about
+    from mec_env._errors import about
     from mec_env._files.yaml_text import parse_yaml
 
     settings = {}

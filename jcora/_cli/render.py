@@ -15,7 +15,7 @@ def render(
     """Draw an instance, and where each chain of a solution ran."""
     import mec_env
     from jcora._figures import save_figure
-    from mec_env._files.text import about
+    from mec_env._errors import about
 
     o.check_new(out, overwrite)
     pair = mec_env.load_instance(instance), mec_env.load_solution(solution) if solution else None

@@ -26,4 +26,6 @@ def solve(
     if out:
         mec_env.save_solution(result.solution, out)
     facts = {name: getattr(result, name) for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")}
+    if result.lower_bound is None:
+        facts["optimal"] = None  # unknown, which is not the same as no
     print_facts({**report_facts(result.report), **facts}, as_json, sentences="warnings")

@@ -36,6 +36,7 @@ def _measure(point: Point) -> dict[str, Any]:
             "cost": report.cost,
             "rejected": report.rejected,
             "energy_mj": 1e3 * report.energy_j / instance.num_users,
+            "server_use": report.server_load_hz.sum() / instance.servers["capacity_hz"].sum(),
             "offloaded_mbit": report.offloaded_bits / 1e6,
         }
         if experiment.measure == "cost" and line.solver == "gtda":

@@ -9,9 +9,9 @@ from xml.parsers import expat
 import networkx as nx
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError, brief, unknown
+from mec_env._errors import InputError, about, brief, unknown
 from mec_env._files.json_text import check_nesting, parse_json
-from mec_env._files.text import about, plain_key, read_text
+from mec_env._files.text import plain_key, read_text
 
 SUFFIXES = (".graphml", ".gml", ".json", ".xml")
 TOPOHUB = "topohub:"

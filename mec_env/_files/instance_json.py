@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from mec_env import _limits as limits
+from mec_env._errors import about
 from mec_env._files import schema as s
 from mec_env._files.atomic import write_json
 from mec_env._files.json_text import read_document
-from mec_env._files.text import about
 from mec_env._instance import ARRIVAL, FUNCTION, LINK, REQUEST, SERVER, USER, Instance
 from mec_env._types import PathLike, Record
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mec_env._errors import InputError, brief
+from mec_env._errors import InputError, about, brief, log
 from mec_env._files.quantities import check_clock, parse_quantity
 from mec_env._files.table import Column, Table, find_column, read_table
-from mec_env._files.text import about, log, plain_key
+from mec_env._files.text import plain_key
 from mec_env._types import Array, PathLike
 
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "lng", "long")

@@ -5,10 +5,10 @@ from typing import Annotated, Any, cast
 from pydantic import Field
 
 from mec_env import _limits as limits
+from mec_env._errors import about
 from mec_env._files import schema as s
 from mec_env._files.atomic import write_json
 from mec_env._files.json_text import read_document
-from mec_env._files.text import about
 from mec_env._solution import Decision, Mode, Solution
 from mec_env._types import PathLike
 

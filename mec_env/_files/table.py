@@ -8,9 +8,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError
+from mec_env._errors import InputError, about, log
 from mec_env._files.quantities import parse_quantity
-from mec_env._files.text import about, log, plain_key, read_text
+from mec_env._files.text import plain_key, read_text
 from mec_env._types import PathLike
 
 _DELIMITERS = ",;\t|"

@@ -1,18 +1,14 @@
 """The one place where a user's file becomes text."""
 
 import codecs
-import logging
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError
+from mec_env._errors import InputError, log
 from mec_env._types import PathLike
-
-log = logging.getLogger("mec_env")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -21,15 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-
-
-@contextmanager
-def about(place: object) -> Iterator[None]:
-    """Put the name of a file or field in front of any ``InputError`` raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:

@@ -5,9 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError, brief
+from mec_env._errors import InputError, about, brief, log
 from mec_env._files.table import Column, Table, find_column, read_table
-from mec_env._files.text import about, log
 from mec_env._kernels.arrivals import TRACE
 from mec_env._types import Array, PathLike
 

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError, brief
+from mec_env._errors import InputError, about, brief, log
 from mec_env._files import schema as s
 from mec_env._files.places import LATITUDE, LONGITUDE, parse_degrees
 from mec_env._files.quantities import check_clock, parse_quantity
-from mec_env._files.text import about, log, plain_key
+from mec_env._files.text import plain_key
 from mec_env._scenario.geography import separation_m
 
 FIBRE_M_PER_S = 2e8

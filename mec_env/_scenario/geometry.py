@@ -7,10 +7,9 @@ import networkx as nx
 import numpy as np
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError, unknown
+from mec_env._errors import InputError, about, log, unknown
 from mec_env._files.graph_formats import SUFFIXES, TOPOHUB, read_graph
 from mec_env._files.places import Places, read_places
-from mec_env._files.text import about, log
 from mec_env._kernels.draw import SEAT
 from mec_env._scenario.backbone import Backbone, backbone_of
 from mec_env._scenario.geography import nearest, project, separation_m

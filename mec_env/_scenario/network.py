@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError, unknown
-from mec_env._files.text import about
+from mec_env._errors import InputError, about, unknown
 from mec_env._instance import FUNCTION, LINK, REQUEST, SERVER, USER, Instance
 from mec_env._scenario.geometry import Geometry, Link, build_geometry
 from mec_env._scenario.settings import Cloud, Scenario, ServerChange

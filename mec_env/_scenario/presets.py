@@ -4,9 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from mec_env._errors import InputError, brief, unknown
+from mec_env._errors import InputError, about, brief, unknown
 from mec_env._files.scenario_file import read_scenario_file
-from mec_env._files.text import about
 from mec_env._scenario.settings import Scenario
 from mec_env._types import PathLike
 

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from mec_env._bridge import row, solution_of
-from mec_env._errors import InputError, brief
+from mec_env._errors import InputError, brief, log
 from mec_env._evaluator import evaluate
-from mec_env._files.text import log
 from mec_env._instance import Instance, take_arrivals
 from mec_env._kernels import ledger, tables
 from mec_env._kernels.observe import observe

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import baselines
 import mec_env
 from baselines._exact.relaxation import Relaxation, loosened
-from baselines._result import Timer
+from baselines._timer import Timer
 from mec_env._bridge import batch_of
 from tests.baselines.brute_force import optimum
 from tests.support import TINY, VALUES, build, random_instance, reference, request, run_python, server, user
