@@ -133,7 +133,7 @@ def weights_path(source: PathLike) -> Path:
         return Path(__file__).parent / "weights" / f"{source}.safetensors"
     path = Path(source) / BEST if Path(source).is_dir() else Path(source)
     if not path.is_file():
-        raise InputError(f"{source}: not one of {', '.join(SHIPPED)}, a weights file, nor a run folder with {BEST}")
+        raise InputError(f"{source}: not one of {', '.join(SHIPPED)}, a weights file, or a run folder with {BEST}")
     return path
 
 

@@ -50,7 +50,8 @@ def _lessons(settings: TrainSettings, layout: ObservationLayout) -> tuple[Array,
         observation, _ = env.reset(seed=int(random.integers(2**32)))
         teacher = _price_teacher(env) if settings.imitate == "price" else _exact_teacher(env)
         while not ended and done < count:
-            mask, action = env.action_masks(), teacher()
+            mask = env.action_masks()
+            action = teacher() if env.instance.num_requests else len(mask) - 1
             if mask[action]:  # the environment's walks can differ from exact's, and use up a server early
                 observations[done, : len(observation)], masks[done, : len(mask) - 1] = observation, mask[:-1]
                 actions[done] = layout.num_actions - 1 if action == len(mask) - 1 else action

@@ -117,6 +117,8 @@ def first_error(error: ValidationError) -> InputError:
         cause = "is missing"
     elif detail["type"] == "too_long":
         cause = f"its length is over the limit of {detail['ctx']['max_length']:,}"
+    elif detail["type"] == "too_short":
+        cause = "must not be empty"
     elif detail["type"] == "model_type":
         cause = f"expected names and values, not {brief(detail['input'])}"
     else:

@@ -93,6 +93,12 @@ def test_imitation_alone_gives_a_useful_policy_on_a_mix(teacher, tmp_path):
     assert float(point["gap"]) < 0.15
 
 
+def test_imitation_ends_even_with_no_requests(tmp_path):
+    settings = {**QUICK, "scenarios": SMALL.replace(requests_per_user=0), "steps": 0, "imitation_steps": 5}
+    agents.train(tmp_path, imitate="exact", **settings)
+    assert float(curve(tmp_path)[0]["cost"]) == 0
+
+
 def test_a_mix_pads_small_networks_and_shaping_leaves_returns_alone():
     env = _make_env(agents.TrainSettings(scenarios=[SMALL, SMALL.replace(cells=2, users_per_cell=2)], num_envs=2))
     shaped = LearnerRewards(env, env.layout, [1, 1], gamma=1, shaping=True)
