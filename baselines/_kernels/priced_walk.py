@@ -40,7 +40,9 @@ def _with_time_priced(task: Record, worth: float) -> float:
         measure_worth(task, False)
         if task.worth <= worth and task.clock == task.cap:
             break
-        stretch = 2 / task.slope * (math.sqrt(task.worth / worth) - 1)
+        ratio = task.worth / worth
+        # Far up the exponential only the step in logarithms is sure not to overshoot.
+        stretch = 2 / task.slope * (math.sqrt(ratio) - 1) if ratio < 2 else ratio ** (1 / task.slope) - 1
         task.clock = min(task.clock / (1 + stretch), task.cap)
         if abs(stretch) < 1e-4:  # the cost's error is of the fourth order in this
             break

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mec_env._kernels.clocks import SMALLEST_WEIGHT, balance, task_cost
+from mec_env._kernels.clocks import SMALLEST_WEIGHT, balance, stand_in_cost
 from mec_env._kernels.jit import allocating_kernel, kernel
 from mec_env._kernels.newton import newton_step
 from mec_env._types import Array
 
 # An exactly full server has no finite price. This margin, a thousandth of the evaluator's, gives it one.
 MARGIN = 1e-9
+_STAND_IN = 1e-20  # more than the stand-in weights of free servers can add to a bound
 
 
 class Chains(NamedTuple):
@@ -41,7 +42,7 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
             tasks[i].price = price[tasks[i].server]
         balance(tasks, first, last, chains.time[k], on_device)
         for i in range(first, last):
-            cost += task_cost(tasks[i], on_device)
+            cost += stand_in_cost(tasks[i], on_device)
             excess[tasks[i].server] += tasks[i].clock
     for m in range(len(price)):
         rent += price[m] * excess[m]
@@ -98,7 +99,7 @@ def _optimal(capacity: Array, price: Array, excess: Array, cost: float) -> bool:
         if not excess[m] <= MARGIN * capacity[m]:
             return False
         gap += price[m] * max(abs(excess[m]) - 1e-13 * capacity[m], 0.0)
-    return gap <= 1e-10 * cost or cost == 0
+    return gap <= 1e-10 * cost
 
 
 @allocating_kernel
@@ -118,7 +119,7 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
     cost, value = _respond(chains, price, excess, on_device)
     for iteration in range(300):
         if _optimal(chains.capacity, price, excess, cost):
-            return True, value
+            return True, value - _STAND_IN
         if not value <= cutoff:
             break
         _measure_curvature(chains, scratch[6:], reach)
@@ -140,4 +141,4 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
         price, trial = trial, price
     for i in range(len(given)):
         chains.tasks[i].clock = given[i]
-    return False, value
+    return False, value - _STAND_IN

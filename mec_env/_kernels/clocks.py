@@ -13,7 +13,7 @@ from mec_env._types import Array, Record
 
 TASK = record("server pegged", "work weight price cap clock worth slope")
 LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
-SMALLEST_WEIGHT = 1e-30  # keeps a free server's clocks bounded
+SMALLEST_WEIGHT = 1e-30  # stands in for a weight of 0, under which no clock would be the best
 
 # Most clocks are low enough for a series that is exact to 1e-14, faster than exp(), and free of cancellation.
 _SERIES_BELOW = 0.35
@@ -44,12 +44,22 @@ def task_cost(task: Record, on_device: bool) -> float:
 
 
 @inline_kernel
+def stand_in_cost(task: Record, on_device: bool) -> float:
+    """The cost that ``measure_worth`` differentiates: the true one, unless the weight is 0."""
+    if task.weight >= SMALLEST_WEIGHT:
+        return task_cost(task, on_device)
+    return float(SMALLEST_WEIGHT * task.work * (task.clock**2 if on_device else task.clock / 2))
+
+
+@inline_kernel
 def measure_worth(task: Record, on_device: bool) -> None:
     """Set ``worth``, the saving from one more second, and ``slope``, its elasticity in the clock."""
     f = task.clock
     weight = max(task.weight, SMALLEST_WEIGHT)
     if on_device:
         own, rise = 2 * f, 6 * f
+    elif task.weight < SMALLEST_WEIGHT:  # linear, since even this weight times exp(f) would hold a fast clock back
+        own, rise = 0.5, 1.0
     elif f < _SERIES_BELOW:
         own = _polynomial(f, _SLOPE_SERIES)
         rise = (1 - own * f * f) / (1 - f)
@@ -62,11 +72,11 @@ def measure_worth(task: Record, on_device: bool) -> None:
 
 
 @kernel
-def balance(tasks: Array, first: int, last: int, time: float, on_device: bool) -> None:
+def balance(tasks: Array, first: int, last: int, time: float, on_device: bool) -> bool:
     """Share ``time`` among the tasks that are not pegged, starting from their present clocks.
 
     Newton's method on ``worth ** -0.5``, which is nearly linear in a task's time. Every iterate
-    is positive and uses exactly ``time``.
+    is positive and uses exactly ``time``. Returns whether it converged.
     """
     used = 0.0
     for i in range(first, last):
@@ -75,8 +85,10 @@ def balance(tasks: Array, first: int, last: int, time: float, on_device: bool) -
     for i in range(first, last):
         if not tasks[i].pegged:
             tasks[i].clock *= used / time
-    for _ in range(400):
+    largest = 0.0
+    for iteration in range(400):
         total = weighted = 0.0
+        lowest = math.inf
         for i in range(first, last):
             task = tasks[i]
             if not task.pegged:
@@ -84,15 +96,21 @@ def balance(tasks: Array, first: int, last: int, time: float, on_device: bool) -
                 share = task.work / (task.clock * task.slope)
                 total += share
                 weighted += share * math.sqrt(task.worth)
+                lowest = min(lowest, task.worth)
+        # No clock may more than quadruple: from far up the exponential, the way back is slow.
+        damping = 0.75 / max(0.75, 1 - math.sqrt(lowest) * total / weighted)
+        if iteration >= 24 and largest > 1e-3:  # whole steps can cycle at tens of GHz
+            damping = min(damping, 0.5)
         largest = 0.0
         for i in range(first, last):
             task = tasks[i]
             if not task.pegged:
                 stretch = 2 / task.slope * (math.sqrt(task.worth) * total / weighted - 1)
-                task.clock /= max(1 + stretch, 1e-12)
+                task.clock /= 1 + damping * stretch
                 largest = max(largest, abs(stretch))
         if largest < 1e-6:  # convergence is quadratic, so the step just taken left about 1e-13
-            return
+            return True
+    return False
 
 
 @kernel
@@ -107,9 +125,9 @@ def cheapest_capped(tasks: Array, first: int, last: int, time: float) -> float:
     for i in range(first, last):
         tasks[i].pegged = False
         tasks[i].clock = work / time
-    loose = last - first
+    loose, converged = last - first, True
     while loose and time > 0:  # a clock that wants more than its cap still does once others are pegged
-        balance(tasks, first, last, time, False)
+        converged &= balance(tasks, first, last, time, False)
         before = loose
         for i in range(first, last):
             task = tasks[i]
@@ -122,4 +140,4 @@ def cheapest_capped(tasks: Array, first: int, last: int, time: float) -> float:
     value = 0.0
     for i in range(first, last):
         value += task_cost(tasks[i], False) + tasks[i].price * tasks[i].clock
-    return value
+    return value if converged else 0.0  # bounds rest on this, so a doubtful value must err low

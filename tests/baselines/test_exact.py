@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import math
 
@@ -48,6 +49,19 @@ def test_the_bound_is_below_every_solver_on_larger_random_instances():
         costs = [baselines.solve(instance, name, allocator="native").cost for name in ("exact", "price", "gtda")]
         assert baselines.lower_bound(instance) <= costs[0] <= costs[1]
         assert baselines.lower_bound(instance) <= costs[2]
+
+
+def test_the_bound_holds_with_free_servers_and_fast_clocks():
+    for seed in range(1600, 1750):
+        rng, instance = np.random.default_rng(seed), random_instance(seed, users=2, requests=3, servers=4, length=3)
+        servers, users, requests = instance.servers.copy(), instance.users.copy(), instance.requests.copy()
+        scale = 10 ** rng.uniform(-1, 1.5)
+        for column in (servers["capacity_hz"], users["capacity_hz"], users["rate_bps"], requests["data_bits"]):
+            column *= scale
+        users["kappa"] /= scale**3
+        servers["price_per_cycle"] *= rng.random(len(servers)) > 0.2
+        instance = dataclasses.replace(instance, servers=servers, users=users, requests=requests)
+        assert baselines.lower_bound(instance) <= baselines.solve(instance, "price").cost
 
 
 def test_the_priced_walk_is_the_cheapest_of_all_walks():

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 import baselines
 from baselines._slave import ALLOCATORS
 from mec_env._kernels.allocation import Chains, allocate
-from mec_env._kernels.clocks import TASK
+from mec_env._kernels.clocks import TASK, balance
 from tests.support import reference
 
 
@@ -78,6 +78,15 @@ def test_native_converges_when_only_the_least_clocks_fit(slack):
         assert solved(chains, "native") == pytest.approx(least, rel=1e-3)
 
 
+@pytest.mark.parametrize("free", [(0,), (0, 1, 2)])
+def test_servers_that_charge_nothing(free):
+    for seed in range(10):
+        problems = problem(seed, 0.05), problem(seed, 0.05)
+        for chains in problems:
+            chains.tasks["weight"][np.isin(chains.tasks["server"], free)] = 0
+        assert solved(problems[0], "native") == pytest.approx(solved(problems[1], "cvxpy"), rel=1e-6)
+
+
 def test_a_device_agrees_with_scipy():
     for seed in range(8):
         chains = problem(seed, 0.02, servers=1)
@@ -105,3 +114,20 @@ def test_a_failing_cvxpy_falls_back_to_feasible_clocks_and_says_so(fault, monkey
     result = baselines.solve(reference("tiny-2"), "gtda")
     assert result.report.feasible
     assert fault in result.warnings[0]
+
+
+def test_a_chains_clocks_meet_the_kkt_conditions_at_any_scale():
+    rng = np.random.default_rng(0)
+    for _ in range(3000):
+        tasks = np.zeros(rng.integers(2, 9), TASK)
+        tasks["work"], tasks["clock"] = 10 ** rng.uniform(-3, 1, len(tasks)), 1.0
+        tasks["weight"] = 10 ** rng.uniform(-8, 2, len(tasks)) * (rng.random(len(tasks)) > 0.1)
+        tasks["price"] = 10 ** rng.uniform(-6, 2, len(tasks)) * (
+            tasks["weight"] * rng.integers(2, size=len(tasks)) == 0
+        )
+        time = tasks["work"].sum() / 10 ** rng.uniform(-1, 1.7)
+        assert balance(tasks, 0, len(tasks), time, False)
+        f = np.minimum(tasks["clock"], 600)
+        worth = tasks["weight"] * (f * np.exp(f) - np.expm1(f)) + tasks["price"] * tasks["clock"] ** 2 / tasks["work"]
+        assert np.sum(tasks["work"] / tasks["clock"]) == pytest.approx(time, rel=1e-9)
+        assert worth.max() == pytest.approx(worth.min(), rel=1e-5, abs=0)
