@@ -1,6 +1,7 @@
 """Arrivals replayed from a CSV trace."""
 
 from datetime import UTC, datetime
+from unicodedata import normalize
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def _times(table: Table, column: Column) -> Array:
 
 
 def _users(table: Table, column: Column, count: int, path: PathLike) -> list[int]:
-    labels = [cells[column.position].removesuffix(".0") for _, cells in table.rows]
+    labels = [normalize("NFKC", cells[column.position]).casefold().removesuffix(".0") for _, cells in table.rows]
     if "" in labels:
         raise InputError(f"row {table.rows[labels.index('')][0]}, column {column.title!r}: is empty")
     if all(label.isdecimal() and len(label) < 10 and int(label) < count for label in labels):

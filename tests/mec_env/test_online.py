@@ -145,7 +145,7 @@ def test_a_trace_is_replayed_and_ends_the_episode(tmp_path):
     assert [step[2:4] for step in finish(env, 0)] == [(False, False), (True, False)]
     assert env.unwrapped.instance.arrivals.tolist() == [(3, 0, 20), (7, 1.5, 4.5)]
     assert env.unwrapped.instance.requests["data_bits"].tolist() == [2e5, 1e5]
-    trace.write_text("timestamp,user\n2026-01-01T10:00:00,anna\n2026-01-01T10:01:00,ben\n2026-01-01T10:02:00,anna\n")
+    trace.write_text("timestamp,user\n2026-01-01T10:00:00,anna\n2026-01-01T10:01:00,ben\n2026-01-01T10:02:00,Anna\n")
     assert generate_online(arrivals=trace, hold_s=5).arrivals.tolist() == [(0, 0, 5), (1, 60, 5), (0, 120, 5)]
 
 
