@@ -7,9 +7,9 @@ import numpy as np
 
 from baselines._gtda import algorithm_two
 from baselines._kernels import rule
-from baselines._slave import allocate_all, check_allocator, log
+from baselines._slave import check_allocator, log, reallocate
 from mec_env import Instance, Solution
-from mec_env._bridge import solution_of, store_solution, tables_of
+from mec_env._bridge import tables_of
 from mec_env._kernels.tables import Tables
 from mec_env._types import Array
 from mec_env.envs._inner_loop import Compiled
@@ -47,11 +47,10 @@ class GtdaLoop:
         return answer.solution
 
     def allocate(self, instance: Instance, solution: Solution) -> Solution:
-        t = tables_of(instance)
-        store_solution(t, solution)
-        for warning in allocate_all(t, self.allocator):
+        solution, warnings = reallocate(instance, solution, self.allocator)
+        for warning in warnings:
             log.warning(warning)
-        return solution_of(instance, t)
+        return solution
 
     def _tables(self, instance: Instance, request: int, free_hz: Array) -> Tables:
         latest = self._latest

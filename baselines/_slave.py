@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Callable
 
+from mec_env import Instance, Solution
+from mec_env._bridge import solution_of, store_solution, tables_of
 from mec_env._errors import unknown
 from mec_env._kernels.allocation import Chains, allocate
 from mec_env._kernels.settle import chains_cost, gather, scatter, settle_devices
@@ -47,3 +49,11 @@ def allocate_all(t: Tables, allocator: str) -> tuple[str, ...]:
     settle_devices(t)
     warning = allocate_servers(t, allocator)[1]
     return (warning,) if warning else ()
+
+
+def reallocate(instance: Instance, solution: Solution, allocator: str) -> tuple[Solution, tuple[str, ...]]:
+    """A feasible solution with its final clocks, and the warnings."""
+    t = tables_of(instance)
+    store_solution(t, solution)
+    warnings = allocate_all(t, allocator)
+    return solution_of(instance, t), warnings

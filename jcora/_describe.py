@@ -69,25 +69,18 @@ def describe(instance: Instance) -> dict[str, Any]:
         raise InputError("describe takes a static instance; an online one's demand varies over time")
     t = tables_of(instance)
     requests, device = t.requests, t.users["capacity"][t.requests["user"]]
-    never = {}
-    for r in np.flatnonzero(requests["local_least"] > device * (1 + 2 * TOLERANCE)).tolist():
-        if why := _why_no_server(instance, t, requests[r]):
-            too_large = f"needs {requests['local_least'][r]:.3g} GHz on a device of {device[r]:.3g} GHz"
-            never[r] = f"{request_name(instance, r)} {too_large}, and {why}"
     need = np.where(requests["need"] < np.inf, requests["need"], 0)
-    # The device could hold each of these, but not beside the user's others, and no server can take it.
-    stranded = np.array(
-        [
-            r not in never and bool(_why_no_server(instance, t, requests[r])) if requests["forced"][r] else False
-            for r in range(len(requests))
-        ],
-        dtype=bool,
-    )
-    need[list(never)] = need[stranded] = 0
-    forced, wanted = (
-        np.bincount(requests["home"], need * requests["forced"], len(t.servers)),
-        float(need[requests["bid"] > 0].sum()),
-    )
+    never, stranded = [], 0
+    for r in np.flatnonzero(requests["forced"]).tolist():
+        if why := _why_no_server(instance, t, requests[r]):
+            need[r] = 0
+            if requests["local_least"][r] > device[r] * (1 + 2 * TOLERANCE):
+                too_large = f"needs {requests['local_least'][r]:.3g} GHz on a device of {device[r]:.3g} GHz"
+                never.append(f"{request_name(instance, r)} {too_large}, and {why}")
+            else:  # its device could hold it, but not beside the user's others
+                stranded += 1
+    forced = np.bincount(requests["home"], need * requests["forced"], len(t.servers))
+    wanted = float(need[requests["bid"] > 0].sum())
     return {
         **{table: len(getattr(instance, table)) for table in ("servers", "links", "users", "requests")},
         "components": len(np.unique(t.servers["region"])),
@@ -97,6 +90,6 @@ def describe(instance: Instance) -> dict[str, Any]:
         "forced_ghz": float(forced.sum()),
         "load": _verdict(t, forced, wanted),
         "never_served": len(never),
-        "stranded": int(stranded.sum()),
-        "reasons": [*[_STRANDED.format(stranded.sum())] * bool(stranded.any()), *never.values()],
+        "stranded": stranded,
+        "reasons": [_STRANDED.format(stranded), *never] if stranded else never,
     }

@@ -10,10 +10,10 @@ from baselines._exact.relaxation import Relaxation, loosened
 from baselines._exact.tree import list_all_walks, search
 from baselines._price import PriceRule, price
 from baselines._result import Answer, Job
-from baselines._slave import allocate_all
+from baselines._slave import allocate_all, reallocate
 from baselines._timer import Timer
 from mec_env import Instance, Solution, evaluate
-from mec_env._bridge import batch_of, solution_of, store_solution, tables_of
+from mec_env._bridge import batch_of, solution_of, tables_of
 from mec_env._kernels.tables import Tables
 
 PROVEN = 1e-4
@@ -65,13 +65,8 @@ def exact(job: Job) -> Answer:
             )
         rounds = rounds if timer.limit is None else math.inf
         best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(1, reserve)))
-    solution = best.solution
-    warnings: tuple[str, ...] = ()
-    if job.allocator != "native":
-        t = tables_of(instance)
-        store_solution(t, solution)
-        warnings = allocate_all(t, job.allocator)
-        solution = solution_of(instance, t)
+    settled = job.allocator == "native"  # the incumbent has the native slave's clocks already
+    solution, warnings = (best.solution, ()) if settled else reallocate(instance, best.solution, job.allocator)
     return Answer(solution, bound, best.cost <= bound * (1 + PROVEN), tuple(dual.price.tolist()), warnings)
 
 

@@ -80,11 +80,8 @@ def _build(scenario: Scenario, _stamps: object) -> Network:
         if settings.functions is not None:
             for name in set(settings.functions) - set(functions):
                 raise unknown("function", name, functions)
-            servers["has_all"][m], drawn[m], library[m] = (
-                False,
-                False,
-                [name in settings.functions for name in functions],
-            )
+            servers["has_all"][m] = drawn[m] = False
+            library[m] = [name in settings.functions for name in functions]
 
     for k, change in enumerate(scenario.servers):
         with about(f"servers[{k}]"):
