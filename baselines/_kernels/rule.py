@@ -69,6 +69,8 @@ def first_server(t: Tables) -> int:
 @kernel
 def choose(t: Tables) -> int:
     """Stay local if that is no dearer. Else go home, or to the best-ranked server. Else do what is left."""
+    if idle(t):  # an instance with no requests has one step, and no row to read
+        return 1 + len(t.servers)
     episode = t.episode[0]
     request = t.requests[episode.request]
     can_stay = episode.local_cost < math.inf

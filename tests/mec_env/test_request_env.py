@@ -73,6 +73,12 @@ def test_an_unmasked_action_is_carried_out_as_asked(name):
         assert expected != "offload" or asked[index] - 1 in decision.servers
 
 
+def test_with_no_requests_a_masked_action_becomes_reject():
+    for action in (0, 1):
+        _, reward, terminated, _, info = started(build([server(1)], []))[0].step(action)
+        assert (reward, terminated, info["action"]) == (0, True, 2)
+
+
 def test_the_observation_by_name():
     instance = build(
         [server(1), server(3)], [user(request(90), request(450), ghz=2), user(request(180), home=1, ghz=9)], [(0, 1)]
