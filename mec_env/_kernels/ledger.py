@@ -7,10 +7,15 @@ from mec_env._kernels.demand import add_demand, set_bid
 from mec_env._kernels.jit import inline_kernel, kernel
 from mec_env._kernels.online import hold, plan_releases, take_up_arrival
 from mec_env._kernels.prepare import clear, plan_turns
-from mec_env._kernels.settle import settle_device, settle_devices, settle_servers
+from mec_env._kernels.settle import cheapest_alone, settle_device, settle_devices, settle_servers
 from mec_env._kernels.tables import BY_ARRIVAL, BY_FUNCTION, LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables, one
 from mec_env._kernels.walks import offer_next_functions
 from mec_env._types import Array, Record
+
+# The price is exponential in the clock, so very fast reserved clocks can cost 1e20 times the final ones. Charging that
+# and paying it back at the end would leave only rounding error, so a step charges at most this many times the least.
+_MOST_OVERCHARGE = 1e5
+_VERY_FAST_GHZ = 10.0
 
 
 @inline_kernel
@@ -144,6 +149,9 @@ def _book(t: Tables, action: int) -> float:
             function = t.functions[request.first + k]
             function.server = chosen.walk[k]
             function.clock = chosen.walk_clock * function.root / request.root
+        if chosen.walk_clock > _VERY_FAST_GHZ and episode.stepping != BY_ARRIVAL:
+            cost = min(cost, _MOST_OVERCHARGE * (request.transmit_cost + cheapest_alone(t, episode.request)))
+        episode.charged += cost - request.transmit_cost
     if episode.stepping == BY_ARRIVAL:
         hold(t, episode.request, 1.0)
     else:
@@ -160,7 +168,7 @@ def commit_one(t: Tables, action: int, slave: bool) -> float:
     if finished(t) and t.episode[0].stepping != BY_ARRIVAL:
         settle_devices(t)
         if slave:
-            cost -= settle_servers(t)
+            cost += settle_servers(t) - t.episode[0].charged
     t.episode[0].cost += cost
     return -cost
 

@@ -49,7 +49,7 @@ def clear(t: Tables) -> None:
     """Derive every column that follows from the instance, and forget all decisions."""
     episode = t.episode[0]
     episode.turn = episode.request = episode.depth = episode.rejected = episode.unsettled = 0
-    episode.cost = episode.unpriced_cost = 0.0
+    episode.cost = episode.charged = episode.unpriced_cost = 0.0
     for server in t.servers:
         server.capacity = server.free = server.capacity_hz / 1e9
         server.price = math.exp(-server.eta) * server.price_per_cycle * 1e9

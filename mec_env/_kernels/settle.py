@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mec_env._kernels.allocation import Chains, allocate
-from mec_env._kernels.clocks import TASK, task_cost
+from mec_env._kernels.clocks import TASK, balance, task_cost
 from mec_env._kernels.jit import allocating_kernel, kernel
 from mec_env._kernels.tables import LOCAL, OFFLOAD, Tables
 from mec_env._types import Record
@@ -107,9 +107,18 @@ def settle_devices(t: Tables) -> None:
 
 @allocating_kernel
 def settle_servers(t: Tables) -> float:
-    """Replace feasible server clocks by the cheapest ones (the slave problem). Return the saving."""
+    """Replace feasible server clocks by the cheapest ones (the slave problem). Return their cost."""
     chains = gather(t, 0, t.episode[0].count, OFFLOAD)
-    before = chains_cost(chains, False)
     t.episode[0].unsettled = not allocate(chains, False, math.inf)[0]
     scatter(t, 0, t.episode[0].count, OFFLOAD, chains)
-    return before - chains_cost(chains, False)
+    return chains_cost(chains, False)
+
+
+@allocating_kernel
+def cheapest_alone(t: Tables, r: int) -> float:
+    """What the servers would charge for a placed request if they had no limit. The slave cannot go lower."""
+    chains = gather(t, r, r + 1, OFFLOAD)
+    for task in chains.tasks:
+        task.price = 0.0
+    balance(chains.tasks, 0, len(chains.tasks), chains.time[0], False)
+    return chains_cost(chains, False)

@@ -27,6 +27,7 @@ EPISODE = record(
     "turn request depth "  # decisions made; the request at hand; its functions already placed
     "rejected unsettled",  # unsettled: the slave did not converge
     "theta_tx reject_penalty cost "
+    "charged "  # the part of ``cost`` that is for server clocks
     "unpriced_cost "  # of the requests still to come, if capacity were free
     "region_free region_at_bid region_at_clearing "  # around the request at hand
     "mean_hold mean_bid recent_load faded_at "  # online: statistics of the arrivals so far

@@ -13,7 +13,7 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import mec_env
-from tests.support import EDGE_CASES, VALUES, random_instance, reference, run_python
+from tests.support import EDGE_CASES, VALUES, build, random_instance, reference, request, run_python, server, user
 
 STATIC = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"]
 ALL = [*STATIC, "JCORA-Online-v0"]
@@ -76,6 +76,16 @@ def test_return_is_minus_the_cost_episode_after_episode(env_id, scenario):
     env = gym.make(env_id, scenario=scenario)
     for seed in range(3):
         check_return(env, seed)
+
+
+@pytest.mark.parametrize("env_id", STATIC)
+@pytest.mark.parametrize("ghz", [30, 100, 300])
+def test_return_is_minus_the_cost_at_very_fast_clocks(env_id, ghz):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        requests = [request(*rng.uniform(50, 500, rng.integers(1, 4)) * ghz) for _ in range(4)]
+        instance = build([server(4 * ghz), server(2 * ghz, price=1e-11)], [user(*requests, ghz=ghz)], [(0, 1)])
+        check_return(gym.make(env_id, instance=instance), seed)
 
 
 @pytest.mark.parametrize("env_id", STATIC)
