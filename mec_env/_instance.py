@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mec_env._errors import InputError, brief
 from mec_env._instance_checks import check_instance
 from mec_env._types import Array
 
@@ -129,6 +130,12 @@ class Instance:
 
     def __repr__(self) -> str:
         return f"Instance({self.num_servers} servers, {self.num_users} users, {self.num_requests} requests)"
+
+
+def check_is_instance(value: object) -> Instance:
+    if not isinstance(value, Instance):
+        raise InputError(f"instance: expected an Instance, not {brief(value)}")
+    return value
 
 
 def take_arrivals(instance: Instance, indices: Array) -> Instance:

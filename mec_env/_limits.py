@@ -3,6 +3,10 @@
 from mec_env._errors import InputError
 
 FILE_BYTES = 64_000_000
+# Our own formats. The largest instance within the counts below has 270 MB and 2,900,000 lists and objects.
+DOCUMENT_BYTES = 400_000_000
+CONTAINERS = 4_000_000
+NAME_LENGTH = 1_000
 SETTINGS_BYTES = 1_000_000
 GRAPH_BYTES = 16_000_000
 ROWS = 1_000_000

@@ -1,5 +1,7 @@
 """Output folders that are never overwritten unasked, nor written by two processes at once."""
 
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
@@ -11,6 +13,10 @@ from filelock import FileLock, Timeout
 from mec_env._errors import InputError
 
 LOCK = ".lock"
+# What file managers and notebooks leave in a folder unasked, and the draft of a write that was killed.
+_LITTER = re.compile(
+    r"(?i)\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|\.directory|\.ipynb_checkpoints|\.[0-9a-f]{16}\.tmp"
+)
 _PACKAGES = (
     "jcora",
     "numpy",
@@ -43,7 +49,13 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 def is_empty(folder: Path) -> bool:
-    return all(entry.name == LOCK for entry in folder.iterdir())
+    return all(entry.name == LOCK or _LITTER.fullmatch(entry.name) for entry in folder.iterdir())
+
+
+def discard(*paths: Path) -> None:
+    """Remove old results. A link stays, so that the new result goes where the old one was."""
+    for path in paths:
+        Path(os.path.realpath(path)).unlink(missing_ok=True)
 
 
 def versions() -> dict[str, str]:

@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from mec_env import _limits as limits
-from mec_env._errors import about
+from mec_env._errors import InputError, about
 from mec_env._files import schema as s
-from mec_env._files.atomic import write_json
-from mec_env._files.json_text import read_document
-from mec_env._instance import ARRIVAL, FUNCTION, LINK, REQUEST, SERVER, USER, Instance
+from mec_env._files.json_text import read_document, write_document
+from mec_env._instance import ARRIVAL, FUNCTION, LINK, REQUEST, SERVER, USER, Instance, check_is_instance
 from mec_env._types import PathLike, Record
 
 FORMAT, VERSION = "jcora-instance", 1
@@ -20,7 +19,7 @@ _USER_KEYS = tuple(name for name in USER.names or () if name not in ("x_m", "y_m
 
 class _Placed(s.Schema):
     name: s.Name | None = None
-    position_m: tuple[s.Coordinate, s.Coordinate] | None = None
+    position_m: tuple[s.Position, s.Position] | None = None
 
 
 class _Server(_Placed):
@@ -48,7 +47,7 @@ class _Request(s.Schema):
 
 
 class _Arrival(s.Schema):
-    device: s.Count
+    device: s.Label
     time_s: s.Delay
     hold_s: s.Seconds
 
@@ -83,7 +82,17 @@ def load_instance(path: PathLike) -> Instance:
 
 def save_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance file, atomically."""
-    write_json(path, {"format": FORMAT, "version": VERSION, **to_dict(instance)}, indent=None)
+    with about(path):
+        _check_storable(check_is_instance(instance))
+    write_document(path, FORMAT, VERSION, to_dict(instance), indent=None)
+
+
+def _check_storable(instance: Instance) -> None:
+    """An instance made in Python can hold names that a file cannot."""
+    for name in (*instance.function_names, *instance.server_names, *instance.user_names):
+        limits.check_count("characters in a name", len(name), limits.NAME_LENGTH)
+    if len({name.strip() for name in instance.function_names}) < len(instance.function_names):
+        raise InputError("function_names: two are the same, or differ only in spaces at their ends")
 
 
 def _check_counts(data: dict[str, Any]) -> None:

@@ -5,11 +5,13 @@ import re
 from typing import Any
 
 from mec_env import _limits as limits
-from mec_env._errors import InputError, brief
+from mec_env._errors import InputError, about, brief
+from mec_env._files.atomic import write_atomic
 from mec_env._files.text import plain_key, read_text
 from mec_env._types import PathLike
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -26,7 +28,9 @@ def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
 def check_nesting(text: str) -> None:
     """Refuse brackets nested so deep that a recursive parser would fail."""
     depth = 0
-    for bracket in re.sub(r"[^\[\]{}]+", "", _STRING.sub("", text)):
+    brackets = _STRING.sub("", text).encode(errors="replace").translate(None, _NOT_BRACKETS).decode()
+    limits.check_count("lists and objects", len(brackets) // 2, limits.CONTAINERS)
+    for bracket in brackets:
         depth += 1 if bracket in "[{" else -1
         if depth > limits.NESTING:
             raise InputError(f"nesting is over the limit of {limits.NESTING} levels")
@@ -46,7 +50,7 @@ def parse_json(text: str) -> Any:
 
 def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     """Read a JSON object of format ``kind``, and return it without its format and version."""
-    data = parse_json(read_text(path))
+    data = parse_json(read_text(path, limits.DOCUMENT_BYTES))
     if not isinstance(data, dict):
         raise InputError(f"expected a JSON object of format {kind!r}")
     data = unique_keys([(plain_key(key), value) for key, value in data.items()])
@@ -55,6 +59,14 @@ def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
         raise InputError(f"format: expected {kind!r}, not {brief(found)}")
     check_version(data.pop("version", None), version)
     return data
+
+
+def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any], indent: int | None = 1) -> None:
+    """Write what ``read_document`` reads, or refuse if it could not."""
+    text = json.dumps({"format": kind, "version": version, **content}, indent=indent, allow_nan=False) + "\n"
+    with about(path):
+        limits.check_count("bytes", len(text), limits.DOCUMENT_BYTES)
+    write_atomic(path, text)
 
 
 def check_version(found: object, version: int) -> None:

@@ -50,6 +50,7 @@ Hertz = Annotated[Clock, POSITIVE]
 Delay = Annotated[float, _unit("s"), AT_LEAST_ZERO]
 Seconds = Annotated[Delay, POSITIVE]
 Coordinate = Annotated[float, _unit("m"), Field(ge=-1e9, le=1e9)]
+Position = Annotated[float, _unit("m"), Field(ge=-limits.LARGEST, le=limits.LARGEST)]
 Metres = Annotated[Coordinate, POSITIVE]
 Speed = Annotated[float, _unit("m/s"), Field(ge=0, le=1e4)]
 Watts = Annotated[float, _unit("W"), AT_LEAST_ZERO]
@@ -58,7 +59,8 @@ Bits = Annotated[float, _unit("bit"), POSITIVE]
 BitRate = Annotated[float, _unit("bit/s"), POSITIVE]
 Decibels = Annotated[float, _unit("dB"), Field(ge=-100, le=300)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**63)]
-Name = Annotated[str, BeforeValidator(_name), Field(max_length=1000)]
+Label = Annotated[int, BeforeValidator(_whole), Field(ge=-(2**63), lt=2**63)]
+Name = Annotated[str, BeforeValidator(_name), Field(max_length=limits.NAME_LENGTH)]
 
 
 class Schema(BaseModel):

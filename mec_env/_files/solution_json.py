@@ -5,10 +5,9 @@ from typing import Annotated, Any, cast
 from pydantic import Field
 
 from mec_env import _limits as limits
-from mec_env._errors import about
+from mec_env._errors import InputError, about
 from mec_env._files import schema as s
-from mec_env._files.atomic import write_json
-from mec_env._files.json_text import read_document
+from mec_env._files.json_text import read_document, write_document
 from mec_env._solution import Decision, Mode, Solution
 from mec_env._types import PathLike
 
@@ -39,10 +38,18 @@ def load_solution(path: PathLike) -> Solution:
         )
 
 
-def save_solution(solution: Solution, path: PathLike) -> None:
-    """Write a solution file, atomically."""
+def save_solution(solution: Solution, path: PathLike, name: str | None = None) -> None:
+    """Write a solution file, atomically. ``name`` is a label for people who read the file."""
+    with about(path):
+        limits.check_count("characters in a name", len(name or ""), limits.NAME_LENGTH)
+        limits.check_count("users", len(solution.users), limits.USERS)
+        limits.check_count("requests", len(solution.decisions), limits.REQUESTS)
+        for decision in solution.decisions:
+            limits.check_count("functions in one chain", len(decision.clock_hz), limits.CHAIN_LENGTH)
+            if min(decision.servers, default=0) < 0:
+                raise InputError(f"servers: {min(decision.servers)} is an unknown server")
     users = [[_entry(decision) for decision in user] for user in solution.users]
-    write_json(path, {"format": FORMAT, "version": VERSION, "users": users}, indent=None)
+    write_document(path, FORMAT, VERSION, {"name": name, "users": users} if name else {"users": users}, indent=None)
 
 
 def _decision(entry: _Decision, place: str) -> Decision:

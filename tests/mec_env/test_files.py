@@ -89,3 +89,34 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         mec_env.save_instance(reference("tiny-0"), tmp_path / "i.json")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("i.json", "old")]
+
+
+def test_an_instance_of_over_64_mb_opens_again(tmp_path):
+    name = "f" * 1000
+    instance = mec_env.generate(users_per_cell=105, chains=[{"functions": [name] * 32}])
+    mec_env.save_instance(instance, tmp_path / "i.json")
+    assert (tmp_path / "i.json").stat().st_size > 64e6
+    assert mec_env.load_instance(tmp_path / "i.json") == instance
+
+
+def test_far_positions_and_any_device_label_open_again(tmp_path):
+    instance = mec_env.generate_online(cells=9, cell_spacing_m=1e9, horizon=3)
+    arrivals = instance.arrivals.copy()
+    arrivals["device"] -= 1000
+    mec_env.save_instance(instance := dataclasses.replace(instance, arrivals=arrivals), tmp_path / "i.json")
+    assert mec_env.load_instance(tmp_path / "i.json") == instance
+
+
+@pytest.mark.parametrize(
+    ("save", "value"),
+    [
+        (mec_env.save_instance, lambda: dataclasses.replace(mec_env.generate(cells=1), server_names=("n" * 1001,))),
+        (mec_env.save_instance, lambda: dataclasses.replace(mec_env.generate(), function_names=("f",) * 8)),
+        (mec_env.save_solution, lambda: mec_env.Solution([[mec_env.Decision("offload", [1], [-1])]])),
+        (mec_env.save_solution, lambda: mec_env.Solution([[mec_env.Decision("local", [1] * 33)]])),
+    ],
+)
+def test_what_could_not_be_opened_is_not_written(save, value, tmp_path):
+    with pytest.raises(InputError, match=r"out\.json"):
+        save(value(), tmp_path / "out.json")
+    assert list(tmp_path.iterdir()) == []
