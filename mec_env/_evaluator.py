@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mec_env._audit import peak_loads
-from mec_env._errors import InputError
-from mec_env._instance import Instance
+from mec_env._errors import InputError, brief
+from mec_env._instance import Instance, check_is_instance
 from mec_env._solution import Solution
 from mec_env._types import Array
 
@@ -51,6 +51,11 @@ class Report:
     @property
     def feasible(self) -> bool:
         return not self.violations
+
+    @property
+    def served_cost(self) -> float:
+        """The cost without the penalties for rejections."""
+        return math.fsum((self.local_cost, self.transmit_cost, self.compute_cost))
 
     def __repr__(self) -> str:
         return f"Report(cost={self.cost:.6g}, feasible={self.feasible}, rejected={self.rejected})"
@@ -135,6 +140,9 @@ def request_name(instance: Instance, request: int) -> str:
 
 
 def _check_shape(instance: Instance, solution: Solution) -> None:
+    check_is_instance(instance)
+    if not isinstance(solution, Solution):
+        raise InputError(f"expected a Solution, not {brief(solution)}")
     if len(solution.users) != instance.num_users:
         raise InputError(f"users: the solution has {len(solution.users)}, the instance {instance.num_users}")
     start, lengths = instance.request_start.tolist(), instance.requests["length"].tolist()
