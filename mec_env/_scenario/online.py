@@ -44,15 +44,9 @@ class OnlineGenerator(Generator):
         draw_online(batch, self.recipe, self._traffic, indices, seeds)
 
     def instance(self, t: Tables) -> Instance:
-        requests = used_rows(t)[0].copy()
-        arrivals, users = t.arrivals[: len(requests)], t.users[requests["user"]]
-        users["server"], users["rate_bps"], requests["user"] = (
-            requests["home"],
-            requests["rate_bps"],
-            np.arange(len(requests)),
-        )
-        users["x_m"], users["y_m"] = arrivals["x_m"], arrivals["y_m"]
-        return self._assemble(t, users, requests, arrivals=arrivals)
+        requests, functions = used_rows(t)
+        within = slice(len(requests))
+        return self._assemble(t, *self._as_users(t, within), functions, arrivals=t.arrivals[within])
 
 
 def generate_online(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mec_env._bridge import batch_of, blank_batch, row, used_rows
-from mec_env._instance import Instance
+from mec_env._instance import Instance, take_arrivals
 from mec_env._instance_checks import check_sizes
 from mec_env._kernels.draw import draw
 from mec_env._kernels.tables import Tables
@@ -28,6 +28,9 @@ class Source(Protocol):
     def instance(self, t: Tables) -> Instance:
         """The instance that an episode holds."""
 
+    def arrival(self, t: Tables, index: int) -> Instance:
+        """One arrival of an online episode, as a static instance. It may be the one beyond the horizon."""
+
 
 class Replay:
     """One instance, whatever the seed."""
@@ -43,6 +46,9 @@ class Replay:
 
     def instance(self, t: Tables) -> Instance:
         return self._instance
+
+    def arrival(self, t: Tables, index: int) -> Instance:
+        return take_arrivals(self._instance, np.array([index]))
 
 
 class Generator:
@@ -68,13 +74,26 @@ class Generator:
 
     def instance(self, t: Tables) -> Instance:
         names = self.network.geometry.user_names
-        return self._assemble(t, t.users.copy(), used_rows(t)[0], user_names=names if any(names) else ())
+        return self._assemble(t, t.users.copy(), *used_rows(t), user_names=names if any(names) else ())
 
-    def _assemble(self, t: Tables, users: Array, requests: Array, **more: Any) -> Instance:
+    def arrival(self, t: Tables, index: int) -> Instance:
+        users, requests = self._as_users(t, slice(index, index + 1))
+        return self._assemble(t, users, requests, t.functions[requests["first"][0] :][: requests["length"][0]])
+
+    def _as_users(self, t: Tables, arrivals: slice) -> tuple[Array, Array]:
+        """The users and requests of an instance in which each of these arrivals is a user."""
+        requests = t.requests[arrivals].copy()
+        users = t.users[requests["user"]]
+        users["server"], users["rate_bps"] = requests["home"], requests["rate_bps"]
+        users["x_m"], users["y_m"] = t.arrivals["x_m"][arrivals], t.arrivals["y_m"][arrivals]
+        requests["user"] = np.arange(len(requests))
+        return users, requests
+
+    def _assemble(self, t: Tables, users: Array, requests: Array, functions: Array, **more: Any) -> Instance:
         servers = self.network.instance.servers.copy()
         for table in () if self.network.geometry.placed else (servers, users):
             table["x_m"] = table["y_m"] = np.nan
-        more.update(servers=servers, users=users, requests=requests, functions=used_rows(t)[1], library=t.library)
+        more.update(servers=servers, users=users, requests=requests, functions=functions, library=t.library)
         return dataclasses.replace(self.network.instance, **more)
 
 

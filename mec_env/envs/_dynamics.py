@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mec_env._bridge import row, solution_of
-from mec_env._errors import InputError, brief, log
+from mec_env._errors import InputError, about, brief, log
 from mec_env._evaluator import evaluate
-from mec_env._instance import Instance, take_arrivals
+from mec_env._instance import Instance
 from mec_env._kernels import ledger, tables
 from mec_env._kernels.observe import observe
 from mec_env._kernels.walks import check_offers
@@ -24,12 +24,16 @@ _GLOBAL_NAMES = {
 }
 
 
+INTERRUPTED = "the inner loop raised in the middle of a step, so the episode is lost; call reset()"
+
+
 class Dynamics:
     """``restart`` and ``step`` leave their results in the arrays below, with a row for each episode.
 
     Attributes:
         observations, masks, rewards: as in Gymnasium.
         ended: an episode that has ended ignores its next action, and is then no longer marked.
+        ready: false before the first ``look``, and after an inner loop has raised halfway through a step.
     """
 
     def __init__(self, source: Source, loop: InnerLoop, stepping: int, size: int) -> None:
@@ -42,6 +46,7 @@ class Dynamics:
         self.masks = np.ones((size, servers + 2), dtype=bool)
         self.rewards = np.zeros(size)
         self.ended = np.zeros(size, dtype=bool)
+        self.ready = False
         self._instances: dict[int, Instance] = {}
         self._solutions: dict[int, Solution] = {}
         self._compiled: Compiled = getattr(loop, "_compiled", Compiled())
@@ -66,6 +71,7 @@ class Dynamics:
     def _step_in_phases(self, actions: Array) -> int:
         masked = np.flatnonzero(~(self.ended | self.masks[np.arange(len(actions)), actions]))
         (self._compiled.resolve or self._resolve)(self.batch, actions, masked)
+        self.ready = False
         ledger.commit(self.batch, actions, self._compiled.native_slave, self.rewards, self.ended)
         ended = np.flatnonzero(self.ended).tolist()
         for index in () if self._compiled.native_slave or self.stepping == tables.BY_ARRIVAL else ended:
@@ -75,8 +81,10 @@ class Dynamics:
 
     def look(self) -> None:
         """Bring observations and masks up to date after a ``restart``. A step does this itself."""
+        self.ready = False
         (self._compiled.propose or self._propose)(self.batch)
         observe(self.batch, self.observations, self.masks)
+        self.ready = True
 
     def instance(self, index: int) -> Instance:
         if index not in self._instances:
@@ -89,23 +97,25 @@ class Dynamics:
         return self._solutions[index]
 
     def _question(self, index: int) -> tuple[Instance, int, Array]:
-        request, instance = int(self.batch.episode["request"][index, 0]), self.instance(index)
-        if instance.online:  # the loop sees only the request at hand, as a static instance
-            request, instance = 0, take_arrivals(instance, np.array([request]))
-        return instance, request, np.maximum(self.batch.servers["free"][index], 0) * 1e9
+        request = int(self.batch.episode["request"][index, 0])
+        free_hz = np.maximum(self.batch.servers["free"][index], 0) * 1e9
+        if self.stepping == tables.BY_ARRIVAL:  # the loop sees only the request at hand, as a static instance
+            return self.source.arrival(row(self.batch, index), request), 0, free_hz
+        return self.instance(index), request, free_hz
 
     def _propose(self, batch: tables.Tables) -> None:
         if self.stepping == tables.BY_FUNCTION:
             return
         batch.servers["open"] = False
-        for index in np.flatnonzero(batch.episode["turn"] < batch.episode["count"]).tolist():
+        at_hand = batch.episode["turn"] < batch.episode["count"] + batch.episode["beyond"]
+        for index in np.flatnonzero(at_hand).tolist():
             instance, request, free_hz = self._question(index)
             length, servers = instance.requests["length"][request], range(instance.num_servers)
             for m in servers:
                 walk = self.loop.walk(instance, request, m, free_hz)
                 if walk is None:
                     continue
-                if len(walk) != length or not all(int(server) in servers for server in walk):
+                if np.shape(walk) != (length,) or not all(server in servers for server in walk):
                     raise InputError(f"inner_loop: the walk {brief(walk)} is not {length} known servers")
                 batch.servers["open"][index, m], batch.servers["walk"][index, m, :length] = True, walk
         check_offers(batch)
@@ -113,23 +123,31 @@ class Dynamics:
     def _resolve(self, batch: tables.Tables, actions: Array, masked: Array) -> None:
         for index in masked.tolist():
             instance, request, free_hz = self._question(index)
+            if not instance.num_requests:  # there is nothing to ask about
+                actions[index] = instance.num_servers + 1
+                continue
             action = self.loop.choose(instance, request, self.masks[index].copy(), free_hz)
-            if action not in np.flatnonzero(self.masks[index]):
+            if np.ndim(action) or action not in np.flatnonzero(self.masks[index]):
                 raise InputError(f"inner_loop: choose gave {brief(action)}, which is not an unmasked action")
             actions[index] = action
 
     def _allocate(self, index: int) -> None:
         instance = self.instance(index)
-        solution = self._solutions[index] = self.loop.allocate(instance, self.solution(index))
-        episode = self.batch.episode[index, 0]
+        placed = self.solution(index)
+        solution = self.loop.allocate(instance, placed)
         report = checked(instance, solution)
+        for request, (before, after) in enumerate(zip(placed.decisions, solution.decisions, strict=True)):
+            if (before.mode, before.servers) != (after.mode, after.servers):
+                raise InputError(f"inner_loop: allocate may change only clocks, but moved request {request}")
+        self._solutions[index], episode = solution, self.batch.episode[index, 0]
         self.rewards[index] -= report["cost"] - episode["cost"]
-        episode["cost"], episode["rejected"] = report["cost"], report["rejected"]
+        episode["cost"] = report["cost"]
 
 
 def checked(instance: Instance, solution: Solution) -> dict[str, Any]:
     """The closing ``info`` for a solution that came from an inner loop."""
-    report = evaluate(instance, solution)
+    with about("inner_loop"):
+        report = evaluate(instance, solution)
     if not report.feasible:
         raise InputError(f"inner_loop: its solution is infeasible: {report.violations[0]}")
     return {"cost": report.cost, "rejected": report.rejected}

@@ -15,7 +15,7 @@ from mec_env._scenario.settings import Scenario
 from mec_env._solution import Solution
 from mec_env._types import Array, PathLike
 from mec_env.envs._base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
-from mec_env.envs._dynamics import Dynamics
+from mec_env.envs._dynamics import INTERRUPTED, Dynamics
 from mec_env.envs._inner_loop import make_inner_loop
 
 
@@ -75,6 +75,7 @@ class JcoraEnv(BaseEnv[Any]):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._require(self._started and not self._over, "call reset() before step()")
+        self._require(self._dynamics.ready, INTERRUPTED)
         dynamics, last = self._dynamics, self.layout.num_servers + 1
         try:
             asked = operator.index(action)
