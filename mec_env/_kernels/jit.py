@@ -25,9 +25,10 @@ def _cache_root() -> Path:
 def _cache_folder(package: Path) -> str | None:
     """A writable folder named after the kernel sources.
 
-    Numba notices a change in a function's own file, but not in the files of those it calls.
+    Numba notices a change in a function's own file, but not in the files of those it calls, nor
+    whether bounds checks are on.
     """
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
     for folder in sorted({package, Path(__file__).parent}):
         for source in sorted(folder.glob("*.py")):
             digest.update(source.read_bytes())

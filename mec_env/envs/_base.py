@@ -1,7 +1,7 @@
 """What every single environment shares: its arguments, seeding and finished solution."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import gymnasium as gym
@@ -48,11 +48,11 @@ def training_seed(random: np.random.Generator) -> int:
     return int(random.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop))
 
 
-def chosen_seeds(options: dict[str, Any] | None) -> Any:
+def chosen_seeds(options: dict[str, Any] | None, also: Sequence[str] = ()) -> Any:
     """The ``instance_seed`` of ``reset``'s options, or ``None``."""
     for key in options or ():
-        if key != "instance_seed":
-            raise unknown("reset option", key, ["instance_seed"])
+        if key not in ("instance_seed", *also):
+            raise unknown("reset option", key, ["instance_seed", *also])
     return (options or {}).get("instance_seed")
 
 

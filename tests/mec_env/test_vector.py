@@ -14,28 +14,73 @@ IDS = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0"]
 SMALL = {"scenario": "libraries", "users_per_cell": 1, "server_capacity_hz": 5e8}
 
 
+def assert_same_info(ours, theirs):
+    """Wherever either mask is true. Ours may also have entries that no episode has."""
+    assert theirs.keys() <= ours.keys()
+    for name in (name for name in ours if not name.startswith("_")):
+        mask = ours[f"_{name}"]
+        np.testing.assert_array_equal(mask, theirs.get(f"_{name}", False))
+        if name == "final_info":
+            assert_same_info(ours[name], theirs[name])
+        elif mask.any():
+            np.testing.assert_equal(list(ours[name][mask]), list(theirs[name][mask]))
+
+
+def assert_same_outcome(ours, theirs):
+    np.testing.assert_equal(ours[:-1], theirs[:-1])
+    assert_same_info(ours[-1], theirs[-1])
+
+
 @pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
-@pytest.mark.parametrize(("threads", "allocator"), [(1, "native"), (2, "native"), (1, "cvxpy")])
-def test_a_batch_repeats_single_environments(env_id, mode, threads, allocator):
-    options = {**SMALL, "allocator": allocator, **({"horizon": 20} if "Online" in env_id else {})}
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(
+    ("threads", "options"),
+    [(1, {}), (2, {}), (1, {"allocator": "cvxpy"}), (2, {"max_episode_steps": 20}), (1, {"max_episode_steps": 7})],
+)
+def test_a_batch_repeats_single_environments(env_id, mode, threads, options):
+    options = {**SMALL, **options, "horizon": 20}
     batch = gym.make_vec(env_id, 5, autoreset_mode=mode, threads=threads, **options)
     singles = gym.make_vec(env_id, 5, "sync", vector_kwargs={"autoreset_mode": mode}, **options)
     assert isinstance(batch, mec_env.envs.JcoraVectorEnv)
     assert batch.metadata["autoreset_mode"] is mode
-    np.testing.assert_equal(batch.reset(seed=9), singles.reset(seed=9))
+    assert_same_outcome(batch.reset(seed=9), singles.reset(seed=9))
     endings = 0
-    for actions in np.random.default_rng(0).integers(6, size=(130, 5)):
-        np.testing.assert_array_equal(batch.action_masks(), singles.call("action_masks"))
-        (*ours, info), (*theirs, expected) = batch.step(actions), singles.step(actions)
-        np.testing.assert_equal(ours, theirs)
-        ended = ours[2] | ours[3]
+    for turn, actions in enumerate(np.random.default_rng(0).integers(6, size=(130, 5))):
+        np.testing.assert_array_equal(batch.call("action_masks"), singles.call("action_masks"))
+        assert_same_outcome(outcome := batch.step(actions), singles.step(actions))
+        ended = outcome[2] | outcome[3]
         endings += ended.sum()
-        if ended.any():
-            np.testing.assert_equal(info.get("final_info", info)["cost"], expected.get("final_info", expected)["cost"])
-            np.testing.assert_equal(list(info.get("final_obs", ())), list(expected.get("final_obs", ())))
+        chosen = (ended & (mode is AutoresetMode.DISABLED)) | ((np.arange(5) == 3) & (turn == 11))
+        if chosen.any():
+            assert_same_outcome(*(envs.reset(options={"reset_mask": chosen}) for envs in (batch, singles)))
     assert endings >= 10
     batch.close()
+
+
+def test_reset_seeds_the_batchs_own_generator():
+    envs = gym.make_vec("JCORA-v0", 2)
+    envs.reset(seed=3)
+    assert (envs.np_random_seed, envs.np_random.random()) == (3, np.random.default_rng(3).random())
+
+
+def test_one_instance_seed_serves_all():
+    envs = gym.make_vec("JCORA-v0", 2, **SMALL)
+    envs.reset(options={"instance_seed": 4})
+    assert envs.get_attr("instance") == (mec_env.generate(seed=4, **SMALL),) * 2
+
+
+def test_misuse_of_resets():
+    envs = gym.make_vec("JCORA-v0", 2, autoreset_mode="Disabled", max_episode_steps=1)
+    with pytest.raises(gym.error.ResetNeeded, match="reset them all"):
+        envs.reset(options={"reset_mask": np.array([True, False])})
+    with pytest.raises(mec_env.InputError, match="expected 2 booleans"):
+        envs.reset(options={"reset_mask": np.array([1, 0])})
+    envs.reset()
+    envs.step([0, 0])
+    with pytest.raises(gym.error.ResetNeeded, match="no solution"):
+        envs.solution(0)
+    with pytest.raises(gym.error.ResetNeeded, match="episode 0 has ended"):
+        envs.step([0, 0])
 
 
 def test_every_episode_gets_a_fresh_instance_and_a_solution():
@@ -78,3 +123,11 @@ def test_an_install_is_never_written_to_even_without_a_cache_folder(cache, tmp_p
     assert done.stdout.strip() == f"{tmp_path / 'site/mec_env/_kernels/observe.py'} 0.5"
     assert sorted((tmp_path / "site").rglob("*")) == before
     assert bool(list(tmp_path.rglob("*.nbi"))) == (cache == "cache")
+
+
+def test_bounds_checks_are_not_undone_by_the_cache(tmp_path):
+    script = "import numpy; from mec_env._kernels.demand import demand_at; print(demand_at(numpy.zeros(200)[:2], 50.0))"
+    variables = {**os.environ, "JCORA_CACHE_DIR": str(tmp_path)}
+    unchecked, checked = (run_python("-c", script, env={**variables, "NUMBA_BOUNDSCHECK": flag}) for flag in "01")
+    assert unchecked.stdout == "0.0\n"
+    assert "IndexError" in checked.stderr
