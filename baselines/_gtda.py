@@ -1,8 +1,10 @@
 """GTDA, the paper's Algorithms 1 and 2, as ``docs/solvers.md`` reads them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from baselines._kernels.placement import Estimates, place
+from baselines._kernels.placement import Estimates, place, repair
 from baselines._knapsack import keep_local, step_zero
 from baselines._result import Answer, Job
 from baselines._slave import allocate_all, allocate_servers
@@ -48,7 +50,17 @@ def algorithm_two(instance: Instance, offload: Array, allocator: str) -> Answer:
     return Answer(solution_of(instance, t), warnings=warnings)
 
 
-def gtda(job: Job) -> Answer:
+def gtda_repair(job: Job) -> Answer:
+    """GTDA, but step 1 tries each chain that it would reject again, on any walk with room."""
+
+    def place_and_repair(t: Tables, estimates: Estimates) -> None:
+        place(t, estimates)
+        repair(t, estimates)
+
+    return gtda(job, place_and_repair)
+
+
+def gtda(job: Job, place: Callable[[Tables, Estimates], None] = place) -> Answer:
     instance, t = job.instance, tables_of(job.instance)
     estimates, mode = _estimates(instance, t), t.requests["mode"]
     own_costs = np.zeros((3, len(mode)))  # by mode, without the servers' charge
@@ -57,21 +69,23 @@ def gtda(job: Job) -> Answer:
     rows, warnings = np.arange(len(mode)), set()
 
     def step_one_cost() -> float:
-        charge, warning = allocate_servers(t, job.allocator)
+        charge, warning = allocate_servers(t, job.trial_allocator)
         warnings.update([warning] if warning else [])
         return charge + float(own_costs[mode, rows].sum())
 
     step_zero(t)
     place(t, estimates)
     cost, accepted = step_one_cost(), mode.copy()
-    saving = savings(t, estimates.clock)
+    saving, cut_short = savings(t, estimates.clock), False
     while True:  # step 2
         candidates = np.where(accepted == LOCAL, saving, 0)
         if not candidates.max(initial=0) > 0:
             break
         if job.timer.left <= 0:
             warnings.add("GTDA reached the time limit before its last move")
+            cut_short = True
             break
+        job.report(f"cost {cost:.6g}, {np.count_nonzero(candidates > 0)} moves left to try")
         move = candidates.argmax()
         mode[:] = accepted
         mode[move] = OFFLOAD
@@ -84,4 +98,4 @@ def gtda(job: Job) -> Answer:
     mode[:] = accepted
     place(t, estimates)
     warnings.update(allocate_all(t, job.allocator))
-    return Answer(solution_of(instance, t), warnings=tuple(sorted(warnings)))
+    return Answer(solution_of(instance, t), warnings=tuple(sorted(warnings)), cut_short=cut_short)

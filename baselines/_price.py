@@ -21,6 +21,7 @@ class PriceRule:
 
     def __init__(self, t: Tables, timer: Timer | None = None) -> None:
         self._t, self._timer, self._next_turn = t, timer or Timer(), 0
+        self.cut_short = False
         scratch = t._replace(episode=t.episode.copy(), servers=t.servers.copy())
         buyers, price = np.zeros(t.episode["count"][0], market.BUYER), np.zeros(len(t.servers))
         offers, parts = market.survey(
@@ -36,6 +37,8 @@ class PriceRule:
     def _reprice(self, softness: float, iterations: int) -> None:
         if self._timer.left > 0:
             market.clear_market(self._t, self._market, softness, iterations)
+        else:
+            self.cut_short = True
 
     def costs(self) -> Array:
         """The priced cost of each action now."""
@@ -53,4 +56,6 @@ def price(job: Job) -> Answer:
     env = JcoraEnv(instance=job.instance, allocator=job.allocator)
     env.reset()
     rule = PriceRule(row(env._dynamics.batch, 0), job.timer)
-    return Answer(play(env, lambda: int(rule.costs().argmin())), prices=rule.first_prices)
+    solution = play(env, lambda: int(rule.costs().argmin()))
+    warnings = ("price reached the time limit, and went on with stale prices",) if rule.cut_short else ()
+    return Answer(solution, prices=rule.first_prices, warnings=warnings, cut_short=rule.cut_short)

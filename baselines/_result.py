@@ -1,6 +1,7 @@
 """What a solver is given and what it returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +19,10 @@ class Result:
         lower_bound: no feasible solution costs less; ``None`` if the solver proves no bound.
         optimal: whether the cost is proven to be within 0.01% of the optimum.
         prices: what one more GHz is worth at each server, if the solver knows.
-        warnings: where the solver fell back to something simpler.
+        warnings: where the solver fell back to something simpler, stopped early or overran.
+        cut_short: the time limit stopped it before it had done its usual work.
+        overran: it took clearly longer than the time limit.
+        hindsight: on an online instance, it could use arrivals that no online policy would know yet.
     """
 
     solution: Solution
@@ -28,6 +32,9 @@ class Result:
     optimal: bool = False
     prices: tuple[float, ...] | None = None
     warnings: tuple[str, ...] = ()
+    cut_short: bool = False
+    overran: bool = False
+    hindsight: bool = False
 
     @property
     def cost(self) -> float:
@@ -51,18 +58,25 @@ class Answer(NamedTuple):
     optimal: bool = False
     prices: tuple[float, ...] | None = None
     warnings: tuple[str, ...] = ()
+    cut_short: bool = False
+    hindsight: bool = False
 
 
 class Job(NamedTuple):
     instance: Instance
     timer: Timer
     seed: int
-    allocator: str
+    allocator: str  # sets the final clocks
+    trial_allocator: str = "native"  # judges moves that may be undone
+    report: Callable[[str], None] = lambda _: None  # takes a few words on how far the solver has come
 
 
 def scored(instance: Instance, answer: Answer, timer: Timer, fault: type[Exception] = RuntimeError) -> Result:
-    seconds = timer.elapsed
+    seconds, overran = timer.elapsed, timer.overrun
     report = evaluate(instance, answer.solution)
     if not report.feasible:
         raise fault(f"the solver's solution is infeasible: {report.violations[0]}")
-    return Result(answer.solution, report, seconds, *answer[1:])
+    if overran:
+        warning = f"took {seconds:.3g} s, over the time limit of {timer.limit:g} s"
+        answer = answer._replace(warnings=(*answer.warnings, warning))
+    return Result(report=report, seconds=seconds, overran=overran, **answer._asdict())

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 
-from baselines._gtda import gtda
+from baselines._gtda import gtda, gtda_repair
 from baselines._home_only import gojra, hoda
 from baselines._online import ONLINE
 from baselines._price import price
@@ -13,6 +13,8 @@ from baselines._slave import check_allocator
 from baselines._timer import Timer
 from mec_env import InputError, Instance, generate, generate_online
 from mec_env._errors import unknown
+from mec_env._instance import check_is_instance
+from mec_env._progress import heartbeat
 from mec_env._seeds import check_seed
 
 
@@ -25,6 +27,7 @@ def _exact(job: Job) -> Answer:
 # Each solver, with its default allocator.
 _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "gtda": (gtda, "cvxpy"),
+    "gtda-repair": (gtda_repair, "cvxpy"),
     "gojra": (gojra, "cvxpy"),
     "hoda": (hoda, "cvxpy"),
     "price": (price, "native"),
@@ -40,6 +43,7 @@ def solve(
     time_limit: float | None = None,
     seed: int = 0,
     allocator: str | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Solve ``instance``. The solution is always feasible, and the evaluator scores it.
 
@@ -47,16 +51,21 @@ def solve(
         solver: one of ``SOLVERS``, or for an online instance of ``ONLINE_SOLVERS``.
         time_limit: seconds, after which a solver that iterates returns its best so far.
         seed: for solvers that draw random numbers.
-        allocator: ``"native"`` or ``"cvxpy"`` for the slave problem. The paper's algorithms default
-            to ``"cvxpy"``, as in the paper, and the others to ``"native"``.
+        allocator: ``"native"`` or ``"cvxpy"``, for every slave problem. By default the paper's algorithms
+            judge their moves with the native one and let CVXPY set the final clocks; the others are native.
+        progress: whether a solve that takes more than a few seconds reports on standard error. By
+            default it does in a terminal or a notebook.
     """
-    check_solver(solver, instance.online)
+    check_solver(solver, check_is_instance(instance).online)
     default = "native" if instance.online else _SOLVERS[solver][1]
-    allocator = check_allocator(default if allocator is None else allocator)
+    final, trial = (check_allocator(each if allocator is None else allocator) for each in (default, "native"))
     seed, limit = check_seed(seed), Timer(time_limit).limit
-    warm_up(solver, allocator, instance.online)
-    timer = Timer(limit)
-    return scored(instance, _run(solver, Job(instance, timer, seed, allocator)), timer)
+    with heartbeat(solver, progress) as report:
+        report("loading and compiling")
+        warm_up(solver, final, instance.online)
+        report("solving")
+        timer = Timer(limit)
+        return scored(instance, _run(solver, Job(instance, timer, seed, final, trial, report)), timer)
 
 
 def check_solver(solver: str, online: bool) -> None:
@@ -81,12 +90,9 @@ def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
     from baselines._exact.hindsight import hindsight_bound
     from baselines._exact.solver import bound_alone
 
-    timer = Timer(time_limit)
-    return (
-        bound_alone(instance, timer)
-        if instance.arrivals is None
-        else hindsight_bound(instance, instance.arrivals, timer)
-    )
+    arrivals, timer = check_is_instance(instance).arrivals, Timer(time_limit)
+    with heartbeat("lower bound"):
+        return bound_alone(instance, timer) if arrivals is None else hindsight_bound(instance, arrivals, timer)
 
 
 @cache

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 
 from mec_env import InputError
 
+# A solver cannot stop at the very moment, so it has this share of the limit and these seconds more.
+_GRACE_SHARE, _GRACE_S = 0.1, 0.02
+
 
 @dataclass(frozen=True)
 class Timer:
@@ -24,6 +27,10 @@ class Timer:
     @property
     def left(self) -> float:
         return math.inf if self.limit is None else self.limit - self.elapsed
+
+    @property
+    def overrun(self) -> bool:
+        return self.limit is not None and self.elapsed > self.limit * (1 + _GRACE_SHARE) + _GRACE_S
 
     def laps(self) -> Iterator[int]:
         """Count from 0 for as long as there is time for another lap like the slowest."""

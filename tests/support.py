@@ -3,12 +3,14 @@
 import copy
 import dataclasses
 import json
+import math
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import mec_env
 from mec_env._files.instance_json import from_dict
@@ -113,6 +115,28 @@ EDGE_CASES = {
     "free computing": lambda: mec_env.generate(users_per_cell=2, theta_tx=1),
     "free rejection": lambda: mec_env.generate(users_per_cell=2, reject_penalty=0),
 }
+
+
+def check_edge_case(case, result, sensible=True):
+    """What follows from each case by hand. A ``sensible`` solver also rejects nothing that its device could run."""
+    report, walks = result.report, [decision.servers for decision in result.solution.decisions]
+    if case in ("no requests", "no users"):
+        assert (report.cost, walks) == (0, [])
+    elif case in ("a function nobody has", "a slow uplink"):
+        # The first request fits its device, and the second fits nowhere.
+        assert (report.offloaded, result.solution.decisions[1].mode) == (0, "reject")
+        assert not sensible or report.cost == pytest.approx(1 + 10 * (0.1 if "uplink" in case else 0.2) ** 3)
+    elif case == "a user with no requests":
+        assert [len(decisions) for decisions in result.solution.users] == [0, 1, 0]
+        assert not sensible or report.cost == pytest.approx(0.0005 + 0.5e-3 * math.expm1(0.1 / 0.9) * 0.9, rel=1e-6)
+    elif case in ("one cell", "no links"):
+        instance = EDGE_CASES[case]()
+        homes = instance.users["server"][instance.requests["user"]]
+        assert {server - home for walk, home in zip(walks, homes, strict=True) for server in walk} == {0}
+    elif case == "free computing":
+        assert report.compute_cost == 0 < report.money
+    else:
+        assert report.cost == pytest.approx(report.request_cost[~np.isnan(report.delay_s)].sum())
 
 
 def run_python(*arguments, **options):

@@ -52,8 +52,10 @@ def exact(job: Job) -> Answer:
     relaxed = loosened(batch_of(instance))
     # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
     reserve = 0.01 + 12 * started.elapsed + 3e-5 * instance.num_requests
+    job.report(f"cost {best.cost:.6g}, finding the bound")
     dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(0.7, reserve))
     bound = dual.bound
+    job.report(f"improving on a cost of {best.cost:.6g}, bound {bound:.6g}")
     if bound < best.cutoff and timer.left > reserve:
         packing = Packing(instance, best.solution, dual, job.seed, timer.share(1, reserve))
         rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
@@ -67,7 +69,11 @@ def exact(job: Job) -> Answer:
         best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(1, reserve)))
     settled = job.allocator == "native"  # the incumbent has the native slave's clocks already
     solution, warnings = (best.solution, ()) if settled else reallocate(instance, best.solution, job.allocator)
-    return Answer(solution, bound, best.cost <= bound * (1 + PROVEN), tuple(dual.price.tolist()), warnings)
+    optimal = best.cost <= bound * (1 + PROVEN)
+    cut_short = first.cut_short and not optimal
+    if cut_short:
+        warnings = (*warnings, "exact reached the time limit before it had a good first solution")
+    return Answer(solution, bound, optimal, tuple(dual.price.tolist()), warnings, cut_short)
 
 
 def bound_alone(instance: Instance, timer: Timer) -> float:

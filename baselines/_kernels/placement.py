@@ -14,8 +14,10 @@ from mec_env._kernels.jit import allocating_kernel, kernel
 from mec_env._kernels.prepare import ascending
 from mec_env._kernels.settle import time_left
 from mec_env._kernels.tables import LOCAL, OFFLOAD, REJECT, Tables
-from mec_env._kernels.walks import FASTEST
+from mec_env._kernels.walks import ANY_SERVER, FASTEST, complete
 from mec_env._types import Array, Record
+
+_REPAIR_ATTEMPTS = 4096  # placements tried for one chain, so that a dense network cannot stall a move
 
 
 class Estimates(NamedTuple):
@@ -156,3 +158,21 @@ def place(t: Tables, e: Estimates) -> None:
     """
     while _place_once(t, e):
         pass
+
+
+@kernel
+def repair(t: Tables, e: Estimates) -> None:
+    """Try each rejected chain again, smallest first, on any walk that has room for its least clocks."""
+    for r in e.order:
+        request = t.requests[r]
+        if request.mode != REJECT or request.need == math.inf:
+            continue
+        for server in t.servers:
+            server.rank = rank(server)
+        if complete(t, request, 0, ANY_SERVER, _REPAIR_ATTEMPTS):
+            request.mode = OFFLOAD
+            for k in range(request.length):
+                function = t.functions[request.first + k]
+                function.server = t.episode[0].walk[k]
+                function.clock = function.root * request.root / t.episode[0].left[request.length - 1]
+                t.servers[function.server].free -= function.clock

@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import cvxpy
 import numpy as np
 import pytest
 from ortools.algorithms.python import knapsack_solver
@@ -85,4 +86,29 @@ def test_gtda_lands_where_a_plain_one_should():
 def test_a_time_limit_stops_step_two_and_says_so():
     result = baselines.solve(reference("paper-0"), time_limit=1e-9)
     assert "time limit" in result.warnings[0]
-    assert result.report.feasible
+    assert result.cut_short
+    assert result.report.offloaded < baselines.solve(reference("paper-0")).report.offloaded
+
+
+@pytest.mark.parametrize(("allocator", "calls"), [(None, 1), ("native", 0), ("cvxpy", 3)])
+def test_cvxpy_judges_moves_only_when_asked_to(allocator, calls, monkeypatch):
+    instance, problems, solve = build([server(5)], [user(request(100), request(200))]), [], cvxpy.Problem.solve
+    baselines.solve(instance, allocator=allocator)  # which warms up
+    monkeypatch.setattr(cvxpy.Problem, "solve", lambda self, **options: problems.append(solve(self, **options)))
+    assert baselines.solve(instance, allocator=allocator).report.offloaded == 2
+    assert len(problems) == calls
+
+
+def test_repair_finds_the_walk_that_a_full_server_hid():
+    # Home takes the first function, since server 1 has the second. But that is too small, and server 3 is out of reach.
+    servers = [server(5, ["a"]), server(0.01, ["b"]), server(5, ["a"]), server(5, ["b"])]
+    instance = build(servers, [user(request(100, 100), ghz=0.01)], [(0, 1), (0, 2), (2, 3)])
+    assert outcome(instance) == ["reject"]
+    result = baselines.solve(instance, "gtda-repair")
+    assert result.solution.decisions[0].servers == (2, 3)
+    assert result.cost == pytest.approx(0.0005 + 0.5e-3 * math.expm1(0.2 / 0.7) * 0.7, rel=1e-6)
+
+
+def test_repair_is_gtda_where_nothing_is_rejected():
+    repaired, plain = (baselines.solve(reference("idle"), name) for name in ("gtda-repair", "gtda"))
+    assert repaired.solution == plain.solution

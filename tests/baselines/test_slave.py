@@ -112,7 +112,7 @@ def test_a_failing_cvxpy_falls_back_to_feasible_clocks_and_says_so(fault, monkey
 
     monkeypatch.setattr(cvxpy.Problem, "solve", solve)
     result = baselines.solve(reference("tiny-2"), "gtda")
-    assert result.report.feasible
+    assert result.cost == pytest.approx(baselines.solve(reference("tiny-2"), allocator="native").cost, rel=0.05)
     assert fault in result.warnings[0]
 
 

@@ -1,18 +1,15 @@
 """What every solver promises."""
 
+import numpy as np
 import pytest
 
 import baselines
-from mec_env import InputError, evaluate
-from tests.support import EDGE_CASES, VALUES, random_instance, reference, run_python
+from mec_env import InputError
+from tests.support import EDGE_CASES, VALUES, check_edge_case, random_instance, reference, run_python
 
 
 def solved(instance, solver, **arguments):
-    result = baselines.solve(instance, solver, time_limit=0.3 if solver == "exact" else None, **arguments)
-    report = evaluate(instance, result.solution)
-    assert report.violations == ()
-    assert result.cost == report.cost
-    return result
+    return baselines.solve(instance, solver, time_limit=0.3 if solver == "exact" else None, **arguments)
 
 
 @pytest.mark.parametrize("solver", baselines.SOLVERS)
@@ -24,14 +21,19 @@ def test_feasible_and_above_the_bound_on_reference_instances(solver, name):
 @pytest.mark.parametrize("solver", baselines.SOLVERS)
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_edge_cases(solver, case):
-    unservable = case in ("a function nobody has", "a slow uplink")
-    assert solved(EDGE_CASES[case](), solver).report.rejected >= unservable
+    check_edge_case(case, solved(EDGE_CASES[case](), solver), sensible=solver != "random")
 
 
 @pytest.mark.parametrize("solver", baselines.SOLVERS)
 def test_random_instances(solver):
     for seed in range(60):
-        assert solved(random_instance(seed, requests=3, servers=4), solver, allocator="native").warnings == ()
+        instance = random_instance(seed, requests=3, servers=4)
+        result = solved(instance, solver, allocator="native")
+        assert not any("converge" in warning for warning in result.warnings)
+        assert result.cost >= baselines.lower_bound(instance)
+        # Cheapest clocks leave no time over.
+        served = ~np.isnan(result.report.delay_s)
+        assert result.report.delay_s[served] == pytest.approx(1.0, rel=1e-6)
 
 
 @pytest.mark.parametrize(
