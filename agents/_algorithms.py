@@ -38,6 +38,12 @@ class _OwnNetwork:
         self._design = network, layout, width
         super().__init__(*args, **kwargs)
 
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        """What ``policy.save`` stores for ``load`` to pass back."""
+        network, layout, width = self._design
+        inherited = super()._get_constructor_parameters()  # type: ignore[misc]
+        return {**inherited, "layout": layout, "network": network, "width": width}
+
     def _build(self: Any, lr_schedule: Schedule) -> None:
         self.mlp_extractor = make_network(*self._design)
         paired = self._design[1].num_requests and isinstance(self, MaskableActorCriticPolicy)

@@ -80,7 +80,9 @@ class ServerAttention(Network):
 
     def _split(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         servers = observations[:, self._first :].unflatten(1, (-1, self._block))
-        return observations[:, : self._first], servers, servers[..., self._open]
+        # A running mean of zeros and ones lies between them, so the sign survives VecNormalize.
+        is_open = (servers[..., self._open] > 0).to(observations.dtype)
+        return observations[:, : self._first], servers, is_open
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         shared, servers, is_open = self._split(observations)
