@@ -18,6 +18,8 @@ from baselines._timer import Timer
 from mec_env import InputError, Instance, Solution, evaluate
 from mec_env._errors import about
 from mec_env._files import schema as s
+from mec_env._instance import check_is_instance
+from mec_env._progress import heartbeat
 from mec_env._seeds import check_seed
 from mec_env._types import Array, PathLike
 from mec_env.envs import JcoraBatchEnv, ObservationLayout
@@ -65,18 +67,37 @@ class Agent:
         actions = scores.argmax(-1)
         return np.asarray(actions if np.ndim(observation) > 1 else actions[0])
 
-    def solve(self, instance: Instance, samples: int = 0, seed: int = 0, allocator: str | None = None) -> Result:
-        """Play ``instance`` greedily. With ``samples``, also draw that many episodes and keep the best."""
+    def solve(
+        self,
+        instance: Instance,
+        samples: int = 0,
+        seed: int = 0,
+        allocator: str | None = None,
+        time_limit: float | None = None,
+    ) -> Result:
+        """Play ``instance`` greedily. With ``samples``, also draw that many episodes and keep the best.
+
+        The greedy episode is always played to its end; ``time_limit`` cuts the samples short. On an online
+        instance the best episode is known only afterwards, so with samples the result has ``hindsight``.
+        """
         if samples < 0:
             raise InputError(f"samples: {samples} must be at least 0")
-        random = np.random.default_rng(check_seed(seed))
-        warm_up("random", allocator or "native", instance.online)
-        timer = Timer()
-        played = self._play([0], instance=instance, allocator=allocator)
-        if samples:
-            played += self._play([0] * samples, random, instance=instance, allocator=allocator)
-            played.sort(key=lambda pair: evaluate(*pair).cost)
-        return scored(instance, Answer(played[0][1]), timer)
+        random, limit = np.random.default_rng(check_seed(seed)), Timer(time_limit).limit
+        with heartbeat("agent") as report:
+            warm_up("random", allocator or "native", check_is_instance(instance).online)
+            timer = Timer(limit)
+            report("playing greedily")
+            played = self._play([0], instance=instance, allocator=allocator)
+            # A batch takes no longer than its episodes would one by one.
+            episode_seconds, drawn = timer.elapsed, 0
+            while count := int(min(samples - drawn, max(timer.left, 0) / episode_seconds)):
+                report(f"{drawn} of {samples} samples drawn")
+                played += self._play([0] * count, random, instance=instance, allocator=allocator)
+                drawn += count
+            best = min(played, key=lambda pair: evaluate(*pair).cost)[1] if drawn else played[0][1]
+        warnings = (f"the time limit left room for {drawn} of {samples} samples",) if drawn < samples else ()
+        hindsight = instance.online and samples > 0
+        return scored(instance, Answer(best, warnings=warnings, cut_short=bool(warnings), hindsight=hindsight), timer)
 
     def _play(
         self, seeds: list[int], random: np.random.Generator | None = None, **arguments: Any

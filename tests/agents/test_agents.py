@@ -14,7 +14,7 @@ from agents._shaping import LearnerRewards
 from agents._training import _make_env
 from mec_env import InputError
 from tests.agents.test_training import QUICK, SMALL, curve
-from tests.support import EDGE_CASES, VALUES, VARIED, reference
+from tests.support import EDGE_CASES, VALUES, VARIED, check_edge_case, reference
 
 
 def test_pretrained_is_near_the_reference_bounds():
@@ -25,7 +25,7 @@ def test_pretrained_is_near_the_reference_bounds():
     )
 
 
-def test_pretrained_beats_gtda_on_networks_it_never_saw():
+def test_pretrained_beats_gtda_on_variants_of_its_training_scenarios():
     def wins(instance):
         return agents.load("pretrained").solve(instance).cost < baselines.solve(instance, allocator="native").cost
 
@@ -35,7 +35,7 @@ def test_pretrained_beats_gtda_on_networks_it_never_saw():
 
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_pretrained_copes_with_edge_cases(case):
-    assert agents.load("pretrained").solve(EDGE_CASES[case](), samples=2).report.feasible
+    check_edge_case(case, agents.load("pretrained").solve(EDGE_CASES[case](), samples=2))
 
 
 @pytest.mark.parametrize("name", SHIPPED)
