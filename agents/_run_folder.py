@@ -2,17 +2,17 @@
 
 import csv
 import io
-import shutil
 from pathlib import Path
 
 from agents._agent import BEST
 from agents._checkpoint import Curve
+from agents._inputs import input_digests, named_files
 from agents._settings import TrainSettings
 from mec_env import InputError
 from mec_env._errors import about
-from mec_env._files.atomic import write_atomic, write_json
-from mec_env._files.folders import is_empty, versions
-from mec_env._files.json_text import read_document
+from mec_env._files.atomic import write_atomic
+from mec_env._files.folders import discard, is_empty, versions
+from mec_env._files.json_text import read_document, write_document
 
 FORMAT, VERSION = "jcora-run", 1
 
@@ -29,6 +29,17 @@ class RunFolder:
         with about(self.manifest):
             return TrainSettings.parse(read_document(self.manifest, FORMAT, VERSION).get("settings"))
 
+    def check_inputs(self, settings: TrainSettings) -> None:
+        """Refuse files that have changed since the run began. The first release stored no digests."""
+        with about(self.manifest):
+            stored = read_document(self.manifest, FORMAT, VERSION).get("inputs", [])
+        for scenario, before, now in zip(settings.scenarios, stored, input_digests(settings), strict=False):
+            for name, path in named_files(scenario).items():
+                if before.get(name) != now[name]:
+                    raise InputError(
+                        f"{path}: has changed since the run in {self.path} began; restore it or start anew"
+                    )
+
     def check_free(self, overwrite: bool) -> None:
         if self.manifest.exists() and not overwrite:
             raise InputError(f"{self.path}: holds a run; pass --resume to go on with it, or --overwrite")
@@ -36,11 +47,9 @@ class RunFolder:
             raise InputError(f"{self.path}: holds other files; choose a new folder")
 
     def start(self, settings: TrainSettings) -> None:
-        for old in (self.checkpoint, self.best, self.curve):
-            old.unlink(missing_ok=True)
-        shutil.rmtree(self.tensorboard, ignore_errors=True)
-        stored = settings.model_dump(mode="json")
-        write_json(self.manifest, {"format": FORMAT, "version": VERSION, "settings": stored, "versions": versions()})
+        discard(self.checkpoint, self.best, self.curve, *self.tensorboard.glob("events.out.tfevents.*"))
+        content = {"settings": settings.model_dump(mode="json"), "inputs": input_digests(settings)}
+        write_document(self.manifest, FORMAT, VERSION, {**content, "versions": versions()})
 
     def write_curve(self, curve: Curve) -> None:
         text = io.StringIO()

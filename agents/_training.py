@@ -17,6 +17,7 @@ from agents._agent import Agent, Design, load
 from agents._algorithms import make_model, network_of, rollout_steps
 from agents._checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents._imitation import imitate
+from agents._inputs import without_paths
 from agents._run_folder import RunFolder
 from agents._settings import ONLINE, WHOLE, TrainSettings
 from agents._shaping import LearnerRewards
@@ -24,9 +25,11 @@ from agents._validation import Validator, merit
 from agents._vec_env import BatchedVecEnv, WholeVecEnv, make_batch
 from mec_env import InputError
 from mec_env._files.folders import exclusive
-from mec_env._progress import progress_bar
+from mec_env._progress import heartbeat, progress_bar
 from mec_env._scenario.sources import Generator
 from mec_env._types import PathLike
+
+_SAME_COST = 1e-6
 
 
 def train(
@@ -45,7 +48,9 @@ def train(
         raise InputError("give resume or overwrite, not both")
     chosen = _resumed(folder, settings) if resume else TrainSettings(**settings)
     with closing(_make_env(chosen)) as env, exclusive(folder.path), _lean_torch():
-        if not resume:
+        if resume:
+            folder.check_inputs(chosen)
+        else:
             folder.check_free(overwrite)
             folder.start(chosen)
         _run(chosen, env, folder, progress)
@@ -53,11 +58,13 @@ def train(
 
 
 def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
+    """The stored settings, though a file that has moved may be named by its new path."""
     stored = folder.stored_settings()
-    for name, value in stored.replace(**changes):
-        if value != getattr(stored, name):
+    asked, before = stored.replace(**changes), without_paths(stored)
+    for name, value in without_paths(asked).items():
+        if value != before[name]:
             raise InputError(f"{folder.path}: {name} differs from the run's; resume takes the stored settings")
-    return stored
+    return asked
 
 
 def _make_env(settings: TrainSettings) -> BatchedVecEnv | WholeVecEnv:
@@ -87,7 +94,10 @@ def _lean_torch() -> Iterator[None]:
 
 
 def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunFolder, show: bool) -> None:
-    started, validator = time.perf_counter(), Validator(settings)
+    started = time.perf_counter()
+    with heartbeat("training", show) as report:
+        report("finding GTDA's cost and the bound on the validation instances")
+        validator = Validator(settings)
     scales = [settings.reward_scale / cost for cost in validator.typical_costs]
     model = make_model(settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout)
     design = Design(
@@ -96,6 +106,8 @@ def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunF
     agent = Agent(network_of(model), design)
     curve: Curve = load_checkpoint(folder.checkpoint, model) if folder.checkpoint.exists() else []
     if curve:
+        if not math.isclose(curve[-1]["gtda_cost"], validator.gtda_cost, rel_tol=_SAME_COST):
+            raise InputError(f"{folder.path}: its scenarios now give other instances; has a file been edited?")
         started, env.seconds = time.perf_counter() - curve[-1]["seconds"], curve[-1]["env_seconds"]
     model.set_logger(configure(str(folder.tensorboard), ["tensorboard"]))
     with progress_bar(show) as bar, closing(model.logger):

@@ -23,6 +23,7 @@ class Validator:
         self._gtda = np.array(
             [[baselines.solve(each, "gtda", allocator="native").cost for each in row] for row in instances]
         )
+        self.gtda_cost = float(np.average(self._gtda.mean(axis=1), weights=self._weights))
         self._bounds = np.array([[baselines.lower_bound(each) for each in row] for row in instances])
         typical = dict(zip(self._scenarios, self._bounds.mean(axis=1), strict=True))
         self.typical_costs = [float(typical[each]) or 1.0 for each in settings.scenarios]

@@ -26,7 +26,8 @@ def load_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, An
         try:
             with safetensors.safe_open(path, "pt") as file:
                 description = parse_json((file.metadata() or {}).get("jcora", "{}"))
-                tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+                # Copies, since Windows will not replace a file that a tensor still maps.
+                tensors = {name: file.get_tensor(name).clone() for name in list(file.keys())}
         except (OSError, safetensors.SafetensorError) as error:
             raise InputError(f"cannot read as safetensors: {error}") from None
         if not isinstance(description, dict) or description.pop("format", None) != kind:

@@ -1,15 +1,18 @@
 """Runs that are stopped, killed or repeated."""
 
+import json
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
 import agents
 from agents import _training
 from mec_env import InputError
-from tests.agents.test_training import QUICK, curve
+from tests.agents.test_training import QUICK, SMALL, curve
 from tests.support import ROOT
 
 
@@ -65,3 +68,43 @@ def test_a_killed_run_resumes(jcora, tmp_path):
     assert int(curve(tmp_path / "killed")[-1]["steps"]) < 16000
     assert jcora("train", "--resume", "--out=killed").code == jcora("train", *options, "--out=whole").code == 0
     assert weights(tmp_path / "killed") == weights(tmp_path / "whole")
+
+
+@pytest.fixture
+def run_on_sites(tmp_path):
+    sites = tmp_path / "sites.csv"
+    sites.write_text("x,y\n0,0\n1000,0\n")
+    agents.train(tmp_path / "run", **{**QUICK, "scenarios": SMALL.replace(sites=sites), "steps": 80})
+    return tmp_path / "run", sites
+
+
+@pytest.mark.parametrize("has_digests", [True, False])
+def test_a_run_does_not_resume_on_an_edited_file(run_on_sites, has_digests):
+    run, sites = run_on_sites
+    if not has_digests:
+        manifest = json.loads((run / "run.json").read_text())
+        (run / "run.json").write_text(json.dumps({name: value for name, value in manifest.items() if name != "inputs"}))
+    sites.write_text("x,y\n0,0\n9000,0\n")
+    with pytest.raises(InputError, match="sites.csv: has changed" if has_digests else "give other instances"):
+        agents.train(run, resume=True, progress=False)
+
+
+def test_a_run_resumes_on_a_file_that_has_moved(run_on_sites):
+    run, sites = run_on_sites
+    moved, before = sites.rename(sites.with_name("moved.csv")), curve(run)
+    agents.train(run, resume=True, progress=False, scenarios=SMALL.replace(sites=moved))
+    assert curve(run) == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the process's memory map")
+def test_a_resumed_run_does_not_keep_its_checkpoint_mapped(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests/stored/v1/stopped-run", tmp_path / "run")
+    maps, save = [], _training.save_checkpoint
+
+    def look_and_save(*arguments):
+        maps.append(Path("/proc/self/maps").read_text())
+        save(*arguments)
+
+    monkeypatch.setattr(_training, "save_checkpoint", look_and_save)
+    agents.train(tmp_path / "run", resume=True, progress=False)
+    assert [str(tmp_path / "run" / "checkpoint") in each for each in maps] == [False, False]
