@@ -53,6 +53,7 @@ def plot_experiment(experiment: Experiment, rows: Rows) -> Figure:
     handles = axes[0, 0].get_legend_handles_labels()[0]
     if "bound" in rows[0]:
         handles.append(Line2D([], [], color="grey", linestyle="--", linewidth=1, label="lower bound"))
-    title = f"Means over {rows[0]['seeds']} seeds, with 95% bands; GTDA unless named"
+    bands = ", with 95% bands" if rows[0]["rejected_low"] is not None else ""
+    title = f"Means over {rows[0]['seeds']} seeds{bands}; GTDA unless named"
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False, title=title)
     return figure

@@ -3,14 +3,12 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 import baselines
 from jcora._csv import write_csv
 from jcora._figures import save_figure
 from jcora._reproduce.experiments import EXPERIMENTS, Experiment
 from jcora._reproduce.plot import plot_experiment
-from jcora._statistics import estimate
+from jcora._statistics import estimate_mean
 from jcora._workers import Lost, run_tasks
 from mec_env import InputError, generate
 from mec_env._files.folders import exclusive
@@ -44,7 +42,7 @@ def _measure(point: Point) -> dict[str, Any]:
         samples.append(sample)
     row = {"panel": panel.label, "line": line.label, experiment.setting: point.value, "seeds": point.seeds}
     for name in samples[0]:
-        row.update(estimate(name, np.mean, np.array([sample[name] for sample in samples])))
+        row.update(estimate_mean(name, [sample[name] for sample in samples]))
     return row
 
 
