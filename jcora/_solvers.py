@@ -1,22 +1,17 @@
 """From a solver's name on the command line to something that solves."""
 
 import hashlib
-import importlib
-import inspect
 import re
 import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import baselines
 from baselines import Result
-from baselines._result import Answer, scored
-from baselines._timer import Timer
-from mec_env import InputError, Instance, Solution
-from mec_env._errors import brief, unknown
+from jcora._users_code import import_callable, run_solver
+from mec_env import Instance
+from mec_env._errors import unknown
 
 BUILT_IN = tuple(dict.fromkeys((*baselines.SOLVERS, *baselines.ONLINE_SOLVERS)))
 # Instance, time limit, seed, allocator.
@@ -32,14 +27,30 @@ def _agent_name(name: str) -> tuple[str, int] | None:
     return (source, samples) if source in _SHIPPED or Path(source).exists() else None
 
 
+def is_users_own(name: str) -> bool:
+    return not _agent_name(name) and bool(_CALLABLE.fullmatch(name))
+
+
 def find_solver(name: str) -> Solver:
     if name in BUILT_IN:
         return partial(_built_in, name)
     if agent := _agent_name(name):
         return _agent(*agent)
-    if _CALLABLE.fullmatch(name):
-        return partial(_users_own, _import(name))
+    if is_users_own(name):
+        return partial(run_solver, import_callable(name))
     raise unknown("solver or run folder", name, (*BUILT_IN, *_SHIPPED))
+
+
+def _code_digest() -> str:
+    root, digest = Path(baselines.__file__).parent.parent, hashlib.sha256()
+    for package in ("mec_env", "baselines", "agents", "jcora"):
+        for source in sorted((root / package).rglob("*.py"), key=Path.as_posix):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+# Taken on import, so that it describes the code that this process runs, whatever is installed later.
+CODE = _code_digest()
 
 
 def fingerprint(name: str) -> str:
@@ -66,32 +77,4 @@ def _agent(source: str, samples: int) -> Solver:
 
     torch.set_num_threads(1)
     agent = agents.load(source)
-    return lambda instance, _limit, seed, allocator: agent.solve(instance, samples, seed, allocator)
-
-
-def _import(name: str) -> Callable[..., Any]:
-    module, _, attribute = name.partition(":")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        with redirect_stdout(sys.stderr):
-            function: Callable[..., Any] = getattr(importlib.import_module(module), attribute)
-    except Exception as error:
-        raise InputError(f"{name}: cannot load: {type(error).__name__}: {error}") from None
-    if not callable(function):
-        raise InputError(f"{name}: is not callable")
-    return function
-
-
-def _users_own(
-    function: Callable[..., Any], instance: Instance, time_limit: float | None, seed: int, allocator: str | None
-) -> Result:
-    """Only the solution is taken: its cost is the evaluator's, and no bound that it claims is trusted."""
-    offered, wanted = {"time_limit": time_limit, "seed": seed}, inspect.signature(function).parameters
-    timer = Timer(time_limit)
-    with redirect_stdout(sys.stderr):  # standard output is for results
-        returned = function(instance, **{name: value for name, value in offered.items() if name in wanted})
-    solution = getattr(returned, "solution", returned)
-    if not isinstance(solution, Solution):
-        raise InputError(f"the solver returned {brief(returned)}, not a Solution or a Result")
-    return scored(instance, Answer(solution), timer, InputError)
+    return lambda instance, limit, seed, allocator: agent.solve(instance, samples, seed, allocator, limit)

@@ -1,10 +1,14 @@
 """Files that a release wrote keep opening. Add a folder for each new format version, and never rewrite one."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 
 import agents
 import mec_env
@@ -36,7 +40,42 @@ def test_a_run_scores_as_it_did_and_resumes(jcora):
     assert [point["steps"] for point in curve(Path("run"))] == ["160", "320"]
 
 
-def test_a_sweep_of_a_scenario_file_is_read_and_not_run_again(jcora):
-    before = json.loads(Path("sweep/results.json").read_text())
+def test_a_sweep_of_a_scenario_file_keeps_its_rows(jcora):
+    before = json.loads(Path("sweep/results.json").read_text())["rows"]
     again = jcora("bench", "--scenario=scenario.toml", "--solvers=price", "--instances=2", "--out=sweep", "--json")
-    assert json.loads(again.out)["rows"] == before["rows"]
+    assert [{name: row[name] for name in before[0]} for row in json.loads(again.out)["rows"]] == before
+
+
+def expected(name):
+    """What the release that wrote these files computed from them."""
+    return json.loads(Path("expected.json").read_text())[name]
+
+
+def test_a_run_stopped_midway_goes_on_as_it_would_have():
+    assert len(curve(Path("stopped-run"))) == 1
+    agents.train("stopped-run", resume=True, progress=False)
+    assert [float(point["cost"]) for point in curve(Path("stopped-run"))] == pytest.approx(expected("stopped-run"))
+
+
+def test_a_pickled_instance():
+    assert pickle.loads(Path("instance.pickle").read_bytes()) == mec_env.load_instance("instance.json")
+
+
+def test_the_other_pickled_types():
+    stored = pickle.loads(Path("objects.pickle").read_bytes())
+    result, scenario = stored["result"], stored["scenario"]
+    assert result.cost == mec_env.evaluate(mec_env.load_instance("instance.json"), result.solution).cost
+    assert mec_env.generate(scenario).function_names == ("a", "b")
+    assert scenario.replace(eta=2).eta == 2
+    assert stored["settings"] == agents.TrainSettings(seed=3)
+    assert stored["loop"].allocator == "cvxpy"
+    assert isinstance(stored["error"], mec_env.InputError)
+
+
+@pytest.mark.parametrize(("name", "algorithm"), [("maskable-ppo", MaskablePPO), ("ppo", PPO)])
+def test_a_model_that_stable_baselines_saved(name, algorithm):
+    model = algorithm.load(f"{name}.zip", agents.make_vec_env("JCORA-v0", 2, users_per_cell=1))
+    observation = model.policy.obs_to_tensor(gym.make("JCORA-v0").reset(seed=0)[0])[0]
+    logits = model.policy.get_distribution(observation).distribution.logits[0]
+    assert logits.tolist() == pytest.approx(expected(name), abs=1e-5)
+    assert model.learn(64, reset_num_timesteps=False).num_timesteps == 128

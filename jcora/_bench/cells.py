@@ -1,19 +1,22 @@
 """One solver on one instance."""
 
 import hashlib
+import threading
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines import lower_bound
-from jcora._solvers import Solver, find_solver
-from mec_env import Instance
+from jcora._solvers import CODE, Solver, find_solver, fingerprint
+from jcora._users_code import forget_modules
+from mec_env import InputError, Instance
+from mec_env._progress import heartbeat
 
 Row = dict[str, Any]
 BOUND = "bound"  # not a solver, but computed and kept like one
-MEASURES = ("cost", "rejected", "energy_j", "money")
+MEASURES = ("cost", "served_cost", "penalty_cost", "rejected", "energy_j", "money")
+FLAGS = ("hindsight", "cut_short", "overran")
 
 
 def digest(instance: Instance) -> str:
@@ -41,35 +44,62 @@ class Case:
 class Cell(NamedTuple):
     case: Case
     solver: str
-    fingerprint: str
+    fingerprint: str  # of the agent's weights or the user's module
     time_limit: float | None
     allocator: str | None
+    sweep: str  # differs for each run of a benchmark
+    code: str = CODE
 
     def row(self, **values: Any) -> Row:
         return {"instance": self.case.name, "solver": self.solver, **values}
 
 
-@cache
-def _solver(name: str, fingerprint: str) -> Solver:
-    """Loaded once in each process, and again if an agent's weights change under a long-lived worker."""
-    return find_solver(name)
+class _Loaded:
+    """This process's solvers with their fingerprints. Each sweep loads them anew, since a worker outlives edits."""
+
+    def __init__(self) -> None:
+        self._lock, self._sweep = threading.Lock(), ""
+        self._solvers: dict[str, tuple[Solver, str]] = {}
+
+    def get(self, name: str, sweep: str) -> tuple[Solver, str]:
+        with self._lock:
+            if sweep != self._sweep:
+                forget_modules({each.partition(":")[0] for each in self._solvers})
+                self._sweep, self._solvers = sweep, {}
+            if name not in self._solvers:
+                self._solvers[name] = find_solver(name), fingerprint(name)
+            return self._solvers[name]
 
 
-def run_cell(cell: Cell) -> Row:
-    """The evaluator's scores, or the ``error`` that stopped the solver."""
+LOADED = _Loaded()
+
+
+def _solve(cell: Cell) -> Row:
     instance = cell.case.instance
-    try:
-        if cell.solver == BOUND:
-            return cell.row(lower_bound=lower_bound(instance))
-        result = _solver(cell.solver, cell.fingerprint)(instance, cell.time_limit, cell.case.seed, cell.allocator)
-    except (Exception, SystemExit) as error:
-        return cell.row(error=f"{type(error).__name__}: {error}")
+    if cell.code != CODE:
+        raise InputError("the worker runs another version of JCORA; install the same one and restart it")
+    if cell.solver == BOUND:
+        return cell.row(lower_bound=lower_bound(instance))
+    solver, loaded_print = LOADED.get(cell.solver, cell.sweep)
+    if loaded_print != cell.fingerprint:
+        raise InputError("the worker has another version of this solver's file")
+    result = solver(instance, cell.time_limit, cell.case.seed, cell.allocator)
     if not np.isfinite([getattr(result.report, name) for name in MEASURES]).all():
-        return cell.row(error="the solution's cost overflows")
+        raise InputError("the solution's cost overflows")
     return cell.row(
         **{name: getattr(result.report, name) for name in MEASURES},
         requests=len(result.report.request_cost),
         seconds=result.seconds,
         lower_bound=result.lower_bound,
         warnings="; ".join(result.warnings),
+        **{name: getattr(result, name) for name in FLAGS},
     )
+
+
+def run_cell(cell: Cell) -> Row:
+    """The evaluator's scores, or the ``error`` that stopped the solver."""
+    try:
+        with heartbeat(cell.solver, show=False):  # the sweep has one bar for all
+            return _solve(cell)
+    except (Exception, SystemExit) as error:
+        return cell.row(error=f"{type(error).__name__}: {error}")

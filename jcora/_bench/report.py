@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from jcora._bench.cells import BOUND, Row
-from jcora._bench.table import table
+from jcora._bench.table import caption, label, table
 from jcora._figures import COLOURS, figure_bytes
 
 _SMALLEST_GAP = 0.01  # per cent; the plots' axes are logarithmic
@@ -21,8 +21,9 @@ def _percent(gaps: list[float]) -> Any:
     return np.maximum(100 * np.array(gaps, dtype=float), _SMALLEST_GAP)
 
 
-def _label(solver: str) -> str:
-    return solver if len(solver) <= 28 else "\u2026" + solver[-27:]
+def _label(row: Row) -> str:
+    name = row["solver"]
+    return label({**row, "solver": name if len(name) <= 28 else "\u2026" + name[-27:]})
 
 
 def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
@@ -38,7 +39,7 @@ def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
             linewidths=0,
         )
         ax.vlines(_percent([solver["gap"]]), k - 0.38, k + 0.38, color="black")
-    ax.set_yticks(range(len(summary)), [_label(solver["solver"]) for solver in summary], parse_math=False)
+    ax.set_yticks(range(len(summary)), [_label(solver) for solver in summary], parse_math=False)
     ax.set(xscale="log", xlabel="Gap to the bound (%): each instance, and the mean", ylim=(len(summary) - 0.4, -0.6))
 
 
@@ -54,7 +55,7 @@ def plot_speed(summary: list[Row], rows: list[Row], ax: Axes) -> None:
         )
     labels = ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False).get_texts()
     for text, solver in zip(labels, summary, strict=True):
-        text.set(text=_label(solver["solver"]), parse_math=False)
+        text.set(text=_label(solver), parse_math=False)
     ax.set(xscale="log", yscale="log", xlabel="Seconds for each instance", ylabel="Mean gap to the bound (%)")
     ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
@@ -80,6 +81,8 @@ def render_report(results: dict[str, Any]) -> str:
     header, *lines = table(results["summary"])
     return template.render(
         results=results,
+        caption=caption(results),
+        label=label,
         header=header,
         lines=lines,
         pictures=_pictures(results),

@@ -1,6 +1,7 @@
 """A whole benchmark: plan, sweep, summary and files."""
 
-from collections.abc import Sequence
+import secrets
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,14 +9,16 @@ from typing import Any, NamedTuple
 from baselines._slave import check_allocator
 from baselines._solve import check_solver
 from baselines._timer import Timer
-from jcora._bench.cells import BOUND, Case, Cell, Row, run_cell
+from jcora._bench.cells import BOUND, LOADED, Case, Cell, Row, run_cell
+from jcora._bench.reuse import Reused, reuse
 from jcora._bench.store import Store
 from jcora._bench.summary import summarise, with_gaps
+from jcora._bench.table import notes
 from jcora._csv import write_csv
 from jcora._dask import run_on_dask
-from jcora._solvers import BUILT_IN, find_solver, fingerprint
+from jcora._solvers import BUILT_IN, CODE
 from jcora._workers import Lost, run_tasks
-from mec_env import InputError, Scenario
+from mec_env import TEST_SEEDS, InputError, Scenario
 from mec_env._files.atomic import write_atomic, write_json
 from mec_env._files.folders import exclusive, versions
 from mec_env._progress import progress_bar
@@ -38,46 +41,63 @@ def _cells(plan: Plan) -> list[Cell]:
     check_allocator(plan.allocator or "native")
     if not plan.solvers or len({case.name for case in plan.cases}) != len(plan.cases):
         raise InputError("a benchmark needs at least one solver, and each instance once")
+    if len({case.instance.online for case in plan.cases}) > 1:
+        raise InputError("a benchmark takes static instances or online ones, not both")
+    sweep, prints = secrets.token_hex(8), {}
     for name in plan.solvers:
-        find_solver(name)
+        _, prints[name] = LOADED.get(name, sweep)
         if name in BUILT_IN:
             check_solver(name, plan.cases[0].instance.online)
-    prints = {name: fingerprint(name) for name in plan.solvers}
-    cells = [Cell(case, name, prints[name], plan.time_limit, plan.allocator) for case in plan.cases for name in prints]
-    return cells + [Cell(case, BOUND, "", None, None) for case in plan.cases if case.bound is None]
+    limit, allocator = plan.time_limit, plan.allocator
+    cells = [Cell(case, name, prints[name], limit, allocator, sweep) for case in plan.cases for name in prints]
+    return cells + [Cell(case, BOUND, "", None, None, sweep) for case in plan.cases if case.bound is None]
 
 
-def _sweep(cells: list[Cell], store: Store | None, jobs: int, scheduler: str | None) -> list[Row]:
-    rows = {cell: row for cell in cells if store and (row := store.read(cell))}
-    waiting = [cell for cell in cells if cell not in rows]
+def _run(cells: Sequence[Cell], title: str, jobs: int, scheduler: str | None) -> Iterator[tuple[Cell, Row]]:
+    if not cells:
+        return
     with progress_bar() as bar:
-        task = bar.add_task("solving", total=len(cells), completed=len(rows))
-        outcomes = run_on_dask(run_cell, waiting, scheduler) if scheduler else run_tasks(run_cell, waiting, jobs)
-        for cell, outcome in outcomes:
-            rows[cell] = cell.row(error=outcome.cause) if isinstance(outcome, Lost) else outcome
-            if store:
-                store.write(cell, rows[cell])
+        task = bar.add_task(title, total=len(cells))
+        for cell, outcome in run_on_dask(run_cell, cells, scheduler) if scheduler else run_tasks(run_cell, cells, jobs):
+            yield cell, cell.row(error=outcome.cause) if isinstance(outcome, Lost) else outcome
             bar.advance(task)
-    return [rows[cell] for cell in cells]
+
+
+def _sweep(cells: list[Cell], store: Store | None, jobs: int, scheduler: str | None) -> Reused:
+    found = Reused({}, 0, 0)
+    if store:
+        found = reuse(store, cells, lambda chosen: _run(chosen, "checking stored rows", jobs, scheduler))
+        store.mark(complete=False)
+    for cell, row in _run([cell for cell in cells if cell not in found.rows], "solving", jobs, scheduler):
+        found.rows[cell] = row
+        if store:
+            store.write(cell, row)
+    return found
 
 
 def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, jobs: int, scheduler: str | None) -> dict[str, Any]:
-    cells = _cells(plan)
+    cells, online = _cells(plan), plan.cases[0].instance.online
     with exclusive(out) if out else nullcontext():
         store = Store(out, cells, overwrite) if out else None
-        rows = with_gaps(_sweep(cells, store, jobs, scheduler), plan.cases)
+        found = _sweep(cells, store, jobs, scheduler)
+        rows = with_gaps([found.rows[cell] for cell in cells], plan.cases)
         results = {
             "format": FORMAT,
             "version": VERSION,
             "title": plan.title,
             "scenario": plan.scenario and plan.scenario.model_dump(mode="json"),
             "instances": len(plan.cases),
+            "online": online,
+            "test_seeds": plan.scenario is None or all(case.seed in TEST_SEEDS for case in plan.cases),
             "time_limit": plan.time_limit,
             "allocator": plan.allocator,
-            "versions": versions(),
-            "summary": summarise(rows, plan.solvers),
+            "reused": found.kept,
+            "rechecked": found.checked,
+            "versions": {**versions(), "code": CODE},
+            "summary": summarise(rows, plan.solvers, online),
             "rows": rows,
         }
+        results["notes"] = notes(results)
         if out and store:
             _write(out, results)
             store.mark(complete=not any("error" in row for row in rows))

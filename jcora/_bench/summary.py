@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from baselines._result import relative_gap
-from jcora._bench.cells import BOUND, MEASURES, Case, Row
-from jcora._statistics import estimate, relative_change
+from jcora._bench.cells import BOUND, FLAGS, MEASURES, Case, Row
+from jcora._statistics import estimate_change, estimate_mean
 
 YARDSTICK = "gtda"
 _TIE = 1e-6  # the evaluator's tolerance
@@ -28,23 +28,32 @@ def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
     return joined
 
 
-def summarise(rows: Sequence[Row], solvers: Sequence[str]) -> list[Row]:
-    """Means are over the instances that a solver finished; comparisons over those that both did."""
-    done = {name: {r["instance"]: r for r in rows if r["solver"] == name and "error" not in r} for name in solvers}
-    bounds = {row["instance"]: row["bound"] for row in rows if "bound" in row}
+def summarise(rows: Sequence[Row], solvers: Sequence[str], online: bool = False) -> list[Row]:
+    """A solver that failed on any instance gets no means: the hard instances would be missing from them."""
+    done = {name: [row for row in rows if row["solver"] == name and "error" not in row] for name in solvers}
     total = len({row["instance"] for row in rows})
+    whole = {name: own if len(own) == total else [] for name, own in done.items()}
+    bounds = list({row["instance"]: row["bound"] for row in rows if "bound" in row}.values())
+    bound = estimate_mean("cost", bounds if len(bounds) == total else [])
     return [
         {"solver": name, "instances": len(done[name]), "failed": total - len(done[name])}
-        | _own(list(done[name].values()))
-        | _paired(done[name], done.get(YARDSTICK, {}) if name != YARDSTICK else {})
+        | _flags(done[name])
+        | {"adapted": online and name == YARDSTICK}
+        | _means(whole[name])
+        | _paired(whole[name], whole.get(YARDSTICK, []) if name != YARDSTICK else [])
         for name in solvers
-    ] + [{"solver": BOUND, **estimate("cost", np.mean, np.array(list(bounds.values())))}]
+    ] + [{"solver": BOUND, "hindsight": online, **bound}]
 
 
-def _own(rows: list[Row]) -> Row:
-    summary: Row = estimate("cost", np.mean, np.array([row["cost"] for row in rows]))
-    bounded = [row for row in rows if row["gap"] is not None]
-    summary.update(estimate("gap", np.mean, np.array([row["gap"] for row in bounded])))
+def _flags(rows: list[Row]) -> Row:
+    counts = {name: sum(bool(row.get(name)) for row in rows) for name in FLAGS}
+    return {**counts, "hindsight": counts["hindsight"] > 0}
+
+
+def _means(rows: list[Row]) -> Row:
+    summary: Row = estimate_mean("cost", [row["cost"] for row in rows])
+    bounded = rows if all(row["gap"] is not None for row in rows) else []
+    summary.update(estimate_mean("gap", [row["gap"] for row in bounded]))
     worst = max(bounded, key=lambda row: row["gap"], default={})
     summary.update(worst_gap=worst.get("gap"), worst_instance=worst.get("instance"))
     for name in (*MEASURES[1:], "seconds"):
@@ -54,8 +63,8 @@ def _own(rows: list[Row]) -> Row:
     return summary
 
 
-def _paired(own: dict[str, Row], other: dict[str, Row]) -> Row:
-    both = [name for name in own if name in other]
-    costs, others = (np.array([rows[name]["cost"] for name in both]) for rows in (own, other))
-    wins = float(np.mean(costs < others * (1 - _TIE))) if both else None
-    return {**estimate("vs_gtda", relative_change, costs, others), "win_rate": wins}
+def _paired(own: list[Row], other: list[Row]) -> Row:
+    """Each has every instance, in one order, or is empty."""
+    costs, others = (np.array([row["cost"] for row in rows if own and other]) for rows in (own, other))
+    wins = float(np.mean(costs < others * (1 - _TIE))) if len(costs) else None
+    return {**estimate_change("vs_gtda", costs, others), "win_rate": wins}

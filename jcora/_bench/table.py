@@ -1,8 +1,10 @@
 """The summary as a table of text."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from jcora._bench.cells import Row
+from jcora._statistics import FEWEST
 
 
 def _percent(value: float, sign: str = "") -> str:
@@ -24,9 +26,52 @@ def _plain(name: str, form: str, scale: float = 1) -> Callable[[Row], str]:
     return lambda row: "" if row.get(name) is None else format(row[name] * scale, form)
 
 
+def _count(name: str) -> Callable[[Row], str]:
+    return lambda row: str(row.get(name) or "")
+
+
+def _cost(value: float) -> str:
+    return f"{value:#.4g}".rstrip(".")
+
+
+def label(row: Row) -> str:
+    """A solver's name, with what a reader must know before comparing it."""
+    return f"{row['solver']}{' (hindsight)' * bool(row.get('hindsight'))}{' (adapted)' * bool(row.get('adapted'))}"
+
+
+_NOTES = {
+    "failed": "A solver that failed on any instance has no means, since they would leave out its hard cases.",
+    "hindsight": "hindsight: it could use later arrivals, so it is no online policy and no fair rival of one.",
+    "adapted": "adapted: the paper has no online algorithm, so this gtda is our adaptation, with a tuned threshold.",
+    "cut_short": "cut short: instances on which the time limit stopped the solver early, which can raise its cost.",
+    "overran": "over time: instances on which the solver took clearly longer than the time limit.",
+}
+
+
+def caption(results: dict[str, Any]) -> str:
+    count = results["instances"]
+    intervals = "with 95% confidence intervals" if count >= FEWEST else f"too few for intervals, which need {FEWEST}"
+    return f"means over {count} instance{'s' * (count != 1)}, {intervals}"
+
+
+def notes(results: dict[str, Any]) -> list[str]:
+    """What belongs under the table."""
+    found = [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
+    if not results["test_seeds"]:
+        found.append("These are not test seeds: an agent may have been trained or chosen on them.")
+    if results["reused"]:
+        found.append(
+            f"Reused {results['reused']} of {len(results['rows'])} rows from the folder, "
+            f"after solving {results['rechecked']} of them again as a check."
+        )
+    return found
+
+
 _COLUMNS: dict[str, Callable[[Row], str]] = {
-    "solver": lambda row: str(row["solver"]),
-    "cost": _with_interval("cost", lambda value: f"{value:#.4g}".rstrip(".")),
+    "solver": label,
+    "cost": lambda row: "failed" if row.get("failed") else _with_interval("cost", _cost)(row),
+    "served": _with_interval("served_cost", _cost),
+    "penalties": _plain("penalty_cost", ".2f"),
     "gap to bound": _with_interval("gap", _percent),
     "worst gap": _with_interval("worst_gap", _percent),
     "vs GTDA": _with_interval("vs_gtda", lambda value: _percent(value, "+")),
@@ -36,7 +81,9 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "money": _plain("money", ".3g"),
     "time s": _plain("seconds", ".3f"),
     "ms/request": _plain("decision_seconds", ".3f", 1e3),
-    "failed": lambda row: str(row.get("failed") or ""),
+    "cut short": _count("cut_short"),
+    "over time": _count("overran"),
+    "failed": _count("failed"),
 }
 
 

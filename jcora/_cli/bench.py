@@ -41,7 +41,7 @@ def bench(
     from jcora._bench.cells import Case
     from jcora._bench.run import Plan, run_benchmark
     from jcora._bench.suites import load_suite
-    from jcora._bench.table import as_text
+    from jcora._bench.table import as_text, caption
     from mec_env import InputError, Scenario, generate, generate_online, load_instance
 
     if sum(map(bool, (suite, files, scenario or changes or online))) > 1:
@@ -67,8 +67,10 @@ def bench(
     if as_json:
         print_json(results)
     else:
-        print(f"{title}: means over {len(cases)} instances, with 95% confidence intervals\n")
+        print(f"{title}: {caption(results)}\n")
         print(as_text(results["summary"]))
+        if results["notes"]:
+            print("", *results["notes"], sep="\n")
     for row in results["rows"]:
         if problem := row.get("error") or row.get("warnings"):
             print(

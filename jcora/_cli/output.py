@@ -41,5 +41,6 @@ def print_facts(facts: dict[str, Any], as_json: bool, sentences: str = "") -> No
 
 
 def report_facts(report: "Report") -> dict[str, Any]:
-    names = "feasible cost local_cost transmit_cost compute_cost penalty_cost energy_j money local offloaded rejected"
-    return {**{name: getattr(report, name) for name in names.split()}, "server_load_hz": report.server_load_hz.tolist()}
+    costs = ("cost", "served_cost", "local_cost", "transmit_cost", "compute_cost", "penalty_cost")
+    names = ("feasible", *costs, "energy_j", "money", "local", "offloaded", "rejected")
+    return {**{name: getattr(report, name) for name in names}, "server_load_hz": report.server_load_hz.tolist()}

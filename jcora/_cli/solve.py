@@ -20,12 +20,21 @@ def solve(
     """Solve an instance."""
     import mec_env
     from jcora._solvers import find_solver
+    from mec_env._progress import heartbeat
 
     o.check_new(out, overwrite)
-    result = find_solver(solver)(mec_env.load_instance(instance), time_limit, seed, allocator)
+    with heartbeat(solver, show=True) as report:
+        report("reading")
+        solve, loaded = find_solver(solver), mec_env.load_instance(instance)
+        report("solving")
+        result = solve(loaded, time_limit, seed, allocator)
     if out:
-        mec_env.save_solution(result.solution, out)
+        mec_env.save_solution(result.solution, out, "solved with hindsight" if result.hindsight else None)
     facts = {name: getattr(result, name) for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")}
+    if loaded.online:
+        facts["hindsight"] = result.hindsight
+    if time_limit:
+        facts.update(cut_short=result.cut_short, overran=result.overran)
     if result.lower_bound is None:
         facts["optimal"] = None  # unknown, which is not the same as no
     print_facts({**report_facts(result.report), **facts}, as_json, sentences="warnings")

@@ -36,3 +36,8 @@ def gated(instance, seed):
         if Path("hold").exists():
             time.sleep(0.1)
     return baselines.solve(instance, "random", seed=seed)
+
+
+def dawdles(instance):
+    time.sleep(0.05)
+    return reject_all(instance)

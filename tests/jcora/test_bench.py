@@ -25,7 +25,10 @@ def bench(jcora, *arguments, code=0):
 
 def rows_of(solver, costs, bound=1.0):
     common = {"solver": solver, "rejected": 0, "energy_j": 0, "money": 0, "seconds": 2.0, "requests": 4, "bound": bound}
-    return [{"instance": f"i{k}", "cost": cost, "gap": cost / bound - 1, **common} for k, cost in enumerate(costs)]
+    return [
+        {"instance": f"i{k}", "cost": cost, "served_cost": cost, "penalty_cost": 0, "gap": cost / bound - 1, **common}
+        for k, cost in enumerate(costs)
+    ]
 
 
 def test_the_summary_by_hand():

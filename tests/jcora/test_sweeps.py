@@ -18,6 +18,7 @@ SWEEP = [
     "--solvers=gtda,price,tests.jcora.solvers:gated",
     "--instances=5",
     "--set=users_per_cell=3",
+    "--set=server_capacity_hz=1e9",
     "--allocator=native",
     "--json",
 ]
@@ -65,10 +66,10 @@ def test_killed_and_resumed(jcora, serial):
         wait_for("call-2-*")
         assert "another process is writing" in jcora(*SWEEP, "--out=out").err
     assert costs(jcora(*SWEEP, "--out=out").out) == serial
-    assert [len(list(Path().glob(f"call-{seed}-*"))) for seed in range(5)] == [1, 1, 2, 1, 1]
+    assert [len(list(Path().glob(f"call-{seed}-*"))) for seed in range(5)] == [2, 1, 2, 1, 1]  # 0 is the check
 
 
-def test_dask_with_a_worker_killed_midway(serial):
+def test_dask_with_a_worker_killed_and_a_solver_edited(jcora, serial):
     Path("hold").touch()
     local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
     with ExitStack() as stack:
@@ -96,4 +97,10 @@ def test_dask_with_a_worker_killed_midway(serial):
         assert victim in [worker.pid for worker in workers]
         os.kill(victim, signal.SIGKILL)
         assert costs(sweep.communicate(timeout=120)[0]) == serial
+        for name in ("price", "gtda"):
+            Path("edited.py").write_text(f"import baselines\nsolve = lambda each: baselines.solve(each, {name!r})")
+            found = costs(
+                jcora(*SWEEP, f"--solvers={name},edited:solve", "--instances=1", f"--scheduler={address}").out
+            )
+            assert found[0][2] == pytest.approx(found[1][2], rel=1e-5)
     assert len(list(Path().glob("call-2-*"))) == 2
