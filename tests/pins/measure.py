@@ -1,0 +1,141 @@
+"""What the pins hold, measured through public names alone so that it runs on any release.
+
+To record, run it with a checkout of the release first on the path:
+
+    PYTHONPATH=RELEASE_CHECKOUT python tests/pins/measure.py
+"""
+
+import hashlib
+import inspect
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import typer
+
+import agents
+import baselines
+import mec_env
+from jcora.__main__ import app
+
+FOLDER = Path(__file__).parent
+IDS = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0")
+PRESETS = ("paper", "libraries", "overload", "cloud", "large")
+SUITES = {"paper": 100, "libraries": 50, "overload": 50, "large": 10}
+STATIC_SOLVERS = ("gtda", "hoda", "gojra", "random", "pretrained")
+ONLINE_SOLVERS = ("gtda", "local-first", "random", "pretrained-online")
+MAY_IMPROVE = ("price", "exact")
+FEW = 3  # instances for the solvers that are not the paper's
+
+
+def digest(value):
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
+
+
+def choices(solution):
+    return digest([[decision.mode, decision.servers] for decision in solution.decisions])
+
+
+def rounded(values):
+    return [float(f"{value:.9g}") for value in values]
+
+
+def trajectory(env_id, preset):
+    """Two episodes of random actions, masked ones included. Observations are kept as a weighted mean of each entry."""
+    env, random = gym.make(env_id, scenario=preset).unwrapped, np.random.RandomState(0)
+    observations, rewards, events = [], [], []
+    for seed in (0, None):
+        observation, info = env.reset(seed=seed)
+        observations.append(observation)
+        events.append(info["instance_seed"])
+        terminated = truncated = False
+        while not (terminated or truncated):
+            mask = env.action_masks()
+            if env_id == "JCORA-Batch-v0":
+                action = random.randint(2, size=env.action_space.n)
+            else:  # few rejections, so that the servers fill
+                action = len(mask) - 1 if random.rand() < 0.02 else random.randint(len(mask) - 1)
+            observation, reward, terminated, truncated, info = env.step(action)
+            observations.append(observation)
+            rewards.append(reward)
+            events.append([mask.tolist(), np.asarray(info["action"]).tolist(), terminated, truncated])
+        events.append(choices(env.solution))
+    mean = np.average(observations, axis=0, weights=random.rand(len(observations)))
+    shared, servers = env.layout.split(mean)
+    blocks = [each for each in (servers, env.layout.requests(mean)) if each.size]
+    entries = [*shared, *(value for each in blocks for value in np.average(each, 0, random.rand(len(each))))]
+    return {
+        "events": digest(events),
+        "rewards": rounded([np.sum(rewards), np.dot(rewards, random.rand(len(rewards)))]),
+        "observations": np.round(entries, 8).tolist(),
+    }
+
+
+def solve(instance, solver, **arguments):
+    if solver.startswith("pretrained"):
+        return agents.load(solver).solve(instance)
+    return baselines.solve(instance, solver, **arguments)
+
+
+def outcomes(instances, solver, **arguments):
+    results = [solve(instance, solver, **arguments) for instance in instances]
+    return {"choices": [choices(each.solution) for each in results], "costs": rounded(each.cost for each in results)}
+
+
+def static_outcomes(preset, solver):
+    # With its default, the first release's GTDA took minutes on each large instance.
+    arguments = {"allocator": "native"} if (preset, solver) == ("large", "gtda") else {}
+    count = SUITES.get(preset, FEW) if solver in ("gtda", "hoda", "gojra") else 1 if preset == "large" else FEW
+    return outcomes([mec_env.generate(preset, seed) for seed in range(count)], solver, **arguments)
+
+
+def online_outcomes(preset, solver):
+    loads = ("poisson", "bursty")
+    return outcomes([mec_env.generate_online(preset, seed, arrivals=load) for seed, load in enumerate(loads)], solver)
+
+
+def _parameters(function):
+    return [
+        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
+        for each in inspect.signature(function).parameters.values()
+    ]
+
+
+def _own_members(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith(("mec_env", "baselines", "agents"))]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if not name.startswith(("_", "model_")))
+
+
+def interface():
+    """Each public name, member and command, with its parameters or flags."""
+    found = {}
+    for module in (mec_env, mec_env.envs, baselines, agents):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            found[path] = _parameters(value) if inspect.isfunction(value) else []
+            if inspect.isclass(value):
+                found[path] = _parameters(value.__init__) if inspect.isfunction(value.__init__) else []
+                for member in _own_members(value):
+                    method = getattr(value, member, None)
+                    found[f"{path}.{member}"] = _parameters(method) if inspect.isroutine(method) else []
+    for name, command in typer.main.get_command(app).commands.items():
+        found.update({f"jcora {name} {flag}": [] for option in command.params for flag in option.opts})
+    found.update({f"solver {name}": [] for name in baselines.SOLVERS})
+    found.update({f"online solver {name}": [] for name in baselines.ONLINE_SOLVERS})
+    return found
+
+
+def record(name, entries):
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    (FOLDER / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+
+
+if __name__ == "__main__":
+    record("interface", interface())
+    record("trajectories", {f"{env_id} {preset}": trajectory(env_id, preset) for env_id in IDS for preset in PRESETS})
+    record("online", {f"{p} {name}": online_outcomes(p, name) for p in PRESETS for name in (*ONLINE_SOLVERS, "price")})
+    record(
+        "static", {f"{p} {name}": static_outcomes(p, name) for p in PRESETS for name in STATIC_SOLVERS + MAY_IMPROVE}
+    )

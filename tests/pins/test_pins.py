@@ -1,0 +1,54 @@
+"""Released behaviour stays. The files beside this one were recorded from the first release, by ``measure.py``."""
+
+import json
+
+import pytest
+
+from tests.pins import measure
+
+
+def pins(name):
+    return json.loads((measure.FOLDER / f"{name}.json").read_text())
+
+
+def check_outcomes(solver, found, pinned):
+    if solver in measure.MAY_IMPROVE:
+        assert sum(found["costs"]) <= sum(pinned["costs"]) * 1.002
+    else:
+        assert found["choices"] == pinned["choices"]
+        assert found["costs"] == pytest.approx(pinned["costs"], rel=1e-6)
+
+
+def in_order(parameters):
+    return [name for name, kind, _ in parameters if kind == "POSITIONAL_OR_KEYWORD"]
+
+
+def test_every_name_argument_and_flag_is_still_there():
+    now, released = measure.interface(), pins("interface")
+    assert released.keys() - now.keys() == set()
+    for name, parameters in released.items():
+        added = [each for each in now[name] if each not in parameters]
+        assert [each for each in parameters if each not in now[name]] == [], name
+        assert in_order(now[name])[: len(in_order(parameters))] == in_order(parameters), name
+        if parameters:
+            assert [each for each in added if each[2] is None and not each[1].startswith("VAR")] == [], name
+
+
+@pytest.mark.parametrize("case", pins("trajectories"))
+def test_trajectories(case):
+    found, pinned = measure.trajectory(*case.split()), pins("trajectories")[case]
+    assert found["events"] == pinned["events"]
+    assert found["rewards"] == pytest.approx(pinned["rewards"], rel=1e-8)
+    assert found["observations"] == pytest.approx(pinned["observations"], abs=1e-7)
+
+
+@pytest.mark.parametrize("case", pins("static"))
+def test_decisions_on_static_instances(case):
+    preset, solver = case.split()
+    check_outcomes(solver, measure.static_outcomes(preset, solver), pins("static")[case])
+
+
+@pytest.mark.parametrize("case", pins("online"))
+def test_decisions_on_online_instances(case):
+    preset, solver = case.split()
+    check_outcomes(solver, measure.online_outcomes(preset, solver), pins("online")[case])
