@@ -108,11 +108,11 @@ def slave():
     found = medians({name: timed(allocator) for name, allocator in ALLOCATORS.items()})
     native, cvxpy = found["native"], found["cvxpy"]
     show("slave", f"native {native * 1e3:.3f} ms, CVXPY {cvxpy * 1e3:.1f} ms: {cvxpy / native:.0f} times")
-    for allocator, count in (("native", 30), ("cvxpy", 5)):
+    for allocator, count in (("native", 30), (None, 30), ("cvxpy", 5)):
         times = [
             baselines.solve(mec_env.generate(seed=seed), "gtda", allocator=allocator).seconds for seed in range(count)
         ]
-        show(f"GTDA on paper, {allocator}", f"mean {np.mean(times) * 1e3:.1f} ms, worst {max(times) * 1e3:.1f} ms")
+        show(f"GTDA on paper, {allocator or 'default'}", f"mean {np.mean(times) * 1e3:.1f} ms, worst {max(times) * 1e3:.1f} ms")
 
 
 def episode(env):
