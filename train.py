@@ -1,6 +1,6 @@
 """Train an agent: ``python train.py --out runs/first``. The same as ``jcora train``.
 
-The options go to ``agents.train``, whose loop is in ``agents/_training.py``.
+The options go to ``agents.train``, whose loop is in ``agents/training.py``.
 """
 
 import sys

@@ -1,9 +1,14 @@
 """Stable-Baselines3 training, and the agents that it produces."""
 
-from agents._agent import Agent, load
-from agents._algorithms import MaskableSharedPolicy, SharedPolicy
-from agents._settings import TrainSettings
-from agents._training import train
-from agents._vec_env import make_vec_env
+from agents.agent import Agent, load
+from agents.algorithms import MaskableSharedPolicy, SharedPolicy
+from agents.settings import TrainSettings
+from agents.training import train
+from agents.vec_env import make_vec_env
+from mec_env.moved import keep_former_names as _keep_former_names
 
 __all__ = ["Agent", "MaskableSharedPolicy", "SharedPolicy", "TrainSettings", "load", "make_vec_env", "train"]
+
+_keep_former_names(
+    __name__, {f"_{name}": name for name in ("agent", "algorithms", "networks", "settings", "training", "vec_env")}
+)

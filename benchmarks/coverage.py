@@ -7,7 +7,7 @@ import numpy as np
 
 import baselines
 import mec_env
-from jcora._statistics import FEWEST, estimate_change, estimate_mean
+from jcora.intervals import FEWEST, estimate_change, estimate_mean
 
 COUNTS, SAMPLES = (FEWEST, 30, 100), 2000
 

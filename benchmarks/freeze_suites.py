@@ -4,9 +4,9 @@ import json
 
 import baselines
 import mec_env
-from jcora._bench.cells import digest
-from jcora._bench.suites import FORMAT, PATH, VERSION
-from mec_env._files.atomic import write_json
+from jcora.bench.cells import digest
+from jcora.bench.suites import FORMAT, PATH, VERSION
+from mec_env.files.atomic import write_json
 
 SIZES = {"paper": 100, "libraries": 50, "overload": 50, "large": 10}
 

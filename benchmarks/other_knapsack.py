@@ -6,12 +6,12 @@ jcora bench --suite libraries --solvers gtda,gtda-repair,benchmarks.other_knapsa
 import numpy as np
 from ortools.algorithms.python import knapsack_solver
 
-from baselines._gtda import gtda
-from baselines._kernels.placement import _completable, _reserve, fall_back
-from baselines._result import Job
-from baselines._timer import Timer
-from mec_env._kernels.settle import time_left
-from mec_env._kernels.tables import LOCAL, OFFLOAD
+from baselines.gtda.algorithm_1 import gtda
+from baselines.gtda.algorithm_2 import _completable, _reserve, fall_back
+from baselines.result import Job
+from baselines.timer import Timer
+from mec_env.core.settle import time_left
+from mec_env.core.tables import LOCAL, OFFLOAD
 
 UNITS_PER_GHZ = 1000
 

@@ -20,10 +20,10 @@ import numpy as np
 
 import baselines
 import mec_env
-from baselines._slave import ALLOCATORS
-from mec_env._bridge import store_solution, tables_of
-from mec_env._kernels.settle import gather
-from mec_env._kernels.tables import OFFLOAD
+from baselines.gtda.slave_problem import ALLOCATORS
+from mec_env.core.convert import store_solution, tables_of
+from mec_env.core.settle import gather
+from mec_env.core.tables import OFFLOAD
 
 ROUNDS = 7
 LARGER = {
@@ -112,7 +112,10 @@ def slave():
         times = [
             baselines.solve(mec_env.generate(seed=seed), "gtda", allocator=allocator).seconds for seed in range(count)
         ]
-        show(f"GTDA on paper, {allocator or 'default'}", f"mean {np.mean(times) * 1e3:.1f} ms, worst {max(times) * 1e3:.1f} ms")
+        show(
+            f"GTDA on paper, {allocator or 'default'}",
+            f"mean {np.mean(times) * 1e3:.1f} ms, worst {max(times) * 1e3:.1f} ms",
+        )
 
 
 def episode(env):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 import mec_env
-from baselines._kernels import online_rules
+from baselines.online import rules as online_rules
 
 SEEDS = list(mec_env.TRAINING_SEEDS[:96])
 ENVS = gym.make_vec("JCORA-Online-v0", len(SEEDS), threads=1)

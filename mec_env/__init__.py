@@ -5,20 +5,21 @@ Importing this package registers the environments.
 
 import gymnasium as _gym
 
-from mec_env._build import build_instance
-from mec_env._drawing.viewer import plot
-from mec_env._errors import InputError
-from mec_env._evaluator import Report, evaluate
-from mec_env._files.instance_json import load_instance, save_instance
-from mec_env._files.solution_json import load_solution, save_solution
-from mec_env._instance import Instance
-from mec_env._scenario.online import generate_online
-from mec_env._scenario.presets import load_scenario
-from mec_env._scenario.settings import Scenario
-from mec_env._scenario.sources import generate
-from mec_env._seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
-from mec_env._solution import Decision, Solution
-from mec_env.envs._base import DEFAULT_LOOP as _LOOP
+from mec_env.drawing.viewer import plot
+from mec_env.envs.base import DEFAULT_LOOP as _LOOP
+from mec_env.errors import InputError
+from mec_env.files.instance_json import load_instance, save_instance
+from mec_env.files.solution_json import load_solution, save_solution
+from mec_env.moved import keep_former_names as _keep_former_names
+from mec_env.problem.evaluator import Report, evaluate
+from mec_env.problem.instance import Instance
+from mec_env.problem.solution import Decision, Solution
+from mec_env.scenario.by_hand import build_instance
+from mec_env.scenario.online import generate_online
+from mec_env.scenario.presets import load_scenario
+from mec_env.scenario.settings import Scenario
+from mec_env.scenario.sources import generate
+from mec_env.seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
 
 __all__ = [
     "TEST_SEEDS",
@@ -54,3 +55,22 @@ for _id, _single, _batched in (
         vector_entry_point=_batched and f"mec_env.envs:{_batched}",
         kwargs={"inner_loop": _LOOP},
     )
+
+_keep_former_names(
+    __name__,
+    {
+        "_errors": "errors",
+        "_evaluator": "problem.evaluator",
+        "_instance": "problem.instance",
+        "_scenario": "scenario",
+        "_scenario.backbone": "scenario.backbone",
+        "_scenario.settings": "scenario.settings",
+        "_solution": "problem.solution",
+        "envs._inner_loop": "envs.inner_loop",
+        "envs._layout": "observations.layout",
+        "envs._online": "envs.online",
+        "envs._sequential": "envs.sequential",
+        "envs._vector": "envs.vector",
+        "envs._whole": "envs.whole",
+    },
+)

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import mec_env
-from mec_env._files.instance_json import from_dict
-from mec_env._instance import ARRIVAL
+from mec_env.files.instance_json import from_dict
+from mec_env.problem.instance import ARRIVAL
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import mec_env
-from mec_env.envs import _layout
+from mec_env.observations import layout as _layout
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

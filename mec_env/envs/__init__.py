@@ -1,11 +1,11 @@
 """The Gymnasium environments. Make them with ``gym.make`` and ``gym.make_vec``."""
 
-from mec_env.envs._inner_loop import InnerLoop
-from mec_env.envs._layout import ObservationLayout
-from mec_env.envs._online import JcoraOnlineEnv, JcoraOnlineVectorEnv
-from mec_env.envs._sequential import JcoraChainEnv, JcoraEnv
-from mec_env.envs._vector import JcoraChainVectorEnv, JcoraVectorEnv
-from mec_env.envs._whole import JcoraBatchEnv
+from mec_env.envs.inner_loop import InnerLoop
+from mec_env.envs.online import JcoraOnlineEnv, JcoraOnlineVectorEnv
+from mec_env.envs.sequential import JcoraChainEnv, JcoraEnv
+from mec_env.envs.vector import JcoraChainVectorEnv, JcoraVectorEnv
+from mec_env.envs.whole import JcoraBatchEnv
+from mec_env.observations.layout import ObservationLayout
 
 __all__ = [
     "InnerLoop",

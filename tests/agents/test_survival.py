@@ -10,14 +10,14 @@ from pathlib import Path
 import pytest
 
 import agents
-from agents import _training
+from agents import training as _training
 from mec_env import InputError
 from tests.agents.test_training import QUICK, SMALL, curve
 from tests.support import ROOT
 
 
 def weights(folder):
-    tensors = agents._weights.load_tensors(folder / "checkpoint.safetensors", "jcora-checkpoint")[0]
+    tensors = agents.tensor_files.load_tensors(folder / "checkpoint.safetensors", "jcora-checkpoint")[0]
     return {name: tensor.tolist() for name, tensor in tensors.items() if not name.startswith("memory")}
 
 

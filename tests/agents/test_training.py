@@ -7,7 +7,7 @@ import pytest
 import agents
 import baselines
 import mec_env
-from agents._settings import ALGORITHMS
+from agents.settings import ALGORITHMS
 from mec_env import InputError
 from tests.support import ROOT, run_python
 

@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 import baselines
 import mec_env
-from baselines._exact.relaxation import Relaxation, loosened
-from baselines._timer import Timer
-from mec_env._bridge import batch_of
+from baselines.exact.relaxation import Relaxation, loosened
+from baselines.timer import Timer
+from mec_env.core.convert import batch_of
 from tests.baselines.brute_force import optimum
 from tests.support import TINY, VALUES, build, random_instance, reference, request, run_python, server, user
 
@@ -131,10 +131,10 @@ def test_warming_up_loads_every_kernel_so_that_none_is_compiled_on_the_clock():
     script = """
 import sys, baselines, mec_env, numba
 def loaded():
-    return sum(len(each.signatures) for name, module in list(sys.modules.items()) if "._kernels." in name
+    return sum(len(each.signatures) for name, module in list(sys.modules.items()) if name.startswith(("mec_env", "baselines"))
                for each in vars(module).values() if isinstance(each, numba.core.dispatcher.Dispatcher))
 instances = [mec_env.generate(cells=2, users_per_cell=users, server_capacity_hz=8e8) for users in (1, 5)]
-baselines._solve.warm_up("exact", "native", False)
+baselines.solvers.warm_up("exact", "native", False)
 before = loaded()
 for instance in instances:
     baselines.solve(instance, "exact", time_limit=1)

@@ -7,7 +7,7 @@ import pytest
 from ortools.algorithms.python import knapsack_solver
 
 import baselines
-from baselines._knapsack import most_that_fit
+from baselines.gtda.step_0 import most_that_fit
 from tests.support import VALUES, build, reference, request, server, user
 
 

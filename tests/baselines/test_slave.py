@@ -4,9 +4,9 @@ import pytest
 from scipy.optimize import minimize
 
 import baselines
-from baselines._slave import ALLOCATORS
-from mec_env._kernels.allocation import Chains, allocate
-from mec_env._kernels.clocks import TASK, balance
+from baselines.gtda.slave_problem import ALLOCATORS
+from mec_env.core.allocation import Chains, allocate
+from mec_env.core.clocks import TASK, balance
 from tests.support import reference
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import baselines
 import mec_env
-from jcora._bench.suites import PATH, load_suite
-from jcora._bench.summary import summarise
+from jcora.bench.suites import PATH, load_suite
+from jcora.bench.summary import summarise
 from tests.support import REFERENCE, VALUES
 
 SMALL = ["--instances=3", "--set=users_per_cell=2", "--allocator=native"]

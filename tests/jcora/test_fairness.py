@@ -11,8 +11,8 @@ from scipy import stats
 import agents
 import baselines
 import mec_env
-from jcora._bench.summary import summarise
-from jcora._statistics import FEWEST, estimate_change, estimate_mean
+from jcora.bench.summary import summarise
+from jcora.intervals import FEWEST, estimate_change, estimate_mean
 from tests.jcora.test_bench import OWN, SMALL, bench, rows_of
 from tests.support import reference
 

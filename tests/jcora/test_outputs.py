@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import baselines
-from mec_env import _progress
+from mec_env import progress as _progress
 from tests.jcora.test_bench import OWN, SMALL, bench
 from tests.support import REFERENCE, reference
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from jcora._bench import cells
-from jcora._bench.cells import Case, Cell, run_cell
-from jcora._solvers import fingerprint
+from jcora.bench import cells
+from jcora.bench.cells import Case, Cell, run_cell
+from jcora.solvers import fingerprint
 from tests.jcora.test_bench import SMALL, bench
 from tests.support import reference
 

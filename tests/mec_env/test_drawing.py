@@ -5,7 +5,7 @@ from matplotlib.colors import to_rgb
 
 import baselines
 import mec_env
-from mec_env._drawing.picture import REJECTED
+from mec_env.drawing.picture import REJECTED
 from tests.support import EDGE_CASES, build, request, server, user
 
 INSTANCE = build([server(1), server(1)], [user(request(400), request(90), request(10))], [(0, 1)])

@@ -6,7 +6,7 @@ import pytest
 
 import mec_env
 from mec_env import InputError, build_instance, generate, load_scenario
-from mec_env._files.quantities import parse_quantity
+from mec_env.files.quantities import parse_quantity
 
 TOML = """
 extends = "libraries"

@@ -1,0 +1,122 @@
+"""Stable-Baselines3's algorithms around our networks."""
+
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import Tensor, nn
+
+from agents.networks import Network, make_network
+from agents.settings import TrainSettings
+from mec_env.envs import ObservationLayout
+
+
+class _Pairs(nn.Module):
+    """MaskablePPO wants a score for each value of a binary action."""
+
+    def forward(self, scores: Tensor) -> Tensor:
+        return torch.stack((torch.zeros_like(scores), scores), -1).flatten(1)
+
+
+class _OwnNetwork:
+    """Replaces all the layers of an actor-critic policy by one of our networks."""
+
+    mlp_extractor: Any
+    action_net: Any
+    value_net: Any
+
+    def __init__(
+        self, *args: Any, layout: ObservationLayout, network: str = "shared", width: int = 64, **kwargs: Any
+    ) -> None:
+        self._design = network, layout, width
+        super().__init__(*args, **kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        """What ``policy.save`` stores for ``load`` to pass back."""
+        network, layout, width = self._design
+        inherited = super()._get_constructor_parameters()  # type: ignore[misc]
+        return {**inherited, "layout": layout, "network": network, "width": width}
+
+    def _build(self: Any, lr_schedule: Schedule) -> None:
+        self.mlp_extractor = make_network(*self._design)
+        paired = self._design[1].num_requests and isinstance(self, MaskableActorCriticPolicy)
+        self.action_net, self.value_net = _Pairs() if paired else nn.Identity(), nn.Identity()
+        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+
+
+class SharedPolicy(_OwnNetwork, ActorCriticPolicy):
+    """For PPO and A2C: weights shared across servers. Pass ``policy_kwargs={"layout": env.unwrapped.layout}``."""
+
+
+class MaskableSharedPolicy(_OwnNetwork, MaskableActorCriticPolicy):
+    """``SharedPolicy`` for MaskablePPO."""
+
+
+class _Scores(nn.Module):
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, observations: Tensor) -> Tensor:
+        return self.network.forward_actor(observations)
+
+
+class _QPolicy(_OwnNetwork, DQNPolicy):
+    _build = DQNPolicy._build
+
+    def make_q_net(self) -> QNetwork:
+        q_network = super().make_q_net()
+        q_network.q_net = nn.Sequential(_Scores(make_network(*self._design)))
+        return q_network
+
+
+def network_of(model: BaseAlgorithm) -> Network:
+    return next(module for module in model.policy.modules() if isinstance(module, Network))
+
+
+def rollout_steps(settings: TrainSettings) -> int:
+    """Steps of each episode between updates."""
+    return {"a2c": min(8, settings.rollout_steps), "dqn": 1}.get(settings.algo, settings.rollout_steps)
+
+
+def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) -> BaseAlgorithm:
+    common: dict[str, Any] = {
+        "env": env,
+        "gamma": settings.gamma,
+        "seed": settings.seed,
+        "device": "cpu",
+        "policy_kwargs": {"layout": layout, "network": settings.policy, "width": settings.width},
+    }
+    on_policy: dict[str, Any] = {
+        "n_steps": rollout_steps(settings),
+        "gae_lambda": settings.gae_lambda,
+        "ent_coef": settings.entropy,
+    }
+    batch_size = min(settings.batch_size, settings.rollout_steps * env.num_envs)
+    model: BaseAlgorithm
+    if settings.algo == "dqn":
+        model = DQN(
+            _QPolicy,
+            **common,
+            buffer_size=max(50_000, 2 * env.num_envs),
+            learning_starts=min(5000, settings.steps // 4),
+            batch_size=max(batch_size // 4, 1),
+            train_freq=1,
+            target_update_interval=16 * env.num_envs,
+        )
+        model.exploration_schedule = lambda _: max(1 - 5 * model.num_timesteps / max(settings.steps, 1), 0.02)
+    elif settings.algo == "a2c":
+        model = A2C(SharedPolicy, **common, **on_policy, normalize_advantage=True, use_rms_prop=False)
+    else:
+        common.update(on_policy, batch_size=batch_size, n_epochs=settings.epochs, clip_range=settings.clip_range)
+        model = PPO(SharedPolicy, **common) if settings.algo == "ppo" else MaskablePPO(MaskableSharedPolicy, **common)
+    # Stable-Baselines3 measures progress within one call of learn(), and a run makes many.
+    model.lr_schedule = lambda _: settings.learning_rate * max(1 - model.num_timesteps / max(settings.steps, 1), 0.05)
+    return model

@@ -1,0 +1,59 @@
+"""The files of a training run."""
+
+import csv
+import io
+from pathlib import Path
+
+from agents.agent import BEST
+from agents.checkpoint import Curve
+from agents.inputs import input_digests, named_files
+from agents.settings import TrainSettings
+from mec_env import InputError
+from mec_env.errors import about
+from mec_env.files.atomic import write_atomic
+from mec_env.files.folders import discard, is_empty, versions
+from mec_env.files.json_text import read_document, write_document
+
+FORMAT, VERSION = "jcora-run", 1
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest, self.best, self.curve = path / "run.json", path / BEST, path / "curve.csv"
+        self.checkpoint, self.tensorboard = path / "checkpoint.safetensors", path / "tensorboard"
+
+    def stored_settings(self) -> TrainSettings:
+        if not self.manifest.exists():
+            raise InputError(f"{self.path}: there is no run here to resume")
+        with about(self.manifest):
+            return TrainSettings.parse(read_document(self.manifest, FORMAT, VERSION).get("settings"))
+
+    def check_inputs(self, settings: TrainSettings) -> None:
+        """Refuse files that have changed since the run began. The first release stored no digests."""
+        with about(self.manifest):
+            stored = read_document(self.manifest, FORMAT, VERSION).get("inputs", [])
+        for scenario, before, now in zip(settings.scenarios, stored, input_digests(settings), strict=False):
+            for name, path in named_files(scenario).items():
+                if before.get(name) != now[name]:
+                    raise InputError(
+                        f"{path}: has changed since the run in {self.path} began; restore it or start anew"
+                    )
+
+    def check_free(self, overwrite: bool) -> None:
+        if self.manifest.exists() and not overwrite:
+            raise InputError(f"{self.path}: holds a run; pass --resume to go on with it, or --overwrite")
+        if not self.manifest.exists() and not is_empty(self.path):
+            raise InputError(f"{self.path}: holds other files; choose a new folder")
+
+    def start(self, settings: TrainSettings) -> None:
+        discard(self.checkpoint, self.best, self.curve, *self.tensorboard.glob("events.out.tfevents.*"))
+        content = {"settings": settings.model_dump(mode="json"), "inputs": input_digests(settings)}
+        write_document(self.manifest, FORMAT, VERSION, {**content, "versions": versions()})
+
+    def write_curve(self, curve: Curve) -> None:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(curve[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(curve)
+        write_atomic(self.curve, text.getvalue())

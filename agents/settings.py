@@ -1,0 +1,115 @@
+"""Everything that decides what a training run learns."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mec_env import InputError, Scenario, load_scenario
+from mec_env.errors import unknown
+from mec_env.files import schema as s
+from mec_env.files.text import plain_key
+
+ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
+WHOLE, ONLINE = "JCORA-Batch-v0", "JCORA-Online-v0"
+# Each environment, with the defaults that differ there.
+ENVIRONMENTS: dict[str, dict[str, Any]] = {
+    "JCORA-v0": {},
+    "JCORA-Chain-v0": {},
+    ONLINE: {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0},
+    WHOLE: {
+        "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
+        "steps": 20_000,
+        "num_envs": 8,
+        "rollout_steps": 16,
+        "batch_size": 64,
+        "entropy": 0.0,
+        "learning_rate": 1e-2,
+        "reward_scale": 1.0,
+        "checkpoint_steps": 2000,
+    },
+}
+POLICIES = ("shared", "mlp")
+TEACHERS = ("price", "exact")
+
+AtLeastOne = Annotated[s.Count, Field(ge=1)]
+
+
+def _scenarios(value: Any) -> tuple[Scenario, ...]:
+    given = value if isinstance(value, list | tuple) else [value]
+    return tuple(Scenario.parse(each) if isinstance(each, dict) else load_scenario(each) for each in given)
+
+
+def _algorithm(value: Any) -> Any:
+    return str(value).lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
+
+
+class TrainSettings(s.Settings):
+    """The settings of :func:`train`. Some defaults differ on ``JCORA-Batch-v0`` and ``JCORA-Online-v0``.
+
+    Attributes:
+        algo: ``maskable-ppo``, ``ppo``, ``a2c`` or ``dqn``.
+        env: the Gymnasium id.
+        scenarios: presets, files or ``Scenario`` objects. Several share the episodes equally.
+        steps: environment steps in all, rounded up to whole rollouts.
+        seed: the same seed and settings give the same weights on one machine.
+        policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers.
+        width: units in a hidden layer.
+        num_envs: episodes run side by side.
+        rollout_steps: steps of each episode between PPO's updates.
+        batch_size, epochs, clip_range, entropy, gamma, gae_lambda: as in Stable-Baselines3.
+        learning_rate: at the start; it falls linearly to a twentieth.
+        reward_scale: the learner sees rewards times this, over their scenario's mean bound.
+        shaping: add the change in the observation's ``cost_to_come`` to each reward. This is
+            potential-based shaping: it cuts the variance and leaves the best policy as it is.
+        imitate: ``price`` or ``exact``, to start from a copy of that solver's actions on ``JCORA-v0``.
+        imitation_steps: how many of its actions to learn from.
+        checkpoint_steps: steps between validations and checkpoints.
+        validation_instances: for each scenario; by default 32, or fewer if they are large. The best model
+            has the least mean cost on them.
+    """
+
+    algo: Annotated[str, BeforeValidator(_algorithm)] = "maskable-ppo"
+    env: str = "JCORA-v0"
+    scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1), BeforeValidator(_scenarios)] = (Scenario(),)
+    steps: s.Count = 2_000_000
+    seed: Annotated[s.Count, Field(lt=2**32)] = 0
+    policy: str = "shared"
+    width: Annotated[s.Count, Field(ge=8, le=4096)] = 64
+    num_envs: Annotated[AtLeastOne, Field(le=65536)] = 128
+    rollout_steps: Annotated[s.Count, Field(ge=2)] = 80
+    batch_size: Annotated[s.Count, Field(ge=2)] = 1024
+    epochs: AtLeastOne = 3
+    clip_range: s.Positive = 0.2
+    entropy: s.NonNegative = 0.001
+    gamma: s.Share = 1.0
+    gae_lambda: s.Share = 0.9
+    learning_rate: s.Positive = 1e-3
+    reward_scale: s.Positive = 30.0
+    shaping: bool = True
+    imitate: str | None = None
+    imitation_steps: Annotated[AtLeastOne, Field(le=10_000_000)] = 100_000
+    checkpoint_steps: AtLeastOne = 100_000
+    validation_instances: Annotated[AtLeastOne, Field(le=100_000)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _environment_defaults(cls, data: Any) -> Any:
+        given = {plain_key(key): value for key, value in data.items()}
+        return {**ENVIRONMENTS.get(str(given.get("env")), {}), **given}
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        for what, name, known in (
+            ("algo", self.algo, ALGORITHMS),
+            ("env", self.env, ENVIRONMENTS),
+            ("policy", self.policy, POLICIES),
+        ):
+            if name not in known:
+                raise unknown(what, name, known)
+        if self.imitate not in (None, *TEACHERS):
+            raise unknown("teacher", self.imitate, TEACHERS)
+        if self.imitate and (self.env != "JCORA-v0" or self.algo == "dqn"):
+            raise InputError("imitate: teachers play JCORA-v0, and teach a policy, which DQN does not have")
+        if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
+            raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
+        return self

@@ -1,0 +1,36 @@
+"""Tensors with a JSON description, in safetensors files. Loading them runs no code."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+from torch import Tensor
+
+from mec_env import InputError
+from mec_env.errors import about
+from mec_env.files.atomic import write_atomic
+from mec_env.files.json_text import check_version, parse_json
+
+VERSION = 1
+
+
+def save_tensors(path: Path, kind: str, tensors: dict[str, Tensor], description: dict[str, Any]) -> None:
+    header = {"jcora": json.dumps({"format": kind, "version": VERSION, **description})}
+    write_atomic(path, safetensors.torch.save({k: v.detach().contiguous().clone() for k, v in tensors.items()}, header))
+
+
+def load_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, Any]]:
+    with about(path):
+        try:
+            with safetensors.safe_open(path, "pt") as file:
+                description = parse_json((file.metadata() or {}).get("jcora", "{}"))
+                # Copies, since Windows will not replace a file that a tensor still maps.
+                tensors = {name: file.get_tensor(name).clone() for name in list(file.keys())}
+        except (OSError, safetensors.SafetensorError) as error:
+            raise InputError(f"cannot read as safetensors: {error}") from None
+        if not isinstance(description, dict) or description.pop("format", None) != kind:
+            raise InputError(f"not a {kind} file")
+        check_version(description.pop("version", None), VERSION)
+    return tensors, description

@@ -1,0 +1,1 @@
+"""Simple rivals, and those that the field compares against."""

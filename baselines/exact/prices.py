@@ -1,0 +1,93 @@
+"""Column generation: the prices that give the highest bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from baselines.exact.relaxation import Relaxation, Response
+from baselines.timer import Timer
+from mec_env.aliases import Array
+from mec_env.core.tables import LOCAL
+
+_MOST_ROUNDS = 200
+
+
+class Dual(NamedTuple):
+    bound: float
+    price: Array
+    local: Array  # which requests are local in the users' best plans at these prices
+
+
+class _Master:
+    """The linear program that mixes the plans seen so far, one unit for each user, within capacity."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        t, self._capacity = relaxation.t, relaxation.capacity
+        self._count = len(t.users)
+        # It starts with rejecting everything, so that it is always feasible.
+        self._costs = (t.users["last"] - t.users["first"]) * t.episode["reject_penalty"][0]
+        self._users = np.arange(self._count)
+        self._loads = sparse.csc_array((len(self._capacity), self._count))
+
+    def add(self, response: Response, price: Array) -> int:
+        """Add each plan that beats its user's others at ``price``. Return how many."""
+        gain = self._best(price) - response.costs - price @ response.loads
+        users = np.flatnonzero(gain > 1e-9 * response.costs)
+        self._costs, self._users = (np.append(self._costs, response.costs[users]), np.append(self._users, users))
+        self._loads = sparse.hstack((self._loads, response.loads[:, users]), format="csc")
+        return len(users)
+
+    def _best(self, price: Array) -> Array:
+        best = np.full(self._count, np.inf)
+        np.minimum.at(best, self._users, self._costs + price @ self._loads)
+        return best
+
+    def solve(self, unit: float, timer: Timer) -> tuple[float, Array] | None:
+        """The cost of the best mix, which no bound can pass, and its prices. ``unit`` is a typical user's cost."""
+        size = len(self._users)
+        found = linprog(
+            self._costs / unit,
+            A_ub=self._loads,
+            b_ub=self._capacity,
+            A_eq=sparse.csc_array((np.ones(size), (self._users, np.arange(size))), shape=(self._count, size)),
+            b_eq=np.ones(self._count),
+            method="highs-ds" if self._loads.nnz < 20_000 else "highs-ipm",
+            options={"time_limit": max(timer.left, 1e-3), "presolve": False},
+        )
+        return None if found.status else (found.fun * unit, np.maximum(-found.ineqlin.marginals, 0) * unit)
+
+
+def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: float = 1e-5) -> Dual:
+    """Any prices give a valid bound, so stopping early, or a failing linear program, only makes it lower."""
+    master, rows = _Master(relaxation), len(relaxation.capacity)
+    best = Dual(0.0, np.zeros(rows), np.zeros(len(relaxation.t.requests), dtype=bool))
+
+    def visit(price: Array) -> int:
+        """How many users' plans are new."""
+        nonlocal best
+        response = relaxation.respond(price, timer)
+        if response is None:
+            return 0
+        if response.bound > best.bound:
+            best = Dual(response.bound, price, relaxation.t.requests["mode"] == LOCAL)
+        return master.add(response, price)
+
+    if not len(relaxation.t.requests):
+        return best
+    # Plans from all around the guess keep the master's first prices near it.
+    random = np.random.default_rng(0)
+    for factor in (1, 0, 0.9, 1.1, 0.5, 2):
+        visit(guess * factor)
+    for spread in (0.003, 0.003, 0.01, 0.01, 0.03, 0.03):
+        visit(guess * np.exp(spread * random.standard_normal(rows)))
+    for _ in range(_MOST_ROUNDS):
+        solved = master.solve(max(best.bound, 1e-12) / len(relaxation.t.users), timer) if timer.left > 0 else None
+        if solved is None or solved[0] - best.bound <= tolerance * solved[0]:
+            break
+        # The master's prices jump about at first, so also look between them and the best so far.
+        centre, price = best.price, solved[1]
+        if not sum(visit(centre + share * (price - centre)) for share in (1, 0.3, 0.05)):
+            break
+    return best

@@ -1,0 +1,81 @@
+"""``exact``: a solution, a bound, and as small a gap between them as time allows."""
+
+import math
+
+import numpy as np
+
+from baselines.exact.packing import Packing
+from baselines.exact.prices import best_prices
+from baselines.exact.relaxation import Relaxation, loosened
+from baselines.exact.tree import list_all_walks, search
+from baselines.gtda.slave_problem import allocate_all, reallocate
+from baselines.price.rule import PriceRule, price
+from baselines.result import Answer, Job
+from baselines.timer import Timer
+from mec_env import Instance, Solution, evaluate
+from mec_env.core.convert import batch_of, solution_of, tables_of
+from mec_env.core.tables import Tables
+
+PROVEN = 1e-4
+# The effort without a time limit, which is counted in steps so that the result repeats.
+_ROUNDS_PER_SERVER, _NODES = 100, 30_000
+
+
+class _Incumbent:
+    def __init__(self, instance: Instance, solution: Solution) -> None:
+        self.instance, self.solution, self.cost = instance, solution, evaluate(instance, solution).cost
+        self._tables = tables_of(instance)
+
+    def offer(self, t: Tables) -> float:
+        """Keep the modes and walks of ``t`` if, with their best clocks, they are better. Return the cutoff."""
+        own = self._tables
+        own.requests["mode"] = t.requests["mode"]
+        own.functions["server"], own.functions["clock"] = t.functions["server"], t.functions["clock"]
+        allocate_all(own, "native")
+        solution = solution_of(self.instance, own)
+        report = evaluate(self.instance, solution)
+        if report.feasible and report.cost < self.cost:
+            self.solution, self.cost = solution, report.cost
+        return self.cutoff
+
+    @property
+    def cutoff(self) -> float:
+        """A bound this high proves the incumbent, with room for the evaluator's tolerance."""
+        return self.cost * (1 - PROVEN / 2)
+
+
+def exact(job: Job) -> Answer:
+    instance, timer = job.instance, job.timer
+    first = price(job._replace(timer=timer.share(0.5), allocator="native"))
+    best = _Incumbent(instance, first.solution)
+    started = Timer()
+    relaxed = loosened(batch_of(instance))
+    # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
+    reserve = 0.01 + 12 * started.elapsed + 3e-5 * instance.num_requests
+    job.report(f"cost {best.cost:.6g}, finding the bound")
+    dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(0.7, reserve))
+    bound = dual.bound
+    job.report(f"improving on a cost of {best.cost:.6g}, bound {bound:.6g}")
+    if bound < best.cutoff and timer.left > reserve:
+        packing = Packing(instance, best.solution, dual, job.seed, timer.share(1, reserve))
+        rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
+        if walks := list_all_walks(relaxed):
+            best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(0.2, reserve)))
+            nodes = _NODES if timer.limit is None else math.inf
+            bound = max(
+                bound, search(relaxed, walks, dual.price, best.cutoff, best.offer, timer.share(0.7, reserve), nodes)
+            )
+        rounds = rounds if timer.limit is None else math.inf
+        best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(1, reserve)))
+    settled = job.allocator == "native"  # the incumbent has the native slave's clocks already
+    solution, warnings = (best.solution, ()) if settled else reallocate(instance, best.solution, job.allocator)
+    optimal = best.cost <= bound * (1 + PROVEN)
+    cut_short = first.cut_short and not optimal
+    if cut_short:
+        warnings = (*warnings, "exact reached the time limit before it had a good first solution")
+    return Answer(solution, bound, optimal, tuple(dual.price.tolist()), warnings, cut_short)
+
+
+def bound_alone(instance: Instance, timer: Timer) -> float:
+    guess = np.array(PriceRule(tables_of(instance), timer.share(0.5)).first_prices)
+    return best_prices(Relaxation(loosened(batch_of(instance))), guess, timer).bound

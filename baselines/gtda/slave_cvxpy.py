@@ -1,0 +1,78 @@
+"""The slave problem in CVXPY, as the paper solves it."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from mec_env.aliases import Array
+from mec_env.core.allocation import Chains
+from mec_env.core.clocks import LARGEST_EXPONENT
+
+# Relative overload that may be left in; the evaluator allows 1e-6.
+_OVERLOAD = 1e-7
+# The problem is scaled already, and Clarabel's own scaling makes it less accurate more often.
+_ATTEMPTS = ({"equilibrate_enable": False}, {"max_step_fraction": 0.8})
+
+
+def solve_with_cvxpy(chains: Chains) -> str | None:
+    """Improve the feasible clocks of ``chains``, and return a warning if they may not be the cheapest.
+
+    The variables are each function's time relative to its present time, and every row is divided by
+    its right-hand side, so all numbers are near 1. The answer is checked before it is used.
+    """
+    tasks, count = chains.tasks, len(chains.tasks)
+    work, given, weight, server = (tasks[name].copy() for name in ("work", "clock", "weight", "server"))
+    chain = np.repeat(np.arange(len(chains.time)), np.diff(chains.start))
+    seconds = work / given
+
+    def cost(clock: Array) -> float:
+        return float(np.sum(weight * work * np.expm1(np.minimum(clock, LARGEST_EXPONENT)) / clock))
+
+    if not cost(given):
+        return None
+    stretch, growth = cp.Variable(count), cp.Variable(count)
+    deadlines = sparse.csr_array((seconds / chains.time[chain], (chain, np.arange(count))))
+    loads = sparse.csr_array((given / chains.capacity[server], (server, np.arange(count))))
+    # growth >= stretch * (exp(f) - 1) / (exp(given) - 1), where f = given / stretch.
+    rise = np.expm1(np.minimum(given, LARGEST_EXPONENT))
+    problem = cp.Problem(
+        cp.Minimize((weight * seconds * rise / cost(given)) @ growth),
+        [
+            cp.ExpCone(given, stretch, stretch + cp.multiply(rise, growth)),
+            deadlines @ stretch <= 1,
+            loads @ cp.inv_pos(stretch) <= 1,
+        ],
+    )
+    status = "error"
+    for settings in _ATTEMPTS:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the status is reported below
+                problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
+        except cp.SolverError:
+            continue
+        status = problem.status
+        if stretch.value is None or not np.all(stretch.value > 0):
+            continue
+        clock = _made_feasible(chains, chain, given, given / stretch.value)
+        if cost(clock) < cost(tasks["clock"]):
+            tasks["clock"] = clock
+        if status == cp.OPTIMAL:
+            return None
+    return f"CVXPY answered {status!r} on a slave problem; the best feasible clocks found stand"
+
+
+def _made_feasible(chains: Chains, chain: Array, given: Array, clock: Array) -> Array:
+    """Meet each deadline exactly, then move towards the feasible ``given`` until the servers fit."""
+    work, server, capacity = chains.tasks["work"], chains.tasks["server"], chains.capacity
+
+    def on_time(clocks: Array) -> Array:
+        return np.asarray(clocks * (np.bincount(chain, work / clocks) / chains.time)[chain])
+
+    clock, safe = on_time(clock), on_time(given)
+    load, safe_load = (np.bincount(server, clocks, len(capacity)) for clocks in (clock, safe))
+    over = load > capacity * (1 + _OVERLOAD)
+    share = np.min((capacity * (1 + _OVERLOAD) - safe_load)[over] / (load - safe_load)[over], initial=1.0)
+    return np.asarray(safe + max(share, 0.0) * (clock - safe))

@@ -1,0 +1,1 @@
+"""The rivals on online instances."""

@@ -1,0 +1,1 @@
+"""``price``: a fast rule that prices server capacity."""

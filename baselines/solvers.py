@@ -1,0 +1,109 @@
+"""One entry point for every solver."""
+
+from collections.abc import Callable
+from functools import cache
+
+from baselines.classic.home_only import gojra, hoda
+from baselines.classic.random_choice import random_policy
+from baselines.gtda.algorithm_1 import gtda, gtda_repair
+from baselines.gtda.slave_problem import check_allocator
+from baselines.online.rivals import ONLINE
+from baselines.price.rule import price
+from baselines.result import Answer, Job, Result, scored
+from baselines.timer import Timer
+from mec_env import InputError, Instance, generate, generate_online
+from mec_env.errors import unknown
+from mec_env.problem.instance import check_is_instance
+from mec_env.progress import heartbeat
+from mec_env.seeds import check_seed
+
+
+def _exact(job: Job) -> Answer:
+    from baselines.exact.solver import exact  # SciPy is slow to import, and environments never need it
+
+    return exact(job)
+
+
+# Each solver, with its default allocator.
+_SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
+    "gtda": (gtda, "cvxpy"),
+    "gtda-repair": (gtda_repair, "cvxpy"),
+    "gojra": (gojra, "cvxpy"),
+    "hoda": (hoda, "cvxpy"),
+    "price": (price, "native"),
+    "exact": (_exact, "native"),
+    "random": (random_policy, "native"),
+}
+SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(ONLINE)
+
+
+def solve(
+    instance: Instance,
+    solver: str = "gtda",
+    time_limit: float | None = None,
+    seed: int = 0,
+    allocator: str | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Solve ``instance``. The solution is always feasible, and the evaluator scores it.
+
+    Args:
+        solver: one of ``SOLVERS``, or for an online instance of ``ONLINE_SOLVERS``.
+        time_limit: seconds, after which a solver that iterates returns its best so far.
+        seed: for solvers that draw random numbers.
+        allocator: ``"native"`` or ``"cvxpy"``, for every slave problem. By default the paper's algorithms
+            judge their moves with the native one and let CVXPY set the final clocks; the others are native.
+        progress: whether a solve that takes more than a few seconds reports on standard error. By
+            default it does in a terminal or a notebook.
+    """
+    check_solver(solver, check_is_instance(instance).online)
+    default = "native" if instance.online else _SOLVERS[solver][1]
+    final, trial = (check_allocator(each if allocator is None else allocator) for each in (default, "native"))
+    seed, limit = check_seed(seed), Timer(time_limit).limit
+    with heartbeat(solver, progress) as report:
+        report("loading and compiling")
+        warm_up(solver, final, instance.online)
+        report("solving")
+        timer = Timer(limit)
+        return scored(instance, _run(solver, Job(instance, timer, seed, final, trial, report)), timer)
+
+
+def check_solver(solver: str, online: bool) -> None:
+    known = ONLINE_SOLVERS if online else SOLVERS
+    if solver not in known and solver in (*SOLVERS, *ONLINE_SOLVERS):
+        raise InputError(
+            f"{solver} does not solve {'online' if online else 'static'} instances; these do: {', '.join(known)}"
+        )
+    if solver not in known:
+        raise unknown("solver", solver, known)
+
+
+def _run(solver: str, job: Job) -> Answer:
+    return (ONLINE[solver] if job.instance.online else _SOLVERS[solver][0])(job)
+
+
+def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
+    """A cost that no feasible solution goes below, from pricing server capacity. It is valid whenever it stops.
+
+    For an online instance it is the bound with hindsight.
+    """
+    from baselines.exact.hindsight import hindsight_bound
+    from baselines.exact.solver import bound_alone
+
+    arrivals, timer = check_is_instance(instance).arrivals, Timer(time_limit)
+    with heartbeat("lower bound"):
+        return bound_alone(instance, timer) if arrivals is None else hindsight_bound(instance, arrivals, timer)
+
+
+@cache
+def warm_up(solver: str, allocator: str, online: bool) -> None:
+    """Import and compile on a small crowded instance, so that neither counts as a solver's time."""
+    small = {
+        "cells": 2,
+        "users_per_cell": 1,
+        "requests_per_user": 3,
+        "server_capacity_hz": 4e8,
+        "device_capacity_hz": 6e8,
+        "horizon": 5,
+    }
+    _run(solver, Job((generate_online if online else generate)("paper", 0, **small), Timer(), 0, allocator))

@@ -1,0 +1,105 @@
+"""One solver on one instance."""
+
+import hashlib
+import threading
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines import lower_bound
+from jcora.solvers import CODE, Solver, find_solver, fingerprint
+from jcora.users_code import forget_modules
+from mec_env import InputError, Instance
+from mec_env.progress import heartbeat
+
+Row = dict[str, Any]
+BOUND = "bound"  # not a solver, but computed and kept like one
+MEASURES = ("cost", "served_cost", "penalty_cost", "rejected", "energy_j", "money")
+FLAGS = ("hindsight", "cut_short", "overran")
+
+
+def digest(instance: Instance) -> str:
+    """Of all that bears on costs, at single precision so that a platform's last bits do not show."""
+    tables = [instance.servers, instance.links, instance.users, instance.requests, instance.functions]
+    tables += [] if instance.arrivals is None else [instance.arrivals]
+    columns = [table[name] for table in tables for name in table.dtype.names or () if name not in ("x_m", "y_m")]
+    columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
+    return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    digest: str
+    seed: int  # for the solvers
+    bound: float | None  # if it is already known
+    instance: Instance = field(compare=False)
+
+    @classmethod
+    def of(cls, name: str, instance: Instance, seed: int, bound: float | None = None) -> "Case":
+        return cls(name, digest(instance), seed, bound, instance)
+
+
+class Cell(NamedTuple):
+    case: Case
+    solver: str
+    fingerprint: str  # of the agent's weights or the user's module
+    time_limit: float | None
+    allocator: str | None
+    sweep: str  # differs for each run of a benchmark
+    code: str = CODE
+
+    def row(self, **values: Any) -> Row:
+        return {"instance": self.case.name, "solver": self.solver, **values}
+
+
+class _Loaded:
+    """This process's solvers with their fingerprints. Each sweep loads them anew, since a worker outlives edits."""
+
+    def __init__(self) -> None:
+        self._lock, self._sweep = threading.Lock(), ""
+        self._solvers: dict[str, tuple[Solver, str]] = {}
+
+    def get(self, name: str, sweep: str) -> tuple[Solver, str]:
+        with self._lock:
+            if sweep != self._sweep:
+                forget_modules({each.partition(":")[0] for each in self._solvers})
+                self._sweep, self._solvers = sweep, {}
+            if name not in self._solvers:
+                self._solvers[name] = find_solver(name), fingerprint(name)
+            return self._solvers[name]
+
+
+LOADED = _Loaded()
+
+
+def _solve(cell: Cell) -> Row:
+    instance = cell.case.instance
+    if cell.code != CODE:
+        raise InputError("the worker runs another version of JCORA; install the same one and restart it")
+    if cell.solver == BOUND:
+        return cell.row(lower_bound=lower_bound(instance))
+    solver, loaded_print = LOADED.get(cell.solver, cell.sweep)
+    if loaded_print != cell.fingerprint:
+        raise InputError("the worker has another version of this solver's file")
+    result = solver(instance, cell.time_limit, cell.case.seed, cell.allocator)
+    if not np.isfinite([getattr(result.report, name) for name in MEASURES]).all():
+        raise InputError("the solution's cost overflows")
+    return cell.row(
+        **{name: getattr(result.report, name) for name in MEASURES},
+        requests=len(result.report.request_cost),
+        seconds=result.seconds,
+        lower_bound=result.lower_bound,
+        warnings="; ".join(result.warnings),
+        **{name: getattr(result, name) for name in FLAGS},
+    )
+
+
+def run_cell(cell: Cell) -> Row:
+    """The evaluator's scores, or the ``error`` that stopped the solver."""
+    try:
+        with heartbeat(cell.solver, show=False):  # the sweep has one bar for all
+            return _solve(cell)
+    except (Exception, SystemExit) as error:
+        return cell.row(error=f"{type(error).__name__}: {error}")

@@ -1,0 +1,90 @@
+"""One self-contained HTML page of a benchmark's results."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from jcora.bench.cells import BOUND, Row
+from jcora.bench.table import caption, label, table
+from jcora.figures import COLOURS, figure_bytes
+
+_SMALLEST_GAP = 0.01  # per cent; the plots' axes are logarithmic
+
+
+def _percent(gaps: list[float]) -> Any:
+    return np.maximum(100 * np.array(gaps, dtype=float), _SMALLEST_GAP)
+
+
+def _label(row: Row) -> str:
+    name = row["solver"]
+    return label({**row, "solver": name if len(name) <= 28 else "\u2026" + name[-27:]})
+
+
+def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
+    random = np.random.default_rng(0)
+    for k, solver in enumerate(summary):
+        gaps = _percent([row.get("gap") for row in rows if row["solver"] == solver["solver"]])  # type: ignore[misc]
+        ax.scatter(
+            gaps,
+            k + random.uniform(-0.25, 0.25, len(gaps)),
+            s=12,
+            alpha=0.6,
+            color=COLOURS[k % len(COLOURS)],
+            linewidths=0,
+        )
+        ax.vlines(_percent([solver["gap"]]), k - 0.38, k + 0.38, color="black")
+    ax.set_yticks(range(len(summary)), [_label(solver) for solver in summary], parse_math=False)
+    ax.set(xscale="log", xlabel="Gap to the bound (%): each instance, and the mean", ylim=(len(summary) - 0.4, -0.6))
+
+
+def plot_speed(summary: list[Row], rows: list[Row], ax: Axes) -> None:
+    for k, solver in enumerate(summary):
+        ax.scatter(
+            solver["seconds"],
+            _percent([solver["gap"]]),
+            s=50,
+            color=COLOURS[k % len(COLOURS)],
+            marker="os^Dv"[k % 5],
+            label=" ",
+        )
+    labels = ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False).get_texts()
+    for text, solver in zip(labels, summary, strict=True):
+        text.set(text=_label(solver), parse_math=False)
+    ax.set(xscale="log", yscale="log", xlabel="Seconds for each instance", ylabel="Mean gap to the bound (%)")
+    ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+
+
+def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
+    summary = [row for row in results["summary"] if row["solver"] != BOUND and row["gap"] is not None]
+    pictures = []
+    for plot, description in (
+        ((plot_gaps, "Each solver's gap on each instance"), (plot_speed, "Mean gap against time")) if summary else ()
+    ):
+        figure = Figure(figsize=(6.2, max(3.4, 1.2 + 0.35 * len(summary))), dpi=150, layout="constrained")
+        ax = figure.subplots()
+        plot(summary, results["rows"], ax)
+        ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        ax.grid(alpha=0.25)
+        ax.spines[["top", "right"]].set_visible(False)
+        pictures.append((description, base64.b64encode(figure_bytes(figure, "png")).decode()))
+    return pictures
+
+
+def render_report(results: dict[str, Any]) -> str:
+    template = jinja2.Environment(autoescape=True).from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    header, *lines = table(results["summary"])
+    return template.render(
+        results=results,
+        caption=caption(results),
+        label=label,
+        header=header,
+        lines=lines,
+        pictures=_pictures(results),
+        problems=[row for row in results["rows"] if row.get("error") or row.get("warnings")],
+    )

@@ -1,0 +1,73 @@
+"""Which stored rows can be trusted. A fingerprint cannot cover all that a solver reads, so some are solved again."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from jcora.bench.cells import BOUND, Cell, Row
+from jcora.bench.store import Store, Stored
+from jcora.solvers import is_users_own
+from mec_env import InputError
+from mec_env.errors import log
+
+# How near a cost must come to the stored one.
+_REPEATS = 1e-6
+_REPEATS_AS_A_BOUND = 1e-3  # column generation stops at about this
+_REPEATS_AGAINST_THE_CLOCK = 1e-2
+
+Runner = Callable[[Sequence[Cell]], Iterator[tuple[Cell, Row]]]
+
+
+class Reused(NamedTuple):
+    rows: dict[Cell, Row]  # all that need no more solving
+    kept: int  # how many of the solvers' rows came from the folder
+    checked: int  # how many of those were solved again
+
+
+def _raced_the_clock(cell: Cell, row: Row) -> bool:
+    return cell.time_limit is not None and bool(row.get("cut_short") or row["seconds"] > cell.time_limit / 2)
+
+
+def _to_check(stored: dict[Cell, Stored]) -> list[Cell]:
+    """Of one solver's rows: all that other JCORA code made, and one of the rest."""
+    foreign = [cell for cell, each in stored.items() if each.code != cell.code]
+    own = [cell for cell, each in stored.items() if each.code == cell.code]
+    steady = [cell for cell in own if not _raced_the_clock(cell, stored[cell].row)]
+    # A race does not repeat, and the fingerprints cover all that our own solvers read.
+    return foreign + (steady or [cell for cell in own if is_users_own(cell.solver)])[:1]
+
+
+def _change(cell: Cell, before: Row, now: Row) -> str | None:
+    if "error" in now:
+        raise InputError(f"cannot check the stored rows: {cell.solver} now fails on {cell.case.name}: {now['error']}")
+    if cell.solver == BOUND:
+        measure, tolerance = "lower_bound", _REPEATS_AS_A_BOUND
+    else:
+        measure, tolerance = "cost", _REPEATS_AGAINST_THE_CLOCK if _raced_the_clock(cell, before) else _REPEATS
+    if math.isclose(before[measure], now[measure], rel_tol=tolerance):
+        return None
+    return f"{cell.solver} now gives {now[measure]:.6g} on {cell.case.name}, not {before[measure]:.6g}"
+
+
+def reuse(store: Store, cells: Sequence[Cell], run: Runner) -> Reused:
+    """Nothing is written until every check has passed, so a refusal leaves the folder as it was."""
+    by_solver: dict[str, dict[Cell, Stored]] = {}
+    for cell in cells:
+        if found := store.read(cell):
+            by_solver.setdefault(cell.solver, {})[cell] = found
+    fresh = dict(run([cell for stored in by_solver.values() for cell in _to_check(stored)]))
+    rows, count, checked = {}, 0, 0
+    for solver, stored in by_solver.items():
+        again = [cell for cell in stored if cell in fresh]
+        if change := next(filter(None, (_change(cell, stored[cell].row, fresh[cell]) for cell in again)), None):
+            store.drop(list(stored), change)
+            log.warning("%s, so its %d stored rows are made anew", change, len(stored))
+            rows.update({cell: fresh[cell] for cell in again})
+            continue
+        # A row from an earlier release gains the columns that it lacks.
+        rows.update({cell: {**fresh.get(cell, {}), **each.row} for cell, each in stored.items()})
+        if solver != BOUND:
+            count, checked = count + len(stored), checked + len(again)
+    for cell in fresh:
+        store.write(cell, rows[cell])
+    return Reused(rows, count, checked)

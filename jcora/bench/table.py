@@ -1,0 +1,101 @@
+"""The summary as a table of text."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from jcora.bench.cells import Row
+from jcora.intervals import FEWEST
+
+
+def _percent(value: float, sign: str = "") -> str:
+    """About three digits, so that a hopeless solver does not widen the table."""
+    return f"{value:{sign}.{2 if abs(value) < 0.1 else 1 if abs(value) < 1 else 0}%}"
+
+
+def _with_interval(name: str, form: Callable[[float], str]) -> Callable[[Row], str]:
+    def text(row: Row) -> str:
+        value, low, high = (row.get(name + part) for part in ("", "_low", "_high"))
+        if value is None:
+            return ""
+        return form(value) + ("" if low is None or high is None else f" [{form(low)}, {form(high)}]")
+
+    return text
+
+
+def _plain(name: str, form: str, scale: float = 1) -> Callable[[Row], str]:
+    return lambda row: "" if row.get(name) is None else format(row[name] * scale, form)
+
+
+def _count(name: str) -> Callable[[Row], str]:
+    return lambda row: str(row.get(name) or "")
+
+
+def _cost(value: float) -> str:
+    return f"{value:#.4g}".rstrip(".")
+
+
+def label(row: Row) -> str:
+    """A solver's name, with what a reader must know before comparing it."""
+    return f"{row['solver']}{' (hindsight)' * bool(row.get('hindsight'))}{' (adapted)' * bool(row.get('adapted'))}"
+
+
+_NOTES = {
+    "failed": "A solver that failed on any instance has no means, since they would leave out its hard cases.",
+    "hindsight": "hindsight: it could use later arrivals, so it is no online policy and no fair rival of one.",
+    "adapted": "adapted: the paper has no online algorithm, so this gtda is our adaptation, with a tuned threshold.",
+    "cut_short": "cut short: instances on which the time limit stopped the solver early, which can raise its cost.",
+    "overran": "over time: instances on which the solver took clearly longer than the time limit.",
+}
+
+
+def caption(results: dict[str, Any]) -> str:
+    count = results["instances"]
+    intervals = "with 95% confidence intervals" if count >= FEWEST else f"too few for intervals, which need {FEWEST}"
+    return f"means over {count} instance{'s' * (count != 1)}, {intervals}"
+
+
+def notes(results: dict[str, Any]) -> list[str]:
+    """What belongs under the table."""
+    found = [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
+    if not results["test_seeds"]:
+        found.append("These are not test seeds: an agent may have been trained or chosen on them.")
+    if results["reused"]:
+        found.append(
+            f"Reused {results['reused']} of {len(results['rows'])} rows from the folder, "
+            f"after solving {results['rechecked']} of them again as a check."
+        )
+    return found
+
+
+_COLUMNS: dict[str, Callable[[Row], str]] = {
+    "solver": label,
+    "cost": lambda row: "failed" if row.get("failed") else _with_interval("cost", _cost)(row),
+    "served": _with_interval("served_cost", _cost),
+    "penalties": _plain("penalty_cost", ".2f"),
+    "gap to bound": _with_interval("gap", _percent),
+    "worst gap": _with_interval("worst_gap", _percent),
+    "vs GTDA": _with_interval("vs_gtda", lambda value: _percent(value, "+")),
+    "wins": _plain("win_rate", ".0%"),
+    "rejected": _plain("rejected", ".2f"),
+    "energy J": _plain("energy_j", ".3g"),
+    "money": _plain("money", ".3g"),
+    "time s": _plain("seconds", ".3f"),
+    "ms/request": _plain("decision_seconds", ".3f", 1e3),
+    "cut short": _count("cut_short"),
+    "over time": _count("overran"),
+    "failed": _count("failed"),
+}
+
+
+def table(summary: Sequence[Row]) -> list[list[str]]:
+    """The header and a line for each solver, without empty columns."""
+    columns = [[title, *map(text, summary)] for title, text in _COLUMNS.items()]
+    return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
+
+
+def as_text(summary: Sequence[Row]) -> str:
+    lines = table(summary)
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines
+    )

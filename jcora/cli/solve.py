@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from jcora.cli import options as o
+from jcora.cli.output import print_facts, report_facts
+
+
+def solve(
+    instance: o.InstanceFile,
+    solver: Annotated[str, Option(metavar="NAME|RUN_FOLDER", help="A solver, an agent or module:callable.")] = "gtda",
+    out: Annotated[Path | None, Option(metavar="FILE", help="The solution file to write.")] = None,
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = 0,
+    allocator: o.Allocator = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """Solve an instance."""
+    import mec_env
+    from jcora.solvers import find_solver
+    from mec_env.progress import heartbeat
+
+    o.check_new(out, overwrite)
+    with heartbeat(solver, show=True) as report:
+        report("reading")
+        solve, loaded = find_solver(solver), mec_env.load_instance(instance)
+        report("solving")
+        result = solve(loaded, time_limit, seed, allocator)
+    if out:
+        mec_env.save_solution(result.solution, out, "solved with hindsight" if result.hindsight else None)
+    facts = {name: getattr(result, name) for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")}
+    if loaded.online:
+        facts["hindsight"] = result.hindsight
+    if time_limit:
+        facts.update(cut_short=result.cut_short, overran=result.overran)
+    if result.lower_bound is None:
+        facts["optimal"] = None  # unknown, which is not the same as no
+    print_facts({**report_facts(result.report), **facts}, as_json, sentences="warnings")

@@ -1,0 +1,51 @@
+import csv
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from jcora.cli import options as o
+from jcora.cli.output import print_facts
+
+
+@o.with_scenario_flags
+def train(
+    out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
+    algo: Annotated[str | None, Option(metavar="NAME", help="maskable-ppo (the default), ppo, a2c or dqn.")] = None,
+    env: Annotated[str | None, Option(metavar="ID", help="The environment. [default: JCORA-v0]")] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Environment steps in all.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The random seed. [default: 0]")] = None,
+    scenario: Annotated[
+        list[str] | None, Option(metavar="NAME|FILE", help="Repeat it to train on a mix. [default: paper]")
+    ] = None,
+    imitate: Annotated[str | None, Option(metavar="price|exact", help="Start by imitating a solver.")] = None,
+    hyper: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Any other of agents.TrainSettings. Repeatable.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+    *,
+    changes: o.Settings,
+) -> None:
+    """Train an agent with Stable-Baselines3."""
+    import agents
+    from agents.validation import merit
+
+    given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed, "imitate": imitate}
+    settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
+    if scenario or changes:
+        settings["scenarios"] = [o.scenario_from(name, changes) for name in scenario or ["paper"]]
+    agents.TrainSettings(**settings)  # so that a name like "out" is an unknown setting, not an argument
+    try:
+        agents.train(out, resume=resume, overwrite=overwrite, **settings)
+    except KeyboardInterrupt:
+        print(f"stopped; go on with: jcora train --resume --out {out}", file=sys.stderr)
+        raise Exit(130) from None
+    curve = [
+        {k: float(v) for k, v in row.items()} for row in csv.DictReader((out / "curve.csv").read_text().splitlines())
+    ]
+    best = min(curve, key=merit)
+    scores = {name: value for name, value in best.items() if name not in ("steps", "seconds", "env_seconds")}
+    print_facts({"run": str(out), "best_at_step": int(best["steps"]), **scores}, as_json)

@@ -1,0 +1,55 @@
+"""Means with 95% confidence intervals. ``benchmarks/coverage.py`` measures how often they hold."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from mec_env.aliases import Array
+
+# Costs and gaps are skewed, and fewer values than this say too little about their tail for any interval to hold.
+FEWEST = 10
+Estimate = dict[str, float | None]
+
+
+def margins(values: Array) -> tuple[float, float]:
+    """How far the true mean may lie below and above theirs.
+
+    This is Student's t interval, lengthened on the side of the tail by the first Cornish-Fisher term for skewness.
+    """
+    count, spread = len(values), float(np.std(values, ddof=1))
+    if not spread > 0:
+        return 0.0, 0.0
+    quantile = float(stats.t.ppf(0.975, count - 1))
+    skewness = float(np.mean(((values - values.mean()) / values.std()) ** 3))
+    even = quantile * spread / math.sqrt(count)
+    tail = spread * skewness * (2 * quantile**2 + 1) / (6 * count)
+    return even + max(-tail, 0.0), even + max(tail, 0.0)
+
+
+def _estimate(name: str, value: float, errors: Array, least: float) -> Estimate:
+    """``name``, ``name_low`` and ``name_high``, from each instance's share in the error. ``None`` where unknown."""
+    low = high = math.nan
+    if math.isfinite(value) and len(errors) >= FEWEST:
+        below, above = margins(errors)
+        low, high = max(value - below, least), value + above
+    found = {name: value, f"{name}_low": low, f"{name}_high": high}
+    return {key: each if math.isfinite(each) else None for key, each in found.items()}
+
+
+@np.errstate(all="ignore")
+def estimate_mean(name: str, values: ArrayLike) -> Estimate:
+    """Of something that is never negative."""
+    sample = np.asarray(values, dtype=float)
+    mean = float(sample.mean()) if len(sample) else math.nan
+    return _estimate(name, mean, sample, least=min(mean, 0.0))
+
+
+@np.errstate(all="ignore")
+def estimate_change(name: str, new: Array, old: Array) -> Estimate:
+    """Of ``mean(new) / mean(old) - 1``, for paired costs, by the delta method."""
+    if not len(old):
+        return _estimate(name, math.nan, old, least=-1.0)
+    ratio = new.mean() / old.mean()
+    return _estimate(name, float(ratio - 1), (new - ratio * old) / old.mean(), least=-1.0)

@@ -1,0 +1,1 @@
+"""The ground that solvers are written on."""

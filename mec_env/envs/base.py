@@ -1,0 +1,112 @@
+"""What every single environment shares: its arguments, seeding and finished solution."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import gymnasium as gym
+import numpy as np
+
+from mec_env.aliases import Array, PathLike
+from mec_env.drawing.scene import Scene
+from mec_env.drawing.viewer import FRAMES_PER_SECOND, Viewer
+from mec_env.envs.inner_loop import InnerLoop
+from mec_env.errors import InputError, brief, unknown
+from mec_env.files.instance_json import load_instance
+from mec_env.problem.instance import Instance
+from mec_env.problem.solution import Solution
+from mec_env.scenario.online import OnlineGenerator
+from mec_env.scenario.presets import load_scenario
+from mec_env.scenario.settings import Scenario
+from mec_env.scenario.sources import Generator, Replay, Source
+from mec_env.seeds import TRAINING_SEEDS, check_seed
+
+Action = TypeVar("Action")
+LoopLike: TypeAlias = InnerLoop | Callable[..., InnerLoop] | str
+DEFAULT_LOOP = "baselines:GtdaLoop"
+
+
+def make_source(
+    scenario: PathLike | Scenario | None, instance: PathLike | Instance | None, settings: dict[str, Any], online: bool
+) -> Source:
+    if instance is None:
+        return (OnlineGenerator if online else Generator)(
+            load_scenario("paper" if scenario is None else scenario, **settings)
+        )
+    if scenario is not None or settings:
+        Scenario.parse(settings)  # a misspelt argument is the likelier mistake
+        raise InputError("instance: give either an instance or a scenario and its settings, not both")
+    loaded = load_instance(instance) if isinstance(instance, str | os.PathLike) else instance
+    if not isinstance(loaded, Instance):
+        raise InputError(f"instance: expected an Instance or a file, not {brief(loaded)}")
+    if loaded.online != online:
+        raise InputError("instance: online instances, and only those, go with JCORA-Online-v0 and its agents")
+    return Replay(loaded)
+
+
+def training_seed(random: np.random.Generator) -> int:
+    return int(random.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop))
+
+
+def chosen_seeds(options: dict[str, Any] | None, also: Sequence[str] = ()) -> Any:
+    """The ``instance_seed`` of ``reset``'s options, or ``None``."""
+    for key in options or ():
+        if key not in ("instance_seed", *also):
+            raise unknown("reset option", key, ["instance_seed", *also])
+    return (options or {}).get("instance_seed")
+
+
+class BaseEnv(gym.Env[Array, Action]):
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None) -> None:
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._viewer = Viewer(render_mode) if render_mode else None
+        self._started = self._over = False
+
+    def render(self) -> Any:
+        self._require(self._started, "there is nothing to draw before reset()")
+        return self._viewer.show(self._scene()) if self._viewer else None
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()
+
+    def _show_if_human(self) -> None:
+        if self.render_mode == "human":
+            self.render()
+
+    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> int:
+        """Seed the environment and return the seed of its next instance."""
+        super().reset(seed=seed)
+        chosen = chosen_seeds(options)
+        instance_seed = training_seed(self.np_random) if chosen is None else check_seed(chosen)
+        self._started, self._over = True, False
+        return instance_seed
+
+    def _require(self, condition: bool, problem: str) -> None:
+        if not condition:
+            raise gym.error.ResetNeeded(problem)
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the present episode."""
+        self._require(self._started, "there is no instance before reset()")
+        return self._instance()
+
+    @property
+    def solution(self) -> Solution:
+        """The solution of the episode that has just ended."""
+        self._require(self._over, "there is no solution until the episode ends")
+        return self._solution()
+
+    def _scene(self) -> Scene:
+        raise NotImplementedError
+
+    def _instance(self) -> Instance:
+        raise NotImplementedError
+
+    def _solution(self) -> Solution:
+        raise NotImplementedError

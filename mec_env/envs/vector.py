@@ -1,0 +1,265 @@
+"""Many episodes at once, over arrays and threads."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from mec_env.aliases import Array, PathLike
+from mec_env.core.tables import BY_ARRIVAL
+from mec_env.envs.base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source, training_seed
+from mec_env.envs.dynamics import INTERRUPTED, Dynamics
+from mec_env.envs.inner_loop import Compiled, make_inner_loop
+from mec_env.envs.sequential import JcoraChainEnv, JcoraEnv
+from mec_env.errors import InputError, unknown
+from mec_env.problem.instance import Instance
+from mec_env.problem.solution import Solution
+from mec_env.scenario.settings import Scenario
+from mec_env.seeds import check_seed
+
+# Below this, handing work to another thread costs more than it saves.
+_EPISODES_PER_THREAD = 96
+_NO_LIMIT = -1  # Gymnasium's value of max_episode_steps for that
+
+
+def check_actions(actions: Any, count: int, choices: int) -> Array:
+    asked = np.asarray(actions)
+    if asked.shape != (count,) or asked.dtype.kind not in "iu" or asked.min() < 0 or asked.max() >= choices:
+        raise InputError(f"actions: expected {count} whole numbers from 0 to {choices - 1}")
+    return asked
+
+
+def _entries(mask: Array, **columns: Array) -> dict[str, Any]:
+    """Entries of ``info`` that only the episodes in ``mask`` have, in Gymnasium's form."""
+    entries = {}
+    if mask.any():
+        for name, column in columns.items():
+            entries[name], entries[f"_{name}"] = np.where(mask, column, column.dtype.type(0)), mask.copy()
+    return entries
+
+
+class _Endings:
+    """The episodes that end in one step: ``finished`` by their last decision, or ``cut`` by the step limit."""
+
+    def __init__(self, count: int) -> None:
+        self.finished, self.cut = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+        self.cost, self.rejected = np.zeros(count), np.zeros(count, np.int64)
+        self.last_seen: dict[int, Array] = {}
+
+    def observations(self) -> Array:
+        final = np.full(len(self.cut), None)
+        for index, observation in self.last_seen.items():
+            final[index] = observation
+        return final
+
+
+class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
+    """What ``gym.make_vec`` returns. It takes the single environment's arguments, and those below.
+
+    It behaves as ``SyncVectorEnv`` does: ``reset(seed=s)`` gives episode ``i`` the trajectory and ``info`` of a
+    single environment seeded ``s + i``. In ``reset``'s options, ``instance_seed`` picks one instance or one for
+    each episode, and ``reset_mask`` picks the episodes to reset.
+
+    Args:
+        autoreset_mode: ``NEXT_STEP`` (Gymnasium's default), ``SAME_STEP`` or ``DISABLED``.
+        threads: how many threads share the episodes; by default one for each core that has enough work.
+        max_episode_steps: truncate an episode after this many steps. It then has no cost or solution.
+    """
+
+    _single: type[JcoraEnv] = JcoraEnv
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: PathLike | Scenario | None = None,
+        instance: PathLike | Instance | None = None,
+        inner_loop: LoopLike = DEFAULT_LOOP,
+        allocator: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+        **settings: Any,
+    ) -> None:
+        if num_envs < 1 or (threads is not None and threads < 1):
+            raise InputError("num_envs and threads must be at least 1")
+        if max_episode_steps is not None and max_episode_steps < 1 and max_episode_steps != _NO_LIMIT:
+            raise InputError(f"max_episode_steps: {max_episode_steps} must be at least 1")
+        if render_mode is not None:
+            raise InputError('render_mode: a batch does not draw; pass vectorization_mode="sync" to make_vec')
+        modes = [mode.value for mode in AutoresetMode]
+        if getattr(autoreset_mode, "value", autoreset_mode) not in modes:
+            raise unknown("autoreset_mode", autoreset_mode, modes)
+        self.num_envs = num_envs
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"render_modes": [], "autoreset_mode": self._mode}
+        source = make_source(scenario, instance, settings, self._single._stepping == BY_ARRIVAL)
+        loop = make_inner_loop(inner_loop, allocator)
+        count = min(threads or max(min(os.cpu_count() or 1, num_envs // _EPISODES_PER_THREAD), 1), num_envs)
+        if not getattr(loop, "_compiled", Compiled()).step:  # Python code gains nothing, and may not be thread-safe
+            count = 1
+        self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
+        self._shards = [Dynamics(source, loop, self._single._stepping, p.stop - p.start) for p in self._parts]
+        self._randoms: list[np.random.Generator] = []
+        self._instance_seeds = np.zeros(num_envs, np.int64)
+        self._most_steps = None if max_episode_steps == _NO_LIMIT else max_episode_steps
+        self._steps = np.zeros(num_envs, np.int64)
+        self._pool: tuple[int, ThreadPoolExecutor] | None = None
+        self.layout = self._shards[0].layout
+        self.single_observation_space = self.layout.space
+        self.single_action_space = spaces.Discrete(self.layout.num_actions)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        count, chosen = self.num_envs, chosen_seeds(options, also=["reset_mask"])
+        wanted = self._reset_mask((options or {}).get("reset_mask"))
+        seeds = list(seed) if np.iterable(seed) else [seed if seed is None else seed + i for i in range(count)]
+        if len(seeds) != count or (chosen is not None and np.shape(chosen) not in ((), (count,))):
+            raise InputError(f"seed and instance_seed: a list needs {count} entries, one for each episode")
+        if chosen is not None:
+            chosen = [check_seed(each) for each in (chosen if np.ndim(chosen) else [chosen] * count)]
+        super().reset(seed=next((each for each in seeds if each is not None), None))
+        self._randoms = [
+            self._randoms[i] if self._randoms and (each is None or not wanted[i]) else seeding.np_random(each)[0]
+            for i, each in enumerate(seeds)
+        ]
+        for shard, part in zip(self._shards, self._parts, strict=True):
+            self._restart(shard, part, np.flatnonzero(wanted[part]), chosen)
+            shard.ended[wanted[part]] = False
+            shard.look()
+        return self._joined("observations"), _entries(wanted, instance_seed=self._instance_seeds)
+
+    def _reset_mask(self, mask: Any) -> Array:
+        if mask is None:
+            return np.ones(self.num_envs, dtype=bool)
+        wanted = np.array(mask)
+        if wanted.shape != (self.num_envs,) or wanted.dtype != bool or not wanted.any():
+            raise InputError(f"reset_mask: expected {self.num_envs} booleans, at least one of them true")
+        if not wanted.all() and not all(shard.ready for shard in self._shards):
+            raise gym.error.ResetNeeded("reset_mask: the other episodes have not been started; reset them all")
+        return wanted
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        if not all(shard.ready for shard in self._shards):
+            raise gym.error.ResetNeeded(INTERRUPTED if self._randoms else "call reset() before step()")
+        asked = check_actions(actions, self.num_envs, self.layout.num_actions)
+        taken, waiting = asked.astype(np.int64), self._joined("ended")
+        if self._mode is AutoresetMode.DISABLED and waiting.any():
+            raise gym.error.ResetNeeded(f"episode {waiting.argmax()} has ended; reset it with a reset_mask")
+        endings = _Endings(self.num_envs)
+        others = [self._threads().submit(self._advance, k, taken, endings) for k in range(1, len(self._shards))]
+        self._advance(0, taken, endings)
+        for job in others:
+            job.result()
+        # A scenario's episodes all finish in the same way.
+        at_horizon = endings.finished & bool(self._shards[0].batch.episode["beyond"][0, 0])
+        info = self._info(taken, taken != asked, waiting, endings)
+        terminated, truncated = endings.finished ^ at_horizon, at_horizon | endings.cut
+        return self._joined("observations"), self._joined("rewards"), terminated, truncated, info
+
+    def _info(self, taken: Array, overridden: Array, waiting: Array, endings: "_Endings") -> dict[str, Any]:
+        ended = endings.finished | endings.cut
+        restarted = ended if self._mode is AutoresetMode.SAME_STEP else waiting
+        # The values stay where the mask is false, so that they can be read without it.
+        info = {"action": taken, "_action": ~restarted, "overridden": overridden, "_overridden": ~restarted}
+        closing = _entries(endings.finished, cost=endings.cost, rejected=endings.rejected)
+        if self._mode is AutoresetMode.SAME_STEP and ended.any():
+            final_info = {**_entries(ended, action=taken, overridden=overridden), **closing}
+            closing = {"final_info": final_info, "_final_info": ended, "_final_obs": ended.copy()}
+            closing["final_obs"] = endings.observations()
+        return {**info, **closing, **_entries(restarted, instance_seed=self._instance_seeds)}
+
+    def action_masks(self) -> Array:
+        """Booleans of shape (episodes, actions)."""
+        return self._joined("masks")
+
+    def instance(self, index: int) -> Instance:
+        """The instance that episode ``index`` holds."""
+        shard, row = self._locate(index)
+        return shard.instance(row)
+
+    def solution(self, index: int) -> Solution:
+        """The solution of episode ``index``, between its end and its ``NEXT_STEP`` reset."""
+        shard, row = self._locate(index)
+        episode = shard.batch.episode[row, 0]
+        if not (shard.ready and shard.ended[row]) or episode["turn"] < episode["count"]:
+            raise gym.error.ResetNeeded("there is no solution until the episode ends, or after it is reset")
+        return shard.solution(row)
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """``action_masks``, ``instance``, ``solution`` or ``layout`` of each episode, as in ``SyncVectorEnv``."""
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        if name in ("instance", "solution"):
+            return tuple(map(getattr(self, name), range(self.num_envs)))
+        if name == "layout":
+            return (self.layout,) * self.num_envs
+        raise AttributeError(f"the episodes of a batch have no {name!r}")
+
+    get_attr = call
+
+    def _locate(self, index: int) -> tuple[Dynamics, int]:
+        if not self._randoms:
+            raise gym.error.ResetNeeded("there is no instance before reset()")
+        index = range(self.num_envs)[index]
+        k = next(k for k, part in enumerate(self._parts) if index < part.stop)
+        return self._shards[k], index - self._parts[k].start
+
+    def _advance(self, k: int, actions: Array, endings: "_Endings") -> None:
+        """Step one shard, and note the episodes that end."""
+        shard, part = self._shards[k], self._parts[k]
+        if self._most_steps:
+            self._steps[part] += 1
+        if self._mode is AutoresetMode.NEXT_STEP and shard.ended.any():
+            self._restart(shard, part, np.flatnonzero(shard.ended))
+        if shard.step(actions[part]):
+            endings.finished[part] = shard.ended
+            endings.cost[part] = shard.batch.episode["cost"][:, 0]
+            endings.rejected[part] = shard.batch.episode["rejected"][:, 0]
+        if self._most_steps:
+            endings.cut[part] = self._steps[part] >= self._most_steps
+            shard.ended |= endings.cut[part]
+        if self._mode is AutoresetMode.SAME_STEP and shard.ended.any():
+            rows = np.flatnonzero(shard.ended)
+            endings.last_seen.update(zip((part.start + rows).tolist(), shard.observations[rows], strict=True))
+            self._restart(shard, part, rows)
+            shard.ended.fill(False)
+            shard.look()
+
+    def _restart(self, shard: Dynamics, part: slice, rows: Array, chosen: list[int] | None = None) -> None:
+        indices = (part.start + rows).tolist()
+        self._instance_seeds[indices] = [chosen[i] if chosen else training_seed(self._randoms[i]) for i in indices]
+        self._steps[indices] = 0
+        shard.restart(rows, self._instance_seeds[indices])
+
+    def _joined(self, name: str) -> Array:
+        return np.concatenate([getattr(shard, name) for shard in self._shards])
+
+    def _threads(self) -> ThreadPoolExecutor:
+        if self._pool is None or self._pool[0] != os.getpid():  # threads do not survive a fork
+            self._pool = os.getpid(), ThreadPoolExecutor(len(self._shards) - 1)
+        return self._pool[1]
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if pool := getattr(self, "_pool", None):
+            pool[1].shutdown(wait=False)
+            self._pool = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_pool": None}
+
+
+class JcoraChainVectorEnv(JcoraVectorEnv):
+    """The batched ``JCORA-Chain-v0``."""
+
+    _single = JcoraChainEnv

@@ -1,0 +1,74 @@
+"""JSON documents with a format name and a version."""
+
+import json
+import re
+from typing import Any
+
+from mec_env import limits
+from mec_env.aliases import PathLike
+from mec_env.errors import InputError, about, brief
+from mec_env.files.atomic import write_atomic
+from mec_env.files.text import plain_key, read_text
+
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    mapping = dict(pairs)
+    if len(mapping) != len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"the key {brief(key)} is given twice")
+            seen.add(key)
+    return mapping
+
+
+def check_nesting(text: str) -> None:
+    """Refuse brackets nested so deep that a recursive parser would fail."""
+    depth = 0
+    brackets = _STRING.sub("", text).encode(errors="replace").translate(None, _NOT_BRACKETS).decode()
+    limits.check_count("lists and objects", len(brackets) // 2, limits.CONTAINERS)
+    for bracket in brackets:
+        depth += 1 if bracket in "[{" else -1
+        if depth > limits.NESTING:
+            raise InputError(f"nesting is over the limit of {limits.NESTING} levels")
+
+
+def parse_json(text: str) -> Any:
+    check_nesting(text)
+    try:
+        return json.loads(text, object_pairs_hook=unique_keys)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("a number has too many digits") from None
+
+
+def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
+    """Read a JSON object of format ``kind``, and return it without its format and version."""
+    data = parse_json(read_text(path, limits.DOCUMENT_BYTES))
+    if not isinstance(data, dict):
+        raise InputError(f"expected a JSON object of format {kind!r}")
+    data = unique_keys([(plain_key(key), value) for key, value in data.items()])
+    found = data.pop("format", None)
+    if str(found).strip().lower() != kind:
+        raise InputError(f"format: expected {kind!r}, not {brief(found)}")
+    check_version(data.pop("version", None), version)
+    return data
+
+
+def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any], indent: int | None = 1) -> None:
+    """Write what ``read_document`` reads, or refuse if it could not."""
+    text = json.dumps({"format": kind, "version": version, **content}, indent=indent, allow_nan=False) + "\n"
+    with about(path):
+        limits.check_count("bytes", len(text), limits.DOCUMENT_BYTES)
+    write_atomic(path, text)
+
+
+def check_version(found: object, version: int) -> None:
+    if isinstance(found, bool) or found not in (version, str(version)):
+        raise InputError(f"version: this release reads version {version}, not {brief(found)}")

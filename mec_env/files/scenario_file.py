@@ -1,0 +1,52 @@
+"""Scenario files, in TOML, YAML or JSON."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mec_env import limits
+from mec_env.errors import InputError, brief
+from mec_env.files.json_text import check_nesting, check_version, parse_json, unique_keys
+from mec_env.files.text import plain_key, read_text
+from mec_env.files.yaml_text import parse_yaml
+
+FORMAT, VERSION = "jcora-scenario", 1
+
+
+def _parse_toml(text: str) -> Any:
+    check_nesting(text)
+    for line in text.splitlines():
+        limits.check_count(
+            "levels of nesting", re.split("[=#]", line)[0].count(".") * ("," not in line), limits.NESTING
+        )
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = (
+            '; a quantity with a unit or a decimal comma needs quotes, as in "3.6 GHz"'
+            if "Expected newline" in str(error)
+            else ""
+        )
+        raise InputError(f"not valid TOML: {error}{hint}") from None
+
+
+PARSERS = {".toml": _parse_toml, ".yaml": parse_yaml, ".yml": parse_yaml, ".json": parse_json}
+
+
+def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
+    """The preset that the file extends, and its own settings. The files that it names are beside it."""
+    if path.suffix.lower() not in PARSERS:
+        raise InputError(f"a scenario file's name must end in one of {', '.join(PARSERS)}")
+    data = PARSERS[path.suffix.lower()](read_text(path, limits.SETTINGS_BYTES))
+    if not isinstance(data, dict):
+        raise InputError(f"expected settings as names and values, not {brief(data)}")
+    settings = unique_keys([(plain_key(key), value) for key, value in data.items()])
+    if str(found := settings.pop("format", FORMAT)).strip().lower() != FORMAT:
+        raise InputError(f"format: expected {FORMAT!r}, not {brief(found)}")
+    check_version(settings.pop("version", VERSION), VERSION)
+    for key in ("sites", "users", "topology", "arrivals"):
+        name = settings.get(key)
+        if isinstance(name, str) and (key in ("sites", "users") or Path(name.strip()).suffix):
+            settings[key] = str(path.parent / name.strip())
+    return str(settings.pop("extends", "paper")).strip().lower(), settings

@@ -1,0 +1,62 @@
+"""The ``jcora-solution`` format."""
+
+from typing import Annotated, Any, cast
+
+from pydantic import Field
+
+from mec_env import limits
+from mec_env.aliases import PathLike
+from mec_env.errors import InputError, about
+from mec_env.files import schema as s
+from mec_env.files.json_text import read_document, write_document
+from mec_env.problem.solution import Decision, Mode, Solution
+
+FORMAT, VERSION = "jcora-solution", 1
+
+
+class _Decision(s.Schema):
+    mode: str
+    servers: Annotated[list[s.Count], Field(max_length=limits.CHAIN_LENGTH)] | None = None
+    clock_hz: Annotated[list[s.Clock], Field(max_length=limits.CHAIN_LENGTH)] | None = None
+
+
+class _Document(s.Schema):
+    name: s.Name | None = None
+    users: Annotated[list[Annotated[list[_Decision], Field(fail_fast=True)]], Field(fail_fast=True)]
+
+
+def load_solution(path: PathLike) -> Solution:
+    """Read a solution file. Raises ``InputError``, naming the file, the field and the cause."""
+    with about(path):
+        data = read_document(path, FORMAT, VERSION)
+        if isinstance(users := data.get("users"), list):
+            limits.check_count("users", len(users), limits.USERS)
+            limits.check_count("requests", sum(len(u) for u in users if isinstance(u, list)), limits.REQUESTS)
+        return Solution(
+            (_decision(entry, f"users[{u}][{k}]") for k, entry in enumerate(user))
+            for u, user in enumerate(_Document.parse(data).users)
+        )
+
+
+def save_solution(solution: Solution, path: PathLike, name: str | None = None) -> None:
+    """Write a solution file, atomically. ``name`` is a label for people who read the file."""
+    with about(path):
+        limits.check_count("characters in a name", len(name or ""), limits.NAME_LENGTH)
+        limits.check_count("users", len(solution.users), limits.USERS)
+        limits.check_count("requests", len(solution.decisions), limits.REQUESTS)
+        for decision in solution.decisions:
+            limits.check_count("functions in one chain", len(decision.clock_hz), limits.CHAIN_LENGTH)
+            if min(decision.servers, default=0) < 0:
+                raise InputError(f"servers: {min(decision.servers)} is an unknown server")
+    users = [[_entry(decision) for decision in user] for user in solution.users]
+    write_document(path, FORMAT, VERSION, {"name": name, "users": users} if name else {"users": users}, indent=None)
+
+
+def _decision(entry: _Decision, place: str) -> Decision:
+    with about(place):
+        return Decision(cast(Mode, entry.mode.strip().lower()), entry.clock_hz or (), entry.servers or ())
+
+
+def _entry(decision: Decision) -> dict[str, Any]:
+    entry = {"mode": decision.mode, "servers": decision.servers, "clock_hz": decision.clock_hz}
+    return {key: value for key, value in entry.items() if value}

@@ -1,0 +1,185 @@
+"""The one scorer of every solver and agent. It shares no code with them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mec_env.aliases import Array
+from mec_env.errors import InputError, brief
+from mec_env.problem.audit import peak_loads
+from mec_env.problem.instance import Instance, check_is_instance
+from mec_env.problem.solution import Solution
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What a solution scores.
+
+    Attributes:
+        cost: the objective Z, the sum of the next four.
+        local_cost, transmit_cost, compute_cost, penalty_cost: its parts.
+        energy_j: energy spent by all devices, computing and transmitting.
+        money: what the servers charge.
+        local, offloaded, rejected: counts of requests.
+        offloaded_bits: data sent over the uplinks.
+        server_load_hz, device_load_hz: the sum of the clocks on each server and device; online, a
+            server's peak, and the device's just after each arrival.
+        request_cost, delay_s: for each request; the delay of a rejected one is NaN.
+        violations: every broken constraint, in words.
+    """
+
+    cost: float
+    local_cost: float
+    transmit_cost: float
+    compute_cost: float
+    penalty_cost: float
+    energy_j: float
+    money: float
+    local: int
+    offloaded: int
+    rejected: int
+    offloaded_bits: float
+    server_load_hz: Array
+    device_load_hz: Array
+    request_cost: Array
+    delay_s: Array
+    violations: tuple[str, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @property
+    def served_cost(self) -> float:
+        """The cost without the penalties for rejections."""
+        return math.fsum((self.local_cost, self.transmit_cost, self.compute_cost))
+
+    def __repr__(self) -> str:
+        return f"Report(cost={self.cost:.6g}, feasible={self.feasible}, rejected={self.rejected})"
+
+
+def evaluate(instance: Instance, solution: Solution) -> Report:
+    """Score ``solution`` and check every constraint, within a relative 1e-6.
+
+    For an online instance this is the audit: capacities are checked at every moment.
+
+    Raises:
+        InputError: the solution has another shape than the instance, or names an unknown server.
+    """
+    _check_shape(instance, solution)
+    count = instance.num_requests
+    modes = np.array([decision.mode for decision in solution.decisions], dtype=str)
+    is_local, is_offloaded, is_rejected = (modes == mode for mode in ("local", "offload", "reject"))
+    clock, server, hops_s, violations = _follow_chains(instance, solution)
+
+    owner = np.repeat(np.arange(count), instance.requests["length"])
+    user = instance.users[instance.requests["user"]]
+    host = instance.servers[server]
+    on_device, on_server = is_local[owner], is_offloaded[owner]
+    cycles = instance.cycles
+    with np.errstate(all="ignore"):  # a clock of zero or 1 THz is a violation, not a crash
+        seconds = np.where(clock > 0, cycles / clock, np.inf)
+        joules = np.where(on_device, user["kappa"][owner] * cycles * clock**2, 0)
+        price = np.exp(-host["eta"]) * np.expm1(clock / 1e9) * host["price_per_cycle"] * 1e9
+        charge = np.where(on_server & (price > 0), price * seconds, 0)
+        local_j, money = np.bincount(owner, joules, count), np.bincount(owner, charge, count)
+        uplink_s = np.where(is_offloaded, instance.requests["data_bits"] / user["rate_bps"], 0)
+        transmit_j = user["tx_power_w"] * uplink_s
+        parts = (
+            local_j / user["energy_budget_j"],
+            instance.theta_tx * transmit_j / user["energy_budget_j"],
+            (1 - instance.theta_tx) * money / user["cost_budget"],
+            instance.reject_penalty * is_rejected,
+        )
+    delay_s = np.where(is_rejected, np.nan, uplink_s + hops_s + np.bincount(owner, seconds, count))
+    server_load = np.bincount(server, clock * on_server, instance.num_servers)
+    device_load = np.bincount(instance.requests["user"][owner], clock * on_device, instance.num_users)
+
+    for late in np.flatnonzero(delay_s > user["deadline_s"] * (1 + TOLERANCE)):
+        violations.append(
+            f"{request_name(instance, int(late))} takes {delay_s[late]:.7g} s, "
+            f"over its deadline of {user['deadline_s'][late]:.7g} s"
+        )
+    if instance.online:
+        server_load, device_load, too_full = peak_loads(instance, solution, TOLERANCE)
+        violations += too_full
+    else:
+        violations += _overloads("server", server_load, instance.servers["capacity_hz"])
+        violations += _overloads("the device of user", device_load, instance.users["capacity_hz"])
+    totals = [math.fsum(part) for part in parts]
+    return Report(
+        math.fsum(totals),
+        *(totals[0], totals[1], totals[2], totals[3]),
+        energy_j=float(local_j.sum() + transmit_j.sum()),
+        money=float(money.sum()),
+        local=int(is_local.sum()),
+        offloaded=int(is_offloaded.sum()),
+        rejected=int(is_rejected.sum()),
+        offloaded_bits=float(instance.requests["data_bits"][is_offloaded].sum()),
+        server_load_hz=server_load,
+        device_load_hz=device_load,
+        request_cost=np.sum(parts, axis=0),
+        delay_s=delay_s,
+        violations=tuple(violations),
+    )
+
+
+def _overloads(what: str, load_hz: Array, capacity_hz: Array) -> list[str]:
+    return [
+        f"{what} {i} runs {load_hz[i] / 1e9:.7g} GHz, over its capacity of {capacity_hz[i] / 1e9:.7g} GHz"
+        for i in np.flatnonzero(load_hz > capacity_hz * (1 + TOLERANCE))
+    ]
+
+
+def request_name(instance: Instance, request: int) -> str:
+    owners = instance.requests["user"]
+    return f"request {request - np.searchsorted(owners, owners[request])} of user {owners[request]}"
+
+
+def _check_shape(instance: Instance, solution: Solution) -> None:
+    check_is_instance(instance)
+    if not isinstance(solution, Solution):
+        raise InputError(f"expected a Solution, not {brief(solution)}")
+    if len(solution.users) != instance.num_users:
+        raise InputError(f"users: the solution has {len(solution.users)}, the instance {instance.num_users}")
+    start, lengths = instance.request_start.tolist(), instance.requests["length"].tolist()
+    for u, decisions in enumerate(solution.users):
+        if len(decisions) != start[u + 1] - start[u]:
+            raise InputError(f"users[{u}]: {len(decisions)} decisions for {start[u + 1] - start[u]} requests")
+        for k, decision in enumerate(decisions):
+            length = lengths[start[u] + k]
+            if decision.clock_hz and len(decision.clock_hz) != length:
+                raise InputError(f"users[{u}][{k}].clock_hz: {len(decision.clock_hz)} for a chain of {length}")
+            for server in decision.servers:
+                if not 0 <= server < instance.num_servers:
+                    raise InputError(f"users[{u}][{k}].servers: {server} is an unknown server")
+
+
+def _follow_chains(instance: Instance, solution: Solution) -> tuple[Array, Array, Array, list[str]]:
+    """Each function's clock and server, each request's link delay, and what is wrong along the walks."""
+    links = {(source, target): delay for source, target, delay in instance.links.tolist()}
+    homes = instance.users["server"][instance.requests["user"]].tolist()
+    kinds = instance.functions["kind"].tolist()
+    clock = np.zeros(len(kinds))
+    server = np.zeros(len(kinds), dtype=np.int64)
+    hops_s = np.zeros(instance.num_requests)
+    violations = []
+    for r, (decision, first) in enumerate(zip(solution.decisions, instance.chain_start.tolist(), strict=False)):
+        clock[first : first + len(decision.clock_hz)] = decision.clock_hz
+        if min(decision.clock_hz, default=1) <= 0:
+            violations.append(f"{request_name(instance, r)} has a clock that is not positive")
+        at = homes[r]
+        for i, to in enumerate(decision.servers, first):
+            if to != at and (at, to) not in links:
+                violations.append(f"{request_name(instance, r)} moves from server {at} to {to}, but no link does")
+            if not instance.library[to, kinds[i]]:
+                function = instance.function_names[kinds[i]]
+                violations.append(
+                    f"{request_name(instance, r)} runs {function!r} on server {to}, whose library lacks it"
+                )
+            hops_s[r] += links.get((at, to), 0.0)
+            server[i] = at = to
+    return clock, server, hops_s, violations

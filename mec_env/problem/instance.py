@@ -1,0 +1,153 @@
+"""One problem to solve, as flat read-only tables in SI units."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from mec_env.aliases import Array
+from mec_env.errors import InputError, brief
+from mec_env.problem.checks import check_instance
+
+
+def _table(ints: str, floats: str) -> np.dtype[Any]:
+    return np.dtype([(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()])
+
+
+SERVER = _table("has_all", "capacity_hz eta price_per_cycle x_m y_m")
+LINK = _table("source target", "delay_s")
+USER = _table("server", "rate_bps capacity_hz kappa tx_power_w deadline_s energy_budget_j cost_budget x_m y_m")
+REQUEST = _table("user length", "data_bits")
+FUNCTION = _table("kind", "cycles_per_bit data_ratio")
+ARRIVAL = _table("device", "time_s hold_s")
+TABLES = {"servers": SERVER, "links": LINK, "users": USER, "requests": REQUEST, "functions": FUNCTION}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """Servers, links, users and their requests. Immutable, and validated when built.
+
+    Each table is a NumPy structured array, so ``instance.users["deadline_s"]`` is a column.
+    Get an instance from :func:`generate`, :func:`load_instance` or :func:`build_instance`.
+
+    Attributes:
+        servers: ``capacity_hz``, ``eta``, ``price_per_cycle``, ``has_all`` (every function), ``x_m``, ``y_m``.
+        links: directed ``source``, ``target`` and ``delay_s``.
+        users: home ``server``, ``rate_bps``, ``capacity_hz``, ``kappa``, ``tx_power_w``, ``deadline_s``,
+            ``energy_budget_j``, ``cost_budget``, ``x_m``, ``y_m``. An unknown position is NaN.
+        requests: ``user`` (ascending), ``data_bits`` and the ``length`` of the chain.
+        functions: every chain in turn: ``kind`` (an index into ``function_names``), ``cycles_per_bit``
+            and the cumulative ``data_ratio``.
+        library: booleans of shape (servers, function names).
+        arrivals: ``None``, unless the instance is online. Then each row of ``users`` is one arrival with one
+            request, and this gives its ``device``, its ``time_s`` (ascending) and its ``hold_s``.
+    """
+
+    servers: Array
+    links: Array
+    users: Array
+    requests: Array
+    functions: Array
+    library: Array
+    function_names: tuple[str, ...]
+    theta_tx: float
+    reject_penalty: float
+    server_names: tuple[str, ...] = ()
+    user_names: tuple[str, ...] = ()
+    arrivals: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name, dtype in {**TABLES, "arrivals": ARRIVAL}.items():
+            if (given := getattr(self, name)) is None:
+                continue
+            table = np.empty(len(given), dtype)
+            for column in dtype.names or ():
+                table[column] = given[column]
+            self._freeze(name, table)
+        library = np.array(self.library, dtype=bool).reshape(self.num_servers, len(self.function_names))
+        self._freeze("library", library | (self.servers["has_all"][:, None] != 0))
+        check_instance(self)
+
+    def _freeze(self, name: str, array: Array) -> None:
+        array.flags.writeable = False
+        object.__setattr__(self, name, array)
+
+    @property
+    def online(self) -> bool:
+        return self.arrivals is not None
+
+    @property
+    def num_servers(self) -> int:
+        return len(self.servers)
+
+    @property
+    def num_users(self) -> int:
+        return len(self.users)
+
+    @property
+    def num_requests(self) -> int:
+        return len(self.requests)
+
+    @property
+    def request_start(self) -> Array:
+        """User ``u`` owns requests ``request_start[u]`` up to ``request_start[u + 1]``."""
+        return np.searchsorted(self.requests["user"], np.arange(self.num_users + 1))
+
+    @property
+    def chain_start(self) -> Array:
+        """Request ``r`` owns functions ``chain_start[r]`` up to ``chain_start[r + 1]``."""
+        return np.concatenate(([0], np.cumsum(self.requests["length"])))
+
+    @property
+    def cycles(self) -> Array:
+        """The work ``w`` of each function."""
+        bits = np.repeat(self.requests["data_bits"], self.requests["length"])
+        return np.asarray(bits * self.functions["data_ratio"] * self.functions["cycles_per_bit"])
+
+    def _content(self) -> tuple[object, ...]:
+        # Functions are compared by name, since their numbering depends on the order in a file.
+        names = np.array(self.function_names, dtype=object)
+        some = [() if s["has_all"] else sorted(names[row]) for s, row in zip(self.servers, self.library, strict=True)]
+        return (
+            *(getattr(self, table).tobytes() for table in ("servers", "links", "users", "requests")),
+            self.functions["cycles_per_bit"].tobytes(),
+            self.functions["data_ratio"].tobytes(),
+            tuple(names[self.functions["kind"]]),
+            tuple(map(tuple, some)),
+            None if self.arrivals is None else self.arrivals.tobytes(),
+            (self.theta_tx, self.reject_penalty, self.server_names, self.user_names),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy goes through the constructor so that its arrays are read-only too.
+        return Instance, tuple(getattr(self, field.name) for field in fields(self))
+
+    def __repr__(self) -> str:
+        return f"Instance({self.num_servers} servers, {self.num_users} users, {self.num_requests} requests)"
+
+
+def check_is_instance(value: object) -> Instance:
+    if not isinstance(value, Instance):
+        raise InputError(f"instance: expected an Instance, not {brief(value)}")
+    return value
+
+
+def take_arrivals(instance: Instance, indices: Array) -> Instance:
+    """Some arrivals of an online instance, in that order, as the users of a static one."""
+    requests, start = instance.requests[indices], instance.chain_start
+    requests["user"] = np.arange(len(indices))
+    rows = [row for index in indices for row in range(start[index], start[index + 1])]
+    return replace(
+        instance,
+        users=instance.users[indices],
+        requests=requests,
+        functions=instance.functions[rows],
+        user_names=(),
+        arrivals=None,
+    )

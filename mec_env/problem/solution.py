@@ -1,0 +1,63 @@
+"""What to do with each request of an instance."""
+
+import math
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from mec_env.errors import InputError, brief, unknown
+from mec_env.problem.instance import Instance
+
+Mode = Literal["local", "offload", "reject"]
+MODES: tuple[Mode, ...] = ("local", "offload", "reject")
+
+
+@dataclass(frozen=True, slots=True, init=False)
+class Decision:
+    """The outcome of one request: a clock for each function and, if offloaded, a server for each."""
+
+    mode: Mode
+    clock_hz: tuple[float, ...]
+    servers: tuple[int, ...]
+
+    def __init__(self, mode: Mode, clock_hz: Iterable[float] = (), servers: Iterable[int] = ()) -> None:
+        if mode not in MODES:
+            raise unknown("mode", mode, MODES)
+        object.__setattr__(self, "mode", mode)
+        object.__setattr__(self, "clock_hz", tuple(map(float, clock_hz)))
+        object.__setattr__(self, "servers", tuple(map(operator.index, servers)))
+        if not all(map(math.isfinite, self.clock_hz)):
+            raise InputError(f"clock_hz: {brief(self.clock_hz)} must be finite")
+        if (mode == "reject") == bool(self.clock_hz):
+            raise InputError(f"clock_hz: mode {mode!r} {'takes none' if self.clock_hz else 'needs clocks'}")
+        expected = len(self.clock_hz) if mode == "offload" else 0
+        if len(self.servers) != expected:
+            raise InputError(f"servers: mode {mode!r} needs {expected} here, not {len(self.servers)}")
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Solution:
+    """``users[u][k]`` is the decision for request ``k`` of user ``u``. Immutable."""
+
+    users: tuple[tuple[Decision, ...], ...]
+
+    def __init__(self, users: Iterable[Iterable[Decision]]) -> None:
+        object.__setattr__(self, "users", tuple(map(tuple, users)))
+
+    @classmethod
+    def from_decisions(cls, instance: Instance, decisions: Sequence[Decision]) -> "Solution":
+        """Group one decision per row of ``instance.requests`` by user."""
+        if len(decisions) != instance.num_requests:
+            raise InputError(f"{len(decisions)} decisions for {instance.num_requests} requests")
+        return cls(decisions[a:b] for a, b in pairwise(instance.request_start.tolist()))
+
+    @property
+    def decisions(self) -> tuple[Decision, ...]:
+        """All decisions, in the order of ``instance.requests``."""
+        return tuple(decision for user in self.users for decision in user)
+
+    def __repr__(self) -> str:
+        modes = [decision.mode for decision in self.decisions]
+        return f"Solution({', '.join(f'{modes.count(mode)} {mode}' for mode in MODES)})"

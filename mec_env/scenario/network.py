@@ -1,0 +1,100 @@
+"""The part of a scenario that is the same for every seed: servers, links, and where users sit."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mec_env import limits
+from mec_env.aliases import Array
+from mec_env.errors import InputError, about, unknown
+from mec_env.problem.instance import FUNCTION, LINK, REQUEST, SERVER, USER, Instance
+from mec_env.scenario.geometry import Geometry, Link, build_geometry
+from mec_env.scenario.settings import Cloud, Scenario, ServerChange
+
+
+class Network(NamedTuple):
+    instance: Instance  # with no users; the stations come first, then the clouds
+    geometry: Geometry
+    drawn_libraries: Array
+
+
+def build_network(scenario: Scenario) -> Network:
+    """Files are read, and their notes logged, once for as long as they do not change."""
+    stamps = []
+    for name in (scenario.sites, scenario.users, scenario.topology):
+        try:
+            stamps.append(hash(Path(name).read_bytes()) if isinstance(name, str) and _small_file(name) else None)
+        except (OSError, ValueError):
+            stamps.append(None)
+    return _build(scenario, tuple(stamps))
+
+
+def _small_file(name: str) -> bool:
+    return Path(name).is_file() and Path(name).stat().st_size <= limits.FILE_BYTES
+
+
+def _station(which: str, geometry: Geometry) -> int:
+    """By name, or else by number."""
+    if geometry.names.count(which) == 1:
+        return geometry.names.index(which)
+    if which.isdecimal() and int(which) < len(geometry.positions):
+        return int(which)
+    if which in geometry.names:
+        raise InputError(f"several stations are named {which!r}; give the number")
+    raise unknown("station", which, geometry.names or map(str, range(len(geometry.positions))))
+
+
+def _cloud_links(cloud: Cloud, m: int, geometry: Geometry) -> list[Link]:
+    chosen = (
+        range(len(geometry.positions))
+        if cloud.stations is None
+        else {_station(each, geometry) for each in cloud.stations}
+    )
+    return [
+        link
+        for station in chosen
+        for link in [(station, m, cloud.delay_s), (m, station, cloud.delay_s)][: 1 + cloud.two_way]
+    ]
+
+
+@lru_cache(maxsize=8)
+def _build(scenario: Scenario, _stamps: object) -> Network:
+    geometry, functions = build_geometry(scenario), scenario.function_names
+    count, links = len(geometry.positions), list(geometry.links)
+    limits.check_count("servers", count + len(scenario.clouds), limits.SERVERS)
+    servers = np.zeros(count + len(scenario.clouds), SERVER)
+    servers["x_m"] = servers["y_m"] = np.nan
+    servers["x_m"][:count], servers["y_m"][:count] = geometry.positions.T
+    servers["capacity_hz"][:count] = geometry.capacity_hz
+    servers["eta"], servers["price_per_cycle"] = scenario.eta, scenario.price_per_cycle
+    drawn = (np.arange(len(servers)) < count) & (scenario.library_size is not None)
+    servers["has_all"] = ~drawn
+    library = np.zeros((len(servers), len(functions)), dtype=bool)
+
+    def apply(m: int, settings: Cloud | ServerChange) -> None:
+        for name in ("capacity_hz", "eta", "price_per_cycle"):
+            if (value := getattr(settings, name)) is not None:
+                servers[name][m] = value
+        if settings.functions is not None:
+            for name in set(settings.functions) - set(functions):
+                raise unknown("function", name, functions)
+            servers["has_all"][m] = drawn[m] = False
+            library[m] = [name in settings.functions for name in functions]
+
+    for k, change in enumerate(scenario.servers):
+        with about(f"servers[{k}]"):
+            apply(_station(change.station, geometry), change)
+    for k, cloud in enumerate(scenario.clouds):
+        with about(f"clouds[{k}]"):
+            apply(count + k, cloud)
+            links += _cloud_links(cloud, count + k, geometry)
+            limits.check_count("links", len(links), limits.LINKS)
+    names = (*(geometry.names or [""] * count), *(cloud.name for cloud in scenario.clouds))
+    nobody = np.zeros(0, USER), np.zeros(0, REQUEST), np.zeros(0, FUNCTION)
+    objective = scenario.theta_tx, scenario.reject_penalty
+    instance = Instance(
+        servers, np.array(sorted(links), LINK), *nobody, library, functions, *objective, names if any(names) else ()
+    )
+    return Network(instance, geometry, np.flatnonzero(drawn))

@@ -1,0 +1,39 @@
+"""Scenarios by name or from a file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from mec_env.aliases import PathLike
+from mec_env.errors import InputError, about, brief, unknown
+from mec_env.files.scenario_file import read_scenario_file
+from mec_env.scenario.settings import Scenario
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "libraries": {"topology": "ring", "library_size": 5},
+    "overload": {"data_bits": 1.2e6},
+    "cloud": {"server_capacity_hz": (1.4e9, 2.9e9, 3.0e9, 3.6e9), "clouds": [{"capacity_hz": 4e9}]},
+    "large": {"cells": 40, "topology": "grid"},
+}
+
+
+def _preset(name: str) -> Scenario:
+    if name not in PRESETS:
+        raise unknown("scenario", name, PRESETS)
+    return Scenario(**PRESETS[name])
+
+
+def load_scenario(scenario: PathLike | Scenario = "paper", **settings: Any) -> Scenario:
+    """A preset, a scenario file (TOML, YAML or JSON) or a ``Scenario``, with ``settings`` changed."""
+    if isinstance(scenario, Scenario):
+        loaded = scenario
+    elif not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"scenario: expected a name, a file or a Scenario, not {brief(scenario)}")
+    elif Path(scenario).suffix:
+        with about(scenario):
+            extends, own = read_scenario_file(Path(scenario))
+            loaded = _preset(extends).replace(**own)
+    else:
+        loaded = _preset(str(scenario))
+    return loaded.replace(**settings) if settings else loaded

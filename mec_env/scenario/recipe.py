@@ -1,0 +1,62 @@
+"""A scenario's random part, as the arrays that the drawing kernel reads."""
+
+import numpy as np
+
+from mec_env.aliases import Array
+from mec_env.scenario.draw import PROFILE, RULES, STEP, Recipe
+from mec_env.scenario.network import Network
+from mec_env.scenario.settings import Scenario, UserClass
+
+
+def build_recipe(scenario: Scenario, network: Network) -> Recipe:
+    rules = (
+        *scenario.chain_length,
+        scenario.library_size or 0,
+        *scenario.user_distance_m,
+        scenario.path_loss_exponent,
+        scenario.bandwidth_hz,
+        10 ** (scenario.sir_cap_db / 10),
+        *scenario.cycles_per_bit,
+        *scenario.data_ratio,
+    )
+    kinds, names, seats = (scenario.user_classes or (UserClass(),), scenario.function_names, network.geometry.seats)
+    steps = [
+        (
+            names.index(step.function),
+            *(step.cycles_per_bit or scenario.cycles_per_bit),
+            *(step.data_ratio or scenario.data_ratio),
+        )
+        for chain in scenario.chains
+        for step in chain.functions
+    ]
+    shares = [
+        [chain.share * (not kind.chains or chain.name in kind.chains) for chain in scenario.chains] for kind in kinds
+    ]
+    return Recipe(
+        rules=np.array([rules], RULES),
+        seats=seats,
+        by_pilot=np.argsort(seats["pilot"], kind="stable"),
+        drawn_libraries=network.drawn_libraries,
+        profiles=np.concatenate([_profile(scenario, kind) for kind in kinds], dtype=PROFILE),
+        profile_weights=np.array([kind.share for kind in kinds]),
+        chain_weights=np.array(shares, dtype=float),
+        chain_start=np.cumsum([0, *(len(chain.functions) for chain in scenario.chains)]),
+        steps=np.array(steps, STEP),
+    )
+
+
+def _profile(scenario: Scenario, kind: UserClass) -> Array:
+    settings, profile = (
+        {**dict(scenario), **{name: value for name, value in kind if value is not None}},
+        np.zeros(1, PROFILE),
+    )
+    for name in ("kappa", "tx_power_w", "deadline_s", "energy_budget_j", "cost_budget"):
+        profile[name] = settings[name]
+    clocks, requests = settings["device_capacity_hz"], settings["requests_per_user"]
+    profile["requests"], profile["request_bits"] = requests, settings["data_bits"] / max(requests, 1)
+    profile["choices"], profile["capacity_hz"][0, : len(clocks)] = len(clocks), clocks
+    return profile
+
+
+def longest_chain(recipe: Recipe) -> int:
+    return int(np.diff(recipe.chain_start).max() if len(recipe.steps) else recipe.rules["longest"][0])

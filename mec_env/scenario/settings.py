@@ -1,0 +1,226 @@
+"""Every parameter of the model, validated."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import networkx as nx
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mec_env import limits
+from mec_env.errors import InputError, brief, unknown
+from mec_env.files import schema as s
+from mec_env.files.graph_formats import SUFFIXES
+from mec_env.files.quantities import check_clock
+from mec_env.scenario.backbone import Backbone, backbone_of
+from mec_env.scenario.draw import DEVICE_CHOICES
+from mec_env.scenario.topologies import TOPOLOGIES
+
+LOADS = ("poisson", "bursty")
+
+
+def _is_list(value: object) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | dict)
+
+
+def _as_list(value: Any) -> Any:
+    return list(value) if _is_list(value) else [value]
+
+
+def _as_range(value: Any) -> Any:
+    if not _is_list(value):
+        return value, value
+    if len(value) != 2:
+        raise InputError(f"expected one value or [lowest, highest], not {len(value)} values")
+    return tuple(value)
+
+
+def _file(value: Any) -> Any:
+    """Absolute, so that a stored scenario still finds it from another folder."""
+    return str(Path(value).absolute()) if isinstance(value, str | os.PathLike) else value
+
+
+def _topology(value: Any) -> Any:
+    if isinstance(value, nx.Graph):
+        return backbone_of(value, "graph")
+    if isinstance(value, dict):
+        return Backbone.parse(value)
+    if isinstance(value, str | os.PathLike):
+        name = str(value).strip()
+        shape = name.lower().replace("_", "-").replace(" ", "-")
+        return _file(name) if shape.endswith(SUFFIXES) else shape if shape in TOPOLOGIES else name
+    if value is not None and not isinstance(value, Backbone):
+        raise InputError(f"expected a name, a file or a NetworkX graph, not {brief(value)}")
+    return value
+
+
+def _arrivals(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike) and Path(value).suffix:
+        return _file(value)
+    if str(value).strip().lower() not in LOADS:
+        raise InputError(f"{unknown('load', value, LOADS)}, or a CSV file")
+    return str(value).strip().lower()
+
+
+def _region(value: Any) -> Any:
+    corners = re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value
+    if corners is not None and not (_is_list(corners) and len(corners) == 4):
+        raise InputError(f"expected two corners as four numbers, not {brief(value)}")
+    return corners
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise InputError(f"the range {pair[0]:g} to {pair[1]:g} is the wrong way round")
+    return pair
+
+
+RANGE, ORDERED, ONE_OR_MORE = BeforeValidator(_as_range), AfterValidator(_ordered), BeforeValidator(_as_list)
+Hertz = Annotated[s.Hertz, AfterValidator(check_clock)]
+File = Annotated[str | None, BeforeValidator(_file)]
+Names = Annotated[tuple[s.Name, ...], ONE_OR_MORE]
+Time = Annotated[s.Seconds, Field(ge=limits.SHORTEST_S, le=limits.LONGEST_S)]
+Range = Annotated[tuple[s.Positive, s.Positive], RANGE, ORDERED]
+Length = Annotated[s.Count, Field(ge=1, le=limits.CHAIN_LENGTH)]
+Clocks = Annotated[tuple[Hertz, ...], Field(min_length=1), ONE_OR_MORE]
+DeviceClocks = Annotated[tuple[Hertz, ...], Field(min_length=1, max_length=DEVICE_CHOICES), ONE_OR_MORE]
+Requests = Annotated[s.Count, Field(le=limits.REQUESTS_PER_USER)]
+
+
+class Cloud(s.Settings):
+    """A server that is nobody's home."""
+
+    name: s.Name = ""
+    capacity_hz: Hertz = 20e9
+    eta: s.Eta = 1.0
+    price_per_cycle: s.NonNegative = 1e-11
+    functions: Names | None = None
+    delay_s: s.Delay = 0.05
+    stations: Names | None = None
+    two_way: bool = True
+
+
+class ServerChange(s.Settings):
+    """What sets one station's server apart. ``station`` is its name or number."""
+
+    station: s.Name
+    capacity_hz: Hertz | None = None
+    eta: s.Eta | None = None
+    price_per_cycle: s.NonNegative | None = None
+    functions: Names | None = None
+
+
+class Step(s.Settings):
+    """A function of a catalogue's chain. What is left out comes from the scenario."""
+
+    function: s.Name
+    cycles_per_bit: Range | None = None
+    data_ratio: Range | None = None
+
+
+def _steps(value: Any) -> Any:
+    return [{"function": step} if isinstance(step, str) else step for step in _as_list(value)]
+
+
+class Chain(s.Settings):
+    name: s.Name = ""
+    share: s.Positive = 1.0
+    functions: Annotated[tuple[Step, ...], Field(min_length=1, max_length=limits.CHAIN_LENGTH), BeforeValidator(_steps)]
+
+
+class UserClass(s.Settings):
+    """A kind of user. What is left out comes from the scenario."""
+
+    name: s.Name = ""
+    share: s.Positive = 1.0
+    chains: Names | None = None
+    device_capacity_hz: DeviceClocks | None = None
+    kappa: s.NonNegative | None = None
+    tx_power_w: s.Watts | None = None
+    deadline_s: s.Seconds | None = None
+    energy_budget_j: s.Joules | None = None
+    cost_budget: s.Positive | None = None
+    data_bits: s.Bits | None = None
+    requests_per_user: Requests | None = None
+
+
+class Scenario(s.Settings):
+    """A family of instances, one for each seed. The defaults are the ``paper`` preset.
+
+    Quantities are SI numbers or text such as ``"3.6 GHz"``. A range is ``(lowest, highest)`` or one
+    value, and is drawn uniformly. ``docs/scenarios.md`` describes each setting.
+    """
+
+    # The objective
+    theta_tx: s.Share = 0.5
+    reject_penalty: s.NonNegative = 1.0
+    # Stations and backhaul
+    cells: Annotated[s.Count, Field(ge=1, le=limits.SERVERS)] = 4
+    cell_spacing_m: s.Metres = 1600.0
+    sites: File = None
+    topology: Annotated[str | Backbone | None, BeforeValidator(_topology)] = None
+    link_delay_s: s.Delay = 0.01
+    server_capacity_hz: Clocks = (1.7e9, 3.6e9, 3.8e9, 4.5e9)
+    eta: s.Eta = 1.0
+    price_per_cycle: s.NonNegative = 2.5e-12
+    library_size: s.Count | None = None
+    servers: tuple[ServerChange, ...] = ()
+    clouds: tuple[Cloud, ...] = ()
+    # Radio
+    user_distance_m: Annotated[tuple[s.Metres, s.Metres], RANGE, ORDERED] = (100.0, 800.0)
+    path_loss_exponent: Annotated[s.Positive, Field(le=10)] = 3.8
+    bandwidth_hz: Hertz = 300e3
+    sir_cap_db: s.Decibels = 100.0
+    # Users
+    users_per_cell: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 8
+    users: File = None
+    device_capacity_hz: DeviceClocks = (0.4e9, 0.5e9, 0.6e9, 0.7e9, 0.8e9)
+    kappa: s.NonNegative = 1e-26
+    tx_power_w: s.Watts = 0.01
+    deadline_s: s.Seconds = 0.8
+    energy_budget_j: s.Joules = 0.1
+    cost_budget: s.Positive = 0.035
+    data_bits: s.Bits = 0.8e6
+    requests_per_user: Requests = 5
+    user_classes: Annotated[tuple[UserClass, ...], Field(max_length=1000)] = ()
+    # Chains
+    functions: Annotated[s.Count, Field(ge=1, le=limits.FUNCTION_NAMES)] = 8
+    chain_length: Annotated[tuple[Length, Length], RANGE, ORDERED] = (2, 4)
+    cycles_per_bit: Range = (200.0, 500.0)
+    data_ratio: Range = (0.3, 0.6)
+    chains: Annotated[tuple[Chain, ...], Field(max_length=1000)] = ()
+    # Online only
+    arrivals: Annotated[str, BeforeValidator(_arrivals)] = "poisson"
+    arrival_rate_hz: Annotated[s.Hertz, Field(ge=1e-6, le=1e6)] = 0.12
+    hold_s: Annotated[tuple[Time, Time], RANGE, ORDERED] = (10.0, 50.0)
+    speed_m_per_s: Annotated[tuple[s.Speed, s.Speed], RANGE, ORDERED] = (1.0, 15.0)
+    day_s: Time = 300.0
+    horizon: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 1000
+    # A part of the files
+    region: Annotated[tuple[s.Coordinate, ...] | None, BeforeValidator(_region)] = None
+    sample_sites: Annotated[s.Count, Field(ge=1)] | None = None
+    sample_users: Annotated[s.Count, Field(ge=1)] | None = None
+    sample_seed: s.Count = 0
+
+    @property
+    def function_names(self) -> tuple[str, ...]:
+        listed = dict.fromkeys(step.function for chain in self.chains for step in chain.functions)
+        return tuple(listed or (f"f{kind}" for kind in range(self.functions)))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        count = len(self.function_names)
+        limits.check_count("function names", count, limits.FUNCTION_NAMES)
+        for k, kind in enumerate(self.user_classes):
+            for name in set(kind.chains or ()) - {chain.name for chain in self.chains}:
+                raise InputError(f"user_classes[{k}].chains: {unknown('chain', name, (c.name for c in self.chains))}")
+        if self.sample_users and not self.users:
+            raise InputError("sample_users: needs a users file; without one, set users_per_cell")
+        if not self.chains and self.chain_length[1] > count:
+            raise InputError(
+                f"chain_length: {self.chain_length[1]} distinct functions need more than functions={count}"
+            )
+        if (self.library_size or 0) > count:
+            raise InputError(f"library_size: {self.library_size} is more than the {count} functions")
+        return self
