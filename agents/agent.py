@@ -87,19 +87,19 @@ class Agent:
             warm_up("random", allocator or "native", check_is_instance(instance).online)
             timer = Timer(limit)
             report("playing greedily")
-            played = self._play([0], instance=instance, allocator=allocator)
+            played = self.play([0], instance=instance, allocator=allocator)
             # A batch takes no longer than its episodes would one by one.
             episode_seconds, drawn = timer.elapsed, 0
             while count := int(min(samples - drawn, max(timer.left, 0) / episode_seconds)):
                 report(f"{drawn} of {samples} samples drawn")
-                played += self._play([0] * count, random, instance=instance, allocator=allocator)
+                played += self.play([0] * count, random, instance=instance, allocator=allocator)
                 drawn += count
             best = min(played, key=lambda pair: evaluate(*pair).cost)[1] if drawn else played[0][1]
         warnings = (f"the time limit left room for {drawn} of {samples} samples",) if drawn < samples else ()
         hindsight = instance.online and samples > 0
         return scored(instance, Answer(best, warnings=warnings, cut_short=bool(warnings), hindsight=hindsight), timer)
 
-    def _play(
+    def play(
         self, seeds: list[int], random: np.random.Generator | None = None, **arguments: Any
     ) -> list[tuple[Instance, Solution]]:
         """One episode for each instance seed, in environments made with ``arguments``."""

@@ -11,7 +11,6 @@ from agents.networks import Network
 from agents.settings import TrainSettings
 from baselines.price.rule import PriceRule
 from mec_env.aliases import Array
-from mec_env.core.convert import row
 from mec_env.envs import JcoraEnv, ObservationLayout
 
 _DETOURS = 0.03  # the share of random actions, so that the lessons include recovering from mistakes
@@ -20,8 +19,7 @@ _SMOOTHING = 0.03  # leaves some doubt, which reinforcement learning needs to ex
 
 
 def _price_teacher(env: JcoraEnv) -> Callable[[], int]:
-    rule = PriceRule(row(env._dynamics.batch, 0))
-    return lambda: int(rule.costs().argmin())
+    return PriceRule(env.dynamics.episodes.row(0)).act
 
 
 def _exact_teacher(env: JcoraEnv) -> Callable[[], int]:

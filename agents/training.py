@@ -155,8 +155,8 @@ def _episode_steps(settings: TrainSettings) -> int:
         return 1
     if settings.env == ONLINE:
         return max(scenario.horizon for scenario in settings.scenarios)
-    tables = [Generator(scenario).blank(1) for scenario in settings.scenarios]
-    return max(t.functions.size if settings.env == "JCORA-Chain-v0" else t.requests.size for t in tables)
+    ledgers = [Generator(scenario).blank(1) for scenario in settings.scenarios]
+    return max((each.functions if settings.env == "JCORA-Chain-v0" else each.requests).size for each in ledgers)
 
 
 def _describe(point: dict[str, float]) -> str:

@@ -30,7 +30,7 @@ class Validator:
 
     def score(self, agent: Agent) -> dict[str, float]:
         """``gap`` compares each scenario's mean cost with its mean bound, so dear and cheap count alike."""
-        reports = [[evaluate(*pair) for pair in agent._play(self._seeds, scenario=each)] for each in self._scenarios]
+        reports = [[evaluate(*pair) for pair in agent.play(self._seeds, scenario=each)] for each in self._scenarios]
         costs, rejected = (
             np.array([[getattr(r, name) for r in row] for row in reports]) for name in ("cost", "rejected")
         )

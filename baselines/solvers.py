@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import cache
 
 from baselines.classic.home_only import gojra, hoda
-from baselines.classic.random_choice import random_policy
-from baselines.gtda.algorithm_1 import gtda, gtda_repair
+from baselines.classic.random_choice import random_choice
+from baselines.gtda.algorithm_1 import algorithm_1
+from baselines.gtda.repair import gtda_repair
 from baselines.gtda.slave_problem import check_allocator
 from baselines.online.rivals import ONLINE
 from baselines.price.rule import price
@@ -26,13 +27,13 @@ def _exact(job: Job) -> Answer:
 
 # Each solver, with its default allocator.
 _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
-    "gtda": (gtda, "cvxpy"),
+    "gtda": (algorithm_1, "cvxpy"),
     "gtda-repair": (gtda_repair, "cvxpy"),
     "gojra": (gojra, "cvxpy"),
     "hoda": (hoda, "cvxpy"),
     "price": (price, "native"),
     "exact": (_exact, "native"),
-    "random": (random_policy, "native"),
+    "random": (random_choice, "native"),
 }
 SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(ONLINE)
 
@@ -91,7 +92,8 @@ def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
     from baselines.exact.solver import bound_alone
 
     arrivals, timer = check_is_instance(instance).arrivals, Timer(time_limit)
-    with heartbeat("lower bound"):
+    with heartbeat("bound") as report:
+        report("finding the lower bound")
         return bound_alone(instance, timer) if arrivals is None else hindsight_bound(instance, arrivals, timer)
 
 

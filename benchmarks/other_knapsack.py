@@ -6,68 +6,69 @@ jcora bench --suite libraries --solvers gtda,gtda-repair,benchmarks.other_knapsa
 import numpy as np
 from ortools.algorithms.python import knapsack_solver
 
-from baselines.gtda.algorithm_1 import gtda
-from baselines.gtda.algorithm_2 import _completable, _reserve, fall_back
+from baselines.gtda.algorithm_1 import algorithm_1
+from baselines.gtda.algorithm_2 import fall_back, reserve
+from baselines.gtda.completion import can_be_completed
 from baselines.result import Job
 from baselines.timer import Timer
-from mec_env.core.settle import time_left
-from mec_env.core.tables import LOCAL, OFFLOAD
+from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD
+from mec_env.core.walks import time_left
 
 UNITS_PER_GHZ = 1000
 
 
-def may_go(t, estimates, r, i, server):
-    function = t.functions[i]
-    if function["server"] >= 0 or not t.library[server, function["kind"]]:
+def may_go(ledger, estimates, index, row, server):
+    function = ledger.functions[row]
+    if function["server"] >= 0 or not ledger.library[server, function["kind"]]:
         return False
     function["server"] = server
-    completable = _completable(t, estimates, t.requests[r])
-    function["server"] = -1
+    completable = can_be_completed(ledger, estimates.scratch, ledger.requests[index])
+    function["server"] = NOWHERE
     return completable
 
 
-def fill(t, estimates, requests, server):
+def fill(ledger, estimates, requests, server):
     """Place the waiting functions whose clocks sum nearest to the server's free capacity."""
-    room = int(max(t.servers["free"][server], 0) * UNITS_PER_GHZ)
-    first, length = t.requests["first"], t.requests["length"]
+    room = int(max(ledger.free[server], 0) * UNITS_PER_GHZ)
+    first, length = ledger.requests["first"], ledger.requests["length"]
     items = [
-        (r, i)
-        for r in requests
-        for i in range(first[r], first[r] + length[r])
-        if estimates.clock[r] * UNITS_PER_GHZ <= room and may_go(t, estimates, r, i, server)
+        (index, row)
+        for index in requests
+        for row in range(first[index], first[index] + length[index])
+        if estimates.clock[index] * UNITS_PER_GHZ <= room and may_go(ledger, estimates, index, row, server)
     ]
     if not items:
         return
-    sizes = [int(np.ceil(estimates.clock[r] * UNITS_PER_GHZ)) for r, _ in items]
+    sizes = [int(np.ceil(estimates.clock[index] * UNITS_PER_GHZ)) for index, _ in items]
     solver = knapsack_solver.KnapsackSolver(knapsack_solver.SolverType.KNAPSACK_DYNAMIC_PROGRAMMING_SOLVER, "fill")
     solver.init(sizes, [sizes], [room])
     solver.solve()
-    for k, (r, i) in enumerate(items):
-        if solver.best_solution_contains(k) and may_go(t, estimates, r, i, server):
-            t.functions["server"][i], t.functions["clock"][i] = server, 0.0
-            _reserve(t, t.requests[r], estimates.clock[r])
+    for k, (index, row) in enumerate(items):
+        if solver.best_solution_contains(k) and may_go(ledger, estimates, index, row, server):
+            ledger.functions["server"][row], ledger.functions["clock"][row] = server, 0.0
+            reserve(ledger, ledger.requests[index], estimates.clock[index])
 
 
-def complete(t, estimates, r):
-    request = t.requests[r]
-    if t.functions["server"][request["first"] :][: request["length"]].min() < 0 or time_left(t, request) <= 0:
+def complete(ledger, estimates, index):
+    request = ledger.requests[index]
+    if ledger.functions["server"][request["first"] :][: request["length"]].min() < 0 or time_left(ledger, request) <= 0:
         return False
-    return _reserve(t, request, max(estimates.clock[r], request["work"] / time_left(t, request)))
+    return reserve(ledger, request, max(estimates.clock[index], request["work"] / time_left(ledger, request)))
 
 
-def place(t, estimates):
-    t.servers["free"], t.functions["server"] = t.servers["capacity"], -1
-    leaving = np.flatnonzero(t.requests["mode"] != LOCAL)
-    t.requests["mode"][leaving] = OFFLOAD
-    for server in range(len(t.servers)):
-        fill(t, estimates, leaving[t.requests["home"][leaving] == server], server)
-    for server in np.argsort(-t.servers["free"] / t.servers["in_degree"].clip(1), kind="stable"):
-        fill(t, estimates, leaving, server)
-    for r in leaving:
-        if not complete(t, estimates, r):
-            _reserve(t, t.requests[r], 0.0)
-            fall_back(t, t.requests[r])
+def place(ledger, estimates):
+    ledger.free[:], ledger.functions["server"] = ledger.capacity, NOWHERE
+    leaving = np.flatnonzero(ledger.requests["mode"] != LOCAL)
+    ledger.requests["mode"][leaving] = OFFLOAD
+    for server in range(len(ledger.servers)):
+        fill(ledger, estimates, leaving[ledger.requests["home"][leaving] == server], server)
+    for server in np.argsort(-ledger.free / ledger.servers["in_degree"].clip(1), kind="stable"):
+        fill(ledger, estimates, leaving, server)
+    for index in leaving:
+        if not complete(ledger, estimates, index):
+            reserve(ledger, ledger.requests[index], 0.0)
+            fall_back(ledger, ledger.requests[index])
 
 
 def fill_the_server(instance):
-    return gtda(Job(instance, Timer(), 0, "native"), place).solution
+    return algorithm_1(Job(instance, Timer(), 0, "native"), place).solution

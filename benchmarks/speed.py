@@ -20,10 +20,6 @@ import numpy as np
 
 import baselines
 import mec_env
-from baselines.gtda.slave_problem import ALLOCATORS
-from mec_env.core.convert import store_solution, tables_of
-from mec_env.core.settle import gather
-from mec_env.core.tables import OFFLOAD
 
 ROUNDS = 7
 LARGER = {
@@ -92,15 +88,28 @@ def rates():
         show(name, f"{rate:9,.0f} steps/s  {rate / found['CartPole-v1']:.3f} x CartPole")
 
 
+def with_least_clocks(instance, solution):
+    """The clocks that the environments reserve, from which the slave problem starts."""
+    decisions = list(solution.decisions)
+    for k, roots in enumerate(np.split(np.sqrt(instance.cycles), instance.chain_start[1:-1])):
+        if decisions[k].servers:
+            seconds_taken = (roots**2 / decisions[k].clock_hz).sum()
+            decisions[k] = mec_env.Decision("offload", roots * roots.sum() / seconds_taken, decisions[k].servers)
+    return mec_env.Solution.from_decisions(instance, decisions)
+
+
 def slave():
     """On the placements that ``price`` ends with, whose servers are full, from their reserved clocks."""
+    from baselines.gtda.slave_problem import ALLOCATORS
+    from mec_env.core.convert import ledger_of, store_solution
+    from mec_env.core.settle import gather
+    from mec_env.core.tables import OFFLOAD
+
     problems = []
     for seed in range(20):
-        t = tables_of(instance := mec_env.generate(seed=seed))
-        store_solution(t, baselines.solve(instance, "price").solution)
-        problems.append(chains := gather(t, 0, len(t.requests), OFFLOAD))
-        chain, roots = (np.repeat(np.arange(len(chains.time)), np.diff(chains.start)), np.sqrt(chains.tasks["work"]))
-        chains.tasks["clock"] = roots * (np.bincount(chain, roots) / chains.time)[chain]
+        ledger = ledger_of(instance := mec_env.generate(seed=seed))
+        store_solution(ledger, with_least_clocks(instance, baselines.solve(instance, "price").solution))
+        problems.append(gather(ledger, 0, len(ledger.requests), OFFLOAD))
 
     def timed(allocator):
         return lambda: np.mean([seconds(allocator, each._replace(tasks=each.tasks.copy())) for each in problems])
@@ -108,6 +117,9 @@ def slave():
     found = medians({name: timed(allocator) for name, allocator in ALLOCATORS.items()})
     native, cvxpy = found["native"], found["cvxpy"]
     show("slave", f"native {native * 1e3:.3f} ms, CVXPY {cvxpy * 1e3:.1f} ms: {cvxpy / native:.0f} times")
+
+
+def gtda():
     for allocator, count in (("native", 30), (None, 30), ("cvxpy", 5)):
         times = [
             baselines.solve(mec_env.generate(seed=seed), "gtda", allocator=allocator).seconds for seed in range(count)
@@ -198,7 +210,7 @@ def training():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, slave, scaling, online_memory, startup, huge, training)}
+    parts = {part.__name__: part for part in (rates, slave, gtda, scaling, online_memory, startup, huge, training)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     for part in parser.parse_args().only:

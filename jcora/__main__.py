@@ -4,7 +4,7 @@ import logging
 import sys
 from collections.abc import Sequence
 
-from jcora.cli import app
+from jcora.cli.app import app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

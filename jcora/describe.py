@@ -1,44 +1,54 @@
 """An instance's size, its demand against its capacity, and the requests that nothing can serve."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from mec_env import InputError, Instance
 from mec_env.aliases import Array, Record
-from mec_env.core.convert import tables_of
-from mec_env.core.tables import Tables
+from mec_env.core.convert import ledger_of
+from mec_env.core.jit import allocating_kernel
+from mec_env.core.tables import Ledger
+from mec_env.core.walks import step_count, step_delay, step_target
+from mec_env.observations.priced.bids import opening_bids
 from mec_env.problem.evaluator import TOLERANCE, request_name
 
 _STRANDED = "expect about {} rejections of requests that cannot leave devices with no room for them all"
 
 
-def _fastest_walk_s(instance: Instance, t: Tables, request: Record) -> float:
+@allocating_kernel
+def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
     """No walk takes less, even on idle servers. Functions in a row on one server share its clock."""
-    functions, links = t.functions[request["first"] :][: request["length"]], instance.links
-    done = np.full((len(functions) + 1, len(t.servers)), np.inf)  # after that many functions, standing there
-    done[0, request["home"]] = 0
-    for first in range(len(functions)):
-        arrive = done[0].copy() if first == 0 else np.full(len(t.servers), np.inf)
-        np.minimum.at(arrive, links["target"], done[first, links["source"]] + links["delay_s"])
-        for last in range(first + 1, len(functions) + 1):
-            arrive = np.where(t.library[:, functions["kind"][last - 1]], arrive, np.inf)
-            done[last] = np.minimum(
-                done[last], arrive + functions["root"][first:last].sum() ** 2 / t.servers["capacity"]
-            )
-    return float(done[-1].min())
+    done = np.full((request.length + 1, len(ledger.servers)), math.inf)  # after that many functions, standing there
+    done[0, request.home] = 0.0
+    for first in range(request.length):
+        for at in range(len(ledger.servers)):
+            if done[first, at] == math.inf:
+                continue
+            # After the first function, staying put would have made the row before longer.
+            for step in range(1 if first else 0, step_count(ledger, at)):
+                to, stands, time, roots = step_target(ledger, at, step), at, done[first, at], 0.0
+                for depth in range(first, request.length):
+                    time, stands = time + step_delay(ledger, request, depth, stands, to), to
+                    roots += ledger.functions[request.first + depth].root
+                    done[depth + 1, to] = min(done[depth + 1, to], time + roots**2 / ledger.capacity[to])
+    fastest = math.inf
+    for time in done[request.length]:
+        fastest = min(fastest, time)
+    return fastest
 
 
-def _why_no_server(instance: Instance, t: Tables, request: Record) -> str | None:
-    deadline = t.users["deadline_s"][request["user"]]
-    kinds, uplink = t.functions["kind"][request["first"] :][: request["length"]], deadline - request["time"]
-    if request["need"] <= t.servers["capacity"][request["home"]] and t.library[request["home"], kinds].all():
+def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str | None:
+    deadline = ledger.users["deadline_s"][request["user"]]
+    kinds, uplink = ledger.functions["kind"][request["first"] :][: request["length"]], deadline - request["compute_s"]
+    if request["need"] <= ledger.capacity[request["home"]] and ledger.library[request["home"], kinds].all():
         return None
     if uplink >= deadline:
         return f"its uplink takes {uplink:.3g} s, against a deadline of {deadline:.3g} s"
-    for kind in kinds[~t.library[:, kinds].any(axis=0)]:
+    for kind in kinds[~ledger.library[:, kinds].any(axis=0)]:
         return f"no server has {instance.function_names[kind]!r}"
-    fastest = uplink + _fastest_walk_s(instance, t, request)
+    fastest = uplink + _fastest_walk_s(ledger, request)
     if fastest == np.inf:
         return "no walk over the links reaches its functions in order"
     return (
@@ -48,12 +58,12 @@ def _why_no_server(instance: Instance, t: Tables, request: Record) -> str | None
     )
 
 
-def _verdict(t: Tables, forced: Array, wanted: float) -> str:
-    capacity, region = t.servers["capacity"], t.servers["region"]
+def _verdict(ledger: Ledger, forced: Array, wanted: float) -> str:
+    capacity, region = ledger.capacity, ledger.servers["region"]
     if forced.sum() > capacity.sum():
         return "overloaded: the devices leave more than the servers can hold, so expect rejections"
     crowded = (np.bincount(region, forced) > np.bincount(region, capacity))[region] | (
-        forced > (t.hops <= 1) @ capacity
+        forced > (ledger.hops <= 1) @ capacity
     )
     if count := np.count_nonzero(crowded & (forced > capacity)):
         return f"overloaded in places: at {count} stations the devices leave more than the nearby servers can hold"
@@ -67,28 +77,28 @@ def _verdict(t: Tables, forced: Array, wanted: float) -> str:
 def describe(instance: Instance) -> dict[str, Any]:
     if instance.online:
         raise InputError("describe takes a static instance; an online one's demand varies over time")
-    t = tables_of(instance)
-    requests, device = t.requests, t.users["capacity"][t.requests["user"]]
+    ledger = ledger_of(instance)
+    requests, device = ledger.requests, ledger.users["capacity"][ledger.requests["user"]]
     need = np.where(requests["need"] < np.inf, requests["need"], 0)
-    never, stranded = [], 0
-    for r in np.flatnonzero(requests["forced"]).tolist():
-        if why := _why_no_server(instance, t, requests[r]):
-            need[r] = 0
-            if requests["local_least"][r] > device[r] * (1 + 2 * TOLERANCE):
-                too_large = f"needs {requests['local_least'][r]:.3g} GHz on a device of {device[r]:.3g} GHz"
-                never.append(f"{request_name(instance, r)} {too_large}, and {why}")
+    bids, never, stranded = opening_bids(ledger), [], 0
+    for index in np.flatnonzero(bids["forced"]).tolist():
+        if why := _why_no_server(instance, ledger, requests[index]):
+            need[index] = 0
+            if requests["local_least"][index] > device[index] * (1 + 2 * TOLERANCE):
+                too_large = f"needs {requests['local_least'][index]:.3g} GHz on a device of {device[index]:.3g} GHz"
+                never.append(f"{request_name(instance, index)} {too_large}, and {why}")
             else:  # its device could hold it, but not beside the user's others
                 stranded += 1
-    forced = np.bincount(requests["home"], need * requests["forced"], len(t.servers))
-    wanted = float(need[requests["bid"] > 0].sum())
+    forced = np.bincount(requests["home"], need * bids["forced"], len(ledger.servers))
+    wanted = float(need[bids["price"] > 0].sum())
     return {
         **{table: len(getattr(instance, table)) for table in ("servers", "links", "users", "requests")},
-        "components": len(np.unique(t.servers["region"])),
-        "server_ghz": float(t.servers["capacity"].sum()),
-        "device_ghz": float(t.users["capacity"].sum()),
+        "components": len(np.unique(ledger.servers["region"])),
+        "server_ghz": float(ledger.capacity.sum()),
+        "device_ghz": float(ledger.users["capacity"].sum()),
         "wanted_ghz": wanted,
         "forced_ghz": float(forced.sum()),
-        "load": _verdict(t, forced, wanted),
+        "load": _verdict(ledger, forced, wanted),
         "never_served": len(never),
         "stranded": stranded,
         "reasons": [_STRANDED.format(stranded), *never] if stranded else never,

@@ -14,7 +14,7 @@ import pytest
 
 import mec_env
 from mec_env.files.instance_json import from_dict
-from mec_env.problem.instance import ARRIVAL
+from mec_env.problem.columns import ARRIVAL
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"

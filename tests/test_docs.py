@@ -4,10 +4,10 @@ import re
 import shlex
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 import mec_env
-from mec_env.observations import layout as _layout
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,11 +36,16 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def entries_of(env_id):
+    layout = gym.make(env_id).unwrapped.layout
+    return [*layout.global_names, *layout.server_names, *layout.request_names]
+
+
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("scenarios.md", list(mec_env.Scenario.model_fields)),
-        ("observations.md", [*_layout.BY_FUNCTION, *_layout.BY_ARRIVAL, *_layout.PER_SERVER, *sum(_layout.WHOLE, ())]),
+        *(("observations.md", entries_of(env_id)) for env_id in gym.registry if env_id.startswith("JCORA")),
     ],
 )
 def test_every_name_is_documented(page, names):

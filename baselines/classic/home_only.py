@@ -1,60 +1,64 @@
 """GOJRA and HODA, the paper's baselines. Both use only the home server."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from baselines.gtda.algorithm_1 import estimate_clocks, savings
-from baselines.gtda.algorithm_2 import fall_back
-from baselines.gtda.slave_problem import allocate_all
-from baselines.gtda.step_0 import most_that_fit, step_zero
+from baselines.gtda.algorithm_1 import savings
+from baselines.gtda.algorithm_2 import equal_clocks, fall_back
+from baselines.gtda.slave_problem import Slave
+from baselines.gtda.step_0 import keep_local_what_fits, most_that_fit
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
-from mec_env.core.convert import solution_of, tables_of
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT
+from mec_env.core.convert import ledger_of
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.walks import FASTEST
+
+Chooser = Callable[[Array, Array, float], Array]  # from requests' sizes and gains, and the room, to a mask
 
 
 def gojra(job: Job) -> Answer:
     """Fill each server with as many requests as fit, whatever they gain."""
-    return _home_only(job, selective=False)
+    return _home_only(job, lambda sizes, _, room: most_that_fit(sizes, sizes, room))
 
 
 def hoda(job: Job) -> Answer:
     """Offload the requests that gain, largest gain first, while they fit."""
-    return _home_only(job, selective=True)
+    return _home_only(job, _largest_gain_first)
 
 
 def _largest_gain_first(sizes: Array, gains: Array, room: float) -> Array:
     chosen = np.zeros(len(sizes), dtype=bool)
     for k in np.argsort(-gains, kind="stable"):
-        chosen[k] = gains[k] > 0 and sizes[k] <= room
-        room -= sizes[k] if chosen[k] else 0
+        if gains[k] > 0 and sizes[k] <= room:
+            chosen[k] = True
+            room -= sizes[k]
     return chosen
 
 
-def _home_only(job: Job, selective: bool) -> Answer:
-    t = tables_of(job.instance)
-    requests, mode = t.requests, t.requests["mode"]
+def _lay_out_at_home(ledger: Ledger, clock: Array) -> Array:
+    """Give every function its home server and that clock. Return each request's GHz; infinite if it cannot."""
+    requests, functions = ledger.requests, ledger.functions
     owner = np.repeat(np.arange(len(requests)), requests["length"])
-    clock = estimate_clocks(t, np.zeros(len(requests)))
-    t.functions["server"], t.functions["clock"] = requests["home"][owner], clock[owner]
-    missing = np.bincount(owner, ~t.library[t.functions["server"], t.functions["kind"]], len(requests))
-    sizes = np.where((missing > 0) | (clock > FASTEST), np.inf, clock * requests["length"])
-    gains = savings(t, clock)
-    step_zero(t)
+    functions["server"], functions["clock"] = requests["home"][owner], clock[owner]
+    missing = np.bincount(owner, ~ledger.library[functions["server"], functions["kind"]], len(requests))
+    return np.where((missing > 0) | (clock > FASTEST), np.inf, clock * requests["length"])
+
+
+def _home_only(job: Job, choose_more: Chooser) -> Answer:
+    ledger, slave = ledger_of(job.instance), Slave(job.allocator)
+    requests, mode = ledger.requests, ledger.requests["mode"]
+    clock = equal_clocks(ledger, 0.0)
+    sizes, gains = _lay_out_at_home(ledger, clock), savings(ledger, clock)
+    keep_local_what_fits(ledger)
     overflow = mode == OFFLOAD
-    mode[overflow] = REJECT
-    for server, room in enumerate(t.servers["capacity"]):
-        here = requests["home"] == server
+    mode[overflow] = REJECT  # until a server takes them
+    for server in range(len(ledger.servers)):
+        here, room = requests["home"] == server, ledger.capacity[server]
         first, more = np.flatnonzero(here & overflow), np.flatnonzero(here & (mode == LOCAL))
         first = first[most_that_fit(sizes[first], sizes[first], room)]
-        room = max(room - sizes[first].sum(), 0.0)
-        chosen = (
-            _largest_gain_first(sizes[more], gains[more], room)
-            if selective
-            else most_that_fit(sizes[more], sizes[more], room)
-        )
-        mode[first] = mode[more[chosen]] = OFFLOAD
-    for r in sorted(np.flatnonzero(mode == REJECT), key=sizes.__getitem__):
-        fall_back(t, requests[r])
-    warnings = allocate_all(t, job.allocator)
-    return Answer(solution_of(job.instance, t), warnings=warnings)
+        more = more[choose_more(sizes[more], gains[more], max(room - sizes[first].sum(), 0.0))]
+        mode[first] = mode[more] = OFFLOAD
+    for index in sorted(np.flatnonzero(mode == REJECT), key=sizes.__getitem__):
+        fall_back(ledger, requests[index])
+    return Answer(slave.conclude(job.instance, ledger), warnings=slave.warnings)

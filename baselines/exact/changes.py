@@ -7,83 +7,98 @@ from baselines.exact.options import Options
 from mec_env.aliases import Array, Record
 from mec_env.core.chance import uniform
 from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.ledger import book_request, release_request
+from mec_env.core.records import record
+from mec_env.core.resources import release, release_all
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, Tables, record
+from mec_env.core.tables import LOCAL, Ledger, requests_of
 
-# Requests ``first`` and ``second`` (or -1) take new options. ``load`` is the change on the server being
-# packed, ``value`` that in cost with the open servers priced, and ``priced`` that with this server priced too.
-CHANGE = record("first first_option second second_option", "load value priced")
+NOBODY = -1
+CLOSED = -1.0  # in place of a price
+_SLAVES_MARGIN = 1e-8  # the slave fills a server to within this share over its capacity
+
+CHANGE = record(
+    first=int,  # a request,
+    first_option=int,  # and its new option
+    second=int,  # another, or NOBODY
+    second_option=int,
+    load=float,  # the change on the server being packed
+    value=float,  # the change in cost, with the other open servers priced
+    priced=float,  # that, with this server priced too
+)
 
 
 class Choice(NamedTuple):
+    options: Options
     chosen: Array  # each request's option
     relaxed: Array  # its option in the relaxation, which ignores the servers' limits
-    price: Array  # for each server; negative if it is closed, and may not gain load
-    delta: Array  # scratch, for each server; zero between calls
+    squeeze: Array  # for each user, what its device costs beyond equal clocks
+    price: Array  # for each resource; CLOSED if it may not gain load
+    delta: Array  # scratch, for each resource; zero between calls
+    random: Array
 
 
 @inline_kernel
-def _book(t: Tables, options: Options, r: int, k: int, sign: float) -> None:
-    request = t.requests[r]
-    request.mode = options.rows[r, k].mode
-    if request.mode == LOCAL:
-        t.users[request.user].least += sign * request.local_least
-        t.users[request.user].equal += sign * request.local_equal
-    for i in range(request.first, request.first + request.length * (request.mode == OFFLOAD)):
-        t.servers[options.server[i, k]].free -= sign * options.clock[i, k]
+def _take(ledger: Ledger, options: Options, index: int, option: int) -> None:
+    request = ledger.requests[index]
+    request.mode = options.rows[index, option].mode
+    for function in range(request.first, request.first + request.length):
+        ledger.functions[function].server = options.server[function, option]
+        ledger.functions[function].clock = options.clock[function, option]
+    book_request(ledger, request)
 
 
 @kernel
-def switch(t: Tables, options: Options, choice: Choice, r: int, k: int) -> float:
-    """Give request ``r`` option ``k``. Return the change in cost, but for the device's squeeze."""
-    before = choice.chosen[r]
-    _book(t, options, r, before, -1.0)
-    _book(t, options, r, k, 1.0)
-    choice.chosen[r] = k
-    return float(options.rows[r, k].cost - options.rows[r, before].cost)
+def switch(ledger: Ledger, choice: Choice, index: int, option: int) -> float:
+    """Give a request another option. Return the change in cost, but for the device's squeeze."""
+    rows, before = choice.options.rows[index], choice.chosen[index]
+    release_request(ledger, ledger.requests[index])
+    _take(ledger, choice.options, index, option)
+    choice.chosen[index] = option
+    return float(rows[option].cost - rows[before].cost)
 
 
 @kernel
-def squeeze(t: Tables, user: Record) -> float:
+def squeeze(ledger: Ledger, user: Record) -> float:
     """What a device's local requests cost beyond their equal clocks; infinite if they do not fit."""
-    if user.equal <= user.capacity:
+    if user.equal_load <= user.capacity:
         return 0.0
-    cost = settle_device(t, user.first, user.last, False)
-    for request in t.requests[user.first : user.last]:
-        cost -= request.local_cost if request.mode == LOCAL else 0.0
+    cost = settle_device(ledger, user, False)
+    for request in requests_of(ledger, user):
+        if request.mode == LOCAL:
+            cost -= request.local_cost
     return cost
 
 
 @kernel
-def enter(t: Tables, options: Options, choice: Choice) -> None:
-    """Make the tables hold the chosen options. A user's ``cost`` holds its squeeze."""
-    for server in t.servers:
-        server.free = server.capacity * (1 + 1e-8)  # the slave fills a server to within this
-    for user in t.users:
-        user.least = user.equal = 0.0
-    for r in range(len(t.requests)):
-        _book(t, options, r, choice.chosen[r], 1.0)
-        for i in range(t.requests[r].first, t.requests[r].first + t.requests[r].length):
-            t.functions[i].server = options.server[i, choice.chosen[r]]
-            t.functions[i].clock = options.clock[i, choice.chosen[r]]
-    for user in t.users:
-        user.cost = squeeze(t, user)
+def enter(ledger: Ledger, choice: Choice) -> None:
+    """Make the ledger hold the chosen options."""
+    release_all(ledger)
+    for resource in range(len(ledger.free)):
+        release(ledger, resource, _SLAVES_MARGIN * ledger.capacity[resource])
+    for user in ledger.users:
+        user.load = user.equal_load = 0.0
+    for index in range(len(ledger.requests)):
+        _take(ledger, choice.options, index, choice.chosen[index])
+    for user in range(len(ledger.users)):
+        choice.squeeze[user] = squeeze(ledger, ledger.users[user])
 
 
 @inline_kernel
-def _alone(t: Tables, options: Options, choice: Choice, r: int, k: int, m: int) -> tuple[float, float]:
-    """The load on ``m`` and the value of one request's change; an infinite value if it loads a closed server."""
-    request, now = t.requests[r], choice.chosen[r]
-    load, value = 0.0, options.rows[r, k].cost - options.rows[r, now].cost
-    for i in range(request.first, request.first + request.length):
-        choice.delta[options.server[i, k]] += options.clock[i, k]  # server -1 has a spare last entry
-        choice.delta[options.server[i, now]] -= options.clock[i, now]
-    for i in range(request.first, request.first + request.length):
-        for server in (options.server[i, k], options.server[i, now]):
+def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int) -> tuple[float, float]:
+    """The load on server ``packed`` and the value of one request's change; infinite if it loads a closed server."""
+    request, options, now = ledger.requests[index], choice.options, choice.chosen[index]
+    load, value = 0.0, options.rows[index, option].cost - options.rows[index, now].cost
+    for function in range(request.first, request.first + request.length):
+        # NOWHERE is -1, and ``delta`` has a spare last entry for it.
+        choice.delta[options.server[function, option]] += options.clock[function, option]
+        choice.delta[options.server[function, now]] -= options.clock[function, now]
+    for function in range(request.first, request.first + request.length):
+        for server in (options.server[function, option], options.server[function, now]):
             delta, choice.delta[server] = choice.delta[server], 0.0
-            if server == m:
+            if server == packed:
                 load += delta
-            elif delta and choice.price[server] >= 0:
+            elif delta and choice.price[server] != CLOSED:
                 value += choice.price[server] * delta
             elif delta > 0:
                 value = math.inf
@@ -91,60 +106,71 @@ def _alone(t: Tables, options: Options, choice: Choice, r: int, k: int, m: int) 
 
 
 @kernel
-def _squeeze_change(t: Tables, options: Options, choice: Choice, change: Record) -> float:
-    user = t.users[t.requests[change.first].user]
-    first, second = choice.chosen[change.first], choice.chosen[max(change.second, 0)]
-    switch(t, options, choice, change.first, change.first_option)
-    if change.second >= 0:
-        switch(t, options, choice, change.second, change.second_option)
-    cost = squeeze(t, user)
-    if change.second >= 0:
-        switch(t, options, choice, change.second, second)
-    switch(t, options, choice, change.first, first)
-    return float(cost - user.cost)
+def _squeeze_change(ledger: Ledger, choice: Choice, change: Record) -> float:
+    """Make the change, see what it does to the device's squeeze, and undo it."""
+    user = ledger.requests[change.first].user
+    first_before, second_before = choice.chosen[change.first], choice.chosen[change.second]
+    switch(ledger, choice, change.first, change.first_option)
+    if change.second != NOBODY:
+        switch(ledger, choice, change.second, change.second_option)
+    after = squeeze(ledger, ledger.users[user])
+    if change.second != NOBODY:
+        switch(ledger, choice, change.second, second_before)
+    switch(ledger, choice, change.first, first_before)
+    return float(after - choice.squeeze[user])
 
 
-@kernel
-def _keep(t: Tables, options: Options, choice: Choice, kept: Array, m: int, noise: float) -> None:
-    """Keep the change in the last row if it is among the best. Even rows shed load from ``m``; odd rows add it."""
+@inline_kernel
+def _keep_if_good(ledger: Ledger, choice: Choice, kept: Array, packed: int, noise: float) -> None:
+    """Keep the change in the last row if it is among the best. Even rows shed load from the server; odd rows add it."""
     change = kept[len(kept) - 1]
     if not change.load or change.value == math.inf:
         return
     worst = int(change.load > 0)
     for row in range(worst, len(kept) - 1, 2):
-        worst = row if kept[row].priced > kept[worst].priced else worst
-    change.value += uniform(t.episode[0].random, 0.0, noise)
-    change.priced = change.value + choice.price[m] * change.load
-    request = t.requests[change.first]
-    if LOCAL in (request.mode, options.rows[change.first, change.first_option].mode):
-        hopeful = change.priced - t.users[request.user].cost < kept[worst].priced
-        extra = _squeeze_change(t, options, choice, change) if hopeful else math.inf
+        if kept[row].priced > kept[worst].priced:
+            worst = row
+    change.value += uniform(choice.random, 0.0, noise)
+    change.priced = change.value + choice.price[packed] * change.load
+    request = ledger.requests[change.first]
+    if request.mode == LOCAL or choice.options.rows[change.first, change.first_option].mode == LOCAL:
+        if change.priced - choice.squeeze[request.user] >= kept[worst].priced:  # even if it ended all the squeeze
+            return
+        extra = _squeeze_change(ledger, choice, change)
         change.value, change.priced = change.value + extra, change.priced + extra
     if change.priced < kept[worst].priced:
         kept[worst] = change
 
 
 @kernel
-def best_changes(t: Tables, options: Options, choice: Choice, user: Record, m: int, noise: float, kept: Array) -> None:
-    """Fill ``kept`` with the user's best changes to server ``m``: one request moves, or two swap the device."""
+def _try_swaps(ledger: Ledger, choice: Choice, user: Record, packed: int, noise: float, kept: Array) -> None:
+    """The last row moves a request onto a full device. Try it with each other request moving off."""
+    change, options = kept[len(kept) - 1], choice.options
+    load, value = _effect(ledger, choice, change.first, change.first_option, packed)
+    for other in range(user.first, user.last):
+        room = user.capacity - user.load + ledger.requests[other].local_least
+        if ledger.requests[other].mode != LOCAL or ledger.requests[change.first].local_least > room:
+            continue
+        for option in range(options.listed[other]):
+            if options.rows[other, option].mode != LOCAL:
+                more_load, more_value = _effect(ledger, choice, other, option, packed)
+                change.second, change.second_option = other, option
+                change.load, change.value = load + more_load, value + more_value
+                _keep_if_good(ledger, choice, kept, packed, noise)
+
+
+@kernel
+def best_changes(ledger: Ledger, choice: Choice, user: Record, packed: int, noise: float, kept: Array) -> None:
+    """Fill ``kept`` with the user's best changes to server ``packed``: one request moves, or two swap the device."""
     for row in kept:
         row.priced = math.inf
     change = kept[len(kept) - 1]
-    for r in range(user.first, user.last):
-        for k in range(options.listed[r]):
-            load, value = _alone(t, options, choice, r, k, m)
-            change.first, change.first_option, change.second, change.load, change.value = (r, k, -1, load, value)
-            _keep(t, options, choice, kept, m, noise)
-            # A swap helps only where the device is the limit.
-            full = user.equal + t.requests[r].local_equal > user.capacity
-            if not (full and options.rows[r, k].mode == LOCAL and t.requests[r].mode != LOCAL):
-                continue
-            for other in range(user.first, user.last):
-                room = user.capacity - user.least + t.requests[other].local_least
-                swappable = t.requests[other].mode == LOCAL and t.requests[r].local_least <= room
-                for j in range(options.listed[other] * swappable):
-                    if options.rows[other, j].mode != LOCAL:
-                        more_load, more_value = _alone(t, options, choice, other, j, m)
-                        change.second, change.second_option = other, j
-                        change.load, change.value = load + more_load, value + more_value
-                        _keep(t, options, choice, kept, m, noise)
+    for index in range(user.first, user.last):
+        request = ledger.requests[index]
+        for option in range(choice.options.listed[index]):
+            change.first, change.first_option, change.second = index, option, NOBODY
+            change.load, change.value = _effect(ledger, choice, index, option, packed)
+            _keep_if_good(ledger, choice, kept, packed, noise)
+            joins_device = choice.options.rows[index, option].mode == LOCAL and request.mode != LOCAL
+            if joins_device and user.equal_load + request.local_equal > user.capacity:
+                _try_swaps(ledger, choice, user, packed, noise, kept)

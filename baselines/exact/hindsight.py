@@ -8,17 +8,18 @@ import dataclasses
 
 import numpy as np
 
-from baselines.exact.prices import best_prices
+from baselines.exact.column_generation import best_prices
 from baselines.exact.relaxation import Relaxation, loosened
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array
-from mec_env.core.convert import batch_of
+from mec_env.core.convert import ledgers_of
 from mec_env.limits import REQUESTS_PER_USER
 from mec_env.problem.instance import take_arrivals
 
 _CHECKPOINTS_PER_HOLD, _MOST_ROWS = 12, 4000
-_TOLERANCE = 1e-3
+_TOLERANCE, _TOLERANCE_AT_ONE_MOMENT = 1e-3, 1e-5
+_USABLE = 0.9  # the share of capacity that the first guess expects to be filled
 _OF_THE_DEVICE = ["capacity_hz", "kappa", "tx_power_w", "deadline_s", "energy_budget_j", "cost_budget"]
 
 
@@ -39,13 +40,13 @@ def _groups(instance: Instance, arrivals: Array) -> tuple[Array, Array]:
 def _checkpoints(starts: Array, ends: Array, servers: int) -> Array:
     """In each stretch of time, the moment at which the most requests are present."""
     present = np.searchsorted(starts, starts, "right") - np.searchsorted(np.sort(ends), starts, "right")
-    peaks = np.flatnonzero(
-        np.append(np.diff(present) <= 0, True)
-    )  # nothing is lost by checking only before a departure
+    # Nothing is lost by checking only before a departure.
+    peaks = np.flatnonzero(np.append(np.diff(present) <= 0, True))
     peaks = peaks[np.unique(starts[peaks], return_index=True)[1]]
     stretch = max(np.mean(ends - starts) / _CHECKPOINTS_PER_HOLD, (starts[-1] - starts[0]) * servers / _MOST_ROWS)
     busiest_first = peaks[np.argsort(-present[peaks], kind="stable")]
-    return np.asarray(np.sort(starts[busiest_first[np.unique(starts[busiest_first] // stretch, return_index=True)[1]]]))
+    _, first_in_stretch = np.unique(starts[busiest_first] // stretch, return_index=True)
+    return np.asarray(np.sort(starts[busiest_first[first_in_stretch]]))
 
 
 def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
@@ -55,20 +56,20 @@ def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
     each = take_arrivals(instance, order)
     requests = each.requests.copy()
     requests["user"] = groups
-    batch = batch_of(
+    ledgers = ledgers_of(
         dataclasses.replace(each, users=each.users[np.unique(groups, return_index=True)[1]], requests=requests)
     )
-    batch.requests["home"], batch.requests["rate_bps"] = each.users["server"], each.users["rate_bps"]
-    t = loosened(batch)
+    ledgers.requests["home"], ledgers.requests["rate_bps"] = each.users["server"], each.users["rate_bps"]
+    ledger = loosened(ledgers)
     starts, ends = arrivals["time_s"], arrivals["time_s"] + arrivals["hold_s"]
     checkpoints = _checkpoints(starts, ends, instance.num_servers)
     since, until = np.searchsorted(checkpoints, starts[order]), np.searchsorted(checkpoints, ends[order])
-    relaxation = Relaxation(t, since, until)
+    relaxation = Relaxation(ledger, since, until)
     # A first guess: the one price at which all demand, spread over the checkpoints, fits.
-    spans, need = np.maximum(until - since, 1), t.requests["need"]
+    spans, need = np.maximum(until - since, 1), ledger.requests["need"]
     with np.errstate(invalid="ignore"):
-        bids = np.nan_to_num((t.requests["local_cost"] - t.requests["offload_cost"]) / (need * spans)).clip(0)
+        bids = np.nan_to_num((ledger.requests["local_cost"] - ledger.requests["offload_cost"]) / (need * spans)).clip(0)
     ranked = np.argsort(-bids)
-    guess = bids[ranked][np.cumsum((need * spans)[ranked]) > 0.9 * relaxation.capacity.sum()].max(initial=0)
-    tolerance = _TOLERANCE if len(checkpoints) > 1 else 1e-5
+    guess = bids[ranked][np.cumsum((need * spans)[ranked]) > _USABLE * relaxation.capacity.sum()].max(initial=0)
+    tolerance = _TOLERANCE if len(checkpoints) > 1 else _TOLERANCE_AT_ONE_MOMENT
     return best_prices(relaxation, np.full(len(relaxation.capacity), guess), timer, tolerance).bound

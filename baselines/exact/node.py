@@ -1,86 +1,105 @@
 """The bound of one node of the branch and bound, by subgradient steps on the server prices."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from baselines.exact.all_walks import NOT_FIXED, Walks
 from baselines.exact.priced_walk import Layers, try_walk
 from mec_env.aliases import Array
-from mec_env.core.jit import allocating_kernel, kernel
+from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, chain_of, requests_of
+from mec_env.core.tolerances import within
 
-STEPS = 25
+_STEPS, _MOST_FAILURES = 25, 8
+_FIRST_STRIDE, _SHORTER = 1.5, 0.7  # of the step that would reach the target if the dual were linear
+_TARGET = 1.001  # times the cutoff
+_MOMENTUM = 0.5  # which stops the zigzag between servers that tie
+_NO_DIRECTION = 1e-24
 
 
-class Walks(NamedTuple):
-    """Every walk of every request. Request ``r`` has rows ``start[r]`` to ``start[r + 1]``."""
-
-    start: Array
-    servers: Array  # (walks, longest chain)
-    value: Array  # of each walk, at the latest prices
+@inline_kernel
+def _least_priced_cost(ledger: Ledger, layers: Layers, walks: Walks, fixed: Array, index: int, excess: Array) -> float:
+    """Of a request that is not fixed as local, among the outcomes left to it. Its load is added to ``excess``."""
+    request, best = ledger.requests[index], math.inf
+    user = ledger.users[request.user]
+    if request.mode != OFFLOAD:
+        best = ledger.totals[0].reject_penalty
+    if request.mode == REJECT:
+        return best
+    if request.mode == UNDECIDED and within(user.load + request.local_least, user.capacity):
+        best = min(best, request.local_cost)
+    first, last = walks.start[index], walks.start[index + 1]
+    if fixed[index] != NOT_FIXED:
+        first, last = fixed[index], fixed[index] + 1
+    offloaded = False
+    for walk in range(first, last):
+        for depth in range(request.length):
+            layers.walk[depth].server = walks.servers[walk, depth]
+        walks.value[walk] = request.transmit_cost + try_walk(ledger, layers, request, best - request.transmit_cost)
+        if walks.value[walk] < best:
+            best, offloaded = walks.value[walk], True
+    if offloaded:
+        for function in chain_of(ledger, request):
+            excess[function.server] += function.clock
+    return best
 
 
 @kernel
-def _dual(t: Tables, layers: Layers, walks: Walks, fixed: Array, price: Array, excess: Array) -> float:
+def _dual(ledger: Ledger, layers: Layers, walks: Walks, fixed: Array, price: Array, excess: Array) -> float:
     """The priced cost of all that is not fixed as local, less the rent of the servers."""
     total = 0.0
-    for m in range(len(price)):
-        excess[m] = -t.servers[m].capacity
-        total += price[m] * excess[m]
+    for server in range(len(price)):
+        excess[server] = -ledger.capacity[server]
+        total += price[server] * excess[server]
         for depth in range(len(layers.price)):
-            layers.price[depth, m] = price[m]
-    for r in range(len(t.requests)):
-        request = t.requests[r]
-        user, best, offloaded = t.users[request.user], math.inf, False
-        if request.mode in (REJECT, UNDECIDED):
-            best = t.episode[0].reject_penalty
-        if request.mode == UNDECIDED and user.least + request.local_least <= user.capacity * (1 + 1e-12):
-            best = min(best, request.local_cost)
-        first, last = (fixed[r], fixed[r] + 1) if fixed[r] >= 0 else (walks.start[r], walks.start[r + 1])
-        for w in range(first, last if request.mode in (OFFLOAD, UNDECIDED) else first):
-            for depth in range(request.length):
-                t.episode[0].walk[depth] = walks.servers[w, depth]
-            walks.value[w] = request.transmit_cost + try_walk(t, layers, request, best - request.transmit_cost)
-            offloaded |= walks.value[w] < best
-            best = min(best, walks.value[w])
-        for function in t.functions[request.first : request.first + request.length * offloaded]:
-            excess[function.server] += function.clock
-        total += 0.0 if request.mode == LOCAL else best
+            layers.price[depth, server] = price[server]
+    for index in range(len(ledger.requests)):
+        if ledger.requests[index].mode != LOCAL:
+            total += _least_priced_cost(ledger, layers, walks, fixed, index, excess)
     return total
 
 
+@kernel
+def load_devices(ledger: Ledger) -> float:
+    """Set each device's load from the modes, and return the cost of them all."""
+    cost = 0.0
+    for user in ledger.users:
+        cost += settle_device(ledger, user, False)
+        user.load = 0.0
+        for request in requests_of(ledger, user):
+            if request.mode == LOCAL:
+                user.load += request.local_least
+    return cost
+
+
 @allocating_kernel
-def bound_node(t: Tables, layers: Layers, walks: Walks, fixed: Array, price: Array, cutoff: float) -> float:
-    """A bound for the modes in the tables and the walks in ``fixed``.
+def bound_node(ledger: Ledger, layers: Layers, walks: Walks, fixed: Array, price: Array, cutoff: float) -> float:
+    """A bound for the modes in the ledger and the walks in ``fixed``.
 
     ``price`` is improved in place. Below ``cutoff``, the walks' values are those at the prices returned.
     """
-    devices = 0.0
-    for user in t.users:
-        devices += settle_device(t, user.first, user.last, False)
-        user.least = 0.0
-        for request in t.requests[user.first : user.last]:
-            user.least += request.local_least if request.mode == LOCAL else 0.0
+    devices = load_devices(ledger)
     trial, excess, direction = price.copy(), np.zeros(len(price)), np.zeros(len(price))
-    best, stride, failures = -math.inf, 1.5, 0
-    for _ in range(STEPS):
-        value = devices + _dual(t, layers, walks, fixed, trial, excess)
+    best, stride, failures = -math.inf, _FIRST_STRIDE, 0
+    for _ in range(_STEPS):
+        value = devices + _dual(ledger, layers, walks, fixed, trial, excess)
         if value >= cutoff:
             return value
         if value > best:
             best = value
-            for m in range(len(price)):
-                price[m] = trial[m]
+            for server in range(len(price)):
+                price[server] = trial[server]
         else:
-            stride, failures = stride * 0.7, failures + 1
+            stride, failures = stride * _SHORTER, failures + 1
         norm = 0.0
-        for m in range(len(price)):  # some momentum stops the zigzag between servers that tie
-            direction[m] = 0.5 * direction[m] + excess[m] if trial[m] > 0 or excess[m] > 0 else 0.0
-            norm += direction[m] ** 2
-        if norm < 1e-24 or failures > 8:
+        for server in range(len(price)):
+            can_move = trial[server] > 0 or excess[server] > 0
+            direction[server] = _MOMENTUM * direction[server] + excess[server] if can_move else 0.0
+            norm += direction[server] ** 2
+        if norm < _NO_DIRECTION or failures > _MOST_FAILURES:
             break
-        for m in range(len(price)):
-            trial[m] = max(trial[m] + stride * (cutoff * 1.001 - value) * direction[m] / norm, 0.0)
-    return devices + _dual(t, layers, walks, fixed, price, excess)
+        for server in range(len(price)):
+            trial[server] = max(trial[server] + stride * (cutoff * _TARGET - value) * direction[server] / norm, 0.0)
+    return devices + _dual(ledger, layers, walks, fixed, price, excess)

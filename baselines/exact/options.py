@@ -3,75 +3,98 @@
 import math
 from typing import NamedTuple
 
-from baselines.exact.priced_user import offload_cost
 from baselines.exact.priced_walk import Layers, cheapest_walk, try_walk
-from mec_env.aliases import Array
+from mec_env.aliases import Array, Record
 from mec_env.core.chance import uniform
-from mec_env.core.jit import kernel
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Tables, record
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.ledger import offload_cost
+from mec_env.core.records import record
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
-OPTION = record("mode", "cost")
+OPTION = record(
+    mode=int,
+    cost=float,  # if local, on an idle device
+)
+_ANY_COST = 1e30
+_LEAST_SHAKE = 0.1  # of the mean price, so that a free server's price is shaken too
 
 
 class Options(NamedTuple):
-    """Option ``k`` of request ``r`` is ``rows[r, k]``; its function ``i`` runs on ``server[i, k]``."""
+    """Option ``k`` of request ``r`` is ``rows[r, k]``; function ``i`` has ``server[i, k]`` and ``clock[i, k]``."""
 
-    listed: Array
+    listed: Array  # how many each request has
     rows: Array
     server: Array
     clock: Array
 
 
 @kernel
-def add_option(t: Tables, options: Options, r: int, mode: int) -> None:
+def _add_option(ledger: Ledger, options: Options, index: int, mode: int) -> None:
     """Append ``mode``, with the walk and clocks in the request's functions if it is an offload."""
-    request, k = t.requests[r], options.listed[r]
-    row = options.rows[r, k]
-    row.mode = mode
-    row.cost = request.local_cost if mode == LOCAL else t.episode[0].reject_penalty
+    request, place = ledger.requests[index], options.listed[index]
+    option = options.rows[index, place]
+    option.mode = mode
     if mode == OFFLOAD:
-        row.cost = offload_cost(t, request)
-        for i in range(request.first, request.first + request.length):
-            options.server[i, k], options.clock[i, k] = t.functions[i].server, t.functions[i].clock
-    options.listed[r] += 1
+        option.cost = offload_cost(ledger, request)
+        for function in range(request.first, request.first + request.length):
+            options.server[function, place] = ledger.functions[function].server
+            options.clock[function, place] = ledger.functions[function].clock
+    else:
+        option.cost = request.local_cost if mode == LOCAL else ledger.totals[0].reject_penalty
+    options.listed[index] += 1
 
 
 @kernel
-def list_basics(t: Tables, options: Options) -> None:
-    """Option 0 is what the tables hold. Local and reject follow."""
-    for r in range(len(t.requests)):
-        request = t.requests[r]
-        add_option(t, options, r, request.mode)
-        if request.mode != LOCAL and request.local_least <= t.users[request.user].capacity:
-            add_option(t, options, r, LOCAL)
+def list_basics(ledger: Ledger, options: Options) -> None:
+    """Option 0 is what the ledger holds. Local and reject follow."""
+    for index in range(len(ledger.requests)):
+        request = ledger.requests[index]
+        _add_option(ledger, options, index, request.mode)
+        if request.mode != LOCAL and request.local_least <= ledger.users[request.user].capacity:
+            _add_option(ledger, options, index, LOCAL)
         if request.mode != REJECT:
-            add_option(t, options, r, REJECT)
+            _add_option(ledger, options, index, REJECT)
+
+
+@inline_kernel
+def _is_listed(ledger: Ledger, options: Options, index: int) -> bool:
+    """Whether the walk in the request's functions is among its options, but for option 0, which has other clocks."""
+    request = ledger.requests[index]
+    for place in range(1, options.listed[index]):
+        same = options.rows[index, place].mode == OFFLOAD
+        for function in range(request.first, request.first + request.length):
+            same &= options.server[function, place] == ledger.functions[function].server
+        if same:
+            return True
+    return False
+
+
+@inline_kernel
+def _shake(layers: Layers, request: Record, price: Array, most: Array, split: bool, random: Array) -> None:
+    for server in range(layers.price.shape[1]):
+        for depth in range(request.length):
+            shaken = price[server] + most[server] * uniform(random, 0.0, 1.0)
+            layers.price[depth, server] = shaken if split or not depth else layers.price[0, server]
+
+
+def most_shake(price: Array, noise: float) -> Array:
+    return (price + _LEAST_SHAKE * float(price.mean())) * noise
 
 
 @kernel
-def list_walks(t: Tables, layers: Layers, options: Options, price: Array, noise: float, split: bool) -> None:
-    """Add each request's cheapest walk under shaken prices, if it is new. ``split`` shakes each function apart."""
-    episode, typical = t.episode[0], 0.0
-    for each in price:
-        typical += each / len(price)
-    for r in range(len(t.requests)):
-        request = t.requests[r]
-        if options.listed[r] == options.rows.shape[1]:
+def list_walks(
+    ledger: Ledger, layers: Layers, options: Options, price: Array, most: Array, split: bool, random: Array
+) -> None:
+    """Add each request's cheapest walk when prices rise at random by up to ``most``, if it is new."""
+    for index in range(len(ledger.requests)):
+        request = ledger.requests[index]
+        if options.listed[index] == options.rows.shape[1]:
             continue
-        for m in range(len(t.servers)):
-            for depth in range(request.length):
-                shaken = price[m] + (price[m] + 0.1 * typical) * uniform(episode.random, 0.0, noise)
-                layers.price[depth, m] = shaken if split or not depth else layers.price[0, m]
-        if cheapest_walk(t, layers, request, 1e30)[1] == 1e30:
+        _shake(layers, request, price, most, split, random)
+        if cheapest_walk(ledger, layers, request, _ANY_COST)[1] == _ANY_COST or _is_listed(ledger, options, index):
             continue
-        new = True
-        for k in range(1, options.listed[r]):
-            same = options.rows[r, k].mode == OFFLOAD
-            for i in range(request.first, request.first + request.length):
-                same &= options.server[i, k] == t.functions[i].server
-            new &= not same
-        for depth in range(request.length):
-            server = episode.walk[depth] = t.functions[request.first + depth].server
-            layers.price[depth, server] = price[server]
-        if new and try_walk(t, layers, request, math.inf) < math.inf:
-            add_option(t, options, r, OFFLOAD)
+        for depth in range(request.length):  # its clocks are those for the true prices
+            server = ledger.functions[request.first + depth].server
+            layers.walk[depth].server, layers.price[depth, server] = server, price[server]
+        if try_walk(ledger, layers, request, math.inf) < math.inf:
+            _add_option(ledger, options, index, OFFLOAD)

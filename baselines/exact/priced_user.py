@@ -7,127 +7,168 @@ import numpy as np
 
 from baselines.exact.priced_walk import Layers, cheapest_walk
 from mec_env.aliases import Array, Record
-from mec_env.core.clocks import balance, money, task_cost
-from mec_env.core.jit import allocating_kernel, kernel
-from mec_env.core.prepare import ascending
-from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Tables, record
+from mec_env.core.clocks import balance, task_cost
+from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.core.ledger import offload_cost
+from mec_env.core.records import record
+from mec_env.core.settle import ON_DEVICE, settle_device
+from mec_env.core.sorting import ascending
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
+from mec_env.core.tolerances import within
 
 SUBSET_STEPS = 600
-PLAN = record("", "bound cost")  # for each user; ``cost`` leaves out the prices
-# For each request: its checkpoints; off the device, its mode, cost and bound; on it, its priced cost.
-CHOICE = record("since until mode local", "cost bound at_home")
+_BISECTIONS = 24  # of the device's price
+
+PLAN = record(
+    bound=float,  # on the user's cost, with the prices
+    cost=float,  # of the plan found, without them
+)
+CHOICE = record(
+    since=int,  # the checkpoints at which the request is present,
+    until=int,  # up to but not including this one
+    mode=int,  # its best outcome off the device: OFFLOAD or REJECT
+    cost=float,  # of that, without the prices
+    bound=float,  # on that, with them
+    on_device=float,  # its cost there, with the device's own price
+    local=bool,  # whether the plan keeps it there
+)
+_BRANCH = record(
+    tried=int,  # 0, then 1 after the relaxed choice, then 2 after the other
+    bound=float,  # with the choices above this one
+    load=float,  # their least clocks on the device
+)
 
 
 class Plans(NamedTuple):
     users: Array
     requests: Array
-    rent: Array  # (servers, checkpoints + 1): running sums of the prices
+    rent: Array  # (resources, checkpoints + 1): running sums of the prices
+
+
+@inline_kernel
+def _price_on_device(ledger: Ledger, tasks: Array, request: Record, price: float) -> tuple[float, float]:
+    """A request's least cost with its clocks priced, and their total."""
+    for depth in range(request.length):
+        task = tasks[depth]
+        task.work, task.weight, task.price = ledger.functions[request.first + depth].work, request.energy_weight, price
+        task.pegged, task.clock = False, 1.0
+    balance(tasks[: request.length], ledger.users[request.user].deadline_s, ON_DEVICE)
+    cost = clock = 0.0
+    for task in tasks[: request.length]:
+        cost += task_cost(task, ON_DEVICE) + price * task.clock
+        clock += task.clock
+    return cost, clock
 
 
 @kernel
-def offload_cost(t: Tables, request: Record) -> float:
-    """Of the walk and clocks in the request's functions."""
-    charge = 0.0
-    for function in t.functions[request.first : request.first + request.length]:
-        charge += t.servers[function.server].price * money(function.work, function.clock)
-    return float(request.transmit_cost + request.money_weight * charge)
-
-
-@kernel
-def _relax_device(t: Tables, plans: Plans, layers: Layers, user: Record, price: float) -> tuple[float, float]:
+def _relax_device(ledger: Ledger, plans: Plans, tasks: Array, user: Record, price: float) -> tuple[float, float]:
     """The user's least cost, and the device's load, if the device too has a ``price`` and no limit."""
     value, load = -price * user.capacity, 0.0
-    for r in range(user.first, user.last):
-        request, choice = t.requests[r], plans.requests[r]
-        choice.at_home = request.local_cost + price * request.local_least  # a lower bound, enough to rule it out
-        if request.local_least > user.capacity * (1 + 1e-12):
-            choice.at_home = math.inf
-        elif choice.at_home < choice.bound:
-            for k in range(request.length):
-                task = layers.tasks[k]
-                task.work, task.weight, task.price = (t.functions[request.first + k].work, request.energy_weight, price)
-                task.pegged, task.clock = False, 1.0
-            balance(layers.tasks, 0, request.length, user.deadline_s, True)
-            choice.at_home = clock = 0.0
-            for task in layers.tasks[: request.length]:
-                choice.at_home += task_cost(task, True) + price * task.clock
-                clock += task.clock
-            load += clock * (choice.at_home < choice.bound)
-        value += min(choice.at_home, choice.bound)
+    for index in range(user.first, user.last):
+        request, choice = ledger.requests[index], plans.requests[index]
+        choice.on_device = request.local_cost + price * request.local_least  # a lower bound, enough to rule it out
+        if not within(request.local_least, user.capacity):
+            choice.on_device = math.inf
+        elif choice.on_device < choice.bound:
+            choice.on_device, clock = _price_on_device(ledger, tasks, request, price)
+            if choice.on_device < choice.bound:
+                load += clock
+        value += min(choice.on_device, choice.bound)
     return value, load
 
 
+@inline_kernel
+def _try_subset(ledger: Ledger, plans: Plans, user: Record, best: float) -> float:
+    """Make the ledger's local requests the plan's, if they beat ``best``. Return the better of the two."""
+    value = settle_device(ledger, user, False)
+    for index in range(user.first, user.last):
+        if ledger.requests[index].mode != LOCAL:
+            value += plans.requests[index].bound
+    if value >= best:
+        return best
+    for index in range(user.first, user.last):
+        plans.requests[index].local = ledger.requests[index].mode == LOCAL
+    return value
+
+
 @allocating_kernel
-def _best_subset(t: Tables, plans: Plans, user: Record, relaxed: float) -> float:
+def _best_subset(ledger: Ledger, plans: Plans, user: Record, relaxed: float) -> float:
     """Search the local subsets, nearest the relaxed choice first. Return a bound on the user's value."""
-    count = user.last - user.first
-    keys, best = np.zeros(count), 0.0
-    for k in range(count):
-        choice = plans.requests[user.first + k]
-        keys[k], choice.local = -abs(choice.at_home - choice.bound), False
+    count, best = user.last - user.first, 0.0
+    minus_regret = np.zeros(count)  # what going against its relaxed choice adds to the bound, negated
+    for own in range(count):
+        choice = plans.requests[user.first + own]
+        minus_regret[own], choice.local = -abs(choice.on_device - choice.bound), False
         best += choice.bound
-    order, tried = ascending(keys), np.zeros(count + 1, np.int64)
-    floor, least = np.zeros(count + 1), np.zeros(count + 1)
-    floor[0], depth, steps = relaxed, 0, 0
+    clearest_first, path = ascending(minus_regret), np.empty(count + 1, _BRANCH)
+    path[0].tried, path[0].bound, path[0].load = 0, relaxed, 0.0
+    depth = steps = 0
     while depth >= 0 and steps < SUBSET_STEPS:
+        branch = path[depth]
         if depth == count:
-            value = settle_device(t, user.first, user.last, False)
-            for r in range(user.first, user.last):
-                value += 0.0 if t.requests[r].mode == LOCAL else plans.requests[r].bound
-            for r in range(user.first, user.last if value < best else user.first):
-                plans.requests[r].local = t.requests[r].mode == LOCAL
-            best, steps = min(best, value), steps + 1 + count // 2
-        if depth == count or tried[depth] == 2:
+            best = _try_subset(ledger, plans, user, best)
+            steps += 1 + count // 2
+        if depth == count or branch.tried == 2:
             depth -= 1
             continue
-        request, choice = t.requests[user.first + order[depth]], plans.requests[user.first + order[depth]]
-        local = (choice.at_home < choice.bound) != (tried[depth] == 1)
-        floor[depth + 1] = floor[depth] - (keys[order[depth]] if tried[depth] else 0.0)
-        least[depth + 1] = least[depth] + local * request.local_least
-        tried[depth] += 1
-        if floor[depth + 1] < best and least[depth + 1] <= user.capacity * (1 + 1e-12):
-            request.mode = LOCAL if local else REJECT
+        own, below = clearest_first[depth], path[depth + 1]
+        request, choice = ledger.requests[user.first + own], plans.requests[user.first + own]
+        against = branch.tried == 1
+        local = (choice.on_device < choice.bound) != against
+        branch.tried += 1
+        below.bound = branch.bound - minus_regret[own] if against else branch.bound
+        below.load = branch.load + request.local_least if local else branch.load
+        if below.bound < best and within(below.load, user.capacity):
+            request.mode, below.tried = LOCAL if local else REJECT, 0
             depth += 1
-            tried[depth] = 0
     return best if depth < 0 else relaxed
 
 
+@inline_kernel
+def _choose_off_device(ledger: Ledger, plans: Plans, layers: Layers, request: Record, choice: Record) -> None:
+    for server in range(len(ledger.servers)):
+        price = max(plans.rent[server, choice.until] - plans.rent[server, choice.since], 0.0)
+        for depth in range(request.length):
+            layers.price[depth, server] = price
+    penalty = ledger.totals[0].reject_penalty
+    cutoff = penalty - request.transmit_cost
+    bound, value = cheapest_walk(ledger, layers, request, cutoff)
+    choice.mode = OFFLOAD if value < cutoff else REJECT
+    choice.bound = request.transmit_cost + bound if bound < cutoff else penalty
+    choice.cost = offload_cost(ledger, request) if value < cutoff else penalty
+
+
 @kernel
-def _plan_user(t: Tables, plans: Plans, layers: Layers, u: int) -> None:
-    user, plan, penalty = t.users[u], plans.users[u], t.episode[0].reject_penalty
-    equal = highest = plan.bound = 0.0
-    for r in range(user.first, user.last):
-        request, choice = t.requests[r], plans.requests[r]
-        for m in range(len(t.servers)):
-            for depth in range(request.length):
-                layers.price[depth, m] = max(plans.rent[m, choice.until] - plans.rent[m, choice.since], 0.0)
-        cutoff = penalty - request.transmit_cost
-        bound, value = cheapest_walk(t, layers, request, cutoff)
-        choice.mode = OFFLOAD if value < cutoff else REJECT
-        choice.bound = request.transmit_cost + bound if bound < cutoff else penalty
-        choice.cost = offload_cost(t, request) if value < cutoff else penalty
+def _plan_user(ledger: Ledger, plans: Plans, layers: Layers, user: Record, plan: Record) -> None:
+    equal_load = high = plan.bound = 0.0  # at a price of ``high``, nothing wants the device
+    for index in range(user.first, user.last):
+        request, choice = ledger.requests[index], plans.requests[index]
+        _choose_off_device(ledger, plans, layers, request, choice)
         choice.local = request.local_cost < choice.bound
-        equal += request.local_equal * choice.local
-        highest = max(highest, (choice.bound - request.local_cost) / request.local_least)
+        if choice.local:
+            equal_load += request.local_equal
+        high = max(high, (choice.bound - request.local_cost) / request.local_least)
         plan.bound += min(request.local_cost, choice.bound)
-    if equal > user.capacity:
+
+    if equal_load > user.capacity:
         low = 0.0
-        for _ in range(24):
-            middle = (low + highest) / 2
-            fits = _relax_device(t, plans, layers, user, middle)[1] <= user.capacity
-            low, highest = (low, middle) if fits else (middle, highest)
-        plan.bound = _best_subset(t, plans, user, _relax_device(t, plans, layers, user, highest)[0])
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            _, load = _relax_device(ledger, plans, layers.tasks, user, middle)
+            low, high = (low, middle) if load <= user.capacity else (middle, high)
+        relaxed, _ = _relax_device(ledger, plans, layers.tasks, user, high)
+        plan.bound = _best_subset(ledger, plans, user, relaxed)
+
     plan.cost = 0.0
-    for r in range(user.first, user.last):
-        choice = plans.requests[r]
-        t.requests[r].mode = LOCAL if choice.local else choice.mode
+    for index in range(user.first, user.last):
+        choice = plans.requests[index]
+        ledger.requests[index].mode = LOCAL if choice.local else choice.mode
         plan.cost += 0.0 if choice.local else choice.cost
-    plan.cost += settle_device(t, user.first, user.last, False)
+    plan.cost += settle_device(ledger, user, False)
 
 
 @kernel
-def plan_users(t: Tables, plans: Plans, layers: Layers, first: int, last: int) -> None:
-    """Write the plans of users ``first`` to ``last`` into the tables, and their costs and bounds into ``plans``."""
-    for u in range(first, last):
-        _plan_user(t, plans, layers, u)
+def plan_users(ledger: Ledger, plans: Plans, layers: Layers, first: int, last: int) -> None:
+    """Write the plans of users ``first`` to ``last`` into the ledger, and their costs and bounds into ``plans``."""
+    for user in range(first, last):
+        _plan_user(ledger, plans, layers, ledger.users[user], plans.users[user])

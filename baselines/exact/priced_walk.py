@@ -7,13 +7,20 @@ layers, whose length is a lower bound. A depth-first search guided by that path 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mec_env.aliases import Array, Record
-from mec_env.core.clocks import SMALLEST_WEIGHT, cheapest_capped, measure_worth, task_cost
+from mec_env.core.clocks import SMALLEST_WEIGHT, TASK, cheapest_capped, measure_worth, task_cost
 from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.tables import Tables
+from mec_env.core.tables import Ledger
+from mec_env.core.walks import hosts, new_walk, stands_at, step_count, step_delay, step_target
 
 SEARCH_STEPS = 3000
-_CLOSED = 1 - 1e-9
+_CLOSED = 1 - 1e-9  # a bound at this share of the best cost ends the search
+_MOST_PATHS = 12  # prices of time that are tried
+_DEARER = 16  # times, when the path was too slow
+_MOST_ITERATIONS = 400
+_CLOCK_FOUND = 1e-4  # relative step; the cost's error is of the fourth order in it
 
 
 class Layers(NamedTuple):
@@ -23,20 +30,28 @@ class Layers(NamedTuple):
     own: Array  # a function's cost on a server, with its time priced
     to_go: Array  # that, plus the cheapest way to finish the chain
     tasks: Array  # (longest chain,)
+    walk: Array  # the walk under way
+
+
+def new_layers(ledger: Ledger) -> Layers:
+    shape = int(ledger.requests["length"].max(initial=1)), len(ledger.servers)
+    return Layers(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[0], TASK), new_walk())
 
 
 @inline_kernel
-def _load_task(t: Tables, layers: Layers, request: Record, depth: int, server: int) -> None:
+def _load_task(ledger: Ledger, layers: Layers, request: Record, depth: int, server: int) -> None:
     task = layers.tasks[depth]
-    task.server, task.work = server, t.functions[request.first + depth].work
-    task.weight, task.cap = request.money_weight * t.servers[server].price, t.servers[server].capacity
-    task.price = layers.price[depth, server]
+    task.server, task.work = server, ledger.functions[request.first + depth].work
+    task.weight = request.money_weight * ledger.servers[server].price
+    task.cap, task.price = ledger.capacity[server], layers.price[depth, server]
 
 
 @inline_kernel
 def _with_time_priced(task: Record, worth: float) -> float:
-    task.clock = min(math.sqrt(worth / (max(task.weight, SMALLEST_WEIGHT) / 2 + task.price / task.work)), task.cap)
-    for _ in range(400):  # from above the root, or at the cap
+    """The least of a task's cost, rent and time together. Newton's method comes down on the clock from above."""
+    slowest_rise = max(task.weight, SMALLEST_WEIGHT) / 2 + task.price / task.work
+    task.clock = min(math.sqrt(worth / slowest_rise), task.cap)
+    for _ in range(_MOST_ITERATIONS):
         measure_worth(task, False)
         if task.worth <= worth and task.clock == task.cap:
             break
@@ -44,110 +59,134 @@ def _with_time_priced(task: Record, worth: float) -> float:
         # Far up the exponential only the step in logarithms is sure not to overshoot.
         stretch = 2 / task.slope * (math.sqrt(ratio) - 1) if ratio < 2 else ratio ** (1 / task.slope) - 1
         task.clock = min(task.clock / (1 + stretch), task.cap)
-        if abs(stretch) < 1e-4:  # the cost's error is of the fourth order in this
+        if abs(stretch) < _CLOCK_FOUND:
             break
     return float(task_cost(task, False) + task.price * task.clock + worth * task.work / task.clock)
 
 
 @inline_kernel
-def _best_next(t: Tables, layers: Layers, depth: int, at: int, worth: float) -> tuple[float, int]:
-    best, chosen = layers.to_go[depth, at], at
-    for link in range(t.servers[at].first_link, t.servers[at].last_link):
-        to = t.link_to[link]
-        if worth * t.delay[at, to] + layers.to_go[depth, to] < best:
-            best, chosen = worth * t.delay[at, to] + layers.to_go[depth, to], to
+def _best_step(ledger: Ledger, layers: Layers, request: Record, depth: int, at: int, worth: float) -> tuple[float, int]:
+    """The cheapest way to finish the chain from ``at``, and where that runs function ``depth``."""
+    best, chosen = math.inf, at
+    for step in range(step_count(ledger, at)):
+        to = step_target(ledger, at, step)
+        if layers.to_go[depth, to] < best:
+            cost = worth * step_delay(ledger, request, depth, at, to) + layers.to_go[depth, to]
+            if cost < best:
+                best, chosen = cost, to
     return best, chosen
 
 
 @kernel
-def _shortest_path(t: Tables, layers: Layers, request: Record, worth: float) -> float:
-    """Fill the layers, leave the shortest path as the episode's walk, and return the bound that it gives."""
+def _shortest_path(ledger: Ledger, layers: Layers, request: Record, worth: float) -> float:
+    """Fill the layers, leave the shortest path as their walk, and return the bound that it gives."""
     for depth in range(request.length - 1, -1, -1):
-        for m in range(len(t.servers)):
-            layers.to_go[depth, m] = math.inf
-            if t.hops[request.home, m] <= depth + 1 and t.library[m, t.functions[request.first + depth].kind]:
-                _load_task(t, layers, request, depth, m)
-                layers.own[depth, m] = _with_time_priced(layers.tasks[depth], worth)
-                rest = _best_next(t, layers, depth + 1, m, worth)[0] if depth + 1 < request.length else 0.0
-                layers.to_go[depth, m] = layers.own[depth, m] + rest
-    at = request.home
+        function = ledger.functions[request.first + depth]
+        for server in range(len(ledger.servers)):
+            layers.to_go[depth, server] = math.inf
+            if ledger.hops[request.home, server] > depth + 1 or not hosts(ledger, server, function):
+                continue
+            _load_task(ledger, layers, request, depth, server)
+            layers.own[depth, server] = layers.to_go[depth, server] = _with_time_priced(layers.tasks[depth], worth)
+            if depth + 1 < request.length:
+                layers.to_go[depth, server] += _best_step(ledger, layers, request, depth + 1, server, worth)[0]
     for depth in range(request.length):
-        at = t.episode[0].walk[depth] = _best_next(t, layers, depth, at, worth)[1]
-    return float(_best_next(t, layers, 0, request.home, worth)[0] - worth * request.time)
+        at = stands_at(request, layers.walk, depth)
+        layers.walk[depth].server = _best_step(ledger, layers, request, depth, at, worth)[1]
+    return float(_best_step(ledger, layers, request, 0, request.home, worth)[0] - worth * request.compute_s)
 
 
 @kernel
-def try_walk(t: Tables, layers: Layers, request: Record, best: float) -> float:
-    """Give the episode's walk its best clocks, and store it in the request's functions if it beats ``best``."""
-    time, at = request.time, request.home
+def try_walk(ledger: Ledger, layers: Layers, request: Record, best: float) -> float:
+    """The priced cost of the layers' walk at its best clocks. The request gets them if that beats ``best``."""
+    time = request.compute_s
     for depth in range(request.length):
-        server = t.episode[0].walk[depth]
-        _load_task(t, layers, request, depth, server)
-        time -= t.delay[at, server]
-        at = server
-    value = cheapest_capped(layers.tasks, 0, request.length, time)
-    for depth in range(request.length * (value < best)):
-        function = t.functions[request.first + depth]
-        function.server, function.clock = layers.tasks[depth].server, layers.tasks[depth].clock
+        server = layers.walk[depth].server
+        _load_task(ledger, layers, request, depth, server)
+        time -= step_delay(ledger, request, depth, stands_at(request, layers.walk, depth), server)
+    value = cheapest_capped(layers.tasks[: request.length], time)
+    if value < best:
+        for depth in range(request.length):
+            function = ledger.functions[request.first + depth]
+            function.server, function.clock = layers.tasks[depth].server, layers.tasks[depth].clock
     return value
 
 
+@inline_kernel
+def step_at_full_clock(ledger: Ledger, request: Record, walk: Array, depth: int) -> float:
+    """Take the next untried step for function ``depth``, and return its delay.
+
+    That is infinite if the step is not allowed, or misses the deadline even with each server's whole clock.
+    """
+    step, at = walk[depth], stands_at(request, walk, depth)
+    step.server = step_target(ledger, at, step.tried)
+    step.tried += 1
+    delay = step_delay(ledger, request, depth, at, step.server)
+    fastest_s = delay + ledger.functions[request.first + depth].work / ledger.capacity[step.server]
+    step.left_s = (walk[depth - 1].left_s if depth else request.compute_s) - fastest_s
+    return delay if step.left_s >= 0 else math.inf
+
+
 @kernel
-def _search(t: Tables, layers: Layers, request: Record, worth: float, best: float) -> tuple[float, bool]:
+def _search(ledger: Ledger, layers: Layers, request: Record, worth: float, best: float) -> tuple[float, bool]:
     """Try every walk whose bound is below ``best``. Return the best, and whether the search finished."""
-    episode = t.episode[0]
-    walk, cursor, spent, left = episode.walk, episode.tried, episode.needed, episode.left
-    depth, steps = 0, 0
-    cursor[0] = 0
+    walk, depth, steps = layers.walk, 0, 0
+    walk[0].tried = 0
     while depth >= 0 and steps < SEARCH_STEPS:
-        at = walk[depth - 1] if depth else request.home
-        option = int(cursor[depth])
-        if option > t.servers[at].last_link - t.servers[at].first_link:
+        step = walk[depth]
+        if step.tried == step_count(ledger, stands_at(request, walk, depth)):
             depth -= 1
             continue
-        cursor[depth] += 1
-        to = at if option == 0 else t.link_to[t.servers[at].first_link + option - 1]
-        so_far = (spent[depth - 1] if depth else -worth * request.time) + worth * t.delay[at, to]
-        fastest = t.delay[at, to] + t.functions[request.first + depth].work / t.servers[to].capacity
-        left[depth] = (left[depth - 1] if depth else request.time) - fastest
-        if left[depth] < 0 or so_far + layers.to_go[depth, to] >= best * _CLOSED:
+        delay = step_at_full_clock(ledger, request, walk, depth)
+        so_far = (walk[depth - 1].spent if depth else -worth * request.compute_s) + worth * delay
+        if delay == math.inf or so_far + layers.to_go[depth, step.server] >= best * _CLOSED:
             continue
-        walk[depth], spent[depth] = to, so_far + layers.own[depth, to]
+        step.spent = so_far + layers.own[depth, step.server]
         steps += 1
         if depth + 1 == request.length:
-            best = min(best, try_walk(t, layers, request, best))
+            best = min(best, try_walk(ledger, layers, request, best))
         else:
             depth += 1
-            cursor[depth] = 0
+            walk[depth].tried = 0
     return best, depth < 0
 
 
+@inline_kernel
+def _highest_worth(tasks: Array) -> float:
+    worth = 0.0
+    for task in tasks:
+        worth = max(worth, task.worth)
+    return worth
+
+
 @kernel
-def cheapest_walk(t: Tables, layers: Layers, request: Record, cutoff: float) -> tuple[float, float]:
+def cheapest_walk(ledger: Ledger, layers: Layers, request: Record, cutoff: float) -> tuple[float, float]:
     """Return a lower bound on the priced computing cost, and the least found; neither is above ``cutoff``.
 
     A walk below ``cutoff`` is left in the request's functions.
     """
     if request.need == math.inf or cutoff <= 0:
         return cutoff, cutoff
-    weight = max(request.money_weight * t.servers[request.home].price, SMALLEST_WEIGHT)
-    worth = (layers.price[0, request.home] * request.root**2 + weight * request.work**2 / 2) / request.time**2
+    # The first guess is what a second is worth to the whole chain at home.
+    weight = max(request.money_weight * ledger.servers[request.home].price, SMALLEST_WEIGHT)
+    worth = (layers.price[0, request.home] * request.roots**2 + weight * request.work**2 / 2) / request.compute_s**2
     best, bound, best_worth, last_worth = cutoff, -math.inf, worth, worth
-    for _ in range(12):
-        found, last_worth = _shortest_path(t, layers, request, worth), worth
+    for _ in range(_MOST_PATHS):
+        found, last_worth = _shortest_path(ledger, layers, request, worth), worth
         improved = found > bound
         if improved:
             bound, best_worth = found, worth
-        value = try_walk(t, layers, request, best) if bound < best else math.inf
+        value = try_walk(ledger, layers, request, best) if bound < best else math.inf
         best = min(best, value)
         if bound >= best * _CLOSED:
             return min(bound, best), best
-        if value < math.inf and not improved:
+        if value == math.inf:
+            worth *= _DEARER
+        elif improved:
+            worth = _highest_worth(layers.tasks[: request.length])
+        else:
             break
-        worth = 0.0 if value < math.inf else 16 * worth  # a walk that is too slow calls for dearer time
-        for task in layers.tasks[: request.length * (value < math.inf)]:
-            worth = max(worth, task.worth)
     if last_worth != best_worth:
-        _shortest_path(t, layers, request, best_worth)
-    best, finished = _search(t, layers, request, best_worth, best)
+        _shortest_path(ledger, layers, request, best_worth)
+    best, finished = _search(ledger, layers, request, best_worth, best)
     return best * _CLOSED if finished else max(min(bound, best), 0.0), best

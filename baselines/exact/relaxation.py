@@ -6,31 +6,24 @@ import numpy as np
 from scipy import sparse
 
 from baselines.exact.priced_user import CHOICE, PLAN, Plans, plan_users
-from baselines.exact.priced_walk import Layers
+from baselines.exact.priced_walk import new_layers
 from baselines.timer import Timer
 from mec_env.aliases import Array
-from mec_env.core.clocks import TASK
-from mec_env.core.convert import row
-from mec_env.core.prepare import clear
-from mec_env.core.tables import OFFLOAD, Tables
+from mec_env.core.ledger import clear
+from mec_env.core.tables import OFFLOAD, Ledger
 from mec_env.problem.evaluator import TOLERANCE
 
 _USERS_BETWEEN_CHECKS = 32
 
 
-def make_layers(t: Tables) -> Layers:
-    shape = int(t.requests["length"].max(initial=1)), len(t.servers)
-    return Layers(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[0], TASK))
-
-
-def loosened(batch: Tables) -> Tables:
-    """The tables of a batch of one, with the evaluator's tolerance added, so that bounds hold for all it accepts."""
-    t = row(batch, 0)
-    t.servers["capacity_hz"] *= 1 + TOLERANCE
-    t.users["capacity_hz"] *= 1 + TOLERANCE
-    t.users["deadline_s"] *= 1 + TOLERANCE
-    clear(t)
-    return t
+def loosened(ledgers: Ledger) -> Ledger:
+    """The ledger of a batch of one, with the evaluator's tolerance added, so that bounds hold for all it accepts."""
+    ledger = ledgers.row(0)
+    ledger.capacity[:] *= 1 + TOLERANCE
+    ledger.users["capacity_hz"] *= 1 + TOLERANCE
+    ledger.users["deadline_s"] *= 1 + TOLERANCE
+    clear(ledger)
+    return ledger
 
 
 class Response(NamedTuple):
@@ -47,32 +40,36 @@ class Relaxation:
     Request ``r`` is there from ``since[r]`` up to ``until[r]``. A static instance has one checkpoint, which all span.
     """
 
-    def __init__(self, t: Tables, since: Array | int = 0, until: Array | int = 1) -> None:
-        self.t, self._layers = t, make_layers(t)
+    def __init__(self, ledger: Ledger, since: Array | int = 0, until: Array | int = 1) -> None:
+        self.ledger, self._layers = ledger, new_layers(ledger)
         self.checkpoints = int(np.max(until, initial=1))
-        self.capacity = np.repeat(t.servers["capacity"], self.checkpoints)
-        rent = np.zeros((len(t.servers), self.checkpoints + 1))
-        self._plans = Plans(np.zeros(len(t.users), PLAN), np.zeros(len(t.requests), CHOICE), rent)
+        self.capacity = np.repeat(ledger.capacity, self.checkpoints)
+        rent = np.zeros((len(ledger.capacity), self.checkpoints + 1))
+        self._plans = Plans(np.zeros(len(ledger.users), PLAN), np.zeros(len(ledger.requests), CHOICE), rent)
         self._plans.requests["since"], self._plans.requests["until"] = since, until
-        self._owner = np.repeat(np.arange(len(t.requests)), t.requests["length"])
+        self._owner = np.repeat(np.arange(len(ledger.requests)), ledger.requests["length"])
 
     def respond(self, price: Array, timer: Timer) -> Response | None:
         """``None`` if time runs out first."""
-        t, plans = self.t, self._plans
-        plans.rent[:, 1:] = price.reshape(len(t.servers), -1).cumsum(axis=1)
-        for first in range(0, len(t.users), _USERS_BETWEEN_CHECKS):
+        ledger, plans = self.ledger, self._plans
+        plans.rent[:, 1:] = price.reshape(len(ledger.capacity), -1).cumsum(axis=1)
+        for first in range(0, len(ledger.users), _USERS_BETWEEN_CHECKS):
             if timer.left <= 0:
                 return None
-            plan_users(t, plans, self._layers, first, min(first + _USERS_BETWEEN_CHECKS, len(t.users)))
-        placed = np.flatnonzero(t.requests["mode"][self._owner] == OFFLOAD)
-        since, until = (plans.requests[name][self._owner[placed]] for name in ("since", "until"))
-        spans = until - since
-        each = np.repeat(placed, spans)
-        checkpoint = np.arange(len(each)) + np.repeat(until - spans.cumsum(), spans)
-        rows, users = (
-            t.functions["server"][each] * self.checkpoints + checkpoint,
-            t.requests["user"][self._owner[each]],
-        )
-        loads = sparse.csc_array((t.functions["clock"][each], (rows, users)), shape=(len(price), len(t.users)))
+            plan_users(ledger, plans, self._layers, first, min(first + _USERS_BETWEEN_CHECKS, len(ledger.users)))
+        loads = self._loads()
         bound = float(plans.users["bound"].sum() - price @ self.capacity)
         return Response(bound, plans.users["cost"].copy(), loads)
+
+    def _loads(self) -> sparse.csc_array:
+        """Of the plans in the ledger: each offloaded function's clock, at each checkpoint that its request spans."""
+        ledger, choices = self.ledger, self._plans.requests
+        placed = np.flatnonzero(ledger.requests["mode"][self._owner] == OFFLOAD)
+        since, until = (choices[name][self._owner[placed]] for name in ("since", "until"))
+        spans = until - since
+        functions = np.repeat(placed, spans)
+        checkpoints = np.arange(len(functions)) + np.repeat(until - spans.cumsum(), spans)
+        rows = ledger.functions["server"][functions] * self.checkpoints + checkpoints
+        users = ledger.requests["user"][self._owner[functions]]
+        shape = len(self.capacity), len(ledger.users)
+        return sparse.csc_array((ledger.functions["clock"][functions], (rows, users)), shape=shape)

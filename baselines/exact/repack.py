@@ -6,99 +6,85 @@ fills it to the brim with options that nearly tie, which keeps both terms small.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.changes import CHANGE, Choice, best_changes, squeeze, switch
-from baselines.exact.options import Options
-from mec_env.aliases import Array
-from mec_env.core.jit import allocating_kernel, kernel
-from mec_env.core.tables import Tables
+from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes, squeeze, switch
+from baselines.exact.knapsack import NO_CHANGE, choose_changes
+from mec_env.aliases import Array, Record
+from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.core.resources import fits
+from mec_env.core.tables import Ledger
 
 _KEPT = 6  # changes for each user
-_CELLS = 1024  # of the knapsack's table, which spans this many times the grain
 
 
-@allocating_kernel
-def _knapsack(changes: Array, free: float, price: float, grain: float, taken: Array) -> bool:
-    """Take at most one change in each row, for the least value with a load of at most ``free``."""
-    priced, load = np.full((2, _CELLS), math.inf), np.zeros((2, _CELLS))
-    came_from, via = np.empty((len(changes), _CELLS), np.int16), np.full((len(changes), _CELLS), -1, np.int8)
-    grain = max(grain, abs(free) * 4 / _CELLS)
-    priced[0, _CELLS // 2] = 0.0
-    for row in range(len(changes)):
-        old, new = row % 2, 1 - row % 2
-        for cell in range(_CELLS):
-            priced[new, cell], load[new, cell] = priced[old, cell], load[old, cell]
-        for k in range(_KEPT):
-            cost, size = changes[row, k].priced, changes[row, k].load
-            for cell in range(_CELLS if cost < math.inf else 0):
-                if priced[old, cell] < math.inf:
-                    to = int((load[old, cell] + size) * (1 / grain) + _CELLS / 2 + 0.5)
-                    if 0 < to < _CELLS and priced[old, cell] + cost < priced[new, to]:
-                        priced[new, to], load[new, to] = priced[old, cell] + cost, load[old, cell] + size
-                        came_from[row, to], via[row, to] = cell, k
-    last, best, cell = len(changes) % 2, math.inf, -1
-    for each in range(_CELLS):
-        if load[last, each] <= free and priced[last, each] - price * load[last, each] < best:
-            best, cell = priced[last, each] - price * load[last, each], each
-    for row in range(len(changes) - 1 if cell >= 0 else -1, -1, -1):
-        taken[row] = via[row, cell]
-        cell = came_from[row, cell] if taken[row] >= 0 else cell
-    return cell >= 0
+class Round(NamedTuple):
+    servers: Array  # to repack, in order; they are open
+    users: Array  # who may change
+    restarts: int  # this many first take their plan in the relaxation, since small changes seldom repack a full device
+    grain: float  # GHz, of the knapsack's table
+    noise: float  # the most that is added at random to a change's value
+    allowance: float  # how much more the outcome may cost
 
 
 @kernel
-def _resqueeze(t: Tables, u: int) -> float:
-    user = t.users[u]
-    before, user.cost = user.cost, squeeze(t, user)
-    return float(user.cost - before)
+def _resqueeze(ledger: Ledger, choice: Choice, user: int) -> float:
+    before, choice.squeeze[user] = choice.squeeze[user], squeeze(ledger, ledger.users[user])
+    return float(choice.squeeze[user] - before)
+
+
+@kernel
+def _adopt(ledger: Ledger, choice: Choice, users: Array, options: Array) -> float:
+    """Give these users' requests those options. Return the change in cost."""
+    rise = 0.0
+    for user in users:
+        changed = False
+        for index in range(ledger.users[user].first, ledger.users[user].last):
+            if choice.chosen[index] != options[index]:
+                rise, changed = rise + switch(ledger, choice, index, options[index]), True
+        if changed:
+            rise += _resqueeze(ledger, choice, user)
+    return rise
+
+
+@inline_kernel
+def _apply(ledger: Ledger, choice: Choice, change: Record) -> float:
+    rise = switch(ledger, choice, change.first, change.first_option)
+    if change.second != NOBODY:
+        rise += switch(ledger, choice, change.second, change.second_option)
+    return rise + _resqueeze(ledger, choice, ledger.requests[change.first].user)
 
 
 @allocating_kernel
-def repack(
-    t: Tables,
-    options: Options,
-    choice: Choice,
-    servers: Array,
-    users: Array,
-    restarts: int,
-    grain: float,
-    noise: float,
-    allowance: float,
-) -> float:
-    """Repack the open ``servers`` in order, closing each. Return the change in cost.
+def _pack_server(ledger: Ledger, choice: Choice, plan: Round, server: int) -> float:
+    """Return the change in cost; infinite if no changes make the server's load fit."""
+    changes, taken = np.empty((len(plan.users), _KEPT + 1), CHANGE), np.empty(len(plan.users), np.int64)
+    for row in range(len(plan.users)):
+        best_changes(ledger, choice, ledger.users[plan.users[row]], server, plan.noise, changes[row])
+    if not choose_changes(changes, ledger.free[server], choice.price[server], plan.grain, taken):
+        return math.inf
+    rise = 0.0
+    for row in range(len(plan.users)):
+        if taken[row] != NO_CHANGE:
+            rise += _apply(ledger, choice, changes[row, taken[row]])
+    return rise
 
-    First ``restarts`` users take their plan in the relaxation, since small changes seldom repack a
-    full device. The outcome stands if it is feasible and costs less than ``allowance`` more. Otherwise it is undone.
-    """
-    before, change = choice.chosen.copy(), 0.0
-    changes, taken = np.empty((len(users), _KEPT + 1), CHANGE), np.empty(len(users), np.int64)
-    for u in users[:restarts]:
-        for r in range(t.users[u].first, t.users[u].last):
-            change += switch(t, options, choice, r, choice.relaxed[r])
-        change += _resqueeze(t, u)
-    feasible = change < math.inf
-    for m in servers:
-        for row in range(len(users) * feasible):
-            best_changes(t, options, choice, t.users[users[row]], m, noise, changes[row])
-        feasible = feasible and _knapsack(changes, t.servers[m].free, choice.price[m], grain, taken)
-        choice.price[m] = -1.0
-        for row in range(len(users) * feasible):
-            if taken[row] >= 0:
-                step = changes[row, taken[row]]
-                change += switch(t, options, choice, step.first, step.first_option)
-                change += switch(t, options, choice, step.second, step.second_option) if step.second >= 0 else 0.0
-                change += _resqueeze(t, users[row])
-    for server in t.servers:
-        feasible &= server.free >= -1e-12
-    if feasible and change < allowance:
-        return change
-    for u in users:
-        changed = False
-        for r in range(t.users[u].first, t.users[u].last):
-            changed |= choice.chosen[r] != before[r]
-            switch(t, options, choice, r, before[r])
-        if changed:
-            _resqueeze(t, u)
+
+@allocating_kernel
+def repack(ledger: Ledger, choice: Choice, plan: Round) -> float:
+    """Repack the servers in order, closing each. Return the change in cost, which is 0 if the round is undone."""
+    before = choice.chosen.copy()
+    rise = _adopt(ledger, choice, plan.users[: plan.restarts], choice.relaxed)
+    for server in plan.servers:
+        if rise < math.inf:
+            rise += _pack_server(ledger, choice, plan, server)
+        choice.price[server] = CLOSED
+    feasible = True
+    for resource in range(len(ledger.free)):
+        feasible &= fits(ledger, resource, 0.0)
+    if feasible and rise < plan.allowance:
+        return rise
+    _adopt(ledger, choice, plan.users, before)
     return 0.0

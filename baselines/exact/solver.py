@@ -4,35 +4,40 @@ import math
 
 import numpy as np
 
+from baselines.exact.all_walks import list_all_walks
+from baselines.exact.column_generation import best_prices
 from baselines.exact.packing import Packing
-from baselines.exact.prices import best_prices
 from baselines.exact.relaxation import Relaxation, loosened
-from baselines.exact.tree import list_all_walks, search
-from baselines.gtda.slave_problem import allocate_all, reallocate
+from baselines.exact.tree import search
+from baselines.gtda.slave_problem import Slave
+from baselines.playing import Game
 from baselines.price.rule import PriceRule, price
 from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env import Instance, Solution, evaluate
-from mec_env.core.convert import batch_of, solution_of, tables_of
-from mec_env.core.tables import Tables
+from mec_env.core.convert import ledger_of, ledgers_of
+from mec_env.core.tables import Ledger
 
 PROVEN = 1e-4
 # The effort without a time limit, which is counted in steps so that the result repeats.
 _ROUNDS_PER_SERVER, _NODES = 100, 30_000
+# With one, each stage's share of the time that is left when it starts.
+_FOR_PRICE, _FOR_BOUND, _FOR_PACKING_BEFORE_TREE, _FOR_TREE = 0.5, 0.7, 0.2, 0.7
+# Settling and scoring a solution comes after the last deadline, so time is kept back for it.
+_RESERVE_S, _RESERVE_IN_SETUPS, _RESERVE_PER_REQUEST_S = 0.01, 12, 3e-5
 
 
 class _Incumbent:
     def __init__(self, instance: Instance, solution: Solution) -> None:
         self.instance, self.solution, self.cost = instance, solution, evaluate(instance, solution).cost
-        self._tables = tables_of(instance)
+        self._ledger = ledger_of(instance)
 
-    def offer(self, t: Tables) -> float:
-        """Keep the modes and walks of ``t`` if, with their best clocks, they are better. Return the cutoff."""
-        own = self._tables
-        own.requests["mode"] = t.requests["mode"]
-        own.functions["server"], own.functions["clock"] = t.functions["server"], t.functions["clock"]
-        allocate_all(own, "native")
-        solution = solution_of(self.instance, own)
+    def offer(self, ledger: Ledger) -> float:
+        """Keep the modes and walks of ``ledger`` if, with their best clocks, they are better. Return the cutoff."""
+        own = self._ledger
+        own.requests["mode"] = ledger.requests["mode"]
+        own.functions["server"], own.functions["clock"] = ledger.functions["server"], ledger.functions["clock"]
+        solution = Slave("native").conclude(self.instance, own)
         report = evaluate(self.instance, solution)
         if report.feasible and report.cost < self.cost:
             self.solution, self.cost = solution, report.cost
@@ -46,29 +51,31 @@ class _Incumbent:
 
 def exact(job: Job) -> Answer:
     instance, timer = job.instance, job.timer
-    first = price(job._replace(timer=timer.share(0.5), allocator="native"))
+    first = price(job._replace(timer=timer.share(_FOR_PRICE), allocator="native"))
     best = _Incumbent(instance, first.solution)
     started = Timer()
-    relaxed = loosened(batch_of(instance))
-    # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
-    reserve = 0.01 + 12 * started.elapsed + 3e-5 * instance.num_requests
+    relaxed = loosened(ledgers_of(instance))
+    reserve = _RESERVE_S + _RESERVE_IN_SETUPS * started.elapsed + _RESERVE_PER_REQUEST_S * instance.num_requests
     job.report(f"cost {best.cost:.6g}, finding the bound")
-    dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(0.7, reserve))
+    dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(_FOR_BOUND, reserve))
     bound = dual.bound
     job.report(f"improving on a cost of {best.cost:.6g}, bound {bound:.6g}")
     if bound < best.cutoff and timer.left > reserve:
         packing = Packing(instance, best.solution, dual, job.seed, timer.share(1, reserve))
         rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
         if walks := list_all_walks(relaxed):
-            best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(0.2, reserve)))
+            best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(_FOR_PACKING_BEFORE_TREE, reserve)))
             nodes = _NODES if timer.limit is None else math.inf
             bound = max(
-                bound, search(relaxed, walks, dual.price, best.cutoff, best.offer, timer.share(0.7, reserve), nodes)
+                bound,
+                search(relaxed, walks, dual.price, best.cutoff, best.offer, timer.share(_FOR_TREE, reserve), nodes),
             )
         rounds = rounds if timer.limit is None else math.inf
         best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(1, reserve)))
+    slave = Slave(job.allocator)
     settled = job.allocator == "native"  # the incumbent has the native slave's clocks already
-    solution, warnings = (best.solution, ()) if settled else reallocate(instance, best.solution, job.allocator)
+    solution = best.solution if settled else slave.reallocate(instance, best.solution)
+    warnings = slave.warnings
     optimal = best.cost <= bound * (1 + PROVEN)
     cut_short = first.cut_short and not optimal
     if cut_short:
@@ -77,5 +84,6 @@ def exact(job: Job) -> Answer:
 
 
 def bound_alone(instance: Instance, timer: Timer) -> float:
-    guess = np.array(PriceRule(tables_of(instance), timer.share(0.5)).first_prices)
-    return best_prices(Relaxation(loosened(batch_of(instance))), guess, timer).bound
+    game = Game(Job(instance, timer, 0, "native"))
+    guess = np.array(PriceRule(game.episode, timer.share(_FOR_PRICE)).first_prices)
+    return best_prices(Relaxation(loosened(ledgers_of(instance))), guess, timer).bound

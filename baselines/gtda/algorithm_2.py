@@ -1,178 +1,184 @@
-"""The master problem of the paper's Algorithm 2: a server for each function of the offloaded requests.
+"""Algorithm 2 of the paper: for a given x, a server and a clock for each offloaded function.
 
-Each knapsack packs as many functions as it can. All are worth the same, so taking the smallest
-first is the exact optimum.
+Each server's knapsack holds as many functions as it can. All are worth the same, so taking the
+smallest first is the exact optimum.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.gtda.one_request import rank
+from baselines.gtda.completion import Scratch, can_be_completed, new_scratch
+from baselines.gtda.slave_problem import Slave
+from mec_env import Instance
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import allocating_kernel, kernel
-from mec_env.core.prepare import ascending
-from mec_env.core.settle import time_left
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Tables
-from mec_env.core.walks import ANY_SERVER, FASTEST, complete
-
-_REPAIR_ATTEMPTS = 4096  # placements tried for one chain, so that a dense network cannot stall a move
+from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.core.resources import book, fits, release, release_all
+from mec_env.core.sorting import ascending
+from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, REJECT, Ledger, chain_of, requests_of
+from mec_env.core.tolerances import within
+from mec_env.core.walks import FASTEST, hosts, time_left
 
 
 class Estimates(NamedTuple):
-    """For each request, the estimated clock of its functions; and the requests, smallest clock first."""
-
-    clock: Array
-    order: Array
-    dead_end: Array  # scratch: (chain length, servers), stamped where a search has failed
-    stamp: Array  # (1,)
+    clock: Array  # for each request, the estimated f of each of its functions
+    smallest_first: Array  # the requests, in the order of that
+    scratch: Scratch
 
 
-@kernel
-def _could_run(t: Tables, request: Record, depth: int, server: int) -> bool:
-    function = t.functions[request.first + depth]
-    return bool(server == function.server if function.server >= 0 else t.library[server, function.kind])
+Master = Callable[[Ledger, Estimates], None]
 
 
-@kernel
-def _completable(t: Tables, e: Estimates, request: Record) -> bool:
-    """Whether links and libraries allow a walk through the functions placed so far."""
-    walk, cursor = t.episode[0].walk, t.episode[0].tried
-    e.stamp[0] += 1
-    depth = 0
-    cursor[0] = 0
-    while depth >= 0:
-        at = walk[depth - 1] if depth else request.home
-        fixed, option = t.functions[request.first + depth].server, int(cursor[depth])
-        options = 1 if fixed >= 0 else 1 + t.servers[at].last_link - t.servers[at].first_link
-        if option == options:
-            depth -= 1
-            continue
-        cursor[depth] += 1
-        server = fixed if fixed >= 0 else at if option == 0 else t.link_to[t.servers[at].first_link + option - 1]
-        if (
-            t.hops[at, server] <= 1
-            and e.dead_end[depth, server] != e.stamp[0]
-            and _could_run(t, request, depth, server)
-        ):
-            if depth + 1 == request.length:
-                return True
-            e.dead_end[depth, server] = e.stamp[0]  # if the search comes back, it was one
-            walk[depth] = server
-            depth += 1
-            cursor[depth] = 0
-    return False
+def algorithm_2(
+    ledger: Ledger, estimates: Estimates, slave: Slave, master: Master, worth_pricing: Callable[[], bool] | None = None
+) -> float:
+    """Steps 2 and 3, given step 1's ``estimates``, which do not depend on x. Return the servers' part of Z.
+
+    ``master`` is ``place_functions``. A placement that is not ``worth_pricing`` skips step 3, and costs infinity.
+    """
+    master(ledger, estimates)
+    if worth_pricing and not worth_pricing():
+        return math.inf
+    return slave.solve(ledger)
 
 
-@kernel
-def _reserve(t: Tables, request: Record, clock: float) -> bool:
-    """Give each placed function of ``request`` this clock. Return whether its servers still have room."""
-    fits = True
-    for i in range(request.first, request.first + request.length):
-        function = t.functions[i]
-        if function.server >= 0:
-            t.servers[function.server].free -= clock - function.clock
-            function.clock = clock
-            fits &= t.servers[function.server].free >= -1e-12 * t.servers[function.server].capacity
-    return fits
+def estimate_clocks(instance: Instance, ledger: Ledger) -> Estimates:
+    """Step 1: ``f = sum(w) / (T - t - hops)``, with a hop for each function at the mean delay of home's links."""
+    source, servers = instance.links["source"], instance.num_servers
+    mean_delay = np.bincount(source, instance.links["delay_s"], servers) / np.bincount(source, None, servers).clip(1)
+    clock = equal_clocks(ledger, ledger.requests["length"] * mean_delay[ledger.requests["home"]])
+    return Estimates(clock, np.argsort(clock, kind="stable"), new_scratch(servers))
 
 
-@kernel
-def _pack(t: Tables, e: Estimates, r: int, m: int) -> bool:
-    """Put on server ``m`` each function of request ``r`` that may go there. Return whether all are placed."""
-    request, server, clock = t.requests[r], t.servers[m], e.clock[r]
-    missing = 0
-    for i in range(request.first, request.first + request.length):
-        missing += t.functions[i].server < 0
-    for i in range(request.first, request.first + request.length):
-        function = t.functions[i]
-        if function.server >= 0 or clock > server.free + 1e-12 * server.capacity or not t.library[m, function.kind]:
-            continue
-        function.server, function.clock = m, 0.0
-        good = _completable(t, e, request)
-        needed = clock
-        if good and missing == 1:  # the walk is known now: estimate again if it is slower than allowed for
-            time = time_left(t, request)
-            needed = max(clock, request.work / time) if time > 0 else math.inf
-        if good and needed <= FASTEST and _reserve(t, request, needed):
-            missing -= 1
-            continue
-        server.free += function.clock
-        function.server = -1
-        _reserve(t, request, clock)
-    return missing == 0
+def equal_clocks(ledger: Ledger, hops_s: Array | float) -> Array:
+    """The f that meets each deadline after ``hops_s`` on links, or after none if that leaves no time."""
+    time = ledger.requests["compute_s"]
+    time = np.where(time > hops_s, time - hops_s, time)
+    return np.asarray(np.divide(ledger.requests["work"], time, out=np.full(len(time), np.inf), where=time > 0))
 
 
 @allocating_kernel
-def _place_once(t: Tables, e: Estimates) -> bool:
-    """Both phases. A chain left incomplete turns local or is rejected. Return whether any turned local."""
-    keys, waiting = np.zeros(len(t.servers)), np.empty(len(e.order), np.int64)
-    for server in t.servers:
-        server.free = server.capacity
-    count = 0
-    for r in e.order:
-        request = t.requests[r]
-        if request.mode != LOCAL:
-            request.mode = OFFLOAD
-            for i in range(request.first, request.first + request.length):
-                t.functions[i].server = -1
-            if not _pack(t, e, r, request.home):
-                waiting[count] = r
-                count += 1
-    for m in range(len(keys)):
-        keys[m] = -rank(t.servers[m])
-    for m in ascending(keys):
-        left = 0
-        for r in waiting[:count]:
-            request = t.requests[r]
-            out_of_reach = e.clock[r] > t.servers[m].free * (1 + 1e-9) or t.hops[request.home, m] > request.length
-            if out_of_reach or not _pack(t, e, r, m):
-                waiting[left] = r
-                left += 1
-        count = left
-    turned_local = False
-    for r in waiting[:count]:
-        _reserve(t, t.requests[r], 0.0)
-        turned_local |= fall_back(t, t.requests[r])
-    return turned_local
+def place_functions(ledger: Ledger, estimates: Estimates) -> None:
+    """Step 2, the master problem: set A for every request that is not local.
 
-
-@kernel
-def fall_back(t: Tables, request: Record) -> bool:
-    """Run ``request`` on its device if that has room at equal clocks, or else reject it."""
-    user = t.users[request.user]
-    load = request.local_equal
-    for r in range(user.first, user.last):
-        load += t.requests[r].local_equal * (t.requests[r].mode == LOCAL)
-    request.mode = LOCAL if load <= user.capacity * (1 + 1e-12) else REJECT
-    return bool(request.mode == LOCAL)
-
-
-@kernel
-def place(t: Tables, e: Estimates) -> None:
-    """Place every request whose mode is not local.
-
-    When a chain turns local the others are placed again without it, so that the outcome depends
-    only on which requests end up local.
+    When a chain falls back to its device the others are placed again without it, so that the
+    outcome depends only on which requests end up local.
     """
-    while _place_once(t, e):
-        pass
+    waiting = np.empty(len(estimates.clock), np.int64)  # the requests with functions in F_un, smallest first
+    placing = True
+    while placing:
+        release_all(ledger)
+        count = place_at_home(ledger, estimates, waiting)
+        count = place_the_rest_by_rank(ledger, estimates, waiting[:count])
+        placing = give_up(ledger, waiting[:count])
 
 
 @kernel
-def repair(t: Tables, e: Estimates) -> None:
-    """Try each rejected chain again, smallest first, on any walk that has room for its least clocks."""
-    for r in e.order:
-        request = t.requests[r]
-        if request.mode != REJECT or request.need == math.inf:
+def place_at_home(ledger: Ledger, estimates: Estimates, waiting: Array) -> int:
+    """Step 2.1, phase one: a knapsack at each home server, of its own users' functions. Return how many wait."""
+    count = 0
+    for index in estimates.smallest_first:
+        request = ledger.requests[index]
+        if request.mode == LOCAL:
             continue
-        for server in t.servers:
-            server.rank = rank(server)
-        if complete(t, request, 0, ANY_SERVER, _REPAIR_ATTEMPTS):
-            request.mode = OFFLOAD
-            for k in range(request.length):
-                function = t.functions[request.first + k]
-                function.server = t.episode[0].walk[k]
-                function.clock = function.root * request.root / t.episode[0].left[request.length - 1]
-                t.servers[function.server].free -= function.clock
+        request.mode = OFFLOAD
+        for function in chain_of(ledger, request):
+            function.server = NOWHERE
+        if not pack_on_server(ledger, estimates, index, request.home):
+            waiting[count] = index
+            count += 1
+    return count
+
+
+@allocating_kernel
+def place_the_rest_by_rank(ledger: Ledger, estimates: Estimates, waiting: Array) -> int:
+    """Step 2.2, phase two: a knapsack of F_un at each server, in descending order of MP. Return how many still wait."""
+    descending = np.zeros(len(ledger.servers))
+    for server in range(len(descending)):
+        descending[server] = -rank(ledger, server)
+    count = len(waiting)
+    for server in ascending(descending):
+        still_waiting = 0
+        for index in waiting[:count]:
+            request = ledger.requests[index]
+            in_reach = (
+                fits(ledger, server, estimates.clock[index]) and ledger.hops[request.home, server] <= request.length
+            )
+            if not (in_reach and pack_on_server(ledger, estimates, index, server)):
+                waiting[still_waiting] = index
+                still_waiting += 1
+        count = still_waiting
+    return count
+
+
+@inline_kernel
+def rank(ledger: Ledger, server: int) -> float:
+    """MP, a server's free capacity for each in-neighbour, mapped in order to [0, 1)."""
+    free = max(ledger.free[server], 0.0)
+    return float(free / (free + max(ledger.servers[server].in_degree, 1)))
+
+
+@kernel
+def pack_on_server(ledger: Ledger, estimates: Estimates, index: int, server: int) -> bool:
+    """Offer the unplaced functions of a request to a server's knapsack. Return whether its chain is then whole."""
+    request, estimate = ledger.requests[index], estimates.clock[index]
+    unplaced = 0
+    for function in chain_of(ledger, request):
+        unplaced += function.server == NOWHERE
+    for function in chain_of(ledger, request):
+        if function.server != NOWHERE or not fits(ledger, server, estimate) or not hosts(ledger, server, function):
+            continue
+        function.server, function.clock = server, 0.0
+        clock = math.inf
+        if can_be_completed(ledger, estimates.scratch, request):
+            clock = _for_the_real_walk(ledger, request, estimate) if unplaced == 1 else estimate
+        if clock <= FASTEST and reserve(ledger, request, clock):
+            unplaced -= 1
+        else:
+            release(ledger, server, function.clock)
+            function.server = NOWHERE
+            reserve(ledger, request, estimate)
+    return unplaced == 0
+
+
+@inline_kernel
+def _for_the_real_walk(ledger: Ledger, request: Record, estimate: float) -> float:
+    """With its last function the walk is known. If it is slower than step 1 allowed for, estimate again."""
+    time = time_left(ledger, request)
+    return float(max(estimate, request.work / time)) if time > 0 else math.inf
+
+
+@inline_kernel
+def reserve(ledger: Ledger, request: Record, clock: float) -> bool:
+    """Give each placed function of a request this clock. Return whether their servers have room for that."""
+    room_enough = True
+    for function in chain_of(ledger, request):
+        if function.server != NOWHERE:
+            room_enough &= fits(ledger, function.server, clock - function.clock)
+            book(ledger, function.server, clock - function.clock)
+            function.clock = clock
+    return room_enough
+
+
+@kernel
+def give_up(ledger: Ledger, incomplete: Array) -> bool:
+    """Chains left incomplete free their capacity and fall back. Return whether any is now local."""
+    any_local = False
+    for index in incomplete:
+        reserve(ledger, ledger.requests[index], 0.0)
+        any_local |= fall_back(ledger, ledger.requests[index])
+    return any_local
+
+
+@kernel
+def fall_back(ledger: Ledger, request: Record) -> bool:
+    """Run a request on its device if that has room at equal clocks, and else reject it. Return whether it runs."""
+    user = ledger.users[request.user]
+    load = request.local_equal
+    for other in requests_of(ledger, user):
+        if other.mode == LOCAL:
+            load += other.local_equal
+    request.mode = LOCAL if within(load, user.capacity) else REJECT
+    return bool(request.mode == LOCAL)

@@ -1,5 +1,6 @@
 """GTDA as the environments' inner loop."""
 
+import logging
 import math
 import numbers
 from collections.abc import Sequence
@@ -7,16 +8,23 @@ from contextlib import suppress
 
 import numpy as np
 
-from baselines.gtda import one_request as rule
-from baselines.gtda.algorithm_1 import algorithm_two
-from baselines.gtda.slave_problem import check_allocator, log, reallocate
+from baselines.gtda import one_request
+from baselines.gtda.algorithm_2 import algorithm_2, estimate_clocks, place_functions
+from baselines.gtda.slave_problem import Slave, check_allocator
+from baselines.gtda.step_0 import solve_jpl2
 from mec_env import InputError, Instance, Solution, evaluate
 from mec_env.aliases import Array
-from mec_env.core.convert import tables_of
-from mec_env.core.tables import Tables
-from mec_env.envs.inner_loop import Compiled
+from mec_env.core.convert import ledger_of, solution_of
+from mec_env.core.ledger import GIGA
+from mec_env.core.offers import Offers, new_offers
+from mec_env.core.settle import settle_devices
+from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
+from mec_env.core.tolerances import ROUNDING
+from mec_env.envs.inner_loop import Kernels
 from mec_env.errors import about, brief
 from mec_env.problem.instance import check_is_instance
+
+log = logging.getLogger("baselines")
 
 
 def _index(name: str, value: object, count: int) -> int:
@@ -40,6 +48,20 @@ def _static(instance: Instance) -> Instance:
     return instance
 
 
+def _set_x(ledger: Ledger, offload: Array) -> None:
+    """A device that cannot hold its share, even at the least clocks, keeps what step 0 would of it."""
+    requests, users = ledger.requests, ledger.users
+    requests["mode"] = np.where(offload, OFFLOAD, LOCAL)
+    least_load = np.bincount(requests["user"], requests["local_least"] * ~offload, len(users))
+    for user in np.flatnonzero(least_load > users["capacity"] * (1 + ROUNDING)).tolist():
+        solve_jpl2(ledger, user, ~offload[users["first"][user] : users["last"][user]])
+
+
+def _log_warnings(slave: Slave) -> None:
+    for warning in slave.warnings:
+        log.warning(warning)
+
+
 class GtdaLoop:
     """The default ``mec_env.envs.InnerLoop``. Subclass it to change one method and keep the others.
 
@@ -48,61 +70,69 @@ class GtdaLoop:
     """
 
     allocator = "native"
-    _latest: tuple[Instance, Tables] | None = None
+    _latest: tuple[Instance, Ledger, Offers] | None = None
 
     def __init__(self, allocator: str = "native") -> None:
         self.allocator = check_allocator(allocator)
 
     def walk(self, instance: Instance, request: int, server: int, free_hz: Array) -> Sequence[int] | None:
-        t = self._tables(instance, request, free_hz)
-        offered = t.servers[_index("server", server, instance.num_servers)]
-        rule.propose_one(t)
-        return offered["walk"][: t.requests["length"][request]].tolist() if offered["open"] else None
+        """As much of the chain on ``server`` as links, libraries and room allow, and the rest by GTDA's ranking."""
+        ledger, offers = self._ask(instance, request, free_hz)
+        offer = offers.servers[_index("server", server, instance.num_servers)]
+        one_request.propose(ledger, offers)
+        return offer["walk"][: instance.requests["length"][request]].tolist() if offer["open"] else None
 
     def choose(self, instance: Instance, request: int, mask: Array, free_hz: Array) -> int:
-        t = self._tables(instance, request, free_hz)
+        """Stay local if offloading gains nothing. Else go home, or to the best-ranked server. Else do what is left."""
+        ledger, offers = self._ask(instance, request, free_hz)
         mask = _column("mask", mask, instance.num_servers + 2) != 0
-        t.episode["local_cost"] = 0.0 if mask[0] else math.inf
-        t.servers["open"] = mask[1:-1]
-        return rule.choose(t)
+        offers.question["local_cost"] = 0.0 if mask[0] else math.inf
+        offers.servers["open"] = mask[1:-1]
+        return one_request.choose(ledger, offers)
 
     def place(self, instance: Instance, offload: Array) -> Solution:
-        offload = _column("offload", offload, _static(instance).num_requests) != 0
-        answer = algorithm_two(instance, offload, self.allocator)
-        for warning in answer.warnings:
-            log.warning(warning)
-        return answer.solution
+        """The paper's Algorithm 2, for the paper's ``x``."""
+        ledger, slave = ledger_of(_static(instance)), Slave(self.allocator)
+        _set_x(ledger, _column("offload", offload, instance.num_requests) != 0)
+        algorithm_2(ledger, estimate_clocks(instance, ledger), slave, place_functions)
+        settle_devices(ledger)
+        _log_warnings(slave)
+        return solution_of(instance, ledger)
 
     def allocate(self, instance: Instance, solution: Solution) -> Solution:
+        """The slave problem, starting from any positive clocks."""
+        slave = Slave(self.allocator)
         with about("solution"):
             evaluate(_static(instance), solution)  # which refuses one of another shape
             if any(clock <= 0 for decision in solution.decisions for clock in decision.clock_hz):
                 raise InputError("its clocks must be positive")
-            solution, warnings = reallocate(instance, solution, self.allocator)
+            solution = slave.reallocate(instance, solution)
             for violation in evaluate(instance, solution).violations:
                 raise InputError(f"the slave problem found no feasible clocks for it: {violation}")
-        for warning in warnings:
-            log.warning(warning)
+        _log_warnings(slave)
         return solution
 
-    def _tables(self, instance: Instance, request: int, free_hz: Array) -> Tables:
-        latest = self._latest
-        if latest is None or latest[0] is not instance:
-            latest = self._latest = instance, tables_of(check_is_instance(instance))
-        t = latest[1]
-        t.episode["request"] = _index("request", request, instance.num_requests)
-        t.servers["free"] = _column("free_hz", free_hz, instance.num_servers) / 1e9
-        return t
+    def kernels(self) -> Kernels:
+        """For the environments: the compiled twin of each method that is not overridden."""
 
-    @property
-    def _compiled(self) -> Compiled:
         def kept(name: str) -> bool:
             return getattr(getattr(self, name), "__func__", None) is getattr(GtdaLoop, name)
 
         walk, choose, slave = kept("walk"), kept("choose"), kept("allocate") and self.allocator == "native"
-        return Compiled(
-            rule.propose if walk else None,
-            rule.resolve if choose else None,
-            slave,
-            rule.step if walk and choose and slave else None,
+        return Kernels(
+            propose=one_request.propose_in_all if walk else None,
+            resolve=one_request.replace_masked if choose else None,
+            native_slave=slave,
+            step=one_request.step if walk and choose and slave else None,
         )
+
+    def _ask(self, instance: Instance, request: int, free_hz: Array) -> tuple[Ledger, Offers]:
+        if self._latest is None or self._latest[0] is not instance:
+            self._latest = instance, ledger_of(check_is_instance(instance)), new_offers(1, instance.num_servers).row(0)
+        _, ledger, offers = self._latest
+        offers.question["request"] = _index("request", request, instance.num_requests)
+        ledger.free[: instance.num_servers] = _column("free_hz", free_hz, instance.num_servers) / GIGA
+        return ledger, offers
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _latest=None)  # another release's tables would not fit the kernels

@@ -1,106 +1,139 @@
-"""GTDA's rule for one request at a time: the environments' inner loop."""
+"""GTDA's rule for one request at a time, compiled: the fast path of the environments' inner loop."""
 
 import math
 
+from baselines.gtda.algorithm_2 import rank
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import kernel
-from mec_env.core.ledger import commit_one, finished, idle
-from mec_env.core.tables import BY_FUNCTION, Tables, one
-from mec_env.core.walks import complete, offer, offer_whole
-from mec_env.observations.priced.blocks import observe_one
+from mec_env.core.episode import Episode
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, Offers, close_all, offer_found_walk, reject_action
+from mec_env.core.records import row
+from mec_env.core.search import complete
+from mec_env.core.tables import NOWHERE, Ledger, chain_of
+from mec_env.core.tolerances import SHORTCUT
+from mec_env.core.walks import hosts, time_on_one_server
+from mec_env.envs.phases import Exchange, act, needs_replacing, show
+from mec_env.observations.observer import Observer
+
+_ATTEMPTS_PER_FUNCTION = 16
+
+
+@inline_kernel
+def _least_clock(request: Record, function: Record) -> float:
+    """With no hops. A server with less free cannot run the function."""
+    return float(function.root * request.roots / request.compute_s * (1 - SHORTCUT))
+
+
+@inline_kernel
+def _hopeless(ledger: Ledger, request: Record) -> bool:
+    if request.need == math.inf:
+        return True
+    most_free = 0.0
+    for server in range(len(ledger.servers)):
+        most_free = max(most_free, ledger.free[server])
+    too_large = False
+    for function in chain_of(ledger, request):
+        too_large |= _least_clock(request, function) > most_free
+    return too_large
+
+
+@inline_kernel
+def _could_run_any(ledger: Ledger, request: Record, server: int) -> bool:
+    """Of the functions that come late enough in the chain for a walk to have reached the server."""
+    earliest = max(int(ledger.hops[request.home, server]) - 1, 0)
+    could = False
+    for function in chain_of(ledger, request)[earliest:]:
+        could |= _least_clock(request, function) <= ledger.free[server] and hosts(ledger, server, function)
+    return could
 
 
 @kernel
-def rank(server: Record) -> float:
-    """The paper's MP, free capacity for each in-neighbour, mapped in order to [0, 1)."""
-    free = max(server.free, 0.0)
-    return float(free / (free + max(server.in_degree, 1)))
-
-
-@kernel
-def propose_one(t: Tables) -> None:
+def propose(ledger: Ledger, offers: Offers) -> None:
     """For each server, offer a walk with as much of the chain on it as fits, and the rest by rank."""
-    if t.episode[0].stepping == BY_FUNCTION:  # there the agent lays out the walk itself
+    question = offers.question[0]
+    if question.by_function:  # there the agent lays out the walk itself
         return
-    most_free, ranked = 0.0, False
-    for server in t.servers:
-        server.open, most_free = False, max(most_free, server.free)
-    if idle(t):
+    close_all(offers)
+    if question.request == NO_REQUEST or _hopeless(ledger, ledger.requests[question.request]):
         return
-    request = t.requests[t.episode[0].request]
-    pace = request.root / request.time * (1 - 1e-11) if request.time > 0 else math.inf
-    for function in t.functions[request.first : request.first + request.length]:
-        if function.root * pace > most_free:
-            return
-    for m in range(len(t.servers)):
-        hops = int(t.hops[request.home, m])
-        if hops > request.length or (hops <= 1 and offer_whole(t, request, m)):
+    request, ranked = ledger.requests[question.request], False
+    for server in range(len(ledger.servers)):
+        hops, offer = ledger.hops[request.home, server], offers.servers[server]
+        if hops > request.length:
             continue
-        holds_any = False
-        for function in t.functions[request.first + max(hops - 1, 0) : request.first + request.length]:
-            holds_any |= function.root * pace <= t.servers[m].free and t.library[m, function.kind]
-        if holds_any and not ranked:
-            ranked = True
-            for server in t.servers:
-                server.rank = rank(server)
-        if holds_any and complete(t, request, 0, m, 16 * request.length):
-            offer(t, request, m)
+        offer.compute_s = time_on_one_server(ledger, request, server) if hops <= 1 else 0.0
+        if offer.compute_s:
+            offer.open = True
+            for depth in range(request.length):
+                offer.walk[depth] = server
+        elif _could_run_any(ledger, request, server):
+            if not ranked:
+                ranked = True
+                for each in range(len(ledger.servers)):
+                    offers.search.rank[each] = rank(ledger, each)
+            if complete(ledger, offers.search, request, 0, server, _ATTEMPTS_PER_FUNCTION * request.length):
+                offer_found_walk(offers, request, server)
+
+
+@inline_kernel
+def first_server(ledger: Ledger, offers: Offers) -> int:
+    """Home if it is open, else the best-ranked open server, else ``NOWHERE``."""
+    home = int(ledger.requests[offers.question[0].request].home)
+    if offers.servers[home].open:
+        return home
+    best = NOWHERE
+    for server in range(len(ledger.servers)):
+        if offers.servers[server].open and (best == NOWHERE or rank(ledger, server) > rank(ledger, best)):
+            best = server
+    return best
+
+
+@inline_kernel
+def leave_if_possible(ledger: Ledger, offers: Offers) -> int:
+    """The action for the first server, else the device, else rejection."""
+    server = first_server(ledger, offers)
+    if server != NOWHERE:
+        return 1 + server
+    return STAY_LOCAL if offers.question[0].local_cost < math.inf else reject_action(ledger)
 
 
 @kernel
-def propose(batch: Tables) -> None:
-    for index in range(len(batch.episode)):
-        propose_one(one(batch, index))
+def choose(ledger: Ledger, offers: Offers) -> int:
+    """Stay local if delta Z is not positive, and else leave if possible."""
+    question = offers.question[0]
+    if question.request == NO_REQUEST:  # an instance with no requests has one step
+        return reject_action(ledger)
+    request = ledger.requests[question.request]
+    if question.local_cost < math.inf and request.local_cost <= request.offload_cost:
+        return STAY_LOCAL
+    return leave_if_possible(ledger, offers)
 
 
 @kernel
-def first_server(t: Tables) -> int:
-    """Home if it is open, else the best-ranked open server, else -1."""
-    best = t.requests[t.episode[0].request].home
-    if t.servers[best].open:
-        return int(best)
-    best = -1
-    for m in range(len(t.servers)):
-        if t.servers[m].open and (best < 0 or rank(t.servers[m]) > rank(t.servers[best])):
-            best = m
-    return int(best)
+def propose_in_all(episodes: Episode) -> None:
+    for index in range(len(episodes.ledger.totals)):
+        propose(row(episodes.ledger, index), row(episodes.offers, index))
 
 
 @kernel
-def choose(t: Tables) -> int:
-    """Stay local if that is no dearer. Else go home, or to the best-ranked server. Else do what is left."""
-    if idle(t):  # an instance with no requests has one step, and no row to read
-        return 1 + len(t.servers)
-    episode = t.episode[0]
-    request = t.requests[episode.request]
-    can_stay = episode.local_cost < math.inf
-    if can_stay and request.local_cost <= request.offload_cost:
-        return 0
-    server = first_server(t)
-    return 1 + server if server >= 0 or can_stay else 1 + len(t.servers)
-
-
-@kernel
-def resolve(batch: Tables, actions: Array, masked: Array) -> None:
+def replace_masked(episodes: Episode, actions: Array, masked: Array) -> None:
     for index in masked:
-        actions[index] = choose(one(batch, index))
+        actions[index] = choose(row(episodes.ledger, index), row(episodes.offers, index))
 
 
 @kernel
-def step(batch: Tables, actions: Array, rewards: Array, ended: Array, observations: Array, masks: Array) -> int:
-    """``resolve``, the ledger's ``commit``, ``propose`` and ``observe``, for one episode after another.
+def step(episodes: Episode, observers: Observer, exchange: Exchange) -> int:
+    """A whole step of one episode after another. Returns how many end.
 
     In one call, threads do not queue for the interpreter between the phases, and each episode's
-    tables are fetched once. Returns how many episodes end.
+    tables are fetched once.
     """
-    count = 0
-    for index in range(len(actions)):
-        t = one(batch, index)
-        if not (ended[index] or masks[index, actions[index]]):
-            actions[index] = choose(t)
-        rewards[index] = 0.0 if ended[index] else commit_one(t, actions[index], True)
-        ended[index] = not ended[index] and finished(t)
-        count += ended[index]
-        propose_one(t)
-        observe_one(t, observations[index], masks[index])
-    return count
+    ended = 0
+    for index in range(len(exchange.actions)):
+        episode = row(episodes, index)
+        if needs_replacing(exchange, index):
+            exchange.actions[index] = choose(episode.ledger, episode.offers)
+        ended += act(episode, exchange, index, True)
+        propose(episode.ledger, episode.offers)
+        show(episode, row(observers, index), exchange, index)
+    return ended

@@ -1,23 +1,26 @@
-"""The slave problem: the cheapest server clocks for a fixed placement."""
+"""The slave problem JPE_S: with A fixed, the cheapest clocks f of the offloaded functions.
 
-import logging
-import math
+    minimise    the sum over functions of  weight * w * (exp(f) - 1) / f
+    subject to  the sum over each chain of  w / f  <=  T - t - hops
+                the sum over each server of  f     <=  its capacity
+
+``weight`` is ``(1 - theta) * exp(-eta) * price_per_cycle * 1e9 / cost_budget``. The problem is convex. The paper
+solves it with CVX, as ``slave_cvxpy.py`` does; the native allocator solves its KKT conditions, far faster.
+"""
+
 from collections.abc import Callable
 
 from mec_env import Instance, Solution
 from mec_env.core.allocation import Chains, allocate
-from mec_env.core.convert import solution_of, store_solution, tables_of
-from mec_env.core.settle import chains_cost, gather, scatter, settle_devices
-from mec_env.core.tables import OFFLOAD, Tables
+from mec_env.core.convert import ledger_of, solution_of, store_solution
+from mec_env.core.settle import NO_CUTOFF, ON_SERVERS, chains_cost, gather, scatter, settle_devices
+from mec_env.core.tables import OFFLOAD, Ledger
 from mec_env.errors import unknown
-
-log = logging.getLogger("baselines")
 
 
 def _native(chains: Chains) -> str | None:
-    return (
-        None if allocate(chains, False, math.inf)[0] else "the native slave did not converge; the reserved clocks stand"
-    )
+    converged, _ = allocate(chains, ON_SERVERS, NO_CUTOFF)
+    return None if converged else "the native slave did not converge; the reserved clocks stand"
 
 
 def _cvxpy(chains: Chains) -> str | None:
@@ -36,24 +39,29 @@ def check_allocator(allocator: str) -> str:
     return allocator
 
 
-def allocate_servers(t: Tables, allocator: str) -> tuple[float, str | None]:
-    """Set the final clocks of the offloaded requests. Return their compute cost and any warning."""
-    chains = gather(t, 0, len(t.requests), OFFLOAD)
-    warning = ALLOCATORS[allocator](chains) if len(chains.time) else None
-    scatter(t, 0, len(t.requests), OFFLOAD, chains)
-    return chains_cost(chains, False), warning
+class Slave:
+    """Solves slave problems with one allocator, and collects its warnings."""
 
+    def __init__(self, allocator: str) -> None:
+        self.allocator = allocator
+        self.warnings: tuple[str, ...] = ()
 
-def allocate_all(t: Tables, allocator: str) -> tuple[str, ...]:
-    """Set the final clocks of devices and servers. Return the warnings."""
-    settle_devices(t)
-    warning = allocate_servers(t, allocator)[1]
-    return (warning,) if warning else ()
+    def solve(self, ledger: Ledger) -> float:
+        """Step 3 of Algorithm 2: set the clocks of the offloaded functions, and return their cost."""
+        chains = gather(ledger, 0, len(ledger.requests), OFFLOAD)
+        warning = ALLOCATORS[self.allocator](chains) if len(chains.time) else None
+        if warning and warning not in self.warnings:
+            self.warnings += (warning,)
+        scatter(ledger, 0, len(ledger.requests), OFFLOAD, chains)
+        return chains_cost(chains, ON_SERVERS)
 
+    def conclude(self, instance: Instance, ledger: Ledger) -> Solution:
+        """The ledger's decisions, with the final clocks of devices and servers."""
+        settle_devices(ledger)
+        self.solve(ledger)
+        return solution_of(instance, ledger)
 
-def reallocate(instance: Instance, solution: Solution, allocator: str) -> tuple[Solution, tuple[str, ...]]:
-    """A feasible solution with its final clocks, and the warnings."""
-    t = tables_of(instance)
-    store_solution(t, solution)
-    warnings = allocate_all(t, allocator)
-    return solution_of(instance, t), warnings
+    def reallocate(self, instance: Instance, solution: Solution) -> Solution:
+        ledger = ledger_of(instance)
+        store_solution(ledger, solution)
+        return self.conclude(instance, ledger)

@@ -1,36 +1,31 @@
-"""The rivals on online instances."""
+"""The online rules as solvers."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from baselines.classic.random_choice import play, random_policy
-from baselines.online import rules as online_rules
+from baselines.classic.random_choice import random_choice
+from baselines.online.rules import AdaptedGtda, LocalFirst, RisingPrice, Rule, act, new_pasts
+from baselines.playing import Game
 from baselines.result import Answer, Job
-from mec_env.envs import JcoraOnlineEnv
-
-# Each rule with its knobs, as ``benchmarks/tune_online.py`` found them on training seeds.
-RULES = {
-    "gtda": (online_rules.GTDA, (0.88,)),
-    "local-first": (online_rules.LOCAL_FIRST, (0.68,)),
-    "price": (online_rules.PRICE, (2.366, 13.789, 0.007, 0.22)),
-}
+from mec_env.core.jit import BoundKernel
 
 
-def _by_rule(name: str, job: Job) -> Answer:
-    env, action = JcoraOnlineEnv(instance=job.instance), np.zeros(1, np.int64)
-    rule, knobs = RULES[name][0], np.array(RULES[name][1])
-    env.reset()
+def _by_rule(rule: Rule, job: Job) -> Answer:
+    game, actions = Game(job), np.zeros(1, np.int64)
+    decide = BoundKernel(act, rule, game.batch, new_pasts(1), actions)
 
-    def act() -> int:
-        online_rules.act(env._dynamics.batch, rule, knobs, action)
-        return int(action[0])
+    def next_action() -> int:
+        decide()
+        return int(actions[0])
 
-    return Answer(play(env, act))
+    return Answer(game.play(next_action))
 
 
 ONLINE: dict[str, Callable[[Job], Answer]] = {
-    **{name: partial(_by_rule, name) for name in RULES},
-    "random": random_policy,
+    "gtda": partial(_by_rule, AdaptedGtda()),
+    "local-first": partial(_by_rule, LocalFirst()),
+    "price": partial(_by_rule, RisingPrice()),
+    "random": random_choice,
 }

@@ -20,11 +20,11 @@ def describe(
 ) -> None:
     """Show size, load, and what can never be served."""
     import mec_env
-    from jcora import describe as _describe
+    from jcora.describe import describe as facts_of
 
     if instance and (scenario or changes):
         raise mec_env.InputError("give an instance file or a scenario, not both")
-    facts = _describe.describe(
+    facts = facts_of(
         mec_env.load_instance(instance) if instance else mec_env.generate(o.scenario_from(scenario, changes), seed)
     )
     if not as_json and (hidden := len(facts["reasons"]) - _REASONS_SHOWN) > 0:

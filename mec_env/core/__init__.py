@@ -1,1 +1,17 @@
-"""The ground that solvers are written on."""
+"""The ground that environments and solvers are written on.
+
+==============  ==================================================================================
+``tables``      The ``Ledger``: an instance, what follows from it, and the decisions so far
+``convert``     Between a ledger and the public ``Instance`` and ``Solution``
+``resources``   ``fits``, ``book`` and ``release``, through which all capacity goes
+``ledger``      Booking and releasing whole requests, in any order
+``walks``       Which step a walk may take next, and the search for a walk that fits
+``clocks``      The cheapest clocks of one chain; ``allocation`` and ``settle`` for many
+``offers``      The request at hand, and what each action would mean for it
+``episode``     A ledger, its offers, and what brings the next request: ``in_order`` or ``arrivals``
+==============  ==================================================================================
+
+Clocks are in GHz and work is in gigacycles here, so work over clock is seconds. A column with an SI
+suffix, such as ``capacity_hz``, is the instance's own. Functions marked as kernels are compiled
+(see ``jit``) and check no index: check what users give before it comes here.
+"""

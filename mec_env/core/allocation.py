@@ -12,12 +12,19 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core.clocks import SMALLEST_WEIGHT, balance, stand_in_cost
-from mec_env.core.jit import allocating_kernel, kernel
+from mec_env.core.jit import allocating_kernel, kernel, view_kernel
 from mec_env.core.newton import newton_step
 
 # An exactly full server has no finite price. This margin, a thousandth of the evaluator's, gives it one.
 MARGIN = 1e-9
 _STAND_IN = 1e-20  # more than the stand-in weights of free servers can add to a bound
+_NOISE = 1e-13  # relative error of a sum of clocks or costs
+_SOLVED = 1e-10  # relative duality gap
+_MOST_ITERATIONS, _MOST_HALVINGS = 300, 30
+_LONG_STEPS = 3  # the first iterations, in which steps are lengthened
+_LEAST_SPARE = 0.02  # of the excess, which caps that lengthening
+_REACH = 10  # a price moves at most about this many times a task's marginal cost in one step
+_VECTORS = 6  # rows of scratch beside the curvature
 
 
 class Chains(NamedTuple):
@@ -29,77 +36,79 @@ class Chains(NamedTuple):
     capacity: Array
 
 
+@view_kernel
+def _tasks_of(chains: Chains, chain: int) -> Array:
+    return chains.tasks[chains.start[chain] : chains.start[chain + 1]]
+
+
 @kernel
 def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tuple[float, float]:
     """Set the clocks for ``price`` and the load over capacity. Return their cost and the dual value."""
-    tasks = chains.tasks
-    for m in range(len(price)):
-        excess[m] = -chains.capacity[m] * (1 + MARGIN)
+    for server in range(len(price)):
+        excess[server] = -chains.capacity[server] * (1 + MARGIN)
     cost = rent = 0.0
-    for k in range(len(chains.time)):
-        first, last = chains.start[k], chains.start[k + 1]
-        for i in range(first, last):
-            tasks[i].price = price[tasks[i].server]
-        balance(tasks, first, last, chains.time[k], on_device)
-        for i in range(first, last):
-            cost += stand_in_cost(tasks[i], on_device)
-            excess[tasks[i].server] += tasks[i].clock
-    for m in range(len(price)):
-        rent += price[m] * excess[m]
+    for chain in range(len(chains.time)):
+        tasks = _tasks_of(chains, chain)
+        for task in tasks:
+            task.price = price[task.server]
+        balance(tasks, chains.time[chain], on_device)
+        for task in tasks:
+            cost += stand_in_cost(task, on_device)
+            excess[task.server] += task.clock
+    for server in range(len(price)):
+        rent += price[server] * excess[server]
     return cost, cost + rent
 
 
 @kernel
 def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
     """How fast loads fall as prices rise, and how far each price may move in one step."""
-    tasks = chains.tasks
-    for m in range(len(reach)):
-        reach[m] = SMALLEST_WEIGHT
-        for n in range(len(reach)):
-            curvature[m, n] = 0.0
-    for k in range(len(chains.time)):
-        first, last = chains.start[k], chains.start[k + 1]
-        total = 0.0
-        for i in range(first, last):
-            total += tasks[i].work / (tasks[i].clock * tasks[i].slope * tasks[i].worth)
-        for task in tasks[first:last]:
+    for server in range(len(reach)):
+        reach[server] = SMALLEST_WEIGHT
+        for neighbour in range(len(reach)):
+            curvature[server, neighbour] = 0.0
+    for chain in range(len(chains.time)):
+        tasks, total = _tasks_of(chains, chain), 0.0
+        for task in tasks:
+            total += task.work / (task.clock * task.slope * task.worth)
+        for task in tasks:
             give = task.clock / (task.slope * task.worth)
             curvature[task.server, task.server] += give * task.clock**2 / task.work
-            reach[task.server] = max(reach[task.server], 10 * task.worth * task.work / task.clock**2)
-            for other in tasks[first:last]:
+            reach[task.server] = max(reach[task.server], _REACH * task.worth * task.work / task.clock**2)
+            for other in tasks:
                 curvature[task.server, other.server] -= give * other.clock / (other.slope * other.worth * total)
 
 
 @kernel
 def _measure_spare(chains: Chains, spare: Array) -> None:
     """Capacity beyond what the least clocks take."""
-    for m in range(len(spare)):
-        spare[m] = chains.capacity[m]
-    for k in range(len(chains.time)):
-        tasks, roots = chains.tasks[chains.start[k] : chains.start[k + 1]], 0.0
+    for server in range(len(spare)):
+        spare[server] = chains.capacity[server]
+    for chain in range(len(chains.time)):
+        tasks, roots = _tasks_of(chains, chain), 0.0
         for task in tasks:
             roots += math.sqrt(task.work)
         for task in tasks:
-            spare[task.server] -= math.sqrt(task.work) * roots / chains.time[k]
+            spare[task.server] -= math.sqrt(task.work) * roots / chains.time[chain]
 
 
 @kernel
 def _lengthen(step: Array, excess: Array, spare: Array) -> None:
     """Load nears its least as the inverse square of the price, so Newton's own steps would only halve the excess."""
-    for m in range(len(spare)):
-        if excess[m] > 0 and step[m] > 0:
-            ratio = 1 + excess[m] / max(spare[m], 0.02 * excess[m])
-            step[m] *= 2 * ratio / (math.sqrt(ratio) + 1)
+    for server in range(len(spare)):
+        if excess[server] > 0 and step[server] > 0:
+            ratio = 1 + excess[server] / max(spare[server], _LEAST_SPARE * excess[server])
+            step[server] *= 2 * ratio / (math.sqrt(ratio) + 1)
 
 
 @kernel
 def _optimal(capacity: Array, price: Array, excess: Array, cost: float) -> bool:
     gap = 0.0
-    for m in range(len(price)):
-        if not excess[m] <= MARGIN * capacity[m]:
+    for server in range(len(price)):
+        if not excess[server] <= MARGIN * capacity[server]:
             return False
-        gap += price[m] * max(abs(excess[m]) - 1e-13 * capacity[m], 0.0)
-    return gap <= 1e-10 * cost
+        gap += price[server] * max(abs(excess[server]) - _NOISE * capacity[server], 0.0)
+    return gap <= _SOLVED * cost
 
 
 @allocating_kernel
@@ -110,35 +119,39 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
     were: the problem is infeasible, or the bound passed ``cutoff``.
     """
     count = len(chains.capacity)
-    scratch, given = np.empty((count + 6, count)), np.empty(len(chains.tasks))
-    price, trial, step, excess, spare, reach = (scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5])
-    for i in range(len(given)):
-        given[i] = chains.tasks[i].clock
-    for m in range(count):
-        price[m] = 0.0
+    scratch = np.empty((_VECTORS + count, count))  # in one piece, since a device's problem is solved in many steps
+    price, trial, step = scratch[0], scratch[1], scratch[2]
+    excess, spare, reach, curvature = scratch[3], scratch[4], scratch[5], scratch[_VECTORS:]
+    given_clocks = np.empty(len(chains.tasks))
+    for task in range(len(given_clocks)):
+        given_clocks[task] = chains.tasks[task].clock
+    for server in range(count):
+        price[server] = 0.0
+
     cost, value = _respond(chains, price, excess, on_device)
-    for iteration in range(300):
+    for iteration in range(_MOST_ITERATIONS):
         if _optimal(chains.capacity, price, excess, cost):
             return True, value - _STAND_IN
         if not value <= cutoff:
             break
-        _measure_curvature(chains, scratch[6:], reach)
-        newton_step(scratch[6:], reach, price, excess, step)
+        _measure_curvature(chains, curvature, reach)
+        newton_step(curvature, reach, price, excess, step)
         if iteration == 0:
             _measure_spare(chains, spare)
-        if iteration < 3:
+        if iteration < _LONG_STEPS:
             _lengthen(step, excess, spare)
-        noise = abs(value)
-        for m in range(count):
-            noise += price[m] * chains.capacity[m]
-        floor = value - 1e-13 * noise
-        for halvings in range(30):
-            for m in range(count):
-                trial[m] = max(price[m] + step[m] * 0.5**halvings, 0.0)
+        magnitude = abs(value)
+        for server in range(count):
+            magnitude += price[server] * chains.capacity[server]
+        no_worse = value - _NOISE * magnitude
+        for halvings in range(_MOST_HALVINGS):
+            for server in range(count):
+                trial[server] = max(price[server] + step[server] * 0.5**halvings, 0.0)
             cost, value = _respond(chains, trial, excess, on_device)
-            if value >= floor:
+            if value >= no_worse:
                 break
         price, trial = trial, price
-    for i in range(len(given)):
-        chains.tasks[i].clock = given[i]
+
+    for task in range(len(given_clocks)):
+        chains.tasks[task].clock = given_clocks[task]
     return False, value - _STAND_IN

@@ -9,10 +9,14 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_A, _MIX_B = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
+def new_stream(seed: int) -> Array:
+    return np.array([seed], np.uint64)
+
+
 @kernel
 def _advance(state: Array) -> np.uint64:
     state[0] += _GOLDEN
-    z = state[0]
+    z = state[0]  # the shifts and factors are SplitMix64's own
     z = (z ^ (z >> np.uint64(30))) * _MIX_A
     z = (z ^ (z >> np.uint64(27))) * _MIX_B
     return np.uint64(z ^ (z >> np.uint64(31)))
@@ -28,7 +32,8 @@ def start_stream(state: Array, seed: int, stream: int) -> None:
 
 @kernel
 def uniform(state: Array, low: float, high: float) -> float:
-    return float(low + (high - low) * (_advance(state) >> np.uint64(11)) * 2.0**-53)
+    top_53_bits = _advance(state) >> np.uint64(11)
+    return float(low + (high - low) * top_53_bits * 2.0**-53)
 
 
 @kernel

@@ -9,9 +9,19 @@ import math
 
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.tables import record
+from mec_env.core.records import record
 
-TASK = record("server pegged", "work weight price cap clock worth slope")
+TASK = record(
+    server=int,
+    pegged=bool,  # its clock is held at its cap
+    work=float,  # gigacycles
+    weight=float,  # turns its energy or money into cost
+    price=float,  # of a GHz where it runs
+    cap=float,  # GHz that it may not pass
+    clock=float,  # GHz
+    worth=float,  # what one more second would save
+    slope=float,  # the elasticity of ``worth`` in the clock
+)
 LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
 SMALLEST_WEIGHT = 1e-30  # stands in for a weight of 0, under which no clock would be the best
 
@@ -20,13 +30,22 @@ _SERIES_BELOW = 0.35
 _MONEY_SERIES = tuple(1 / math.factorial(k + 1) for k in range(12))  # (exp(f) - 1) / f
 _SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(12))  # its derivative
 
+_MOST_ITERATIONS = 400
+_CONVERGED = 1e-6  # convergence is quadratic, so a step this small leaves an error of about 1e-13
+_MOST_SHRINK = 0.75  # of a task's time in one step: from far up the exponential, the way back is slow
+# Whole steps can cycle at tens of GHz, so steps that are still this large after this many are halved.
+_CYCLING_STEP, _CYCLING_AFTER = 1e-3, 24
+
 
 @inline_kernel
 def _polynomial(x: float, c: tuple[float, ...]) -> float:
     """Of degree 11, grouped so that the products do not wait for each other."""
     x2 = x * x
-    low, middle = c[0] + c[1] * x + (c[2] + c[3] * x) * x2, c[4] + c[5] * x + (c[6] + c[7] * x) * x2
-    return low + (middle + (c[8] + c[9] * x + (c[10] + c[11] * x) * x2) * (x2 * x2)) * (x2 * x2)
+    x4 = x2 * x2
+    low = c[0] + c[1] * x + (c[2] + c[3] * x) * x2
+    middle = c[4] + c[5] * x + (c[6] + c[7] * x) * x2
+    high = c[8] + c[9] * x + (c[10] + c[11] * x) * x2
+    return low + (middle + high * x4) * x4
 
 
 @inline_kernel
@@ -53,91 +72,93 @@ def stand_in_cost(task: Record, on_device: bool) -> float:
 
 @inline_kernel
 def measure_worth(task: Record, on_device: bool) -> None:
-    """Set ``worth``, the saving from one more second, and ``slope``, its elasticity in the clock."""
+    """Set ``worth`` and ``slope`` at the task's clock ``f``.
+
+    ``marginal`` is the derivative of a gigacycle's cost, and ``growth * f`` that of ``marginal * f**2``.
+    """
     f = task.clock
-    weight = max(task.weight, SMALLEST_WEIGHT)
     if on_device:
-        own, rise = 2 * f, 6 * f
+        marginal, growth = 2 * f, 6 * f
     elif task.weight < SMALLEST_WEIGHT:  # linear, since even this weight times exp(f) would hold a fast clock back
-        own, rise = 0.5, 1.0
+        marginal, growth = 0.5, 1.0
     elif f < _SERIES_BELOW:
-        own = _polynomial(f, _SLOPE_SERIES)
-        rise = (1 - own * f * f) / (1 - f)
+        marginal = _polynomial(f, _SLOPE_SERIES)
+        growth = (1 - marginal * f * f) / (1 - f)
     else:
-        rise = math.exp(min(f, LARGEST_EXPONENT))
-        own = ((f - 1) * rise + 1) / (f * f)
-    rent = task.price / task.work
-    task.worth = (weight * own + rent) * f * f
-    task.slope = (weight * rise + 2 * rent) / (weight * own + rent)
+        growth = math.exp(min(f, LARGEST_EXPONENT))
+        marginal = ((f - 1) * growth + 1) / (f * f)
+    weight, rent = max(task.weight, SMALLEST_WEIGHT), task.price / task.work
+    task.worth = (weight * marginal + rent) * f * f
+    task.slope = (weight * growth + 2 * rent) / (weight * marginal + rent)
+
+
+@inline_kernel
+def _scale_to(tasks: Array, time: float) -> None:
+    used = 0.0
+    for task in tasks:
+        if not task.pegged:
+            used += task.work / task.clock
+    for task in tasks:
+        if not task.pegged:
+            task.clock *= used / time
 
 
 @kernel
-def balance(tasks: Array, first: int, last: int, time: float, on_device: bool) -> bool:
-    """Share ``time`` among the tasks that are not pegged, starting from their present clocks.
+def balance(tasks: Array, time: float, on_device: bool) -> bool:
+    """Share ``time`` among a chain's tasks that are not pegged, starting from their present clocks.
 
     Newton's method on ``worth ** -0.5``, which is nearly linear in a task's time. Every iterate
     is positive and uses exactly ``time``. Returns whether it converged.
     """
-    used = 0.0
-    for i in range(first, last):
-        if not tasks[i].pegged:
-            used += tasks[i].work / tasks[i].clock
-    for i in range(first, last):
-        if not tasks[i].pegged:
-            tasks[i].clock *= used / time
-    largest = 0.0
-    for iteration in range(400):
-        total = weighted = 0.0
-        lowest = math.inf
-        for i in range(first, last):
-            task = tasks[i]
+    _scale_to(tasks, time)
+    largest_step = 0.0
+    for iteration in range(_MOST_ITERATIONS):
+        total = weighted = 0.0  # their ratio is where the roots of all worths are heading
+        lowest_worth = math.inf
+        for task in tasks:
             if not task.pegged:
                 measure_worth(task, on_device)
-                share = task.work / (task.clock * task.slope)
-                total += share
-                weighted += share * math.sqrt(task.worth)
-                lowest = min(lowest, task.worth)
-        # No clock may more than quadruple: from far up the exponential, the way back is slow.
-        damping = 0.75 / max(0.75, 1 - math.sqrt(lowest) * total / weighted)
-        if iteration >= 24 and largest > 1e-3:  # whole steps can cycle at tens of GHz
+                give = task.work / (task.clock * task.slope)
+                total += give
+                weighted += give * math.sqrt(task.worth)
+                lowest_worth = min(lowest_worth, task.worth)
+        damping = _MOST_SHRINK / max(_MOST_SHRINK, 1 - math.sqrt(lowest_worth) * total / weighted)
+        if iteration >= _CYCLING_AFTER and largest_step > _CYCLING_STEP:
             damping = min(damping, 0.5)
-        largest = 0.0
-        for i in range(first, last):
-            task = tasks[i]
+        largest_step = 0.0
+        for task in tasks:
             if not task.pegged:
                 stretch = 2 / task.slope * (math.sqrt(task.worth) * total / weighted - 1)
                 task.clock /= 1 + damping * stretch
-                largest = max(largest, abs(stretch))
-        if largest < 1e-6:  # convergence is quadratic, so the step just taken left about 1e-13
+                largest_step = max(largest_step, abs(stretch))
+        if largest_step < _CONVERGED:
             return True
     return False
 
 
 @kernel
-def cheapest_capped(tasks: Array, first: int, last: int, time: float) -> float:
-    """Cost plus rent of the cheapest server clocks with none above its ``cap``; infinite if too slow."""
-    work = fastest = 0.0
-    for i in range(first, last):
-        work += tasks[i].work
-        fastest += tasks[i].work / tasks[i].cap
-    if fastest > time:
+def cheapest_capped(tasks: Array, time: float) -> float:
+    """Cost plus rent of a chain's cheapest server clocks with none above its ``cap``; infinite if too slow."""
+    work = fastest_s = 0.0
+    for task in tasks:
+        work += task.work
+        fastest_s += task.work / task.cap
+    if fastest_s > time:
         return math.inf
-    for i in range(first, last):
-        tasks[i].pegged = False
-        tasks[i].clock = work / time
-    loose, converged = last - first, True
+    for task in tasks:
+        task.pegged, task.clock = False, work / time
+    loose, converged = len(tasks), True
     while loose and time > 0:  # a clock that wants more than its cap still does once others are pegged
-        converged &= balance(tasks, first, last, time, False)
-        before = loose
-        for i in range(first, last):
-            task = tasks[i]
+        converged &= balance(tasks, time, False)
+        loose_before = loose
+        for task in tasks:
             if not task.pegged and task.clock > task.cap:
                 task.pegged, task.clock = True, task.cap
                 time -= task.work / task.cap
                 loose -= 1
-        if loose == before:
+        if loose == loose_before:
             break
     value = 0.0
-    for i in range(first, last):
-        value += task_cost(tasks[i], False) + tasks[i].price * tasks[i].clock
+    for task in tasks:
+        value += task_cost(task, False) + task.price * task.clock
     return value if converged else 0.0  # bounds rest on this, so a doubtful value must err low

@@ -1,97 +1,101 @@
-"""Between the public, immutable types and the kernels' tables."""
+"""Between the public, immutable types and the ledger."""
+
+import math
 
 import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core import tables
-from mec_env.core.ledger import begin
-from mec_env.core.network import count_hops
-from mec_env.core.tables import Tables
+from mec_env.core.ledger import GIGA, clear
+from mec_env.core.network import count_hops, spread_regions
+from mec_env.core.tables import Ledger
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import MODES, Decision, Solution
 
 
 def _copy_columns(source: Array, target: Array) -> None:
-    for name in source.dtype.names or ():
+    for name in set(source.dtype.names or ()) & set(target.dtype.names or ()):
         target[name] = source[name]
 
 
-def blank_batch(network: Instance, size: int, users: int, requests: int, functions: int, online: bool) -> Tables:
-    """Tables for ``size`` episodes on the servers and links of ``network``."""
-    count = network.num_servers
-    links = np.sort(network.links, order=("source", "target"))
-    servers = np.zeros(count, tables.SERVER)
+def _servers(network: Instance, links: Array, link_to: Array) -> Array:
+    numbers = np.arange(network.num_servers)
+    servers = np.zeros(len(numbers), tables.SERVER)
     _copy_columns(network.servers, servers)
-    servers["first_link"] = np.searchsorted(links["source"], np.arange(count))
-    servers["last_link"] = np.searchsorted(links["source"], np.arange(count), side="right")
-    servers["in_degree"] = np.bincount(links["target"], minlength=count)
-    servers["region"] = np.arange(count)
+    servers["price"] = [math.exp(-eta) * price * GIGA for eta, price in network.servers[["eta", "price_per_cycle"]]]
+    servers["first_link"] = np.searchsorted(links["source"], numbers)
+    servers["last_link"] = np.searchsorted(links["source"], numbers, side="right")
+    servers["in_degree"] = np.bincount(links["target"], minlength=len(numbers))
+    servers["region"] = numbers
+    spread_regions(servers, link_to)
+    servers["region"] = np.cumsum(servers["region"] == numbers)[servers["region"]] - 1
+    return servers
+
+
+def blank_ledgers(network: Instance, size: int, users: int, requests: int, functions: int) -> Ledger:
+    """A batch of ``size`` ledgers on the servers and links of ``network``, with that many empty rows."""
+    links = network.links[np.lexsort((network.links["target"], network.links["source"]))]
     link_to = links["target"].copy()
-    delay = np.full((count, count), np.inf)
+    servers = _servers(network, links, link_to)
+    delay = np.full((len(servers), len(servers)), np.inf)
     np.fill_diagonal(delay, 0)
     delay[links["source"], links["target"]] = links["delay_s"]
-    hops = np.full((count, count), tables.FAR, np.uint8)
+    hops = np.full(delay.shape, tables.FAR, np.uint8)
     count_hops(servers, link_to, hops)
-    episode = np.zeros((size, 1), tables.EPISODE)
-    episode["theta_tx"], episode["reject_penalty"] = network.theta_tx, network.reject_penalty
-    episode["last_region"] = servers["region"].max()
-    batch_servers = np.zeros((size, count), tables.SERVER)
-    batch_servers[:] = servers
-    return Tables(
-        episode,
-        batch_servers,
-        np.zeros((size, users), tables.USER),
-        np.zeros((size, requests), tables.REQUEST),
-        np.zeros((size, functions), tables.FUNCTION),
-        np.zeros((size, requests * online), tables.ARRIVAL),
-        np.repeat(network.library[None], size, axis=0),
-        link_to,
-        delay,
-        hops,
+    capacity = network.servers["capacity_hz"] / GIGA
+    ledgers = Ledger(
+        totals=np.zeros((size, 1), tables.TOTALS),
+        users=np.zeros((size, users), tables.USER),
+        requests=np.zeros((size, requests), tables.REQUEST),
+        functions=np.zeros((size, functions), tables.FUNCTION),
+        library=np.repeat(network.library[None], size, axis=0),
+        free=np.zeros((size, len(capacity))),
+        capacity=capacity,
+        servers=servers,
+        link_to=link_to,
+        delay=delay,
+        hops=hops,
     )
+    ledgers.totals["theta_tx"], ledgers.totals["reject_penalty"] = network.theta_tx, network.reject_penalty
+    ledgers.requests["hold_s"] = np.inf
+    return ledgers
 
 
-def batch_of(instance: Instance, size: int = 1) -> Tables:
-    """Tables for ``size`` episodes that all hold ``instance``."""
-    batch = blank_batch(
-        instance, size, instance.num_users, instance.num_requests, len(instance.functions), instance.online
-    )
+def ledgers_of(instance: Instance, size: int = 1) -> Ledger:
+    """A batch of ledgers that all hold ``instance``. They are not cleared yet."""
+    ledgers = blank_ledgers(instance, size, instance.num_users, instance.num_requests, len(instance.functions))
     for name in ("users", "requests", "functions"):
-        _copy_columns(getattr(instance, name), getattr(batch, name))
-    owners = instance.users[instance.requests["user"]]
-    batch.episode["count"] = instance.num_requests
-    batch.users["first"], batch.users["last"] = instance.request_start[:-1], instance.request_start[1:]
-    batch.requests["first"] = instance.chain_start[:-1]
-    batch.requests["home"], batch.requests["rate_bps"] = owners["server"], owners["rate_bps"]
-    if instance.arrivals is not None:  # a device's load is kept in the row of its first arrival
-        _copy_columns(instance.arrivals, batch.arrivals)
+        _copy_columns(getattr(instance, name), getattr(ledgers, name))
+    requests, owners = ledgers.requests, instance.users[instance.requests["user"]]
+    ledgers.totals["count"] = ledgers.totals["known"] = instance.num_requests
+    ledgers.users["first"], ledgers.users["last"] = instance.request_start[:-1], instance.request_start[1:]
+    requests["first"], requests["device"] = instance.chain_start[:-1], instance.requests["user"]
+    requests["home"], requests["rate_bps"] = owners["server"], owners["rate_bps"]
+    if instance.arrivals is not None:
+        requests["arrival_s"], requests["hold_s"] = instance.arrivals["time_s"], instance.arrivals["hold_s"]
+        # A device's load is kept in the row of its first arrival.
         _, first, device = np.unique(instance.arrivals["device"], return_index=True, return_inverse=True)
-        batch.arrivals["device"] = first[device]
-    return batch
+        requests["device"] = first[device]
+    return ledgers
 
 
-def row(batch: Tables, index: int) -> Tables:
-    """A view of one episode."""
-    return Tables._make([*(table[index] for table in batch[:7]), *batch[7:]])
+def ledger_of(instance: Instance) -> Ledger:
+    """One ledger, with every derived column and no decisions."""
+    ledger = ledgers_of(instance).row(0)
+    clear(ledger)
+    return ledger
 
 
-def tables_of(instance: Instance) -> Tables:
-    """One episode's tables, with every derived column and no decisions."""
-    batch = batch_of(instance)
-    begin(batch, np.zeros(1, np.int64))
-    return row(batch, 0)
-
-
-def used_rows(t: Tables) -> tuple[Array, Array]:
+def used_rows(ledger: Ledger) -> tuple[Array, Array]:
     """The requests and functions that hold this episode's instance."""
-    requests = t.requests[: t.episode["count"][0]]
-    return requests, t.functions[: requests["length"].sum()]
+    requests = ledger.requests[: ledger.totals["count"][0]]
+    return requests, ledger.functions[: requests["length"].sum()]
 
 
-def decisions_of(t: Tables) -> list[Decision | None]:
+def decisions_of(ledger: Ledger) -> list[Decision | None]:
     """``None`` for a request that is not decided yet."""
-    requests, functions = used_rows(t)
-    clocks, servers = (functions["clock"] * 1e9).tolist(), functions["server"].tolist()
+    requests, functions = used_rows(ledger)
+    clocks, servers = (functions["clock"] * GIGA).tolist(), functions["server"].tolist()
     return [
         Decision(
             MODES[mode],
@@ -104,14 +108,14 @@ def decisions_of(t: Tables) -> list[Decision | None]:
     ]
 
 
-def solution_of(instance: Instance, t: Tables) -> Solution:
-    return Solution.from_decisions(instance, [decision for decision in decisions_of(t) if decision])
+def solution_of(instance: Instance, ledger: Ledger) -> Solution:
+    return Solution.from_decisions(instance, [decision for decision in decisions_of(ledger) if decision])
 
 
-def store_solution(t: Tables, solution: Solution) -> None:
-    """Write the modes, walks and clocks of a solution of the tables' instance."""
-    requests, functions = used_rows(t)
+def store_solution(ledger: Ledger, solution: Solution) -> None:
+    """Write the modes, walks and clocks of a solution of the ledger's instance. Nothing is booked."""
+    requests, functions = used_rows(ledger)
     requests["mode"] = [MODES.index(decision.mode) for decision in solution.decisions]
     for first, decision in zip(requests["first"].tolist(), solution.decisions, strict=True):
-        functions["clock"][first : first + len(decision.clock_hz)] = np.array(decision.clock_hz) / 1e9
+        functions["clock"][first : first + len(decision.clock_hz)] = np.array(decision.clock_hz) / GIGA
         functions["server"][first : first + len(decision.servers)] = decision.servers

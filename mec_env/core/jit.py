@@ -1,17 +1,22 @@
-"""Numba compilation, cached outside the install so that a read-only install works."""
+"""Kernels: functions that Numba compiles, cached outside the install so that a read-only install works."""
 
 import hashlib
 import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, update_wrapper, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload
+
+from mec_env.core.linking import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_EVERYWHERE = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_EVERYWHERE, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
 
 
 def _cache_root() -> Path:
@@ -22,16 +27,16 @@ def _cache_root() -> Path:
 
 
 @cache
-def _cache_folder(package: Path) -> str | None:
-    """A writable folder named after the kernel sources.
+def _cache_folder(package: str) -> str | None:
+    """A writable folder named after the sources that a kernel of ``package`` may call.
 
     Numba notices a change in a function's own file, but not in the files of those it calls, nor
     whether bounds checks are on.
     """
-    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
-    for folder in sorted({package, Path(__file__).parent.parent}):
+    digest, core = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b""), Path(__file__).parent
+    for folder in sorted({core.parent, *map(Path, getattr(sys.modules[package], "__path__", ()))}):
         for source in sorted(folder.rglob("*.py")):
-            if b"core.jit" in (text := source.read_bytes()):
+            if b"core.jit" in (text := source.read_bytes()) or source.parent == core:
                 digest.update(text)
     try:
         folder = _cache_root() / digest.hexdigest()[:16]
@@ -42,34 +47,103 @@ def _cache_folder(package: Path) -> str | None:
     return str(folder)
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    folder = _cache_folder(Path(sys.modules[function.__module__.partition(".")[0]].__path__[0]))
+def _cached_dispatcher(function: Any, **options: Any) -> Any:
+    folder = _cache_folder(function.__module__.partition(".")[0])
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder  # Numba reads it once, when it decorates
     try:
-        jit = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        dispatcher = jit(function)
+        return numba.njit(cache=bool(folder), **_EVERYWHERE, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
-    if template := getattr(dispatcher, "get_call_template", None):
+
+
+class Kernel:
+    """A compiled function, in two forms that are each made when first needed.
+
+    The code that unpacks a ledger from Python's objects is larger than most kernels, so the form
+    that other kernels call goes without it. Only the form that Python calls is cached.
+    """
+
+    def __init__(self, function: Any, **options: Any) -> None:
+        update_wrapper(self, function)
+        self._function, self._flags = function, options
+
+    @cached_property
+    def for_python(self) -> Any:
+        return _cached_dispatcher(self._function, **self._flags)
+
+    @cached_property
+    def for_kernels(self) -> Any:
+        dispatcher = numba.njit(**_INNER, **self._flags)(self._function)
+        template = dispatcher.get_call_template
         # Otherwise Numba compiles a kernel again for each constant that it is called with.
         dispatcher.get_call_template = lambda args, names: template(tuple(map(numba.types.unliteral, args)), names)
-    return cast(Function, dispatcher)
+        return dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self.for_kernels)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.for_python(*arguments)
+
+    def __reduce__(self) -> str:
+        return str(self._function.__qualname__)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that creates no arrays. Without reference counts, passing tables is free.
+    """Compile a function that creates no arrays. Without reference counts, passing tables is cheap.
 
-    Arrays may be *returned* only between kernels of the same sort, or the counts go wrong.
+    It may return tables, as ``row`` does, only to other such kernels, or the counts go wrong.
     """
-    return _compile(function, _nrt=False)
+    return cast(Function, Kernel(function, _nrt=False))
 
 
 def inline_kernel(function: Function) -> Function:
     """A small ``kernel`` that is copied into its callers, where passing the tables would cost more than its work."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return cast(Function, Kernel(function, _nrt=False, forceinline=True))
+
+
+def view_kernel(function: Function) -> Function:
+    """A one-line function that returns part of an array. It is pasted into its callers, so it suits either sort."""
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays."""
-    return _compile(function, _nrt=True)
+    return cast(Function, Kernel(function, _nrt=True))
+
+
+def by_class(interface: Function) -> Function:
+    """Make ``interface(tables, ...)`` call the method of that name of the ``NamedTuple`` ``tables``.
+
+    In a kernel the method is chosen and inlined when the caller is compiled, so only the classes in use cost anything.
+    """
+
+    @wraps(interface)
+    def call(tables: Any, *arguments: Any) -> Any:
+        return getattr(tables, interface.__name__)(*arguments)
+
+    @wraps(interface)
+    def choose(tables: Any, *_: Any) -> Any:
+        return getattr(tables.instance_class, interface.__name__)
+
+    overload(call, jit_options={**_INNER, "_nrt": False, "forceinline": True}, strict=False)(choose)
+    return cast(Function, call)
+
+
+class BoundKernel:
+    """A kernel with its arguments, for a call that is repeated: Numba then works out their types only once."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._kernel, self._arguments = cast(Kernel, function), arguments
+
+    @cached_property
+    def _entry_point(self) -> Any:
+        return self._kernel.for_python.compile(tuple(map(numba.typeof, self._arguments)))
+
+    def __call__(self) -> Any:
+        return self._entry_point(*self._arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BoundKernel, (self._kernel, *self._arguments)

@@ -1,182 +1,100 @@
-"""The dynamics: quote each option for the request at hand, and book the chosen one."""
+"""Booking requests, in any order.
+
+To decide a request, set its ``mode`` and, for an offload, its functions' ``server`` and ``clock``. Then book it.
+"""
 
 import math
 
-from mec_env.aliases import Array, Record
-from mec_env.core.arrivals import hold, plan_releases, take_up_arrival
+from mec_env.aliases import Record
 from mec_env.core.clocks import money
 from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.prepare import clear, plan_turns
-from mec_env.core.settle import cheapest_alone, settle_device, settle_devices, settle_servers
-from mec_env.core.tables import BY_ARRIVAL, BY_FUNCTION, LOCAL, OFFLOAD, REJECT, UNDECIDED, Tables, one
-from mec_env.core.walks import offer_next_functions
-from mec_env.observations.priced.demand import add_demand, set_bid
+from mec_env.core.resources import book, release, release_all
+from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, UNDECIDED, Ledger, chain_of
 
-# The price is exponential in the clock, so very fast reserved clocks can cost 1e20 times the final ones. Charging that
-# and paying it back at the end would leave only rounding error, so a step charges at most this many times the least.
-_MOST_OVERCHARGE = 1e5
-_VERY_FAST_GHZ = 10.0
+GIGA = 1e9
 
 
 @inline_kernel
-def finished(t: Tables) -> bool:
-    return bool(t.episode[0].turn >= t.episode[0].count)
+def _hosted_somewhere(ledger: Ledger, kind: int) -> bool:
+    server = 0
+    while server < len(ledger.servers) and not ledger.library[server, kind]:
+        server += 1
+    return server < len(ledger.servers)
 
 
-@inline_kernel
-def idle(t: Tables) -> bool:
-    """No request is at hand. A truncated episode has finished, but still shows its next arrival."""
-    return bool(t.episode[0].turn >= t.episode[0].count + t.episode[0].beyond)
-
-
-@inline_kernel
-def _quote_local(t: Tables, request: Record) -> float:
-    """What the device's cost rises by if ``request`` joins it and all its clocks are set anew."""
-    user = t.users[request.user]
-    if user.equal + request.local_equal <= user.capacity:
-        return float(request.local_cost)
-    if user.least + request.local_least > user.capacity * (1 + 1e-12):
-        return math.inf
-    request.mode = LOCAL
-    cost = settle_device(t, user.first, user.last, False)
+@kernel
+def _derive(ledger: Ledger, request: Record) -> None:
+    user, theta = ledger.users[request.user], ledger.totals[0].theta_tx
+    request.work = request.roots = 0.0
+    hosted = True
+    for function in chain_of(ledger, request):
+        function.work = request.data_bits * function.data_ratio * function.cycles_per_bit / GIGA
+        function.root = math.sqrt(function.work)
+        function.server, function.clock = NOWHERE, 0.0
+        request.work += function.work
+        request.roots += function.root
+        hosted &= _hosted_somewhere(ledger, function.kind)
     request.mode = UNDECIDED
-    return float(cost - user.cost)
+
+    equal_clock = request.work / user.deadline_s
+    request.energy_weight = user.kappa * 1e27 / user.energy_budget_j  # GIGA cubed, for w * f**2
+    request.local_cost = request.energy_weight * request.work * equal_clock**2
+    request.local_equal = request.length * equal_clock
+    request.local_least = request.device_load = request.roots**2 / user.deadline_s
+
+    uplink_s = request.data_bits / request.rate_bps
+    request.compute_s = user.deadline_s - uplink_s
+    request.transmit_cost = theta * user.tx_power_w * uplink_s / user.energy_budget_j
+    request.money_weight = (1 - theta) / user.cost_budget
+    request.need = request.offload_cost = math.inf
+    if hosted and request.compute_s > 0:
+        request.need = request.roots**2 / request.compute_s
+        charge = ledger.servers[request.home].price * money(request.work, request.work / request.compute_s)
+        request.offload_cost = request.transmit_cost + request.money_weight * charge
 
 
 @kernel
-def _take_up_next(t: Tables) -> None:
-    episode = t.episode[0]
-    episode.depth = 0
-    episode.local_cost = math.inf
-    if idle(t):
-        return
-    if episode.stepping == BY_ARRIVAL:
-        take_up_arrival(t)
-        return
-    episode.request = t.requests[episode.turn].order
-    request = t.requests[episode.request]
-    add_demand(t, request, -1.0)
-    episode.local_cost = _quote_local(t, request)
-    # The bid made at reset assumed a plan for the device. This one knows what is on it.
-    user = t.users[request.user]
-    set_bid(t, request, episode.local_cost)
-    claimed = user.least + request.local_least
-    for r in range(user.first, user.last):
-        other = t.requests[r]
-        if r != episode.request and other.mode == UNDECIDED and not other.forced and other.bid < request.bid:
-            claimed += other.local_least
-    if claimed > user.capacity * (1 + 1e-12):
-        set_bid(t, request, math.inf)
-
-
-@kernel
-def begin(batch: Tables, indices: Array) -> None:
-    """Start the episodes ``indices``, whose instance columns are filled."""
-    for index in indices:
-        t = one(batch, index)
-        clear(t)
-        if t.episode[0].stepping == BY_ARRIVAL:
-            plan_releases(t)
-        else:
-            plan_turns(t)
-        _take_up_next(t)
-
-
-@kernel
-def quote_walks(t: Tables) -> None:
-    """Price each offered walk."""
-    episode = t.episode[0]
-    if idle(t):
-        for server in t.servers:
-            server.open = False
-        return
-    if episode.stepping == BY_FUNCTION:
-        offer_next_functions(t)
-    request = t.requests[episode.request]
-    for m in range(len(t.servers)):
-        server = t.servers[m]
-        if not server.open:
-            continue
-        pace = request.root / server.walk_time
-        charge = here = 0.0
-        for k in range(request.length):
-            function = t.functions[request.first + k]
-            charge += t.servers[server.walk[k]].price * money(function.work, function.root * pace)
-            here += function.root * (server.walk[k] == m)
-        server.walk_cost = request.transmit_cost + request.money_weight * charge
-        server.walk_clock = request.root * pace
-        server.walk_share = here / request.root
+def clear(ledger: Ledger) -> None:
+    """Derive every column that follows from the instance, and forget all decisions."""
+    totals = ledger.totals[0]
+    totals.cost = totals.charged = 0.0
+    totals.rejected, totals.unsettled = 0, False
+    release_all(ledger)
+    for user in ledger.users:
+        user.capacity = user.capacity_hz / GIGA
+        user.load = user.equal_load = user.cost = 0.0
+    for request in ledger.requests[: totals.known]:
+        _derive(ledger, request)
 
 
 @inline_kernel
-def allowed(t: Tables, action: int) -> bool:
-    if action == 0:
-        return bool(t.episode[0].local_cost < math.inf)
-    return bool(action > len(t.servers) or t.servers[action - 1].open)
-
-
-@inline_kernel
-def _reserve(t: Tables, request: Record, cost: float) -> None:
+def book_request(ledger: Ledger, request: Record) -> None:
+    """Take what a decided request uses."""
     if request.mode == LOCAL:
-        user = t.users[request.user]
-        user.least += request.local_least
-        user.equal += request.local_equal
-        user.cost += cost
+        device = ledger.users[request.device]
+        device.load += request.device_load
+        device.equal_load += request.local_equal
     elif request.mode == OFFLOAD:
-        for function in t.functions[request.first : request.first + request.length]:
-            t.servers[function.server].free -= function.clock
+        for function in chain_of(ledger, request):
+            book(ledger, function.server, function.clock)
 
 
 @inline_kernel
-def _book(t: Tables, action: int) -> float:
-    """Carry out an allowed action and return its marginal cost."""
-    episode = t.episode[0]
-    request = t.requests[episode.request]
-    if action == 0:
-        request.mode, cost = LOCAL, episode.local_cost
-    elif action > len(t.servers):
-        request.mode, cost = REJECT, episode.reject_penalty
-        episode.rejected += 1
-    elif episode.stepping == BY_FUNCTION and episode.depth + 1 < request.length:
-        t.functions[request.first + episode.depth].server = action - 1
-        episode.depth += 1
-        episode.local_cost = math.inf
-        return 0.0
-    else:
-        chosen = t.servers[action - 1]
-        request.mode, cost = OFFLOAD, chosen.walk_cost
-        for k in range(request.length):
-            function = t.functions[request.first + k]
-            function.server = chosen.walk[k]
-            function.clock = chosen.walk_clock * function.root / request.root
-        if chosen.walk_clock > _VERY_FAST_GHZ and episode.stepping != BY_ARRIVAL:
-            cost = min(cost, _MOST_OVERCHARGE * (request.transmit_cost + cheapest_alone(t, episode.request)))
-        episode.charged += cost - request.transmit_cost
-    if episode.stepping == BY_ARRIVAL:
-        hold(t, episode.request, 1.0)
-    else:
-        _reserve(t, request, cost)
-    episode.turn += 1
-    _take_up_next(t)
-    return float(cost)
+def release_request(ledger: Ledger, request: Record) -> None:
+    """Give back what a booked request uses. Its decision stays on record."""
+    if request.mode == LOCAL:
+        device = ledger.users[request.device]
+        device.load -= request.device_load
+        device.equal_load -= request.local_equal
+    elif request.mode == OFFLOAD:
+        for function in chain_of(ledger, request):
+            release(ledger, function.server, function.clock)
 
 
 @kernel
-def commit_one(t: Tables, action: int, slave: bool) -> float:
-    """Book an allowed action and return its reward. With ``slave``, an ending episode gets its final server clocks."""
-    cost = 0.0 if finished(t) else _book(t, action)  # an instance may have no requests
-    if finished(t) and t.episode[0].stepping != BY_ARRIVAL:
-        settle_devices(t)
-        if slave:
-            cost += settle_servers(t) - t.episode[0].charged
-    t.episode[0].cost += cost
-    return -cost
-
-
-@kernel
-def commit(batch: Tables, actions: Array, slave: bool, rewards: Array, ended: Array) -> None:
-    """``commit_one`` in each episode that has not ``ended``. One that has is only unmarked."""
-    for index in range(len(actions)):
-        t = one(batch, index)
-        rewards[index] = 0.0 if ended[index] else commit_one(t, actions[index], slave)
-        ended[index] = not ended[index] and finished(t)
+def offload_cost(ledger: Ledger, request: Record) -> float:
+    """Of the walk and clocks in the request's functions."""
+    charge = 0.0
+    for function in chain_of(ledger, request):
+        charge += ledger.servers[function.server].price * money(function.work, function.clock)
+    return float(request.transmit_cost + request.money_weight * charge)

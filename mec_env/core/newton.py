@@ -4,6 +4,9 @@ import math
 
 from mec_env.aliases import Array
 from mec_env.core.jit import kernel
+from mec_env.core.tolerances import TINY
+
+_LEAST_PIVOT = 1e-14  # of the diagonal, which keeps a singular matrix solvable
 
 
 @kernel
@@ -18,7 +21,7 @@ def _solve_positive(matrix: Array, vector: Array) -> None:
             rest = matrix[i, j]
             for k in range(first, j):
                 rest -= matrix[i, k] * matrix[j, k]
-            floor = max(1e-14 * abs(matrix[i, i]), 1e-300)
+            floor = max(_LEAST_PIVOT * abs(matrix[i, i]), TINY)
             matrix[i, j] = rest / matrix[j, j] if j < i else math.sqrt(max(rest, floor))
         for k in range(i):
             vector[i] -= matrix[i, k] * vector[k]
@@ -35,11 +38,11 @@ def newton_step(curvature: Array, reach: Array, price: Array, excess: Array, ste
 
     The damping keeps each price's step within about its ``reach``, and vanishes at the optimum.
     """
-    for m in range(len(price)):
-        curvature[m, m] = max(curvature[m, m], 0.0) + abs(excess[m]) / reach[m]
-        step[m] = excess[m]
-        if price[m] * curvature[m, m] + excess[m] <= 0:  # it is heading for zero, and goes there alone
-            for n in range(len(price)):
-                curvature[m, n] = curvature[n, m] = 0.0
-            curvature[m, m], step[m] = 1.0, -price[m]
+    for own in range(len(price)):
+        curvature[own, own] = max(curvature[own, own], 0.0) + abs(excess[own]) / reach[own]
+        step[own] = excess[own]
+        if price[own] * curvature[own, own] + excess[own] <= 0:  # it is heading for zero, and goes there alone
+            for other in range(len(price)):
+                curvature[own, other] = curvature[other, own] = 0.0
+            curvature[own, own], step[own] = 1.0, -price[own]
     _solve_positive(curvature, step)

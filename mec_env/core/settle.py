@@ -1,4 +1,4 @@
-"""Slave problems read from the tables: the clocks of one device, or of all servers."""
+"""Slave problems read from the ledger: the clocks of one device, or of all servers."""
 
 import math
 
@@ -8,117 +8,124 @@ from mec_env.aliases import Record
 from mec_env.core.allocation import Chains, allocate
 from mec_env.core.clocks import TASK, balance, task_cost
 from mec_env.core.jit import allocating_kernel, kernel
-from mec_env.core.tables import LOCAL, OFFLOAD, Tables
+from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
+from mec_env.core.tolerances import within
+from mec_env.core.walks import time_left
 
-
-@kernel
-def time_left(t: Tables, request: Record) -> float:
-    """Seconds that a placed request has for computing."""
-    time, at = float(request.time), request.home
-    for i in range(request.first, request.first + request.length):
-        time -= t.delay[at, t.functions[i].server]
-        at = t.functions[i].server
-    return time
+ON_DEVICE, ON_SERVERS = True, False
+NO_CUTOFF = math.inf
 
 
 @allocating_kernel
-def gather(t: Tables, first: int, last: int, mode: int) -> Chains:
+def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
     """The problem of requests ``first`` to ``last`` that have ``mode``. Local ones share a device."""
-    count = size = 0
-    for r in range(first, last):
-        if t.requests[r].mode == mode:
+    requests, count, size = ledger.requests[first:last], 0, 0
+    for request in requests:
+        if request.mode == mode:
             count += 1
-            size += t.requests[r].length
+            size += request.length
     tasks, start, time = np.empty(size, TASK), np.zeros(count + 1, np.int64), np.zeros(count)
-    capacity = np.zeros(1 if mode == LOCAL else len(t.servers))
-    for m in range(len(capacity)):
-        capacity[m] = t.users[t.requests[first].user].capacity if mode == LOCAL else t.servers[m].capacity
-    k = 0
-    for r in range(first, last):
-        request = t.requests[r]
+    capacity = np.zeros(1 if mode == LOCAL else len(ledger.servers))
+    for server in range(len(capacity)):
+        capacity[server] = ledger.users[requests[0].user].capacity if mode == LOCAL else ledger.capacity[server]
+    chain = 0
+    for request in requests:
         if request.mode != mode:
             continue
-        time[k] = t.users[request.user].deadline_s if mode == LOCAL else time_left(t, request)
-        for i in range(request.length):
-            function, task = t.functions[request.first + i], tasks[start[k] + i]
-            task.work, task.pegged = function.work, False
+        time[chain] = ledger.users[request.user].deadline_s if mode == LOCAL else time_left(ledger, request)
+        for depth in range(request.length):
+            function, task = ledger.functions[request.first + depth], tasks[start[chain] + depth]
+            task.work, task.price, task.pegged = function.work, 0.0, False
             if mode == LOCAL:
                 task.server, task.weight = 0, request.energy_weight
-                task.clock = function.root * request.root / time[k]
+                task.clock = function.root * request.roots / time[chain]  # the least clocks
             else:
-                task.server, task.weight = (function.server, request.money_weight * t.servers[function.server].price)
-                task.clock = function.clock
-        start[k + 1] = start[k] + request.length
-        k += 1
+                task.server, task.clock = function.server, function.clock
+                task.weight = request.money_weight * ledger.servers[function.server].price
+        start[chain + 1] = start[chain] + request.length
+        chain += 1
     return Chains(tasks, start, time, capacity)
+
+
+@kernel
+def scatter(ledger: Ledger, first: int, last: int, mode: int, chains: Chains) -> None:
+    """Write back the clocks of a problem that ``gather`` made."""
+    task = 0
+    for request in ledger.requests[first:last]:
+        if request.mode == mode:
+            for function in chain_of(ledger, request):
+                function.clock = chains.tasks[task].clock
+                task += 1
 
 
 @kernel
 def chains_cost(chains: Chains, on_device: bool) -> float:
     cost = 0.0
-    for i in range(len(chains.tasks)):
-        cost += task_cost(chains.tasks[i], on_device)
+    for task in chains.tasks:
+        cost += task_cost(task, on_device)
+    return cost
+
+
+@allocating_kernel
+def _squeeze(ledger: Ledger, first: int, last: int, room: float, store: bool) -> float:
+    """The cheapest clocks for the local requests among these, where ``room`` is too little for equal ones."""
+    chains = gather(ledger, first, last, LOCAL)
+    chains.capacity[0] = room
+    allocate(chains, ON_DEVICE, NO_CUTOFF)  # if this fails, the least clocks stand, and they fit
+    if store:
+        scatter(ledger, first, last, LOCAL, chains)
+    return chains_cost(chains, ON_DEVICE)
+
+
+@kernel
+def squeeze_in(ledger: Ledger, index: int, room: float) -> float:
+    """Give an undecided request the cheapest local clocks within ``room``, and return their cost."""
+    ledger.requests[index].mode = LOCAL
+    cost = _squeeze(ledger, index, index + 1, room, True)
+    ledger.requests[index].mode = UNDECIDED
     return cost
 
 
 @kernel
-def scatter(t: Tables, first: int, last: int, mode: int, chains: Chains) -> None:
-    """Write back the clocks of a problem that ``gather`` made."""
-    k = 0
-    for r in range(first, last):
-        request = t.requests[r]
-        if request.mode == mode:
-            for i in range(request.first, request.first + request.length):
-                t.functions[i].clock = chains.tasks[k].clock
-                k += 1
-
-
-@allocating_kernel
-def settle_device(t: Tables, first: int, last: int, keep: bool) -> float:
-    """Least cost of the local requests among ``first`` to ``last``; infinite if they cannot fit.
-
-    With ``keep``, their clocks are stored.
-    """
-    cost = equal = least = 0.0
-    for r in range(first, last):
-        request = t.requests[r]
-        if request.mode == LOCAL:
-            cost += request.local_cost
-            equal += request.local_equal
-            least += request.local_least
-            for i in range(request.first, request.first + request.length * keep):
-                t.functions[i].clock = request.local_equal / request.length
-    if equal == 0 or equal <= t.users[t.requests[first].user].capacity:
+def settle_device(ledger: Ledger, user: Record, store: bool) -> float:
+    """The least cost of a user's local requests; infinite if they cannot fit. With ``store``, they get those clocks."""
+    cost = equal_load = least_load = 0.0
+    for request in requests_of(ledger, user):
+        if request.mode != LOCAL:
+            continue
+        cost += request.local_cost
+        equal_load += request.local_equal
+        least_load += request.local_least
+        if store:
+            for function in chain_of(ledger, request):
+                function.clock = request.local_equal / request.length
+    if equal_load <= user.capacity:
         return cost
-    if least > t.users[t.requests[first].user].capacity * (1 + 1e-12):
+    if not within(least_load, user.capacity):
         return math.inf
-    chains = gather(t, first, last, LOCAL)
-    allocate(chains, True, math.inf)  # if this fails, the least clocks stand, and they fit
-    if keep:
-        scatter(t, first, last, LOCAL, chains)
-    return chains_cost(chains, True)
+    return _squeeze(ledger, user.first, user.last, user.capacity, store)
 
 
 @kernel
-def settle_devices(t: Tables) -> None:
-    for user in t.users:
-        settle_device(t, user.first, user.last, True)
+def settle_devices(ledger: Ledger) -> None:
+    for user in ledger.users:
+        settle_device(ledger, user, True)
 
 
 @allocating_kernel
-def settle_servers(t: Tables) -> float:
+def settle_servers(ledger: Ledger) -> float:
     """Replace feasible server clocks by the cheapest ones (the slave problem). Return their cost."""
-    chains = gather(t, 0, t.episode[0].count, OFFLOAD)
-    t.episode[0].unsettled = not allocate(chains, False, math.inf)[0]
-    scatter(t, 0, t.episode[0].count, OFFLOAD, chains)
-    return chains_cost(chains, False)
+    totals = ledger.totals[0]
+    chains = gather(ledger, 0, totals.count, OFFLOAD)
+    converged, _ = allocate(chains, ON_SERVERS, NO_CUTOFF)
+    totals.unsettled = not converged
+    scatter(ledger, 0, totals.count, OFFLOAD, chains)
+    return chains_cost(chains, ON_SERVERS)
 
 
 @allocating_kernel
-def cheapest_alone(t: Tables, r: int) -> float:
+def cheapest_alone(ledger: Ledger, index: int) -> float:
     """What the servers would charge for a placed request if they had no limit. The slave cannot go lower."""
-    chains = gather(t, r, r + 1, OFFLOAD)
-    for task in chains.tasks:
-        task.price = 0.0
-    balance(chains.tasks, 0, len(chains.tasks), chains.time[0], False)
-    return chains_cost(chains, False)
+    chains = gather(ledger, index, index + 1, OFFLOAD)
+    balance(chains.tasks, chains.time[0], ON_SERVERS)
+    return chains_cost(chains, ON_SERVERS)

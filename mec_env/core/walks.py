@@ -1,147 +1,113 @@
-"""Search for a walk that the links, libraries, free capacity and deadline all allow.
+"""Which step a walk may take next, and what that uses. Every search for a walk is built on these.
 
-Servers reserve the least clocks that meet the deadline: ``f = sqrt(w) * sum(sqrt(w)) / time``.
-So a walk fits exactly when the time left after its hops is at least what its fullest server needs.
+A walk starts at the request's home. For each function in turn it stays put or follows one link.
+A walk under way is a table of ``STEP``, which each search owns.
 """
 
 import math
 
-from mec_env.aliases import Record
+import numpy as np
+
+from mec_env import limits
+from mec_env.aliases import Array, Record
 from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.tables import Tables, one
+from mec_env.core.records import record
+from mec_env.core.resources import room
+from mec_env.core.tables import Ledger, chain_of
 
 FASTEST = 500.0  # GHz for one chain on one server; the price of more would overflow
-ANY_SERVER = -1
+
+STEP = record(
+    server=int,  # where this function runs
+    tried=int,  # how many of the steps from the server before have been tried
+    left_s=float,  # time left for computing, after the hops so far
+    needed_s=float,  # time that the fullest server so far needs, at the least clocks
+    preference=float,  # of the last server tried, for a search that goes by preference
+    spent=float,  # cost so far, for a search that goes by cost
+)
+
+
+def new_walk() -> Array:
+    return np.zeros(limits.CHAIN_LENGTH, STEP)
 
 
 @inline_kernel
-def admit(t: Tables, request: Record, depth: int, server: int) -> bool:
-    """Put function ``depth`` on ``server``, after the first ``depth`` of the episode's walk, if it fits."""
-    episode, function = t.episode[0], t.functions[request.first + depth]
-    free = t.servers[server].free
-    if free <= 0 or not t.library[server, function.kind]:
+def stands_at(request: Record, walk: Array, depth: int) -> int:
+    """Where the walk is before function ``depth``."""
+    return int(walk[depth - 1].server if depth else request.home)
+
+
+@inline_kernel
+def step_count(ledger: Ledger, at: int) -> int:
+    """How many steps lead from ``at``: staying put, and each link."""
+    return int(1 + ledger.servers[at].last_link - ledger.servers[at].first_link)
+
+
+@inline_kernel
+def step_target(ledger: Ledger, at: int, step: int) -> int:
+    """Where one of those steps leads. Step 0 stays put."""
+    return int(ledger.link_to[ledger.servers[at].first_link + step - 1] if step else at)
+
+
+@inline_kernel
+def hosts(ledger: Ledger, server: int, function: Record) -> bool:
+    return bool(ledger.library[server, function.kind])
+
+
+@inline_kernel
+def step_delay(ledger: Ledger, request: Record, depth: int, at: int, to: int) -> float:
+    """The seconds that it takes to go from ``at`` and run function ``depth`` on ``to``; infinite if it may not."""
+    if not hosts(ledger, to, ledger.functions[request.first + depth]):
+        return math.inf
+    return float(ledger.delay[at, to])
+
+
+@inline_kernel
+def extend(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) -> bool:
+    """Put function ``depth`` on server ``to``, if the walk then still fits at its least clocks.
+
+    Those are ``f = sqrt(w) * sum(sqrt(w)) / time``, so a walk fits exactly when the time left after
+    its hops is at least what its fullest server needs.
+    """
+    most_clock = min(room(ledger, to), FASTEST)
+    delay = step_delay(ledger, request, depth, stands_at(request, walk, depth), to)
+    if most_clock <= 0 or delay == math.inf:
         return False
-    roots = function.root
-    for k in range(depth):
-        if episode.walk[k] == server:
-            roots += t.functions[request.first + k].root
-    needed = roots * request.root / min(free, FASTEST)
+    roots_here = ledger.functions[request.first + depth].root
+    for earlier in range(depth):
+        if walk[earlier].server == to:
+            roots_here += ledger.functions[request.first + earlier].root
+    left_s, needed_s = request.compute_s - delay, roots_here * request.roots / most_clock
     if depth:
-        left = episode.left[depth - 1] - t.delay[episode.walk[depth - 1], server]
-        needed = max(needed, episode.needed[depth - 1])
-    else:
-        left = request.time - t.delay[request.home, server]
-    if left * (1 + 1e-12) < needed:
+        left_s, needed_s = walk[depth - 1].left_s - delay, max(needed_s, walk[depth - 1].needed_s)
+    if left_s < needed_s:
         return False
-    episode.walk[depth], episode.left[depth], episode.needed[depth] = server, left, needed
+    step = walk[depth]
+    step.server, step.left_s, step.needed_s = to, left_s, needed_s
     return True
 
 
 @inline_kernel
-def _next_best(t: Tables, request: Record, depth: int, target: int) -> int:
-    """The most preferred server for function ``depth`` that is not yet tried, or -1."""
-    episode = t.episode[0]
-    at = episode.walk[depth - 1] if depth else request.home
-    arrived = target == ANY_SERVER
-    for k in range(depth):
-        arrived |= episode.walk[k] == target
-    if episode.tried[depth] == math.inf:
-        episode.tried[depth] = 2.0
-        favourite = at if target == ANY_SERVER else target
-        if t.hops[at, favourite] <= 1:
-            return int(favourite)
-    best, best_key = -1, -math.inf
-    least = t.functions[request.first + depth].root * request.root / request.time * (1 - 1e-11)
-    for link in range(t.servers[at].first_link - 1, t.servers[at].last_link):
-        server = at if link < t.servers[at].first_link else t.link_to[link]
-        if t.servers[server].free < least:
-            continue
-        distance = int(server != at) if target == ANY_SERVER else int(t.hops[server, target])
-        if distance == 0 or (not arrived and distance >= request.length - depth):
-            continue
-        key = t.servers[server].rank - distance - server * 1e-12
-        if best_key < key < episode.tried[depth]:
-            best, best_key = server, key
-    episode.tried[depth] = best_key
-    return best
+def time_on_one_server(ledger: Ledger, request: Record, server: int) -> float:
+    """What ``extend`` leaves for computing if the whole chain goes to ``server``, or 0 if it refuses.
 
-
-@inline_kernel
-def complete(t: Tables, request: Record, fixed: int, target: int, attempts: int) -> bool:
-    """Complete the first ``fixed`` admitted functions to a whole walk, depth first.
-
-    Each function goes to ``target`` if it can, else as near to it as it can, with ties broken by the
-    servers' ``rank`` in [0, 1). The walk must use ``target``; with ``ANY_SERVER`` it prefers to stay put.
-    The search gives up after ``attempts`` placements, so that a dense graph cannot stall a step.
+    This is the usual walk, and here it takes one test instead of one for each function.
     """
-    episode = t.episode[0]
-    if fixed == request.length:
-        return True
-    depth = fixed
-    episode.tried[depth] = math.inf
-    while depth >= fixed and attempts > 0:
-        server = _next_best(t, request, depth, target)
-        attempts -= 1
-        if server < 0:
-            depth -= 1
-        elif admit(t, request, depth, server):
-            depth += 1
-            if depth == request.length:
-                return True
-            episode.tried[depth] = math.inf
-    return False
-
-
-@inline_kernel
-def offer(t: Tables, request: Record, server: int) -> None:
-    """Make the episode's walk the meaning of action ``server``."""
-    t.servers[server].open, t.servers[server].walk_time = True, t.episode[0].left[request.length - 1]
-    for k in range(request.length):
-        t.servers[server].walk[k] = t.episode[0].walk[k]
-
-
-@inline_kernel
-def offer_whole(t: Tables, request: Record, m: int) -> bool:
-    """Offer the whole chain on ``m``, if that fits. It is the usual case, and needs no search."""
-    server, left = t.servers[m], request.time - t.delay[request.home, m]
-    if left <= 0 or left * min(server.free, FASTEST) < request.root**2:
-        return False
-    for k in range(request.length):
-        if not (server.has_all or t.library[m, t.functions[request.first + k].kind]):
-            return False
-        server.walk[k] = m
-    server.open, server.walk_time = True, left
-    return True
+    left_s = request.compute_s - step_delay(ledger, request, 0, request.home, server)
+    if left_s <= 0 or left_s * min(room(ledger, server), FASTEST) < request.roots**2:
+        return 0.0
+    if not ledger.servers[server].has_all:
+        for depth in range(1, request.length):
+            if step_delay(ledger, request, depth, server, server) == math.inf:
+                return 0.0
+    return float(left_s)
 
 
 @kernel
-def check_offers(batch: Tables) -> None:
-    """Close each offered walk that does not fit. Walks from a user's own inner loop come this way."""
-    for index in range(len(batch.episode)):
-        t = one(batch, index)
-        for m in range(len(t.servers)):
-            server = t.servers[m]
-            if server.open:
-                request = t.requests[t.episode[0].request]
-                for k in range(request.length):
-                    server.open = server.open and admit(t, request, k, server.walk[k])
-                server.walk_time = t.episode[0].left[request.length - 1]
-
-
-@kernel
-def offer_next_functions(t: Tables) -> None:
-    """Open each server from which the chain at hand is known to be completable.
-
-    The order of the search depends only on the walk so far, so the next step finds the same
-    completion again: an open server never leads into a dead end.
-    """
-    episode = t.episode[0]
-    request = t.requests[episode.request]
-    for server in t.servers:
-        server.open = False
-        server.rank = max(server.free, 0.0) / (1 + server.free)
-    for k in range(episode.depth):
-        admit(t, request, k, t.functions[request.first + k].server)
-    for m in range(len(t.servers)):
-        if admit(t, request, episode.depth, m) and complete(t, request, episode.depth + 1, ANY_SERVER, 512):
-            offer(t, request, m)
+def time_left(ledger: Ledger, request: Record) -> float:
+    """Seconds that a placed request has for computing."""
+    left_s, at = float(request.compute_s), request.home
+    for function in chain_of(ledger, request):
+        left_s -= ledger.delay[at, function.server]
+        at = function.server
+    return left_s

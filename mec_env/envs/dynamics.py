@@ -1,153 +1,186 @@
-"""Drives the ledger kernels for a batch of episodes. A single environment is a batch of one."""
+"""Drives a batch of episodes. A single environment is a batch of one, and solvers that play use it too."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core import ledger, tables
-from mec_env.core.convert import row, solution_of
-from mec_env.core.walks import check_offers
-from mec_env.envs.inner_loop import Compiled, InnerLoop
-from mec_env.errors import InputError, about, brief, log
-from mec_env.observations import layout as layouts
-from mec_env.observations.priced.blocks import observe
-from mec_env.problem.evaluator import evaluate
+from mec_env.core.arrivals import by_arrival
+from mec_env.core.convert import solution_of
+from mec_env.core.episode import Episode, Turns, begin, new_episodes
+from mec_env.core.in_order import in_order
+from mec_env.core.jit import BoundKernel
+from mec_env.core.ledger import GIGA
+from mec_env.core.offers import NO_REQUEST, close_what_does_not_fit
+from mec_env.core.tables import Ledger
+from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
+from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
+from mec_env.errors import log
+from mec_env.observations.layout import ObservationLayout
+from mec_env.observations.observer import Observer, Unobserved
+from mec_env.observations.priced.online import priced_online
+from mec_env.observations.priced.static import priced_static
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.sources import Source
-
-_GLOBAL_NAMES = {
-    tables.BY_REQUEST: layouts.BY_REQUEST,
-    tables.BY_FUNCTION: layouts.BY_FUNCTION,
-    tables.BY_ARRIVAL: layouts.BY_ARRIVAL,
-}
-
 
 INTERRUPTED = "the inner loop raised in the middle of a step, so the episode is lost; call reset()"
 
 
 class Dynamics:
-    """``restart`` and ``step`` leave their results in the arrays below, with a row for each episode.
+    """Static episodes, decided a request at a time. Write ``exchange.actions``, call ``step``, and read the rest.
 
     Attributes:
-        observations, masks, rewards: as in Gymnasium.
-        ended: an episode that has ended ignores its next action, and is then no longer marked.
+        episodes: the ledgers, offers and turns of the batch.
+        exchange: actions, rewards, endings, observations and masks.
         ready: false before the first ``look``, and after an inner loop has raised halfway through a step.
     """
 
-    def __init__(self, source: Source, loop: InnerLoop, stepping: int, size: int) -> None:
-        self.source, self.loop, self.stepping = source, loop, stepping
-        self.batch = source.blank(size)
-        self.batch.episode["stepping"] = stepping
-        servers = self.batch.servers.shape[1]
-        self.layout = layouts.ObservationLayout(_GLOBAL_NAMES[stepping], layouts.PER_SERVER, servers)
-        self.observations = np.zeros((size, self.layout.size), np.float32)
-        self.masks = np.ones((size, servers + 2), dtype=bool)
-        self.rewards = np.zeros(size)
-        self.ended = np.zeros(size, dtype=bool)
+    online: ClassVar[bool] = False
+    by_function: ClassVar[bool] = False
+    _turns: Callable[[Ledger], Turns] = staticmethod(in_order)
+    _priced: Callable[[Episode], tuple[ObservationLayout, Observer]] = staticmethod(priced_static)
+
+    def __init__(self, source: Source, loop: InnerLoop, size: int, observed: bool = True) -> None:
+        self._source, self._loop, self.kernels = source, loop, kernels_of(loop)
+        ledgers = source.blank(size)
+        self.episodes = new_episodes(ledgers, self._turns(ledgers), self.by_function)
+        blind: tuple[ObservationLayout, Observer] = ObservationLayout((), (), len(ledgers.servers)), Unobserved()
+        self.layout, self._observers = self._priced(self.episodes) if observed else blind
+        self.exchange = Exchange(
+            actions=np.zeros(size, np.int64),
+            rewards=np.zeros(size),
+            ended=np.zeros(size, dtype=bool),
+            observations=np.zeros((size, self.layout.size), np.float32),
+            masks=np.ones((size, self.layout.num_actions), dtype=bool),
+        )
         self.ready = False
         self._instances: dict[int, Instance] = {}
         self._solutions: dict[int, Solution] = {}
-        self._compiled: Compiled = getattr(loop, "_compiled", Compiled())
+        # A step of episodes that have all ended only shows them, so the same kernel serves for looking.
+        self._onlooker = self.exchange._replace(rewards=np.zeros(size), ended=np.ones(size, dtype=bool))
+        self._whole_step, self._whole_look = (
+            BoundKernel(self.kernels.step, self.episodes, self._observers, exchange) if self.kernels.step else None
+            for exchange in (self.exchange, self._onlooker)
+        )
 
     def restart(self, indices: Array, seeds: Array) -> None:
-        self.source.fill(self.batch, indices, seeds)
-        ledger.begin(self.batch, indices)
+        """Begin these episodes on the instances of these seeds. A ``look`` or a ``step`` then shows them."""
+        self._source.fill(self.episodes.ledger, indices, seeds)
+        begin(self.episodes, indices)
+        restart_observers(self.episodes, self._observers, indices)
         for index in indices.tolist():
             self._instances.pop(index, None)
             self._solutions.pop(index, None)
 
-    def step(self, actions: Array) -> int:
-        """Book ``actions``, replacing masked ones in place. Return how many episodes ended."""
-        if whole_step := self._compiled.step:
-            count = whole_step(self.batch, actions, self.rewards, self.ended, self.observations, self.masks)
-        else:
-            count = self._step_in_phases(actions)
-        if count and self.batch.episode["unsettled"][self.ended].any():
-            log.warning("the native slave did not converge, so the reserved clocks stand")
-        return count
-
-    def _step_in_phases(self, actions: Array) -> int:
-        masked = np.flatnonzero(~(self.ended | self.masks[np.arange(len(actions)), actions]))
-        (self._compiled.resolve or self._resolve)(self.batch, actions, masked)
-        self.ready = False
-        ledger.commit(self.batch, actions, self._compiled.native_slave, self.rewards, self.ended)
-        ended = np.flatnonzero(self.ended).tolist()
-        for index in () if self._compiled.native_slave or self.stepping == tables.BY_ARRIVAL else ended:
-            self._allocate(index)
+    def reset_alone(self, seed: int) -> None:
+        """Start a batch of one."""
+        self.restart(np.zeros(1, np.int64), np.array([seed], np.int64))
+        self.exchange.ended.fill(False)
         self.look()
-        return len(ended)
 
     def look(self) -> None:
         """Bring observations and masks up to date after a ``restart``. A step does this itself."""
         self.ready = False
-        (self._compiled.propose or self._propose)(self.batch)
-        observe(self.batch, self.observations, self.masks)
+        if self._whole_look:
+            self._onlooker.ended.fill(True)
+            self._whole_look()
+        else:
+            (self.kernels.propose or self._propose)(self.episodes)
+            show_all(self.episodes, self._observers, self.exchange)
         self.ready = True
+
+    def step(self) -> int:
+        """Book the actions, replacing masked ones. Return how many episodes ended."""
+        count: int = self._whole_step() if self._whole_step else self._step_in_phases()
+        if count and self.episodes.ledger.totals["unsettled"][self.exchange.ended].any():
+            log.warning("the native slave did not converge, so the reserved clocks stand")
+        return count
+
+    def _step_in_phases(self) -> int:
+        actions, ended, masks = self.exchange.actions, self.exchange.ended, self.exchange.masks
+        masked = np.flatnonzero(~(ended | masks[np.arange(len(actions)), actions]))
+        (self.kernels.resolve or self._resolve)(self.episodes, actions, masked)
+        self.ready = False
+        act_in_all(self.episodes, self.exchange, self.kernels.native_slave)
+        if not self.kernels.native_slave:
+            for index in np.flatnonzero(ended).tolist():
+                self._allocate(index)
+        self.look()
+        return int(ended.sum())
+
+    def question(self, index: int) -> Any:
+        return self.episodes.offers.question[index, 0]
+
+    def totals(self, index: int) -> Any:
+        return self.episodes.ledger.totals[index, 0]
 
     def instance(self, index: int) -> Instance:
         if index not in self._instances:
-            self._instances[index] = self.source.instance(row(self.batch, index))
+            self._instances[index] = self._source.instance(self.episodes.ledger.row(index))
         return self._instances[index]
 
     def solution(self, index: int) -> Solution:
         if index not in self._solutions:
-            self._solutions[index] = solution_of(self.instance(index), row(self.batch, index))
+            self._solutions[index] = solution_of(self.instance(index), self.episodes.ledger.row(index))
         return self._solutions[index]
 
-    def _question(self, index: int) -> tuple[Instance, int, Array]:
-        request = int(self.batch.episode["request"][index, 0])
-        free_hz = np.maximum(self.batch.servers["free"][index], 0) * 1e9
-        if self.stepping == tables.BY_ARRIVAL:  # the loop sees only the request at hand, as a static instance
-            return self.source.arrival(row(self.batch, index), request), 0, free_hz
-        return self.instance(index), request, free_hz
+    def _shown_to_the_loop(self, index: int, request: int) -> tuple[Instance, int]:
+        return self.instance(index), request
 
-    def _propose(self, batch: tables.Tables) -> None:
-        if self.stepping == tables.BY_FUNCTION:
-            return
-        batch.servers["open"] = False
-        at_hand = batch.episode["turn"] < batch.episode["count"] + batch.episode["beyond"]
-        for index in np.flatnonzero(at_hand).tolist():
-            instance, request, free_hz = self._question(index)
-            length, servers = instance.requests["length"][request], range(instance.num_servers)
-            for m in servers:
-                walk = self.loop.walk(instance, request, m, free_hz)
-                if walk is None:
-                    continue
-                if np.shape(walk) != (length,) or not all(server in servers for server in walk):
-                    raise InputError(f"inner_loop: the walk {brief(walk)} is not {length} known servers")
-                batch.servers["open"][index, m], batch.servers["walk"][index, m, :length] = True, walk
-        check_offers(batch)
+    def _for_the_loop(self, index: int) -> tuple[Instance, int, Array]:
+        free_hz = np.maximum(self.episodes.ledger.free[index, : self.layout.num_servers], 0) * GIGA
+        return *self._shown_to_the_loop(index, int(self.question(index)["request"])), free_hz
 
-    def _resolve(self, batch: tables.Tables, actions: Array, masked: Array) -> None:
+    def _propose(self, episodes: Episode) -> None:
+        offers = episodes.offers
+        offers.servers["open"] = False
+        for index in np.flatnonzero(offers.question["request"] != NO_REQUEST).tolist():
+            instance, request, free_hz = self._for_the_loop(index)
+            for server, offer in enumerate(offers.servers[index]):
+                walk = self._loop.walk(instance, request, server, free_hz)
+                if walk is not None:
+                    servers = checked_walk(instance, request, walk)
+                    offer["open"], offer["walk"][: len(servers)] = True, servers
+            close_what_does_not_fit(episodes.ledger.row(index), offers.row(index))
+
+    def _resolve(self, episodes: Episode, actions: Array, masked: Array) -> None:
         for index in masked.tolist():
-            instance, request, free_hz = self._question(index)
-            if not instance.num_requests:  # there is nothing to ask about
-                actions[index] = instance.num_servers + 1
-                continue
-            action = self.loop.choose(instance, request, self.masks[index].copy(), free_hz)
-            if np.ndim(action) or action not in np.flatnonzero(self.masks[index]):
-                raise InputError(f"inner_loop: choose gave {brief(action)}, which is not an unmasked action")
-            actions[index] = action
+            mask = self.exchange.masks[index]
+            if self.question(index)["request"] == NO_REQUEST:
+                actions[index] = len(mask) - 1
+            else:
+                instance, request, free_hz = self._for_the_loop(index)
+                actions[index] = checked_action(mask, self._loop.choose(instance, request, mask.copy(), free_hz))
 
     def _allocate(self, index: int) -> None:
-        instance = self.instance(index)
-        placed = self.solution(index)
-        solution = self.loop.allocate(instance, placed)
-        report = checked(instance, solution)
-        for request, (before, after) in enumerate(zip(placed.decisions, solution.decisions, strict=True)):
-            if (before.mode, before.servers) != (after.mode, after.servers):
-                raise InputError(f"inner_loop: allocate may change only clocks, but moved request {request}")
-        self._solutions[index], episode = solution, self.batch.episode[index, 0]
-        self.rewards[index] -= report["cost"] - episode["cost"]
-        episode["cost"] = report["cost"]
+        instance, placed, totals = self.instance(index), self.solution(index), self.totals(index)
+        solution = self._loop.allocate(instance, placed)
+        cost = checked_clocks(instance, placed, solution).cost
+        self.exchange.rewards[index] -= cost - totals["cost"]
+        self._solutions[index], totals["cost"] = solution, cost
 
 
-def checked(instance: Instance, solution: Solution) -> dict[str, Any]:
-    """The closing ``info`` for a solution that came from an inner loop."""
-    with about("inner_loop"):
-        report = evaluate(instance, solution)
-    if not report.feasible:
-        raise InputError(f"inner_loop: its solution is infeasible: {report.violations[0]}")
-    return {"cost": report.cost, "rejected": report.rejected}
+class ChainDynamics(Dynamics):
+    """Static episodes, decided a function at a time."""
+
+    by_function = True
+
+    def _propose(self, episodes: Episode) -> None:
+        """The agent lays out the walks."""
+
+
+class OnlineDynamics(Dynamics):
+    """Episodes in which requests arrive."""
+
+    online = True
+    _turns = staticmethod(by_arrival)
+    _priced = staticmethod(priced_online)
+
+    def _shown_to_the_loop(self, index: int, request: int) -> tuple[Instance, int]:
+        """Only the request at hand, as a static instance."""
+        return self._source.arrival(self.episodes.ledger.row(index), request), 0
+
+    def _allocate(self, index: int) -> None:
+        """Clocks are final as they are booked."""

@@ -3,11 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
 from mec_env.aliases import Array
-from mec_env.core.tables import Tables
-from mec_env.errors import InputError, brief
+from mec_env.core.episode import Episode
+from mec_env.envs.phases import Exchange
+from mec_env.errors import InputError, about, brief
+from mec_env.observations.observer import Observer
+from mec_env.problem.evaluator import Report, evaluate
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 
@@ -33,13 +37,47 @@ class InnerLoop(Protocol):
         """``solution`` with its final server clocks: the slave problem."""
 
 
-class Compiled(NamedTuple):
-    """Kernels over a whole batch that do what a loop's methods do. A loop may offer them as its ``_compiled``."""
+class Kernels(NamedTuple):
+    """Kernels over a whole batch that do what a loop's methods do. A loop may offer them from ``kernels()``."""
 
-    propose: Callable[[Tables], None] | None = None
-    resolve: Callable[[Tables, Array, Array], None] | None = None
-    native_slave: bool = False
-    step: Callable[[Tables, Array, Array, Array, Array, Array], int] | None = None  # all three, with the ledger
+    propose: Callable[[Episode], None] | None = None  # ``walk``
+    resolve: Callable[[Episode, Array, Array], None] | None = None  # ``choose``, given actions and which are masked
+    native_slave: bool = False  # ``allocate``
+    step: Callable[[Episode, Observer, Exchange], int] | None = None  # all three, between the phases of a step
+
+
+def kernels_of(loop: InnerLoop) -> Kernels:
+    offered = getattr(loop, "kernels", None)
+    return found if callable(offered) and isinstance(found := offered(), Kernels) else Kernels()
+
+
+def checked_walk(instance: Instance, request: int, walk: Any) -> Array:
+    length = instance.requests["length"][request]
+    if np.shape(walk) != (length,) or not all(server in range(instance.num_servers) for server in walk):
+        raise InputError(f"inner_loop: the walk {brief(walk)} is not {length} known servers")
+    return np.asarray(walk)
+
+
+def checked_action(mask: Array, action: Any) -> int:
+    if np.ndim(action) or action not in np.flatnonzero(mask):
+        raise InputError(f"inner_loop: choose gave {brief(action)}, which is not an unmasked action")
+    return int(action)
+
+
+def checked_solution(instance: Instance, solution: Solution) -> Report:
+    with about("inner_loop"):
+        report = evaluate(instance, solution)
+    if not report.feasible:
+        raise InputError(f"inner_loop: its solution is infeasible: {report.violations[0]}")
+    return report
+
+
+def checked_clocks(instance: Instance, placed: Solution, allocated: Solution) -> Report:
+    report = checked_solution(instance, allocated)
+    for request, (before, after) in enumerate(zip(placed.decisions, allocated.decisions, strict=True)):
+        if (before.mode, before.servers) != (after.mode, after.servers):
+            raise InputError(f"inner_loop: allocate may change only clocks, but moved request {request}")
+    return report
 
 
 def make_inner_loop(loop: InnerLoop | Callable[..., InnerLoop] | str | None, allocator: str | None) -> InnerLoop:

@@ -1,6 +1,6 @@
 """The environment in which requests arrive over time."""
 
-from mec_env.core import tables
+from mec_env.envs.dynamics import OnlineDynamics
 from mec_env.envs.sequential import JcoraEnv
 from mec_env.envs.vector import JcoraVectorEnv
 
@@ -23,10 +23,10 @@ class JcoraOnlineEnv(JcoraEnv):
     ``arrival_rate_hz``, ``hold_s``, ``speed_m_per_s``, ``day_s`` and ``horizon`` set the traffic.
     """
 
-    _stepping = tables.BY_ARRIVAL
+    dynamics_class = OnlineDynamics
 
 
 class JcoraOnlineVectorEnv(JcoraVectorEnv):
     """The batched ``JCORA-Online-v0``."""
 
-    _single = JcoraOnlineEnv
+    dynamics_class = OnlineDynamics

@@ -3,15 +3,15 @@
 import operator
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
 from mec_env.aliases import Array, PathLike
-from mec_env.core import tables
-from mec_env.core.convert import decisions_of, row
+from mec_env.core.convert import decisions_of
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
-from mec_env.envs.dynamics import INTERRUPTED, Dynamics
+from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import make_inner_loop
 from mec_env.errors import InputError, brief
 from mec_env.problem.instance import Instance
@@ -46,7 +46,7 @@ class JcoraEnv(BaseEnv[Any]):
         settings: changes to the scenario, such as ``users_per_cell=4``.
     """
 
-    _stepping = tables.BY_REQUEST
+    dynamics_class: type[Dynamics] = Dynamics
 
     def __init__(
         self,
@@ -58,63 +58,61 @@ class JcoraEnv(BaseEnv[Any]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        source = make_source(scenario, instance, settings, self._stepping == tables.BY_ARRIVAL)
-        self._dynamics = Dynamics(source, make_inner_loop(inner_loop, allocator), self._stepping, 1)
-        self._action = np.zeros(1, np.int64)
-        self.layout = self._dynamics.layout
+        source = make_source(scenario, instance, settings, self.dynamics_class.online)
+        self.dynamics = self.dynamics_class(source, make_inner_loop(inner_loop, allocator), 1)
+        self.layout = self.dynamics.layout
         self.observation_space = self.layout.space
         self.action_space = spaces.Discrete(self.layout.num_actions)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        instance_seed, dynamics = self._begin(seed, options), self._dynamics
-        dynamics.restart(np.zeros(1, np.int64), np.array([instance_seed], np.int64))
-        dynamics.ended.fill(False)
-        dynamics.look()
+        instance_seed = self._begin(seed, options)
+        self.dynamics.reset_alone(instance_seed)
         self._show_if_human()
-        return dynamics.observations[0].copy(), {"instance_seed": instance_seed}
+        return self.dynamics.exchange.observations[0].copy(), {"instance_seed": instance_seed}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        self._require(self._started and not self._over, "call reset() before step()")
-        self._require(self._dynamics.ready, INTERRUPTED)
-        dynamics, last = self._dynamics, self.layout.num_servers + 1
+        dynamics, exchange, last = self.dynamics, self.dynamics.exchange, self.layout.num_servers + 1
+        if self._over or not dynamics.ready:
+            lost = self._started and not self._over
+            raise gym.error.ResetNeeded(INTERRUPTED if lost else "call reset() before step()")
         try:
             asked = operator.index(action)
         except TypeError:
             asked = -1
         if not 0 <= asked <= last:
             raise InputError(f"action: {brief(action)} must be a whole number from 0 to {last}")
-        self._action[0] = asked
-        self._over = dynamics.step(self._action) > 0
+        exchange.actions[0] = asked
+        self._over = dynamics.step() > 0
         self._show_if_human()
-        taken = self._action.item()
+        taken = exchange.actions.item()
         info: dict[str, Any] = {"action": taken, "overridden": taken != asked}
         truncated = False
         if self._over:
-            episode = dynamics.batch.episode[0, 0]
-            info.update(cost=float(episode["cost"]), rejected=int(episode["rejected"]))
-            truncated = bool(episode["beyond"])
-        return (dynamics.observations[0].copy(), dynamics.rewards.item(), self._over and not truncated, truncated, info)
+            totals = dynamics.totals(0)
+            info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
+            truncated = bool(totals["known"] > totals["count"])
+        return exchange.observations[0].copy(), exchange.rewards.item(), self._over and not truncated, truncated, info
 
     def action_masks(self) -> Array:
         """``True`` for each action that would be carried out as asked. Reject always is."""
-        return np.array(self._dynamics.masks[0])
+        return np.array(self.dynamics.exchange.masks[0])
 
     @property
     def request(self) -> int:
         """The row of ``instance.requests`` that the next step decides."""
         self._require(self._started and not self._over, "no request is waiting; call reset()")
-        return int(self._dynamics.batch.episode["request"][0, 0])
+        return max(int(self.dynamics.question(0)["request"]), 0)
 
     def _instance(self) -> Instance:
-        return self._dynamics.instance(0)
+        return self.dynamics.instance(0)
 
     def _solution(self) -> Solution:
-        return self._dynamics.solution(0)
+        return self.dynamics.solution(0)
 
     def _scene(self) -> Scene:
-        decisions = self._solution().decisions if self._over else decisions_of(row(self._dynamics.batch, 0))
-        scene = Scene(self._instance(), decisions, f"Cost {self._dynamics.batch.episode['cost'][0, 0]:.4g}")
-        return scene.at_arrival(int(self._dynamics.batch.episode["turn"][0, 0]))
+        decisions = self._solution().decisions if self._over else decisions_of(self.dynamics.episodes.ledger.row(0))
+        scene = Scene(self._instance(), decisions, f"Cost {self.dynamics.totals(0)['cost']:.4g}")
+        return scene.at_arrival(int(self.dynamics.question(0)["turn"]))
 
 
 class JcoraChainEnv(JcoraEnv):
@@ -129,4 +127,4 @@ class JcoraChainEnv(JcoraEnv):
     All else is as in :class:`JcoraEnv`.
     """
 
-    _stepping = tables.BY_FUNCTION
+    dynamics_class = ChainDynamics

@@ -13,11 +13,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mec_env.aliases import Array, PathLike
-from mec_env.core.tables import BY_ARRIVAL
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source, training_seed
-from mec_env.envs.dynamics import INTERRUPTED, Dynamics
-from mec_env.envs.inner_loop import Compiled, make_inner_loop
-from mec_env.envs.sequential import JcoraChainEnv, JcoraEnv
+from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
+from mec_env.envs.inner_loop import kernels_of, make_inner_loop
 from mec_env.errors import InputError, unknown
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
@@ -73,7 +71,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: truncate an episode after this many steps. It then has no cost or solution.
     """
 
-    _single: type[JcoraEnv] = JcoraEnv
+    dynamics_class: type[Dynamics] = Dynamics
 
     def __init__(
         self,
@@ -100,13 +98,13 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         self.num_envs = num_envs
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self._mode}
-        source = make_source(scenario, instance, settings, self._single._stepping == BY_ARRIVAL)
+        source = make_source(scenario, instance, settings, self.dynamics_class.online)
         loop = make_inner_loop(inner_loop, allocator)
         count = min(threads or max(min(os.cpu_count() or 1, num_envs // _EPISODES_PER_THREAD), 1), num_envs)
-        if not getattr(loop, "_compiled", Compiled()).step:  # Python code gains nothing, and may not be thread-safe
+        if not kernels_of(loop).step:  # Python code gains nothing, and may not be thread-safe
             count = 1
         self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
-        self._shards = [Dynamics(source, loop, self._single._stepping, p.stop - p.start) for p in self._parts]
+        self._shards = [self.dynamics_class(source, loop, part.stop - part.start) for part in self._parts]
         self._randoms: list[np.random.Generator] = []
         self._instance_seeds = np.zeros(num_envs, np.int64)
         self._most_steps = None if max_episode_steps == _NO_LIMIT else max_episode_steps
@@ -135,7 +133,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         ]
         for shard, part in zip(self._shards, self._parts, strict=True):
             self._restart(shard, part, np.flatnonzero(wanted[part]), chosen)
-            shard.ended[wanted[part]] = False
+            shard.exchange.ended[wanted[part]] = False
             shard.look()
         return self._joined("observations"), _entries(wanted, instance_seed=self._instance_seeds)
 
@@ -162,7 +160,8 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         for job in others:
             job.result()
         # A scenario's episodes all finish in the same way.
-        at_horizon = endings.finished & bool(self._shards[0].batch.episode["beyond"][0, 0])
+        totals = self._shards[0].totals(0)
+        at_horizon = endings.finished & bool(totals["known"] > totals["count"])
         info = self._info(taken, taken != asked, waiting, endings)
         terminated, truncated = endings.finished ^ at_horizon, at_horizon | endings.cut
         return self._joined("observations"), self._joined("rewards"), terminated, truncated, info
@@ -191,8 +190,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
     def solution(self, index: int) -> Solution:
         """The solution of episode ``index``, between its end and its ``NEXT_STEP`` reset."""
         shard, row = self._locate(index)
-        episode = shard.batch.episode[row, 0]
-        if not (shard.ready and shard.ended[row]) or episode["turn"] < episode["count"]:
+        if not (shard.ready and shard.exchange.ended[row]) or shard.question(row)["turn"] < shard.totals(row)["count"]:
             raise gym.error.ResetNeeded("there is no solution until the episode ends, or after it is reset")
         return shard.solution(row)
 
@@ -220,20 +218,23 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         shard, part = self._shards[k], self._parts[k]
         if self._most_steps:
             self._steps[part] += 1
-        if self._mode is AutoresetMode.NEXT_STEP and shard.ended.any():
-            self._restart(shard, part, np.flatnonzero(shard.ended))
-        if shard.step(actions[part]):
-            endings.finished[part] = shard.ended
-            endings.cost[part] = shard.batch.episode["cost"][:, 0]
-            endings.rejected[part] = shard.batch.episode["rejected"][:, 0]
+        if self._mode is AutoresetMode.NEXT_STEP and shard.exchange.ended.any():
+            self._restart(shard, part, np.flatnonzero(shard.exchange.ended))
+        shard.exchange.actions[:] = actions[part]
+        any_finished = shard.step()
+        actions[part] = shard.exchange.actions
+        if any_finished:
+            endings.finished[part] = shard.exchange.ended
+            endings.cost[part] = shard.episodes.ledger.totals["cost"][:, 0]
+            endings.rejected[part] = shard.episodes.ledger.totals["rejected"][:, 0]
         if self._most_steps:
             endings.cut[part] = self._steps[part] >= self._most_steps
-            shard.ended |= endings.cut[part]
-        if self._mode is AutoresetMode.SAME_STEP and shard.ended.any():
-            rows = np.flatnonzero(shard.ended)
-            endings.last_seen.update(zip((part.start + rows).tolist(), shard.observations[rows], strict=True))
+            shard.exchange.ended[:] |= endings.cut[part]
+        if self._mode is AutoresetMode.SAME_STEP and shard.exchange.ended.any():
+            rows = np.flatnonzero(shard.exchange.ended)
+            endings.last_seen.update(zip((part.start + rows).tolist(), shard.exchange.observations[rows], strict=True))
             self._restart(shard, part, rows)
-            shard.ended.fill(False)
+            shard.exchange.ended.fill(False)
             shard.look()
 
     def _restart(self, shard: Dynamics, part: slice, rows: Array, chosen: list[int] | None = None) -> None:
@@ -243,7 +244,7 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         shard.restart(rows, self._instance_seeds[indices])
 
     def _joined(self, name: str) -> Array:
-        return np.concatenate([getattr(shard, name) for shard in self._shards])
+        return np.concatenate([getattr(shard.exchange, name) for shard in self._shards])
 
     def _threads(self) -> ThreadPoolExecutor:
         if self._pool is None or self._pool[0] != os.getpid():  # threads do not survive a fork
@@ -262,4 +263,4 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
 class JcoraChainVectorEnv(JcoraVectorEnv):
     """The batched ``JCORA-Chain-v0``."""
 
-    _single = JcoraChainEnv
+    dynamics_class = ChainDynamics

@@ -6,16 +6,12 @@ import numpy as np
 from gymnasium import spaces
 
 from mec_env.aliases import Array, PathLike
-from mec_env.core.convert import row, used_rows
-from mec_env.core.ledger import begin
-from mec_env.core.tables import Tables
+from mec_env.core.ledger import clear
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
-from mec_env.envs.dynamics import checked
-from mec_env.envs.inner_loop import make_inner_loop
+from mec_env.envs.inner_loop import checked_solution, make_inner_loop
 from mec_env.errors import InputError, brief
-from mec_env.observations.layout import WHOLE, ObservationLayout
-from mec_env.observations.priced.blocks import contrast, size, soft
+from mec_env.observations.priced.whole import observe_whole, whole_layout
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.settings import Scenario
@@ -49,22 +45,20 @@ class JcoraBatchEnv(BaseEnv[Array]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        self._source, self._loop = (
-            make_source(scenario, instance, settings, online=False),
-            make_inner_loop(inner_loop, allocator),
-        )
-        self._batch = self._source.blank(1)
-        slots = max(self._batch.requests.shape[1], 1)  # a space cannot be empty
-        self.layout = ObservationLayout(WHOLE[0], WHOLE[1], self._batch.servers.shape[1], WHOLE[2], slots)
+        self._source = make_source(scenario, instance, settings, online=False)
+        self._loop = make_inner_loop(inner_loop, allocator)
+        self._ledgers = self._source.blank(1)
+        slots = max(self._ledgers.requests.shape[1], 1)  # a space cannot be empty
+        self.layout = whole_layout(len(self._ledgers.servers), slots)
         self.observation_space, self.action_space = self.layout.space, spaces.MultiBinary(slots)
         self._mask = np.ones((slots, 2), dtype=bool)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        instance_seed, first = self._begin(seed, options), np.zeros(1, np.int64)
-        self._source.fill(self._batch, first, np.array([instance_seed], np.int64))
-        begin(self._batch, first)
-        self._held = self._source.instance(row(self._batch, 0))
-        observation = _observe(row(self._batch, 0), self.layout)
+        instance_seed, ledger = self._begin(seed, options), self._ledgers.row(0)
+        self._source.fill(self._ledgers, np.zeros(1, np.int64), np.array([instance_seed], np.int64))
+        clear(ledger)
+        self._held = self._source.instance(ledger)
+        observation = observe_whole(ledger, self.layout)
         present, local_open = self.layout.requests(observation)[:, :2].T
         self._mask[:, 0] = local_open >= present
         self._show_if_human()
@@ -76,14 +70,15 @@ class JcoraBatchEnv(BaseEnv[Array]):
             raise InputError(f"action: {brief(action)} must be {len(self._mask)} zeros and ones")
         asked, count = np.asarray(action).astype(np.int8), self._held.num_requests
         self._answer = self._loop.place(self._held, asked[:count] > 0)
-        info = checked(self._held, self._answer)
+        report = checked_solution(self._held, self._answer)
         self._over, taken = True, asked.copy()
         taken[:count] = [decision.mode != "local" for decision in self._answer.decisions]
         self._show_if_human()
-        info.update(action=taken, overridden=not np.array_equal(taken, asked))
+        overridden = not np.array_equal(taken, asked)
+        info = {"cost": report.cost, "rejected": report.rejected, "action": taken, "overridden": overridden}
         final = np.zeros(self.layout.size, np.float32)
         final[self.layout.index("cost_to_come")] = -1
-        return final, -info["cost"], True, False, info
+        return final, -report.cost, True, False, info
 
     def action_masks(self) -> Array:
         """For each request in turn: whether it may stay local, and whether it may leave (always)."""
@@ -97,39 +92,3 @@ class JcoraBatchEnv(BaseEnv[Array]):
 
     def _scene(self) -> Scene:
         return Scene(self._held, self._answer.decisions if self._over else [None] * self._held.num_requests)
-
-
-def _observe(t: Tables, layout: ObservationLayout) -> Array:
-    requests, capacity = used_rows(t)[0], t.servers["capacity"]
-    need, total = np.where(requests["bid"] > 0, requests["need"], 0), capacity.sum()
-    order = np.argsort(-requests["bid"], kind="stable")
-    at_bid = np.empty(len(requests))
-    at_bid[order] = np.cumsum(need[order])
-    clearing = requests["bid"][at_bid > total].max(initial=0)
-    at_home = np.bincount(requests["home"], need * (at_bid <= total), len(capacity))
-    observation = np.zeros(layout.size, np.float32)
-    shared, servers = layout.split(observation)
-    penalty = t.episode["reject_penalty"][0]
-    shared[:2] = size(penalty, 0.01), size(clearing, 0.05)
-    shared[2:4] = contrast(need.sum(), total), contrast(need @ requests["forced"], total)
-    rent = need @ requests["bid"].clip(0, clearing) - clearing * total
-    shared[4] = size(requests["unpriced_cost"].sum() + rent, 1.0)
-    servers[:] = [(each / total, contrast(wanted, each)) for each, wanted in zip(capacity, at_home, strict=True)]
-    columns = ("local_least", "local_cost", "offload_cost", "need", "bid", "forced", "home")
-    for out, room, wanted, (least, local, offload, clock, bid, forced, home) in zip(
-        layout.requests(observation),
-        t.users["capacity"][requests["user"]],
-        at_bid,
-        requests[list(columns)].tolist(),
-        strict=False,
-    ):
-        out[:4] = 1, least <= room * (1 + 1e-12), size(local, 0.01), size(offload, 0.01)
-        out[4:] = (
-            size(clock, 0.15),
-            size(bid, 0.05),
-            forced,
-            soft(least, room),
-            contrast(wanted, total),
-            servers[home, 1],
-        )
-    return observation

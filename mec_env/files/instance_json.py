@@ -11,7 +11,8 @@ from mec_env.aliases import PathLike, Record
 from mec_env.errors import InputError, about
 from mec_env.files import schema as s
 from mec_env.files.json_text import read_document, write_document
-from mec_env.problem.instance import ARRIVAL, FUNCTION, LINK, REQUEST, SERVER, USER, Instance, check_is_instance
+from mec_env.problem.columns import ARRIVAL, FUNCTION, LINK, REQUEST, SERVER, USER
+from mec_env.problem.instance import Instance, check_is_instance
 
 FORMAT, VERSION = "jcora-instance", 1
 _USER_KEYS = tuple(name for name in USER.names or () if name not in ("x_m", "y_m"))

@@ -5,11 +5,13 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from mec_env import limits
 from mec_env.aliases import PathLike
 from mec_env.errors import InputError, log
 
+_PIECE_BYTES = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,7 +26,7 @@ def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
     try:
         limits.check_count("bytes", Path(path).stat().st_size, limit)
         with Path(path).open("rb") as file:
-            raw = file.read(limit + 1)  # a pipe has no size to ask for
+            raw = _read_up_to(file, limit + 1)  # a pipe has no size to ask for
     except OSError as error:
         raise InputError(f"cannot read: {error.strerror}") from None
     except InputError:
@@ -38,6 +40,15 @@ def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
     if not text.strip():
         raise InputError("the file is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_up_to(file: IO[bytes], most: int) -> bytes:
+    """In pieces, since ``read(most)`` would take that much memory for any file."""
+    pieces = []
+    while most > 0 and (piece := file.read(min(most, _PIECE_BYTES))):
+        pieces.append(piece)
+        most -= len(piece)
+    return b"".join(pieces)
 
 
 def _decode(raw: bytes, path: PathLike) -> str:

@@ -9,8 +9,8 @@ from mec_env import limits
 from mec_env.aliases import Array, PathLike
 from mec_env.errors import InputError, about, brief, log
 from mec_env.files.table import Column, Table, find_column, read_table
-from mec_env.scenario.draw_arrivals import TRACE
 
+TRACE = np.dtype([("user", int), ("time_s", float), ("hold_s", float), ("data_bits", float)])  # -1 or NaN: drawn
 _TIME = ("arrival_time", "time", "timestamp", "arrival")
 _SECONDS = {"": "s", "s": "s", "sec": "s", "seconds": "s", "ms": "ms", "min": "min", "h": "h"}
 _BITS = {"bits": "bit", "bit": "bit", "kbit": "kbit", "mbit": "Mbit", "bytes": "B"}

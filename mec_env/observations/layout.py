@@ -1,6 +1,7 @@
-"""The name of each entry of an observation. ``docs/observations.md`` gives their meanings."""
+"""Where each entry of a flat observation stands."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -8,37 +9,14 @@ from gymnasium import spaces
 from mec_env.aliases import Array
 from mec_env.errors import unknown
 
-SHARED = (
-    *("local_open", "local_cost", "offload_cost", "reject_cost", "saving", "local_over_reject"),
-    *("clock", "bid", "forced", "device_free", "region_free", "clearing_price", "bid_over_clearing"),
-    *("demand_at_half_bid", "demand_below_bid", "demand_at_bid", "demand_above_bid", "demand_at_double_bid"),
-    *("spare_at_bid", "spare_after_forced", "region_room", "cost_to_come"),
-)
-BY_REQUEST = (
-    *SHARED,
-    *("progress", "device_clock", "device_spare"),
-    *(f"next_clock_{k}" for k in range(4)),
-    *(f"next_bid_{k}" for k in range(4)),
-)
-BY_FUNCTION = (*BY_REQUEST, "chain_started", "chain_left", "function_share")
-BY_ARRIVAL = (
-    *SHARED,
-    *("hold", "device_clock", "device_spare", "device_held", "servers_held"),
-    *("offered_load", "recent_load", "history", "bid_over_mean"),
-)
-PER_SERVER = (
-    *("here", "free", "open", "extra_clock", "share", "priced_saving", "extra_cost", "room"),
-    *("demand_at_bid", "spare_at_clearing", "spare_after_forced"),
-    *("near_spare_at_bid", "near_demand_at_clearing", "near_spare_after_forced"),
-)
-WHOLE = (
-    ("reject_cost", "clearing_price", "demand", "forced_demand", "cost_to_come"),
-    ("capacity_share", "demand_at_clearing"),
-    (
-        *("present", "local_open", "local_cost", "offload_cost", "clock", "bid", "forced"),
-        *("device_clock", "demand_at_bid", "home_demand_at_clearing"),
-    ),
-)
+
+def block(*names: str) -> np.dtype[Any]:
+    """The record through which a kernel writes a block of an observation by name."""
+    return np.dtype([(name, np.float32) for name in names], align=True)
+
+
+def names_of(*blocks: np.dtype[Any]) -> tuple[str, ...]:
+    return tuple(name for each in blocks for name in each.names or ())
 
 
 @dataclass(frozen=True)

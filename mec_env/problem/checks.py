@@ -1,23 +1,16 @@
 """What makes an instance valid."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import InputError
+from mec_env.problem.columns import TABLES, Columns
 
-if TYPE_CHECKING:
-    from mec_env.problem.instance import Instance
-
-_TABLES = ("servers", "links", "users", "requests", "functions")
 _MAY_BE_ZERO = {"price_per_cycle", "delay_s", "tx_power_w", "kappa"}
 
 
-def check_instance(instance: Instance) -> None:
+def check_instance(instance: Columns) -> None:
     _check_sizes(instance)
     _check_references(instance)
     _check_values(instance)
@@ -33,10 +26,10 @@ def check_sizes(servers: int, links: int, users: int, requests: int, functions: 
     limits.check_count("functions in all chains", functions, limits.FUNCTIONS)
 
 
-def _check_sizes(instance: Instance) -> None:
+def _check_sizes(instance: Columns) -> None:
     if not instance.num_servers:
         raise InputError("servers: an instance needs at least one server")
-    check_sizes(*(len(getattr(instance, table)) for table in _TABLES))
+    check_sizes(*(len(getattr(instance, table)) for table in TABLES))
     limits.check_count("function names", len(instance.function_names), limits.FUNCTION_NAMES)
     lengths = instance.requests["length"]
     _require("requests", "length", lengths, lengths >= 1, "must be at least 1")
@@ -48,7 +41,7 @@ def _check_sizes(instance: Instance) -> None:
             raise InputError(f"{table}: {len(names)} names for {len(getattr(instance, table))} rows")
 
 
-def _check_references(instance: Instance) -> None:
+def _check_references(instance: Columns) -> None:
     for table, column, count, what in (
         ("links", "source", instance.num_servers, "server"),
         ("links", "target", instance.num_servers, "server"),
@@ -70,12 +63,12 @@ def _check_references(instance: Instance) -> None:
     _require("links", "target", target, first, "repeats an earlier link from the same server")
 
 
-def _check_values(instance: Instance) -> None:
+def _check_values(instance: Columns) -> None:
     if not 0 <= instance.theta_tx <= 1:
         raise InputError(f"theta_tx: {instance.theta_tx} must be between 0 and 1")
     if not 0 <= instance.reject_penalty <= limits.LARGEST:
         raise InputError(f"reject_penalty: {instance.reject_penalty} must be finite and at least 0")
-    for table in _TABLES:
+    for table in TABLES:
         for column in getattr(instance, table).dtype.names:
             values = getattr(instance, table)[column]
             if column in ("x_m", "y_m"):
@@ -88,7 +81,7 @@ def _check_values(instance: Instance) -> None:
                 _require(table, column, values, good, f"must be {word} and at most {limits.LARGEST:g}")
 
 
-def _check_arrivals(instance: Instance, arrivals: Array) -> None:
+def _check_arrivals(instance: Columns, arrivals: Array) -> None:
     if len(arrivals) != instance.num_users or not np.array_equal(instance.requests["user"], np.arange(len(arrivals))):
         raise InputError("users: in an online instance, each has one arrival and one request")
     time, hold, capacity = arrivals["time_s"], arrivals["hold_s"], instance.users["capacity_hz"]

@@ -8,23 +8,11 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
 from mec_env.problem.checks import check_instance
-
-
-def _table(ints: str, floats: str) -> np.dtype[Any]:
-    return np.dtype([(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()])
-
-
-SERVER = _table("has_all", "capacity_hz eta price_per_cycle x_m y_m")
-LINK = _table("source target", "delay_s")
-USER = _table("server", "rate_bps capacity_hz kappa tx_power_w deadline_s energy_budget_j cost_budget x_m y_m")
-REQUEST = _table("user length", "data_bits")
-FUNCTION = _table("kind", "cycles_per_bit data_ratio")
-ARRIVAL = _table("device", "time_s hold_s")
-TABLES = {"servers": SERVER, "links": LINK, "users": USER, "requests": REQUEST, "functions": FUNCTION}
+from mec_env.problem.columns import ARRIVAL, TABLES, Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance:
+class Instance(Columns):
     """Servers, links, users and their requests. Immutable, and validated when built.
 
     Each table is a NumPy structured array, so ``instance.users["deadline_s"]`` is a column.
@@ -43,19 +31,6 @@ class Instance:
             request, and this gives its ``device``, its ``time_s`` (ascending) and its ``hold_s``.
     """
 
-    servers: Array
-    links: Array
-    users: Array
-    requests: Array
-    functions: Array
-    library: Array
-    function_names: tuple[str, ...]
-    theta_tx: float
-    reject_penalty: float
-    server_names: tuple[str, ...] = ()
-    user_names: tuple[str, ...] = ()
-    arrivals: Array | None = None
-
     def __post_init__(self) -> None:
         for name, dtype in {**TABLES, "arrivals": ARRIVAL}.items():
             if (given := getattr(self, name)) is None:
@@ -71,38 +46,6 @@ class Instance:
     def _freeze(self, name: str, array: Array) -> None:
         array.flags.writeable = False
         object.__setattr__(self, name, array)
-
-    @property
-    def online(self) -> bool:
-        return self.arrivals is not None
-
-    @property
-    def num_servers(self) -> int:
-        return len(self.servers)
-
-    @property
-    def num_users(self) -> int:
-        return len(self.users)
-
-    @property
-    def num_requests(self) -> int:
-        return len(self.requests)
-
-    @property
-    def request_start(self) -> Array:
-        """User ``u`` owns requests ``request_start[u]`` up to ``request_start[u + 1]``."""
-        return np.searchsorted(self.requests["user"], np.arange(self.num_users + 1))
-
-    @property
-    def chain_start(self) -> Array:
-        """Request ``r`` owns functions ``chain_start[r]`` up to ``chain_start[r + 1]``."""
-        return np.concatenate(([0], np.cumsum(self.requests["length"])))
-
-    @property
-    def cycles(self) -> Array:
-        """The work ``w`` of each function."""
-        bits = np.repeat(self.requests["data_bits"], self.requests["length"])
-        return np.asarray(bits * self.functions["data_ratio"] * self.functions["cycles_per_bit"])
 
     def _content(self) -> tuple[object, ...]:
         # Functions are compared by name, since their numbering depends on the order in a file.

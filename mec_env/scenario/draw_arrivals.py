@@ -8,33 +8,52 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.core.chance import below, start_stream, uniform
 from mec_env.core.jit import allocating_kernel, kernel
-from mec_env.core.tables import Tables, one, record
-from mec_env.scenario.draw import (
-    Recipe,
-    distance_squared,
-    draw_chain,
-    draw_libraries,
-    draw_user,
-    fresh_deck,
-    uplink_rate,
-)
+from mec_env.core.records import record, row
+from mec_env.core.tables import Ledger
+from mec_env.scenario.draw import Dice, Recipe, draw_chain, draw_libraries, draw_user, fresh_deck, pilot_sharers
+from mec_env.scenario.radio import distance_squared, uplink_rate
 
 TRAFFIC = record(
-    "bursty stations horizon", "rate_hz hold_low hold_high speed_low speed_high roam_m day_s centre_x centre_y radius_m"
+    bursty=bool,
+    stations=int,  # the servers that are not clouds
+    horizon=int,
+    rate_hz=float,  # arrivals of one user
+    hold_low=float,  # seconds
+    hold_high=float,
+    speed_low=float,  # metres a second
+    speed_high=float,
+    roam_m=float,  # a user heads for stations this near its home
+    day_s=float,
+    centre_x=float,  # of the circle that the hot spot follows
+    centre_y=float,
+    radius_m=float,
 )
-TRACE = record("user", "time_s hold_s data_bits")  # -1 or NaN: drawn
-_WALKER = record("profile first last", "clock speed to_x to_y", ("random", "u8", 1))  # first, last: its pilot's range
+_WALKER = record(
+    profile=int,
+    moved_at=float,  # the time at which it stood where its user's row says
+    speed=float,
+    to_x=float,  # its next waypoint
+    to_y=float,
+    random=(np.uint64, 1),
+)
+_WEATHER = record(  # the state of bursty load
+    phase=float,  # of the day, at time 0
+    bursting=bool,
+    switch_at=float,  # when that changes
+)
 
 DAY_SWING = 0.25
 CALM, BURST = 0.9, 1.5  # factors on the rate; with the shares of time below they average 1
 CALM_DAYS, BURST_DAYS = 0.15, 0.03
 FAR_FROM_SPOT, AT_SPOT = 0.7, 1.6
 _PEAK = (1 + DAY_SWING) * BURST * AT_SPOT
+_ARRIVAL_STREAM, _FIRST_WALKER_STREAM = -2, -3
+_MOST_CHANGES = 1000  # of direction or of burst between two arrivals; more would only be as random
 
 
 class Traffic(NamedTuple):
     rules: Array  # (1,)
-    trace: Array
+    trace: Array  # empty if arrivals are drawn
 
 
 @kernel
@@ -43,110 +62,117 @@ def _exponential(random: Array, mean: float) -> float:
 
 
 @kernel
-def _next_waypoint(t: Tables, recipe: Recipe, traffic: Record, user: Record, walker: Record) -> None:
+def _next_waypoint(stations: Array, rules: Record, traffic: Record, user: Record, walker: Record) -> None:
     """A point around the home station or one near it."""
     chosen, seen = user.server, 0
-    for m in range(traffic.stations):
-        if distance_squared(t.servers[m], t.servers[user.server]) <= traffic.roam_m**2:
+    for station in range(len(stations)):
+        if distance_squared(stations[station], stations[user.server]) <= traffic.roam_m**2:
             seen += 1
-            chosen = m if below(walker.random, seen) == 0 else chosen
-    distance = uniform(walker.random, recipe.rules[0].near_m, recipe.rules[0].far_m)
+            if below(walker.random, seen) == 0:
+                chosen = station
+    distance = uniform(walker.random, rules.near_m, rules.far_m)
     angle = uniform(walker.random, 0.0, 2 * math.pi)
-    walker.to_x = t.servers[chosen].x_m + distance * math.cos(angle)
-    walker.to_y = t.servers[chosen].y_m + distance * math.sin(angle)
+    walker.to_x = stations[chosen].x_m + distance * math.cos(angle)
+    walker.to_y = stations[chosen].y_m + distance * math.sin(angle)
 
 
 @kernel
-def _move(t: Tables, recipe: Recipe, traffic: Record, user: Record, walker: Record, now: float) -> None:
+def _move(stations: Array, rules: Record, traffic: Record, user: Record, walker: Record, now: float) -> None:
     """Bring a user to where it is ``now``, and attach it to the nearest station."""
-    metres, walker.clock = walker.speed * (now - walker.clock), now
-    for _ in range(1000 if metres > 0 else 0):  # after that many legs, more would only be as random
+    metres, walker.moved_at = walker.speed * (now - walker.moved_at), now
+    if not metres > 0:
+        return
+    for _ in range(_MOST_CHANGES):
         leg = math.hypot(walker.to_x - user.x_m, walker.to_y - user.y_m)
         share = min(metres / leg, 1.0) if leg > 0 else 1.0
         user.x_m += share * (walker.to_x - user.x_m)
         user.y_m += share * (walker.to_y - user.y_m)
-        for m in range(traffic.stations):
-            if distance_squared(user, t.servers[m]) < distance_squared(user, t.servers[user.server]):
-                user.server = m
+        for station in range(len(stations)):
+            if distance_squared(user, stations[station]) < distance_squared(user, stations[user.server]):
+                user.server = station
         if metres <= leg:
             return
         metres -= leg
-        _next_waypoint(t, recipe, traffic, user, walker)
+        _next_waypoint(stations, rules, traffic, user, walker)
 
 
 @kernel
-def _intensity(traffic: Record, user: Record, angle: float) -> float:
-    """The daily cycle, times the pull of a hot spot that circles the network once a day."""
-    x = traffic.centre_x + traffic.radius_m * math.cos(angle) - user.x_m
-    y = traffic.centre_y + traffic.radius_m * math.sin(angle) - user.y_m
-    pull = FAR_FROM_SPOT + (AT_SPOT - FAR_FROM_SPOT) * math.exp(-(x * x + y * y) / traffic.radius_m**2)
-    return (1 + DAY_SWING * math.sin(angle)) * pull
+def _survives_thinning(traffic: Record, weather: Record, random: Array, user: Record, now: float) -> bool:
+    """Bursty arrivals are drawn at the peak rate, and each is kept with the share of it that holds then and there."""
+    for _ in range(_MOST_CHANGES):
+        if weather.switch_at > now:
+            break
+        weather.bursting = not weather.bursting
+        weather.switch_at += _exponential(random, (BURST_DAYS if weather.bursting else CALM_DAYS) * traffic.day_s)
+    angle = weather.phase + 2 * math.pi * now / traffic.day_s
+    east = traffic.centre_x + traffic.radius_m * math.cos(angle) - user.x_m
+    north = traffic.centre_y + traffic.radius_m * math.sin(angle) - user.y_m
+    pull = FAR_FROM_SPOT + (AT_SPOT - FAR_FROM_SPOT) * math.exp(-(east * east + north * north) / traffic.radius_m**2)
+    daily = 1 + DAY_SWING * math.sin(angle)
+    return uniform(random, 0.0, _PEAK) < (BURST if weather.bursting else CALM) * (daily * pull)
 
 
-@allocating_kernel
-def _start_walkers(t: Tables, recipe: Recipe, traffic: Record, seed: int) -> Array:
-    walkers, order, first = np.empty(len(t.users), _WALKER), recipe.by_pilot, 0
-    for u in range(len(t.users)):
-        walker = walkers[u]
-        walker.profile, walker.clock = draw_user(t, recipe, seed, u), 0.0
-        start_stream(walker.random, seed, -3 - u)
+@kernel
+def _start_walkers(ledger: Ledger, recipe: Recipe, traffic: Record, walkers: Array, random: Array, seed: int) -> None:
+    for index in range(len(walkers)):
+        walker = walkers[index]
+        walker.profile, walker.moved_at = draw_user(ledger, recipe, random, seed, index), 0.0
+        start_stream(walker.random, seed, _FIRST_WALKER_STREAM - index)
         walker.speed = uniform(walker.random, traffic.speed_low, traffic.speed_high)
-        _next_waypoint(t, recipe, traffic, t.users[u], walker)
-    for last in range(1, len(order) + 1):
-        if last == len(order) or recipe.seats[order[last]].pilot != recipe.seats[order[first]].pilot:
-            for u in order[first:last]:
-                walkers[u].first, walkers[u].last = first, last
-            first = last
-    return walkers
-
-
-@allocating_kernel
-def _draw_one(t: Tables, recipe: Recipe, traffic: Traffic, seed: int) -> None:
-    rules, random, deck = traffic.rules[0], t.episode[0].random, np.empty(t.library.shape[1], np.int64)
-    draw_libraries(t, recipe, seed, deck)
-    walkers = _start_walkers(t, recipe, rules, seed)
-    fresh_deck(deck)
-    start_stream(random, seed, -2)
-    phase, bursting, switch_at = (
-        uniform(random, 0.0, 2 * math.pi),
-        False,
-        _exponential(random, CALM_DAYS * rules.day_s),
-    )
-    now, size, count = 0.0, 0, 0
-    while count < len(t.requests):
-        u, hold, bits = (below(random, len(t.users)), uniform(random, rules.hold_low, rules.hold_high), math.nan)
-        if len(traffic.trace):
-            row = traffic.trace[count]
-            now, u, bits = row.time_s, row.user if row.user >= 0 else u, row.data_bits
-            hold = hold if math.isnan(row.hold_s) else row.hold_s
-        else:  # bursty arrivals are thinned from the peak rate
-            now += _exponential(random, 1 / (rules.rate_hz * len(t.users) * (_PEAK if rules.bursty else 1.0)))
-        user, walker = t.users[u], walkers[u]
-        _move(t, recipe, rules, user, walker, now)
-        if rules.bursty:
-            for _ in range(1000):
-                if switch_at > now:
-                    break
-                bursting = not bursting
-                switch_at += _exponential(random, (BURST_DAYS if bursting else CALM_DAYS) * rules.day_s)
-            rate = (BURST if bursting else CALM) * _intensity(rules, user, phase + 2 * math.pi * now / rules.day_s)
-            if uniform(random, 0.0, _PEAK) >= rate:
-                continue
-        sharers = recipe.by_pilot[walker.first : walker.last]
-        for other in sharers:
-            _move(t, recipe, rules, t.users[other], walkers[other], now)
-        request, arrival = t.requests[count], t.arrivals[count]
-        request.user, request.home, request.first = u, user.server, size
-        request.rate_bps = uplink_rate(t, recipe.rules[0], u, sharers)
-        draw_chain(t, recipe, walker.profile, request, deck)
-        request.data_bits = request.data_bits if math.isnan(bits) else bits
-        arrival.device, arrival.time_s, arrival.hold_s, arrival.x_m, arrival.y_m = (u, now, hold, user.x_m, user.y_m)
-        size, count = size + request.length, count + 1
-    t.episode[0].count = min(count, rules.horizon)
-    t.episode[0].beyond = count - t.episode[0].count
+        _next_waypoint(ledger.servers[: traffic.stations], recipe.rules[0], traffic, ledger.users[index], walker)
 
 
 @kernel
-def draw_online(batch: Tables, recipe: Recipe, traffic: Traffic, indices: Array, seeds: Array) -> None:
+def _draw_requests(ledger: Ledger, recipe: Recipe, load: Traffic, dice: Dice, walkers: Array, weathers: Array) -> None:
+    rules, traffic, weather, users = recipe.rules[0], load.rules[0], weathers[0], ledger.users
+    stations = ledger.servers[: traffic.stations]
+    mean_gap_s = 1 / (traffic.rate_hz * len(users) * (_PEAK if traffic.bursty else 1.0))
+    now, requests, functions = 0.0, 0, 0
+    while requests < len(ledger.requests):
+        sender = below(dice.random, len(users))
+        hold_s, data_bits = uniform(dice.random, traffic.hold_low, traffic.hold_high), math.nan
+        if len(load.trace):
+            traced = load.trace[requests]
+            now, data_bits = traced.time_s, traced.data_bits
+            sender = traced.user if traced.user >= 0 else sender
+            hold_s = hold_s if math.isnan(traced.hold_s) else traced.hold_s
+        else:
+            now += _exponential(dice.random, mean_gap_s)
+        user = users[sender]
+        _move(stations, rules, traffic, user, walkers[sender], now)
+        if traffic.bursty and not _survives_thinning(traffic, weather, dice.random, user, now):
+            continue
+        sharers = pilot_sharers(recipe, sender)
+        for other in sharers:
+            _move(stations, rules, traffic, users[other], walkers[other], now)
+
+        request = ledger.requests[requests]
+        request.user = request.device = sender
+        request.arrival_s, request.hold_s = now, hold_s
+        request.home, request.x_m, request.y_m = user.server, user.x_m, user.y_m
+        request.rate_bps = uplink_rate(ledger, rules, user, sharers)
+        request.first = functions
+        draw_chain(ledger.functions, recipe, dice, walkers[sender].profile, request)
+        if not math.isnan(data_bits):
+            request.data_bits = data_bits
+        requests, functions = requests + 1, functions + request.length
+    ledger.totals[0].count, ledger.totals[0].known = min(requests, traffic.horizon), requests
+
+
+@allocating_kernel
+def _draw_one(ledger: Ledger, recipe: Recipe, load: Traffic, seed: int) -> None:
+    dice = Dice(np.empty(1, np.uint64), np.empty(ledger.library.shape[1], np.int64))
+    walkers, weathers, traffic = np.empty(len(ledger.users), _WALKER), np.empty(1, _WEATHER), load.rules[0]
+    draw_libraries(ledger.library, recipe, dice, seed)
+    _start_walkers(ledger, recipe, traffic, walkers, dice.random, seed)
+    fresh_deck(dice.deck)
+    start_stream(dice.random, seed, _ARRIVAL_STREAM)
+    weathers[0].phase, weathers[0].bursting = uniform(dice.random, 0.0, 2 * math.pi), False
+    weathers[0].switch_at = _exponential(dice.random, CALM_DAYS * traffic.day_s)
+    _draw_requests(ledger, recipe, load, dice, walkers, weathers)
+
+
+@kernel
+def draw_online(ledgers: Ledger, recipe: Recipe, load: Traffic, indices: Array, seeds: Array) -> None:
     for k in range(len(indices)):
-        _draw_one(one(batch, indices[k]), recipe, traffic, seeds[k])
+        _draw_one(row(ledgers, indices[k]), recipe, load, seeds[k])

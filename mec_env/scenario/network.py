@@ -9,7 +9,8 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import InputError, about, unknown
-from mec_env.problem.instance import FUNCTION, LINK, REQUEST, SERVER, USER, Instance
+from mec_env.problem.columns import FUNCTION, LINK, REQUEST, SERVER, USER
+from mec_env.problem.instance import Instance
 from mec_env.scenario.geometry import Geometry, Link, build_geometry
 from mec_env.scenario.settings import Cloud, Scenario, ServerChange
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import used_rows
-from mec_env.core.tables import Tables
-from mec_env.files.trace import read_trace
+from mec_env.core.tables import Ledger
+from mec_env.files.trace import TRACE, read_trace
+from mec_env.problem.columns import ARRIVAL
 from mec_env.problem.instance import Instance
-from mec_env.scenario.draw_arrivals import TRACE, TRAFFIC, Traffic, draw_online
+from mec_env.scenario.draw_arrivals import TRAFFIC, Traffic, draw_online
 from mec_env.scenario.presets import load_scenario
 from mec_env.scenario.settings import LOADS, Scenario
 from mec_env.scenario.sources import Generator, draw_instance
@@ -19,8 +20,6 @@ _ROAM_SPACINGS = 1.5  # takes in the diagonal neighbours on a lattice
 
 class OnlineGenerator(Generator):
     """The tables hold one arrival beyond the horizon, for the observation that a truncated episode ends on."""
-
-    online = True
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -40,13 +39,13 @@ class OnlineGenerator(Generator):
     def most_requests(self) -> int:
         return len(self._traffic.trace) or int(self._traffic.rules["horizon"][0]) + 1
 
-    def fill(self, batch: Tables, indices: Array, seeds: Array) -> None:
-        draw_online(batch, self.recipe, self._traffic, indices, seeds)
+    def fill(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
+        draw_online(ledgers, self.recipe, self._traffic, indices, seeds)
 
-    def instance(self, t: Tables) -> Instance:
-        requests, functions = used_rows(t)
-        within = slice(len(requests))
-        return self._assemble(t, *self._as_users(t, within), functions, arrivals=t.arrivals[within])
+    def instance(self, ledger: Ledger) -> Instance:
+        requests, functions = used_rows(ledger)
+        arrivals = np.array(requests[["device", "arrival_s", "hold_s"]], ARRIVAL)
+        return self._assemble(ledger, *self._as_users(ledger, requests), functions, arrivals=arrivals)
 
 
 def generate_online(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:

@@ -36,6 +36,7 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
         rules=np.array([rules], RULES),
         seats=seats,
         by_pilot=np.argsort(seats["pilot"], kind="stable"),
+        pilot_start=np.cumsum([0, *np.bincount(seats["pilot"])]),
         drawn_libraries=network.drawn_libraries,
         profiles=np.concatenate([_profile(scenario, kind) for kind in kinds], dtype=PROFILE),
         profile_weights=np.array([kind.share for kind in kinds]),

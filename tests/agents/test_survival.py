@@ -11,13 +11,14 @@ import pytest
 
 import agents
 from agents import training as _training
+from agents.tensor_files import load_tensors
 from mec_env import InputError
 from tests.agents.test_training import QUICK, SMALL, curve
 from tests.support import ROOT
 
 
 def weights(folder):
-    tensors = agents.tensor_files.load_tensors(folder / "checkpoint.safetensors", "jcora-checkpoint")[0]
+    tensors = load_tensors(folder / "checkpoint.safetensors", "jcora-checkpoint")[0]
     return {name: tensor.tolist() for name, tensor in tensors.items() if not name.startswith("memory")}
 
 

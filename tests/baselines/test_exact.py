@@ -10,7 +10,7 @@ import baselines
 import mec_env
 from baselines.exact.relaxation import Relaxation, loosened
 from baselines.timer import Timer
-from mec_env.core.convert import batch_of
+from mec_env.core.convert import ledgers_of
 from tests.baselines.brute_force import optimum
 from tests.support import TINY, VALUES, build, random_instance, reference, request, run_python, server, user
 
@@ -81,7 +81,7 @@ def test_the_priced_walk_is_the_cheapest_of_all_walks():
                 return 1e9 * money[walk] @ (np.expm1(work / seconds) * seconds) + price[walk] @ (work / seconds)
 
             values.append(minimize(priced, np.log(work), tol=1e-12).fun)
-        relaxation = Relaxation(loosened(batch_of(instance)))
+        relaxation = Relaxation(loosened(ledgers_of(instance)))
         assert relaxation.respond(price, Timer()).bound + price @ relaxation.capacity == pytest.approx(
             min(values), rel=1e-5
         )
@@ -129,15 +129,16 @@ def test_price_is_near_the_reference_bounds():
 
 def test_warming_up_loads_every_kernel_so_that_none_is_compiled_on_the_clock():
     script = """
-import sys, baselines, mec_env, numba
+import sys, baselines, mec_env
 def loaded():
-    return sum(len(each.signatures) for name, module in list(sys.modules.items()) if name.startswith(("mec_env", "baselines"))
-               for each in vars(module).values() if isinstance(each, numba.core.dispatcher.Dispatcher))
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith(("mec_env", "baselines"))]
+    kernels = [each for module in modules for each in vars(module).values() if type(each).__name__ == "Kernel"]
+    return sum(len(each.for_python.signatures) for each in kernels)
 instances = [mec_env.generate(cells=2, users_per_cell=users, server_capacity_hz=8e8) for users in (1, 5)]
 baselines.solvers.warm_up("exact", "native", False)
 before = loaded()
 for instance in instances:
     baselines.solve(instance, "exact", time_limit=1)
-print(loaded() - before)
+print(before > 0, loaded() - before)
 """
-    assert run_python("-c", script).stdout == "0\n"
+    assert run_python("-c", script).stdout == "True 0\n"

@@ -126,7 +126,7 @@ def test_a_chains_clocks_meet_the_kkt_conditions_at_any_scale():
             tasks["weight"] * rng.integers(2, size=len(tasks)) == 0
         )
         time = tasks["work"].sum() / 10 ** rng.uniform(-1, 1.7)
-        assert balance(tasks, 0, len(tasks), time, False)
+        assert balance(tasks, time, False)
         f = np.minimum(tasks["clock"], 600)
         worth = tasks["weight"] * (f * np.exp(f) - np.expm1(f)) + tasks["price"] * tasks["clock"] ** 2 / tasks["work"]
         assert np.sum(tasks["work"] / tasks["clock"]) == pytest.approx(time, rel=1e-9)

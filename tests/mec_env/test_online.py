@@ -1,6 +1,7 @@
 import dataclasses
 import gc
 import math
+import sys
 import tracemalloc
 
 import gymnasium as gym
@@ -202,6 +203,7 @@ def test_memory_does_not_grow_from_episode_to_episode():
         env.reset()
         finish(env, 0)
         gc.collect()
+        sys._clear_type_cache()  # which keeps a few thousand of the attribute names that Numba looks up
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert used[-1] - used[1] < 20_000

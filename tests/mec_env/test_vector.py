@@ -116,17 +116,17 @@ def test_an_install_is_never_written_to_even_without_a_cache_folder(cache, tmp_p
     shutil.copytree(ROOT / "mec_env", tmp_path / "site/mec_env", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "a-file").touch()
     before = sorted((tmp_path / "site").rglob("*"))
-    script = "from mec_env.observations.priced import blocks; print(blocks.__file__, blocks.contrast(2.0, 1.0))"
+    script = "from mec_env.observations import scales; print(scales.__file__, scales.contrast(2.0, 1.0))"
     done = run_python(
         "-B", "-c", script, cwd=tmp_path / "site", env={**os.environ, "JCORA_CACHE_DIR": str(tmp_path / cache)}
     )
-    assert done.stdout.strip() == f"{tmp_path / 'site/mec_env/observations/priced/blocks.py'} 0.5"
+    assert done.stdout.strip() == f"{tmp_path / 'site/mec_env/observations/scales.py'} 0.5"
     assert sorted((tmp_path / "site").rglob("*")) == before
     assert bool(list(tmp_path.rglob("*.nbi"))) == (cache == "cache")
 
 
 def test_bounds_checks_are_not_undone_by_the_cache(tmp_path):
-    script = "import numpy; from mec_env.observations.priced.demand import demand_at; print(demand_at(numpy.zeros(200)[:2], 50.0))"
+    script = "import numpy, mec_env.observations.priced.demand as d; print(d.demand_at(numpy.zeros(200)[:2], 50.0))"
     variables = {**os.environ, "JCORA_CACHE_DIR": str(tmp_path)}
     unchecked, checked = (run_python("-c", script, env={**variables, "NUMBA_BOUNDSCHECK": flag}) for flag in "01")
     assert unchecked.stdout == "0.0\n"

@@ -1,1 +1,1 @@
-"""The priced observation."""
+"""The priced observation: facts, and what a market for server capacity would make of them."""

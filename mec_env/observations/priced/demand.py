@@ -1,25 +1,103 @@
 """How much server capacity the requests still to come would want, at any price.
 
-A request *bids* what offloading saves for each GHz that it needs. Demand at a price is the need of
-all who bid more. It is kept on a grid of prices, for each home server and each connected region.
-A request that its device cannot hold is *forced*: it bids against the rejection penalty.
+Demand at a price is the need of all who bid more. It is kept as a curve over a grid of price
+*levels*, for each home server and each connected region.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.tables import PRICE_LEVELS, Tables
+from mec_env.core.records import record
+from mec_env.core.tables import Ledger
+from mec_env.observations.priced.bids import BID
 
+LEVELS = 104
 LEVELS_PER_DOUBLING = 4
 LOWEST_PRICE = 2.0**-17
+_LEAST_FREE = 1e-9  # GHz; what is left of a curve after all its requests are taken off is below this
+NO_TURN = -1
+
+SUMMARY = record(
+    turn=int,  # the last one taken into account
+    unpriced_cost=float,  # of the requests still to come, if capacity were free
+)
+SERVER_DEMAND = record(
+    forced=float,  # GHz that its users' forced requests need
+    at_bid=float,  # GHz on its curve at the bid of the request at hand
+    at_clearing=float,  # and at the clearing price
+    curve=(float, LEVELS),
+)
+REGION_DEMAND = record(
+    forced=float,
+    premium=float,  # what scarcity adds to its cost still to come
+    stale=bool,  # whether that is out of date
+    curve=(float, LEVELS),
+)
+
+
+class Demand(NamedTuple):
+    summary: Array  # (1,)
+    bids: Array  # for each request
+    servers: Array
+    regions: Array
+
+    def row(self, index: int) -> "Demand":
+        return Demand(self.summary[index], self.bids[index], self.servers[index], self.regions[index])
+
+
+def new_demand(ledgers: Ledger) -> Demand:
+    size = len(ledgers.totals)
+    return Demand(
+        summary=np.zeros((size, 1), SUMMARY),
+        bids=np.zeros(ledgers.requests.shape, BID),
+        servers=np.zeros((size, len(ledgers.servers)), SERVER_DEMAND),
+        regions=np.zeros((size, ledgers.servers["region"].max() + 1), REGION_DEMAND),
+    )
+
+
+@inline_kernel
+def _scale(each: Record, factor: float) -> None:
+    each.forced *= factor
+    curve = each.curve
+    for level in range(LEVELS):
+        curve[level] *= factor
+
+
+@kernel
+def scale_demand(demand: Demand, factor: float) -> None:
+    for server in demand.servers:
+        _scale(server, factor)
+    for region in demand.regions:
+        _scale(region, factor)
+
+
+@inline_kernel
+def _empty(each: Record) -> None:
+    each.forced = 0.0
+    curve = each.curve
+    for level in range(LEVELS):
+        curve[level] = 0.0
+
+
+@kernel
+def forget(demand: Demand) -> None:
+    demand.summary[0].turn, demand.summary[0].unpriced_cost = NO_TURN, 0.0
+    for server in demand.servers:
+        _empty(server)
+    for region in demand.regions:
+        _empty(region)
+        region.premium = 0.0
 
 
 @kernel
 def level_of(price: float) -> float:
     if not price > LOWEST_PRICE:
         return 0.0
-    return min(LEVELS_PER_DOUBLING * math.log2(price / LOWEST_PRICE), PRICE_LEVELS - 1.0)
+    return min(LEVELS_PER_DOUBLING * math.log2(price / LOWEST_PRICE), LEVELS - 1.0)
 
 
 @kernel
@@ -27,41 +105,44 @@ def price_of(level: float) -> float:
     return LOWEST_PRICE * math.exp(level * math.log(2) / LEVELS_PER_DOUBLING)
 
 
-@kernel
-def add_demand(t: Tables, request: Record, weight: float) -> None:
-    t.episode[0].unpriced_cost += weight * request.unpriced_cost
-    home = t.servers[request.home]
-    region = t.servers[home.region]
+@inline_kernel
+def add_demand(ledger: Ledger, demand: Demand, index: int, weight: float) -> None:
+    """Put request ``index`` on the curves, or with a ``weight`` of -1 take it off."""
+    request, bid = ledger.requests[index], demand.bids[index]
+    home, region = demand.servers[request.home], demand.regions[ledger.servers[request.home].region]
+    demand.summary[0].unpriced_cost += weight * bid.unpriced_cost
     region.stale = True
-    if not request.bid > 0:
+    if not bid.price > 0:
         return
-    need, top = weight * request.need, level_of(request.bid) + 0.5
-    whole = int(top)
-    own, shared = home.demand, region.region_demand
-    for level in range(whole):
+    need, top = weight * request.need, level_of(bid.price) + 0.5
+    whole_levels = int(top)
+    own, shared = home.curve, region.curve
+    for level in range(whole_levels):
         own[level] += need
         shared[level] += need
-    own[whole] += need * (top - whole)
-    shared[whole] += need * (top - whole)
-    if request.forced:
+    own[whole_levels] += need * (top - whole_levels)
+    shared[whole_levels] += need * (top - whole_levels)
+    if bid.forced:
         home.forced += need
-        region.region_forced += need
+        region.forced += need
 
 
 @inline_kernel
 def demand_at(curve: Array, level: float) -> float:
-    level = min(max(level, 0.0), PRICE_LEVELS - 1.0)
-    low = min(int(level), PRICE_LEVELS - 2)
-    return max(float(curve[low] + (curve[low + 1] - curve[low]) * (level - low)), 0.0)
+    level = min(max(level, 0.0), LEVELS - 1.0)
+    below = min(int(level), LEVELS - 2)
+    return max(float(curve[below] + (curve[below + 1] - curve[below]) * (level - below)), 0.0)
 
 
 @kernel
 def clearing_level(curve: Array, free: float) -> float:
     """The lowest price level at which demand fits in ``free``."""
-    free = max(free, 1e-9)
-    low, high = 0, PRICE_LEVELS - 1
-    if curve[low] <= free or curve[high] > free:
-        return float(low if curve[low] <= free else high)
+    free = max(free, _LEAST_FREE)
+    low, high = 0, LEVELS - 1
+    if curve[low] <= free:
+        return float(low)
+    if curve[high] > free:
+        return float(high)
     while high - low > 1:
         middle = (low + high) // 2
         if curve[middle] > free:
@@ -72,20 +153,12 @@ def clearing_level(curve: Array, free: float) -> float:
 
 
 @kernel
-def premium(curve: Array, free: float, level: float) -> float:
-    """What scarcity adds to the cost still to come: the integral of demand less ``free``, up to ``level``."""
+def premium(curve: Array, free: float, clearing: float) -> float:
+    """What scarcity adds to the cost still to come: the integral of demand less ``free``, up to the clearing level."""
     growth = 2 ** (1 / LEVELS_PER_DOUBLING)
     price, total = LOWEST_PRICE, 0.0
-    for k in range(int(level)):
-        total += ((curve[k] + curve[k + 1]) / 2 - free) * price * (growth - 1)
+    for level in range(int(clearing)):
+        total += ((curve[level] + curve[level + 1]) / 2 - free) * price * (growth - 1)
         price *= growth
-    return max(float(total + (curve[int(level)] - free) / 2 * price * (growth - 1) * (level % 1)), 0.0)
-
-
-@inline_kernel
-def set_bid(t: Tables, request: Record, local_cost: float) -> None:
-    """Bid against ``local_cost``, which is infinite if the device cannot hold the request."""
-    request.forced = local_cost == math.inf
-    saving = min(local_cost, t.episode[0].reject_penalty) - request.offload_cost
-    request.unpriced_cost = min(local_cost, t.episode[0].reject_penalty, request.offload_cost)
-    request.bid = saving / request.need if request.need < math.inf else -math.inf
+    last_part = (curve[int(clearing)] - free) / 2 * price * (growth - 1) * (clearing % 1)
+    return max(float(total + last_part), 0.0)

@@ -12,6 +12,13 @@ from mec_env.aliases import Array
 from mec_env.core.tables import LOCAL
 
 _MOST_ROUNDS = 200
+_NEW_PLAN = 1e-9  # the least relative gain for which a plan is added
+_SIMPLEX_UP_TO = 20_000  # entries of the matrix; beyond that the interior-point method is faster
+_LEAST_SECONDS, _LEAST_COST = 1e-3, 1e-12
+# Plans from all around the first guess keep the master's first prices near it.
+_FIRST_FACTORS, _FIRST_SPREADS = (1, 0, 0.9, 1.1, 0.5, 2), (0.003, 0.003, 0.01, 0.01, 0.03, 0.03)
+# The master's prices jump about at first, so these shares of the way to them from the best so far are all visited.
+_SHARES = (1, 0.3, 0.05)
 
 
 class Dual(NamedTuple):
@@ -24,17 +31,17 @@ class _Master:
     """The linear program that mixes the plans seen so far, one unit for each user, within capacity."""
 
     def __init__(self, relaxation: Relaxation) -> None:
-        t, self._capacity = relaxation.t, relaxation.capacity
-        self._count = len(t.users)
+        ledger, self._capacity = relaxation.ledger, relaxation.capacity
+        self._count = len(ledger.users)
         # It starts with rejecting everything, so that it is always feasible.
-        self._costs = (t.users["last"] - t.users["first"]) * t.episode["reject_penalty"][0]
+        self._costs = (ledger.users["last"] - ledger.users["first"]) * ledger.totals["reject_penalty"][0]
         self._users = np.arange(self._count)
         self._loads = sparse.csc_array((len(self._capacity), self._count))
 
     def add(self, response: Response, price: Array) -> int:
         """Add each plan that beats its user's others at ``price``. Return how many."""
         gain = self._best(price) - response.costs - price @ response.loads
-        users = np.flatnonzero(gain > 1e-9 * response.costs)
+        users = np.flatnonzero(gain > _NEW_PLAN * response.costs)
         self._costs, self._users = (np.append(self._costs, response.costs[users]), np.append(self._users, users))
         self._loads = sparse.hstack((self._loads, response.loads[:, users]), format="csc")
         return len(users)
@@ -53,8 +60,8 @@ class _Master:
             b_ub=self._capacity,
             A_eq=sparse.csc_array((np.ones(size), (self._users, np.arange(size))), shape=(self._count, size)),
             b_eq=np.ones(self._count),
-            method="highs-ds" if self._loads.nnz < 20_000 else "highs-ipm",
-            options={"time_limit": max(timer.left, 1e-3), "presolve": False},
+            method="highs-ds" if self._loads.nnz < _SIMPLEX_UP_TO else "highs-ipm",
+            options={"time_limit": max(timer.left, _LEAST_SECONDS), "presolve": False},
         )
         return None if found.status else (found.fun * unit, np.maximum(-found.ineqlin.marginals, 0) * unit)
 
@@ -62,7 +69,7 @@ class _Master:
 def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: float = 1e-5) -> Dual:
     """Any prices give a valid bound, so stopping early, or a failing linear program, only makes it lower."""
     master, rows = _Master(relaxation), len(relaxation.capacity)
-    best = Dual(0.0, np.zeros(rows), np.zeros(len(relaxation.t.requests), dtype=bool))
+    best = Dual(0.0, np.zeros(rows), np.zeros(len(relaxation.ledger.requests), dtype=bool))
 
     def visit(price: Array) -> int:
         """How many users' plans are new."""
@@ -71,23 +78,23 @@ def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: f
         if response is None:
             return 0
         if response.bound > best.bound:
-            best = Dual(response.bound, price, relaxation.t.requests["mode"] == LOCAL)
+            best = Dual(response.bound, price, relaxation.ledger.requests["mode"] == LOCAL)
         return master.add(response, price)
 
-    if not len(relaxation.t.requests):
+    if not len(relaxation.ledger.requests):
         return best
-    # Plans from all around the guess keep the master's first prices near it.
     random = np.random.default_rng(0)
-    for factor in (1, 0, 0.9, 1.1, 0.5, 2):
+    for factor in _FIRST_FACTORS:
         visit(guess * factor)
-    for spread in (0.003, 0.003, 0.01, 0.01, 0.03, 0.03):
+    for spread in _FIRST_SPREADS:
         visit(guess * np.exp(spread * random.standard_normal(rows)))
     for _ in range(_MOST_ROUNDS):
-        solved = master.solve(max(best.bound, 1e-12) / len(relaxation.t.users), timer) if timer.left > 0 else None
+        solved = (
+            master.solve(max(best.bound, _LEAST_COST) / len(relaxation.ledger.users), timer) if timer.left > 0 else None
+        )
         if solved is None or solved[0] - best.bound <= tolerance * solved[0]:
             break
-        # The master's prices jump about at first, so also look between them and the best so far.
         centre, price = best.price, solved[1]
-        if not sum(visit(centre + share * (price - centre)) for share in (1, 0.3, 0.05)):
+        if not sum(visit(centre + share * (price - centre)) for share in _SHARES):
             break
     return best

@@ -1,0 +1,42 @@
+"""``gtda-repair``: GTDA, but a chain that Algorithm 2 would reject is first tried on any walk with room."""
+
+import math
+
+from baselines.gtda.algorithm_1 import algorithm_1
+from baselines.gtda.algorithm_2 import Estimates, place_functions, rank
+from baselines.result import Answer, Job
+from mec_env.aliases import Array
+from mec_env.core.jit import kernel
+from mec_env.core.ledger import book_request
+from mec_env.core.search import ANY_SERVER, Search, complete, new_search
+from mec_env.core.tables import OFFLOAD, REJECT, Ledger
+
+_ATTEMPTS = 4096  # placements tried for one chain, so that a dense network cannot stall a move
+
+
+@kernel
+def _retry_rejected(ledger: Ledger, search: Search, smallest_first: Array) -> None:
+    for index in smallest_first:
+        request = ledger.requests[index]
+        if request.mode != REJECT or request.need == math.inf:
+            continue
+        for server in range(len(ledger.servers)):
+            search.rank[server] = rank(ledger, server)
+        if not complete(ledger, search, request, 0, ANY_SERVER, _ATTEMPTS):
+            continue
+        compute_s = search.walk[request.length - 1].left_s
+        for depth in range(request.length):
+            function = ledger.functions[request.first + depth]
+            function.server, function.clock = search.walk[depth].server, function.root * request.roots / compute_s
+        request.mode = OFFLOAD
+        book_request(ledger, request)
+
+
+def gtda_repair(job: Job) -> Answer:
+    search = new_search(job.instance.num_servers)
+
+    def place_and_repair(ledger: Ledger, estimates: Estimates) -> None:
+        place_functions(ledger, estimates)
+        _retry_rejected(ledger, search, estimates.smallest_first)
+
+    return algorithm_1(job, place_and_repair)

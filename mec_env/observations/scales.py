@@ -1,0 +1,30 @@
+"""Three ways to bring a quantity into [-1, 1]."""
+
+import math
+
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.tolerances import TINY
+
+SIZE_RANGE = 1000.0
+_HUGE = 1e200  # stands in for infinity
+
+
+@kernel
+def size(value: float, typical: float) -> float:
+    """A logarithmic scale from a thousandth of ``typical`` (-1) to a thousand times it (1)."""
+    if not value > 0:
+        return -1.0
+    return min(max(math.log(value / typical) / math.log(SIZE_RANGE), -1.0), 1.0)
+
+
+@inline_kernel
+def soft(value: float, scale: float) -> float:
+    """Linear near zero, a half at ``scale``, and bounded by 1."""
+    return value / (abs(value) + scale + TINY)
+
+
+@inline_kernel
+def contrast(a: float, b: float) -> float:
+    """From -1 (``a`` is far smaller) to 1 (far larger); a half when it is twice ``b``."""
+    a, b = min(max(a, 0.0), _HUGE), min(max(b, 0.0), _HUGE)
+    return (a - b) / (max(a, b) + TINY)

@@ -1,0 +1,67 @@
+"""The tables of an instance, and what follows from them at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mec_env.aliases import Array
+
+_PLACE = [("x_m", float), ("y_m", float)]
+SERVER = np.dtype([("has_all", int), ("capacity_hz", float), ("eta", float), ("price_per_cycle", float), *_PLACE])
+LINK = np.dtype([("source", int), ("target", int), ("delay_s", float)])
+_DEVICE = ("rate_bps", "capacity_hz", "kappa", "tx_power_w", "deadline_s", "energy_budget_j", "cost_budget")
+USER = np.dtype([("server", int), *((name, float) for name in _DEVICE), *_PLACE])
+REQUEST = np.dtype([("user", int), ("length", int), ("data_bits", float)])
+FUNCTION = np.dtype([("kind", int), ("cycles_per_bit", float), ("data_ratio", float)])
+ARRIVAL = np.dtype([("device", int), ("time_s", float), ("hold_s", float)])
+TABLES = {"servers": SERVER, "links": LINK, "users": USER, "requests": REQUEST, "functions": FUNCTION}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Columns:
+    """An ``Instance`` before it is checked."""
+
+    servers: Array
+    links: Array
+    users: Array
+    requests: Array
+    functions: Array
+    library: Array
+    function_names: tuple[str, ...]
+    theta_tx: float
+    reject_penalty: float
+    server_names: tuple[str, ...] = ()
+    user_names: tuple[str, ...] = ()
+    arrivals: Array | None = None
+
+    @property
+    def online(self) -> bool:
+        return self.arrivals is not None
+
+    @property
+    def num_servers(self) -> int:
+        return len(self.servers)
+
+    @property
+    def num_users(self) -> int:
+        return len(self.users)
+
+    @property
+    def num_requests(self) -> int:
+        return len(self.requests)
+
+    @property
+    def request_start(self) -> Array:
+        """User ``u`` owns requests ``request_start[u]`` up to ``request_start[u + 1]``."""
+        return np.searchsorted(self.requests["user"], np.arange(self.num_users + 1))
+
+    @property
+    def chain_start(self) -> Array:
+        """Request ``r`` owns functions ``chain_start[r]`` up to ``chain_start[r + 1]``."""
+        return np.concatenate(([0], np.cumsum(self.requests["length"])))
+
+    @property
+    def cycles(self) -> Array:
+        """The work ``w`` of each function."""
+        bits = np.repeat(self.requests["data_bits"], self.requests["length"])
+        return np.asarray(bits * self.functions["data_ratio"] * self.functions["cycles_per_bit"])
