@@ -19,11 +19,32 @@ MEASURES = ("cost", "served_cost", "penalty_cost", "rejected", "energy_j", "mone
 FLAGS = ("hindsight", "cut_short", "overran")
 
 
-def digest(instance: Instance) -> str:
+# For each version of the digest, the columns that it covers. A new column goes into a new version.
+_COLUMNS = {
+    1: {
+        "servers": ("has_all", "capacity_hz", "eta", "price_per_cycle"),
+        "links": ("source", "target", "delay_s"),
+        "users": (
+            "server",
+            "rate_bps",
+            "capacity_hz",
+            "kappa",
+            "tx_power_w",
+            "deadline_s",
+            "energy_budget_j",
+            "cost_budget",
+        ),
+        "requests": ("user", "length", "data_bits"),
+        "functions": ("kind", "cycles_per_bit", "data_ratio"),
+        "arrivals": ("device", "time_s", "hold_s"),
+    },
+}
+
+
+def digest(instance: Instance, version: int = 1) -> str:
     """Of all that bears on costs, at single precision so that a platform's last bits do not show."""
-    tables = [instance.servers, instance.links, instance.users, instance.requests, instance.functions]
-    tables += [] if instance.arrivals is None else [instance.arrivals]
-    columns = [table[name] for table in tables for name in table.dtype.names or () if name not in ("x_m", "y_m")]
+    tables = [(getattr(instance, table), names) for table, names in _COLUMNS[version].items()]
+    columns = [table[name] for table, names in tables if table is not None for name in names]
     columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
     return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]
 

@@ -3,12 +3,15 @@ import hashlib
 import json
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from numpy.lib.recfunctions import append_fields
 
 import baselines
 import mec_env
+from jcora.bench.cells import digest
 from jcora.bench.suites import PATH, load_suite
 from jcora.bench.summary import summarise
 from tests.support import REFERENCE, VALUES
@@ -109,3 +112,11 @@ def test_suites_are_frozen(name, size, pin):
     _, cases = load_suite(name)  # which checks that each seed still gives the frozen instance
     assert [case.seed for case in cases] == list(mec_env.TEST_SEEDS[:size])
     assert baselines.lower_bound(cases[-1].instance) == pytest.approx(cases[-1].bound, rel=1e-4)
+
+
+def test_a_new_column_leaves_the_digest_alone():
+    instance = mec_env.generate()
+    wider = SimpleNamespace(
+        **{**vars(instance), "links": append_fields(instance.links, "new", [1.0] * 12, usemask=False)}
+    )
+    assert digest(wider) == digest(instance) != digest(mec_env.generate(link_delay_s=0.02))
