@@ -1,0 +1,51 @@
+site_name: JCORA
+site_dir: build/site
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            show_signature_annotations: true
+            merge_init_into_class: true
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+markdown_extensions: [tables, pymdownx.superfences, toc]
+nav:
+  - Start:
+      - index.md
+      - tutorial.md
+  - The problem:
+      - model.md
+      - scenarios.md
+      - networks.md
+      - files.md
+  - Agents:
+      - environments.md
+      - observations.md
+      - online.md
+      - training.md
+  - Solvers and results:
+      - solvers.md
+      - bound.md
+      - benchmarks.md
+      - paper.md
+      - speed.md
+  - Reference:
+      - api.md
+      - development.md
