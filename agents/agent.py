@@ -40,7 +40,7 @@ class Design(s.Schema):
 
 
 class Agent:
-    """A policy that plays one kind of environment. Get one from :func:`load` or :func:`train`."""
+    """A policy that plays one kind of environment. Get one from ``load`` or ``train``."""
 
     def __init__(self, network: Network, design: Design) -> None:
         self._network, self._design = network, design
@@ -122,7 +122,7 @@ class Agent:
         return [played[index] for index in range(len(seeds))]
 
     def save(self, path: PathLike) -> None:
-        """Write the weights as one safetensors file, which :func:`load` reads."""
+        """Write the weights as one safetensors file, which ``load`` reads."""
         save_tensors(Path(path), _FORMAT, self._network.state_dict(), self._design.model_dump(mode="json"))
 
     def _check_layout(self, layout: ObservationLayout) -> None:

@@ -44,7 +44,7 @@ def _algorithm(value: Any) -> Any:
 
 
 class TrainSettings(s.Settings):
-    """The settings of :func:`train`. Some defaults differ on ``JCORA-Batch-v0`` and ``JCORA-Online-v0``.
+    """The settings of ``train``. Some defaults differ on ``JCORA-Batch-v0`` and ``JCORA-Online-v0``.
 
     Attributes:
         algo: ``maskable-ppo``, ``ppo``, ``a2c`` or ``dqn``.

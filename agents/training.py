@@ -41,7 +41,7 @@ def train(
         resume: go on from the last checkpoint in ``out``. The result is that of an unbroken run.
         overwrite: replace the run in ``out``.
         progress: show a progress bar and each validation on standard error.
-        settings: any of :class:`TrainSettings`.
+        settings: any of ``TrainSettings``.
     """
     folder = RunFolder(Path(out))
     if resume and overwrite:

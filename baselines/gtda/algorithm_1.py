@@ -22,7 +22,8 @@ def algorithm_1(job: Job, master: Master = place_functions) -> Answer:
 
     def step_1(worth_pricing: Callable[[], bool] | None = None) -> float:
         """Z for the present x."""
-        return algorithm_2(ledger, estimates, slave, master, worth_pricing) + cost_apart_from_servers(ledger)
+        on_servers = algorithm_2(ledger, estimates, slave, master, worth_pricing)
+        return on_servers + cost_apart_from_servers(ledger) if on_servers < np.inf else on_servers
 
     def moved_without_loss() -> bool:
         lost = np.count_nonzero(x == REJECT) > np.count_nonzero(best_x == REJECT)
@@ -33,14 +34,17 @@ def algorithm_1(job: Job, master: Master = place_functions) -> Answer:
 
     # Step 2. A move that loses a request or does not lower Z is undone, and not tried again.
     delta_z = savings(ledger, estimates.clock)
-    while (gains := np.where(best_x == LOCAL, delta_z, 0)).max(initial=0) > 0 and job.timer.left > 0:
+    gains = np.where(best_x == LOCAL, delta_z, 0)
+    while gains.max(initial=0) > 0 and job.timer.left > 0:
         job.report(f"cost {best_z:.6g}, {np.count_nonzero(gains > 0)} moves left to try")
+        move = gains.argmax()
         x[:] = best_x
-        x[gains.argmax()] = OFFLOAD
+        x[move] = OFFLOAD
         if (z := step_1(moved_without_loss)) < best_z:
             best_z, best_x = z, x.copy()
+            gains = np.where(best_x == LOCAL, delta_z, 0)
         else:
-            delta_z[gains.argmax()] = 0
+            gains[move] = delta_z[move] = 0
 
     # The output: the best x, placed once more and given its final clocks.
     x[:], slave.allocator = best_x, job.allocator

@@ -22,6 +22,7 @@ from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.core.tolerances import ROUNDING
 from mec_env.envs.inner_loop import Kernels
 from mec_env.errors import about, brief
+from mec_env.problem.evaluator import check_shape
 from mec_env.problem.instance import check_is_instance
 
 log = logging.getLogger("baselines")
@@ -103,7 +104,7 @@ class GtdaLoop:
         """The slave problem, starting from any positive clocks."""
         slave = Slave(self.allocator)
         with about("solution"):
-            evaluate(_static(instance), solution)  # which refuses one of another shape
+            check_shape(_static(instance), solution)
             if any(clock <= 0 for decision in solution.decisions for clock in decision.clock_hz):
                 raise InputError("its clocks must be positive")
             solution = slave.reallocate(instance, solution)

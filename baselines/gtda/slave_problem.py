@@ -13,14 +13,16 @@ from collections.abc import Callable
 from mec_env import Instance, Solution
 from mec_env.core.allocation import Chains, allocate
 from mec_env.core.convert import ledger_of, solution_of, store_solution
-from mec_env.core.settle import NO_CUTOFF, ON_SERVERS, chains_cost, gather, scatter, settle_devices
+from mec_env.core.settle import NO_CUTOFF, ON_SERVERS, chains_cost, gather, scatter, settle_devices, settle_servers
 from mec_env.core.tables import OFFLOAD, Ledger
 from mec_env.errors import unknown
+
+_UNSETTLED = "the native slave did not converge; the reserved clocks stand"
 
 
 def _native(chains: Chains) -> str | None:
     converged, _ = allocate(chains, ON_SERVERS, NO_CUTOFF)
-    return None if converged else "the native slave did not converge; the reserved clocks stand"
+    return None if converged else _UNSETTLED
 
 
 def _cvxpy(chains: Chains) -> str | None:
@@ -48,12 +50,17 @@ class Slave:
 
     def solve(self, ledger: Ledger) -> float:
         """Step 3 of Algorithm 2: set the clocks of the offloaded functions, and return their cost."""
-        chains = gather(ledger, 0, len(ledger.requests), OFFLOAD)
-        warning = ALLOCATORS[self.allocator](chains) if len(chains.time) else None
+        if self.allocator == "native":  # in one compiled call, since GTDA makes thousands
+            cost = settle_servers(ledger)
+            warning = _UNSETTLED if ledger.totals["unsettled"][0] else None
+        else:
+            chains = gather(ledger, 0, len(ledger.requests), OFFLOAD)
+            warning = ALLOCATORS[self.allocator](chains) if len(chains.time) else None
+            scatter(ledger, 0, len(ledger.requests), OFFLOAD, chains)
+            cost = chains_cost(chains, ON_SERVERS)
         if warning and warning not in self.warnings:
             self.warnings += (warning,)
-        scatter(ledger, 0, len(ledger.requests), OFFLOAD, chains)
-        return chains_cost(chains, ON_SERVERS)
+        return cost
 
     def conclude(self, instance: Instance, ledger: Ledger) -> Solution:
         """The ledger's decisions, with the final clocks of devices and servers."""

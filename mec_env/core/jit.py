@@ -4,12 +4,13 @@ import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, cached_property, update_wrapper, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import overload
 
 from mec_env.core.linking import LinkOnly
@@ -132,6 +133,16 @@ def by_class(interface: Function) -> Function:
     return cast(Function, call)
 
 
+def _kind(value: Any) -> Hashable:
+    """All that Numba's type of a value depends on, which is far quicker to find than that type."""
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    return (value.dtype, value.ndim, value.flags.num) if isinstance(value, np.ndarray) else type(value)
+
+
+_entry_points: dict[Hashable, Any] = {}
+
+
 class BoundKernel:
     """A kernel with its arguments, for a call that is repeated: Numba then works out their types only once."""
 
@@ -140,7 +151,10 @@ class BoundKernel:
 
     @cached_property
     def _entry_point(self) -> Any:
-        return self._kernel.for_python.compile(tuple(map(numba.typeof, self._arguments)))
+        key = self._kernel, _kind(self._arguments)
+        if key not in _entry_points:
+            _entry_points[key] = self._kernel.for_python.compile(tuple(map(numba.typeof, self._arguments)))
+        return _entry_points[key]
 
     def __call__(self) -> Any:
         return self._entry_point(*self._arguments)

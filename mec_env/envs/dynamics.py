@@ -64,6 +64,8 @@ class Dynamics:
             BoundKernel(self.kernels.step, self.episodes, self._observers, exchange) if self.kernels.step else None
             for exchange in (self.exchange, self._onlooker)
         )
+        self._act = BoundKernel(act_in_all, self.episodes, self.exchange, self.kernels.native_slave)
+        self._show = BoundKernel(show_all, self.episodes, self._observers, self.exchange)
 
     def restart(self, indices: Array, seeds: Array) -> None:
         """Begin these episodes on the instances of these seeds. A ``look`` or a ``step`` then shows them."""
@@ -88,7 +90,7 @@ class Dynamics:
             self._whole_look()
         else:
             (self.kernels.propose or self._propose)(self.episodes)
-            show_all(self.episodes, self._observers, self.exchange)
+            self._show()
         self.ready = True
 
     def step(self) -> int:
@@ -101,9 +103,10 @@ class Dynamics:
     def _step_in_phases(self) -> int:
         actions, ended, masks = self.exchange.actions, self.exchange.ended, self.exchange.masks
         masked = np.flatnonzero(~(ended | masks[np.arange(len(actions)), actions]))
-        (self.kernels.resolve or self._resolve)(self.episodes, actions, masked)
+        if len(masked):
+            (self.kernels.resolve or self._resolve)(self.episodes, actions, masked)
         self.ready = False
-        act_in_all(self.episodes, self.exchange, self.kernels.native_slave)
+        self._act()
         if not self.kernels.native_slave:
             for index in np.flatnonzero(ended).tolist():
                 self._allocate(index)

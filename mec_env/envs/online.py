@@ -19,7 +19,7 @@ class JcoraOnlineEnv(JcoraEnv):
     can bootstrap. It terminates only when a trace or a replayed instance runs out.
 
     ``instance`` holds the whole episode, future included, for audits and bounds; a policy must not read it.
-    Actions, ``info`` and arguments are those of :class:`JcoraEnv`. The scenario's ``arrivals``,
+    Actions, ``info`` and arguments are those of ``JcoraEnv``. The scenario's ``arrivals``,
     ``arrival_rate_hz``, ``hold_s``, ``speed_m_per_s``, ``day_s`` and ``horizon`` set the traffic.
     """
 

@@ -124,7 +124,7 @@ class JcoraChainEnv(JcoraEnv):
 
     Reward: 0 while a walk is unfinished, since its clocks depend on all its hops; then minus its cost.
 
-    All else is as in :class:`JcoraEnv`.
+    All else is as in ``JcoraEnv``.
     """
 
     dynamics_class = ChainDynamics

@@ -32,7 +32,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
     Info: ``reset`` gives ``instance_seed``. ``step`` gives the ``action`` carried out, whether it was
     ``overridden`` anywhere, the ``cost`` and the count of ``rejected`` requests.
 
-    Args: as for :class:`JcoraEnv`.
+    Args: as for ``JcoraEnv``.
     """
 
     def __init__(

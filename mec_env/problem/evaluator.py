@@ -69,7 +69,7 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
     Raises:
         InputError: the solution has another shape than the instance, or names an unknown server.
     """
-    _check_shape(instance, solution)
+    check_shape(instance, solution)
     count = instance.num_requests
     modes = np.array([decision.mode for decision in solution.decisions], dtype=str)
     is_local, is_offloaded, is_rejected = (modes == mode for mode in ("local", "offload", "reject"))
@@ -139,7 +139,7 @@ def request_name(instance: Instance, request: int) -> str:
     return f"request {request - np.searchsorted(owners, owners[request])} of user {owners[request]}"
 
 
-def _check_shape(instance: Instance, solution: Solution) -> None:
+def check_shape(instance: Instance, solution: Solution) -> None:
     check_is_instance(instance)
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, not {brief(solution)}")

@@ -16,7 +16,7 @@ class Instance(Columns):
     """Servers, links, users and their requests. Immutable, and validated when built.
 
     Each table is a NumPy structured array, so ``instance.users["deadline_s"]`` is a column.
-    Get an instance from :func:`generate`, :func:`load_instance` or :func:`build_instance`.
+    Get an instance from ``generate``, ``load_instance`` or ``build_instance``.
 
     Attributes:
         servers: ``capacity_hz``, ``eta``, ``price_per_cycle``, ``has_all`` (every function), ``x_m``, ``y_m``.

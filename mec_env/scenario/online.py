@@ -49,5 +49,5 @@ class OnlineGenerator(Generator):
 
 
 def generate_online(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:
-    """The online episode of a scenario for ``seed``: like :func:`generate`, but with ``arrivals``."""
+    """The online episode of a scenario for ``seed``: like ``generate``, but with ``arrivals``."""
     return draw_instance(OnlineGenerator(load_scenario(scenario, **settings)), seed)
