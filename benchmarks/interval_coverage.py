@@ -1,4 +1,4 @@
-"""How often the 95% intervals hold the true mean: ``python benchmarks/coverage.py``.
+"""How often the 95% intervals hold the true mean: ``python benchmarks/interval_coverage.py``.
 
 The population is 1,000 validation instances of a preset, and samples are drawn from it with replacement.
 """

@@ -8,12 +8,13 @@ import jinja2
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from jcora.bench.cells import BOUND, Row
 from jcora.bench.table import caption, label, table
 from jcora.figures import COLOURS, figure_bytes
 
+_FEW_DECADES = 300
 _SMALLEST_GAP = 0.01  # per cent; the plots' axes are logarithmic
 
 
@@ -70,6 +71,9 @@ def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
         ax = figure.subplots()
         plot(summary, results["rows"], ax)
         ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+            if axis.get_scale() == "log" and high < _FEW_DECADES * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.grid(alpha=0.25)
         ax.spines[["top", "right"]].set_visible(False)
         pictures.append((description, base64.b64encode(figure_bytes(figure, "png")).decode()))
