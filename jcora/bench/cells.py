@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import lower_bound
-from jcora.solvers import CODE, Solver, find_solver, fingerprint
+from jcora.entrants import CODE, Solver, find_solver, fingerprint
 from jcora.users_code import forget_modules
 from mec_env import InputError, Instance
 from mec_env.progress import heartbeat

@@ -15,7 +15,7 @@ from jcora.bench.store import Store
 from jcora.bench.summary import summarise, with_gaps
 from jcora.bench.table import notes
 from jcora.dask_workers import run_on_dask
-from jcora.solvers import BUILT_IN, CODE
+from jcora.entrants import BUILT_IN, CODE
 from jcora.spreadsheets import write_csv
 from jcora.workers import Lost, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario

@@ -19,7 +19,7 @@ def solve(
 ) -> None:
     """Solve an instance."""
     import mec_env
-    from jcora.solvers import find_solver
+    from jcora.entrants import find_solver
     from mec_env.progress import heartbeat
 
     o.check_new(out, overwrite)
