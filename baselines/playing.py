@@ -1,4 +1,4 @@
-"""For solvers that take the environments' actions, but read the ledger instead of an observation."""
+"""For solvers that take the environments' actions. Most read the ledger, and need no observation."""
 
 from collections.abc import Callable
 
@@ -13,16 +13,17 @@ class Game:
     """One episode of ``JCORA-v0`` or ``JCORA-Online-v0`` on a job's instance.
 
     Attributes:
-        episode, mask: views that follow the play.
+        episode, mask, observation: views that follow the play.
         batch: the episode, as a batch of one.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, observation: str | None = None) -> None:
         kind = OnlineDynamics if job.instance.online else Dynamics
-        self._dynamics = kind(Replay(job.instance), GtdaLoop(job.allocator), 1, observed=False)
+        self._dynamics = kind(Replay(job.instance), GtdaLoop(job.allocator), 1, observation)
         self._dynamics.reset_alone(0)
         self.batch = self._dynamics.episodes
         self.episode, self.mask = self.batch.row(0), self._dynamics.exchange.masks[0]
+        self.layout, self.observation = self._dynamics.layout, self._dynamics.exchange.observations[0]
 
     def play(self, act: Callable[[], int]) -> Solution:
         ended = 0

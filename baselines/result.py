@@ -23,6 +23,7 @@ class Result:
         cut_short: the time limit stopped it before it had done its usual work.
         overran: it took clearly longer than the time limit.
         hindsight: on an online instance, it could use arrivals that no online policy would know yet.
+        replaced: how many of a policy's actions were masked, so that the inner loop chose instead.
     """
 
     solution: Solution
@@ -35,6 +36,7 @@ class Result:
     cut_short: bool = False
     overran: bool = False
     hindsight: bool = False
+    replaced: int = 0
 
     @property
     def cost(self) -> float:
@@ -60,6 +62,7 @@ class Answer(NamedTuple):
     warnings: tuple[str, ...] = ()
     cut_short: bool = False
     hindsight: bool = False
+    replaced: int = 0
 
 
 class Job(NamedTuple):

@@ -5,12 +5,15 @@ Importing this package registers the environments.
 
 import gymnasium as _gym
 
+from mec_env import wrappers
 from mec_env.drawing.viewer import plot
 from mec_env.envs.base import DEFAULT_LOOP as _LOOP
 from mec_env.errors import InputError
 from mec_env.files.instance_json import load_instance, save_instance
 from mec_env.files.solution_json import load_solution, save_solution
 from mec_env.moved import keep_former_names as _keep_former_names
+from mec_env.observations.graph import GraphObservation
+from mec_env.observations.state import State
 from mec_env.problem.evaluator import Report, evaluate
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Decision, Solution
@@ -26,11 +29,13 @@ __all__ = [
     "TRAINING_SEEDS",
     "VALIDATION_SEEDS",
     "Decision",
+    "GraphObservation",
     "InputError",
     "Instance",
     "Report",
     "Scenario",
     "Solution",
+    "State",
     "build_instance",
     "evaluate",
     "generate",
@@ -41,6 +46,7 @@ __all__ = [
     "plot",
     "save_instance",
     "save_solution",
+    "wrappers",
 ]
 
 for _id, _single, _batched in (

@@ -117,9 +117,10 @@ EDGE_CASES = {
 }
 
 
-def check_edge_case(case, result, sensible=True):
-    """What follows from each case by hand. A ``sensible`` solver also rejects nothing that its device could run."""
+def check_edge_case(case, result, solver="agent"):
+    """What follows from each case by hand. Most solvers also find the optimum of those with one real choice."""
     report, walks = result.report, [decision.servers for decision in result.solution.decisions]
+    sensible = solver not in ("random", "all-local")
     if case in ("no requests", "no users"):
         assert (report.cost, walks) == (0, [])
     elif case in ("a function nobody has", "a slow uplink"):
@@ -132,9 +133,12 @@ def check_edge_case(case, result, sensible=True):
     elif case in ("one cell", "no links"):
         instance = EDGE_CASES[case]()
         homes = instance.users["server"][instance.requests["user"]]
-        assert {server - home for walk, home in zip(walks, homes, strict=True) for server in walk} == {0}
+        assert {server - home for walk, home in zip(walks, homes, strict=True) for server in walk} == (
+            set() if solver == "all-local" else {0}
+        )
     elif case == "free computing":
-        assert report.compute_cost == 0 < report.money
+        assert report.compute_cost == 0
+        assert report.money > 0 or solver == "all-local"
     else:
         assert report.cost == pytest.approx(report.request_cost[~np.isnan(report.delay_s)].sum())
 

@@ -11,15 +11,14 @@ import numpy as np
 from baselines.gtda import one_request
 from baselines.gtda.algorithm_2 import algorithm_2, estimate_clocks, place_functions
 from baselines.gtda.slave_problem import Slave, check_allocator
-from baselines.gtda.step_0 import solve_jpl2
+from baselines.gtda.step_0 import set_x
 from mec_env import InputError, Instance, Solution, evaluate
 from mec_env.aliases import Array
 from mec_env.core.convert import ledger_of, solution_of
 from mec_env.core.ledger import GIGA
 from mec_env.core.offers import Offers, new_offers
 from mec_env.core.settle import settle_devices
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
-from mec_env.core.tolerances import ROUNDING
+from mec_env.core.tables import Ledger
 from mec_env.envs.inner_loop import Kernels
 from mec_env.errors import about, brief
 from mec_env.problem.evaluator import check_shape
@@ -47,15 +46,6 @@ def _static(instance: Instance) -> Instance:
     if check_is_instance(instance).online:
         raise InputError("instance: an online instance is decided arrival by arrival, and has no slave problem")
     return instance
-
-
-def _set_x(ledger: Ledger, offload: Array) -> None:
-    """A device that cannot hold its share, even at the least clocks, keeps what step 0 would of it."""
-    requests, users = ledger.requests, ledger.users
-    requests["mode"] = np.where(offload, OFFLOAD, LOCAL)
-    least_load = np.bincount(requests["user"], requests["local_least"] * ~offload, len(users))
-    for user in np.flatnonzero(least_load > users["capacity"] * (1 + ROUNDING)).tolist():
-        solve_jpl2(ledger, user, ~offload[users["first"][user] : users["last"][user]])
 
 
 def _log_warnings(slave: Slave) -> None:
@@ -94,7 +84,7 @@ class GtdaLoop:
     def place(self, instance: Instance, offload: Array) -> Solution:
         """The paper's Algorithm 2, for the paper's ``x``."""
         ledger, slave = ledger_of(_static(instance)), Slave(self.allocator)
-        _set_x(ledger, _column("offload", offload, instance.num_requests) != 0)
+        set_x(ledger, _column("offload", offload, instance.num_requests) != 0)
         algorithm_2(ledger, estimate_clocks(instance, ledger), slave, place_functions)
         settle_devices(ledger)
         _log_warnings(slave)

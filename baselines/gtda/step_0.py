@@ -22,6 +22,15 @@ def keep_local_what_fits(ledger: Ledger) -> None:
         solve_jpl2(ledger, user)
 
 
+def set_x(ledger: Ledger, offload: Array) -> None:
+    """Take x from elsewhere. A device that cannot hold its share, even at the least clocks, keeps what fits."""
+    requests, users = ledger.requests, ledger.users
+    requests["mode"] = np.where(offload, OFFLOAD, LOCAL)
+    least_load = np.bincount(requests["user"], requests["local_least"] * ~offload, len(users))
+    for user in np.flatnonzero(least_load > users["capacity"] * (1 + ROUNDING)).tolist():
+        solve_jpl2(ledger, user, ~offload[users["first"][user] : users["last"][user]])
+
+
 def solve_jpl2(ledger: Ledger, user: int, wanted: Array | slice = slice(None)) -> None:
     """Keep as many of a user's ``wanted`` requests on the device as fit, and offload all its others."""
     device = ledger.users[user]

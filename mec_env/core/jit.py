@@ -133,7 +133,7 @@ def by_class(interface: Function) -> Function:
     return cast(Function, call)
 
 
-def _kind(value: Any) -> Hashable:
+def _kind(value: Any) -> Any:
     """All that Numba's type of a value depends on, which is far quicker to find than that type."""
     if isinstance(value, tuple):
         return type(value), *map(_kind, value)

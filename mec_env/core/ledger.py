@@ -79,6 +79,12 @@ def book_request(ledger: Ledger, request: Record) -> None:
             book(ledger, function.server, function.clock)
 
 
+@kernel
+def book_all(ledger: Ledger) -> None:
+    for request in ledger.requests[: ledger.totals[0].count]:
+        book_request(ledger, request)
+
+
 @inline_kernel
 def release_request(ledger: Ledger, request: Record) -> None:
     """Give back what a booked request uses. Its decision stays on record."""

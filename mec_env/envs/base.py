@@ -7,12 +7,13 @@ from typing import Any, TypeAlias, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from mec_env.aliases import Array, PathLike
+from mec_env.aliases import PathLike
 from mec_env.drawing.scene import Scene
 from mec_env.drawing.viewer import FRAMES_PER_SECOND, Viewer
 from mec_env.envs.inner_loop import InnerLoop
 from mec_env.errors import InputError, brief, unknown
 from mec_env.files.instance_json import load_instance
+from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.online import OnlineGenerator
@@ -56,7 +57,7 @@ def chosen_seeds(options: dict[str, Any] | None, also: Sequence[str] = ()) -> An
     return (options or {}).get("instance_seed")
 
 
-class BaseEnv(gym.Env[Array, Action]):
+class BaseEnv(gym.Env[Any, Action]):
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None) -> None:
@@ -97,12 +98,21 @@ class BaseEnv(gym.Env[Array, Action]):
         return self._instance()
 
     @property
+    def state(self) -> State:
+        """A read-only view of the present episode, in SI units."""
+        self._require(self._started, "there is no state before reset()")
+        return self._state()
+
+    @property
     def solution(self) -> Solution:
         """The solution of the episode that has just ended."""
         self._require(self._over, "there is no solution until the episode ends")
         return self._solution()
 
     def _scene(self) -> Scene:
+        raise NotImplementedError
+
+    def _state(self) -> State:
         raise NotImplementedError
 
     def _instance(self) -> Instance:

@@ -17,15 +17,30 @@ from mec_env.core.tables import Ledger
 from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
 from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
 from mec_env.errors import log
+from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, flat_part
+from mec_env.observations.graph import GraphObservation, GraphSight
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.observer import Observer, Unobserved
+from mec_env.observations.own import OwnReward, OwnSight, own_reward
+from mec_env.observations.plain.online import plain_online
+from mec_env.observations.plain.static import plain_static
 from mec_env.observations.priced.online import priced_online
 from mec_env.observations.priced.static import priced_static
+from mec_env.observations.sight import Sight
+from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.sources import Source
+from mec_env.seeds import TRAINING_SEEDS
 
-INTERRUPTED = "the inner loop raised in the middle of a step, so the episode is lost; call reset()"
+INTERRUPTED = "the inner loop or the reward raised in the middle of a step, so the episode is lost; call reset()"
+
+
+Observing = Callable[[Episode], tuple[ObservationLayout, Observer]]
+
+
+def _unobserved(episodes: Episode) -> tuple[ObservationLayout, Observer]:
+    return ObservationLayout((), (), len(episodes.ledger.servers)), Unobserved()
 
 
 class Dynamics:
@@ -40,14 +55,22 @@ class Dynamics:
     online: ClassVar[bool] = False
     by_function: ClassVar[bool] = False
     _turns: Callable[[Ledger], Turns] = staticmethod(in_order)
-    _priced: Callable[[Episode], tuple[ObservationLayout, Observer]] = staticmethod(priced_static)
+    _observers_by_name: ClassVar[dict[str, Observing]] = {PRICED: priced_static, PLAIN: plain_static}
 
-    def __init__(self, source: Source, loop: InnerLoop, size: int, observed: bool = True) -> None:
-        self._source, self._loop, self.kernels = source, loop, kernels_of(loop)
+    def __init__(
+        self,
+        source: Source,
+        loop: InnerLoop,
+        size: int,
+        observation: ObservationLike | None = None,
+        reward: OwnReward | None = None,
+    ) -> None:
+        """``observation`` is what ``find_observation`` gives, or ``None`` for a solver that needs none."""
+        self._source, self._loop, self.kernels, self._reward = source, loop, kernels_of(loop), reward
         ledgers = source.blank(size)
         self.episodes = new_episodes(ledgers, self._turns(ledgers), self.by_function)
-        blind: tuple[ObservationLayout, Observer] = ObservationLayout((), (), len(ledgers.servers)), Unobserved()
-        self.layout, self._observers = self._priced(self.episodes) if observed else blind
+        compiled = flat_part(observation)
+        self.layout, self._observers = (self._observers_by_name[compiled] if compiled else _unobserved)(self.episodes)
         self.exchange = Exchange(
             actions=np.zeros(size, np.int64),
             rewards=np.zeros(size),
@@ -66,6 +89,19 @@ class Dynamics:
         )
         self._act = BoundKernel(act_in_all, self.episodes, self.exchange, self.kernels.native_slave)
         self._show = BoundKernel(show_all, self.episodes, self._observers, self.exchange)
+        self.sight = self._sight(observation)
+
+    def _sight(self, observation: ObservationLike | None) -> Sight:
+        if isinstance(observation, GraphObservation):
+            ledgers, offers, _ = self.episodes
+            return GraphSight(self.layout, ledgers, offers, observation, self._source.longest_chain)
+        if not callable(observation):
+            return Sight(self.layout)
+        size = len(self.exchange.actions)
+        self.restart(np.arange(size), np.full(size, TRAINING_SEEDS[0]))  # to learn the observation's shape
+        self.look()
+        self.ready = False
+        return OwnSight(self.layout, observation, self.state(0))
 
     def restart(self, indices: Array, seeds: Array) -> None:
         """Begin these episodes on the instances of these seeds. A ``look`` or a ``step`` then shows them."""
@@ -95,7 +131,10 @@ class Dynamics:
 
     def step(self) -> int:
         """Book the actions, replacing masked ones. Return how many episodes ended."""
+        before = self._playing_states() if self._reward else None
         count: int = self._whole_step() if self._whole_step else self._step_in_phases()
+        if before:
+            self._replace_rewards(before)
         if count and self.episodes.ledger.totals["unsettled"][self.exchange.ended].any():
             log.warning("the native slave did not converge, so the reserved clocks stand")
         return count
@@ -112,6 +151,26 @@ class Dynamics:
                 self._allocate(index)
         self.look()
         return int(ended.sum())
+
+    def _playing_states(self) -> dict[int, State]:
+        return {index: self.state(index).copy() for index in np.flatnonzero(~self.exchange.ended).tolist()}
+
+    def _replace_rewards(self, before: dict[int, State]) -> None:
+        assert self._reward
+        self.ready = False
+        for index, state in before.items():
+            action = int(self.exchange.actions[index])
+            self.exchange.rewards[index] = own_reward(self._reward, state, action, self.state(index))
+        self.ready = True
+
+    def observation(self, index: int) -> Any:
+        return self.sight.one(self.exchange.observations, index, self.state)
+
+    def observations(self) -> Any:
+        return self.sight.all(self.exchange.observations, self.state)
+
+    def state(self, index: int) -> State:
+        return State(self.episodes.ledger.row(index), self.episodes.offers.row(index), self.online)
 
     def question(self, index: int) -> Any:
         return self.episodes.offers.question[index, 0]
@@ -179,7 +238,7 @@ class OnlineDynamics(Dynamics):
 
     online = True
     _turns = staticmethod(by_arrival)
-    _priced = staticmethod(priced_online)
+    _observers_by_name: ClassVar[dict[str, Observing]] = {PRICED: priced_online, PLAIN: plain_online}
 
     def _shown_to_the_loop(self, index: int, request: int) -> tuple[Instance, int]:
         """Only the request at hand, as a static instance."""

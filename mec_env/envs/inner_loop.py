@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
-from gymnasium.envs.registration import load_env_creator
 
 from mec_env.aliases import Array
 from mec_env.core.episode import Episode
 from mec_env.envs.phases import Exchange
 from mec_env.errors import InputError, about, brief
+from mec_env.naming import resolve
 from mec_env.observations.observer import Observer
 from mec_env.problem.evaluator import Report, evaluate
 from mec_env.problem.instance import Instance
@@ -84,10 +84,8 @@ def make_inner_loop(loop: InnerLoop | Callable[..., InnerLoop] | str | None, all
     """Accept a loop, its class, or the class's ``module:name``."""
     made: Any = loop
     if isinstance(made, str):
-        try:
-            made = load_env_creator(made)
-        except (ImportError, AttributeError, ValueError) as error:
-            raise InputError(f"inner_loop: cannot load {loop!r} as module:name: {error}") from None
+        with about("inner_loop"):
+            made = resolve(made)
     if isinstance(made, type) or (callable(made) and not isinstance(made, InnerLoop)):
         made = made() if allocator is None else made(allocator=allocator)
     elif allocator is not None:

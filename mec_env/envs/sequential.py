@@ -14,6 +14,9 @@ from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import make_inner_loop
 from mec_env.errors import InputError, brief
+from mec_env.observations.choice import PRICED, ObservationLike, find_observation
+from mec_env.observations.own import OwnReward, find_reward
+from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.settings import Scenario
@@ -26,15 +29,16 @@ class JcoraEnv(BaseEnv[Any]):
     of the chain as possible on server ``m``, and the last rejects it. ``action_masks()`` tells which
     can be carried out. A masked action is replaced by the inner loop's choice.
 
-    Observation: a float32 ``Box`` in [-1, 1], whose entries ``layout`` names.
+    Observation: by default a float32 ``Box`` in [-1, 1], whose entries ``layout`` names. ``state`` has
+    the same facts in SI units.
 
     Reward: minus the decision's marginal cost. The last one also carries the saving from the slave
     problem, so the rewards sum to minus the cost of ``solution``, which is always feasible.
 
     Ending: terminates once every request is decided. It never truncates.
 
-    Info: ``reset`` gives ``instance_seed``. ``step`` gives the ``action`` carried out and whether
-    that was ``overridden``, and at the end the episode's ``cost`` and the count of ``rejected`` requests.
+    Info: both give the ``action_mask``, as int8. ``reset`` gives ``instance_seed``. ``step`` gives the ``action``
+    carried out and whether that was ``overridden``, and at the end the ``cost`` and the count of ``rejected`` requests.
 
     Args:
         scenario: a preset, a scenario file or a ``Scenario``; ``"paper"`` by default. Each reset draws
@@ -43,6 +47,10 @@ class JcoraEnv(BaseEnv[Any]):
         inner_loop: an ``InnerLoop``, its class, or ``"module:Class"``.
         allocator: ``"native"`` (the default) or ``"cvxpy"``, for the slave problem.
         render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
+        observation: ``"priced"``, ``"plain"``, ``"graph"``, a ``GraphObservation``, or a function of the
+            ``State``, which may be given as ``"module:function"``.
+        reward: a function of ``(before, action, after)``, the states around a step and the action
+            carried out, to replace the reward. ``info["cost"]`` is still the true cost.
         settings: changes to the scenario, such as ``users_per_cell=4``.
     """
 
@@ -55,22 +63,25 @@ class JcoraEnv(BaseEnv[Any]):
         inner_loop: LoopLike = DEFAULT_LOOP,
         allocator: str | None = None,
         render_mode: str | None = None,
+        observation: ObservationLike = PRICED,
+        reward: OwnReward | str | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
         source = make_source(scenario, instance, settings, self.dynamics_class.online)
-        self.dynamics = self.dynamics_class(source, make_inner_loop(inner_loop, allocator), 1)
+        loop = make_inner_loop(inner_loop, allocator)
+        self.dynamics = self.dynamics_class(source, loop, 1, find_observation(observation), find_reward(reward))
         self.layout = self.dynamics.layout
-        self.observation_space = self.layout.space
+        self.observation_space = self.dynamics.sight.space
         self.action_space = spaces.Discrete(self.layout.num_actions)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         instance_seed = self._begin(seed, options)
         self.dynamics.reset_alone(instance_seed)
         self._show_if_human()
-        return self.dynamics.exchange.observations[0].copy(), {"instance_seed": instance_seed}
+        return self.dynamics.observation(0), {"instance_seed": instance_seed, "action_mask": self._mask_for_info()}
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         dynamics, exchange, last = self.dynamics, self.dynamics.exchange, self.layout.num_servers + 1
         if self._over or not dynamics.ready:
             lost = self._started and not self._over
@@ -85,13 +96,13 @@ class JcoraEnv(BaseEnv[Any]):
         self._over = dynamics.step() > 0
         self._show_if_human()
         taken = exchange.actions.item()
-        info: dict[str, Any] = {"action": taken, "overridden": taken != asked}
+        info: dict[str, Any] = {"action": taken, "overridden": taken != asked, "action_mask": self._mask_for_info()}
         truncated = False
         if self._over:
             totals = dynamics.totals(0)
             info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
             truncated = bool(totals["known"] > totals["count"])
-        return exchange.observations[0].copy(), exchange.rewards.item(), self._over and not truncated, truncated, info
+        return dynamics.observation(0), exchange.rewards.item(), self._over and not truncated, truncated, info
 
     def action_masks(self) -> Array:
         """``True`` for each action that would be carried out as asked. Reject always is."""
@@ -102,6 +113,12 @@ class JcoraEnv(BaseEnv[Any]):
         """The row of ``instance.requests`` that the next step decides."""
         self._require(self._started and not self._over, "no request is waiting; call reset()")
         return max(int(self.dynamics.question(0)["request"]), 0)
+
+    def _mask_for_info(self) -> Array:
+        return np.array(self.dynamics.exchange.masks[0], np.int8)
+
+    def _state(self) -> State:
+        return self.dynamics.state(0)
 
     def _instance(self) -> Instance:
         return self.dynamics.instance(0)

@@ -17,6 +17,10 @@ from mec_env.envs.base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source,
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import kernels_of, make_inner_loop
 from mec_env.errors import InputError, unknown
+from mec_env.observations.choice import PRICED, ObservationLike, find_observation
+from mec_env.observations.own import OwnReward, find_reward
+from mec_env.observations.sight import joined
+from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.settings import Scenario
@@ -39,17 +43,18 @@ def _entries(mask: Array, **columns: Array) -> dict[str, Any]:
     entries = {}
     if mask.any():
         for name, column in columns.items():
-            entries[name], entries[f"_{name}"] = np.where(mask, column, column.dtype.type(0)), mask.copy()
+            entries[name], entries[f"_{name}"] = np.where(mask, column.T, column.dtype.type(0)).T, mask.copy()
     return entries
 
 
 class _Endings:
     """The episodes that end in one step: ``finished`` by their last decision, or ``cut`` by the step limit."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, actions: int) -> None:
         self.finished, self.cut = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
         self.cost, self.rejected = np.zeros(count), np.zeros(count, np.int64)
-        self.last_seen: dict[int, Array] = {}
+        self.masks = np.zeros((count, actions), np.int8)
+        self.last_seen: dict[int, Any] = {}
 
     def observations(self) -> Array:
         final = np.full(len(self.cut), None)
@@ -58,7 +63,7 @@ class _Endings:
         return final
 
 
-class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
+class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
     """What ``gym.make_vec`` returns. It takes the single environment's arguments, and those below.
 
     It behaves as ``SyncVectorEnv`` does: ``reset(seed=s)`` gives episode ``i`` the trajectory and ``info`` of a
@@ -84,6 +89,8 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         threads: int | None = None,
         render_mode: None = None,
         max_episode_steps: int | None = None,
+        observation: ObservationLike = PRICED,
+        reward: OwnReward | str | None = None,
         **settings: Any,
     ) -> None:
         if num_envs < 1 or (threads is not None and threads < 1):
@@ -101,24 +108,27 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         source = make_source(scenario, instance, settings, self.dynamics_class.online)
         loop = make_inner_loop(inner_loop, allocator)
         count = min(threads or max(min(os.cpu_count() or 1, num_envs // _EPISODES_PER_THREAD), 1), num_envs)
-        if not kernels_of(loop).step:  # Python code gains nothing, and may not be thread-safe
+        seen, rewarded = find_observation(observation), find_reward(reward)
+        if callable(seen) or rewarded or not kernels_of(loop).step:  # Python gains nothing, and may not be thread-safe
             count = 1
         self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
-        self._shards = [self.dynamics_class(source, loop, part.stop - part.start) for part in self._parts]
+        self._shards = [
+            self.dynamics_class(source, loop, part.stop - part.start, seen, rewarded) for part in self._parts
+        ]
         self._randoms: list[np.random.Generator] = []
         self._instance_seeds = np.zeros(num_envs, np.int64)
         self._most_steps = None if max_episode_steps == _NO_LIMIT else max_episode_steps
         self._steps = np.zeros(num_envs, np.int64)
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
         self.layout = self._shards[0].layout
-        self.single_observation_space = self.layout.space
+        self.single_observation_space = self._shards[0].sight.space
         self.single_action_space = spaces.Discrete(self.layout.num_actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         count, chosen = self.num_envs, chosen_seeds(options, also=["reset_mask"])
         wanted = self._reset_mask((options or {}).get("reset_mask"))
         seeds = list(seed) if np.iterable(seed) else [seed if seed is None else seed + i for i in range(count)]
@@ -135,7 +145,8 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
             self._restart(shard, part, np.flatnonzero(wanted[part]), chosen)
             shard.exchange.ended[wanted[part]] = False
             shard.look()
-        return self._joined("observations"), _entries(wanted, instance_seed=self._instance_seeds)
+        info = _entries(wanted, instance_seed=self._instance_seeds, action_mask=self._joined("masks").view(np.int8))
+        return self._observations(), info
 
     def _reset_mask(self, mask: Any) -> Array:
         if mask is None:
@@ -147,14 +158,14 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
             raise gym.error.ResetNeeded("reset_mask: the other episodes have not been started; reset them all")
         return wanted
 
-    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         if not all(shard.ready for shard in self._shards):
             raise gym.error.ResetNeeded(INTERRUPTED if self._randoms else "call reset() before step()")
         asked = check_actions(actions, self.num_envs, self.layout.num_actions)
         taken, waiting = asked.astype(np.int64), self._joined("ended")
         if self._mode is AutoresetMode.DISABLED and waiting.any():
             raise gym.error.ResetNeeded(f"episode {waiting.argmax()} has ended; reset it with a reset_mask")
-        endings = _Endings(self.num_envs)
+        endings = _Endings(self.num_envs, self.layout.num_actions)
         others = [self._threads().submit(self._advance, k, taken, endings) for k in range(1, len(self._shards))]
         self._advance(0, taken, endings)
         for job in others:
@@ -164,16 +175,17 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         at_horizon = endings.finished & bool(totals["known"] > totals["count"])
         info = self._info(taken, taken != asked, waiting, endings)
         terminated, truncated = endings.finished ^ at_horizon, at_horizon | endings.cut
-        return self._joined("observations"), self._joined("rewards"), terminated, truncated, info
+        return self._observations(), self._joined("rewards"), terminated, truncated, info
 
     def _info(self, taken: Array, overridden: Array, waiting: Array, endings: "_Endings") -> dict[str, Any]:
         ended = endings.finished | endings.cut
         restarted = ended if self._mode is AutoresetMode.SAME_STEP else waiting
         # The values stay where the mask is false, so that they can be read without it.
         info = {"action": taken, "_action": ~restarted, "overridden": overridden, "_overridden": ~restarted}
+        info.update(action_mask=self._joined("masks").view(np.int8), _action_mask=np.ones(self.num_envs, dtype=bool))
         closing = _entries(endings.finished, cost=endings.cost, rejected=endings.rejected)
         if self._mode is AutoresetMode.SAME_STEP and ended.any():
-            final_info = {**_entries(ended, action=taken, overridden=overridden), **closing}
+            final_info = {**_entries(ended, action=taken, overridden=overridden, action_mask=endings.masks), **closing}
             closing = {"final_info": final_info, "_final_info": ended, "_final_obs": ended.copy()}
             closing["final_obs"] = endings.observations()
         return {**info, **closing, **_entries(restarted, instance_seed=self._instance_seeds)}
@@ -187,6 +199,11 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         shard, row = self._locate(index)
         return shard.instance(row)
 
+    def state(self, index: int) -> State:
+        """A read-only view of episode ``index``."""
+        shard, row = self._locate(index)
+        return shard.state(row)
+
     def solution(self, index: int) -> Solution:
         """The solution of episode ``index``, between its end and its ``NEXT_STEP`` reset."""
         shard, row = self._locate(index)
@@ -195,10 +212,10 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         return shard.solution(row)
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """``action_masks``, ``instance``, ``solution`` or ``layout`` of each episode, as in ``SyncVectorEnv``."""
+        """``action_masks``, ``instance``, ``state``, ``solution`` or ``layout`` of each episode."""
         if name == "action_masks":
             return tuple(self.action_masks())
-        if name in ("instance", "solution"):
+        if name in ("instance", "state", "solution"):
             return tuple(map(getattr(self, name), range(self.num_envs)))
         if name == "layout":
             return (self.layout,) * self.num_envs
@@ -232,7 +249,8 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
             shard.exchange.ended[:] |= endings.cut[part]
         if self._mode is AutoresetMode.SAME_STEP and shard.exchange.ended.any():
             rows = np.flatnonzero(shard.exchange.ended)
-            endings.last_seen.update(zip((part.start + rows).tolist(), shard.exchange.observations[rows], strict=True))
+            endings.last_seen.update({part.start + row: shard.observation(row) for row in rows.tolist()})
+            endings.masks[part] = shard.exchange.masks
             self._restart(shard, part, rows)
             shard.exchange.ended.fill(False)
             shard.look()
@@ -242,6 +260,9 @@ class JcoraVectorEnv(VectorEnv[Array, Array, Array]):
         self._instance_seeds[indices] = [chosen[i] if chosen else training_seed(self._randoms[i]) for i in indices]
         self._steps[indices] = 0
         shard.restart(rows, self._instance_seeds[indices])
+
+    def _observations(self) -> Any:
+        return joined([shard.observations() for shard in self._shards])
 
     def _joined(self, name: str) -> Array:
         return np.concatenate([getattr(shard.exchange, name) for shard in self._shards])

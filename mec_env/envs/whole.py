@@ -1,20 +1,40 @@
 """The environment that decides a whole instance in one step."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from mec_env.aliases import Array, PathLike
-from mec_env.core.ledger import clear
+from mec_env.core.convert import store_solution, used_rows
+from mec_env.core.ledger import book_all, clear
+from mec_env.core.offers import NO_REQUEST, new_offers
+from mec_env.core.tolerances import ROUNDING
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
 from mec_env.envs.inner_loop import checked_solution, make_inner_loop
 from mec_env.errors import InputError, brief
+from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, find_observation, flat_part
+from mec_env.observations.graph import GraphObservation, GraphSight
+from mec_env.observations.layout import ObservationLayout
+from mec_env.observations.own import OwnReward, OwnSight, find_reward, own_reward
+from mec_env.observations.plain.whole import observe_plain, plain_layout
 from mec_env.observations.priced.whole import observe_whole, whole_layout
+from mec_env.observations.sight import Sight
+from mec_env.observations.state import State
+from mec_env.problem.evaluator import Report
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.settings import Scenario
+from mec_env.seeds import TRAINING_SEEDS
+
+_OBSERVERS = {PRICED: observe_whole, PLAIN: observe_plain}
+_LAYOUTS: dict[str | None, Callable[[int, int], ObservationLayout]] = {
+    PRICED: whole_layout,
+    PLAIN: plain_layout,
+    None: lambda servers, requests: ObservationLayout((), (), servers, (), requests),
+}
 
 
 class JcoraBatchEnv(BaseEnv[Array]):
@@ -25,12 +45,13 @@ class JcoraBatchEnv(BaseEnv[Array]):
     device asked to hold too much keeps what GTDA's step 0 would. ``action_masks()`` has two entries
     for each request, as sb3-contrib expects; 0 is masked where a request could not run locally even alone.
 
-    Observation: a float32 ``Box`` in [-1, 1]: a global block, one for each server, then one for each request.
+    Observation: by default a float32 ``Box`` in [-1, 1]: a global block, one for each server, then one for
+    each request.
 
     Reward: minus the cost of ``solution``, which is always feasible. The episode then terminates.
 
-    Info: ``reset`` gives ``instance_seed``. ``step`` gives the ``action`` carried out, whether it was
-    ``overridden`` anywhere, the ``cost`` and the count of ``rejected`` requests.
+    Info: both give the ``action_mask``. ``reset`` gives ``instance_seed``. ``step`` gives the ``action`` carried
+    out, whether it was ``overridden`` anywhere, the ``cost`` and the count of ``rejected`` requests.
 
     Args: as for ``JcoraEnv``.
     """
@@ -42,43 +63,84 @@ class JcoraBatchEnv(BaseEnv[Array]):
         inner_loop: LoopLike = DEFAULT_LOOP,
         allocator: str | None = None,
         render_mode: str | None = None,
+        observation: ObservationLike = PRICED,
+        reward: OwnReward | str | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
         self._source = make_source(scenario, instance, settings, online=False)
         self._loop = make_inner_loop(inner_loop, allocator)
-        self._ledgers = self._source.blank(1)
-        slots = max(self._ledgers.requests.shape[1], 1)  # a space cannot be empty
-        self.layout = whole_layout(len(self._ledgers.servers), slots)
-        self.observation_space, self.action_space = self.layout.space, spaces.MultiBinary(slots)
+        self._ledgers, self._reward = self._source.blank(1), find_reward(reward)
+        self._offers = new_offers(1, len(self._ledgers.servers))
+        self._offers.question["request"], self._offers.question["local_cost"] = NO_REQUEST, np.inf
+        seen, slots = find_observation(observation), max(self._ledgers.requests.shape[1], 1)  # no space is empty
+        self._flat_part = flat_part(seen)
+        self.layout = _LAYOUTS[self._flat_part](len(self._ledgers.servers), slots)
+        self._sight = self._make_sight(seen)
+        self.observation_space, self.action_space = self._sight.space, spaces.MultiBinary(slots)
         self._mask = np.ones((slots, 2), dtype=bool)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        instance_seed, ledger = self._begin(seed, options), self._ledgers.row(0)
-        self._source.fill(self._ledgers, np.zeros(1, np.int64), np.array([instance_seed], np.int64))
-        clear(ledger)
-        self._held = self._source.instance(ledger)
-        observation = observe_whole(ledger, self.layout)
-        present, local_open = self.layout.requests(observation)[:, :2].T
-        self._mask[:, 0] = local_open >= present
-        self._show_if_human()
-        return observation, {"instance_seed": instance_seed}
+    def _make_sight(self, observation: ObservationLike) -> Sight:
+        if isinstance(observation, GraphObservation):
+            return GraphSight(self.layout, self._ledgers, self._offers, observation, self._source.longest_chain)
+        if not callable(observation):
+            return Sight(self.layout)
+        self._load(TRAINING_SEEDS[0])  # to learn the observation's shape
+        return OwnSight(self.layout, observation, self._state())
 
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def _load(self, instance_seed: int) -> None:
+        self._source.fill(self._ledgers, np.zeros(1, np.int64), np.array([instance_seed], np.int64))
+        clear(self._ledgers.row(0))
+        self._offers.question["turn"] = 0
+
+    def _observation(self, flat: Array) -> Any:
+        return self._sight.one(flat[None], 0, lambda _: self._state())
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        instance_seed, ledger = self._begin(seed, options), self._ledgers.row(0)
+        self._load(instance_seed)
+        self._held, requests = self._source.instance(ledger), used_rows(ledger)[0]
+        self._mask[:, 0] = True
+        self._mask[: len(requests), 0] = requests["local_least"] <= ledger.users["capacity"][requests["user"]] * (
+            1 + ROUNDING
+        )
+        flat = _OBSERVERS[self._flat_part](ledger, self.layout) if self._flat_part else np.zeros(0)
+        self._show_if_human()
+        return self._observation(flat), {
+            "instance_seed": instance_seed,
+            "action_mask": self.action_masks().view(np.int8),
+        }
+
+    def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._require(self._started and not self._over, "call reset() before step()")
         if np.shape(action) != (len(self._mask),) or not np.isin(action, (0, 1)).all():
             raise InputError(f"action: {brief(action)} must be {len(self._mask)} zeros and ones")
         asked, count = np.asarray(action).astype(np.int8), self._held.num_requests
+        before = self._state().copy() if self._reward else None
         self._answer = self._loop.place(self._held, asked[:count] > 0)
         report = checked_solution(self._held, self._answer)
         self._over, taken = True, asked.copy()
         taken[:count] = [decision.mode != "local" for decision in self._answer.decisions]
+        self._enter(report)
         self._show_if_human()
-        overridden = not np.array_equal(taken, asked)
-        info = {"cost": report.cost, "rejected": report.rejected, "action": taken, "overridden": overridden}
+        info = {"cost": report.cost, "rejected": report.rejected, "action": taken}
+        info.update(overridden=not np.array_equal(taken, asked), action_mask=self.action_masks().view(np.int8))
         final = np.zeros(self.layout.size, np.float32)
-        final[self.layout.index("cost_to_come")] = -1
-        return final, -report.cost, True, False, info
+        if self._flat_part:
+            final[self.layout.index("cost_to_come")] = -1
+        reward = own_reward(self._reward, before, taken, self._state()) if self._reward and before else -report.cost
+        return self._observation(final), reward, True, False, info
+
+    def _enter(self, report: Report) -> None:
+        """Put the solution in the ledger, for ``state``."""
+        ledger = self._ledgers.row(0)
+        store_solution(ledger, self._answer)
+        book_all(ledger)
+        ledger.totals["cost"], ledger.totals["rejected"] = report.cost, report.rejected
+        self._offers.question["turn"] = self._held.num_requests
+
+    def _state(self) -> State:
+        return State(self._ledgers.row(0), self._offers.row(0), online=False)
 
     def action_masks(self) -> Array:
         """For each request in turn: whether it may stay local, and whether it may leave (always)."""

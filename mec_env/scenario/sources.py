@@ -19,6 +19,8 @@ from mec_env.seeds import check_seed
 
 
 class Source(Protocol):
+    longest_chain: int
+
     def blank(self, size: int) -> Ledger:
         """A batch of ledgers with room for ``size`` episodes."""
 
@@ -36,7 +38,7 @@ class Replay:
     """One instance, whatever the seed."""
 
     def __init__(self, instance: Instance) -> None:
-        self._instance = instance
+        self._instance, self.longest_chain = instance, int(instance.requests["length"].max(initial=0))
 
     def blank(self, size: int) -> Ledger:
         return ledgers_of(self._instance, size)
@@ -57,13 +59,14 @@ class Generator:
     def __init__(self, scenario: Scenario) -> None:
         self.network = build_network(scenario)
         self.recipe = build_recipe(scenario, self.network)
+        self.longest_chain = longest_chain(self.recipe)
 
     def most_requests(self) -> int:
         return len(self.recipe.seats) * int(self.recipe.profiles["requests"].max())
 
     def blank(self, size: int) -> Ledger:
         users, requests = len(self.recipe.seats), self.most_requests()
-        sizes = users, requests, requests * longest_chain(self.recipe)
+        sizes = users, requests, requests * self.longest_chain
         check_sizes(self.network.instance.num_servers, len(self.network.instance.links), *sizes)
         return blank_ledgers(self.network.instance, size, *sizes)
 

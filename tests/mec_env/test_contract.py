@@ -13,10 +13,28 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import mec_env
-from tests.support import EDGE_CASES, VALUES, build, random_instance, reference, request, run_python, server, user
+from tests.support import (
+    EDGE_CASES,
+    VALUES,
+    arriving,
+    build,
+    random_instance,
+    reference,
+    request,
+    run_python,
+    server,
+    user,
+)
 
 STATIC = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"]
 ALL = [*STATIC, "JCORA-Online-v0"]
+
+
+def own_observation(state):
+    return {"free": state.server_free_hz / 1e9, "costs": state.action_cost.clip(max=9)}
+
+
+OBSERVATIONS = ["priced", "plain", "graph", own_observation]
 
 
 def finish(env, seed):
@@ -28,8 +46,16 @@ def finish(env, seed):
     return steps
 
 
+def listed(observation):
+    return (
+        {key: each.tolist() for key, each in observation.items()}
+        if isinstance(observation, dict)
+        else observation.tolist()
+    )
+
+
 def trace(steps):
-    return [(observation.tolist(), *rest, np.asarray(info["action"]).tolist()) for observation, *rest, info in steps]
+    return [(listed(observation), *rest, np.asarray(info["action"]).tolist()) for observation, *rest, info in steps]
 
 
 def check_return(env, seed):
@@ -43,11 +69,37 @@ def check_return(env, seed):
 
 
 @pytest.mark.parametrize("env_id", ALL)
-def test_checkers_pass_without_warnings(env_id):
+@pytest.mark.parametrize("observation", OBSERVATIONS)
+def test_checkers_pass_without_warnings(env_id, observation):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(env_id).unwrapped)
-        check_sb3_env(gym.make(env_id))
+        check_env(gym.make(env_id, observation=observation).unwrapped)
+        if observation == "graph":
+            warnings.filterwarnings("ignore", ".*unconventional shape")  # its own networks would flatten the tables
+        check_sb3_env(gym.make(env_id, observation=observation))
+
+
+@pytest.mark.parametrize("env_id", ALL)
+@pytest.mark.parametrize("observation", OBSERVATIONS[1:])
+def test_the_observation_changes_nothing_else(env_id, observation):
+    instances = [make() for make in EDGE_CASES.values()] + [random_instance(seed, 3, 4, 5) for seed in range(20)]
+    for instance in instances:
+        if "Online" in env_id:
+            instance = arriving(instance, range(instance.num_requests), [3] * instance.num_requests)
+        env, twin = (gym.make(env_id, instance=instance, observation=each) for each in (observation, "priced"))
+        for each in (env, twin):
+            check_return(each, seed=0)
+        assert env.unwrapped.solution == twin.unwrapped.solution
+
+
+@pytest.mark.parametrize("env_id", ALL)
+def test_info_has_the_mask(env_id):
+    env = gym.make(env_id, scenario="overload", horizon=200).unwrapped
+    info, ended = env.reset(seed=0)[1], False
+    while not ended:
+        assert (info["action_mask"].dtype, info["action_mask"].tolist()) == (np.int8, env.action_masks().tolist())
+        *_, terminated, truncated, info = env.step(env.action_space.sample())
+        ended = terminated or truncated
 
 
 @pytest.mark.parametrize("env_id", STATIC)
@@ -94,27 +146,29 @@ def test_the_cvxpy_allocator_keeps_the_promise(env_id):
 
 
 @pytest.mark.parametrize("env_id", ALL)
-def test_a_seed_replays(env_id):
+@pytest.mark.parametrize("observation", OBSERVATIONS)
+def test_a_seed_replays(env_id, observation):
     def episodes(env, seed):
-        first = env.reset(seed=seed)[0].tolist(), trace(finish(env, 0))
-        return first, (env.reset()[0].tolist(), trace(finish(env, 0)))
+        first = listed(env.reset(seed=seed)[0]), trace(finish(env, 0))
+        return first, (listed(env.reset()[0]), trace(finish(env, 0)))
 
-    env = gym.make(env_id)
+    env, twin = (gym.make(env_id, observation=observation, horizon=100) for _ in range(2))
     once = episodes(env, 7)
-    assert once == episodes(env, 7) == episodes(gym.make(env_id), 7) != episodes(env, 8)
+    assert once == episodes(env, 7) == episodes(twin, 7) != episodes(env, 8)
     assert once[0] != once[1]
 
 
 @pytest.mark.parametrize("env_id", ALL)
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_goes_on_independently(env_id, clone):
-    env = gym.make(env_id)
+@pytest.mark.parametrize("observation", OBSERVATIONS)
+def test_a_copy_goes_on_independently(env_id, clone, observation):
+    env = gym.make(env_id, observation=observation, horizon=100)
     env.reset(seed=3)
     if isinstance(env.action_space, gym.spaces.Discrete):
         env.step(1)
     twin = clone(env)
     assert trace(finish(env, 1)) == trace(finish(twin, 1))
-    assert env.reset()[0].tolist() == twin.reset()[0].tolist()
+    assert listed(env.reset()[0]) == listed(twin.reset()[0])
 
 
 @pytest.mark.parametrize("env_id", ALL)

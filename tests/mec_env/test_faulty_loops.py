@@ -32,7 +32,7 @@ def test_after_an_exception_the_episode_cannot_go_on(env_id, batched, during):
     loop.armed = True
     with pytest.raises(ZeroDivisionError):
         env.reset() if during == "reset" else env.step(action)
-    with pytest.raises(gym.error.ResetNeeded, match="inner loop raised"):
+    with pytest.raises(gym.error.ResetNeeded, match="raised in the middle"):
         env.step(action)
     env.reset(seed=0)
     assert env.step(action)[1] < 0

@@ -1,5 +1,6 @@
 import dataclasses
 import gc
+import hashlib
 import math
 import sys
 import tracemalloc
@@ -79,7 +80,15 @@ def test_a_horizon_truncates_on_the_next_arrivals_observation():
     np.testing.assert_array_equal(cut[-1][0], whole[29][0])
 
 
-def test_later_arrivals_change_no_earlier_observation():
+def whole_state(state):
+    """A digest of everything that the state shows."""
+    shown = [getattr(state, name) for name in dir(state) if not name.startswith("_") and name != "copy"]
+    text = repr([each.tolist() if isinstance(each, np.ndarray) else each for each in shown])
+    return np.frombuffer(hashlib.sha256(text.encode()).digest(), np.uint8)
+
+
+@pytest.mark.parametrize("observation", ["priced", "plain", "graph", whole_state])
+def test_later_arrivals_change_no_earlier_observation(observation):
     instance = generate_online(seed=4, horizon=400, arrivals="bursty")
     requests, arrivals, users = instance.requests.copy(), instance.arrivals.copy(), instance.users.copy()
     requests["data_bits"][250:] *= 2
@@ -88,14 +97,17 @@ def test_later_arrivals_change_no_earlier_observation():
     users["server"][250:] = 0
     changed = dataclasses.replace(instance, requests=requests, arrivals=arrivals, users=users)
 
-    def observations(env, **options):
-        return np.array([env.reset(**options)[0], *(step[0] for step in finish(env, 0))])
+    def observations(options=None, **arguments):
+        env = gym.make(ID, observation=observation, **arguments)
+        seen = [env.reset(options=options)[0], *(step[0] for step in finish(env, 0))]
+        return np.array([gym.spaces.flatten(env.observation_space, each) for each in seen])
 
-    before, after = (observations(gym.make(ID, instance=each)) for each in (instance, changed))
+    before, after = observations(instance=instance), observations(instance=changed)
     np.testing.assert_array_equal(before[:250], after[:250])
     assert not np.array_equal(before[250], after[250])
-    drawn = observations(gym.make(ID, horizon=400, arrivals="bursty"), options={"instance_seed": 4})
-    np.testing.assert_array_equal(drawn[:400], before[:400])
+    # Nor does it show how many are to come, or whether they are drawn or replayed.
+    drawn = observations({"instance_seed": 4}, horizon=300, arrivals="bursty")
+    np.testing.assert_array_equal(drawn, before[:301])
 
 
 def test_arrivals_do_not_depend_on_actions():

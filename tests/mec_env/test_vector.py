@@ -8,10 +8,15 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import mec_env
+from tests.mec_env.test_contract import own_observation
 from tests.support import ROOT, run_python
 
 IDS = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0"]
 SMALL = {"scenario": "libraries", "users_per_cell": 1, "server_capacity_hz": 5e8}
+
+
+def free_clock(before, action, after):
+    return after.server_free_hz.sum() / 1e9 + action
 
 
 def assert_same_info(ours, theirs):
@@ -35,7 +40,16 @@ def assert_same_outcome(ours, theirs):
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     ("threads", "options"),
-    [(1, {}), (2, {}), (1, {"allocator": "cvxpy"}), (2, {"max_episode_steps": 20}), (1, {"max_episode_steps": 7})],
+    [
+        (1, {}),
+        (2, {}),
+        (1, {"allocator": "cvxpy"}),
+        (2, {"max_episode_steps": 20}),
+        (2, {"observation": "plain"}),
+        (2, {"observation": "graph"}),
+        (1, {"observation": own_observation, "reward": free_clock}),
+        (1, {"max_episode_steps": 7}),
+    ],
 )
 def test_a_batch_repeats_single_environments(env_id, mode, threads, options):
     options = {**SMALL, **options, "horizon": 20}

@@ -7,6 +7,7 @@ from mec_env.aliases import Array, Record
 from mec_env.core.episode import Episode
 from mec_env.core.jit import inline_kernel
 from mec_env.core.tables import Ledger
+from mec_env.observations.chain import walk_stands_at
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.priced.demand import (
     LEVELS_PER_DOUBLING,
@@ -16,12 +17,8 @@ from mec_env.observations.priced.demand import (
     level_of,
     price_of,
 )
-from mec_env.observations.scales import contrast, size, soft
+from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, TYPICAL_TOTAL, contrast, size, soft
 
-# What the logarithmic scales are centred on: the paper's scenario.
-TYPICAL_COST = 0.01  # of a request
-TYPICAL_TOTAL = 1.0  # of an instance
-TYPICAL_CLOCK = 0.15  # GHz
 TYPICAL_PRICE = 0.05  # of a GHz
 
 REQUEST_BLOCK = block(
@@ -169,7 +166,7 @@ def write_servers(episode: Episode, demand: Demand, market: Market, price: float
     region = demand.regions[ledger.servers[request.home].region]
     at_bid, at_clearing = demand_at(region.curve, market.bid_level), demand_at(region.curve, market.clearing_level)
     whole_region = Pressure(market.free, at_bid, at_clearing, region.forced)
-    stands_at = ledger.functions[request.first + question.depth - 1].server if question.depth else request.home
+    stands_at = walk_stands_at(ledger, question)
     otherwise = min(question.local_cost, ledger.totals[0].reject_penalty)
 
     entries[request.home].here = question.depth == 0

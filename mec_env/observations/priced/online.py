@@ -18,7 +18,6 @@ from mec_env.observations.priced.blocks import (
     REQUEST_BLOCK,
     REQUEST_WIDTH,
     SERVER_BLOCK,
-    TYPICAL_CLOCK,
     Market,
     request_block,
     survey,
@@ -34,7 +33,7 @@ from mec_env.observations.priced.demand import (
     price_of,
     scale_demand,
 )
-from mec_env.observations.scales import contrast, soft
+from mec_env.observations.scales import TYPICAL_CLOCK, contrast, soft
 
 # Demand "still to come" is what recent arrivals would bring in this share of a mean holding time.
 LOOKAHEAD = 0.1

@@ -10,6 +10,7 @@ from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import within
+from mec_env.observations.chain import CHAIN_BLOCK, write_chain
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.priced.bids import place_bids, set_bid
 from mec_env.observations.priced.blocks import (
@@ -29,13 +30,11 @@ NEXT_REQUESTS = 4
 USER_BLOCK = block("progress", "device_clock", "device_spare")
 NEXT_CLOCKS = block(*(f"next_clock_{k}" for k in range(NEXT_REQUESTS)))
 NEXT_BIDS = block(*(f"next_bid_{k}" for k in range(NEXT_REQUESTS)))
-CHAIN_BLOCK = block("chain_started", "chain_left", "function_share")
 # Where each of those begins.
 _USER = REQUEST_WIDTH
 _NEXT_CLOCKS = _USER + len(names_of(USER_BLOCK))
 _NEXT_BIDS = _NEXT_CLOCKS + NEXT_REQUESTS
 _CHAIN = _NEXT_BIDS + NEXT_REQUESTS
-_END = _CHAIN + len(names_of(CHAIN_BLOCK))
 
 
 @kernel
@@ -111,15 +110,6 @@ def _write_user(episode: Episode, demand: Demand, out: Array) -> None:
     entry.device_spare = soft(room, user.capacity / 2)
 
 
-@inline_kernel
-def _write_chain(episode: Episode, out: Array) -> None:
-    ledger, question = episode.ledger, episode.offers.question[0]
-    request, entry = ledger.requests[question.request], out[_CHAIN:_END].view(CHAIN_BLOCK)[0]
-    entry.chain_started = question.depth > 0
-    entry.chain_left = 1 / (request.length - question.depth)
-    entry.function_share = ledger.functions[request.first + question.depth].root / request.roots
-
-
 class PricedStatic(NamedTuple):
     demand: Demand
 
@@ -142,7 +132,7 @@ class PricedStatic(NamedTuple):
         write_request(episode, demand, market, _cost_to_come(episode.ledger, demand, question.request, market), out)
         _write_user(episode, demand, out)
         if question.by_function:
-            _write_chain(episode, out)
+            write_chain(episode.ledger, question, out[_CHAIN:])
         write_servers(episode, demand, market, market.clearing_price, out)
 
 

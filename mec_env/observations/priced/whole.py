@@ -9,8 +9,8 @@ from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import within
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.priced.bids import opening_bids
-from mec_env.observations.priced.blocks import TYPICAL_CLOCK, TYPICAL_COST, TYPICAL_PRICE, TYPICAL_TOTAL
-from mec_env.observations.scales import contrast, size, soft
+from mec_env.observations.priced.blocks import TYPICAL_PRICE
+from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, TYPICAL_TOTAL, contrast, size, soft
 
 INSTANCE_BLOCK = block("reject_cost", "clearing_price", "demand", "forced_demand", "cost_to_come")
 SERVER_BLOCK = block("capacity_share", "demand_at_clearing")

@@ -1,0 +1,143 @@
+"""The blocks that the static and the online plain observation share: the request's, and one for each server."""
+
+import math
+
+from mec_env.aliases import Array, Record
+from mec_env.core.episode import Episode
+from mec_env.core.jit import inline_kernel
+from mec_env.core.tables import Ledger, chain_of
+from mec_env.core.walks import hosts
+from mec_env.observations.chain import walk_stands_at
+from mec_env.observations.layout import block, names_of
+from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, contrast, soft, spread
+
+# The paper's scenario.
+TYPICAL_BITS = 1.6e5
+TYPICAL_DEADLINE_S = 0.8
+TYPICAL_WORK = 0.04  # gigacycles of a chain
+TYPICAL_DEVICE, TYPICAL_SERVER = 0.6, 3.5  # GHz
+TYPICAL_PRICE = 1e-3  # of a gigacycle
+TYPICAL_DELAY_S = 0.01
+TYPICAL_LENGTH = 3
+TYPICAL_LINKS = 3.0  # that leave a server
+FUNCTIONS_SHOWN = 4
+
+REQUEST_BLOCK = block(
+    "data",
+    "uplink",
+    "deadline",
+    "length",
+    "work",
+    "clock",
+    "local_open",
+    "local_cost",
+    "offload_cost",
+    "reject_cost",
+    "device_capacity",
+    "device_free",
+    "device_clock",
+    "servers_free",
+    "servers_room",
+)
+WORK_SHARES = block(*(f"work_share_{k}" for k in range(FUNCTIONS_SHOWN)))
+SERVER_BLOCK = block(
+    "here",
+    "free",
+    "open",
+    "capacity",
+    "price",
+    "library",
+    "delay",
+    "hops",
+    "links",
+    "room",
+    "home_need",
+    "share",
+    "extra_clock",
+    "extra_cost",
+)
+_WORK_SHARES = len(names_of(REQUEST_BLOCK))
+SHARED_WIDTH, SERVER_WIDTH = _WORK_SHARES + FUNCTIONS_SHOWN, len(names_of(SERVER_BLOCK))
+
+
+@inline_kernel
+def clock_needed(request: Record) -> float:
+    """On servers, or if it cannot go there, on its device."""
+    return float(request.need if request.need < math.inf else request.local_least)
+
+
+@inline_kernel
+def free_clock(ledger: Ledger) -> tuple[float, float]:
+    """Of all servers together, and their capacity."""
+    free = capacity = 0.0
+    for server in range(len(ledger.servers)):
+        free += max(ledger.free[server], 0.0)
+        capacity += ledger.capacity[server]
+    return free, capacity
+
+
+@inline_kernel
+def _cheapest_offer(offers: Array) -> float:
+    cheapest = math.inf
+    for offer in offers:
+        if offer.open:
+            cheapest = min(cheapest, offer.cost)
+    return cheapest
+
+
+@inline_kernel
+def write_request(episode: Episode, out: Array) -> None:
+    ledger, question = episode.ledger, episode.offers.question[0]
+    request, entry = ledger.requests[question.request], out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
+    device, deadline_s = ledger.users[request.device], ledger.users[request.user].deadline_s
+    free, capacity = free_clock(ledger)
+
+    entry.data = spread(request.data_bits, TYPICAL_BITS)
+    entry.uplink = min(1 - request.compute_s / deadline_s, 1.0)
+    entry.deadline = spread(deadline_s, TYPICAL_DEADLINE_S)
+    entry.length = contrast(float(request.length), float(TYPICAL_LENGTH))
+    entry.work = spread(request.work, TYPICAL_WORK)
+    entry.clock = spread(request.need, TYPICAL_CLOCK)
+    entry.local_open = question.local_cost < math.inf
+    entry.local_cost = spread(question.local_cost, TYPICAL_COST)
+    entry.offload_cost = spread(_cheapest_offer(episode.offers.servers), TYPICAL_COST)
+    entry.reject_cost = spread(ledger.totals[0].reject_penalty, TYPICAL_COST)
+    entry.device_capacity = contrast(device.capacity, TYPICAL_DEVICE)
+    entry.device_free = max(1 - device.load / device.capacity, 0.0)
+    entry.device_clock = soft(request.local_least, device.capacity)
+    entry.servers_free = free / capacity
+    entry.servers_room = soft(free, 8 * clock_needed(request))
+    for depth in range(min(request.length, FUNCTIONS_SHOWN)):
+        out[_WORK_SHARES + depth] = ledger.functions[request.first + depth].work / request.work
+
+
+@inline_kernel
+def write_servers(episode: Episode, home_need: Array, out: Array) -> None:
+    """The servers' blocks, which end ``out``. ``home_need`` is the GHz that each one's own users bring."""
+    ledger, question = episode.ledger, episode.offers.question[0]
+    request, entries = (
+        ledger.requests[question.request],
+        out[len(out) - SERVER_WIDTH * len(home_need) :].view(SERVER_BLOCK),
+    )
+    stands_at, cheapest = walk_stands_at(ledger, question), _cheapest_offer(episode.offers.servers)
+    for server in range(len(entries)):
+        entry, offer, free = entries[server], episode.offers.servers[server], max(ledger.free[server], 0.0)
+        hosted = 0
+        for function in chain_of(ledger, request):
+            hosted += hosts(ledger, server, function)
+        delay_s = ledger.delay[stands_at, server]
+        entry.here = server == stands_at
+        entry.free = free / ledger.capacity[server]
+        entry.capacity = contrast(ledger.capacity[server], TYPICAL_SERVER)
+        entry.price = contrast(ledger.servers[server].price, TYPICAL_PRICE)
+        entry.library = hosted / request.length
+        entry.delay = soft(delay_s, TYPICAL_DELAY_S) if delay_s < math.inf else 1.0
+        entry.hops = soft(float(ledger.hops[stands_at, server]), 2.0)
+        entry.links = soft(float(ledger.servers[server].last_link - ledger.servers[server].first_link), TYPICAL_LINKS)
+        entry.room = soft(free, 2 * clock_needed(request))
+        entry.home_need = contrast(home_need[server], free)
+        if offer.open:
+            entry.open = True
+            entry.share = offer.share
+            entry.extra_clock = soft(offer.clock - request.need, 0.05 * request.need)
+            entry.extra_cost = soft(offer.cost - cheapest, 0.05 * cheapest)

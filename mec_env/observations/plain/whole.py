@@ -1,0 +1,102 @@
+"""The plain observation of ``JCORA-Batch-v0``: every server and every request."""
+
+import math
+
+import numpy as np
+
+from mec_env.aliases import Array, Record
+from mec_env.core.jit import allocating_kernel, kernel
+from mec_env.core.tables import Ledger, chain_of, requests_of
+from mec_env.core.tolerances import within
+from mec_env.core.walks import hosts
+from mec_env.observations.layout import ObservationLayout, block, names_of
+from mec_env.observations.plain.blocks import (
+    TYPICAL_BITS,
+    TYPICAL_DEADLINE_S,
+    TYPICAL_LENGTH,
+    TYPICAL_PRICE,
+    TYPICAL_SERVER,
+    TYPICAL_WORK,
+    free_clock,
+)
+from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, TYPICAL_TOTAL, contrast, size, soft, spread
+
+INSTANCE_BLOCK = block("reject_cost", "clock_to_come", "local_cost_to_come", "cost_to_come")
+SERVER_BLOCK = block("capacity", "price", "home_need")
+REQUEST_BLOCK = block(
+    "present",
+    "local_open",
+    "data",
+    "uplink",
+    "deadline",
+    "length",
+    "work",
+    "clock",
+    "local_cost",
+    "offload_cost",
+    "device_clock",
+    "device_spare",
+    "library",
+    "home_need",
+)
+
+
+def plain_layout(servers: int, requests: int) -> ObservationLayout:
+    return ObservationLayout(
+        names_of(INSTANCE_BLOCK), names_of(SERVER_BLOCK), servers, names_of(REQUEST_BLOCK), requests
+    )
+
+
+@kernel
+def _write_request(ledger: Ledger, request: Record, home: Record, entry: Record) -> None:
+    user, hosted = ledger.users[request.user], 0
+    room = user.capacity
+    for own in requests_of(ledger, user):
+        room -= own.local_least
+    for function in chain_of(ledger, request):
+        hosted += hosts(ledger, request.home, function)
+    entry.present = True
+    entry.local_open = within(request.local_least, user.capacity)
+    entry.data = spread(request.data_bits, TYPICAL_BITS)
+    entry.uplink = min(1 - request.compute_s / user.deadline_s, 1.0)
+    entry.deadline = spread(user.deadline_s, TYPICAL_DEADLINE_S)
+    entry.length = contrast(float(request.length), float(TYPICAL_LENGTH))
+    entry.work = spread(request.work, TYPICAL_WORK)
+    entry.clock = spread(request.need, TYPICAL_CLOCK)
+    entry.local_cost = spread(request.local_cost, TYPICAL_COST)
+    entry.offload_cost = spread(request.offload_cost, TYPICAL_COST)
+    entry.device_clock = soft(request.local_least, user.capacity)
+    entry.device_spare = soft(room, user.capacity / 2)
+    entry.library = hosted / request.length
+    entry.home_need = home.home_need
+
+
+@allocating_kernel
+def _write(ledger: Ledger, entry: Record, servers: Array, requests: Array) -> None:
+    home_need, penalty = np.zeros(len(servers)), ledger.totals[0].reject_penalty
+    need = local_cost = least_cost = 0.0
+    for request in ledger.requests[: ledger.totals[0].count]:
+        local_cost += min(request.local_cost, penalty)
+        least_cost += min(request.local_cost, request.offload_cost, penalty)
+        if request.need < math.inf:
+            need += request.need
+            home_need[request.home] += request.need
+    entry.reject_cost = spread(penalty, TYPICAL_COST)
+    entry.clock_to_come = contrast(need, free_clock(ledger)[1])
+    entry.local_cost_to_come = spread(local_cost, TYPICAL_TOTAL)
+    entry.cost_to_come = size(least_cost, TYPICAL_TOTAL)
+    for server in range(len(servers)):
+        servers[server].capacity = contrast(ledger.capacity[server], TYPICAL_SERVER)
+        servers[server].price = contrast(ledger.servers[server].price, TYPICAL_PRICE)
+        servers[server].home_need = contrast(home_need[server], ledger.capacity[server])
+    for index in range(ledger.totals[0].count):
+        request = ledger.requests[index]
+        _write_request(ledger, request, servers[request.home], requests[index])
+
+
+def observe_plain(ledger: Ledger, layout: ObservationLayout) -> Array:
+    observation = np.zeros(layout.size, np.float32)
+    shared, servers = layout.split(observation)
+    requests = layout.requests(observation).ravel().view(REQUEST_BLOCK)
+    _write(ledger, shared.view(INSTANCE_BLOCK)[0], servers.ravel().view(SERVER_BLOCK), requests)
+    return observation

@@ -1,0 +1,264 @@
+"""What users' own observations and rewards are written on."""
+
+from typing import Any
+
+import numpy as np
+
+from mec_env.aliases import Array
+from mec_env.core.convert import decisions_of
+from mec_env.core.ledger import GIGA
+from mec_env.core.offers import NO_REQUEST, Offers
+from mec_env.core.settle import settle_devices
+from mec_env.core.tables import REQUEST, Ledger
+from mec_env.problem.columns import LINK
+from mec_env.problem.solution import MODES, Decision
+
+_PER_EPISODE = ("totals", "users", "requests", "functions", "library", "free")
+
+
+def _frozen(values: Any, dtype: Any = None) -> Array:
+    array = np.array(values, dtype)
+    array.flags.writeable = False
+    return array
+
+
+class State:
+    """A read-only view of an episode, in SI units. It follows the episode; ``copy()`` keeps a moment.
+
+    Arrays are copies that cannot be written to. Where no request is at hand, after the last step and in
+    ``JCORA-Batch-v0``, ``request`` is ``None`` and what describes it is 0 or empty. Online, only the
+    requests and devices that have arrived so far appear, and devices are numbered as they first do.
+    """
+
+    __slots__ = ("_ledger", "_offers", "_online")
+
+    def __init__(self, ledger: Ledger, offers: Offers, online: bool) -> None:
+        self._ledger, self._offers, self._online = ledger, offers, online
+
+    def copy(self) -> "State":
+        """The state as it is now, which later steps leave alone."""
+        own = {name: getattr(self._ledger, name).copy() for name in _PER_EPISODE}
+        offers = self._offers._replace(question=self._offers.question.copy(), servers=self._offers.servers.copy())
+        return State(self._ledger._replace(**own), offers, self._online)
+
+    def __repr__(self) -> str:
+        return f"State(turn={self.turn}, request={self.request}, cost={self.cost:.6g})"
+
+    # The episode
+
+    @property
+    def online(self) -> bool:
+        """Whether requests arrive over time."""
+        return self._online
+
+    @property
+    def turn(self) -> int:
+        """How many requests are decided."""
+        return int(self._offers.question["turn"][0])
+
+    @property
+    def time_s(self) -> float:
+        """The time of the latest arrival; 0 in a static episode."""
+        return float(self._known["arrival_s"].max(initial=0))
+
+    @property
+    def cost(self) -> float:
+        """Of the decisions so far. The default reward is its fall from one step to the next."""
+        return float(self._ledger.totals["cost"][0])
+
+    @property
+    def rejected(self) -> int:
+        """How many requests have been rejected."""
+        return int(self._ledger.totals["rejected"][0])
+
+    @property
+    def requests(self) -> Array:
+        """A table of all known requests, in the instance's order.
+
+        Its columns are ``device``, ``home``, ``length``, ``data_bits``, ``rate_bps``, ``deadline_s``, ``cycles``,
+        ``time_s``, ``hold_s``, the least total clocks ``least_device_hz`` and ``least_server_hz`` (with no hops),
+        ``local_cost`` (on an idle device), ``offload_cost`` (at home), and ``mode`` (empty until it is decided).
+        """
+        known = self._known
+        columns = {
+            "device": self._devices[1],
+            **{name: known[name] for name in ("home", "length", "data_bits", "rate_bps")},
+            "deadline_s": self._ledger.users["deadline_s"][known["user"]],
+            "cycles": known["work"] * GIGA,
+            "time_s": known["arrival_s"],
+            "hold_s": known["hold_s"],
+            "least_device_hz": known["local_least"] * GIGA,
+            "least_server_hz": known["need"] * GIGA,
+            **{name: known[name] for name in ("local_cost", "offload_cost")},
+            "mode": np.array([*MODES, ""])[known["mode"]],
+        }
+        table = np.zeros(len(known), [(name, column.dtype) for name, column in columns.items()])
+        for name, column in columns.items():
+            table[name] = column
+        return _frozen(table)
+
+    @property
+    def decisions(self) -> tuple[Decision | None, ...]:
+        """For each row of ``requests``, with the clocks that it has now; ``None`` if it is undecided."""
+        ledger = self.copy()._ledger
+        ledger.totals["count"] = len(self._known)
+        if not self._online:  # a device's clocks are set only when they are needed
+            settle_devices(ledger)
+        return tuple(decisions_of(ledger))
+
+    # The request at hand
+
+    @property
+    def request(self) -> int | None:
+        """Its row of ``requests``."""
+        index = int(self._offers.question["request"][0])
+        return None if index == NO_REQUEST else index
+
+    @property
+    def device(self) -> int:
+        """Its device's index."""
+        return 0 if self.request is None else int(self._devices[1][self.request])
+
+    @property
+    def home(self) -> int:
+        """Its home server."""
+        return int(self._at_hand["home"])
+
+    @property
+    def data_bits(self) -> float:
+        """What it would send over the uplink."""
+        return float(self._at_hand["data_bits"])
+
+    @property
+    def rate_bps(self) -> float:
+        """Its uplink's rate."""
+        return float(self._at_hand["rate_bps"])
+
+    @property
+    def deadline_s(self) -> float:
+        """The most that it may take."""
+        return 0.0 if self.request is None else float(self._ledger.users["deadline_s"][self._at_hand["user"]])
+
+    @property
+    def hold_s(self) -> float:
+        """How long it will hold its clocks; infinite in a static episode."""
+        return float(self._at_hand["hold_s"])
+
+    @property
+    def chain_cycles(self) -> Array:
+        """The work of each of its functions."""
+        return _frozen(self._chain["work"] * GIGA)
+
+    @property
+    def chain_kinds(self) -> Array:
+        """For each of its functions, the column of ``server_library``."""
+        return _frozen(self._chain["kind"])
+
+    @property
+    def chain_placed(self) -> Array:
+        """In ``JCORA-Chain-v0``, the servers of the functions that are placed already."""
+        return _frozen(self._chain["server"][: self._offers.question["depth"][0]])
+
+    # Devices, servers and links
+
+    @property
+    def device_capacity_hz(self) -> Array:
+        """For each device."""
+        return _frozen(self._ledger.users["capacity_hz"][self._devices[0]])
+
+    @property
+    def device_free_hz(self) -> Array:
+        """For each device: what it has beyond the least clocks of its requests, or online beyond those it holds."""
+        devices = self._ledger.users[self._devices[0]]
+        return _frozen(np.maximum(devices["capacity"] - devices["load"], 0) * GIGA)
+
+    @property
+    def server_capacity_hz(self) -> Array:
+        """For each server."""
+        return _frozen(self._ledger.capacity[: len(self._ledger.servers)] * GIGA)
+
+    @property
+    def server_free_hz(self) -> Array:
+        """For each server: the clock that no request has reserved."""
+        return _frozen(np.maximum(self._ledger.free[: len(self._ledger.servers)], 0) * GIGA)
+
+    @property
+    def server_price_per_cycle(self) -> Array:
+        """For each server: ``exp(-eta) * price_per_cycle``, which is what a cycle costs at a slow clock."""
+        return _frozen(self._ledger.servers["price"] / GIGA)
+
+    @property
+    def server_library(self) -> Array:
+        """Booleans of shape (servers, kinds of function)."""
+        return _frozen(self._ledger.library)
+
+    @property
+    def links(self) -> Array:
+        """A table of the directed links: ``source``, ``target`` and ``delay_s``."""
+        ledger, links = self._ledger, np.zeros(len(self._ledger.link_to), LINK)
+        links["source"], links["target"] = link_sources(ledger), ledger.link_to
+        links["delay_s"] = ledger.delay[links["source"], links["target"]]
+        return _frozen(links)
+
+    # The actions: local, each server, and reject
+
+    @property
+    def action_mask(self) -> Array:
+        """Whether each would be carried out as asked."""
+        return _frozen(self.action_cost < np.inf)
+
+    @property
+    def action_cost(self) -> Array:
+        """What each adds to the cost; infinite if it is masked. In ``JCORA-Chain-v0``, with the rest of its walk."""
+        offers, penalty = self._offers.servers, self._ledger.totals["reject_penalty"]
+        on_servers = np.where(offers["open"], offers["cost"], np.inf)
+        return _frozen(np.concatenate((self._offers.question["local_cost"], on_servers, penalty)))
+
+    @property
+    def action_walks(self) -> Array:
+        """Of shape (actions, chain): the server of each function, or -1."""
+        offers = self._offers.servers
+        walks = np.full((len(offers) + 2, len(self._chain)), -1)
+        walks[1:-1][offers["open"]] = offers["walk"][offers["open"], : len(self._chain)]
+        return _frozen(walks)
+
+    @property
+    def action_clock_hz(self) -> Array:
+        """Of shape (actions, chain): the clock that each function takes; 0 if the action is masked or rejects.
+
+        A static episode's device takes the least clocks that meet the deadline, but runs cheaper ones if it can.
+        """
+        offers, request, chain = self._offers.servers, self._at_hand, self._chain
+        totals = np.concatenate(([request["local_least"]], offers["clock"], [0]))
+        clocks = np.outer(totals, chain["root"] / request["roots"])
+        if self._online:
+            clocks[0] = chain["clock"]
+        return _frozen(np.where(self.action_mask[:, None], clocks * GIGA, 0))
+
+    @property
+    def _known(self) -> Array:
+        totals = self._ledger.totals[0]
+        return self._ledger.requests[: min(self.turn + 1, totals["known"]) if self._online else totals["count"]]
+
+    @property
+    def _at_hand(self) -> Any:
+        return np.zeros(1, REQUEST)[0] if self.request is None else self._ledger.requests[self.request]
+
+    @property
+    def _chain(self) -> Array:
+        request = self._at_hand
+        return self._ledger.functions[request["first"] :][: request["length"]]
+
+    @property
+    def _devices(self) -> tuple[Array, Array]:
+        """The ledger's row of each known device, and the index among those of each known request's."""
+        owners = self._known["device"]
+        if not self._online:
+            return np.arange(len(self._ledger.users)), owners
+        rows, first, among_rows = np.unique(owners, return_index=True, return_inverse=True)
+        by_arrival = np.argsort(first)
+        return rows[by_arrival], np.argsort(by_arrival)[among_rows]
+
+
+def link_sources(ledger: Ledger) -> Array:
+    return np.repeat(np.arange(len(ledger.servers)), ledger.servers["last_link"] - ledger.servers["first_link"])
