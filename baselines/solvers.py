@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from functools import cache
 
+from baselines.classic.descent import descent
 from baselines.classic.home_only import gojra, hoda
+from baselines.classic.one_pass import all_edge, all_local, greedy, threshold
 from baselines.classic.random_choice import random_choice
 from baselines.gtda.algorithm_1 import algorithm_1
 from baselines.gtda.repair import gtda_repair
@@ -25,6 +27,12 @@ def _exact(job: Job) -> Answer:
     return exact(job)
 
 
+def _genetic(job: Job) -> Answer:
+    from baselines.classic.genetic import genetic  # as is pymoo
+
+    return genetic(job)
+
+
 # Each solver, with its default allocator.
 _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "gtda": (algorithm_1, "cvxpy"),
@@ -34,6 +42,12 @@ _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "price": (price, "native"),
     "exact": (_exact, "native"),
     "random": (random_choice, "native"),
+    "all-local": (all_local, "native"),
+    "all-edge": (all_edge, "native"),
+    "greedy": (greedy, "native"),
+    "threshold": (threshold, "native"),
+    "descent": (descent, "native"),
+    "genetic": (_genetic, "native"),
 }
 SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(ONLINE)
 

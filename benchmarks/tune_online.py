@@ -13,7 +13,7 @@ from mec_env.envs.dynamics import OnlineDynamics
 from mec_env.scenario.online import OnlineGenerator
 
 SEEDS = np.array(mec_env.TRAINING_SEEDS[:96])
-BATCH = OnlineDynamics(OnlineGenerator(mec_env.Scenario()), GtdaLoop(), len(SEEDS), observed=False)
+BATCH = OnlineDynamics(OnlineGenerator(mec_env.Scenario()), GtdaLoop(), len(SEEDS))
 
 
 def mean_cost(rule):

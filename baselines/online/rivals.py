@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from baselines.classic.one_pass import all_edge, all_local, greedy, threshold
 from baselines.classic.random_choice import random_choice
 from baselines.online.rules import AdaptedGtda, LocalFirst, RisingPrice, Rule, act, new_pasts
 from baselines.playing import Game
@@ -28,4 +29,8 @@ ONLINE: dict[str, Callable[[Job], Answer]] = {
     "local-first": partial(_by_rule, LocalFirst()),
     "price": partial(_by_rule, RisingPrice()),
     "random": random_choice,
+    "all-local": all_local,
+    "all-edge": all_edge,
+    "greedy": greedy,
+    "threshold": threshold,
 }

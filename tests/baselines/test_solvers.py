@@ -9,7 +9,7 @@ from tests.support import EDGE_CASES, VALUES, check_edge_case, random_instance, 
 
 
 def solved(instance, solver, **arguments):
-    return baselines.solve(instance, solver, time_limit=0.3 if solver == "exact" else None, **arguments)
+    return baselines.solve(instance, solver, time_limit={"exact": 0.3, "genetic": 0.03}.get(solver), **arguments)
 
 
 @pytest.mark.parametrize("solver", baselines.SOLVERS)
@@ -21,7 +21,7 @@ def test_feasible_and_above_the_bound_on_reference_instances(solver, name):
 @pytest.mark.parametrize("solver", baselines.SOLVERS)
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_edge_cases(solver, case):
-    check_edge_case(case, solved(EDGE_CASES[case](), solver), sensible=solver != "random")
+    check_edge_case(case, solved(EDGE_CASES[case](), solver), solver)
 
 
 @pytest.mark.parametrize("solver", baselines.SOLVERS)

@@ -1,0 +1,70 @@
+"""Rules that decide each request once, in its turn, and plan nothing. They play static and online instances alike."""
+
+import numpy as np
+
+from baselines.gtda.slave_problem import Slave
+from baselines.gtda.step_0 import most_that_fit
+from baselines.playing import Game
+from baselines.result import Answer, Job
+from mec_env.core.convert import ledger_of
+from mec_env.core.offers import STAY_LOCAL
+from mec_env.core.tables import LOCAL, REJECT
+
+
+def all_local(job: Job) -> Answer:
+    """Nothing is offloaded. Each device keeps as many requests as fit at their least clocks, and rejects the rest."""
+    if job.instance.online:
+        game = Game(job)
+        return Answer(game.play(lambda: STAY_LOCAL if game.mask[STAY_LOCAL] else len(game.mask) - 1))
+    ledger = ledger_of(job.instance)
+    for first, last, capacity in ledger.users[["first", "last", "capacity"]].tolist():
+        requests = ledger.requests[first:last]
+        kept = most_that_fit(requests["local_least"], requests["local_cost"], capacity)
+        requests["mode"] = np.where(kept, LOCAL, REJECT)
+    return Answer(Slave(job.allocator).conclude(job.instance, ledger))
+
+
+def _cheapest_server(game: Game) -> tuple[int, float]:
+    """Its action and cost, which is infinite if none is open. The one with most free clock wins a tie."""
+    offers = game.episode.offers.servers
+    costs = np.where(offers["open"], offers["cost"], np.inf)
+    server = np.lexsort((-game.episode.ledger.free[: len(offers)], costs))[0]
+    return 1 + int(server), float(costs[server])
+
+
+def all_edge(job: Job) -> Answer:
+    """Each request goes to its cheapest server. Only if none has room does it stay, or is rejected."""
+    game = Game(job)
+
+    def act() -> int:
+        action, cost = _cheapest_server(game)
+        return action if cost < np.inf else int(game.mask.argmax())
+
+    return Answer(game.play(act))
+
+
+def greedy(job: Job) -> Answer:
+    """Each request takes the action that adds least to the cost now."""
+    game = Game(job)
+
+    def act() -> int:
+        local = STAY_LOCAL, game.episode.offers.question["local_cost"][0]
+        reject = len(game.mask) - 1, job.instance.reject_penalty
+        return min(local, _cheapest_server(game), reject, key=lambda option: option[1])[0]
+
+    return Answer(game.play(act))
+
+
+def threshold(job: Job) -> Answer:
+    """What the priced observation gives with no learning: offload if the bid is over the clearing price."""
+    game = Game(job, "priced")
+    layout, (_, servers) = game.layout, game.layout.split(game.observation)
+    saving, spare = (servers[:, layout.server_names.index(name)] for name in ("priced_saving", "spare_at_clearing"))
+    bid_over_clearing = layout.index("bid_over_clearing")
+
+    def act() -> int:
+        best = 1 + int(np.lexsort((spare, saving, game.mask[1:-1]))[-1])
+        leaves = game.observation[bid_over_clearing] > 0 or not game.mask[STAY_LOCAL]
+        return best if leaves and game.mask[best] else int(game.mask.argmax())
+
+    return Answer(game.play(act))

@@ -1,0 +1,21 @@
+"""Choose the genetic search's settings on validation seeds: ``python benchmarks/tune_genetic.py``."""
+
+import itertools
+
+import numpy as np
+
+import baselines
+import mec_env
+from baselines.classic.genetic import Breeding, genetic
+from baselines.result import Job
+from baselines.timer import Timer
+
+if __name__ == "__main__":
+    presets, seeds = ("paper", "libraries", "overload"), mec_env.VALIDATION_SEEDS[:3]
+    instances = [mec_env.generate(preset, seed) for preset in presets for seed in seeds]
+    yardsticks = [baselines.solve(each, "descent").cost for each in instances]
+    for population, flips in itertools.product((20, 50), (1.0, 2.0, 4.0)):
+        breeding = Breeding(population=population, flips=flips)
+        solutions = [genetic(Job(each, Timer(), 0, "native"), breeding).solution for each in instances]
+        costs = [mec_env.evaluate(*pair).cost for pair in zip(instances, solutions, strict=True)]
+        print(breeding, f"costs {np.mean(np.divide(costs, yardsticks)):.3f} times as much as descent", flush=True)
