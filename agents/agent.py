@@ -4,22 +4,27 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from pydantic import Field
 
+from agents.features import Features, features_of_dict
 from agents.networks import Network, make_network
+from agents.settings import OFF_POLICY
 from agents.tensor_files import load_tensors, save_tensors
 from agents.vec_env import make_batch
 from baselines import Result
 from baselines.result import Answer, scored
-from baselines.solvers import warm_up
 from baselines.timer import Timer
 from mec_env import InputError, Instance, Solution, evaluate
 from mec_env.aliases import Array, PathLike
 from mec_env.envs import JcoraBatchEnv, ObservationLayout
+from mec_env.envs.base import DEFAULT_LOOP, LoopLike
+from mec_env.envs.warm_up import warm_up_env
 from mec_env.errors import about
 from mec_env.files import schema as s
+from mec_env.observations.choice import PRICED
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
 from mec_env.seeds import check_seed
@@ -36,7 +41,9 @@ class Design(s.Schema):
     algo: str
     policy: str
     width: Annotated[s.Count, Field(ge=8, le=4096)]
-    layout: ObservationLayout
+    layout: ObservationLayout  # of its features
+    observation: str = PRICED
+    inner_loop: str | None = None
 
 
 class Agent:
@@ -49,9 +56,22 @@ class Agent:
     def env_id(self) -> str:
         return self._design.env
 
-    def predict(self, observation: Array, mask: Array, random: np.random.Generator | None = None) -> Array:
+    @property
+    def observation(self) -> str:
+        """The name of the observation that it was trained on."""
+        return self._design.observation
+
+    def predict(self, observation: Any, mask: Array, random: np.random.Generator | None = None) -> Array:
         """The likeliest unmasked action, or one drawn with ``random``. Takes one observation or a batch."""
-        batch = np.atleast_2d(np.asarray(observation, dtype=np.float32))
+        single = np.ndim(mask) == 1 and (isinstance(observation, dict) or np.shape(observation)[:-1] != (1,))
+        if isinstance(observation, dict):
+            parts = {key: np.asarray(value)[None] if single else value for key, value in observation.items()}
+            observation = features_of_dict(parts, is_graph=bool(self._design.layout.server_names))
+        rows = np.asarray(observation, dtype=np.float32).reshape(len(np.atleast_2d(mask)), -1)
+        actions = self._act(rows, mask, random)
+        return np.asarray(actions[0] if single else actions)
+
+    def _act(self, batch: Array, mask: Array, random: np.random.Generator | None) -> Array:
         self._check_size(batch.shape[1], np.shape(mask)[-1])
         with torch.inference_mode():
             scores = self._network.forward_actor(torch.tensor(batch)).numpy()
@@ -60,12 +80,11 @@ class Agent:
         scores = np.where(np.reshape(mask, scores.shape), scores, -np.inf)
         if random is not None:
             scores = scores + random.gumbel(size=scores.shape)
-        elif self._design.algo != "dqn" and scores.ndim == 2:
+        elif self._design.algo not in OFF_POLICY and scores.ndim == 2:
             # Like servers split the probability of offloading, so the best one stands for them all.
             servers = scores[:, 1:-1]
             servers[np.arange(len(servers)), servers.argmax(1)] = np.logaddexp.reduce(servers, axis=1)
-        actions = scores.argmax(-1)
-        return np.asarray(actions if np.ndim(observation) > 1 else actions[0])
+        return np.asarray(scores.argmax(-1))
 
     def solve(
         self,
@@ -74,25 +93,30 @@ class Agent:
         seed: int = 0,
         allocator: str | None = None,
         time_limit: float | None = None,
+        inner_loop: LoopLike | None = None,
     ) -> Result:
         """Play ``instance`` greedily. With ``samples``, also draw that many episodes and keep the best.
 
         The greedy episode is always played to its end; ``time_limit`` cuts the samples short. On an online
         instance the best episode is known only afterwards, so with samples the result has ``hindsight``.
+        ``inner_loop`` replaces the one that it was trained with.
         """
         if samples < 0:
             raise InputError(f"samples: {samples} must be at least 0")
         random, limit = np.random.default_rng(check_seed(seed)), Timer(time_limit).limit
         with heartbeat("agent") as report:
-            warm_up("random", allocator or "native", check_is_instance(instance).online)
+            arguments: dict[str, Any] = {"instance": check_is_instance(instance), "allocator": allocator}
+            arguments.update({"inner_loop": inner_loop} if inner_loop else {})
+            report("loading and compiling")
+            warm_up_env(self.env_id, self._arguments(arguments))
             timer = Timer(limit)
             report("playing greedily")
-            played = self.play([0], instance=instance, allocator=allocator)
+            played = self.play([0], **arguments)
             # A batch takes no longer than its episodes would one by one.
             episode_seconds, drawn = timer.elapsed, 0
             while count := int(min(samples - drawn, max(timer.left, 0) / episode_seconds)):
                 report(f"{drawn} of {samples} samples drawn")
-                played += self.play([0] * count, random, instance=instance, allocator=allocator)
+                played += self.play([0] * count, random, **arguments)
                 drawn += count
             best = min(played, key=lambda pair: evaluate(*pair).cost)[1] if drawn else played[0][1]
         warnings = (f"the time limit left room for {drawn} of {samples} samples",) if drawn < samples else ()
@@ -105,28 +129,35 @@ class Agent:
         """One episode for each instance seed, in environments made with ``arguments``."""
         played: dict[int, tuple[Instance, Solution]] = {}
         if self._design.layout.num_requests:
-            env = JcoraBatchEnv(**arguments)
-            self._check_layout(env.layout)
+            env = JcoraBatchEnv(**self._arguments(arguments))
+            features = self._features(env.layout, env.observation_space)
             for index, seed in enumerate(seeds):
-                env.step(self.predict(env.reset(options={"instance_seed": seed})[0], env.action_masks(), random))
+                rows = features.of_one(env.reset(options={"instance_seed": seed})[0])[None]
+                env.step(self._act(rows, env.action_masks(), random)[0])
                 played[index] = env.instance, env.solution
             return list(played.values())
-        envs = make_batch(self.env_id, len(seeds), threads=1, **arguments)
-        self._check_layout(envs.layout)
+        envs = make_batch(self.env_id, len(seeds), threads=1, **self._arguments(arguments))
+        features = self._features(envs.layout, envs.single_observation_space)
         observations, _ = envs.reset(seed=0, options={"instance_seed": seeds})
         while len(played) < len(seeds):
-            actions = self.predict(observations, envs.action_masks(), random)
+            actions = self._act(features.of_batch(observations, len(seeds)), envs.action_masks(), random)
             observations, _, terminated, truncated, _ = envs.step(actions)
             for index in set(np.flatnonzero(terminated | truncated).tolist()) - played.keys():
                 played[index] = envs.instance(index), envs.solution(index)
         return [played[index] for index in range(len(seeds))]
 
+    def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
+        return {"observation": self.observation, "inner_loop": self._design.inner_loop or DEFAULT_LOOP, **given}
+
     def save(self, path: PathLike) -> None:
         """Write the weights as one safetensors file, which ``load`` reads."""
-        save_tensors(Path(path), _FORMAT, self._network.state_dict(), self._design.model_dump(mode="json"))
+        save_tensors(
+            Path(path), _FORMAT, self._network.state_dict(), self._design.model_dump(mode="json", exclude_defaults=True)
+        )
 
-    def _check_layout(self, layout: ObservationLayout) -> None:
-        own = self._design.layout
+    def _features(self, env_layout: ObservationLayout, space: gym.Space[Any]) -> Features:
+        features = Features(env_layout, space)
+        layout, own = features.layout, self._design.layout
         if (layout.global_names, layout.server_names) != (own.global_names, own.server_names):
             raise InputError(f"this policy was trained on {self.env_id}, whose observation is another")
         if not self._network.any_size and layout != own:
@@ -134,6 +165,7 @@ class Agent:
                 f"this {self._design.policy} policy is for {_size(own)}, not {_size(layout)}; "
                 "a shared policy on JCORA-v0 runs on any number"
             )
+        return features
 
     def _check_size(self, size: int, mask_size: int) -> None:
         own = self._design.layout

@@ -2,20 +2,26 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from stable_baselines3.sac.policies import SACPolicy
+from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
 from agents.networks import Network, make_network
-from agents.settings import TrainSettings
+from agents.settings import CONTINUOUS, OFF_POLICY, TrainSettings
 from mec_env.envs import ObservationLayout
+
+_SCORE_NOISE = 0.3
 
 
 class _Pairs(nn.Module):
@@ -77,13 +83,33 @@ class _QPolicy(_OwnNetwork, DQNPolicy):
         return q_network
 
 
+class _SacPolicy(_OwnNetwork, SACPolicy):
+    _build = SACPolicy._build
+
+    def make_actor(self, features_extractor: Any = None) -> Any:
+        actor = super().make_actor(features_extractor)
+        actor.mu = _Scores(make_network(*self._design))
+        return actor
+
+
+class _Td3Policy(_OwnNetwork, TD3Policy):
+    _build = TD3Policy._build
+
+    def make_actor(self, features_extractor: Any = None) -> Any:
+        actor = super().make_actor(features_extractor)
+        actor.mu = nn.Sequential(_Scores(make_network(*self._design)), nn.Tanh())
+        return actor
+
+
 def network_of(model: BaseAlgorithm) -> Network:
     return next(module for module in model.policy.modules() if isinstance(module, Network))
 
 
 def rollout_steps(settings: TrainSettings) -> int:
     """Steps of each episode between updates."""
-    return {"a2c": min(8, settings.rollout_steps), "dqn": 1}.get(settings.algo, settings.rollout_steps)
+    if settings.algo in OFF_POLICY:
+        return 1
+    return min(8, settings.rollout_steps) if settings.algo == "a2c" else settings.rollout_steps
 
 
 def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) -> BaseAlgorithm:
@@ -101,16 +127,21 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
     }
     batch_size = min(settings.batch_size, settings.rollout_steps * env.num_envs)
     model: BaseAlgorithm
-    if settings.algo == "dqn":
-        model = DQN(
-            _QPolicy,
-            **common,
-            buffer_size=max(50_000, 2 * env.num_envs),
-            learning_starts=min(5000, settings.steps // 4),
-            batch_size=max(batch_size // 4, 1),
-            train_freq=1,
-            target_update_interval=16 * env.num_envs,
-        )
+    off_policy: dict[str, Any] = {
+        "buffer_size": max(50_000, 2 * env.num_envs),
+        "learning_starts": min(5000, settings.steps // 4),
+        "batch_size": max(batch_size // 4, 1),
+        "train_freq": 1,
+    }
+    if settings.algo in CONTINUOUS:
+        common["policy_kwargs"]["net_arch"] = {"pi": [], "qf": [2 * settings.width] * 2}
+    if settings.algo == "sac":
+        model = SAC(_SacPolicy, **common, **off_policy, ent_coef=settings.entropy)
+    elif settings.algo == "td3":
+        noise = NormalActionNoise(np.zeros(layout.num_actions), np.full(layout.num_actions, _SCORE_NOISE))
+        model = TD3(_Td3Policy, **common, **off_policy, action_noise=noise)
+    elif settings.algo == "dqn":
+        model = DQN(_QPolicy, **common, **off_policy, target_update_interval=16 * env.num_envs)
         model.exploration_schedule = lambda _: max(1 - 5 * model.num_timesteps / max(settings.steps, 1), 0.02)
     elif settings.algo == "a2c":
         model = A2C(SharedPolicy, **common, **on_policy, normalize_advantage=True, use_rms_prop=False)

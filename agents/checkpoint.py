@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3 import DQN
+from stable_baselines3 import DQN, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from agents.tensor_files import load_tensors, save_tensors
 from mec_env import InputError
@@ -17,19 +18,29 @@ Curve = list[dict[str, float]]
 
 def _memory(model: BaseAlgorithm) -> dict[str, Array]:
     names = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-    return {name: getattr(model.replay_buffer, name) for name in names} if isinstance(model, DQN) else {}
+    return {name: getattr(model.replay_buffer, name) for name in names} if isinstance(model, OffPolicyAlgorithm) else {}
 
 
 def _counters(model: Any) -> list[tuple[Any, str]]:
-    replay = [(model, "_n_calls"), (model, "exploration_rate")] if isinstance(model, DQN) else []
-    replay += [(model.replay_buffer, "pos"), (model.replay_buffer, "full")] if replay else []
-    return [(model, "num_timesteps"), (model, "_n_updates"), *replay]
+    counters = [(model, "num_timesteps"), (model, "_n_updates")]
+    if isinstance(model, DQN):
+        counters += [(model, "_n_calls"), (model, "exploration_rate")]
+    if isinstance(model, OffPolicyAlgorithm):
+        counters += [(model.replay_buffer, "pos"), (model.replay_buffer, "full")]
+    return counters
+
+
+def _optimizers(model: BaseAlgorithm) -> dict[str, torch.optim.Optimizer]:
+    if isinstance(model, SAC | TD3):
+        return {"actor_optimizer": model.actor.optimizer, "critic_optimizer": model.critic.optimizer}
+    return {"optimizer": model.policy.optimizer}
 
 
 def save_checkpoint(path: Path, model: BaseAlgorithm, curve: Curve) -> None:
     tensors = {f"policy/{name}": tensor for name, tensor in model.policy.state_dict().items()}
-    for index, state in model.policy.optimizer.state_dict()["state"].items():
-        tensors.update({f"optimizer/{index}/{name}": tensor for name, tensor in state.items()})
+    for part, optimizer in _optimizers(model).items():
+        for index, state in optimizer.state_dict()["state"].items():
+            tensors.update({f"{part}/{index}/{name}": tensor for name, tensor in state.items()})
     tensors.update({f"memory/{name}": torch.from_numpy(array) for name, array in _memory(model).items()})
     counters = {name: getattr(owner, name) for owner, name in _counters(model)}
     save_tensors(path, _FORMAT, tensors, {"counters": counters, "curve": curve})
@@ -37,7 +48,7 @@ def save_checkpoint(path: Path, model: BaseAlgorithm, curve: Curve) -> None:
 
 def load_checkpoint(path: Path, model: BaseAlgorithm) -> Curve:
     tensors, description = load_tensors(path, _FORMAT)
-    weights, optimizer = {}, model.policy.optimizer.state_dict()
+    weights, states = {}, {part: optimizer.state_dict() for part, optimizer in _optimizers(model).items()}
     try:
         for key, tensor in tensors.items():
             part, name = key.split("/", 1)
@@ -47,9 +58,10 @@ def load_checkpoint(path: Path, model: BaseAlgorithm) -> Curve:
                 _memory(model)[name][:] = tensor.numpy()
             else:
                 index, name = name.split("/")
-                optimizer["state"].setdefault(int(index), {})[name] = tensor
+                states[part]["state"].setdefault(int(index), {})[name] = tensor
         model.policy.load_state_dict(weights)
-        model.policy.optimizer.load_state_dict(optimizer)
+        for part, optimizer in _optimizers(model).items():
+            optimizer.load_state_dict(states[part])
         for owner, name in _counters(model):
             setattr(owner, name, description["counters"][name])
         return list(description["curve"])

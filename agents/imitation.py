@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 import baselines
+from agents.features import Features
 from agents.networks import Network
 from agents.settings import TrainSettings
 from baselines.price.rule import PriceRule
@@ -34,6 +35,10 @@ def _exact_teacher(env: JcoraEnv) -> Callable[[], int]:
     return act
 
 
+def _envs(settings: TrainSettings) -> list[JcoraEnv]:
+    return [JcoraEnv(scenario, **settings.env_arguments()) for scenario in settings.scenarios]
+
+
 def _lessons(settings: TrainSettings, layout: ObservationLayout) -> tuple[Array, Array, Array]:
     """Observations, masks and the teacher's actions, padded to ``layout``."""
     count, random = settings.imitation_steps, np.random.default_rng(settings.seed)
@@ -41,17 +46,19 @@ def _lessons(settings: TrainSettings, layout: ObservationLayout) -> tuple[Array,
         np.zeros((count, layout.size), np.float32),
         np.zeros((count, layout.num_actions), dtype=bool),
     )
-    actions, envs, done = np.zeros(count, np.int64), cycle([JcoraEnv(each) for each in settings.scenarios]), 0
+    actions, envs, done = np.zeros(count, np.int64), cycle(_envs(settings)), 0
     masks[:, -1] = True
     while done < count:
         env, ended = next(envs), False
         observation, _ = env.reset(seed=int(random.integers(2**32)))
+        features = Features(env.layout, env.observation_space)
         teacher = _price_teacher(env) if settings.imitate == "price" else _exact_teacher(env)
         while not ended and done < count:
             mask = env.action_masks()
             action = teacher() if env.instance.num_requests else len(mask) - 1
             if mask[action]:  # the environment's walks can differ from exact's, and use up a server early
-                observations[done, : len(observation)], masks[done, : len(mask) - 1] = observation, mask[:-1]
+                observations[done, : features.layout.size] = features.of_one(observation)
+                masks[done, : len(mask) - 1] = mask[:-1]
                 actions[done] = layout.num_actions - 1 if action == len(mask) - 1 else action
                 done += 1
             if settings.imitate == "price" and random.random() < _DETOURS:  # exact's plan would not adapt

@@ -1,6 +1,7 @@
 """The files that a run's scenarios name, known by their contents and not their paths."""
 
 import hashlib
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,27 @@ def named_files(scenario: Scenario) -> dict[str, Path]:
     return {name: Path(value) for name, value in values.items() if isinstance(value, str) and Path(value).is_absolute()}
 
 
+def own_modules(settings: TrainSettings) -> dict[str, Path]:
+    """The files of the user's own observation, reward and inner loop. Not a script's, which changes anyway."""
+    modules = {
+        name: sys.modules.get(value.partition(":")[0])
+        for name, value in settings.env_arguments().items()
+        if ":" in value
+    }
+    own = {name: each for name, each in modules.items() if each and each.__name__ not in ("__main__", "baselines")}
+    return {
+        name: Path(each.__file__) for name, each in own.items() if getattr(each, "__file__", None) and each.__file__
+    }
+
+
+def input_files(settings: TrainSettings) -> list[dict[str, Path]]:
+    return [{**named_files(scenario), **own_modules(settings)} for scenario in settings.scenarios]
+
+
 def input_digests(settings: TrainSettings) -> Digests:
     return [
-        {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in named_files(scenario).items()}
-        for scenario in settings.scenarios
+        {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files.items()}
+        for files in input_files(settings)
     ]
 
 

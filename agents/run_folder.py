@@ -6,7 +6,7 @@ from pathlib import Path
 
 from agents.agent import BEST
 from agents.checkpoint import Curve
-from agents.inputs import input_digests, named_files
+from agents.inputs import input_digests, input_files
 from agents.settings import TrainSettings
 from mec_env import InputError
 from mec_env.errors import about
@@ -33,8 +33,8 @@ class RunFolder:
         """Refuse files that have changed since the run began. The first release stored no digests."""
         with about(self.manifest):
             stored = read_document(self.manifest, FORMAT, VERSION).get("inputs", [])
-        for scenario, before, now in zip(settings.scenarios, stored, input_digests(settings), strict=False):
-            for name, path in named_files(scenario).items():
+        for files, before, now in zip(input_files(settings), stored, input_digests(settings), strict=False):
+            for name, path in files.items():
                 if before.get(name) != now[name]:
                     raise InputError(
                         f"{path}: has changed since the run in {self.path} began; restore it or start anew"

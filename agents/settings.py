@@ -8,8 +8,13 @@ from mec_env import InputError, Scenario, load_scenario
 from mec_env.errors import unknown
 from mec_env.files import schema as s
 from mec_env.files.text import plain_key
+from mec_env.naming import name_of
+from mec_env.observations.choice import NAMES, PRICED, find_observation
+from mec_env.observations.graph import GraphObservation
 
-ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn")
+ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3")
+CONTINUOUS = ("sac", "td3")  # these act with a score for each choice
+OFF_POLICY = ("dqn", *CONTINUOUS)
 WHOLE, ONLINE = "JCORA-Batch-v0", "JCORA-Online-v0"
 # Each environment, with the defaults that differ there.
 ENVIRONMENTS: dict[str, dict[str, Any]] = {
@@ -28,9 +33,11 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "checkpoint_steps": 2000,
     },
 }
+_SLOW_ALGORITHM = {"steps": 500_000, "num_envs": 64, "checkpoint_steps": 50_000}
 POLICIES = ("shared", "mlp")
 TEACHERS = ("price", "exact")
 
+Named = Annotated[str, BeforeValidator(name_of)]
 AtLeastOne = Annotated[s.Count, Field(ge=1)]
 
 
@@ -47,20 +54,24 @@ class TrainSettings(s.Settings):
     """The settings of ``train``. Some defaults differ on ``JCORA-Batch-v0`` and ``JCORA-Online-v0``.
 
     Attributes:
-        algo: ``maskable-ppo``, ``ppo``, ``a2c`` or ``dqn``.
+        algo: ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``.
         env: the Gymnasium id.
         scenarios: presets, files or ``Scenario`` objects. Several share the episodes equally.
+        observation, reward, inner_loop: as for the environment. Your own are stored as ``module:name``, so
+            define them at the top of a module if another process is to load the run.
         steps: environment steps in all, rounded up to whole rollouts.
         seed: the same seed and settings give the same weights on one machine.
-        policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers.
+        policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers,
+            and the default for an observation of your own.
         width: units in a hidden layer.
         num_envs: episodes run side by side.
         rollout_steps: steps of each episode between PPO's updates.
         batch_size, epochs, clip_range, entropy, gamma, gae_lambda: as in Stable-Baselines3.
         learning_rate: at the start; it falls linearly to a twentieth.
         reward_scale: the learner sees rewards times this, over their scenario's mean bound.
-        shaping: add the change in the observation's ``cost_to_come`` to each reward. This is
-            potential-based shaping: it cuts the variance and leaves the best policy as it is.
+        shaping: add the change in the observation's ``cost_to_come``, if it has one, to each reward. This is
+            potential-based shaping: it cuts the variance and leaves the best policy as it is. It is off by default
+            with a reward of your own.
         imitate: ``price`` or ``exact``, to start from a copy of that solver's actions on ``JCORA-v0``.
         imitation_steps: how many of its actions to learn from.
         checkpoint_steps: steps between validations and checkpoints.
@@ -71,6 +82,9 @@ class TrainSettings(s.Settings):
     algo: Annotated[str, BeforeValidator(_algorithm)] = "maskable-ppo"
     env: str = "JCORA-v0"
     scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1), BeforeValidator(_scenarios)] = (Scenario(),)
+    observation: Named = PRICED
+    reward: Named | None = None
+    inner_loop: Named | None = None
     steps: s.Count = 2_000_000
     seed: Annotated[s.Count, Field(lt=2**32)] = 0
     policy: str = "shared"
@@ -95,7 +109,12 @@ class TrainSettings(s.Settings):
     @classmethod
     def _environment_defaults(cls, data: Any) -> Any:
         given = {plain_key(key): value for key, value in data.items()}
-        return {**ENVIRONMENTS.get(str(given.get("env")), {}), **given}
+        own: dict[str, Any] = {"shaping": False} if given.get("reward") else {}
+        observation = given.get("observation", PRICED)
+        if observation not in NAMES and not isinstance(find_observation(observation), GraphObservation):
+            own["policy"] = "mlp"
+        algorithm = _SLOW_ALGORITHM if _algorithm(given.get("algo")) in CONTINUOUS else {}
+        return {**algorithm, **ENVIRONMENTS.get(str(given.get("env")), {}), **own, **given}
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
@@ -108,8 +127,18 @@ class TrainSettings(s.Settings):
                 raise unknown(what, name, known)
         if self.imitate not in (None, *TEACHERS):
             raise unknown("teacher", self.imitate, TEACHERS)
-        if self.imitate and (self.env != "JCORA-v0" or self.algo == "dqn"):
-            raise InputError("imitate: teachers play JCORA-v0, and teach a policy, which DQN does not have")
+        if self.imitate and (self.env != "JCORA-v0" or self.algo in OFF_POLICY):
+            raise InputError("imitate: teachers play JCORA-v0, and teach the policy of PPO or A2C")
         if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
             raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
         return self
+
+    def env_arguments(self) -> dict[str, Any]:
+        """For ``gym.make``, but for the scenario."""
+        arguments = {"observation": self.observation, "reward": self.reward, "inner_loop": self.inner_loop}
+        return {name: value for name, value in arguments.items() if value is not None}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the settings added since."""
+        super().__setstate__(state)
+        vars(self).update(vars(self.parse(vars(self))))

@@ -21,7 +21,7 @@ class LearnerRewards(VecEnvWrapper):
         self, venv: VecEnv, layout: ObservationLayout, scales: Sequence[float], gamma: float, shaping: bool
     ) -> None:
         super().__init__(venv)
-        self._entry = layout.index("cost_to_come") if shaping else None
+        self._entry = layout.index("cost_to_come") if shaping and "cost_to_come" in layout.global_names else None
         self._scales, self._gamma = np.repeat(scales, venv.num_envs // len(scales)), gamma
         self._to_come = np.zeros(venv.num_envs)
 

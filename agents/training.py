@@ -16,10 +16,11 @@ from stable_baselines3.common.logger import configure
 from agents.agent import Agent, Design, load
 from agents.algorithms import make_model, network_of, rollout_steps
 from agents.checkpoint import Curve, load_checkpoint, save_checkpoint
+from agents.features import feature_layout
 from agents.imitation import imitate
 from agents.inputs import without_paths
 from agents.run_folder import RunFolder
-from agents.settings import ONLINE, WHOLE, TrainSettings
+from agents.settings import CONTINUOUS, ONLINE, WHOLE, TrainSettings
 from agents.shaping import LearnerRewards
 from agents.validation import Validator, merit
 from agents.vec_env import BatchedVecEnv, WholeVecEnv, make_batch
@@ -68,16 +69,23 @@ def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
 
 
 def _make_env(settings: TrainSettings) -> BatchedVecEnv | WholeVecEnv:
+    arguments, scores = settings.env_arguments(), settings.algo in CONTINUOUS
+    env: BatchedVecEnv | WholeVecEnv
     if settings.env == WHOLE:
-        return WholeVecEnv(settings.num_envs, settings.scenarios[0])
-    each = max(settings.num_envs // len(settings.scenarios), 1)
-    batches = [
-        make_batch(settings.env, each, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, threads=1)
-        for scenario in settings.scenarios
-    ]
-    if settings.policy == "mlp" and len({batch.layout.num_servers for batch in batches}) > 1:
-        raise InputError("policy: mlp needs the same number of servers in every scenario; use shared")
-    return BatchedVecEnv(batches)
+        env = WholeVecEnv(settings.num_envs, scores, scenario=settings.scenarios[0], **arguments)
+    else:
+        each = max(settings.num_envs // len(settings.scenarios), 1)
+        arguments.update(autoreset_mode=AutoresetMode.SAME_STEP, threads=1)
+        batches = [make_batch(settings.env, each, scenario=scenario, **arguments) for scenario in settings.scenarios]
+        layouts = {feature_layout(batch.layout, batch.single_observation_space) for batch in batches}
+        if settings.policy == "mlp" and len(layouts) > 1:
+            raise InputError("policy: mlp needs the same number of servers in every scenario; use shared")
+        if len({(layout.global_names, layout.server_names) for layout in layouts}) > 1:
+            raise InputError("scenarios: their observations have different entries, so no one policy fits them all")
+        env = BatchedVecEnv(batches, scores=scores)
+    if settings.policy == "shared" and not env.layout.server_names:
+        raise InputError("policy: shared needs a block for each server, which your own observation lacks; use mlp")
+    return env
 
 
 @contextmanager
@@ -100,9 +108,8 @@ def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunF
         validator = Validator(settings)
     scales = [settings.reward_scale / cost for cost in validator.typical_costs]
     model = make_model(settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout)
-    design = Design(
-        env=settings.env, algo=settings.algo, policy=settings.policy, width=settings.width, layout=env.layout
-    )
+    remembered = {name: getattr(settings, name) for name in Design.model_fields.keys() - {"layout"}}
+    design = Design(**remembered, layout=env.layout)
     agent = Agent(network_of(model), design)
     curve: Curve = load_checkpoint(folder.checkpoint, model) if folder.checkpoint.exists() else []
     if curve:

@@ -12,11 +12,12 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from mec_env import Scenario
+from agents.features import Features
 from mec_env.aliases import Array
 from mec_env.envs import JcoraBatchEnv, JcoraVectorEnv, ObservationLayout
 from mec_env.envs.base import chosen_seeds
 from mec_env.envs.vector import check_actions
+from mec_env.wrappers import ScoreActions, best_unmasked, score_space
 
 
 def _has(info: dict[str, Any], name: str, row: int) -> bool:
@@ -34,78 +35,110 @@ def _reset(batch: JcoraVectorEnv, seeds: list[int | None], chosen: list[int | No
 
 
 class BatchedVecEnv(VecEnv):
-    """Several batches side by side. Smaller networks are padded with servers that are never open."""
+    """Several batches side by side. Smaller networks are padded with servers that are never open.
+
+    Args:
+        flat: give any observation as the rows that our networks read. Several batches need that.
+        scores: act with a ``Box`` of scores, as under ``ScoreActions``.
+    """
 
     render_mode = None
 
-    def __init__(self, batches: Sequence[JcoraVectorEnv]) -> None:
+    def __init__(self, batches: Sequence[JcoraVectorEnv], flat: bool = True, scores: bool = False) -> None:
         self._batches, sizes = batches, [batch.num_envs for batch in batches]
         self._parts = [slice(a, b) for a, b in pairwise(accumulate(sizes, initial=0))]
+        self._features = [Features(batch.layout, batch.single_observation_space) for batch in batches]
+        self._flat, self._scores = flat, scores
         self._lengths, self._returns = np.zeros(sum(sizes), np.int64), np.zeros(sum(sizes))
         self._actions = np.zeros(sum(sizes), np.int64)
         self._made_at = time.time()
         self.seconds = 0.0  # spent in the environments
-        self.layout = dataclasses.replace(batches[0].layout, num_servers=max(b.layout.num_servers for b in batches))
-        super().__init__(sum(sizes), self.layout.space, gym.spaces.Discrete(self.layout.num_actions))
+        layouts = [each.layout for each in (self._features if flat else batches)]
+        self.layout = dataclasses.replace(layouts[0], num_servers=max(each.num_servers for each in layouts))
+        choices = gym.spaces.Discrete(self.layout.num_actions)
+        observations = self.layout.space if flat else batches[0].single_observation_space
+        if flat and not self.layout.server_names:  # a user's own entries may have any size
+            observations = gym.spaces.Box(-np.inf, np.inf, (self.layout.size,), np.float32)
+        super().__init__(sum(sizes), observations, score_space(choices) if scores else choices)
 
-    def reset(self) -> Array:
-        started = time.perf_counter()
-        observations = np.zeros((self.num_envs, self.layout.size), np.float32)
+    def _joined(self, observations: list[Any]) -> Any:
+        if not self._flat:
+            return observations[0]
+        rows = np.zeros((self.num_envs, self.layout.size), np.float32)
+        for own, features, part in zip(observations, self._features, self._parts, strict=True):
+            rows[part, : features.layout.size] = features.of_batch(own, part.stop - part.start)
+        return rows
+
+    def _padded_masks(self, masks: Array) -> Array:
+        padded = np.zeros((*masks.shape[:-1], self.layout.num_actions), masks.dtype)
+        padded[..., : masks.shape[-1] - 1], padded[..., -1] = masks[..., :-1], 1
+        return padded
+
+    def reset(self) -> Any:
+        started, observations = time.perf_counter(), []
         for batch, part in zip(self._batches, self._parts, strict=True):
-            seeds, chosen = list(self._seeds[part]), [chosen_seeds(each) for each in self._options[part]]
-            observations[part, : batch.layout.size], instance_seeds = _reset(batch, seeds, chosen)
-            self.reset_infos[part] = [{"instance_seed": each} for each in instance_seeds]
+            own, instance_seeds = _reset(batch, list(self._seeds[part]), list(map(chosen_seeds, self._options[part])))
+            masks = self._padded_masks(batch.action_masks().view(np.int8))
+            self.reset_infos[part] = [
+                {"instance_seed": seed, "action_mask": mask} for seed, mask in zip(instance_seeds, masks, strict=True)
+            ]
+            observations.append(own)
         self._reset_seeds()
         self._reset_options()
         self._lengths[:] = self._returns[:] = 0
         self.seconds += time.perf_counter() - started
-        return observations
+        return self._joined(observations)
 
     def step_async(self, actions: Array) -> None:
+        if self._scores:
+            actions = best_unmasked(actions, self.action_masks())
         self._actions = check_actions(actions, self.num_envs, self.layout.num_actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        started = time.perf_counter()
-        observations = np.zeros((self.num_envs, self.layout.size), np.float32)
+        started, observations = time.perf_counter(), []
         rewards, dones = np.zeros(self.num_envs), np.zeros(self.num_envs, dtype=bool)
         infos: list[dict[str, Any]] = []
-        for batch, part in zip(self._batches, self._parts, strict=True):
+        for batch, features, part in zip(self._batches, self._features, self._parts, strict=True):
             # Only a learner without masks picks a padding server. Treat that as the last real one.
             asked, last, reject = self._actions[part], batch.layout.num_servers, self.layout.num_actions - 1
             actions = np.where(asked == reject, last + 1, np.minimum(asked, last))
-            observations[part, : batch.layout.size], rewards[part], terminated, truncated, info = batch.step(actions)
+            own, rewards[part], terminated, truncated, info = batch.step(actions)
+            observations.append(own)
             dones[part] = terminated | truncated
             self._lengths[part] += 1
             self._returns[part] += rewards[part]
-            taken = np.where(info["action"] > last, reject, info["action"])
+            taken, cuts = np.where(info["action"] > last, reject, info["action"]), (truncated & ~terminated).tolist()
             infos += [
-                {"action": action, "overridden": overridden, "TimeLimit.truncated": cut}
-                for action, overridden, cut in zip(
-                    taken.tolist(), (taken != asked).tolist(), (truncated & ~terminated).tolist(), strict=True
+                {"action": action, "overridden": overridden, "action_mask": mask, "TimeLimit.truncated": cut}
+                for action, overridden, mask, cut in zip(
+                    taken.tolist(),
+                    (taken != asked).tolist(),
+                    self._padded_masks(info["action_mask"]),
+                    cuts,
+                    strict=True,
                 )
             ]
             for row in np.flatnonzero(dones[part]).tolist():
-                infos[part.start + row].update(self._end_episode(part.start + row, info, row))
+                self._end_episode(part.start + row, infos[part.start + row], features, info, row)
+        joined = self._joined(observations)
         self.seconds += time.perf_counter() - started
-        return observations, rewards.astype(np.float32), dones, infos
+        return joined, rewards.astype(np.float32), dones, infos
 
-    def _end_episode(self, index: int, info: dict[str, Any], row: int) -> dict[str, Any]:
-        """What a monitored ``DummyVecEnv`` adds to the last ``info`` of an episode."""
-        final, closing = np.zeros(self.layout.size, np.float32), info["final_info"]
-        final[: len(info["final_obs"][row])] = info["final_obs"][row]
+    def _end_episode(self, index: int, own: dict[str, Any], features: Features, info: dict[str, Any], row: int) -> None:
+        """Make ``own`` what a monitored ``DummyVecEnv`` gives as the last ``info`` of an episode."""
+        final, closing = info["final_obs"][row], info["final_info"]
+        if self._flat:
+            final = np.pad(features.of_one(final), (0, self.layout.size - features.layout.size))
+        self.reset_infos[index] = {"instance_seed": int(info["instance_seed"][row]), "action_mask": own["action_mask"]}
         seconds = round(time.time() - self._made_at, 6)
-        episode = {"r": float(self._returns[index]), "l": int(self._lengths[index]), "t": seconds}
+        own["episode"] = {"r": float(self._returns[index]), "l": int(self._lengths[index]), "t": seconds}
+        own["terminal_observation"], own["action_mask"] = final, self._padded_masks(closing["action_mask"][row])
+        own.update({name: closing[name][row].item() for name in ("cost", "rejected") if _has(closing, name, row)})
         self._lengths[index] = self._returns[index] = 0
-        self.reset_infos[index] = {"instance_seed": int(info["instance_seed"][row])}
-        scores = {name: closing[name][row].item() for name in ("cost", "rejected") if _has(closing, name, row)}
-        return {**scores, "episode": episode, "terminal_observation": final}
 
     def action_masks(self) -> Array:
         started = time.perf_counter()
-        masks = np.zeros((self.num_envs, self.layout.num_actions), dtype=bool)
-        for batch, part in zip(self._batches, self._parts, strict=True):
-            masks[part, : batch.layout.num_servers + 1] = batch.action_masks()[:, :-1]
-        masks[:, -1] = True
+        masks = np.concatenate([self._padded_masks(batch.action_masks()) for batch in self._batches])
         self.seconds += time.perf_counter() - started
         return masks
 
@@ -134,9 +167,16 @@ class BatchedVecEnv(VecEnv):
 class WholeVecEnv(DummyVecEnv):
     """``JCORA-Batch-v0``, whose one step is a whole solve and gains nothing from batching."""
 
-    def __init__(self, num_envs: int, scenario: Scenario) -> None:
-        super().__init__([lambda: JcoraBatchEnv(scenario)] * num_envs)
-        self.layout: ObservationLayout = self.get_attr("layout")[0]
+    def __init__(self, num_envs: int, scores: bool, **arguments: Any) -> None:
+        def make() -> gym.Env[Any, Any]:
+            env = JcoraBatchEnv(**arguments)
+            features = Features(env.layout, env.observation_space)
+            self.layout: ObservationLayout = features.layout
+            rows = gym.spaces.Box(-np.inf, np.inf, (self.layout.size,), np.float32)
+            flat: gym.Env[Any, Any] = gym.wrappers.TransformObservation(env, features.of_one, rows)
+            return ScoreActions(flat) if scores else flat
+
+        super().__init__([make] * num_envs)
         self.seconds = 0.0
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -149,6 +189,10 @@ def make_batch(env_id: str, num_envs: int, **kwargs: Any) -> JcoraVectorEnv:
     return cast(JcoraVectorEnv, gym.make_vec(env_id, num_envs, vectorization_mode="vector_entry_point", **kwargs))
 
 
-def make_vec_env(env_id: str = "JCORA-v0", num_envs: int = 64, **kwargs: Any) -> BatchedVecEnv:
-    """A ``VecEnv`` with masks and episode statistics. ``kwargs`` go to ``gym.make_vec``."""
-    return BatchedVecEnv([make_batch(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)])
+def make_vec_env(env_id: str = "JCORA-v0", num_envs: int = 64, *, scores: bool = False, **kwargs: Any) -> BatchedVecEnv:
+    """A ``VecEnv`` with masks and episode statistics. ``kwargs`` go to ``gym.make_vec``.
+
+    With ``scores`` its actions are a ``Box`` with a score for each choice, for SAC and TD3.
+    """
+    batch = make_batch(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
+    return BatchedVecEnv([batch], flat=False, scores=scores)

@@ -22,6 +22,11 @@ Allocator = Annotated[
     str | None, Option(metavar="native|cvxpy", help="Solver of the slave problem. [default: each solver's own]")
 ]
 Online = Annotated[bool, Option("--online", help="Use the scenario's online episodes, as in JCORA-Online-v0.")]
+Observation = Annotated[
+    str | None, Option(metavar="NAME", help="priced (the default), plain, graph, or your own module:function.")
+]
+Reward = Annotated[str | None, Option(metavar="MODULE:FUNCTION", help="Your own reward. It changes no cost.")]
+InnerLoop = Annotated[str | None, Option(metavar="MODULE:CLASS", help="Your own inner loop.")]
 Jobs = Annotated[int, Option(min=1, metavar="N", help="Processes to use.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is at --out.")]

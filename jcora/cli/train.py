@@ -12,7 +12,9 @@ from jcora.cli.output import print_facts
 @o.with_scenario_flags
 def train(
     out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
-    algo: Annotated[str | None, Option(metavar="NAME", help="maskable-ppo (the default), ppo, a2c or dqn.")] = None,
+    algo: Annotated[
+        str | None, Option(metavar="NAME", help="maskable-ppo (the default), ppo, a2c, dqn, sac or td3.")
+    ] = None,
     env: Annotated[str | None, Option(metavar="ID", help="The environment. [default: JCORA-v0]")] = None,
     steps: Annotated[int | None, Option(metavar="N", help="Environment steps in all.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The random seed. [default: 0]")] = None,
@@ -26,6 +28,9 @@ def train(
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
+    observation: o.Observation = None,
+    reward: o.Reward = None,
+    inner_loop: o.InnerLoop = None,
     *,
     changes: o.Settings,
 ) -> None:
@@ -34,6 +39,7 @@ def train(
     from agents.validation import merit
 
     given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed, "imitate": imitate}
+    given.update(observation=observation, reward=reward, inner_loop=inner_loop)
     settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
     if scenario or changes:
         settings["scenarios"] = [o.scenario_from(name, changes) for name in scenario or ["paper"]]

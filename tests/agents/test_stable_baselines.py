@@ -16,7 +16,13 @@ from tests.agents.test_training import SMALL
 
 
 @pytest.mark.parametrize(
-    ("env_id", "options"), [("JCORA-v0", {}), ("JCORA-v0", {"max_episode_steps": 7}), ("JCORA-Online-v0", {})]
+    ("env_id", "options"),
+    [
+        ("JCORA-v0", {}),
+        ("JCORA-v0", {"max_episode_steps": 7}),
+        ("JCORA-Online-v0", {}),
+        ("JCORA-v0", {"observation": "graph"}),
+    ],
 )
 def test_the_adapter_repeats_monitored_single_environments(env_id, options):
     options = {"scenario": SMALL, "horizon": 20, **options}
@@ -29,7 +35,7 @@ def test_the_adapter_repeats_monitored_single_environments(env_id, options):
         env.set_options([{}, {"instance_seed": 8}, {}])
     np.testing.assert_equal(ours.reset(), theirs.reset())
     for actions in np.random.default_rng(0).integers(6, size=(45, 3)):
-        assert ours.reset_infos == theirs.reset_infos
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
         (*found, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
         np.testing.assert_equal(found, expected)
         for info, wanted in zip(infos, expected_infos, strict=True):

@@ -28,6 +28,8 @@ def weights(folder):
         {},
         {"algo": "dqn"},
         {"algo": "a2c"},
+        {"algo": "sac"},
+        {"algo": "td3"},
         {"imitate": "price", "imitation_steps": 50},
         {"env": "JCORA-Batch-v0", "batch_size": 80},
     ],
