@@ -1,1 +1,17 @@
-"""The ``jcora`` command. The Python interface is in ``mec_env``, ``baselines`` and ``agents``."""
+"""The ``jcora`` command, and its benchmark for Python."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jcora.bench.api import Benchmark, benchmark
+    from jcora.policies import Policy
+
+__all__ = ["Benchmark", "Policy", "benchmark"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that ``jcora --help`` is instant."""
+    if name not in __all__:
+        raise AttributeError(f"module 'jcora' has no attribute {name!r}")
+    return getattr(import_module("jcora.bench.api"), name)

@@ -1,44 +1,105 @@
-"""From a solver's name on the command line to something that solves."""
+"""From what a user enters in a benchmark, or names on the command line, to something that solves."""
 
+import dataclasses
 import hashlib
+import inspect
 import re
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import baselines
 from baselines import Result
+from jcora.policies import Policy, is_model, play
 from jcora.users_code import import_callable, run_solver
-from mec_env import Instance
-from mec_env.errors import unknown
+from mec_env import InputError, Instance
+from mec_env.errors import brief, log, unknown
 
 BUILT_IN = tuple(dict.fromkeys((*baselines.SOLVERS, *baselines.ONLINE_SOLVERS)))
 # Instance, time limit, seed, allocator.
 Solver = Callable[[Instance, float | None, int, str | None], Result]
+Options = dict[str, Any]  # of ``Policy``: those that a whole benchmark gives to the entries that play
 _SHIPPED = ("pretrained", "pretrained-online")  # as in ``agents``, which takes seconds to import
-_CALLABLE = re.compile(r"([\w.]+):(\w+)")
+_CALLABLE = re.compile(r"[\w.]+:\w+")
+_MODEL = re.compile(r"sb3:(.+\.zip)")
 
 
 def _agent_name(name: str) -> tuple[str, int] | None:
     """``AGENT`` or ``AGENT@N``, for the best of its greedy episode and N sampled ones."""
     sampled = re.fullmatch(r"(.+)@(\d{1,4})", name)
     source, samples = (sampled[1], int(sampled[2])) if sampled and not Path(name).exists() else (name, 0)
-    return (source, samples) if source in _SHIPPED or Path(source).exists() else None
+    return (source, samples) if name not in BUILT_IN and (source in _SHIPPED or Path(source).exists()) else None
 
 
-def is_users_own(name: str) -> bool:
-    return not _agent_name(name) and bool(_CALLABLE.fullmatch(name))
+def is_ours(entry: object) -> bool:
+    """Whether all that it reads is JCORA's code and weights."""
+    return isinstance(entry, str) and (entry in BUILT_IN or bool(_agent_name(entry)))
 
 
-def find_solver(name: str) -> Solver:
-    if name in BUILT_IN:
-        return partial(_built_in, name)
+def run_folder(entry: object) -> Path | None:
+    agent = _agent_name(entry) if isinstance(entry, str) else None
+    return Path(agent[0]) if agent and Path(agent[0]).is_dir() else None
+
+
+def _is_policy(function: Callable[..., Any]) -> bool:
+    """A policy needs ``(observation, mask)``; a solver an instance, and perhaps a ``time_limit`` and a ``seed``."""
+    parameters = inspect.signature(function).parameters.values()
+    positional = [each for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
+    return (
+        len([each for each in positional if each.default is each.empty and each.name not in ("time_limit", "seed")])
+        == 2
+    )
+
+
+def _load(name: str) -> tuple[Any, int]:
+    """What a name stands for, and for an agent the number of samples."""
+    if model := _MODEL.fullmatch(name):
+        from jcora.saved_models import load_model  # torch is slow to import
+
+        log.warning("%s: loading a Stable-Baselines3 model runs the code in its file", model[1])
+        return load_model(Path(model[1])), 0
+    if name.endswith(".zip"):
+        raise InputError(f"{name}: loading a Stable-Baselines3 model runs its code; if you trust it, write sb3:{name}")
     if agent := _agent_name(name):
-        return _agent(*agent)
-    if is_users_own(name):
-        return partial(run_solver, import_callable(name))
+        import torch
+
+        import agents
+
+        torch.set_num_threads(1)
+        return agents.load(agent[0]), agent[1]
+    if _CALLABLE.fullmatch(name):
+        return import_callable(name), 0
     raise unknown("solver or run folder", name, (*BUILT_IN, *_SHIPPED))
+
+
+def find_solver(entry: Any, options: Options | None = None) -> tuple[Solver, bool]:
+    """The solver, and whether it plays an environment, so that ``options`` bear on it."""
+    options = options or {}
+    if isinstance(entry, str) and entry in BUILT_IN:
+        return partial(_built_in, entry), False
+    found, samples = _load(entry) if isinstance(entry, str) else (entry, 0)
+    if "agents" in sys.modules and isinstance(found, sys.modules["agents"].Agent):
+        return partial(_agent, found, samples, options.get("inner_loop")), True
+    if isinstance(found, Policy):
+        return partial(play, dataclasses.replace(found, **{**options, **found.options()})), True
+    if is_model(found) or (callable(found) and _is_policy(found)):
+        return partial(play, Policy(found, **options)), True
+    if callable(found):
+        return partial(run_solver, found), False
+    raise InputError(f"{brief(found)} is not a solver's name, an agent, a model, a policy or a solver")
+
+
+def _built_in(name: str, instance: Instance, time_limit: float | None, seed: int, allocator: str | None) -> Result:
+    return baselines.solve(instance, name, time_limit, seed, allocator)
+
+
+def _agent(
+    agent: Any, samples: int, loop: Any, instance: Instance, time_limit: float | None, seed: int, allocator: str | None
+) -> Result:
+    result: Result = agent.solve(instance, samples, seed, allocator, time_limit, loop)
+    return result
 
 
 def _code_digest() -> str:
@@ -53,28 +114,20 @@ def _code_digest() -> str:
 CODE = _code_digest()
 
 
-def fingerprint(name: str) -> str:
-    """A digest of an agent's weights or a user's module, so that an earlier one's results are not taken for its own."""
-    if name in BUILT_IN:
+def fingerprint(entry: Any) -> str:
+    """A digest of a named agent's, model's or module's file, so that an earlier one's results are not taken for its.
+
+    An object has no file, and is known only by the costs that it gives.
+    """
+    source: str | Path | None = None
+    if not isinstance(entry, str) or entry in BUILT_IN:
         return ""
-    if agent := _agent_name(name):
+    if model := _MODEL.fullmatch(entry):
+        source = model[1]
+    elif agent := _agent_name(entry):
         from agents.agent import weights_path
 
-        source: str | Path | None = weights_path(agent[0])
+        source = weights_path(agent[0])
     else:
-        source = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
+        source = getattr(sys.modules[entry.partition(":")[0]], "__file__", None)
     return hashlib.sha256(Path(source).read_bytes()).hexdigest() if source else ""
-
-
-def _built_in(name: str, instance: Instance, time_limit: float | None, seed: int, allocator: str | None) -> Result:
-    return baselines.solve(instance, name, time_limit, seed, allocator)
-
-
-def _agent(source: str, samples: int) -> Solver:
-    import torch
-
-    import agents
-
-    torch.set_num_threads(1)
-    agent = agents.load(source)
-    return lambda instance, limit, seed, allocator: agent.solve(instance, samples, seed, allocator, limit)

@@ -14,13 +14,14 @@ from baselines.result import Answer, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, Solution
 from mec_env.errors import brief
+from mec_env.naming import resolve
 
 _OURS = ("mec_env", "baselines", "agents", "jcora")
 _imported: set[str] = set()  # modules that users' code has brought into this process
 
 
 @contextmanager
-def _running_users_code() -> Iterator[None]:
+def running_users_code() -> Iterator[None]:
     before = set(sys.modules)
     try:
         with redirect_stdout(sys.stderr):  # standard output is for results
@@ -46,18 +47,9 @@ def forget_modules(named: set[str]) -> None:
     importlib.invalidate_caches()
 
 
-def import_callable(name: str) -> Callable[..., Any]:
-    module, _, attribute = name.partition(":")
-    if "" not in sys.path:
-        sys.path.append("")  # the working folder, whichever that is at the time
-    try:
-        with _running_users_code():
-            function: Callable[..., Any] = getattr(importlib.import_module(module), attribute)
-    except Exception as error:
-        raise InputError(f"{name}: cannot load: {type(error).__name__}: {error}") from None
-    if not callable(function):
-        raise InputError(f"{name}: is not callable")
-    return function
+def import_callable(name: str) -> Any:
+    with running_users_code():
+        return resolve(name)
 
 
 def run_solver(
@@ -69,7 +61,7 @@ def run_solver(
     """
     offered, wanted = {"time_limit": time_limit, "seed": seed}, inspect.signature(function).parameters
     timer = Timer(time_limit)
-    with _running_users_code():
+    with running_users_code():
         returned = function(instance, **{name: value for name, value in offered.items() if name in wanted})
     solution = getattr(returned, "solution", returned)
     if not isinstance(solution, Solution):

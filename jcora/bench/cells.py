@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import lower_bound
-from jcora.entrants import CODE, Solver, find_solver, fingerprint
-from jcora.users_code import forget_modules
+from jcora.entrants import CODE, Options, Solver, find_solver, fingerprint
+from jcora.users_code import forget_modules, running_users_code
 from mec_env import InputError, Instance
 from mec_env.progress import heartbeat
 
@@ -62,34 +62,56 @@ class Case:
         return cls(name, digest(instance), seed, bound, instance)
 
 
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One row of the table: a label, what it stands for, and the benchmark's options if it plays an environment."""
+
+    label: str
+    given: Any
+    fingerprint: str = ""  # of the agent's weights or the user's module
+    options: Options = field(default_factory=dict)
+
+    @property
+    def portable(self) -> bool:
+        """Whether another process can make it from names."""
+        return all(isinstance(each, str) for each in (self.given, *self.options.values()))
+
+
 class Cell(NamedTuple):
     case: Case
-    solver: str
-    fingerprint: str  # of the agent's weights or the user's module
+    entry: Entry
     time_limit: float | None
     allocator: str | None
     sweep: str  # differs for each run of a benchmark
     code: str = CODE
+
+    @property
+    def solver(self) -> str:
+        return self.entry.label
 
     def row(self, **values: Any) -> Row:
         return {"instance": self.case.name, "solver": self.solver, **values}
 
 
 class _Loaded:
-    """This process's solvers with their fingerprints. Each sweep loads them anew, since a worker outlives edits."""
+    """This process's solvers. Each sweep loads them anew, since a worker outlives edits."""
 
     def __init__(self) -> None:
         self._lock, self._sweep = threading.Lock(), ""
-        self._solvers: dict[str, tuple[Solver, str]] = {}
+        self._entries: dict[str, tuple[Solver, Entry]] = {}
 
-    def get(self, name: str, sweep: str) -> tuple[Solver, str]:
+    def get(self, entry: Entry, sweep: str) -> tuple[Solver, Entry]:
+        """The solver, and the entry with the fingerprint that it has here and the options that bear on it."""
         with self._lock:
             if sweep != self._sweep:
-                forget_modules({each.partition(":")[0] for each in self._solvers})
-                self._sweep, self._solvers = sweep, {}
-            if name not in self._solvers:
-                self._solvers[name] = find_solver(name), fingerprint(name)
-            return self._solvers[name]
+                names = [each.given for _, each in self._entries.values() if isinstance(each.given, str)]
+                forget_modules({name.partition(":")[0] for name in names})
+                self._sweep, self._entries = sweep, {}
+            if entry.label not in self._entries:
+                solver, plays = find_solver(entry.given, entry.options)
+                found = Entry(entry.label, entry.given, fingerprint(entry.given), entry.options if plays else {})
+                self._entries[entry.label] = solver, found
+            return self._entries[entry.label]
 
 
 LOADED = _Loaded()
@@ -101,10 +123,11 @@ def _solve(cell: Cell) -> Row:
         raise InputError("the worker runs another version of JCORA; install the same one and restart it")
     if cell.solver == BOUND:
         return cell.row(lower_bound=lower_bound(instance))
-    solver, loaded_print = LOADED.get(cell.solver, cell.sweep)
-    if loaded_print != cell.fingerprint:
+    solver, loaded = LOADED.get(cell.entry, cell.sweep)
+    if loaded.fingerprint != cell.entry.fingerprint:
         raise InputError("the worker has another version of this solver's file")
-    result = solver(instance, cell.time_limit, cell.case.seed, cell.allocator)
+    with running_users_code():
+        result = solver(instance, cell.time_limit, cell.case.seed, cell.allocator)
     if not np.isfinite([getattr(result.report, name) for name in MEASURES]).all():
         raise InputError("the solution's cost overflows")
     return cell.row(
@@ -113,7 +136,7 @@ def _solve(cell: Cell) -> Row:
         seconds=result.seconds,
         lower_bound=result.lower_bound,
         warnings="; ".join(result.warnings),
-        **{name: getattr(result, name) for name in FLAGS},
+        **{name: getattr(result, name) for name in (*FLAGS, "replaced")},
     )
 
 

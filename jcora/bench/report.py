@@ -1,6 +1,8 @@
 """One self-contained HTML page of a benchmark's results."""
 
 import base64
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +46,7 @@ def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
     ax.set(xscale="log", xlabel="Gap to the bound (%): each instance, and the mean", ylim=(len(summary) - 0.4, -0.6))
 
 
-def plot_speed(summary: list[Row], rows: list[Row], ax: Axes) -> None:
+def plot_speed(summary: list[Row], ax: Axes) -> None:
     for k, solver in enumerate(summary):
         ax.scatter(
             solver["seconds"],
@@ -61,15 +63,29 @@ def plot_speed(summary: list[Row], rows: list[Row], ax: Axes) -> None:
     ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
+def plot_curves(curves: dict[str, list[Row]], ax: Axes) -> None:
+    for k, points in enumerate(curves.values()):
+        steps, gaps = np.array([(point["steps"], point["gap"]) for point in points], dtype=float).reshape(-1, 2).T
+        ax.plot(steps / 1e6, _percent(list(gaps)), color=COLOURS[k % len(COLOURS)], marker="os^Dv"[k % 5], label=" ")
+    for text, name in zip(ax.legend(frameon=False).get_texts(), curves, strict=True):
+        text.set(text=_label({"solver": name}), parse_math=False)
+    ax.set(yscale="log", xlabel="Millions of training steps", ylabel="Gap on validation instances (%)")
+    ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+
+
 def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
     summary = [row for row in results["summary"] if row["solver"] != BOUND and row["gap"] is not None]
+    plots: dict[str, Callable[[Axes], None]] = {}
+    if summary:
+        plots["Each solver's gap on each instance"] = partial(plot_gaps, summary, results["rows"])
+        plots["Mean gap against time"] = partial(plot_speed, summary)
+    if results["curves"]:
+        plots["Learning curves"] = partial(plot_curves, results["curves"])
     pictures = []
-    for plot, description in (
-        ((plot_gaps, "Each solver's gap on each instance"), (plot_speed, "Mean gap against time")) if summary else ()
-    ):
+    for description, plot in plots.items():
         figure = Figure(figsize=(6.2, max(3.4, 1.2 + 0.35 * len(summary))), dpi=150, layout="constrained")
         ax = figure.subplots()
-        plot(summary, results["rows"], ax)
+        plot(ax)
         ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
             if axis.get_scale() == "log" and high < _FEW_DECADES * low:

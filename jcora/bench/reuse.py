@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jcora.bench.cells import BOUND, Cell, Row
 from jcora.bench.store import Store, Stored
-from jcora.entrants import is_users_own
+from jcora.entrants import is_ours
 from mec_env import InputError
 from mec_env.errors import log
 
@@ -29,12 +29,12 @@ def _raced_the_clock(cell: Cell, row: Row) -> bool:
 
 
 def _to_check(stored: dict[Cell, Stored]) -> list[Cell]:
-    """Of one solver's rows: all that other JCORA code made, and one of the rest."""
-    foreign = [cell for cell, each in stored.items() if each.code != cell.code]
-    own = [cell for cell, each in stored.items() if each.code == cell.code]
+    """Of one solver's rows: all that no fingerprint vouches for, and one of the rest."""
+    foreign = [cell for cell, each in stored.items() if each.code != cell.code or not cell.entry.portable]
+    own = [cell for cell, each in stored.items() if each.code == cell.code and cell.entry.portable]
     steady = [cell for cell in own if not _raced_the_clock(cell, stored[cell].row)]
     # A race does not repeat, and the fingerprints cover all that our own solvers read.
-    return foreign + (steady or [cell for cell in own if is_users_own(cell.solver)])[:1]
+    return foreign + (steady or [cell for cell in own if not is_ours(cell.entry.given)])[:1]
 
 
 def _change(cell: Cell, before: Row, now: Row) -> str | None:

@@ -1,26 +1,31 @@
 """A whole benchmark: plan, sweep, summary and files."""
 
+import csv
+import math
 import secrets
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from baselines.gtda.slave_problem import check_allocator
 from baselines.solvers import check_solver
 from baselines.timer import Timer
-from jcora.bench.cells import BOUND, LOADED, Case, Cell, Row, run_cell
+from jcora.bench.cells import BOUND, LOADED, Case, Cell, Entry, Row, run_cell
 from jcora.bench.reuse import Reused, reuse
 from jcora.bench.store import Store
-from jcora.bench.summary import summarise, with_gaps
-from jcora.bench.table import notes
+from jcora.bench.summary import YARDSTICK, summarise, with_gaps
+from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.dask_workers import run_on_dask
-from jcora.entrants import BUILT_IN, CODE
+from jcora.entrants import BUILT_IN, CODE, Options, run_folder
 from jcora.spreadsheets import write_csv
 from jcora.workers import Lost, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario
+from mec_env.errors import log
 from mec_env.files.atomic import write_atomic, write_json
 from mec_env.files.folders import exclusive, versions
+from mec_env.naming import name_of
 from mec_env.progress import progress_bar
 
 FORMAT, VERSION = "jcora-results", 1
@@ -30,56 +35,90 @@ class Plan(NamedTuple):
     title: str
     scenario: Scenario | None
     cases: Sequence[Case]
-    solvers: Sequence[str]
+    entries: Mapping[str, Any]  # by label
+    options: Options
     time_limit: float | None
     allocator: str | None
+
+
+class Workers(NamedTuple):
+    jobs: int
+    scheduler: str | None
+    progress: bool
 
 
 def _cells(plan: Plan) -> list[Cell]:
     """Bad input is refused here, not recorded as a failure on every instance."""
     Timer(plan.time_limit)
     check_allocator(plan.allocator or "native")
-    if not plan.solvers or len({case.name for case in plan.cases}) != len(plan.cases):
+    if not plan.entries or len({case.name for case in plan.cases}) != len(plan.cases):
         raise InputError("a benchmark needs at least one solver, and each instance once")
     if len({case.instance.online for case in plan.cases}) > 1:
         raise InputError("a benchmark takes static instances or online ones, not both")
-    sweep, prints = secrets.token_hex(8), {}
-    for name in plan.solvers:
-        _, prints[name] = LOADED.get(name, sweep)
-        if name in BUILT_IN:
-            check_solver(name, plan.cases[0].instance.online)
-    limit, allocator = plan.time_limit, plan.allocator
-    cells = [Cell(case, name, prints[name], limit, allocator, sweep) for case in plan.cases for name in prints]
-    return cells + [Cell(case, BOUND, "", None, None, sweep) for case in plan.cases if case.bound is None]
+    sweep, entries = secrets.token_hex(8), []
+    for label, given in plan.entries.items():
+        if label == BOUND or (label == YARDSTICK and given != YARDSTICK):
+            raise InputError(f"{label!r} labels one of our own rows; choose another label")
+        entries.append(LOADED.get(Entry(label, given, options=plan.options), sweep)[1])
+        if isinstance(given, str) and given in BUILT_IN:
+            check_solver(given, plan.cases[0].instance.online)
+    if plan.options and not any(entry.options for entry in entries):
+        log.warning("%s: no effect, since no entry is a policy", ", ".join(plan.options))
+    cells = [Cell(case, entry, plan.time_limit, plan.allocator, sweep) for case in plan.cases for entry in entries]
+    bound = Entry(BOUND, BOUND)
+    return cells + [Cell(case, bound, None, None, sweep) for case in plan.cases if case.bound is None]
 
 
-def _run(cells: Sequence[Cell], title: str, jobs: int, scheduler: str | None) -> Iterator[tuple[Cell, Row]]:
+def _run(cells: Sequence[Cell], title: str, workers: Workers) -> Iterator[tuple[Cell, Row]]:
+    """Objects that only this process has run here, after the entries that workers can load by name."""
     if not cells:
         return
-    with progress_bar() as bar:
+    named, here = ([cell for cell in cells if cell.entry.portable == portable] for portable in (True, False))
+    scheduler = workers.scheduler
+    away = run_on_dask(run_cell, named, scheduler) if scheduler else run_tasks(run_cell, named, workers.jobs)
+    with progress_bar(workers.progress) as bar:
         task = bar.add_task(title, total=len(cells))
-        for cell, outcome in run_on_dask(run_cell, cells, scheduler) if scheduler else run_tasks(run_cell, cells, jobs):
+        for cell, outcome in chain(away, run_tasks(run_cell, here, 1)):
             yield cell, cell.row(error=outcome.cause) if isinstance(outcome, Lost) else outcome
             bar.advance(task)
 
 
-def _sweep(cells: list[Cell], store: Store | None, jobs: int, scheduler: str | None) -> Reused:
+def _curves(entries: Mapping[str, Any]) -> dict[str, list[dict[str, float | None]]]:
+    """The learning curve of each run folder, on its validation instances."""
+    curves = {}
+    for label, given in entries.items():
+        if (folder := run_folder(given)) and (folder / "curve.csv").is_file():
+            points = csv.DictReader((folder / "curve.csv").read_text().splitlines())
+            curves[label] = [
+                {name: _finite(point.get(name)) for name in ("steps", "seconds", "gap")} for point in points
+            ]
+    return curves
+
+
+def _finite(text: str | None) -> float | None:
+    with suppress(TypeError, ValueError):
+        return value if math.isfinite(value := float(str(text))) else None
+    return None
+
+
+def _sweep(cells: list[Cell], store: Store | None, workers: Workers) -> Reused:
     found = Reused({}, 0, 0)
     if store:
-        found = reuse(store, cells, lambda chosen: _run(chosen, "checking stored rows", jobs, scheduler))
+        found = reuse(store, cells, lambda chosen: _run(chosen, "checking stored rows", workers))
         store.mark(complete=False)
-    for cell, row in _run([cell for cell in cells if cell not in found.rows], "solving", jobs, scheduler):
+    for cell, row in _run([cell for cell in cells if cell not in found.rows], "solving", workers):
         found.rows[cell] = row
         if store:
             store.write(cell, row)
     return found
 
 
-def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, jobs: int, scheduler: str | None) -> dict[str, Any]:
+def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Workers) -> dict[str, Any]:
     cells, online = _cells(plan), plan.cases[0].instance.online
+    yardstick = next((label for label, given in plan.entries.items() if given == YARDSTICK), YARDSTICK)
     with exclusive(out) if out else nullcontext():
         store = Store(out, cells, overwrite) if out else None
-        found = _sweep(cells, store, jobs, scheduler)
+        found = _sweep(cells, store, workers)
         rows = with_gaps([found.rows[cell] for cell in cells], plan.cases)
         results = {
             "format": FORMAT,
@@ -91,10 +130,12 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, jobs: int, sche
             "test_seeds": plan.scenario is None or all(case.seed in TEST_SEEDS for case in plan.cases),
             "time_limit": plan.time_limit,
             "allocator": plan.allocator,
+            "options": {name: name_of(value) for name, value in plan.options.items()},
             "reused": found.kept,
             "rechecked": found.checked,
             "versions": {**versions(), "code": CODE},
-            "summary": summarise(rows, plan.solvers, online),
+            "summary": summarise(rows, list(plan.entries), online, yardstick),
+            "curves": _curves(plan.entries),
             "rows": rows,
         }
         results["notes"] = notes(results)
@@ -110,4 +151,6 @@ def _write(out: Path, results: dict[str, Any]) -> None:
     write_json(out / "results.json", results)
     write_csv(out / "results.csv", results["rows"])
     write_csv(out / "summary.csv", results["summary"])
+    write_atomic(out / "table.md", as_markdown(results))
+    write_atomic(out / "table.tex", as_latex(results))
     write_atomic(out / "report.html", render_report(results))

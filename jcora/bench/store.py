@@ -11,16 +11,18 @@ from mec_env import InputError
 from mec_env.errors import about
 from mec_env.files.folders import discard, is_empty, versions
 from mec_env.files.json_text import read_document, write_document
+from mec_env.naming import name_of
 
 PLAN, CELL, VERSION = "jcora-sweep", "jcora-cell", 1
-OUTPUTS = ("results.json", "results.csv", "summary.csv", "report.html")
+OUTPUTS = ("results.json", "results.csv", "summary.csv", "table.md", "table.tex", "report.html")
 _KEY_LENGTH = 20
 
 
 def _key(cell: Cell) -> str:
     """A digest of what a cell is asked to do."""
     limit = None if cell.time_limit is None else float(cell.time_limit)
-    text = json.dumps([cell.case.name, cell.case.digest, cell.case.seed, cell.solver, limit, cell.allocator])
+    options = sorted((name, name_of(value).partition(" <")[0]) for name, value in cell.entry.options.items())
+    text = json.dumps([cell.case.name, cell.case.digest, cell.case.seed, cell.solver, limit, cell.allocator, *options])
     return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH]
 
 
@@ -37,7 +39,7 @@ class Store:
 
     def __init__(self, folder: Path, cells: Sequence[Cell], overwrite: bool) -> None:
         self._folder, self._plan, self._versions = folder, folder / "sweep.json", versions()
-        self._cells = {_key(cell): cell.fingerprint for cell in cells}
+        self._cells = {_key(cell): cell.entry.fingerprint for cell in cells}
         self._finished = False
         if not self._plan.exists():
             if not is_empty(folder):
@@ -72,12 +74,12 @@ class Store:
         with about(self._path(cell)):
             stored = read_document(self._path(cell), CELL, VERSION)
         row = stored.get("row")
-        if isinstance(row, dict) and "error" not in row and stored.get("fingerprint") == cell.fingerprint:
+        if isinstance(row, dict) and "error" not in row and stored.get("fingerprint") == cell.entry.fingerprint:
             return Stored(row, stored.get("code"))
         return None
 
     def write(self, cell: Cell, row: Row) -> None:
-        content = {"fingerprint": cell.fingerprint, "code": cell.code, "row": row, "versions": self._versions}
+        content = {"fingerprint": cell.entry.fingerprint, "code": cell.code, "row": row, "versions": self._versions}
         write_document(self._path(cell), CELL, VERSION, content)
 
     def drop(self, cells: Sequence[Cell], change: str) -> None:

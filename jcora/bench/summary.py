@@ -28,7 +28,9 @@ def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
     return joined
 
 
-def summarise(rows: Sequence[Row], solvers: Sequence[str], online: bool = False) -> list[Row]:
+def summarise(
+    rows: Sequence[Row], solvers: Sequence[str], online: bool = False, yardstick: str = YARDSTICK
+) -> list[Row]:
     """A solver that failed on any instance gets no means: the hard instances would be missing from them."""
     done = {name: [row for row in rows if row["solver"] == name and "error" not in row] for name in solvers}
     total = len({row["instance"] for row in rows})
@@ -38,9 +40,9 @@ def summarise(rows: Sequence[Row], solvers: Sequence[str], online: bool = False)
     return [
         {"solver": name, "instances": len(done[name]), "failed": total - len(done[name])}
         | _flags(done[name])
-        | {"adapted": online and name == YARDSTICK}
+        | {"adapted": online and name == yardstick}
         | _means(whole[name])
-        | _paired(whole[name], whole.get(YARDSTICK, []) if name != YARDSTICK else [])
+        | _paired(whole[name], whole.get(yardstick, []) if name != yardstick else [])
         for name in solvers
     ] + [{"solver": BOUND, "hindsight": online, **bound}]
 
@@ -58,6 +60,7 @@ def _means(rows: list[Row]) -> Row:
     summary.update(worst_gap=worst.get("gap"), worst_instance=worst.get("instance"))
     for name in (*MEASURES[1:], "seconds"):
         summary[name] = float(np.mean([row[name] for row in rows])) if rows else None
+    summary["replaced"] = float(np.mean([row.get("replaced", 0) for row in rows])) if rows else None
     requests = sum(row["requests"] for row in rows)
     summary["decision_seconds"] = sum(row["seconds"] for row in rows) / requests if requests else None
     return summary

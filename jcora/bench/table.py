@@ -1,5 +1,6 @@
-"""The summary as a table of text."""
+"""The summary as a table: in plain text, Markdown or LaTeX."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -43,6 +44,7 @@ _NOTES = {
     "failed": "A solver that failed on any instance has no means, since they would leave out its hard cases.",
     "hindsight": "hindsight: it could use later arrivals, so it is no online policy and no fair rival of one.",
     "adapted": "adapted: the paper has no online algorithm, so this gtda is our adaptation, with a tuned threshold.",
+    "replaced": "replaced: masked actions in an episode, for which the inner loop chose instead of the policy.",
     "cut_short": "cut short: instances on which the time limit stopped the solver early, which can raise its cost.",
     "overran": "over time: instances on which the solver took clearly longer than the time limit.",
 }
@@ -57,6 +59,8 @@ def caption(results: dict[str, Any]) -> str:
 def notes(results: dict[str, Any]) -> list[str]:
     """What belongs under the table."""
     found = [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
+    failures = {row["solver"]: row for row in reversed(results["rows"]) if "error" in row}
+    found += [f"{name} first failed on {row['instance']}: {row['error']}" for name, row in failures.items()]
     if not results["test_seeds"]:
         found.append("These are not test seeds: an agent may have been trained or chosen on them.")
     if results["reused"]:
@@ -81,6 +85,7 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "money": _plain("money", ".3g"),
     "time s": _plain("seconds", ".3f"),
     "ms/request": _plain("decision_seconds", ".3f", 1e3),
+    "replaced": lambda row: f"{row['replaced']:.1f}" if row.get("replaced") else "",
     "cut short": _count("cut_short"),
     "over time": _count("overran"),
     "failed": _count("failed"),
@@ -93,9 +98,59 @@ def table(summary: Sequence[Row]) -> list[list[str]]:
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
 
 
-def as_text(summary: Sequence[Row]) -> str:
-    lines = table(summary)
+def _heading(results: dict[str, Any]) -> str:
+    return f"{results['title']}: {caption(results)}"
+
+
+def as_text(results: dict[str, Any]) -> str:
+    lines = table(results["summary"])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines
+    rows = ("  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines)
+    return "\n\n".join(filter(None, (_heading(results), "\n".join(rows), "\n".join(results["notes"]))))
+
+
+def _for_markdown(text: str) -> str:
+    return re.sub(r"[\\`*_|<>&!~$#]|\](?=[(\[])", r"\\\g<0>", " ".join(text.split()))
+
+
+def as_markdown(results: dict[str, Any]) -> str:
+    header, *lines = ([_for_markdown(cell) for cell in line] for line in table(results["summary"]))
+    rows = ["| " + " | ".join(line) + " |" for line in (header, ["---", *["---:"] * (len(header) - 1)], *lines)]
+    return (
+        "\n\n".join([_for_markdown(_heading(results)), "\n".join(rows), *map(_for_markdown, results["notes"])]) + "\n"
     )
+
+
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    **{mark: f"{{{mark}}}" for mark in "[]*"},  # which would be read as options of the line break before them
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def _for_latex(text: str) -> str:
+    return " ".join(text.split()).translate(str.maketrans(_LATEX))
+
+
+def as_latex(results: dict[str, Any]) -> str:
+    """A ``table`` that needs no package."""
+    cells = table(results["summary"])
+    header, *rows = (" & ".join(map(_for_latex, line)) + r" \\" for line in cells)
+    words = _for_latex(" ".join([f"{_heading(results)}.", *results["notes"]]))
+    opening = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{words}}}",
+        rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}",
+    ]
+    return (
+        "\n".join([*opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"]) + "\n"
+    )
+
+
+FORMS = {"text": as_text, "markdown": as_markdown, "latex": as_latex}

@@ -11,7 +11,10 @@ from jcora.cli.output import print_json
 @o.with_scenario_flags
 def bench(
     solvers: Annotated[
-        str, Option(metavar="A,B,...", help="Solvers, agents, AGENT@N or module:callable.")
+        str,
+        Option(
+            metavar="A,B,...", help="Solvers, agents, AGENT@N, module:callable, or sb3:MODEL.zip, which runs its code."
+        ),
     ] = "gtda,price,random",
     suite: Annotated[
         str | None, Option(metavar="NAME", help="A frozen suite: paper, libraries, overload or large.")
@@ -34,43 +37,50 @@ def bench(
     ] = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
+    form: Annotated[str, Option("--format", metavar="text|markdown|latex", help="How to print the table.")] = "text",
+    env: Annotated[str | None, Option(metavar="ID", help="The environment that policies and models play.")] = None,
+    observation: o.Observation = None,
+    reward: o.Reward = None,
+    inner_loop: o.InnerLoop = None,
     *,
     changes: o.Settings,
 ) -> None:
     """Compare solvers on the same instances. Exits with 1 if any solver failed."""
-    from jcora.bench.cells import Case
-    from jcora.bench.run import Plan, run_benchmark
-    from jcora.bench.suites import load_suite
-    from jcora.bench.table import as_text, caption
-    from mec_env import InputError, Scenario, generate, generate_online, load_instance
+    from jcora.bench.api import benchmark
+    from jcora.bench.table import FORMS
+    from mec_env import InputError, Scenario
+    from mec_env.errors import unknown
+    from mec_env.files.text import plain_key
 
-    if sum(map(bool, (suite, files, scenario or changes or online))) > 1:
-        raise InputError("give one of --suite, --file and a scenario")
-    if (suite and seed) or (files and instances):
-        raise InputError("a suite has its own seeds, and files their own number")
-    if suite:
-        chosen: Scenario | None
-        title, (chosen, cases) = f"suite {suite}", load_suite(suite, instances)
-    elif files:
-        title, chosen, cases = (
-            "instance files",
-            None,
-            [Case.of(str(path), load_instance(path), seed) for path in files],
-        )
-    else:
-        title = ", ".join([scenario or "paper", *["online"] * online, *(f"own {name}" for name in changes)])
-        chosen = o.scenario_from(scenario, changes)
-        draw = generate_online if online else generate
-        cases = [Case.of(f"seed {each}", draw(chosen, each), each) for each in range(seed, seed + (instances or 30))]
-    names = list(dict.fromkeys(name.strip() for name in solvers.split(",") if name.strip()))
-    results = run_benchmark(Plan(title, chosen, cases, names, time_limit, allocator), out, overwrite, jobs, scheduler)
+    if form not in FORMS:
+        raise unknown("format", form, FORMS)
+    if files and instances:
+        raise InputError("files have their own number, so --instances has no effect")
+    if strange := [name for name in changes if plain_key(name) not in Scenario.model_fields]:
+        raise unknown("setting", strange[0], Scenario.model_fields)  # so that none is taken for an argument
+    results = benchmark(
+        [name.strip() for name in solvers.split(",") if name.strip()],
+        suite,
+        scenario=scenario,
+        instances=files or instances,
+        seed=seed,
+        online=online,
+        env=env,
+        observation=observation,
+        inner_loop=inner_loop,
+        reward=reward,
+        time_limit=time_limit,
+        allocator=allocator,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+        overwrite=overwrite,
+        **changes,
+    ).results
     if as_json:
         print_json(results)
     else:
-        print(f"{title}: {caption(results)}\n")
-        print(as_text(results["summary"]))
-        if results["notes"]:
-            print("", *results["notes"], sep="\n")
+        print(FORMS[form](results).rstrip())
     for row in results["rows"]:
         if problem := row.get("error") or row.get("warnings"):
             print(

@@ -25,7 +25,7 @@ def solve(
     o.check_new(out, overwrite)
     with heartbeat(solver, show=True) as report:
         report("reading")
-        solve, loaded = find_solver(solver), mec_env.load_instance(instance)
+        (solve, _), loaded = find_solver(solver), mec_env.load_instance(instance)
         report("solving")
         result = solve(loaded, time_limit, seed, allocator)
     if out:

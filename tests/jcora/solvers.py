@@ -41,3 +41,11 @@ def gated(instance, seed):
 def dawdles(instance):
     time.sleep(0.05)
     return reject_all(instance)
+
+
+def first_open(observation, mask):
+    return mask.argmax()
+
+
+def last_server(observation, mask):
+    return len(mask) - 2

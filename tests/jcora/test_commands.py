@@ -37,7 +37,7 @@ def test_check_prints_the_cost_and_exits_with_1_when_infeasible(jcora):
         (["generate", "--out=."], "already exists"),
         (["bench", "--solvers=gtda,nonsense"], "unknown solver"),
         (["bench", "--time-limit=-1"], "time_limit"),
-        (["train", "--algo=sac", "--out=run"], "unknown algo 'sac'"),
+        (["train", "--algo=ddpg", "--out=run"], "unknown algo 'ddpg'"),
         (["train", "--resume", "--out=run"], "no run here"),
     ],
 )

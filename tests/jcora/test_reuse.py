@@ -1,13 +1,14 @@
 """A resumed sweep never passes off a stale row."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from jcora.bench import cells
-from jcora.bench.cells import Case, Cell, run_cell
-from jcora.solvers import fingerprint
+from jcora.bench.cells import Case, Cell, Entry, run_cell
+from jcora.entrants import fingerprint
 from tests.jcora.test_bench import SMALL, bench
 from tests.support import reference
 
@@ -84,20 +85,20 @@ def test_every_row_that_other_jcora_code_made_is_solved_again(jcora, factor):
         assert "price now gives" in jcora("bench", *SWEEP).err
 
 
-def cell(sweep, **changes):
-    cells.LOADED.get("stale:solve", "the client's")
-    made = Cell(Case.of("a", reference("tiny-0"), 0), "stale:solve", fingerprint("stale:solve"), None, None, sweep)
-    return made._replace(**changes)
+def cell(sweep):
+    _, entry = cells.LOADED.get(Entry("mine", "stale:solve"), "the client's")
+    return Cell(Case.of("a", reference("tiny-0"), 0), entry, None, None, sweep)
 
 
 def test_a_long_lived_worker_reads_an_edited_module_anew():
     first = cell("first")
     assert "cost" in run_cell(first)
     Path("stale.py").write_text(MINE.replace("return", "assert"))
-    edited = first._replace(sweep="second", fingerprint=fingerprint("stale:solve"))
+    edited = first._replace(sweep="second", entry=replace(first.entry, fingerprint=fingerprint("stale:solve")))
     assert "returned None" in run_cell(edited)["error"]
 
 
-@pytest.mark.parametrize("stale", ["code", "fingerprint"])
-def test_a_worker_with_other_files_refuses(stale):
-    assert "another version of" in run_cell(cell("first", **{stale: "other"}))["error"]
+def test_a_worker_with_other_files_refuses():
+    sent = cell("first")
+    assert "another version of JCORA" in run_cell(sent._replace(code="other"))["error"]
+    assert "of this solver's file" in run_cell(sent._replace(entry=replace(sent.entry, fingerprint="other")))["error"]

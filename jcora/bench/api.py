@@ -1,0 +1,117 @@
+"""``jcora bench`` for Python and notebooks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from jcora.bench.cases import choose_cases
+from jcora.bench.run import Plan, Workers, run_benchmark
+from jcora.bench.table import as_latex, as_markdown, as_text, caption, table
+from jcora.policies import Policy
+from mec_env import InputError, Instance, Scenario
+from mec_env.aliases import PathLike
+from mec_env.files.atomic import write_atomic
+from mec_env.observations.choice import find_observation
+
+
+@dataclass(frozen=True, repr=False)
+class Benchmark:
+    """What ``benchmark`` returns. It prints as the command's table.
+
+    Attributes:
+        results: what the command writes as ``results.json``.
+    """
+
+    results: dict[str, Any]
+
+    @property
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """Each entry's means, by its label, and those of the ``"bound"``."""
+        return {row["solver"]: row for row in self.results["summary"]}
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each entry on each instance, as ``pandas.DataFrame`` takes them."""
+        return list(self.results["rows"])
+
+    def to_markdown(self) -> str:
+        """The table, with its caption and notes."""
+        return as_markdown(self.results)
+
+    def to_latex(self) -> str:
+        """The same, as a ``table`` environment."""
+        return as_latex(self.results)
+
+    def save_report(self, path: PathLike) -> None:
+        """Write the self-contained HTML report."""
+        from jcora.bench.report import render_report  # Matplotlib is slow to import
+
+        write_atomic(path, render_report(self.results))
+
+    def __repr__(self) -> str:
+        return as_text(self.results)
+
+    def _repr_html_(self) -> str:
+        def line(cells: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        header, *lines = table(self.results["summary"])
+        title, rows = escape(f"{self.results['title']}: {caption(self.results)}"), (line(each, "td") for each in lines)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.results["notes"])
+        return f"<table><caption>{title}</caption>{line(header, 'th')}{''.join(rows)}</table>{notes}"
+
+
+def benchmark(
+    entries: Mapping[str, Any] | Sequence[str],
+    suite: str | None = None,
+    *,
+    scenario: PathLike | Scenario | None = None,
+    instances: int | Sequence[Instance | PathLike] | None = None,
+    seed: int = 0,
+    online: bool = False,
+    env: str | None = None,
+    observation: Any = None,
+    inner_loop: Any = None,
+    reward: Any = None,
+    time_limit: float | None = None,
+    allocator: str | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **settings: Any,
+) -> Benchmark:
+    """Run every entry on the same instances, and score them with the evaluator.
+
+    Args:
+        entries: by label, or a list of names. Each is a name as on the command line, an ``agents.Agent``, a
+            Stable-Baselines3 model, a policy ``(observation, mask) -> action``, a ``Policy``, or a solver
+            ``(instance) -> Solution``. Online, a solver is marked as having hindsight and a policy is not.
+        suite: a frozen suite. Or else ``scenario`` and ``settings``, with ``online`` for its online episodes.
+        instances: how many, from the first ``seed`` on; or a list of instances or their files.
+        env: the environment that policies and models play, with its ``observation``, ``inner_loop`` and
+            ``reward``. An agent keeps the environment and the observation that it was trained on.
+        time_limit: seconds for each solve.
+        allocator: for the slave problem; by default each solver's own.
+        jobs: processes for the entries given by name, or else a Dask ``scheduler``. Objects run in this process.
+        out: a folder for the results and the report. The same call resumes, unless told to ``overwrite``.
+        progress: show a progress bar on standard error.
+    """
+    if isinstance(entries, str) or not all(isinstance(label, str) for label in entries):
+        raise InputError("entries: expected a dictionary from labels to entries, or a list of names")
+    if jobs < 1:
+        raise InputError(f"jobs: {jobs} must be at least 1")
+    options = Policy(None, env, observation, inner_loop, reward).options()
+    if observation is not None:
+        find_observation(observation)
+    labelled = {
+        label: str(given) if isinstance(given, Path) else given
+        for label, given in (entries.items() if isinstance(entries, Mapping) else zip(entries, entries, strict=True))
+    }
+    plan = Plan(
+        *choose_cases(suite, scenario, settings, instances, seed, online), labelled, options, time_limit, allocator
+    )
+    return Benchmark(run_benchmark(plan, Path(out) if out else None, overwrite, Workers(jobs, scheduler, progress)))

@@ -1,0 +1,53 @@
+"""The instances of a benchmark: a suite, files or instances, or a scenario's seeds."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jcora.bench.cells import Case
+from jcora.bench.suites import load_suite
+from mec_env import InputError, Instance, Scenario, generate, generate_online, load_instance, load_scenario
+from mec_env.aliases import PathLike
+from mec_env.seeds import check_seed
+
+DEFAULT_COUNT = 30
+
+
+class Cases(NamedTuple):
+    title: str
+    scenario: Scenario | None
+    cases: Sequence[Case]
+
+
+def choose_cases(
+    suite: str | None,
+    scenario: PathLike | Scenario | None,
+    settings: dict[str, Any],
+    instances: int | Sequence[Instance | PathLike] | None,
+    seed: int,
+    online: bool,
+) -> Cases:
+    listed = None if instances is None or isinstance(instances, int) else instances
+    count = instances if isinstance(instances, int) else None
+    if sum(map(bool, (suite, listed is not None, scenario or settings or online))) > 1:
+        Scenario.parse(settings)  # a misspelt argument is the likelier mistake
+        raise InputError("give one of a suite, instance files and a scenario")
+    if suite and seed:
+        raise InputError("a suite has its own seeds")
+    if isinstance(listed, str | os.PathLike | Instance) or (count is not None and count < 1) or listed in ([], ()):
+        raise InputError("instances: expected a count of at least 1, or a list of instances or their files")
+    if suite:
+        return Cases(f"suite {suite}", *load_suite(suite, count))
+    if listed is not None:
+        cases = [
+            Case.of(f"instance {k}", each, seed)
+            if isinstance(each, Instance)
+            else Case.of(str(each), load_instance(each), seed)
+            for k, each in enumerate(listed)
+        ]
+        return Cases("instance files", None, cases)
+    name = "own scenario" if isinstance(scenario, Scenario) else str(scenario or "paper")
+    chosen, draw = load_scenario(scenario or "paper").replace(**settings), generate_online if online else generate
+    seeds = range(check_seed(seed), seed + (count or DEFAULT_COUNT))
+    title = ", ".join([name, *["online"] * online, *(f"own {setting}" for setting in settings)])
+    return Cases(title, chosen, [Case.of(f"seed {each}", draw(chosen, each), each) for each in seeds])

@@ -1,0 +1,114 @@
+"""Step-by-step policies as solvers. They see only the observation, so online they have no hindsight."""
+
+import dataclasses
+import inspect
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+
+from baselines import Result
+from baselines.result import Answer, scored
+from baselines.timer import Timer
+from mec_env import InputError, Instance
+from mec_env.aliases import Array
+from mec_env.envs.warm_up import warm_up_env
+from mec_env.errors import unknown
+from mec_env.observations.choice import NAMES, PRICED
+from mec_env.wrappers import ScoreActions
+
+STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"), "JCORA-Online-v0"
+Act = Callable[[Any, Array], Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Policy:
+    """A policy with the environment that it plays, for a benchmark whose entries differ in that.
+
+    Attributes:
+        policy: a Stable-Baselines3 model, or a function ``(observation, mask) -> action``.
+        env: the Gymnasium id. By default a function plays ``JCORA-v0``, or ``JCORA-Online-v0``.
+        observation, inner_loop, reward: as for the environment. For a model, an ``env`` and an ``observation``
+            that are left out are found from its spaces, if it was trained on one of ours.
+    """
+
+    policy: Any
+    env: str | None = None
+    observation: Any = None
+    inner_loop: Any = None
+    reward: Any = None
+
+    def __post_init__(self) -> None:
+        if self.env not in (None, *STATIC_IDS, ONLINE_ID):
+            raise unknown("env", self.env, (*STATIC_IDS, ONLINE_ID))
+
+    def options(self) -> dict[str, Any]:
+        """Those that are given."""
+        return {name: value for name, value in vars(self).items() if name != "policy" and value is not None}
+
+
+def is_model(value: object) -> bool:
+    return hasattr(value, "predict") and hasattr(value, "observation_space") and hasattr(value, "action_space")
+
+
+def _acting(model: Any) -> Act:
+    """Greedy play, with masks if the model takes them, and through its ``VecNormalize`` if it has one."""
+    masked = "action_masks" in inspect.signature(model.predict).parameters
+    normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+
+    def act(observation: Any, mask: Array) -> Any:
+        seen = normaliser.normalize_obs(observation) if normaliser else observation
+        return model.predict(seen, deterministic=True, **({"action_masks": mask} if masked else {}))[0]
+
+    return act
+
+
+def _shapes(space: gym.Space[Any]) -> Any:
+    return {key: _shapes(each) for key, each in space.items()} if isinstance(space, gym.spaces.Dict) else space.shape
+
+
+def _fits(model: Any, env: gym.Env[Any, Any]) -> bool:
+    continuous = isinstance(model.action_space, gym.spaces.Box)
+    actions = ScoreActions(env).action_space if continuous else env.action_space
+    same_actions = actions.shape == model.action_space.shape if continuous else actions == model.action_space
+    return bool(same_actions and _shapes(env.observation_space) == _shapes(model.observation_space))
+
+
+def _environment(entry: Policy, instance: Instance, allocator: str | None) -> tuple[str, dict[str, Any]]:
+    """The id and the arguments of the environment that a policy plays on this instance."""
+    arguments = {**entry.options(), "instance": instance, "allocator": allocator}
+    ids = [arguments.pop("env")] if entry.env else [ONLINE_ID] if instance.online else list(STATIC_IDS)
+    if not is_model(entry.policy):
+        return ids[0], {"observation": PRICED, **arguments}
+    choices = itertools.product(ids, NAMES if entry.observation is None else [entry.observation])
+    fitting = [
+        (env_id, observation)
+        for env_id, observation in choices
+        if _fits(entry.policy, gym.make(env_id, **{**arguments, "observation": observation}))
+    ]
+    if len(fitting) == 1:
+        return fitting[0][0], {**arguments, "observation": fitting[0][1]}
+    if fitting:  # a guess could score the model on inputs that it never saw
+        raise InputError(f"the model's spaces fit {' and '.join(env_id for env_id, _ in fitting)}; name its env")
+    raise InputError(
+        f"the model's observations of the shape {_shapes(entry.policy.observation_space)} and its actions, "
+        f"{entry.policy.action_space}, fit no environment on {instance!r}; name its observation, if it is your own"
+    )
+
+
+def play(entry: Policy, instance: Instance, time_limit: float | None, seed: int, allocator: str | None) -> Result:
+    """One episode. It is played to its end whatever the time limit, and flagged if it overruns."""
+    env_id, arguments = _environment(entry, instance, allocator)
+    warm_up_env(env_id, arguments)
+    timer, env = Timer(time_limit), gym.make(env_id, disable_env_checker=True, **arguments)
+    inner: Any = env.unwrapped
+    act = _acting(entry.policy) if is_model(entry.policy) else entry.policy
+    if isinstance(getattr(entry.policy, "action_space", None), gym.spaces.Box):
+        env = ScoreActions(env)
+    (observation, _), ended, replaced = env.reset(seed=seed), False, 0
+    while not ended:
+        action = act(observation, inner.action_masks())
+        observation, _, terminated, truncated, info = env.step(action)
+        ended, replaced = terminated or truncated, replaced + info["overridden"]
+    return scored(instance, Answer(inner.solution, replaced=replaced), timer)
