@@ -14,7 +14,7 @@ if __name__ == "__main__":
     presets, seeds = ("paper", "libraries", "overload"), mec_env.VALIDATION_SEEDS[:3]
     instances = [mec_env.generate(preset, seed) for preset in presets for seed in seeds]
     yardsticks = [baselines.solve(each, "descent").cost for each in instances]
-    for population, flips in itertools.product((20, 50), (1.0, 2.0, 4.0)):
+    for population, flips in (*itertools.product((20, 50), (1.0, 2.0, 4.0)), (50, 8.0), (50, 16.0)):
         breeding = Breeding(population=population, flips=flips)
         solutions = [genetic(Job(each, Timer(), 0, "native"), breeding).solution for each in instances]
         costs = [mec_env.evaluate(*pair).cost for pair in zip(instances, solutions, strict=True)]

@@ -17,9 +17,9 @@ from mec_env.aliases import Array
 class Breeding(NamedTuple):
     """The defaults were chosen on validation seeds, by ``benchmarks/tune_genetic.py``."""
 
-    population: int = 40
+    population: int = 50
     trials: int = 3000  # the x's scored in all
-    flips: float = 1.0  # in a child, on average
+    flips: float = 4.0  # in a child, on average
 
 
 def _first_population(space: SearchSpace, size: int) -> Array:
