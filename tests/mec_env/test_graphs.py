@@ -59,7 +59,8 @@ def test_topohub_by_name():
     import topohub
 
     instance = generate(topology="topohub:sndlib/polska")
-    edge = topohub.get("sndlib/polska")["edges"][0]
+    data = topohub.get("sndlib/polska")
+    edge = data.get("edges", data.get("links"))[0]
     delays = {(a, b): delay for a, b, delay in instance.links.tolist()}
     assert delays[edge["source"], edge["target"]] == pytest.approx(edge["dist"] * 1e3 / 2e8, rel=0.01)
     with pytest.raises(InputError, match="did you mean 'sndlib/polska'"):
