@@ -2,6 +2,7 @@
 
 import csv
 import io
+from contextlib import suppress
 from pathlib import Path
 
 from agents.agent import BEST
@@ -13,6 +14,7 @@ from mec_env.errors import about
 from mec_env.files.atomic import write_atomic
 from mec_env.files.folders import discard, is_empty, versions
 from mec_env.files.json_text import read_document, write_document
+from mec_env.scenario.settings import with_first_release_defaults
 
 FORMAT, VERSION = "jcora-run", 1
 
@@ -27,7 +29,10 @@ class RunFolder:
         if not self.manifest.exists():
             raise InputError(f"{self.path}: there is no run here to resume")
         with about(self.manifest):
-            return TrainSettings.parse(read_document(self.manifest, FORMAT, VERSION).get("settings"))
+            stored = read_document(self.manifest, FORMAT, VERSION).get("settings")
+            with suppress(AttributeError, KeyError, TypeError):  # the parser names what is wrong
+                stored["scenarios"] = list(map(with_first_release_defaults, stored["scenarios"]))  # type: ignore[index]
+            return TrainSettings.parse(stored)
 
     def check_inputs(self, settings: TrainSettings) -> None:
         """Refuse files that have changed since the run began. The first release stored no digests."""

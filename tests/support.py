@@ -147,3 +147,16 @@ def run_python(*arguments, **options):
     return subprocess.run(
         [sys.executable, *map(str, arguments)], capture_output=True, text=True, check=False, **options
     )
+
+
+def case(name, tmp_path=None, *changes):
+    """A file of ``tests/cases``, or a copy of it with each pair of ``changes`` replaced."""
+    path = ROOT / "tests" / "cases" / name
+    if not changes:
+        return path
+    text = path.read_text()
+    for old, new in zip(changes[::2], changes[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new)
+    (tmp_path / name).write_text(text, "utf-8")
+    return tmp_path / name

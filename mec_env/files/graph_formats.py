@@ -1,93 +1,100 @@
-"""GraphML, GML, node-link JSON and TopoHub, each read into a NetworkX multigraph."""
+"""A graph file of any kind that we read, or a TopoHub name, as a NetworkX multigraph."""
 
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 
 import networkx as nx
 
 from mec_env import limits
 from mec_env.errors import InputError, about, brief, unknown
+from mec_env.files import kinds, sndlib
+from mec_env.files.graphml import check_xml, parse_graphml
 from mec_env.files.json_text import check_nesting, parse_json
-from mec_env.files.text import plain_key, read_text
+from mec_env.files.meanings import option
+from mec_env.files.packing import is_workbook, read_bytes
+from mec_env.files.reading import Reading, listed
+from mec_env.files.sheets import workbook_as_csv
+from mec_env.files.table import parse_table
+from mec_env.files.text import as_text, plain_key
 
-SUFFIXES = (".graphml", ".gml", ".json", ".xml")
 TOPOHUB = "topohub:"
+ACCEPTED = "GraphML, GML, node-link JSON, SNDlib, or a table of edges with source and target"
 
 
-def read_graph(source: str) -> nx.MultiGraph:
-    with about(source):
-        if source.startswith(TOPOHUB):
-            return _node_link(_from_topohub(source.removeprefix(TOPOHUB)))
-        text = read_text(source, limits.GRAPH_BYTES).lstrip()
-        if text.startswith("{") or Path(source).suffix.lower() == ".json":
-            return _node_link(parse_json(text))
-        kind, parse = ("GraphML", _graphml) if text.startswith("<") else ("GML", _gml)
+def read_graph(reading: Reading) -> nx.MultiGraph:
+    with about(reading.source):
+        if reading.source.startswith(TOPOHUB):
+            return _node_link(_from_topohub(reading.source.removeprefix(TOPOHUB)))
+        raw = read_bytes(reading.source, limits.GRAPH_BYTES)
+        if is_workbook(raw):
+            return _edge_table(workbook_as_csv(raw, reading, limits.LINKS), reading)
+        text = as_text(raw, reading.notes.append, ACCEPTED)
+        kind = kinds.text_kind(text) or _kind_if_broken(text)
+        if kind is None:
+            return _edge_table(text, reading)
         try:
+            if kind == kinds.XML:
+                check_xml(text.lstrip())  # it may be GraphML that is broken at the start
+            if kind not in _PARSERS:
+                raise InputError(f"this is {kind}; expected {ACCEPTED}")
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return parse(text)
+                return _PARSERS[kind](text.lstrip(), reading)
         except InputError:
             raise
         except Exception as error:  # NetworkX's parsers raise many kinds on a broken file
             raise InputError(f"not valid {kind}: {str(error)[:200] or type(error).__name__}") from None
 
 
-def _gml(text: str) -> nx.MultiGraph:
+def _kind_if_broken(text: str) -> str | None:
+    by_start = {"<": kinds.XML, "{": kinds.NODE_LINK}.get(text.lstrip()[0])
+    return by_start or (kinds.GML if re.search(r"\b(graph|node)\s*\[", text) else None)
+
+
+def _edge_table(text: str, reading: Reading) -> nx.MultiGraph:
+    """Each row is a link both ways, unless every row has its reverse too."""
+
+    def header_of(cells: list[str], _: list[str]) -> list[str] | None:
+        return cells if reading.find("source", cells) and reading.find("target", cells) else None
+
+    wanted = f"source and target (name them as in {option('source')} {option('target')}), and it is no graph file"
+    table = parse_table(text, reading, wanted, header_of, limits.LINKS)
+    ends = [reading.use(column) for meaning in ("source", "target") if (column := reading.find(meaning, table.header))]
+    pairs = list(zip(*map(table.texts, ends), strict=True))
+    for line in (line for line, pair in zip(table.lines, pairs, strict=True) if not all(pair)):
+        raise InputError(f"row {line}: the edge lacks an end")
+    graph = nx.MultiDiGraph() if set(pairs) == {pair[::-1] for pair in pairs} else nx.MultiGraph()
+    for k, (pair, cells) in enumerate(zip(pairs, table.cells.tolist(), strict=True)):
+        texts = [re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in cells] if table.decimal_commas else cells
+        graph.add_edges_from([(*pair, k, dict(zip(table.header, texts, strict=True)))])
+    return graph
+
+
+def _gml(text: str, _: Reading) -> nx.MultiGraph:
     check_nesting(text)
     limits.check_count("servers", len(re.findall(r"\bnode\s*\[", text)), limits.SERVERS)
     limits.check_count("links", len(re.findall(r"\bedge\s*\[", text)), limits.LINKS)
     # Files with parallel edges seldom declare them, and NetworkX refuses those that do not.
     text = re.sub(r"(?m)^([ \t]*graph\s*\[)", r"\1 multigraph 1 ", re.sub(r"\bmultigraph\s+\d\b", "", text), count=1)
     text = re.sub(r"(?mi)^([ \t]*(?:latitude|longitude)[ \t]+-?\d+),(\d+)", r"\1.\2", text)
+    # NetworkX reads an exponent only after a decimal point, and takes 5e-05 for 5.
+    text = re.sub(r'"[^"]*"|(?<![\w.])(\d+)([eE][+-]?\d+)\b', lambda m: f"{m[1]}.0{m[2]}" if m[1] else m[0], text)
     return nx.parse_gml(text, label=None)
 
 
-def _graphml(text: str) -> nx.MultiGraph:
-    """A first, streaming pass applies the limits and finds what NetworkX would pass over in silence."""
-    parser, depth = expat.ParserCreate(), 0
-    nodes: set[str | None] = set()
-    ends: list[tuple[str | None, int]] = []
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        depth += 1
-        limits.check_count("levels of nesting", depth, limits.NESTING)
-        if tag == "node":
-            if attributes.get("id") in nodes:
-                raise InputError(
-                    f"line {parser.CurrentLineNumber}: the node id {brief(attributes.get('id'))} is given twice"
-                )
-            nodes.add(attributes.get("id"))
-            limits.check_count("servers", len(nodes), limits.SERVERS)
-        elif tag == "edge":
-            ends.extend((attributes.get(end), parser.CurrentLineNumber) for end in ("source", "target"))
-            limits.check_count("links", len(ends) // 2, limits.LINKS)
-
-    def end(_: str) -> None:
-        nonlocal depth
-        depth -= 1
-
-    def entity(*_: object) -> None:
-        raise InputError("XML entities are not allowed")
-
-    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, entity
-    parser.Parse(text, True)
-    for node, line in ends:
-        if node not in nodes:
-            raise InputError(f"line {line}: an edge names the unknown node {brief(node)}")
-    # As text, numbers go through our own parser, which knows decimal commas and names the node.
-    return nx.parse_graphml(re.sub(r"""attr\.type=["']\w+["']""", 'attr.type="string"', text), force_multigraph=True)
+def _structural(name: str) -> str:
+    return plain_key(name) if plain_key(name) in ("id", "source", "target") else name
 
 
 def _objects(data: dict[str, Any], key: str, limit: int) -> list[dict[str, Any]]:
     items = data.get(key)
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
-        raise InputError(f"{key}: expected a list of objects, as in node-link JSON")
+        raise InputError(f"{key}: expected a list of objects, as in node-link JSON; found {listed(data) or 'no keys'}")
     limits.check_count(key, len(items), limit)
-    return [{plain_key(name): value for name, value in item.items()} for item in items]
+    return [{_structural(name): value for name, value in item.items()} for item in items]
 
 
 def _node_link(data: Any) -> nx.MultiGraph:
@@ -116,8 +123,23 @@ def _from_topohub(name: str) -> Any:
     folder = Path(topohub.__file__).parent / "data"
     known = sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
     matches = [each for each in known if name.lower() in (each.lower(), each.lower().rpartition("/")[2])]
+    matches = [each for each in matches if each.endswith(name)] or matches
     if len(matches) > 1:
         raise InputError(f"the name is ambiguous; write one of {', '.join(matches[:5])}")
     if not matches:
         raise unknown("TopoHub topology", name, known)
     return topohub.get(matches[0])
+
+
+def _json(text: str, _: Reading) -> nx.MultiGraph:
+    return _node_link(parse_json(text))
+
+
+_PARSERS: dict[str, Callable[[str, Reading], nx.MultiGraph]] = {
+    kinds.GRAPHML: parse_graphml,
+    kinds.GML: _gml,
+    kinds.NODE_LINK: _json,
+    kinds.JSON: _json,
+    kinds.SNDLIB_TEXT: sndlib.parse_native,
+    kinds.SNDLIB_XML: sndlib.parse_xml,
+}

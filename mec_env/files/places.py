@@ -1,4 +1,4 @@
-"""Tables of sites or users: EUA, OpenCelliD, or any with latitude and longitude or x and y."""
+"""Tables of sites or users: EUA, OpenCelliD, or any with positions."""
 
 import math
 import re
@@ -6,20 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mec_env.aliases import Array, PathLike
-from mec_env.errors import InputError, about, brief, log
-from mec_env.files.quantities import check_clock, parse_quantity
-from mec_env.files.table import Column, Table, find_column, read_table
-from mec_env.files.text import plain_key
+from mec_env import limits
+from mec_env.aliases import Array
+from mec_env.errors import about
+from mec_env.files.coordinates import WANTED, check_metres, find_axes, read_positions
+from mec_env.files.quantities import check_clock
+from mec_env.files.reading import Reading
+from mec_env.files.table import Table, parse_table, table_text
 
-LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
-_X, _Y = ("x", "easting"), ("y", "northing")
-_NAMES = ("name", "label", "site", "site_id", "id", "cell")
-_DEGREES = ("", "deg", "degree", "degrees", "dd", "wgs")
-_METRES = {"": "m", "m": "m", "meters": "m", "metres": "m", "km": "km"}
-_HERTZ = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
 _RADIO = re.compile("gsm|umts|cdma|lte|nr", re.IGNORECASE)
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
+_LONGEST_NAME = 200
 
 
 class Places(NamedTuple):
@@ -34,89 +31,42 @@ class Places(NamedTuple):
         return Places(self.coordinates[indices], self.geographic, names, self.capacity_hz[indices], self.rows[indices])
 
 
-def parse_degrees(value: object, axis: str) -> float:
-    """Decimal degrees, with a point or a comma, and a sign or a hemisphere."""
-    signs = "NS" if axis == "latitude" else "EW"
-    sign = 1
-    if isinstance(value, str):
-        match = re.fullmatch(rf"([^°]*?) ?°? ?([{signs}]?)", value.strip().upper()[:100])
-        if not match or (match[2] and match[1].startswith(("-", "\u2212"))):
-            raise InputError(f"{brief(value)} is not a {axis} in decimal degrees")
-        sign, value = -1 if match[2] == signs[1] else 1, match[1].replace(",", ".")
-    degrees = sign * parse_quantity(value)
-    if abs(degrees) > (90 if axis == "latitude" else 180):
-        swapped = "; are latitude and longitude swapped?" if abs(degrees) <= 180 else ""
-        raise InputError(f"{axis} {degrees:g} is out of range{swapped}")
-    return degrees
+def bare_places(coordinates: Array, geographic: bool) -> Places:
+    return Places(coordinates, geographic, (), np.full(len(coordinates), math.nan), np.arange(len(coordinates)))
 
 
-def _axes(header: list[str]) -> tuple[Column, Column, bool] | None:
-    for first, second, geographic in ((LATITUDE, LONGITUDE, True), (_X, _Y, False)):
-        if (a := find_column(header, first)) and (b := find_column(header, second)):
-            return a, b, geographic
-    return None
+def tidy_name(name: object) -> str:
+    return " ".join(str(name).split())[:_LONGEST_NAME]
 
 
-def _header_of(cells: list[str]) -> list[str] | None:
-    if len(cells) >= 14 and not any(cells[14:]) and cells[1].partition(".")[0].isdecimal() and _RADIO.search(cells[0]):
-        return _OPENCELLID.split()
-    return cells if _axes(cells) else None
+def _is_opencellid(cells: list[str]) -> bool:
+    width = len(_OPENCELLID.split())
+    fits = len(cells) >= width and not any(cells[width:])
+    return fits and cells[1].partition(".")[0].isdecimal() and bool(_RADIO.search(cells[0]))
 
 
-def _degrees(table: Table, column: Column, axis: str) -> list[float]:
-    if column.unit not in _DEGREES:
-        raise InputError(f"column {column.title!r}: unknown unit {column.unit!r}; expected decimal degrees")
-    values = []
-    for line, cells in table.rows:
-        with about(f"row {line}, column {column.title!r}"):
-            values.append(parse_degrees(cells[column.position], axis))
-    return values
-
-
-def _capacities(table: Table) -> Array:
-    capacities = np.full(len(table.rows), math.nan)
-    column = table.column("capacity")
-    if column and column.unit in _HERTZ:
-        given = [k for k, (_, cells) in enumerate(table.rows) if cells[column.position]]
-        for k, value in zip(
-            given, table._replace(rows=[table.rows[k] for k in given]).numbers(column, "Hz", _HERTZ), strict=True
-        ):
-            with about(f"row {table.rows[k][0]}, column {column.title!r}"):
-                capacities[k] = check_clock(value)
-    elif column:
-        raise InputError(
-            f"column {column.title!r}: give its unit, as in 'capacity_ghz', or rename it if it is no clock"
-        )
+def _capacities(table: Table, reading: Reading) -> Array:
+    capacities = np.full(len(table.lines), math.nan)
+    if reading.file == "sites" and (column := reading.find("capacity", table.header)):
+        given = table.texts(column) != ""
+        capacities[given] = table.take(given).numbers(reading.use(column), "Hz")
+        for line, hertz in zip(table.lines[given], capacities[given], strict=True):
+            with about(f"row {line}, column {column.title!r}"):
+                check_clock(hertz)
     return capacities
 
 
-def read_places(path: PathLike) -> Places:
-    with about(path):
-        table = read_table(path, "latitude and longitude, or x and y", _header_of)
-        axes = _axes(table.header)
+def read_places(reading: Reading) -> Places:
+    def header_of(cells: list[str], below: list[str]) -> list[str] | None:
+        return _OPENCELLID.split() if _is_opencellid(cells) else cells if find_axes(reading, cells, below) else None
+
+    with about(reading.source):
+        table = parse_table(table_text(reading, limits.FILE_BYTES, limits.ROWS), reading, WANTED, header_of)
+        axes = find_axes(reading, table.header, list(table.cells[0]))
         assert axes
-        a, b, geographic = axes
-        placed = [(line, cells) for line, cells in table.rows if cells[a.position] or cells[b.position]]
-        if len(placed) < len(table.rows):
-            first = next(line for line, cells in table.rows if not (cells[a.position] or cells[b.position]))
-            log.warning(
-                "%s: left out %d rows with no coordinates, the first being row %d",
-                path,
-                len(table.rows) - len(placed),
-                first,
-            )
-        if not placed:
-            raise InputError("no row has coordinates")
-        table, rows = table._replace(rows=placed), np.array([line for line, _ in placed])
-        if geographic:
-            coordinates = np.column_stack((_degrees(table, a, "latitude"), _degrees(table, b, "longitude")))
-            odd, cause = (~coordinates.any(axis=1), "0, 0 is a placeholder, not a place; mend or remove the row")
-        else:
-            coordinates = np.column_stack([table.numbers(column, "m", _METRES) for column in (a, b)])
-            odd, cause = np.abs(coordinates).max(axis=1) > 1e8, "a coordinate is beyond 100,000 km"
-        if odd.any():
-            raise InputError(f"row {rows[odd.argmax()]}: {cause}")
-        keys = [plain_key(title) for title in table.header]
-        named = next((keys.index(name) for name in _NAMES if name in keys), None)
-        names = () if named is None else tuple(" ".join(cells[named].split())[:200] for _, cells in placed)
-        return Places(coordinates, geographic, names, _capacities(table), rows)
+        table, coordinates, geographic = read_positions(table, axes, reading)
+        if axes.guessed:
+            check_metres(coordinates, axes, stations=reading.file == "sites")
+        named = reading.find("name", table.header)
+        names = tuple(map(tidy_name, table.texts(reading.use(named)))) if named else ()
+        return Places(coordinates, geographic, names, _capacities(table, reading), table.lines)

@@ -17,8 +17,10 @@ UNITS: dict[str, dict[str, str]] = {
         "us": "1e-6",
         "\u00b5s": "1e-6",
         "\u03bcs": "1e-6",
+        "ns": "1e-9",
         "min": "60",
         "h": "3600",
+        "days": "86400",
     },
     "m": {"m": "1", "km": "1e3"},
     "m/s": {"m/s": "1", "km/h": str(1 / 3.6)},
@@ -63,6 +65,7 @@ def parse_quantity(value: object, dimension: str = "number", decimal: str | None
 
 def _parse_text(value: str, dimension: str, decimal: str | None) -> float:
     text = " ".join(value.replace("\u2212", "-").split())
+    text = re.sub(r"(?<=\d)_(?=\d)", "", text) if "_" in text else text
     match = _QUANTITY.fullmatch(text) if len(text) < 80 else None
     if not match:
         raise InputError(f"{brief(value)} is not a number")

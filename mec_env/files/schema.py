@@ -105,6 +105,11 @@ class Settings(Schema):
             raise InputError(f"expected settings as names and values, not {brief(data)}")
         return cls(**{str(key): value for key, value in data.items()})
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the settings that came later."""
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        super().__setstate__({**state, "__dict__": {**defaults, **state["__dict__"]}})
+
     def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some settings changed."""
         return self.parse({**dict(self), **{plain_key(key): value for key, value in changes.items()}})

@@ -39,4 +39,9 @@ def _plain(node: yaml.Node, depth: int, seen: list[int]) -> Any:
     if not all(isinstance(key, yaml.ScalarNode) for key, _ in node.value):
         raise InputError(f"line {node.start_mark.line + 1}: a key must be a name")
     mapping = unique_keys([(key.value, _plain(value, depth + 1, seen)) for key, value in node.value])
-    return {**mapping.pop("<<"), **mapping} if isinstance(mapping.get("<<"), dict) else mapping
+    merged = mapping.pop("<<", [])
+    for other in merged if isinstance(merged, list) else [merged]:  # the mapping's own keys win, then the earliest
+        if not isinstance(other, dict):
+            raise InputError(f"line {node.start_mark.line + 1}: << takes a mapping, or a list of them")
+        mapping = {**other, **mapping}
+    return mapping

@@ -8,7 +8,7 @@ import networkx as nx
 from mec_env.errors import InputError, brief
 from mec_env.files.instance_json import from_dict
 from mec_env.problem.instance import Instance
-from mec_env.scenario.backbone import backbone_of
+from mec_env.scenario.backbone import backbone_of_object
 from mec_env.scenario.settings import Scenario
 
 _PAPER = {name: field.default for name, field in Scenario.model_fields.items()}
@@ -38,7 +38,7 @@ def build_instance(
     """
     numbers: dict[Any, int] | None = None
     if isinstance(servers, nx.Graph):
-        numbers, backbone = {node: m for m, node in enumerate(servers)}, backbone_of(servers, "graph")
+        numbers, backbone = {node: m for m, node in enumerate(servers)}, backbone_of_object(servers, ("functions",))
         stated = [data.get("functions") for _, data in servers.nodes(data=True)]
         links = [
             *links,

@@ -15,6 +15,7 @@ from mec_env.scenario.radio import distance_squared, uplink_rate
 
 TRAFFIC = record(
     bursty=bool,
+    placed=bool,  # a trace says where each request comes from
     stations=int,  # the servers that are not clouds
     horizon=int,
     rate_hz=float,  # arrivals of one user
@@ -27,6 +28,15 @@ TRAFFIC = record(
     centre_x=float,  # of the circle that the hot spot follows
     centre_y=float,
     radius_m=float,
+)
+TRACED = record(
+    user=int,  # -1 if it is drawn
+    time_s=float,
+    hold_s=float,  # NaN if it is drawn, as is the next
+    data_bits=float,
+    home=int,  # these three count if the trace is placed
+    x_m=float,
+    y_m=float,
 )
 _WALKER = record(
     profile=int,
@@ -48,6 +58,7 @@ CALM_DAYS, BURST_DAYS = 0.15, 0.03
 FAR_FROM_SPOT, AT_SPOT = 0.7, 1.6
 _PEAK = (1 + DAY_SWING) * BURST * AT_SPOT
 _ARRIVAL_STREAM, _FIRST_WALKER_STREAM = -2, -3
+_NOWHERE_M = 1e15  # a traced device interferes with none until it first appears
 _MOST_CHANGES = 1000  # of direction or of burst between two arrivals; more would only be as random
 
 
@@ -119,7 +130,10 @@ def _start_walkers(ledger: Ledger, recipe: Recipe, traffic: Record, walkers: Arr
         walker.profile, walker.moved_at = draw_user(ledger, recipe, random, seed, index), 0.0
         start_stream(walker.random, seed, _FIRST_WALKER_STREAM - index)
         walker.speed = uniform(walker.random, traffic.speed_low, traffic.speed_high)
-        _next_waypoint(ledger.servers[: traffic.stations], recipe.rules[0], traffic, ledger.users[index], walker)
+        if traffic.placed:
+            walker.speed, ledger.users[index].x_m = 0.0, _NOWHERE_M
+        else:
+            _next_waypoint(ledger.servers[: traffic.stations], recipe.rules[0], traffic, ledger.users[index], walker)
 
 
 @kernel
@@ -136,6 +150,8 @@ def _draw_requests(ledger: Ledger, recipe: Recipe, load: Traffic, dice: Dice, wa
             now, data_bits = traced.time_s, traced.data_bits
             sender = traced.user if traced.user >= 0 else sender
             hold_s = hold_s if math.isnan(traced.hold_s) else traced.hold_s
+            if traffic.placed:
+                users[sender].server, users[sender].x_m, users[sender].y_m = traced.home, traced.x_m, traced.y_m
         else:
             now += _exponential(dice.random, mean_gap_s)
         user = users[sender]
@@ -173,6 +189,9 @@ def _draw_one(ledger: Ledger, recipe: Recipe, load: Traffic, seed: int) -> None:
 
 
 @kernel
-def draw_online(ledgers: Ledger, recipe: Recipe, load: Traffic, indices: Array, seeds: Array) -> None:
+def draw_online(
+    ledgers: Ledger, recipe: Recipe, rules: Array, traces: Array, indices: Array, seeds: Array, episodes: Array
+) -> None:
+    """Ledger ``indices[k]`` gets ``seeds[k]``, and the row ``episodes[k]`` of ``traces``."""
     for k in range(len(indices)):
-        _draw_one(row(ledgers, indices[k]), recipe, load, seeds[k])
+        _draw_one(row(ledgers, indices[k]), recipe, Traffic(rules, traces[episodes[k]]), seeds[k])

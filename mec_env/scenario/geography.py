@@ -21,9 +21,17 @@ def separation_m(a: Array, b: Array, geographic: bool) -> Array:
     return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chord / 2, 1)))
 
 
-def nearest(points: Array, stations: Array, geographic: bool) -> Array:
-    """The nearest station to each point; the first if several tie. Stations with no coordinates are passed over."""
+def nearest(points: Array, stations: Array, geographic: bool, by_tree: bool) -> Array:
+    """The nearest station to each point, among those with coordinates.
+
+    The first wins a tie, unless ``by_tree``, which is far faster for many points.
+    """
     points, stations = (on_sphere(each) if geographic else each for each in (points, stations))
+    if by_tree:
+        from scipy.spatial import KDTree
+
+        known = np.flatnonzero(~np.isnan(stations[:, 0]))
+        return np.asarray(known[KDTree(stations[known]).query(points)[1]])
     chunks = (points[first : first + _CHUNK, None] - stations for first in range(0, len(points), _CHUNK))
     return np.concatenate([np.nanargmin((chunk**2).sum(axis=2), axis=1) for chunk in chunks])
 

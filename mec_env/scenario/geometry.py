@@ -8,12 +8,14 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array
-from mec_env.errors import InputError, about, log, unknown
-from mec_env.files.graph_formats import SUFFIXES, TOPOHUB, read_graph
-from mec_env.files.places import Places, read_places
-from mec_env.scenario.backbone import Backbone, backbone_of
+from mec_env.errors import InputError, about
+from mec_env.files.coordinates import spacing
+from mec_env.files.meanings import NOT_THERE, option
+from mec_env.files.places import Places, bare_places
+from mec_env.scenario.backbone import Backbone
 from mec_env.scenario.draw import SEAT
 from mec_env.scenario.geography import nearest, project, separation_m
+from mec_env.scenario.given import Given
 from mec_env.scenario.settings import Scenario
 from mec_env.scenario.topologies import TOPOLOGIES, lattice
 
@@ -24,6 +26,8 @@ _BEYOND_RADIO_M = 100e3
 class Geometry(NamedTuple):
     positions: Array  # of the stations, in metres
     placed: bool  # whether those mean anything beyond the radio model
+    drawn_at: Array  # where pictures show them: the same, unless a file has a sketch
+    stations: Places  # as the files give them
     capacity_hz: Array
     names: tuple[str, ...]
     links: list[Link]
@@ -31,31 +35,25 @@ class Geometry(NamedTuple):
     user_names: tuple[str, ...]
 
 
+def in_region(places: Places, scenario: Scenario, what: str) -> Array:
+    """The indices inside it."""
+    if not scenario.region:
+        return np.arange(len(places.coordinates))
+    low, high = np.sort(np.reshape(scenario.region, (2, 2)), axis=0)
+    indices = np.flatnonzero(np.all((places.coordinates >= low) & (places.coordinates <= high), axis=1))
+    if not len(indices):
+        order = "latitude, longitude" if places.geographic else "x, y"
+        raise InputError(f"none of the {what} is inside the region, which is two corners as {order}")
+    return indices
+
+
 def _chosen(places: Places, scenario: Scenario, sample: int | None, what: str) -> Array:
     """The indices inside the region, and among those the sample."""
-    indices = np.arange(len(places.coordinates))
-    if scenario.region:
-        low, high = np.sort(np.reshape(scenario.region, (2, 2)), axis=0)
-        indices = np.flatnonzero(np.all((places.coordinates >= low) & (places.coordinates <= high), axis=1))
-        if not len(indices):
-            order = "latitude, longitude" if places.geographic else "x, y"
-            raise InputError(f"none of the {what} is inside the region, which is two corners as {order}")
+    indices = in_region(places, scenario, what)
     if sample and sample > len(indices):
         raise InputError(f"cannot sample {sample} of {len(indices)} {what}")
     draw = random.Random(scenario.sample_seed).random  # the one stream that Python promises to keep
     return np.sort(indices[np.argsort([draw() for _ in indices])[:sample]])
-
-
-def _backbone(topology: str | Backbone | None) -> Backbone | None:
-    if not isinstance(topology, str):
-        return topology
-    if topology in TOPOLOGIES:
-        return None
-    if topology.lower().endswith(SUFFIXES) or topology.startswith(TOPOHUB):
-        return backbone_of(read_graph(topology), topology)
-    if "/" in topology:
-        return backbone_of(read_graph(TOPOHUB + topology), topology)
-    raise InputError(f"{unknown('topology', topology, TOPOLOGIES)}, or a graph file, or {TOPOHUB}NAME")
 
 
 def _nodes_as_places(backbone: Backbone) -> Places:
@@ -70,7 +68,7 @@ def _nodes_as_places(backbone: Backbone) -> Places:
     )
 
 
-def _site_of_each_node(backbone: Backbone, sites: Places) -> list[int]:
+def _site_of_each_node(backbone: Backbone, sites: Places, notes: list[str]) -> list[int]:
     names = [node.name for node in backbone.nodes]
     if len(set(sites.names)) == len(sites.names) and set(names) <= set(sites.names):
         return [sites.names.index(name) for name in names]
@@ -78,25 +76,36 @@ def _site_of_each_node(backbone: Backbone, sites: Places) -> list[int]:
         raise InputError(
             f"topology: its {len(names)} nodes match the {len(sites.coordinates)} sites neither by name nor in number"
         )
-    log.warning("topology: its nodes are not named after the sites, so they are matched in order")
+    notes.append("the topology's nodes are not named after the sites, so they are matched in order")
     return list(range(len(names)))
 
 
-def _stations(scenario: Scenario, backbone: Backbone | None) -> tuple[Places, list[Link]]:
+def _all_stations(scenario: Scenario, given: Given) -> Places:
+    if given.sites:
+        return given.sites
+    if given.backbone:
+        return _nodes_as_places(given.backbone)
+    if trace := given.placed_trace:
+        given.readings["arrivals"].notes.append("with no sites file, its positions are the stations")
+        positions = trace.rows["position"]
+        _, first = np.unique(positions[:, 0] + 1j * positions[:, 1], return_index=True)
+        return bare_places(positions[np.sort(first)], trace.geographic)
+    return bare_places(lattice(scenario.cells, scenario.cell_spacing_m), geographic=False)
+
+
+def _stations(scenario: Scenario, given: Given) -> tuple[Places, list[Link]]:
     """The stations, and the backbone's links between them."""
-    if scenario.sites:
-        places = read_places(scenario.sites)
-    elif backbone:
-        places = _nodes_as_places(backbone)
-    else:
-        count = scenario.cells
-        places = Places(lattice(count, scenario.cell_spacing_m), False, (), np.full(count, np.nan), np.arange(count))
+    places, backbone = _all_stations(scenario, given), given.backbone
     with about(scenario.sites or "stations"):
         kept = _chosen(places, scenario, scenario.sample_sites, "sites")
         limits.check_count("servers (choose a region or a sample)", len(kept), limits.SERVERS)
     links = []
     if backbone:
-        place = _site_of_each_node(backbone, places) if scenario.sites else range(len(backbone.nodes))
+        place = (
+            _site_of_each_node(backbone, places, given.readings["sites"].notes)
+            if given.sites
+            else range(len(backbone.nodes))
+        )
         number = {index: m for m, index in enumerate(kept.tolist())}
         for a, b, delay in backbone.links:
             if max(a, b) >= len(place):
@@ -123,14 +132,24 @@ def _in_metres(stations: Places, links: list[Link], spacing_m: float) -> Array:
     return np.asarray(positions.round(2))
 
 
-def _homes(users: Places, stations: Places, source: str) -> tuple[Array, Array]:
+def _sketched(stations: Places, links: list[Link], spacing_m: float) -> Array:
+    """A sketch, scaled so that neighbours are as far apart as cells are."""
+    known = stations.coordinates[~np.isnan(stations.coordinates[:, 0])]
+    scale = spacing_m / spacing(known) if len(known) else 1.0
+    return _in_metres(stations._replace(coordinates=stations.coordinates * scale), links, spacing_m)
+
+
+def _homes(users: Places, stations: Places, notes: list[str], by_tree: bool) -> tuple[Array, Array]:
     """Each user's nearest station and the distance to it."""
     if users.geographic != stations.geographic or np.isnan(stations.coordinates).all():
         kind = "latitude and longitude" if users.geographic else "x and y"
-        raise InputError(f"these users have {kind}, so the stations need the same")
+        raise InputError(
+            f"these users have {kind}, so the stations need the same; say what a column means as in "
+            f"{option('longitude')}, or ignore a trace's as in {option('arrivals.latitude', NOT_THERE)}"
+        )
 
     def attach(points: Array) -> tuple[Array, Array]:
-        homes = nearest(points, stations.coordinates, users.geographic)
+        homes = nearest(points, stations.coordinates, users.geographic, by_tree)
         return homes, separation_m(points, stations.coordinates[homes], users.geographic)
 
     homes, metres = attach(users.coordinates)
@@ -139,47 +158,52 @@ def _homes(users: Places, stations: Places, source: str) -> tuple[Array, Array]:
         words = f"row {users.rows[far[0]]} is {metres[far[0]] / 1e3:,.0f} km from the nearest station"
         if attach(users.coordinates[far[:1], ::-1])[1][0] < min(_BEYOND_RADIO_M, metres[far[0]] / 10):
             raise InputError(f"{words}; are the coordinates swapped, here or in the sites?")
-        log.warning("%s: %s, and %d users in all are over 100 km", source, words, len(far))
+        notes.append(f"{words}, and {len(far)} places in all are over 100 km")
     return homes, metres
 
 
-def _seats(scenario: Scenario, stations: Places, positions: Array) -> tuple[Array, tuple[str, ...]]:
+def attach_users(
+    users: Places, stations: Places, positions: Array, notes: list[str], by_tree: bool = False
+) -> tuple[Array, Array]:
+    """Each one's home, and its position in metres."""
+    homes, metres = _homes(users, stations, notes, by_tree)
+    in_metres = project(users.coordinates, stations.coordinates) if users.geographic else users.coordinates
+    offsets = in_metres - positions[homes]
+    # Far from its middle the projection stretches, so the true distance to home is put back.
+    offsets *= (metres / np.maximum(np.hypot(*offsets.T), 1e-9))[:, None]
+    return homes, (positions[homes] + offsets).round(2)
+
+
+def _seats(scenario: Scenario, given: Given, stations: Places, positions: Array) -> tuple[Array, tuple[str, ...]]:
     """User ``k`` of each cell shares a pilot."""
-    if not scenario.users:
+    if not given.users:
         limits.check_count("users", len(positions) * scenario.users_per_cell, limits.USERS)
         seats = np.zeros(len(positions) * scenario.users_per_cell, SEAT)
         seats["server"], seats["pilot"] = np.divmod(np.arange(len(seats)), scenario.users_per_cell)
         seats["x_m"] = seats["y_m"] = np.nan
         return seats, ()
-    users = read_places(scenario.users)
     with about(scenario.users):
-        users = users.take(_chosen(users, scenario, scenario.sample_users, "users"))
+        users = given.users.take(_chosen(given.users, scenario, scenario.sample_users, "users"))
         limits.check_count("users (choose a region or a sample)", len(users.rows), limits.USERS)
-        homes, metres = _homes(users, stations, scenario.users)
-    offsets = (project(users.coordinates, stations.coordinates) if users.geographic else users.coordinates) - positions[
-        homes
-    ]
-    # Far from its middle the projection stretches, so the true distance to home is put back.
-    offsets *= (metres / np.maximum(np.hypot(*offsets.T), 1e-9))[:, None]
+        homes, places = attach_users(users, stations, positions, given.readings["users"].notes)
     seats, order = np.zeros(len(homes), SEAT), np.argsort(homes, kind="stable")
     seats["server"] = homes
     seats["pilot"][order] = np.arange(len(homes)) - np.searchsorted(homes[order], homes[order])
-    seats["x_m"], seats["y_m"] = (positions[homes] + offsets).round(2).T
+    seats["x_m"], seats["y_m"] = places.T
     return seats, users.names
 
 
-def build_geometry(scenario: Scenario) -> Geometry:
-    backbone = _backbone(scenario.topology)
-    stations, links = _stations(scenario, backbone)
-    positions = _in_metres(stations, links, scenario.cell_spacing_m)
-    given = stations.capacity_hz
-    capacities = np.where(np.isnan(given), np.resize(scenario.server_capacity_hz, len(given)), given)
-    if not backbone:
-        shape = str(scenario.topology or ("nearby" if scenario.sites else "full-mesh"))
-        links = [
-            (a, b, scenario.link_delay_s)
-            for a, b in TOPOLOGIES[shape](positions, capacities).to_directed().edges
-            if a != b
-        ]
-    placed = not np.isnan(stations.coordinates).all()
-    return Geometry(positions, placed, capacities, stations.names, links, *_seats(scenario, stations, positions))
+def build_geometry(scenario: Scenario, given: Given) -> Geometry:
+    (stations, links), spacing_m = _stations(scenario, given), scenario.cell_spacing_m
+    placed, sketch = not np.isnan(stations.coordinates).all(), None
+    if given.backbone and given.backbone.sketch and not given.sites:
+        sketch = _sketched(stations, links, spacing_m)
+        stations = stations._replace(coordinates=np.full_like(sketch, np.nan))
+    positions, stated = _in_metres(stations, links, spacing_m), stations.capacity_hz
+    capacities = np.where(np.isnan(stated), np.resize(scenario.server_capacity_hz, len(stated)), stated)
+    if not given.backbone:
+        shape = str(scenario.topology or ("nearby" if given.sites or given.placed_trace else "full-mesh"))
+        graph = TOPOLOGIES[shape](positions, capacities).to_directed()
+        links = [(a, b, scenario.link_delay_s) for a, b in graph.edges if a != b]
+    drawn_at, seats = positions if sketch is None else sketch, _seats(scenario, given, stations, positions)
+    return Geometry(positions, placed, drawn_at, stations, capacities, stations.names, links, *seats)

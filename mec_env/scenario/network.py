@@ -1,5 +1,7 @@
 """The part of a scenario that is the same for every seed: servers, links, and where users sit."""
 
+import hashlib
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,29 +13,43 @@ from mec_env.aliases import Array
 from mec_env.errors import InputError, about, unknown
 from mec_env.problem.columns import FUNCTION, LINK, REQUEST, SERVER, USER
 from mec_env.problem.instance import Instance
+from mec_env.scenario.episodes import DRAWN, Episodes, cut_episodes, seats_of
 from mec_env.scenario.geometry import Geometry, Link, build_geometry
-from mec_env.scenario.settings import Cloud, Scenario, ServerChange
+from mec_env.scenario.given import read_given, report
+from mec_env.scenario.settings import LOADS, Cloud, Scenario, ServerChange
 
 
 class Network(NamedTuple):
     instance: Instance  # with no users; the stations come first, then the clouds
     geometry: Geometry
     drawn_libraries: Array
+    episodes: Episodes
+    notes: tuple[str, ...]  # on its files
 
 
-def build_network(scenario: Scenario) -> Network:
+def build_network(scenario: Scenario, online: bool = False) -> Network:
     """Files are read, and their notes logged, once for as long as they do not change."""
-    stamps = []
-    for name in (scenario.sites, scenario.users, scenario.topology):
-        try:
-            stamps.append(hash(Path(name).read_bytes()) if isinstance(name, str) and _small_file(name) else None)
-        except (OSError, ValueError):
-            stamps.append(None)
-    return _build(scenario, tuple(stamps))
+    online = online and scenario.arrivals != LOADS[0]  # else it makes no difference
+    names = scenario.sites, scenario.users, scenario.topology, online and scenario.arrivals
+    return _build(scenario, online, tuple(map(_stamp, names)))
 
 
-def _small_file(name: str) -> bool:
-    return Path(name).is_file() and Path(name).stat().st_size <= limits.FILE_BYTES
+def _stamp(name: object) -> bytes | None:
+    with suppress(OSError, ValueError):
+        if isinstance(name, str) and Path(name).is_file() and Path(name).stat().st_size <= limits.TRACE_BYTES:
+            with Path(name).open("rb") as file:
+                return hashlib.file_digest(file, "sha1").digest()
+    return None
+
+
+def _from_files(scenario: Scenario, online: bool) -> tuple[Geometry, Episodes, tuple[str, ...]]:
+    given = read_given(scenario, online)
+    geometry, episodes = build_geometry(scenario, given), DRAWN
+    if given.trace:
+        episodes = cut_episodes(given.trace, given.readings["arrivals"], scenario, geometry)
+    if episodes.placed:
+        geometry = geometry._replace(seats=seats_of(episodes, len(geometry.positions)), user_names=())
+    return geometry, episodes, report(scenario, given, online)
 
 
 def _station(which: str, geometry: Geometry) -> int:
@@ -61,8 +77,8 @@ def _cloud_links(cloud: Cloud, m: int, geometry: Geometry) -> list[Link]:
 
 
 @lru_cache(maxsize=8)
-def _build(scenario: Scenario, _stamps: object) -> Network:
-    geometry, functions = build_geometry(scenario), scenario.function_names
+def _build(scenario: Scenario, online: bool, _stamps: object) -> Network:
+    (geometry, episodes, notes), functions = _from_files(scenario, online), scenario.function_names
     count, links = len(geometry.positions), list(geometry.links)
     limits.check_count("servers", count + len(scenario.clouds), limits.SERVERS)
     servers = np.zeros(count + len(scenario.clouds), SERVER)
@@ -98,4 +114,4 @@ def _build(scenario: Scenario, _stamps: object) -> Network:
     instance = Instance(
         servers, np.array(sorted(links), LINK), *nobody, library, functions, *objective, names if any(names) else ()
     )
-    return Network(instance, geometry, np.flatnonzero(drawn))
+    return Network(instance, geometry, np.flatnonzero(drawn), episodes, notes)

@@ -7,12 +7,11 @@ import numpy as np
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import used_rows
 from mec_env.core.tables import Ledger
-from mec_env.files.trace import TRACE, read_trace
 from mec_env.problem.columns import ARRIVAL
 from mec_env.problem.instance import Instance
-from mec_env.scenario.draw_arrivals import TRAFFIC, Traffic, draw_online
+from mec_env.scenario.draw_arrivals import TRAFFIC, draw_online
 from mec_env.scenario.presets import load_scenario
-from mec_env.scenario.settings import LOADS, Scenario
+from mec_env.scenario.settings import Scenario
 from mec_env.scenario.sources import Generator, draw_instance
 
 _ROAM_SPACINGS = 1.5  # takes in the diagonal neighbours on a lattice
@@ -21,26 +20,27 @@ _ROAM_SPACINGS = 1.5  # takes in the diagonal neighbours on a lattice
 class OnlineGenerator(Generator):
     """The tables hold one arrival beyond the horizon, for the observation that a truncated episode ends on."""
 
+    online = True
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         stations = self.network.geometry.positions
         centre = stations.mean(axis=0)
         radius = max(float(np.sqrt(((stations - centre) ** 2).sum(axis=1).mean())), scenario.user_distance_m[1])
         rules = (
-            *(scenario.arrivals == "bursty", len(stations), scenario.horizon),
+            *(scenario.arrivals == "bursty", self.network.episodes.placed, len(stations), scenario.horizon),
             *(scenario.arrival_rate_hz, *scenario.hold_s, *scenario.speed_m_per_s),
             *(_ROAM_SPACINGS * scenario.cell_spacing_m, scenario.day_s, *centre, radius),
         )
-        trace = (
-            np.zeros(0, TRACE) if scenario.arrivals in LOADS else read_trace(scenario.arrivals, len(self.recipe.seats))
-        )
-        self._traffic = Traffic(np.array([rules], TRAFFIC), trace[: scenario.horizon + 1].copy())
+        self._rules = np.array([rules], TRAFFIC)
 
     def most_requests(self) -> int:
-        return len(self._traffic.trace) or int(self._traffic.rules["horizon"][0]) + 1
+        return int(self.network.episodes.arrivals.shape[1] or self._rules["horizon"][0] + 1)
 
     def fill(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
-        draw_online(ledgers, self.recipe, self._traffic, indices, seeds)
+        episodes = self.network.episodes
+        chosen = np.array(list(map(episodes.of_seed, seeds.tolist())), np.int64)
+        draw_online(ledgers, self.recipe, self._rules, episodes.arrivals, indices, seeds, chosen)
 
     def instance(self, ledger: Ledger) -> Instance:
         requests, functions = used_rows(ledger)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,9 +12,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from mec_env import limits
 from mec_env.errors import InputError, brief, unknown
 from mec_env.files import schema as s
-from mec_env.files.graph_formats import SUFFIXES
+from mec_env.files.graph_formats import TOPOHUB
+from mec_env.files.meanings import Columns, parse_columns
 from mec_env.files.quantities import check_clock
-from mec_env.scenario.backbone import Backbone, backbone_of
+from mec_env.scenario.backbone import Backbone, backbone_of_object
 from mec_env.scenario.draw import DEVICE_CHOICES
 from mec_env.scenario.topologies import TOPOLOGIES
 
@@ -41,25 +43,37 @@ def _file(value: Any) -> Any:
     return str(Path(value).absolute()) if isinstance(value, str | os.PathLike) else value
 
 
+def _is_file(name: str) -> bool:
+    with suppress(OSError):
+        return Path(name).is_file()
+    return False
+
+
 def _topology(value: Any) -> Any:
     if isinstance(value, nx.Graph):
-        return backbone_of(value, "graph")
+        return backbone_of_object(value)
     if isinstance(value, dict):
         return Backbone.parse(value)
     if isinstance(value, str | os.PathLike):
         name = str(value).strip()
         shape = name.lower().replace("_", "-").replace(" ", "-")
-        return _file(name) if shape.endswith(SUFFIXES) else shape if shape in TOPOLOGIES else name
+        if shape in TOPOLOGIES:
+            return shape
+        return (
+            _file(name)
+            if not name.startswith(TOPOHUB) and (Path(name).suffix or Path(name).is_absolute() or _is_file(name))
+            else name
+        )
     if value is not None and not isinstance(value, Backbone):
         raise InputError(f"expected a name, a file or a NetworkX graph, not {brief(value)}")
     return value
 
 
 def _arrivals(value: Any) -> Any:
-    if isinstance(value, str | os.PathLike) and Path(value).suffix:
+    if isinstance(value, str | os.PathLike) and (Path(value).suffix or Path(value).is_absolute()):
         return _file(value)
     if str(value).strip().lower() not in LOADS:
-        raise InputError(f"{unknown('load', value, LOADS)}, or a CSV file")
+        raise InputError(f"{unknown('load', value, LOADS)}, or a trace file")
     return str(value).strip().lower()
 
 
@@ -68,6 +82,17 @@ def _region(value: Any) -> Any:
     if corners is not None and not (_is_list(corners) and len(corners) == 4):
         raise InputError(f"expected two corners as four numbers, not {brief(value)}")
     return corners
+
+
+def _three_shares(value: Any) -> Any:
+    if value is not None and not (_is_list(value) and len(value) == 3):
+        raise InputError(f"expected [training, validation, test] or null, not {brief(value)}")
+    return value
+
+
+def with_first_release_defaults(stored: dict[str, Any]) -> dict[str, Any]:
+    """Settings that were stored before there was a ``split`` replay their trace from its start."""
+    return {"split": None, **stored} if stored.get("arrivals", LOADS[0]) not in LOADS else stored
 
 
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
@@ -197,11 +222,23 @@ class Scenario(s.Settings):
     speed_m_per_s: Annotated[tuple[s.Speed, s.Speed], RANGE, ORDERED] = (1.0, 15.0)
     day_s: Time = 300.0
     horizon: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 1000
-    # A part of the files
+    split: Annotated[tuple[s.Positive, s.Positive, s.Positive] | None, BeforeValidator(_three_shares)] = (0.7, 0.1, 0.2)
+    # What the files' columns mean, and which part of them is used
+    columns: Annotated[Columns, BeforeValidator(parse_columns)] = ()
     region: Annotated[tuple[s.Coordinate, ...] | None, BeforeValidator(_region)] = None
     sample_sites: Annotated[s.Count, Field(ge=1)] | None = None
     sample_users: Annotated[s.Count, Field(ge=1)] | None = None
     sample_seed: s.Count = 0
+
+    def replace(self, /, **changes: Any) -> Self:
+        """A validated copy with some settings changed. New ``columns`` join those that it has; ``None`` clears them."""
+        changed = super().replace(**changes)
+        joined = parse_columns((*self.columns, *changed.columns)) if changed.columns else ()
+        return changed if joined == changed.columns else changed.model_copy(update={"columns": joined})
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        state["__dict__"] = with_first_release_defaults(state["__dict__"])
+        super().__setstate__(state)
 
     @property
     def function_names(self) -> tuple[str, ...]:

@@ -56,8 +56,10 @@ class Replay:
 class Generator:
     """A scenario's instance for each seed."""
 
+    online = False
+
     def __init__(self, scenario: Scenario) -> None:
-        self.network = build_network(scenario)
+        self.network = build_network(scenario, self.online)
         self.recipe = build_recipe(scenario, self.network)
         self.longest_chain = longest_chain(self.recipe)
 
@@ -90,9 +92,11 @@ class Generator:
         return users, requests
 
     def _assemble(self, ledger: Ledger, users: Array, requests: Array, functions: Array, **more: Any) -> Instance:
-        servers = self.network.instance.servers.copy()
-        for table in () if self.network.geometry.placed else (servers, users):
-            table["x_m"] = table["y_m"] = np.nan
+        servers, geometry = self.network.instance.servers.copy(), self.network.geometry
+        shifts = geometry.drawn_at - geometry.positions if geometry.placed else np.full_like(geometry.positions, np.nan)
+        for axis, shift in zip(("x_m", "y_m"), shifts.T, strict=True):
+            servers[axis][: len(shift)] += shift
+            users[axis] += shift[users["server"]]
         more.update(servers=servers, users=users, requests=requests, functions=functions, library=ledger.library)
         return dataclasses.replace(self.network.instance, **more)
 

@@ -168,7 +168,7 @@ def test_a_trace_is_replayed_and_ends_the_episode(tmp_path):
         ("time,hold\n1,-2\n", "row 2: hold_s -2 is out of range"),
         ("time,data\n1,2\n", "unknown unit"),
         ("when\n1\n", "no header"),
-        ("time\n10:00\n", "row 2: .* ISO 8601"),
+        ("time\n10:00\n", "row 2, .* ISO 8601"),
     ],
 )
 def test_bad_traces(text, words, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 import mec_env
 from mec_env import InputError
 from tests.mec_env import test_graphs, test_places, test_scenario_files
-from tests.support import REFERENCE, document, request, server, user
+from tests.support import REFERENCE, case, document, request, server, user
 
 
 def from_setting(name):
@@ -26,6 +26,15 @@ READERS = {
     "s.toml": (mec_env.generate, test_scenario_files.TOML),
     "s.yaml": (mec_env.generate, test_scenario_files.YAML),
     "trace.csv": (lambda path: mec_env.generate_online(arrivals=path), "time_s,user,hold_s\n0.5,é,20\n1.5,b,30\n"),
+    **{
+        name: (read, case(name).read_text())
+        for read, names in (
+            (from_setting("sites"), ("wkt.csv", "sites.geojson")),
+            (from_setting("topology"), ("edges.csv", "sndlib.txt", "nested.graphml")),
+            (lambda path: mec_env.generate_online(arrivals=path), ("shanghai.csv", "day-first.csv", "month-name.csv")),
+        )
+        for name in names
+    },
     "sites.csv": (from_setting("sites"), test_places.SITES),
     **{name: (from_setting("topology"), text.replace("Lost", "Löst")) for name, text in test_graphs.FILES.items()},
 }

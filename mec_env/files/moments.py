@@ -1,0 +1,137 @@
+"""A column of times: seconds in any unit, epoch counts, spreadsheet days, or dates as people write them."""
+
+import re
+from datetime import UTC, datetime
+from functools import cache, partial
+
+import numpy as np
+from dateutil import parser
+
+from mec_env.aliases import Array
+from mec_env.errors import InputError, brief
+from mec_env.files.meanings import DAY_FIRST, MONTH_FIRST, option
+from mec_env.files.reading import Column, Reading
+from mec_env.files.table import Table
+
+_EPOCH = datetime(1970, 1, 1)
+_DEFAULTS = datetime(2001, 1, 1), datetime(2002, 3, 2)
+_LONGEST_DATE = len("14. 03. 2024")
+_EPOCH_RANGE_S = 6.3e8, 4.1e9  # the years 1990 to 2100
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_SPREADSHEET_DAYS = 32_874, 73_051  # the same years
+_A_DATE = re.compile(r":|\d[./-] ?\d+[./-] ?\d|[^\W\d]{3}\W+\d|年|년|^(19|20)\d{12}$")
+_CLOCK = re.compile(
+    r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([AP])\.?M\.?)? ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?"
+)
+_CLOCK_START = re.compile(r"(?<!\d)\d{1,2}:\d\d")
+_YEAR_LAST = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d\d)\.?")
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[./年년-] ?(\d{1,2}) ?[./月월-] ?(\d{1,2}) ?[.日일]?")
+
+
+def _not_a_time(text: str) -> InputError:
+    return InputError(f"{brief(text)} is neither a number nor a whole date and time, such as ISO 8601's")
+
+
+def _in_words(text: str) -> float:
+    """With a month's name. Two different defaults show whether any part was missing."""
+    try:
+        moments = [parser.parse(text[:100], default=each, tzinfos=_zone) for each in _DEFAULTS]
+        if moments[0] == moments[1] and re.search(r"[A-Za-z]{3}", text) and not _YEAR_LAST.search(text):
+            return moments[0].replace(tzinfo=moments[0].tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError, ArithmeticError):
+        pass
+    raise _not_a_time(text)
+
+
+def _zone(name: str | None, offset: int | None) -> int | None:
+    """A zone's abbreviation can mean several offsets."""
+    if name and offset is None:
+        raise ValueError(name)
+    return offset
+
+
+def _midnight(text: str, order: str) -> float:
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = map(int, match.groups())
+    elif order and (match := _YEAR_LAST.fullmatch(text)):
+        first, second, year = map(int, match.groups())
+        day, month = (first, second) if order == DAY_FIRST else (second, first)
+        year += 2000 * (year < 100)
+    else:
+        return _in_words(text)
+    try:
+        return (datetime(year, month, day) - _EPOCH).total_seconds()
+    except ValueError:
+        raise InputError(f"{brief(text)} is no date" + f" if {order}" * (match.re is _YEAR_LAST)) from None
+
+
+def _since_midnight(text: str) -> float | None:
+    if not (match := _CLOCK.fullmatch(text.upper())):
+        return None
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups("0")
+    if int(hours) > (24 if half == "0" else 12) or int(minutes) >= 60:
+        return None
+    hour = int(hours) if half == "0" else int(hours) % 12 + 12 * (half == "P")
+    ahead = (-1 if sign == "-" else 1) * (60 * int(zone_hours) + int(zone_minutes))
+    return 60 * (60 * hour + int(minutes) - ahead) + float(seconds.replace(",", "."))
+
+
+def _dates(table: Table, column: Column, order: str) -> Array:
+    """Days and times of day repeat, so each is parsed once."""
+    midnight, since_midnight = cache(partial(_midnight, order=order)), cache(_since_midnight)
+
+    def parse(text: str) -> float:
+        if text[:4].isdecimal():
+            try:
+                moment = datetime.fromisoformat(f"{text[:8]}T{text[8:]}" if text.isdecimal() else text)
+                return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+            except ValueError:
+                pass
+        if not (clock := _CLOCK_START.search(text)):
+            return midnight(text)
+        day, seconds = text[: clock.start()].rstrip(" ,T_"), since_midnight(" ".join(text[clock.start() :].split()))
+        return midnight(day) + seconds if day and seconds is not None else _in_words(text)
+
+    return table.each(column, parse)
+
+
+def _dates_in_either_order(table: Table, column: Column) -> tuple[Array, str]:
+    if column.unit in (DAY_FIRST, MONTH_FIRST):
+        return _dates(table, column, column.unit), column.unit
+    if not _YEAR_LAST.match(table.texts(column)[0]):
+        return _dates(table, column, ""), ""
+    starts = {text[:_LONGEST_DATE] for text in table.texts(column).tolist()}
+    days = {match[0] for match in map(_YEAR_LAST.match, starts) if match}
+    fields = np.array([[int(part) for part in re.findall(r"\d+", day)[:2]] for day in days]).reshape(-1, 2)
+    if (fields <= 12).all() and (fields[:, 0] != fields[:, 1]).any():
+        raise InputError(
+            f"column {column.title!r}: its dates, such as {min(days)}, fit both orders; "
+            f"say {option(column.meaning, column.title, DAY_FIRST)} or {MONTH_FIRST}"
+        )
+    order = MONTH_FIRST if (fields[:, 1] > 12).sum() > (fields[:, 0] > 12).sum() else DAY_FIRST
+    return _dates(table, column, order), order
+
+
+def is_clock_alone(text: str) -> bool:
+    return _since_midnight(text) is not None
+
+
+def read_moments(table: Table, column: Column, reading: Reading) -> tuple[Array, str]:
+    """Seconds, and the unit or the order of dates that they were read in."""
+    if _A_DATE.search(table.texts(column)[0]):
+        seconds, order = _dates_in_either_order(table, column)
+        reading.use(column, order)
+        return seconds, order
+    seconds = table.numbers(column, "s")
+    if column.unit:
+        reading.use(column)
+        # Spreadsheets keep days to about a tenth of a millisecond.
+        return seconds.round(3) if column.unit == "days" else seconds, column.unit
+    for unit, per_second in _PER_SECOND.items():
+        if _EPOCH_RANGE_S[0] < np.median(seconds) / per_second < _EPOCH_RANGE_S[1]:
+            reading.use(column, f"{unit} since 1970")
+            return seconds / per_second, unit
+    if _SPREADSHEET_DAYS[0] < seconds.min() and seconds.max() < _SPREADSHEET_DAYS[1] and (seconds % 1).any():
+        reading.notes.append(f"if these are a spreadsheet's days, say {option(column.meaning, column.title, 'days')}")
+    reading.use(column)
+    return seconds, ""

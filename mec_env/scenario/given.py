@@ -1,0 +1,84 @@
+"""What a scenario's files give, each read once, and the notes on them."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from mec_env.errors import InputError, log, unknown
+from mec_env.files.graph_formats import TOPOHUB, read_graph
+from mec_env.files.places import Places, read_places
+from mec_env.files.reading import Reading, check_followed
+from mec_env.files.trace import Trace, read_trace
+from mec_env.scenario.backbone import Backbone, backbone_of
+from mec_env.scenario.settings import LOADS, Scenario
+from mec_env.scenario.topologies import TOPOLOGIES
+
+
+class Given(NamedTuple):
+    sites: Places | None
+    users: Places | None
+    backbone: Backbone | None
+    trace: Trace | None
+    readings: dict[str, Reading]  # by the setting that names each file
+
+    @property
+    def placed_trace(self) -> Trace | None:
+        return self.trace if self.trace and self.trace.placed else None
+
+
+def _graph_source(topology: str | Backbone | None) -> str | None:
+    if not isinstance(topology, str) or topology in TOPOLOGIES:
+        return None
+    if Path(topology).is_absolute() or topology.startswith(TOPOHUB):
+        return topology
+    if "/" in topology:
+        return TOPOHUB + topology
+    raise InputError(f"{unknown('topology', topology, TOPOLOGIES)}, or a graph file, or {TOPOHUB}NAME")
+
+
+def read_given(scenario: Scenario, online: bool) -> Given:
+    has_trace = scenario.arrivals not in LOADS
+    sources = {
+        "topology": _graph_source(scenario.topology),
+        "sites": scenario.sites,
+        "users": scenario.users,
+        "arrivals": scenario.arrivals if has_trace and online else None,
+    }
+    readings = {file: Reading(file, source, scenario.columns) for file, source in sources.items() if source}
+    backbone = scenario.topology if isinstance(scenario.topology, Backbone) else None
+    if graph_file := readings.get("topology"):
+        backbone = backbone_of(read_graph(graph_file), graph_file)
+    sites, users = (read_places(readings[file]) if file in readings else None for file in ("sites", "users"))
+    trace = read_trace(readings["arrivals"]) if "arrivals" in readings else None
+    check_followed(scenario.columns, list(readings.values()), unread=["arrivals"] * (has_trace and not online))
+    return Given(sites, users, backbone, trace, readings)
+
+
+def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
+    """Those that the user changed, but that a file overrules."""
+    backbone, trace, placed = given.backbone, given.trace, given.placed_trace
+    timed_links = backbone and backbone.links and all(delay is not None for *_, delay in backbone.links)
+    causes = {
+        "cells": (given.sites or backbone or placed, "a file gives the stations"),
+        "users_per_cell": (given.users or placed, "a file gives the users"),
+        "users": (placed, "the trace gives the users"),
+        "link_delay_s": (timed_links, "the topology gives every delay"),
+        "arrival_rate_hz": (trace, "the trace gives the times"),
+        "hold_s": (trace and (trace.rows["hold_s"] > 0).all(), "the trace gives every hold"),
+        "speed_m_per_s": (placed, "the trace gives the positions"),
+        "arrivals": (not online, "this instance is not online"),
+    }
+    changed = [name for name in causes if getattr(scenario, name) != Scenario.model_fields[name].default]
+    return [f"{name} has no effect, since {causes[name][1]}" for name in changed if causes[name][0]]
+
+
+def report(scenario: Scenario, given: Given, online: bool) -> tuple[str, ...]:
+    """Log a note for each file, and for each setting that has no effect."""
+    stations = given.readings.get("sites") or given.readings.get("topology")
+    if stations and not (given.users or given.placed_trace):
+        stations.drawn.append("the users around each station")
+    if "users" in given.readings:
+        given.readings["users"].drawn += ["devices", "requests"]
+    notes = (*(reading.note() for reading in given.readings.values()), *_idle_settings(scenario, given, online))
+    for note in notes:
+        log.warning("%s", note)
+    return notes
