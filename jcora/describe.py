@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_env import InputError, Instance
+from mec_env import Instance, Scenario
 from mec_env.aliases import Array, Record
 from mec_env.core.convert import ledger_of
 from mec_env.core.jit import allocating_kernel
@@ -13,7 +13,13 @@ from mec_env.core.tables import Ledger
 from mec_env.core.walks import step_count, step_delay, step_target
 from mec_env.observations.priced.bids import opening_bids
 from mec_env.problem.evaluator import TOLERANCE, request_name
+from mec_env.scenario.online import OnlineGenerator
+from mec_env.scenario.settings import LOADS
+from mec_env.scenario.sources import Generator, draw_instance
 
+_OVERLOADED = "overloaded: the devices leave more than the servers can hold, so expect rejections"
+_CONTESTED = "contested: the servers cannot hold all that would gain from them"
+_AMPLE = "ample: in total the servers can hold all that would gain from them"
 _STRANDED = "expect about {} rejections of requests that cannot leave devices with no room for them all"
 
 
@@ -61,27 +67,57 @@ def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str |
 def _verdict(ledger: Ledger, forced: Array, wanted: float) -> str:
     capacity, region = ledger.capacity, ledger.servers["region"]
     if forced.sum() > capacity.sum():
-        return "overloaded: the devices leave more than the servers can hold, so expect rejections"
+        return _OVERLOADED
     crowded = (np.bincount(region, forced) > np.bincount(region, capacity))[region] | (
         forced > (ledger.hops <= 1) @ capacity
     )
     if count := np.count_nonzero(crowded & (forced > capacity)):
         return f"overloaded in places: at {count} stations the devices leave more than the nearby servers can hold"
-    return (
-        "contested: the servers cannot hold all that would gain from them"
-        if wanted > capacity.sum()
-        else "ample: in total the servers can hold all that would gain from them"
+    return _CONTESTED if wanted > capacity.sum() else _AMPLE
+
+
+def _over_time(instance: Instance, ledger: Ledger, need: Array) -> dict[str, Any]:
+    """Loads are those that the arrivals would meet, if every request that gains from a server had one."""
+    requests, capacity = ledger.requests, float(ledger.capacity.sum())
+    starts, ends = requests["arrival_s"], requests["arrival_s"] + requests["hold_s"]
+    by_end, gone = np.argsort(ends), np.searchsorted(np.sort(ends), starts, side="right")
+
+    def held(amounts: Array) -> Array:
+        return np.asarray(np.cumsum(amounts) - np.concatenate(([0], np.cumsum(amounts[by_end])))[gone])
+
+    too_large = requests["local_least"] > ledger.users["capacity"][requests["user"]]
+    wanted, forced = (
+        held(need * (too_large | (requests["offload_cost"] < requests["local_cost"]))),
+        held(need * too_large),
     )
+    count = max(len(requests), 1)
+    return {
+        **{table: len(getattr(instance, table)) for table in ("servers", "links")},
+        "devices": len(np.unique(requests["device"])),
+        "requests": len(requests),
+        "duration_s": float(starts.max(initial=0)),
+        "mean_hold_s": float(requests["hold_s"].sum() / count),
+        "mean_present": float(held(np.ones(len(requests))).sum() / count),
+        "server_ghz": capacity,
+        "wanted_ghz": float(wanted.sum() / count),
+        "peak_wanted_ghz": float(wanted.max(initial=0)),
+        "peak_forced_ghz": float(forced.max(initial=0)),
+        "load": _OVERLOADED if (forced > capacity).any() else _CONTESTED if (wanted > capacity).any() else _AMPLE,
+    }
+
+
+def describe_scenario(scenario: Scenario, seed: int, online: bool) -> dict[str, Any]:
+    """Its instance for a seed, with the notes on its files. One that sets its ``arrivals`` is online."""
+    generator = (OnlineGenerator if online or scenario.arrivals != LOADS[0] else Generator)(scenario)
+    return {**describe(draw_instance(generator, seed)), "notes": list(generator.network.notes)}
 
 
 def describe(instance: Instance) -> dict[str, Any]:
-    if instance.online:
-        raise InputError("describe takes a static instance; an online one's demand varies over time")
     ledger = ledger_of(instance)
     requests, device = ledger.requests, ledger.users["capacity"][ledger.requests["user"]]
     need = np.where(requests["need"] < np.inf, requests["need"], 0)
     bids, never, stranded = opening_bids(ledger), [], 0
-    for index in np.flatnonzero(bids["forced"]).tolist():
+    for index in np.flatnonzero(requests["local_least"] > device if instance.online else bids["forced"]).tolist():
         if why := _why_no_server(instance, ledger, requests[index]):
             need[index] = 0
             if requests["local_least"][index] > device[index] * (1 + 2 * TOLERANCE):
@@ -89,6 +125,8 @@ def describe(instance: Instance) -> dict[str, Any]:
                 never.append(f"{request_name(instance, index)} {too_large}, and {why}")
             else:  # its device could hold it, but not beside the user's others
                 stranded += 1
+    if instance.online:
+        return {**_over_time(instance, ledger, need), "never_served": len(never), "reasons": never}
     forced = np.bincount(requests["home"], need * bids["forced"], len(ledger.servers))
     wanted = float(need[bids["price"] > 0].sum())
     return {

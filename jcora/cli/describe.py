@@ -14,19 +14,24 @@ def describe(
     instance: Annotated[Path | None, Argument(help="An instance file, in place of a scenario.", readable=False)] = None,
     scenario: o.ScenarioName = None,
     seed: o.Seed = 0,
+    online: o.Online = False,
     as_json: o.Json = False,
     *,
     changes: o.Settings,
 ) -> None:
-    """Show size, load, and what can never be served."""
+    """Show size, load, what was taken from each file, and what can never be served."""
     import mec_env
     from jcora.describe import describe as facts_of
+    from jcora.describe import describe_scenario
 
     if instance and (scenario or changes):
         raise mec_env.InputError("give an instance file or a scenario, not both")
-    facts = facts_of(
-        mec_env.load_instance(instance) if instance else mec_env.generate(o.scenario_from(scenario, changes), seed)
-    )
+    if instance:
+        facts = facts_of(mec_env.load_instance(instance))
+    else:
+        facts = describe_scenario(o.scenario_from(scenario, changes), seed, online)
     if not as_json and (hidden := len(facts["reasons"]) - _REASONS_SHOWN) > 0:
         facts["reasons"][_REASONS_SHOWN:] = [f"and {hidden} more; --json lists all"]
+    if not as_json:
+        facts["reasons"] = [*facts.pop("notes", ()), *facts["reasons"]]
     print_facts(facts, as_json, sentences="reasons")

@@ -54,9 +54,11 @@ def _flag(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
 
 
 _FLAGS = (
-    _flag("sites", str, "CSV", "Station positions."),
-    _flag("users", str, "CSV", "User positions."),
+    _flag("sites", str, "FILE", "Station positions: CSV, .xlsx or GeoJSON."),
+    _flag("users", str, "FILE", "User positions."),
+    _flag("arrivals", str, "NAME|FILE", "Online load: poisson, bursty or a trace."),
     _flag("topology", str, "NAME|FILE", "The backhaul: a shape, a graph file or topohub:NAME."),
+    _flag("column", list[str], "MEANING=TITLE[:UNIT]", "What a column or attribute of those files means. Repeatable."),
     _flag("region", str, "A,B,C,D", "Keep what lies between two corners: lat,lon,lat,lon or x,y,x,y."),
     _flag("sample_sites", int, "N", "Keep this many sites, at random."),
     _flag("sample_users", int, "N", "Keep this many users, at random."),
@@ -70,6 +72,8 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         given = {flag.name: value for flag in _FLAGS if (value := arguments.pop(flag.name)) is not None}
+        if columns := given.pop("column", None):
+            given["columns"] = pairs(columns)
         command(**arguments, changes={**pairs(given.pop("set", None)), **given})
 
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "changes"]
