@@ -96,6 +96,21 @@ def random_instance(seed, users=3, requests=2, servers=3, length=3):
     )
 
 
+def limited_instance(seed, **sizes):
+    """A ``random_instance`` in which most memories and links hold one or two functions."""
+    instance, rng = random_instance(seed, **sizes), np.random.default_rng(seed)
+
+    def some(count, low, high, otherwise):
+        return np.where(rng.random(count) < 0.85, rng.uniform(low, high, count), otherwise)
+
+    return dataclasses.replace(
+        instance,
+        link_bandwidth_bps=some(len(instance.links), 0.7e5, 2.5e5, np.inf),
+        server_memory_bytes=some(instance.num_servers, 1e8, 4e8, np.inf),
+        function_memory_bytes=some(len(instance.functions), 5e7, 2e8, 0),
+    )
+
+
 def arriving(instance, times, holds):
     """The online instance in which the requests of a static one arrive in order."""
     owners, requests = instance.requests["user"], instance.requests.copy()

@@ -30,6 +30,14 @@ def test_an_online_instance_and_its_solution():
     assert mec_env.evaluate(instance, mec_env.load_solution("online.solution.json")).feasible
 
 
+def test_an_instance_of_version_2():
+    instance = mec_env.load_instance(ROOT / "tests/stored/v2/instance.json")
+    stored = json.loads((ROOT / "tests/stored/v2/instance.json").read_text())
+    assert instance.link_bandwidth_bps.tolist() == [link["bandwidth_bps"] for link in stored["links"]]
+    assert instance.server_memory_bytes.tolist() == [server["memory_bytes"] for server in stored["servers"]]
+    assert instance.function_memory_bytes[0] == stored["users"][0]["requests"][0]["chain"][0]["memory_bytes"]
+
+
 def test_a_run_scores_as_it_did_and_resumes(jcora):
     (before,) = curve(Path("run"))
     costs = [

@@ -11,10 +11,11 @@ from mec_env.aliases import PathLike, Record
 from mec_env.errors import InputError, about
 from mec_env.files import schema as s
 from mec_env.files.json_text import read_document, write_document
-from mec_env.problem.columns import ARRIVAL, FUNCTION, LINK, REQUEST, SERVER, USER
+from mec_env.problem.columns import ARRIVAL, FUNCTION, LIMITS, LINK, REQUEST, SERVER, USER
 from mec_env.problem.instance import Instance, check_is_instance
 
-FORMAT, VERSION = "jcora-instance", 1
+FORMAT, VERSION = "jcora-instance", 2
+_WITHOUT_LIMITS = 1  # the version that such an instance is still written as
 _USER_KEYS = tuple(name for name in USER.names or () if name not in ("x_m", "y_m"))
 
 
@@ -28,18 +29,21 @@ class _Server(_Placed):
     eta: s.Eta
     price_per_cycle: s.NonNegative
     functions: list[s.Name] | None = None
+    memory_bytes: s.Memory | None = None
 
 
 class _Link(s.Schema):
     source: s.Count = Field(alias="from")
     target: s.Count = Field(alias="to")
     delay_s: s.Delay
+    bandwidth_bps: s.BitRate | None = None
 
 
 class _Function(s.Schema):
     function: s.Name
     cycles_per_bit: s.Positive
     data_ratio: s.Positive
+    memory_bytes: s.Bytes | None = None
 
 
 class _Request(s.Schema):
@@ -85,7 +89,7 @@ def save_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance file, atomically."""
     with about(path):
         _check_storable(check_is_instance(instance))
-    write_document(path, FORMAT, VERSION, to_dict(instance), indent=None)
+    write_document(path, FORMAT, VERSION if instance.limited else _WITHOUT_LIMITS, to_dict(instance), indent=None)
 
 
 def _check_storable(instance: Instance) -> None:
@@ -139,6 +143,9 @@ def from_dict(data: dict[str, Any]) -> Instance:
         server_names=tuple(v.name or "" for v in servers) if any(v.name for v in servers) else (),
         user_names=tuple(u.name or "" for u in users) if any(u.name for u in users) else (),
         arrivals=np.array(arrivals, ARRIVAL) if arrivals else None,
+        link_bandwidth_bps=np.array([link.bandwidth_bps or math.inf for link in document.links]),
+        server_memory_bytes=np.array([server.memory_bytes or math.inf for server in servers]),
+        function_memory_bytes=np.array([step.memory_bytes or 0.0 for step in steps]),
     )
 
 
@@ -149,29 +156,39 @@ def _optional_keys(row: Record, names: tuple[str, ...], index: int) -> dict[str,
     return keys
 
 
+def _with_limit(rows: list[dict[str, Any]], instance: Instance, name: str) -> list[dict[str, Any]]:
+    values = instance.limit(name)
+    for row in np.flatnonzero(values != LIMITS[name][1]):
+        rows[row][name.partition("_")[2]] = float(values[row])
+    return rows
+
+
 def to_dict(instance: Instance) -> dict[str, Any]:
     names = instance.function_names
     steps = [
         {"function": names[kind], "cycles_per_bit": cycles, "data_ratio": ratio}
         for kind, cycles, ratio in instance.functions.tolist()
     ]
+    steps = _with_limit(steps, instance, "function_memory_bytes")
     requests = [
         {"data_bits": bits, "chain": steps[first : first + length]}
         for (_, length, bits), first in zip(instance.requests.tolist(), instance.chain_start, strict=False)
     ]
     start, arrivals = instance.request_start, [] if instance.arrivals is None else instance.arrivals.tolist()
+    servers = [
+        {
+            **{key: row[key].item() for key in ("capacity_hz", "eta", "price_per_cycle")},
+            "functions": None if row["has_all"] else [names[k] for k in np.flatnonzero(instance.library[m])],
+            **_optional_keys(row, instance.server_names, m),
+        }
+        for m, row in enumerate(instance.servers)
+    ]
+    links = [{"from": a, "to": b, "delay_s": delay} for a, b, delay in instance.links.tolist()]
     return {
         "theta_tx": instance.theta_tx,
         "reject_penalty": instance.reject_penalty,
-        "servers": [
-            {
-                **{key: row[key].item() for key in ("capacity_hz", "eta", "price_per_cycle")},
-                "functions": None if row["has_all"] else [names[k] for k in np.flatnonzero(instance.library[m])],
-                **_optional_keys(row, instance.server_names, m),
-            }
-            for m, row in enumerate(instance.servers)
-        ],
-        "links": [{"from": a, "to": b, "delay_s": delay} for a, b, delay in instance.links.tolist()],
+        "servers": _with_limit(servers, instance, "server_memory_bytes"),
+        "links": _with_limit(links, instance, "link_bandwidth_bps"),
         "users": [
             {
                 **{key: row[key].item() for key in _USER_KEYS},

@@ -70,5 +70,7 @@ def write_document(path: PathLike, kind: str, version: int, content: dict[str, A
 
 
 def check_version(found: object, version: int) -> None:
-    if isinstance(found, bool) or found not in (version, str(version)):
-        raise InputError(f"version: this release reads version {version}, not {brief(found)}")
+    """Any version up to this one is read."""
+    known = range(1, version + 1)
+    if isinstance(found, bool) or found not in (*known, *map(str, known)):
+        raise InputError(f"version: this release reads version {' or '.join(map(str, known))}, not {brief(found)}")

@@ -25,6 +25,8 @@ _SPANS = {
 _SECONDS = {"": "s", **_SPANS}
 _MOMENTS = {**_SECONDS, DAY_FIRST: "s", MONTH_FIRST: "s"}
 _BITS = {"bits": "bit", "bit": "bit", "kbit": "kbit", "mbit": "Mbit", "bytes": "B", "kbytes": "kB", "mbytes": "MB"}
+_BYTES = {"bytes": "B", **{unit.lower(): unit for unit in ("kB", "MB", "GB", "TB", "KiB", "MiB", "GiB", "TiB")}}
+_BIT_RATES = {unit.lower(): unit for unit in ("bps", "kbps", "Mbps", "Gbps")}
 
 
 class Meaning(NamedTuple):
@@ -58,6 +60,8 @@ MEANINGS = {
     ),
     "name": Meaning(_NAMED, _NO_UNIT, "", "name label site site_id id cell", ""),
     "capacity": Meaning(("sites", "topology"), _HERTZ, "capacity", "", "capacity|cpu|clock"),
+    "memory": Meaning(("sites", "topology"), _BYTES, "", "memory ram", "memory|(^|_)(ram|mem)($|_)"),
+    "bandwidth": Meaning(_GRAPH, _BIT_RATES, "", "bandwidth bw", "bandwidth|(^|_)bw($|_)|speed_raw"),
     "source": Meaning(_GRAPH, _NO_UNIT, "", "source from src from_node node_a node1 u", ""),
     "target": Meaning(_GRAPH, _NO_UNIT, "", "target to dst dest destination to_node node_b node2 v", ""),
     "delay": Meaning(

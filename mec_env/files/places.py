@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from mec_env.errors import about
 from mec_env.files.coordinates import WANTED, check_metres, find_axes, read_positions
 from mec_env.files.quantities import check_clock
 from mec_env.files.reading import Reading
+from mec_env.files.schema import check_positive
 from mec_env.files.table import Table, parse_table, table_text
 
 _RADIO = re.compile("gsm|umts|cdma|lte|nr", re.IGNORECASE)
@@ -24,15 +26,18 @@ class Places(NamedTuple):
     geographic: bool
     names: tuple[str, ...]  # empty if there are none
     capacity_hz: Array  # NaN where not given
+    memory_bytes: Array  # likewise
     rows: Array  # in the file
 
     def take(self, indices: Array) -> "Places":
         names = tuple(self.names[k] for k in indices) if self.names else ()
-        return Places(self.coordinates[indices], self.geographic, names, self.capacity_hz[indices], self.rows[indices])
+        columns = self.capacity_hz[indices], self.memory_bytes[indices], self.rows[indices]
+        return Places(self.coordinates[indices], self.geographic, names, *columns)
 
 
 def bare_places(coordinates: Array, geographic: bool) -> Places:
-    return Places(coordinates, geographic, (), np.full(len(coordinates), math.nan), np.arange(len(coordinates)))
+    unknown = np.full(len(coordinates), math.nan)
+    return Places(coordinates, geographic, (), unknown, unknown, np.arange(len(coordinates)))
 
 
 def tidy_name(name: object) -> str:
@@ -45,15 +50,17 @@ def _is_opencellid(cells: list[str]) -> bool:
     return fits and cells[1].partition(".")[0].isdecimal() and bool(_RADIO.search(cells[0]))
 
 
-def _capacities(table: Table, reading: Reading) -> Array:
-    capacities = np.full(len(table.lines), math.nan)
-    if reading.file == "sites" and (column := reading.find("capacity", table.header)):
+def _of_each_site(
+    table: Table, reading: Reading, meaning: str, dimension: str, check: Callable[[float], float]
+) -> Array:
+    values = np.full(len(table.lines), math.nan)
+    if reading.file == "sites" and (column := reading.find(meaning, table.header)):
         given = table.texts(column) != ""
-        capacities[given] = table.take(given).numbers(reading.use(column), "Hz")
-        for line, hertz in zip(table.lines[given], capacities[given], strict=True):
+        values[given] = table.take(given).numbers(reading.use(column), dimension)
+        for line, value in zip(table.lines[given], values[given], strict=True):
             with about(f"row {line}, column {column.title!r}"):
-                check_clock(hertz)
-    return capacities
+                check(value)
+    return values
 
 
 def read_places(reading: Reading) -> Places:
@@ -69,4 +76,6 @@ def read_places(reading: Reading) -> Places:
             check_metres(coordinates, axes, stations=reading.file == "sites")
         named = reading.find("name", table.header)
         names = tuple(map(tidy_name, table.texts(reading.use(named)))) if named else ()
-        return Places(coordinates, geographic, names, _capacities(table, reading), table.lines)
+        capacities = _of_each_site(table, reading, "capacity", "Hz", check_clock)
+        memories = _of_each_site(table, reading, "memory", "B", check_positive)
+        return Places(coordinates, geographic, names, capacities, memories, table.lines)

@@ -35,6 +35,10 @@ UNITS: dict[str, dict[str, str]] = {
         },
         **{f"{prefix}B": f"8e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G"))},
     },
+    "B": {
+        **{f"{prefix}B": f"1e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G", "T"))},
+        **{f"{prefix}iB": str(1024**i) for i, prefix in enumerate("KMGT", 1)},
+    },
     "bit/s": {
         f"{prefix}{name}": f"1e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G")) for name in ("bit/s", "bps")
     },

@@ -33,7 +33,9 @@ class Column(NamedTuple):
 
 def _key(title: str) -> str:
     """``plain_key``, but with a unit such as ``kHz`` left whole."""
-    return plain_key(re.sub(r"(?i)\b[kmg]?hz\b|(?<=_)[kmg]?hz", lambda unit: unit[0].lower(), title[:_LONGEST_TITLE]))
+    return plain_key(
+        re.sub(r"(?i)(\b|(?<=_))([kmg]?hz|[kmgt]i?b\b)", lambda unit: unit[0].lower(), title[:_LONGEST_TITLE])
+    )
 
 
 def listed(titles: Iterable[str]) -> str:

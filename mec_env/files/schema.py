@@ -21,7 +21,7 @@ def _quantity(dimension: str, value: object) -> float:
     return parse_quantity(value, dimension)
 
 
-def _positive(value: float) -> float:
+def check_positive(value: float) -> float:
     if not limits.SMALLEST <= value <= limits.LARGEST:
         raise InputError(f"{value:g} must be positive and at most {limits.LARGEST:g}")
     return value
@@ -37,7 +37,7 @@ def _name(value: object) -> object:
     return value.strip() if isinstance(value, str) else str(value) if type(value) is int else value
 
 
-POSITIVE = AfterValidator(_positive)
+POSITIVE = AfterValidator(check_positive)
 AT_LEAST_ZERO = Field(ge=0, le=limits.LARGEST)
 
 Number = Annotated[float, _unit("number")]
@@ -57,6 +57,8 @@ Watts = Annotated[float, _unit("W"), AT_LEAST_ZERO]
 Joules = Annotated[float, _unit("J"), POSITIVE]
 Bits = Annotated[float, _unit("bit"), POSITIVE]
 BitRate = Annotated[float, _unit("bit/s"), POSITIVE]
+Bytes = Annotated[float, _unit("B"), AT_LEAST_ZERO]
+Memory = Annotated[Bytes, POSITIVE]
 Decibels = Annotated[float, _unit("dB"), Field(ge=-100, le=300)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**63)]
 Label = Annotated[int, BeforeValidator(_whole), Field(ge=-(2**63), lt=2**63)]

@@ -5,7 +5,7 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import InputError
-from mec_env.problem.columns import TABLES, Columns
+from mec_env.problem.columns import LIMITS, TABLES, Columns
 
 _MAY_BE_ZERO = {"price_per_cycle", "delay_s", "tx_power_w", "kappa"}
 
@@ -14,6 +14,7 @@ def check_instance(instance: Columns) -> None:
     _check_sizes(instance)
     _check_references(instance)
     _check_values(instance)
+    _check_limits(instance)
     if instance.arrivals is not None:
         _check_arrivals(instance, instance.arrivals)
 
@@ -79,6 +80,15 @@ def _check_values(instance: Columns) -> None:
                 low, word = (0, "at least 0") if column in _MAY_BE_ZERO else (limits.SMALLEST, "positive")
                 good = (values >= low) & (values <= limits.LARGEST)
                 _require(table, column, values, good, f"must be {word} and at most {limits.LARGEST:g}")
+
+
+def _check_limits(instance: Columns) -> None:
+    for name, (table, absent) in LIMITS.items():
+        values, rows = instance.limit(name), len(getattr(instance, table))
+        if values.shape != (rows,):
+            raise InputError(f"{name}: expected a value for each of the {rows} {table}, not the shape {values.shape}")
+        good = (values == absent) | ((values >= limits.SMALLEST) & (values <= limits.LARGEST))
+        _require(table, name.partition("_")[2], values, good, f"must be positive and at most {limits.LARGEST:g}")
 
 
 def _check_arrivals(instance: Columns, arrivals: Array) -> None:

@@ -15,6 +15,13 @@ REQUEST = np.dtype([("user", int), ("length", int), ("data_bits", float)])
 FUNCTION = np.dtype([("kind", int), ("cycles_per_bit", float), ("data_ratio", float)])
 ARRIVAL = np.dtype([("device", int), ("time_s", float), ("hold_s", float)])
 TABLES = {"servers": SERVER, "links": LINK, "users": USER, "requests": REQUEST, "functions": FUNCTION}
+# Columns beyond the paper, each with its table and the value that stands for none. They are kept apart from the
+# tables, whose rows programs unpack.
+LIMITS = {
+    "link_bandwidth_bps": ("links", np.inf),
+    "server_memory_bytes": ("servers", np.inf),
+    "function_memory_bytes": ("functions", 0.0),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +40,20 @@ class Columns:
     server_names: tuple[str, ...] = ()
     user_names: tuple[str, ...] = ()
     arrivals: Array | None = None
+    link_bandwidth_bps: Array | None = None
+    server_memory_bytes: Array | None = None
+    function_memory_bytes: Array | None = None
+
+    def limit(self, name: str) -> Array:
+        """One of those three columns, filled in if it is ``None``."""
+        table, absent = LIMITS[name]
+        given: Array | None = getattr(self, name)
+        return np.full(len(getattr(self, table)), absent) if given is None else given
+
+    @property
+    def limited(self) -> bool:
+        """Whether it has any bandwidth or memory."""
+        return any(getattr(self, name) is not None for name in LIMITS)
 
     @property
     def online(self) -> bool:

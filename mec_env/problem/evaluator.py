@@ -9,6 +9,7 @@ from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
 from mec_env.problem.audit import peak_loads
 from mec_env.problem.instance import Instance, check_is_instance
+from mec_env.problem.reservations import over_limits, peak_reservations
 from mec_env.problem.solution import Solution
 
 TOLERANCE = 1e-6
@@ -29,6 +30,8 @@ class Report:
             server's peak, and the device's just after each arrival.
         request_cost, delay_s: for each request; the delay of a rejected one is NaN.
         violations: every broken constraint, in words.
+        memory_load_bytes, link_load_bps: what is reserved on each server and link, online at the peak; ``None``
+            if the instance has no memory or bandwidth.
     """
 
     cost: float
@@ -47,6 +50,8 @@ class Report:
     request_cost: Array
     delay_s: Array
     violations: tuple[str, ...]
+    memory_load_bytes: Array | None = None
+    link_load_bps: Array | None = None
 
     @property
     def feasible(self) -> bool:
@@ -109,6 +114,10 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
     else:
         violations += _overloads("server", server_load, instance.servers["capacity_hz"])
         violations += _overloads("the device of user", device_load, instance.users["capacity_hz"])
+    memory = traffic = None
+    if instance.limited:
+        memory, traffic = peak_reservations(instance, solution.decisions)
+        violations += over_limits(instance, memory, traffic, TOLERANCE)
     totals = [math.fsum(part) for part in parts]
     return Report(
         math.fsum(totals),
@@ -124,6 +133,8 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
         request_cost=np.sum(parts, axis=0),
         delay_s=delay_s,
         violations=tuple(violations),
+        memory_load_bytes=memory,
+        link_load_bps=traffic,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
 from mec_env.problem.checks import check_instance
-from mec_env.problem.columns import ARRIVAL, TABLES, Columns
+from mec_env.problem.columns import ARRIVAL, LIMITS, TABLES, Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +29,9 @@ class Instance(Columns):
         library: booleans of shape (servers, function names).
         arrivals: ``None``, unless the instance is online. Then each row of ``users`` is one arrival with one
             request, and this gives its ``device``, its ``time_s`` (ascending) and its ``hold_s``.
+        link_bandwidth_bps, server_memory_bytes: for each row of ``links`` and ``servers``, and infinite where there
+            is no limit. ``None`` if there is none at all.
+        function_memory_bytes: what each row of ``functions`` takes on a server, or ``None``.
     """
 
     def __post_init__(self) -> None:
@@ -41,6 +44,10 @@ class Instance(Columns):
             self._freeze(name, table)
         library = np.array(self.library, dtype=bool).reshape(self.num_servers, len(self.function_names))
         self._freeze("library", library | (self.servers["has_all"][:, None] != 0))
+        for name, (_, absent) in LIMITS.items():
+            self._freeze(name, np.array(self.limit(name), dtype=float))
+            if (getattr(self, name) == absent).all():
+                object.__setattr__(self, name, None)
         check_instance(self)
 
     def _freeze(self, name: str, array: Array) -> None:
@@ -58,6 +65,7 @@ class Instance(Columns):
             tuple(names[self.functions["kind"]]),
             tuple(map(tuple, some)),
             None if self.arrivals is None else self.arrivals.tobytes(),
+            *(self.limit(name).tobytes() for name in LIMITS),
             (self.theta_tx, self.reject_penalty, self.server_names, self.user_names),
         )
 
@@ -91,6 +99,7 @@ def take_arrivals(instance: Instance, indices: Array) -> Instance:
         users=instance.users[indices],
         requests=requests,
         functions=instance.functions[rows],
+        function_memory_bytes=instance.limit("function_memory_bytes")[rows],
         user_names=(),
         arrivals=None,
     )
