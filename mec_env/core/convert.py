@@ -32,6 +32,25 @@ def _servers(network: Instance, links: Array, link_to: Array) -> Array:
     return servers
 
 
+def limited_rows(instance: Instance) -> tuple[Array, Array]:
+    """The servers whose memory has a limit and the links whose bandwidth has, in the order of their resources."""
+    memory, bandwidth = instance.limit("server_memory_bytes"), instance.limit("link_bandwidth_bps")
+    return np.flatnonzero(memory < np.inf), np.flatnonzero(bandwidth < np.inf)
+
+
+def _add_limits(network: Instance, servers: Array) -> tuple[Array, Array]:
+    """Number the resources beyond the clocks. Return the capacity of every resource, and the table of bandwidths."""
+    memories, links = limited_rows(network)
+    servers["memory"], servers["memory_bytes"] = tables.UNLIMITED, network.limit("server_memory_bytes")
+    servers["memory"][memories] = len(servers) + np.arange(len(memories))
+    bandwidth = np.zeros((len(servers) if len(links) else 0,) * 2, tables.BANDWIDTH)
+    bandwidth[...] = tables.UNLIMITED, np.inf
+    ends = network.links["source"][links], network.links["target"][links]
+    bandwidth["resource"][ends] = len(servers) + len(memories) + np.arange(len(links))
+    bandwidth["bps"][ends] = network.limit("link_bandwidth_bps")[links]
+    return np.concatenate((network.servers["capacity_hz"] / GIGA, np.ones(len(memories) + len(links)))), bandwidth
+
+
 def blank_ledgers(network: Instance, size: int, users: int, requests: int, functions: int) -> Ledger:
     """A batch of ``size`` ledgers on the servers and links of ``network``, with that many empty rows."""
     links = network.links[np.lexsort((network.links["target"], network.links["source"]))]
@@ -42,7 +61,7 @@ def blank_ledgers(network: Instance, size: int, users: int, requests: int, funct
     delay[links["source"], links["target"]] = links["delay_s"]
     hops = np.full(delay.shape, tables.FAR, np.uint8)
     count_hops(servers, link_to, hops)
-    capacity = network.servers["capacity_hz"] / GIGA
+    capacity, bandwidth = _add_limits(network, servers)
     ledgers = Ledger(
         totals=np.zeros((size, 1), tables.TOTALS),
         users=np.zeros((size, users), tables.USER),
@@ -55,6 +74,7 @@ def blank_ledgers(network: Instance, size: int, users: int, requests: int, funct
         link_to=link_to,
         delay=delay,
         hops=hops,
+        bandwidth=bandwidth,
     )
     ledgers.totals["theta_tx"], ledgers.totals["reject_penalty"] = network.theta_tx, network.reject_penalty
     ledgers.requests["hold_s"] = np.inf
@@ -66,6 +86,7 @@ def ledgers_of(instance: Instance, size: int = 1) -> Ledger:
     ledgers = blank_ledgers(instance, size, instance.num_users, instance.num_requests, len(instance.functions))
     for name in ("users", "requests", "functions"):
         _copy_columns(getattr(instance, name), getattr(ledgers, name))
+    ledgers.functions["memory_bytes"] = instance.limit("function_memory_bytes")
     requests, owners = ledgers.requests, instance.users[instance.requests["user"]]
     ledgers.totals["count"] = ledgers.totals["known"] = instance.num_requests
     ledgers.users["first"], ledgers.users["last"] = instance.request_start[:-1], instance.request_start[1:]

@@ -8,7 +8,7 @@ import math
 from mec_env.aliases import Record
 from mec_env.core.clocks import money
 from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.resources import book, release, release_all
+from mec_env.core.resources import USES, book, book_along, has_limits, release, release_all
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, UNDECIDED, Ledger, chain_of
 
 GIGA = 1e9
@@ -77,6 +77,9 @@ def book_request(ledger: Ledger, request: Record) -> None:
     elif request.mode == OFFLOAD:
         for function in chain_of(ledger, request):
             book(ledger, function.server, function.clock)
+        if has_limits(ledger):
+            for use in USES:
+                book_along(ledger, request, use, 1.0)
 
 
 @kernel
@@ -95,6 +98,9 @@ def release_request(ledger: Ledger, request: Record) -> None:
     elif request.mode == OFFLOAD:
         for function in chain_of(ledger, request):
             release(ledger, function.server, function.clock)
+        if has_limits(ledger):
+            for use in USES:
+                book_along(ledger, request, use, -1.0)
 
 
 @kernel

@@ -13,6 +13,7 @@ from mec_env.aliases import Array, Record
 from mec_env.core.clocks import money
 from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import record
+from mec_env.core.resources import use_of
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
 from mec_env.core.tables import Ledger
 from mec_env.core.walks import extend
@@ -136,3 +137,10 @@ def quote(ledger: Ledger, offers: Offers) -> None:
         offer.cost = request.transmit_cost + request.money_weight * charge
         offer.clock = request.roots * clock_per_root
         offer.share = roots_here / request.roots
+
+
+@inline_kernel
+def offered_use(ledger: Ledger, request: Record, offer: Record, depth: int, use: int) -> tuple[int, float]:
+    """``use_of``, for one function of an offered walk."""
+    at = int(offer.walk[depth - 1]) if depth else request.home
+    return use_of(ledger, request, depth, at, int(offer.walk[depth]), use)

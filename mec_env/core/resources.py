@@ -1,11 +1,42 @@
 """What offloaded requests compete for. All of it goes through ``fits``, ``book`` and ``release``.
 
 A resource is a row of ``ledger.capacity`` and ``ledger.free``. Row ``m`` is the clock of server ``m``, in GHz.
+Then come the memories that have a limit, and then the links that have one. Each of those counts in shares of its
+whole, so that their prices are of like size whatever the units.
 """
 
-from mec_env.core.jit import inline_kernel
-from mec_env.core.tables import Ledger
+from mec_env.aliases import Record
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
+
+MEMORY, LINK = USES = 0, 1  # what a function takes beside its clock
+
+
+@inline_kernel
+def has_limits(ledger: Ledger) -> bool:
+    """Whether there is any resource but the clocks."""
+    return len(ledger.capacity) > len(ledger.servers)
+
+
+@inline_kernel
+def use_of(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: int) -> tuple[int, float]:
+    """The resource and the amount that function ``depth`` takes, when the walk goes from ``at`` to run it on ``to``."""
+    function = ledger.functions[request.first + depth]
+    resource, amount = UNLIMITED, 0.0
+    if use == MEMORY and function.memory_bytes:
+        resource, amount = ledger.servers[to].memory, function.memory_bytes / ledger.servers[to].memory_bytes
+    elif use == LINK and len(ledger.bandwidth):
+        traffic_bps = request.data_bits * function.data_ratio / ledger.users[request.user].deadline_s
+        resource, amount = ledger.bandwidth[at, to].resource, traffic_bps / ledger.bandwidth[at, to].bps
+    return resource, amount
+
+
+@inline_kernel
+def placed_use(ledger: Ledger, request: Record, depth: int, use: int) -> tuple[int, float]:
+    """``use_of``, for the walk in the request's functions."""
+    at = ledger.functions[request.first + depth - 1].server if depth else request.home
+    return use_of(ledger, request, depth, at, ledger.functions[request.first + depth].server, use)
 
 
 @inline_kernel
@@ -33,3 +64,15 @@ def release(ledger: Ledger, resource: int, amount: float) -> None:
 def release_all(ledger: Ledger) -> None:
     for resource in range(len(ledger.free)):
         ledger.free[resource] = ledger.capacity[resource]
+
+
+@kernel
+def book_along(ledger: Ledger, request: Record, use: int, sign: float) -> bool:
+    """Book a placed request's memory or links, or with a ``sign`` of -1 release them. Return whether they had room."""
+    room_enough = True
+    for depth in range(request.length):
+        resource, amount = placed_use(ledger, request, depth, use)
+        if resource != UNLIMITED:
+            room_enough &= fits(ledger, resource, sign * amount)
+            book(ledger, resource, sign * amount)
+    return room_enough

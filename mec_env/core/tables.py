@@ -8,6 +8,7 @@ from mec_env.core.records import record
 
 LOCAL, OFFLOAD, REJECT, UNDECIDED = range(4)  # a request's mode
 NOWHERE = -1  # in place of a server
+UNLIMITED = -1  # in place of a resource
 FAR = 255  # in ``hops``: further than any chain can walk
 
 TOTALS = record(
@@ -27,8 +28,14 @@ SERVER = record(
     in_degree=int,
     region=int,  # its connected part of the backhaul, numbered from 0
     price=float,  # exp(-eta) * price_per_cycle * 1e9
+    memory=int,  # the resource, or UNLIMITED
+    memory_bytes=float,
     x_m=float,
     y_m=float,
+)
+BANDWIDTH = record(
+    resource=int,  # or UNLIMITED
+    bps=float,
 )
 USER = record(
     server=int,  # its home
@@ -79,6 +86,7 @@ FUNCTION = record(
     server=int,  # or NOWHERE
     cycles_per_bit=float,
     data_ratio=float,
+    memory_bytes=float,
     work=float,  # gigacycles: the paper's w
     root=float,  # sqrt(w), to which the least clocks are proportional
     clock=float,  # GHz
@@ -100,6 +108,7 @@ class Ledger(NamedTuple):
     link_to: Array  # each link's target
     delay: Array  # (servers, servers): seconds; 0 for staying put, infinite without a link
     hops: Array  # (servers, servers): the fewest links from one to the other
+    bandwidth: Array  # (servers, servers), or empty if no link has a limit
 
     def row(self, index: int) -> "Ledger":
         return Ledger(
@@ -114,6 +123,7 @@ class Ledger(NamedTuple):
             self.link_to,
             self.delay,
             self.hops,
+            self.bandwidth,
         )
 
 

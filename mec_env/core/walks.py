@@ -12,8 +12,8 @@ from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import record
-from mec_env.core.resources import room
-from mec_env.core.tables import Ledger, chain_of
+from mec_env.core.resources import LINK, MEMORY, USES, fits, has_limits, room, use_of
+from mec_env.core.tables import UNLIMITED, Ledger, chain_of
 
 FASTEST = 500.0  # GHz for one chain on one server; the price of more would overflow
 
@@ -55,8 +55,34 @@ def hosts(ledger: Ledger, server: int, function: Record) -> bool:
 
 
 @inline_kernel
+def has_room(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: int) -> bool:
+    """In a step's memory or link, whatever else its own walk takes."""
+    resource, amount = use_of(ledger, request, depth, at, to, use)
+    return resource == UNLIMITED or fits(ledger, resource, amount)
+
+
+@kernel
+def within_limits(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) -> bool:
+    """Whether a step's memory and link have room for it, beside what the walk's earlier steps take of them."""
+    for use in USES:
+        resource, total = use_of(ledger, request, depth, stands_at(request, walk, depth), to, use)
+        if resource == UNLIMITED:
+            continue
+        for earlier in range(depth):
+            at = stands_at(request, walk, earlier)
+            other, amount = use_of(ledger, request, earlier, at, walk[earlier].server, use)
+            total += amount if other == resource else 0.0
+        if not fits(ledger, resource, total):
+            return False
+    return True
+
+
+@inline_kernel
 def step_delay(ledger: Ledger, request: Record, depth: int, at: int, to: int) -> float:
-    """The seconds that it takes to go from ``at`` and run function ``depth`` on ``to``; infinite if it may not."""
+    """The seconds that it takes to go from ``at`` and run function ``depth`` on ``to``.
+
+    It is infinite with no such link or function. Memory and bandwidth are left to ``within_limits``.
+    """
     if not hosts(ledger, to, ledger.functions[request.first + depth]):
         return math.inf
     return float(ledger.delay[at, to])
@@ -73,6 +99,8 @@ def extend(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) ->
     delay = step_delay(ledger, request, depth, stands_at(request, walk, depth), to)
     if most_clock <= 0 or delay == math.inf:
         return False
+    if has_limits(ledger) and not within_limits(ledger, request, walk, depth, to):
+        return False
     roots_here = ledger.functions[request.first + depth].root
     for earlier in range(depth):
         if walk[earlier].server == to:
@@ -87,6 +115,18 @@ def extend(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) ->
     return True
 
 
+@kernel
+def _one_server_has_room(ledger: Ledger, request: Record, server: int) -> bool:
+    """In its memory for the whole chain, and in the link to it."""
+    total = 0.0
+    for depth in range(request.length):
+        total += use_of(ledger, request, depth, server, server, MEMORY)[1]
+    memory = ledger.servers[server].memory
+    return (memory == UNLIMITED or fits(ledger, memory, total)) and has_room(
+        ledger, request, 0, request.home, server, LINK
+    )
+
+
 @inline_kernel
 def time_on_one_server(ledger: Ledger, request: Record, server: int) -> float:
     """What ``extend`` leaves for computing if the whole chain goes to ``server``, or 0 if it refuses.
@@ -95,6 +135,8 @@ def time_on_one_server(ledger: Ledger, request: Record, server: int) -> float:
     """
     left_s = request.compute_s - step_delay(ledger, request, 0, request.home, server)
     if left_s <= 0 or left_s * min(room(ledger, server), FASTEST) < request.roots**2:
+        return 0.0
+    if has_limits(ledger) and not _one_server_has_room(ledger, request, server):
         return 0.0
     if not ledger.servers[server].has_all:
         for depth in range(1, request.length):

@@ -1,4 +1,4 @@
-"""What the attributes of a graph's nodes and edges say: positions, delays, lengths, names and capacities."""
+"""What the attributes of a graph's nodes and edges say: positions, delays, lengths, names and limits."""
 
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from mec_env.files.meanings import MEANINGS, NOT_THERE, PIXELS, option
 from mec_env.files.places import tidy_name
 from mec_env.files.quantities import check_clock, parse_quantity
 from mec_env.files.reading import Column, Reading
+from mec_env.files.schema import check_positive
 from mec_env.files.text import plain_key
 from mec_env.scenario.geography import separation_m
 
@@ -64,6 +65,11 @@ class Attributes:
     def capacity_hz(self, node: Item) -> float | None:
         column = self._find("capacity", node)
         return check_clock(self._quantity(node, column, "Hz")) if column else None
+
+    def limit(self, meaning: str, item: Item, dimension: str) -> float | None:
+        """A node's memory or an edge's bandwidth."""
+        column = self._find(meaning, item)
+        return check_positive(self._quantity(item, column, dimension)) if column else None
 
     def delay_s(self, edge: Item) -> float | None:
         if not (column := self._find("delay", edge)):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import zip_longest
 from typing import Annotated, Any
 
 import networkx as nx
@@ -23,6 +24,7 @@ class Node(s.Settings):
     name: s.Name
     position: tuple[s.Coordinate, s.Coordinate] | None = None
     capacity_hz: s.Hertz | None = None
+    memory_bytes: s.Memory | None = None
 
 
 class Backbone(s.Settings):
@@ -32,6 +34,13 @@ class Backbone(s.Settings):
     links: Annotated[tuple[tuple[s.Count, s.Count, s.Delay | None], ...], Field(max_length=limits.LINKS)] = ()
     geographic: bool = False
     sketch: bool = False  # the positions have no unit, and are only for drawing
+    bandwidth_bps: tuple[s.BitRate | None, ...] = ()  # of each link, if any has one
+
+    def full_links(self) -> list[tuple[int, int, float | None, float | None]]:
+        """Each link, with its bandwidth last."""
+        if len(self.bandwidth_bps) not in (0, len(self.links)):
+            raise InputError(f"topology: {len(self.bandwidth_bps)} bandwidths for {len(self.links)} links")
+        return [(a, b, delay, bandwidth) for (a, b, delay), bandwidth in zip_longest(self.links, self.bandwidth_bps)]
 
 
 def _delay_s(attributes: Attributes, edge: dict[str, Any], ends: list[Any], layout: Layout) -> tuple[float, str]:
@@ -48,21 +57,27 @@ def _delay_s(attributes: Attributes, edge: dict[str, Any], ends: list[Any], layo
     return max(round(metres / FIBRE_M_PER_S, 9), SHORTEST_DELAY_S), "distance"
 
 
-def _links(graph: nx.Graph, attributes: Attributes, layout: Layout) -> list[tuple[int, int, float | None]]:
+def _links(
+    graph: nx.Graph, attributes: Attributes, layout: Layout
+) -> dict[tuple[int, int], tuple[float, float | None]]:
+    """The delay and bandwidth of each. Of parallel edges, the fastest is kept."""
     index = {key: m for m, key in enumerate(graph)}
-    delays: dict[tuple[int, int], float] = {}
+    links: dict[tuple[int, int], tuple[float, float | None]] = {}
     counts: Counter[str] = Counter()
     for a, b, edge in graph.edges(data=True):
         with about(f"edge {brief(a)} to {brief(b)}"):
-            delay, origin = _delay_s(attributes, attributes.item(edge), [a, b], layout)
+            item = attributes.item(edge)
+            delay, origin = _delay_s(attributes, item, [a, b], layout)
+            bandwidth = attributes.limit("bandwidth", item, "bit/s")
         counts[f"delays from {origin}"] += a != b
         counts["self-loops dropped"] += a == b
-        counts["parallel edges merged"] += (index[a], index[b]) in delays
+        counts["parallel edges merged"] += (index[a], index[b]) in links
         for link in [(index[a], index[b]), (index[b], index[a])][: (a != b) * (1 if graph.is_directed() else 2)]:
-            delays[link] = min(delays.get(link, math.inf), delay)
-    counts["links are one-way"] = sum((b, a) not in delays for a, b in delays)
+            if link not in links or delay < links[link][0]:
+                links[link] = delay, bandwidth
+    counts["links are one-way"] = sum((b, a) not in links for a, b in links)
     attributes.reading.notes += [f"{count} {what}" for what, count in counts.items() if count]
-    return [(a, b, None if delay == math.inf else delay) for (a, b), delay in sorted(delays.items())]
+    return dict(sorted(links.items()))
 
 
 def _distinct(names: list[str], notes: list[str]) -> list[str]:
@@ -87,10 +102,17 @@ def backbone_of(graph: nx.Graph, reading: Reading) -> Backbone:
         names = _distinct([attributes.name(key, item) for key, item in items.items()], notes)
         for (key, item), name in zip(items.items(), names, strict=True):
             with about(f"node {brief(key)}"):
-                nodes.append(
-                    Node(name=name, position=layout.positions.get(key), capacity_hz=attributes.capacity_hz(item))
-                )
-        backbone = Backbone(nodes=tuple(nodes), links=tuple(links), geographic=layout.geographic, sketch=layout.sketch)
+                capacity, memory = attributes.capacity_hz(item), attributes.limit("memory", item, "B")
+                position = layout.positions.get(key)
+                nodes.append(Node(name=name, position=position, capacity_hz=capacity, memory_bytes=memory))
+        bandwidths = tuple(bandwidth for _, bandwidth in links.values())
+        backbone = Backbone(
+            nodes=tuple(nodes),
+            links=tuple((a, b, None if delay == math.inf else delay) for (a, b), (delay, _) in links.items()),
+            geographic=layout.geographic,
+            sketch=layout.sketch,
+            bandwidth_bps=bandwidths if any(bandwidths) else (),
+        )
     if unplaced := len(items) - len(layout.positions):
         notes.append(f"{unplaced} nodes have no coordinates")
     if (parts := nx.number_connected_components(graph.to_undirected(as_view=True))) > 1:

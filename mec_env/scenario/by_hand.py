@@ -33,8 +33,10 @@ def build_instance(
     Args:
         servers: for each, a capacity or a dictionary. Or a NetworkX graph, which also gives the links,
             and whose nodes users name as their ``server``.
-        users: dictionaries. A step of a ``chain`` may be ``(function, cycles_per_bit, data_ratio)``.
-        links: ``(a, b)`` or ``(a, b, delay)`` for a link each way, or a dictionary for one way.
+        users: dictionaries. A step of a ``chain`` may be ``(function, cycles_per_bit, data_ratio)``, and
+            then perhaps its ``memory_bytes``.
+        links: ``(a, b)``, ``(a, b, delay)`` or ``(a, b, delay, bandwidth)`` for a link each way, or a dictionary
+            for one way.
     """
     numbers: dict[Any, int] | None = None
     if isinstance(servers, nx.Graph):
@@ -43,12 +45,17 @@ def build_instance(
         links = [
             *links,
             *(
-                {"from": a, "to": b, "delay_s": _PAPER["link_delay_s"] if d is None else d}
-                for a, b, d in backbone.links
+                {"from": a, "to": b, "delay_s": _PAPER["link_delay_s"] if d is None else d, "bandwidth_bps": bandwidth}
+                for a, b, d, bandwidth in backbone.full_links()
             ),
         ]
         servers = [
-            {"name": node.name, "capacity_hz": node.capacity_hz or _SERVER["capacity_hz"], "functions": functions}
+            {
+                "name": node.name,
+                "capacity_hz": node.capacity_hz or _SERVER["capacity_hz"],
+                "functions": functions,
+                "memory_bytes": node.memory_bytes,
+            }
             for node, functions in zip(backbone.nodes, stated, strict=True)
         ]
     return from_dict(
@@ -65,10 +72,11 @@ def build_instance(
 
 
 def _directed(link: Any) -> list[Any]:
-    if not isinstance(link, tuple | list) or len(link) not in (2, 3):
+    if not isinstance(link, tuple | list) or len(link) not in (2, 3, 4):
         return [link]
-    a, b, delay = (*link, _PAPER["link_delay_s"])[:3]
-    return [{"from": a, "to": b, "delay_s": delay}, {"from": b, "to": a, "delay_s": delay}]
+    a, b, *rest = link
+    both = {"delay_s": _PAPER["link_delay_s"], **dict(zip(("delay_s", "bandwidth_bps"), rest, strict=False))}
+    return [{"from": a, "to": b, **both}, {"from": b, "to": a, **both}]
 
 
 def _user(user: Any, numbers: dict[Any, int] | None) -> Any:
@@ -88,9 +96,9 @@ def _user(user: Any, numbers: dict[Any, int] | None) -> Any:
 def _request(request: Any) -> Any:
     if not isinstance(request, Mapping) or not isinstance(request.get("chain"), list | tuple):
         return request
-    keys = ("function", "cycles_per_bit", "data_ratio")
+    keys = ("function", "cycles_per_bit", "data_ratio", "memory_bytes")
     steps = [
-        dict(zip(keys, step, strict=True)) if isinstance(step, tuple) and len(step) == 3 else step
+        dict(zip(keys, step, strict=False)) if isinstance(step, tuple) and len(step) in (3, 4) else step
         for step in request["chain"]
     ]
     return {**request, "chain": steps}

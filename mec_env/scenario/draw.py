@@ -14,6 +14,7 @@ from mec_env.scenario.radio import uplink_rate
 
 DEVICE_CHOICES = 32
 _LIBRARY_STREAM = -1
+_MEMORY_STREAM = -(2**40)  # far from those of the online walkers
 _STREAMS_PER_STATION = 2**32  # one for each pilot
 
 RULES = record(
@@ -29,6 +30,8 @@ RULES = record(
     cycles_high=float,
     ratio_low=float,  # of a function's data to that of the one before
     ratio_high=float,
+    memory_low=float,  # bytes
+    memory_high=float,
 )
 SEAT = record(
     server=int,
@@ -53,6 +56,8 @@ STEP = record(  # a function of a catalogue's chain
     cycles_high=float,
     ratio_low=float,
     ratio_high=float,
+    memory_low=float,  # bytes
+    memory_high=float,
 )
 
 
@@ -74,6 +79,14 @@ class Recipe(NamedTuple):
 class Dice(NamedTuple):
     random: Array  # (1,): the stream in use
     deck: Array  # every kind of function, in some order
+    memory: Array  # (1,): a stream apart, so that drawing memory changes nothing else
+
+
+@allocating_kernel
+def new_dice(kinds: int, seed: int) -> Dice:
+    dice = Dice(np.empty(1, np.uint64), np.empty(kinds, np.int64), np.empty(1, np.uint64))
+    start_stream(dice.memory, seed, _MEMORY_STREAM)
+    return dice
 
 
 @kernel
@@ -137,9 +150,13 @@ def draw_user(ledger: Ledger, recipe: Recipe, random: Array, seed: int, index: i
 
 
 @inline_kernel
-def _draw_work(random: Array, ranges: Record, function: Record, ratio_before: float) -> float:
-    function.cycles_per_bit = uniform(random, ranges.cycles_low, ranges.cycles_high)
-    function.data_ratio = ratio_before * uniform(random, ranges.ratio_low, ranges.ratio_high)
+def _draw_work(dice: Dice, ranges: Record, function: Record, ratio_before: float) -> float:
+    function.cycles_per_bit = uniform(dice.random, ranges.cycles_low, ranges.cycles_high)
+    function.data_ratio = ratio_before * uniform(dice.random, ranges.ratio_low, ranges.ratio_high)
+    if ranges.memory_high:
+        function.memory_bytes = uniform(dice.memory, ranges.memory_low, ranges.memory_high)
+    else:
+        function.memory_bytes = 0.0
     return float(function.data_ratio)
 
 
@@ -154,18 +171,18 @@ def draw_chain(functions: Array, recipe: Recipe, dice: Dice, profile: int, reque
         for depth in range(request.length):
             function, step = functions[request.first + depth], recipe.steps[recipe.chain_start[chain] + depth]
             function.kind = step.kind
-            ratio = _draw_work(dice.random, step, function, ratio)
+            ratio = _draw_work(dice, step, function, ratio)
     else:
         request.length = rules.shortest + below(dice.random, rules.longest - rules.shortest + 1)
         for depth in range(request.length):
             function = functions[request.first + depth]
             function.kind = deal(dice.random, dice.deck, depth)
-            ratio = _draw_work(dice.random, rules, function, ratio)
+            ratio = _draw_work(dice, rules, function, ratio)
 
 
 @allocating_kernel
 def _draw_one(ledger: Ledger, recipe: Recipe, seed: int) -> None:
-    dice = Dice(np.empty(1, np.uint64), np.empty(ledger.library.shape[1], np.int64))
+    dice = new_dice(ledger.library.shape[1], seed)
     draw_libraries(ledger.library, recipe, dice, seed)
     requests = functions = 0
     for index in range(len(ledger.users)):

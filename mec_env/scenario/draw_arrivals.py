@@ -10,7 +10,16 @@ from mec_env.core.chance import below, start_stream, uniform
 from mec_env.core.jit import allocating_kernel, kernel
 from mec_env.core.records import record, row
 from mec_env.core.tables import Ledger
-from mec_env.scenario.draw import Dice, Recipe, draw_chain, draw_libraries, draw_user, fresh_deck, pilot_sharers
+from mec_env.scenario.draw import (
+    Dice,
+    Recipe,
+    draw_chain,
+    draw_libraries,
+    draw_user,
+    fresh_deck,
+    new_dice,
+    pilot_sharers,
+)
 from mec_env.scenario.radio import distance_squared, uplink_rate
 
 TRAFFIC = record(
@@ -177,7 +186,7 @@ def _draw_requests(ledger: Ledger, recipe: Recipe, load: Traffic, dice: Dice, wa
 
 @allocating_kernel
 def _draw_one(ledger: Ledger, recipe: Recipe, load: Traffic, seed: int) -> None:
-    dice = Dice(np.empty(1, np.uint64), np.empty(ledger.library.shape[1], np.int64))
+    dice = new_dice(ledger.library.shape[1], seed)
     walkers, weathers, traffic = np.empty(len(ledger.users), _WALKER), np.empty(1, _WEATHER), load.rules[0]
     draw_libraries(ledger.library, recipe, dice, seed)
     _start_walkers(ledger, recipe, traffic, walkers, dice.random, seed)

@@ -19,7 +19,7 @@ from mec_env.scenario.given import Given
 from mec_env.scenario.settings import Scenario
 from mec_env.scenario.topologies import TOPOLOGIES, lattice
 
-Link = tuple[int, int, float]
+Link = tuple[int, int, float, float]  # source, target, delay and bandwidth
 _BEYOND_RADIO_M = 100e3
 
 
@@ -64,6 +64,7 @@ def _nodes_as_places(backbone: Backbone) -> Places:
         backbone.geographic,
         tuple(node.name for node in backbone.nodes),
         capacities,
+        np.array([node.memory_bytes or np.nan for node in backbone.nodes]),
         np.arange(len(coordinates)),
     )
 
@@ -107,11 +108,13 @@ def _stations(scenario: Scenario, given: Given) -> tuple[Places, list[Link]]:
             else range(len(backbone.nodes))
         )
         number = {index: m for m, index in enumerate(kept.tolist())}
-        for a, b, delay in backbone.links:
+        for a, b, delay, bandwidth in backbone.full_links():
             if max(a, b) >= len(place):
                 raise InputError(f"topology: a link names the unknown node {max(a, b)}")
             if place[a] in number and place[b] in number:
-                links.append((number[place[a]], number[place[b]], scenario.link_delay_s if delay is None else delay))
+                delay_s = scenario.link_delay_s if delay is None else delay
+                bandwidth_bps = bandwidth or scenario.link_bandwidth_bps or np.inf
+                links.append((number[place[a]], number[place[b]], delay_s, bandwidth_bps))
     return places.take(kept), links
 
 
@@ -204,6 +207,6 @@ def build_geometry(scenario: Scenario, given: Given) -> Geometry:
     if not given.backbone:
         shape = str(scenario.topology or ("nearby" if given.sites or given.placed_trace else "full-mesh"))
         graph = TOPOLOGIES[shape](positions, capacities).to_directed()
-        links = [(a, b, scenario.link_delay_s) for a, b in graph.edges if a != b]
+        links = [(a, b, scenario.link_delay_s, scenario.link_bandwidth_bps or np.inf) for a, b in graph.edges if a != b]
     drawn_at, seats = positions if sketch is None else sketch, _seats(scenario, given, stations, positions)
     return Geometry(positions, placed, drawn_at, stations, capacities, stations.names, links, *seats)

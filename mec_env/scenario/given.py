@@ -9,8 +9,10 @@ from mec_env.files.places import Places, read_places
 from mec_env.files.reading import Reading, check_followed
 from mec_env.files.trace import Trace, read_trace
 from mec_env.scenario.backbone import Backbone, backbone_of
-from mec_env.scenario.settings import LOADS, Scenario
+from mec_env.scenario.settings import LOADS, NOISE, PILOT, Scenario
 from mec_env.scenario.topologies import TOPOLOGIES
+
+_FOR_NOISE_ALONE = ("path_loss_at_1_km_db", "noise_dbm_per_hz", "shadowing_db", "fading", "coherence_s")
 
 
 class Given(NamedTuple):
@@ -54,9 +56,11 @@ def read_given(scenario: Scenario, online: bool) -> Given:
 
 
 def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
-    """Those that the user changed, but that a file overrules."""
+    """Those that the user changed, but that a file or another setting overrules."""
     backbone, trace, placed = given.backbone, given.trace, given.placed_trace
     timed_links = backbone and backbone.links and all(delay is not None for *_, delay in backbone.links)
+    steps = (step for chain in scenario.chains for step in chain.functions)
+    memory_ranges = [scenario.function_memory_bytes[1], *(step.memory_bytes for step in steps)]
     causes = {
         "cells": (given.sites or backbone or placed, "a file gives the stations"),
         "users_per_cell": (given.users or placed, "a file gives the users"),
@@ -65,6 +69,10 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
         "arrival_rate_hz": (trace, "the trace gives the times"),
         "hold_s": (trace and (trace.rows["hold_s"] > 0).all(), "the trace gives every hold"),
         "speed_m_per_s": (placed, "the trace gives the positions"),
+        **dict.fromkeys(_FOR_NOISE_ALONE, (scenario.radio != NOISE, "it needs radio=noise")),
+        "sir_cap_db": (scenario.radio != PILOT, "it needs radio=pilot"),
+        "rician_k_db": (scenario.fading != "rician", "it needs fading=rician"),
+        "server_memory_bytes": (not any(memory_ranges), "no function takes memory; set function_memory_bytes"),
         "arrivals": (not online, "this instance is not online"),
     }
     changed = [name for name in causes if getattr(scenario, name) != Scenario.model_fields[name].default]

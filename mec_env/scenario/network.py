@@ -69,11 +69,8 @@ def _cloud_links(cloud: Cloud, m: int, geometry: Geometry) -> list[Link]:
         if cloud.stations is None
         else {_station(each, geometry) for each in cloud.stations}
     )
-    return [
-        link
-        for station in chosen
-        for link in [(station, m, cloud.delay_s), (m, station, cloud.delay_s)][: 1 + cloud.two_way]
-    ]
+    pairs = (pair for station in chosen for pair in [(station, m), (m, station)][: 1 + cloud.two_way])
+    return [(a, b, cloud.delay_s, cloud.bandwidth_bps or np.inf) for a, b in pairs]
 
 
 @lru_cache(maxsize=8)
@@ -89,11 +86,14 @@ def _build(scenario: Scenario, online: bool, _stamps: object) -> Network:
     drawn = (np.arange(len(servers)) < count) & (scenario.library_size is not None)
     servers["has_all"] = ~drawn
     library = np.zeros((len(servers), len(functions)), dtype=bool)
+    memory, stated = np.full(len(servers), np.inf), geometry.stations.memory_bytes
+    memory[:count] = np.where(np.isnan(stated), np.resize(scenario.server_memory_bytes or np.inf, count), stated)
 
     def apply(m: int, settings: Cloud | ServerChange) -> None:
         for name in ("capacity_hz", "eta", "price_per_cycle"):
             if (value := getattr(settings, name)) is not None:
                 servers[name][m] = value
+        memory[m] = settings.memory_bytes or memory[m]
         if settings.functions is not None:
             for name in set(settings.functions) - set(functions):
                 raise unknown("function", name, functions)
@@ -111,7 +111,16 @@ def _build(scenario: Scenario, online: bool, _stamps: object) -> Network:
     names = (*(geometry.names or [""] * count), *(cloud.name for cloud in scenario.clouds))
     nobody = np.zeros(0, USER), np.zeros(0, REQUEST), np.zeros(0, FUNCTION)
     objective = scenario.theta_tx, scenario.reject_penalty
+    links.sort()
     instance = Instance(
-        servers, np.array(sorted(links), LINK), *nobody, library, functions, *objective, names if any(names) else ()
+        servers,
+        np.array([link[:3] for link in links], LINK),
+        *nobody,
+        library,
+        functions,
+        *objective,
+        server_names=names if any(names) else (),
+        link_bandwidth_bps=np.array([link[3] for link in links]),
+        server_memory_bytes=memory,
     )
     return Network(instance, geometry, np.flatnonzero(drawn), episodes, notes)

@@ -37,7 +37,7 @@ class OnlineGenerator(Generator):
     def most_requests(self) -> int:
         return int(self.network.episodes.arrivals.shape[1] or self._rules["horizon"][0] + 1)
 
-    def fill(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
+    def _draw(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
         episodes = self.network.episodes
         chosen = np.array(list(map(episodes.of_seed, seeds.tolist())), np.int64)
         draw_online(ledgers, self.recipe, self._rules, episodes.arrivals, indices, seeds, chosen)

@@ -15,6 +15,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     "overload": {"data_bits": 1.2e6},
     "cloud": {"server_capacity_hz": (1.4e9, 2.9e9, 3.0e9, 3.6e9), "clouds": [{"capacity_hz": 4e9}]},
     "large": {"cells": 40, "topology": "grid"},
+    "backhaul": {"server_capacity_hz": (1.2e9, 1.8e9, 4.6e9, 6.0e9), "link_bandwidth_bps": 150e3},
+    "memory": {"server_memory_bytes": (12e9, 6e9, 12e9, 9e9), "function_memory_bytes": (50e6, 400e6)},
+    "fading": {"radio": "noise", "user_distance_m": (50.0, 400.0), "shadowing_db": 8.0, "fading": "rayleigh"},
 }
 
 

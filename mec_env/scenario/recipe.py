@@ -18,6 +18,7 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
         10 ** (scenario.sir_cap_db / 10),
         *scenario.cycles_per_bit,
         *scenario.data_ratio,
+        *scenario.function_memory_bytes,
     )
     kinds, names, seats = (scenario.user_classes or (UserClass(),), scenario.function_names, network.geometry.seats)
     steps = [
@@ -25,6 +26,7 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
             names.index(step.function),
             *(step.cycles_per_bit or scenario.cycles_per_bit),
             *(step.data_ratio or scenario.data_ratio),
+            *(step.memory_bytes or scenario.function_memory_bytes),
         )
         for chain in scenario.chains
         for step in chain.functions

@@ -15,11 +15,14 @@ from mec_env.files import schema as s
 from mec_env.files.graph_formats import TOPOHUB
 from mec_env.files.meanings import Columns, parse_columns
 from mec_env.files.quantities import check_clock
+from mec_env.naming import name_of
 from mec_env.scenario.backbone import Backbone, backbone_of_object
 from mec_env.scenario.draw import DEVICE_CHOICES
 from mec_env.scenario.topologies import TOPOLOGIES
 
 LOADS = ("poisson", "bursty")
+PILOT, NOISE = RADIOS = ("pilot", "noise")
+FADINGS = ("none", "rayleigh", "rician")
 
 
 def _is_list(value: object) -> bool:
@@ -77,6 +80,20 @@ def _arrivals(value: Any) -> Any:
     return str(value).strip().lower()
 
 
+def _radio(value: Any) -> Any:
+    if callable(value) or ":" in str(value):
+        return name_of(value)
+    if str(value).strip().lower() not in RADIOS:
+        raise InputError(f"{unknown('radio', value, RADIOS)}, or module:function")
+    return str(value).strip().lower()
+
+
+def _fading(value: Any) -> Any:
+    if str(value).strip().lower() not in FADINGS:
+        raise unknown("fading", value, FADINGS)
+    return str(value).strip().lower()
+
+
 def _region(value: Any) -> Any:
     corners = re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value
     if corners is not None and not (_is_list(corners) and len(corners) == 4):
@@ -110,6 +127,8 @@ Range = Annotated[tuple[s.Positive, s.Positive], RANGE, ORDERED]
 Length = Annotated[s.Count, Field(ge=1, le=limits.CHAIN_LENGTH)]
 Clocks = Annotated[tuple[Hertz, ...], Field(min_length=1), ONE_OR_MORE]
 DeviceClocks = Annotated[tuple[Hertz, ...], Field(min_length=1, max_length=DEVICE_CHOICES), ONE_OR_MORE]
+MemoryRange = Annotated[tuple[s.Bytes, s.Bytes], RANGE, ORDERED]
+Memories = Annotated[tuple[s.Memory, ...], Field(min_length=1), ONE_OR_MORE]
 Requests = Annotated[s.Count, Field(le=limits.REQUESTS_PER_USER)]
 
 
@@ -124,6 +143,8 @@ class Cloud(s.Settings):
     delay_s: s.Delay = 0.05
     stations: Names | None = None
     two_way: bool = True
+    memory_bytes: s.Memory | None = None
+    bandwidth_bps: s.BitRate | None = None  # of each of its links
 
 
 class ServerChange(s.Settings):
@@ -134,6 +155,7 @@ class ServerChange(s.Settings):
     eta: s.Eta | None = None
     price_per_cycle: s.NonNegative | None = None
     functions: Names | None = None
+    memory_bytes: s.Memory | None = None
 
 
 class Step(s.Settings):
@@ -142,6 +164,7 @@ class Step(s.Settings):
     function: s.Name
     cycles_per_bit: Range | None = None
     data_ratio: Range | None = None
+    memory_bytes: MemoryRange | None = None
 
 
 def _steps(value: Any) -> Any:
@@ -192,11 +215,22 @@ class Scenario(s.Settings):
     library_size: s.Count | None = None
     servers: tuple[ServerChange, ...] = ()
     clouds: tuple[Cloud, ...] = ()
+    # Limits beyond the paper
+    link_bandwidth_bps: s.BitRate | None = None
+    server_memory_bytes: Memories | None = None
+    function_memory_bytes: MemoryRange = (0.0, 0.0)
     # Radio
+    radio: Annotated[str, BeforeValidator(_radio)] = PILOT
     user_distance_m: Annotated[tuple[s.Metres, s.Metres], RANGE, ORDERED] = (100.0, 800.0)
     path_loss_exponent: Annotated[s.Positive, Field(le=10)] = 3.8
     bandwidth_hz: Hertz = 300e3
     sir_cap_db: s.Decibels = 100.0
+    path_loss_at_1_km_db: s.Decibels = 128.1
+    noise_dbm_per_hz: Annotated[s.Number, Field(ge=-300, le=0)] = -169.0
+    shadowing_db: Annotated[s.Decibels, Field(ge=0, le=50)] = 0.0
+    fading: Annotated[str, BeforeValidator(_fading)] = FADINGS[0]
+    rician_k_db: s.Decibels = 9.0
+    coherence_s: Time = 1.0
     # Users
     users_per_cell: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 8
     users: File = None

@@ -12,9 +12,11 @@ from mec_env.problem.checks import check_sizes
 from mec_env.problem.instance import Instance, take_arrivals
 from mec_env.scenario.draw import draw
 from mec_env.scenario.network import build_network
+from mec_env.scenario.noise_radio import noise_rules, set_noisy_rates
+from mec_env.scenario.own_radio import find_radio, set_own_rates
 from mec_env.scenario.presets import load_scenario
 from mec_env.scenario.recipe import build_recipe, longest_chain
-from mec_env.scenario.settings import Scenario
+from mec_env.scenario.settings import NOISE, RADIOS, Scenario
 from mec_env.seeds import check_seed
 
 
@@ -62,6 +64,8 @@ class Generator:
         self.network = build_network(scenario, self.online)
         self.recipe = build_recipe(scenario, self.network)
         self.longest_chain = longest_chain(self.recipe)
+        self._noise = noise_rules(scenario) if scenario.radio == NOISE else None
+        self._own_radio = None if scenario.radio in RADIOS else find_radio(scenario.radio)
 
     def most_requests(self) -> int:
         return len(self.recipe.seats) * int(self.recipe.profiles["requests"].max())
@@ -73,6 +77,14 @@ class Generator:
         return blank_ledgers(self.network.instance, size, *sizes)
 
     def fill(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
+        self._draw(ledgers, indices, seeds)  # with the paper's radio
+        if self._noise is not None:
+            set_noisy_rates(ledgers, self._noise, indices, seeds, self.online)
+        elif self._own_radio:
+            for index, seed in zip(indices.tolist(), seeds.tolist(), strict=True):
+                set_own_rates(ledgers.row(index), self._own_radio, seed, self.online)
+
+    def _draw(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
         draw(ledgers, self.recipe, indices, seeds)
 
     def instance(self, ledger: Ledger) -> Instance:
@@ -98,7 +110,7 @@ class Generator:
             servers[axis][: len(shift)] += shift
             users[axis] += shift[users["server"]]
         more.update(servers=servers, users=users, requests=requests, functions=functions, library=ledger.library)
-        return dataclasses.replace(self.network.instance, **more)
+        return dataclasses.replace(self.network.instance, **more, function_memory_bytes=functions["memory_bytes"])
 
 
 def draw_instance(generator: Generator, seed: int) -> Instance:
