@@ -13,7 +13,7 @@ from matplotlib.transforms import IdentityTransform
 
 from mec_env.aliases import Array
 from mec_env.drawing.positions import pushed_apart, server_positions, user_positions
-from mec_env.drawing.scene import Scene
+from mec_env.drawing.scene import LIMITS_SHOWN, Scene
 
 # Told apart with any common colour blindness. With more servers, colour means home or away.
 SERVER_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442")
@@ -190,6 +190,16 @@ def plot_loads(scene: Scene, ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def plot_limits(limits: list[tuple[str, float]], ax: Axes) -> None:
+    names, shares = zip(*limits, strict=True)
+    rows = np.arange(len(names))
+    ax.barh(rows, 100, 0.7, color="#e9ecef")
+    ax.barh(rows, 100 * np.array(shares), 0.7, color=INK)
+    ax.set_yticks(rows, names, parse_math=False, size=8)
+    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Used (%)")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
 def plot_scene(scene: Scene, figure: Figure | None = None) -> Figure:
     few = _by_server(scene)
     figure = figure or Figure(figsize=(10, 6.4) if few else (14.4, 8), dpi=100)
@@ -200,6 +210,9 @@ def plot_scene(scene: Scene, figure: Figure | None = None) -> Figure:
     )
     caption = plot_map(scene, left)
     plot_loads(scene, right)
+    if limits := scene.fullest_limits(LIMITS_SHOWN):
+        right.set_position((0.82, 0.66, 0.16, 0.26))
+        plot_limits(limits, figure.add_axes((0.82, 0.2, 0.16, 0.37)))
     places = (
         [(f"on server {m}", SERVER_COLOURS[m]) for m in range(scene.instance.num_servers)]
         if few

@@ -9,7 +9,10 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.problem.instance import Instance, take_arrivals
+from mec_env.problem.reservations import peak_reservations
 from mec_env.problem.solution import Decision
+
+LIMITS_SHOWN = 16
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,20 @@ class Scene:
         walks = ((home, *d.servers) for home, d in zip(self.homes, self.decisions, strict=True) if d)
         return Counter((a, b) for walk in walks for a, b in pairwise(walk) if a != b)
 
+    def fullest_limits(self, most: int) -> list[tuple[str, float]]:
+        """The name and used share of that many memories and links, in their own order."""
+        instance = self.instance
+        if not instance.limited:
+            return []
+        names = [f"memory {self.label(m)}" for m in range(instance.num_servers)]
+        names += [f"link {a}>{b}" for a, b, _ in instance.links.tolist()]
+        capacities = np.concatenate([instance.limit(name) for name in ("server_memory_bytes", "link_bandwidth_bps")])
+        shares = np.concatenate(peak_reservations(instance, self.decisions)) / capacities
+        limited = np.flatnonzero(capacities < np.inf)
+        return [
+            (names[k], float(shares[k])) for k in np.sort(limited[np.argsort(-shares[limited], kind="stable")[:most]])
+        ]
+
     def counts(self) -> str:
         modes = Counter(decision.mode if decision else None for decision in self.decisions)
         waiting = f", {modes[None]} undecided" if modes[None] else ""
@@ -64,6 +81,7 @@ class Scene:
         for server, (load, capacity) in enumerate(zip(self.loads_hz().sum(0), capacities, strict=True)):
             bar = "#" * round(20 * min(load / capacity, 1))
             lines.append(f"server {self.label(server):<3} [{bar:.<20}] {load / 1e9:.2f} of {capacity / 1e9:.2f} GHz")
+        lines += [f"{name}: {share:.0%} used" for name, share in self.fullest_limits(LIMITS_SHOWN)]
         for user, (first, last) in enumerate(pairwise(self.instance.request_start.tolist())):
             places = ["?" if d is None else ">".join(map(str, d.servers)) or d.mode for d in self.decisions[first:last]]
             lines.append(f"user {user:<3} at {self.instance.users['server'][user]}: {'  '.join(places)}")

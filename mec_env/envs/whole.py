@@ -10,6 +10,7 @@ from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import store_solution, used_rows
 from mec_env.core.ledger import book_all, clear
 from mec_env.core.offers import NO_REQUEST, new_offers
+from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import ROUNDING
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
@@ -30,10 +31,10 @@ from mec_env.scenario.settings import Scenario
 from mec_env.seeds import TRAINING_SEEDS
 
 _OBSERVERS = {PRICED: observe_whole, PLAIN: observe_plain}
-_LAYOUTS: dict[str | None, Callable[[int, int], ObservationLayout]] = {
-    PRICED: whole_layout,
+_LAYOUTS: dict[str | None, Callable[[Ledger, int], ObservationLayout]] = {
+    PRICED: lambda ledgers, requests: whole_layout(len(ledgers.servers), requests),
     PLAIN: plain_layout,
-    None: lambda servers, requests: ObservationLayout((), (), servers, (), requests),
+    None: lambda ledgers, requests: ObservationLayout((), (), len(ledgers.servers), (), requests),
 }
 
 
@@ -75,7 +76,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self._offers.question["request"], self._offers.question["local_cost"] = NO_REQUEST, np.inf
         seen, slots = find_observation(observation), max(self._ledgers.requests.shape[1], 1)  # no space is empty
         self._flat_part = flat_part(seen)
-        self.layout = _LAYOUTS[self._flat_part](len(self._ledgers.servers), slots)
+        self.layout = _LAYOUTS[self._flat_part](self._ledgers, slots)
         self._sight = self._make_sight(seen)
         self.observation_space, self.action_space = self._sight.space, spaces.MultiBinary(slots)
         self._mask = np.ones((slots, 2), dtype=bool)

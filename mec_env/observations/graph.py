@@ -9,12 +9,14 @@ from gymnasium import spaces
 
 from mec_env.aliases import Array
 from mec_env.core.offers import NO_REQUEST, Offers
-from mec_env.core.tables import Ledger
+from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.errors import InputError
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.plain.blocks import TYPICAL_DELAY_S, TYPICAL_WORK
 from mec_env.observations.sight import Sight
-from mec_env.observations.state import State, link_sources
+from mec_env.observations.state import State, link_bandwidths, link_sources
+
+_TYPICAL_BPS, _TYPICAL_BYTES = 1e5, 2e8
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ class GraphSight(Sight):
             _rows("links", sizes.links, len(target)),
         )
         self._functions = _rows("chain_length", sizes.chain_length, longest_chain)
-        delay_s = ledgers.delay[source, target]
+        delay_s, self._limited = ledgers.delay[source, target], len(ledgers.capacity) > len(ledgers.servers)
+        self._bandwidths = link_bandwidths(ledgers)
         self._fixed = {
             "node_mask": _padded(np.ones((1, layout.num_servers), np.int8), self._nodes),
             "edges": _padded((delay_s / (delay_s + TYPICAL_DELAY_S)).astype(np.float32)[None, :, None], edges),
@@ -70,7 +73,7 @@ class GraphSight(Sight):
             "request": _features(len(layout.global_names)),
             "nodes": _features(self._nodes, len(layout.server_names)),
             "node_mask": spaces.MultiBinary(self._nodes),
-            "edges": _features(edges, 1),
+            "edges": _features(edges, 3 if self._limited else 1),
             "edge_index": spaces.Box(0, max(self._nodes - 1, 1), (2, edges), np.int64),
             "edge_mask": spaces.MultiBinary(edges),
         }
@@ -79,7 +82,7 @@ class GraphSight(Sight):
             parts["request_home"] = spaces.Box(0, max(self._nodes - 1, 1), (slots,), np.int64)
             parts["request_mask"] = spaces.MultiBinary(slots)
         else:
-            parts["chain"] = _features(self._functions, 2)
+            parts["chain"] = _features(self._functions, 4 if self._limited else 2)
             parts["chain_library"] = _features(self._functions, self._nodes)
             parts["chain_mask"] = spaces.MultiBinary(self._functions)
         self.space = spaces.Dict(parts)
@@ -93,12 +96,24 @@ class GraphSight(Sight):
     def _some(self, flat: Array, episodes: Array) -> dict[str, Array]:
         rows = flat[episodes]
         request, nodes = self.layout.split(rows)
-        return {
+        graph = {
             "request": request.copy(),
             "nodes": _padded(nodes, self._nodes),
             **{key: np.repeat(values, len(episodes), axis=0) for key, values in self._fixed.items()},
             **(self._all_requests(rows, episodes) if self.layout.num_requests else self._chain(episodes)),
         }
+        if self._limited:
+            graph["edges"] = np.concatenate(
+                (graph["edges"], self._link_limits(episodes, graph["edges"].shape[1])), axis=2
+            )
+        return graph
+
+    def _link_limits(self, episodes: Array, rows: int) -> Array:
+        """Each link's free share and bandwidth; both are 1 if it has no limit."""
+        resources, bps = self._bandwidths["resource"], self._bandwidths["bps"]
+        free = np.where(resources == UNLIMITED, 1, self._ledgers.free[episodes][:, resources].clip(0, 1))
+        size = np.broadcast_to(1 - _TYPICAL_BPS / (bps + _TYPICAL_BPS), free.shape)
+        return _padded(np.stack((free, size), axis=2).astype(np.float32), rows)
 
     def _all_requests(self, rows: Array, episodes: Array) -> dict[str, Array]:
         requests = self.layout.requests(rows).copy()
@@ -109,7 +124,7 @@ class GraphSight(Sight):
     def _chain(self, episodes: Array) -> dict[str, Array]:
         """For each function of the request at hand: its work, whether it is placed, and which servers have it."""
         ledgers, question, depths = self._ledgers, self._offers.question[episodes, 0], np.arange(self._functions)
-        chain = np.zeros((len(episodes), self._functions, 2), np.float32)
+        chain = np.zeros((len(episodes), self._functions, 4 if self._limited else 2), np.float32)
         library = np.zeros((len(episodes), self._functions, self._nodes), np.float32)
         mask, at_hand = np.zeros(chain.shape[:2], np.int8), np.flatnonzero(question["request"] != NO_REQUEST)
         where = episodes[at_hand], question["request"][at_hand]
@@ -122,5 +137,11 @@ class GraphSight(Sight):
         functions = ledgers.functions[episodes[own], first[own] + depth]
         chain[own, depth, 0] = functions["work"] / (functions["work"] + TYPICAL_WORK)
         chain[own, depth, 1] = depth < question["depth"][own]
+        if self._limited:
+            requests = ledgers.requests[episodes[own], question["request"][own]]
+            deadline_s = ledgers.users["deadline_s"][episodes[own], requests["user"]]
+            traffic_bps = requests["data_bits"] * functions["data_ratio"] / deadline_s
+            chain[own, depth, 2] = functions["memory_bytes"] / (functions["memory_bytes"] + _TYPICAL_BYTES)
+            chain[own, depth, 3] = traffic_bps / (traffic_bps + _TYPICAL_BPS)
         library[own, depth, : self.layout.num_servers] = ledgers.library[episodes[own], :, functions["kind"]]
         return {"chain": chain, "chain_library": library, "chain_mask": mask}

@@ -9,7 +9,7 @@ from mec_env.core.convert import decisions_of
 from mec_env.core.ledger import GIGA
 from mec_env.core.offers import NO_REQUEST, Offers
 from mec_env.core.settle import settle_devices
-from mec_env.core.tables import REQUEST, Ledger
+from mec_env.core.tables import BANDWIDTH, REQUEST, UNLIMITED, Ledger
 from mec_env.problem.columns import LINK
 from mec_env.problem.solution import MODES, Decision
 
@@ -155,6 +155,16 @@ class State:
         return _frozen(self._chain["kind"])
 
     @property
+    def chain_memory_bytes(self) -> Array:
+        """What each of its functions takes on a server."""
+        return _frozen(self._chain["memory_bytes"])
+
+    @property
+    def chain_traffic_bps(self) -> Array:
+        """What each of its functions reserves on a link that leads to it."""
+        return _frozen(self.data_bits * self._chain["data_ratio"] / self.deadline_s)
+
+    @property
     def chain_placed(self) -> Array:
         """In ``JCORA-Chain-v0``, the servers of the functions that are placed already."""
         return _frozen(self._chain["server"][: self._offers.question["depth"][0]])
@@ -199,6 +209,29 @@ class State:
         links["source"], links["target"] = link_sources(ledger), ledger.link_to
         links["delay_s"] = ledger.delay[links["source"], links["target"]]
         return _frozen(links)
+
+    @property
+    def server_memory_bytes(self) -> Array:
+        """For each server; infinite if it has no limit."""
+        return _frozen(self._ledger.servers["memory_bytes"])
+
+    @property
+    def server_free_bytes(self) -> Array:
+        """For each server: the memory that no request holds."""
+        return self._free_of(self._ledger.servers["memory"], self.server_memory_bytes)
+
+    @property
+    def link_bandwidth_bps(self) -> Array:
+        """For each row of ``links``; infinite if it has no limit."""
+        return _frozen(link_bandwidths(self._ledger)["bps"])
+
+    @property
+    def link_free_bps(self) -> Array:
+        """For each row of ``links``: the bandwidth that no request has reserved."""
+        return self._free_of(link_bandwidths(self._ledger)["resource"], self.link_bandwidth_bps)
+
+    def _free_of(self, resources: Array, capacities: Array) -> Array:
+        return _frozen(np.where(resources == UNLIMITED, 1, self._ledger.free[resources].clip(0)) * capacities)
 
     # The actions: local, each server, and reject
 
@@ -262,3 +295,10 @@ class State:
 
 def link_sources(ledger: Ledger) -> Array:
     return np.repeat(np.arange(len(ledger.servers)), ledger.servers["last_link"] - ledger.servers["first_link"])
+
+
+def link_bandwidths(ledger: Ledger) -> Array:
+    """A row of ``BANDWIDTH`` for each link."""
+    if len(ledger.bandwidth):
+        return np.asarray(ledger.bandwidth[link_sources(ledger), ledger.link_to])
+    return np.array([(UNLIMITED, np.inf)] * len(ledger.link_to), BANDWIDTH)

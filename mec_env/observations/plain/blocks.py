@@ -5,10 +5,12 @@ import math
 from mec_env.aliases import Array, Record
 from mec_env.core.episode import Episode
 from mec_env.core.jit import inline_kernel
+from mec_env.core.resources import has_limits
 from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts
 from mec_env.observations.chain import walk_stands_at
 from mec_env.observations.layout import block, names_of
+from mec_env.observations.plain.limits import LIMITS_BLOCK, write_limits
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, contrast, soft, spread
 
 # The paper's scenario.
@@ -58,6 +60,13 @@ SERVER_BLOCK = block(
 )
 _WORK_SHARES = len(names_of(REQUEST_BLOCK))
 SHARED_WIDTH, SERVER_WIDTH = _WORK_SHARES + FUNCTIONS_SHOWN, len(names_of(SERVER_BLOCK))
+_LIMITS_WIDTH = len(names_of(LIMITS_BLOCK))
+
+
+def server_names(ledgers: Ledger) -> tuple[str, ...]:
+    return (
+        names_of(SERVER_BLOCK, LIMITS_BLOCK) if len(ledgers.capacity) > len(ledgers.servers) else names_of(SERVER_BLOCK)
+    )
 
 
 @inline_kernel
@@ -115,13 +124,13 @@ def write_request(episode: Episode, out: Array) -> None:
 def write_servers(episode: Episode, home_need: Array, out: Array) -> None:
     """The servers' blocks, which end ``out``. ``home_need`` is the GHz that each one's own users bring."""
     ledger, question = episode.ledger, episode.offers.question[0]
-    request, entries = (
-        ledger.requests[question.request],
-        out[len(out) - SERVER_WIDTH * len(home_need) :].view(SERVER_BLOCK),
-    )
+    request, width = ledger.requests[question.request], SERVER_WIDTH + _LIMITS_WIDTH * has_limits(ledger)
     stands_at, cheapest = walk_stands_at(ledger, question), _cheapest_offer(episode.offers.servers)
-    for server in range(len(entries)):
-        entry, offer, free = entries[server], episode.offers.servers[server], max(ledger.free[server], 0.0)
+    for server in range(len(home_need)):
+        own, offer = out[len(out) - width * (len(home_need) - server) :], episode.offers.servers[server]
+        entry, free = own[:SERVER_WIDTH].view(SERVER_BLOCK)[0], max(ledger.free[server], 0.0)
+        if has_limits(ledger):
+            write_limits(ledger, request, offer, stands_at, server, own[SERVER_WIDTH:width])
         hosted = 0
         for function in chain_of(ledger, request):
             hosted += hosts(ledger, server, function)

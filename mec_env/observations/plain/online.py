@@ -14,10 +14,10 @@ from mec_env.core.tables import Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.plain.blocks import (
     REQUEST_BLOCK,
-    SERVER_BLOCK,
     SHARED_WIDTH,
     WORK_SHARES,
     free_clock,
+    server_names,
     write_request,
     write_servers,
 )
@@ -85,5 +85,5 @@ class PlainOnline(NamedTuple):
 
 def plain_online(episodes: Episode) -> tuple[ObservationLayout, PlainOnline]:
     size, servers = episodes.offers.servers.shape
-    layout = ObservationLayout(names_of(REQUEST_BLOCK, WORK_SHARES, TIME_BLOCK), names_of(SERVER_BLOCK), servers)
+    layout = ObservationLayout(names_of(REQUEST_BLOCK, WORK_SHARES, TIME_BLOCK), server_names(episodes.ledger), servers)
     return layout, PlainOnline(np.zeros((size, 1), RECENT), np.zeros((size, servers)))

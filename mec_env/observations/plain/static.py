@@ -15,10 +15,10 @@ from mec_env.observations.chain import CHAIN_BLOCK, write_chain
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.plain.blocks import (
     REQUEST_BLOCK,
-    SERVER_BLOCK,
     SHARED_WIDTH,
     WORK_SHARES,
     free_clock,
+    server_names,
     write_request,
     write_servers,
 )
@@ -141,4 +141,4 @@ def plain_static(episodes: Episode) -> tuple[ObservationLayout, PlainStatic]:
     chain = [CHAIN_BLOCK] if episodes.offers.question["by_function"].any() else []
     names = names_of(REQUEST_BLOCK, WORK_SHARES, TO_COME_BLOCK, NEXT_CLOCKS, NEXT_COSTS, *chain)
     observer = PlainStatic(np.zeros((size, 1), TO_COME), np.zeros((size, servers)))
-    return ObservationLayout(names, names_of(SERVER_BLOCK), servers), observer
+    return ObservationLayout(names, server_names(episodes.ledger), servers), observer

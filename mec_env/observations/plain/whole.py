@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
+from mec_env.core.convert import used_rows
 from mec_env.core.jit import allocating_kernel, kernel
 from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
@@ -40,11 +41,15 @@ REQUEST_BLOCK = block(
     "home_need",
 )
 
+# These end the blocks where memory or links have limits.
+SERVER_LIMITS, REQUEST_LIMITS = ("memory_need", "link_need"), ("memory_taken", "link_taken")
+_TYPICAL_SHARE = 0.05
 
-def plain_layout(servers: int, requests: int) -> ObservationLayout:
-    return ObservationLayout(
-        names_of(INSTANCE_BLOCK), names_of(SERVER_BLOCK), servers, names_of(REQUEST_BLOCK), requests
-    )
+
+def plain_layout(ledgers: Ledger, requests: int) -> ObservationLayout:
+    limited = len(ledgers.capacity) > len(ledgers.servers)
+    servers, each = names_of(SERVER_BLOCK) + SERVER_LIMITS * limited, names_of(REQUEST_BLOCK) + REQUEST_LIMITS * limited
+    return ObservationLayout(names_of(INSTANCE_BLOCK), servers, len(ledgers.servers), each, requests)
 
 
 @kernel
@@ -94,9 +99,27 @@ def _write(ledger: Ledger, entry: Record, servers: Array, requests: Array) -> No
         _write_request(ledger, request, servers[request.home], requests[index])
 
 
+def _write_limits(ledger: Ledger, servers: Array, requests: Array) -> None:
+    """Shares of each home's memory, and of all the bandwidth that leaves it, that whole chains would take."""
+    own, functions = used_rows(ledger)
+    leaving = ledger.bandwidth["bps"].copy() if len(ledger.bandwidth) else np.full(ledger.delay.shape, np.inf)
+    leaving[(ledger.hops != 1)] = 0
+    owner = np.repeat(np.arange(len(own)), own["length"])
+    memory = np.bincount(owner, functions["memory_bytes"], len(own)) / ledger.servers["memory_bytes"][own["home"]]
+    traffic = own["data_bits"] * functions["data_ratio"][own["first"]] / ledger.users["deadline_s"][own["user"]]
+    for k, shares in enumerate((memory, traffic / np.maximum(leaving.sum(axis=1)[own["home"]], traffic))):
+        at_home = np.bincount(own["home"], shares, len(servers))
+        servers[:, k], requests[: len(own), k] = at_home / (at_home + 1), shares / (shares + _TYPICAL_SHARE)
+
+
 def observe_plain(ledger: Ledger, layout: ObservationLayout) -> Array:
     observation = np.zeros(layout.size, np.float32)
-    shared, servers = layout.split(observation)
-    requests = layout.requests(observation).ravel().view(REQUEST_BLOCK)
-    _write(ledger, shared.view(INSTANCE_BLOCK)[0], servers.ravel().view(SERVER_BLOCK), requests)
+    (shared, servers), requests = layout.split(observation), layout.requests(observation)
+    server_width, request_width = len(names_of(SERVER_BLOCK)), len(names_of(REQUEST_BLOCK))
+    server_rows, request_rows = np.zeros(len(servers), SERVER_BLOCK), np.zeros(len(requests), REQUEST_BLOCK)
+    _write(ledger, shared.view(INSTANCE_BLOCK)[0], server_rows, request_rows)
+    servers[:, :server_width] = server_rows.view(np.float32).reshape(-1, server_width)
+    requests[:, :request_width] = request_rows.view(np.float32).reshape(-1, request_width)
+    if servers.shape[1] > server_width:
+        _write_limits(ledger, servers[:, server_width:], requests[:, request_width:])
     return observation
