@@ -7,6 +7,26 @@ from typing import NamedTuple
 
 from baselines.timer import Timer
 from mec_env import Instance, Report, Solution, evaluate
+from mec_env.core.convert import limited_rows
+from mec_env.core.ledger import GIGA
+
+_NEGLIGIBLE = 1e-6  # of the cost: a resource that is worth less is not called scarce
+
+
+class Scarcity(NamedTuple):
+    """A resource that is short.
+
+    Attributes:
+        resource: ``"clock"``, ``"memory"`` or ``"bandwidth"``.
+        where: its server, or its link's source and target.
+        price: by how much one more hertz, byte or bit a second would lower the cost.
+        worth: that price times its capacity, by which resources can be compared.
+    """
+
+    resource: str
+    where: tuple[int, ...]
+    price: float
+    worth: float
 
 
 @dataclass(frozen=True)
@@ -24,6 +44,7 @@ class Result:
         overran: it took clearly longer than the time limit.
         hindsight: on an online instance, it could use arrivals that no online policy would know yet.
         replaced: how many of a policy's actions were masked, so that the inner loop chose instead.
+        scarce: every clock, memory and link that has a price, the worthiest first, if the solver knows.
     """
 
     solution: Solution
@@ -37,6 +58,7 @@ class Result:
     overran: bool = False
     hindsight: bool = False
     replaced: int = 0
+    scarce: tuple[Scarcity, ...] = ()
 
     @property
     def cost(self) -> float:
@@ -58,7 +80,7 @@ class Answer(NamedTuple):
     solution: Solution
     lower_bound: float | None = None
     optimal: bool = False
-    prices: tuple[float, ...] | None = None
+    prices: tuple[float, ...] | None = None  # of each of the ledger's resources
     warnings: tuple[str, ...] = ()
     cut_short: bool = False
     hindsight: bool = False
@@ -74,6 +96,24 @@ class Job(NamedTuple):
     report: Callable[[str], None] = lambda _: None  # takes a few words on how far the solver has come
 
 
+def _scarce(instance: Instance, prices: tuple[float, ...], cost: float) -> tuple[Scarcity, ...]:
+    if not prices:
+        return ()
+    (servers, links), hertz = limited_rows(instance), instance.servers["capacity_hz"].tolist()
+    memory, bandwidth = instance.limit("server_memory_bytes").tolist(), instance.limit("link_bandwidth_bps").tolist()
+    # Each with its capacity, and the ledger's unit of it.
+    resources = [
+        *(("clock", (m,), capacity, GIGA) for m, capacity in enumerate(hertz)),
+        *(("memory", (m,), memory[m], memory[m]) for m in servers.tolist()),
+        *(("bandwidth", instance.links[k].tolist()[:2], bandwidth[k], bandwidth[k]) for k in links),
+    ]
+    every = (
+        Scarcity(name, where, price / unit, price / unit * capacity)
+        for (name, where, capacity, unit), price in zip(resources, prices, strict=False)
+    )
+    return tuple(sorted((each for each in every if each.worth > _NEGLIGIBLE * cost), key=lambda each: -each.worth))
+
+
 def scored(instance: Instance, answer: Answer, timer: Timer, fault: type[Exception] = RuntimeError) -> Result:
     seconds, overran = timer.elapsed, timer.overrun
     report = evaluate(instance, answer.solution)
@@ -82,4 +122,6 @@ def scored(instance: Instance, answer: Answer, timer: Timer, fault: type[Excepti
     if overran:
         warning = f"took {seconds:.3g} s, over the time limit of {timer.limit:g} s"
         answer = answer._replace(warnings=(*answer.warnings, warning))
-    return Result(report=report, seconds=seconds, overran=overran, **answer._asdict())
+    scarce = _scarce(instance, answer.prices or (), report.cost)
+    answer = answer._replace(prices=answer.prices and answer.prices[: instance.num_servers])
+    return Result(report=report, seconds=seconds, overran=overran, scarce=scarce, **answer._asdict())

@@ -77,7 +77,7 @@ def solve(
     seed, limit = check_seed(seed), Timer(time_limit).limit
     with heartbeat(solver, progress) as report:
         report("loading and compiling")
-        warm_up(solver, final, instance.online)
+        warm_up(solver, final, instance.online, instance.limited)
         report("solving")
         timer = Timer(limit)
         return scored(instance, _run(solver, Job(instance, timer, seed, final, trial, report)), timer)
@@ -112,7 +112,7 @@ def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
 
 
 @cache
-def warm_up(solver: str, allocator: str, online: bool) -> None:
+def warm_up(solver: str, allocator: str, online: bool, limited: bool = False) -> None:
     """Import and compile on a small crowded instance, so that neither counts as a solver's time."""
     small = {
         "cells": 2,
@@ -121,5 +121,6 @@ def warm_up(solver: str, allocator: str, online: bool) -> None:
         "server_capacity_hz": 4e8,
         "device_capacity_hz": 6e8,
         "horizon": 5,
+        **({"server_memory_bytes": 9.0, "function_memory_bytes": 2.0} if limited else {}),
     }
     _run(solver, Job((generate_online if online else generate)("paper", 0, **small), Timer(), 0, allocator))

@@ -62,7 +62,7 @@ def place(ledger, estimates):
     ledger.requests["mode"][leaving] = OFFLOAD
     for server in range(len(ledger.servers)):
         fill(ledger, estimates, leaving[ledger.requests["home"][leaving] == server], server)
-    for server in np.argsort(-ledger.free / ledger.servers["in_degree"].clip(1), kind="stable"):
+    for server in np.argsort(-ledger.free[: len(ledger.servers)] / ledger.servers["in_degree"].clip(1), kind="stable"):
         fill(ledger, estimates, leaving, server)
     for index in leaving:
         if not complete(ledger, estimates, index):

@@ -11,6 +11,7 @@ from baselines.gtda.step_0 import keep_local_what_fits, most_that_fit
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.core.convert import ledger_of
+from mec_env.core.resources import MEMORY, book_along, has_limits
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.walks import FASTEST
 
@@ -45,6 +46,16 @@ def _lay_out_at_home(ledger: Ledger, clock: Array) -> Array:
     return np.where((missing > 0) | (clock > FASTEST), np.inf, clock * requests["length"])
 
 
+def _within_memory(ledger: Ledger, chosen: Array) -> Array:
+    """Book each one's memory in turn, and pass over those that find it full."""
+    kept = np.ones(len(chosen), dtype=bool)
+    for k, request in enumerate(ledger.requests[chosen] if has_limits(ledger) else ()):
+        kept[k] = book_along(ledger, request, MEMORY, 1.0)
+        if not kept[k]:
+            book_along(ledger, request, MEMORY, -1.0)
+    return np.asarray(chosen[kept])
+
+
 def _home_only(job: Job, choose_more: Chooser) -> Answer:
     ledger, slave = ledger_of(job.instance), Slave(job.allocator)
     requests, mode = ledger.requests, ledger.requests["mode"]
@@ -56,8 +67,9 @@ def _home_only(job: Job, choose_more: Chooser) -> Answer:
     for server in range(len(ledger.servers)):
         here, room = requests["home"] == server, ledger.capacity[server]
         first, more = np.flatnonzero(here & overflow), np.flatnonzero(here & (mode == LOCAL))
-        first = first[most_that_fit(sizes[first], sizes[first], room)]
+        first = _within_memory(ledger, first[most_that_fit(sizes[first], sizes[first], room)])
         more = more[choose_more(sizes[more], gains[more], max(room - sizes[first].sum(), 0.0))]
+        more = _within_memory(ledger, more[np.argsort(-gains[more])])
         mode[first] = mode[more] = OFFLOAD
     for index in sorted(np.flatnonzero(mode == REJECT), key=sizes.__getitem__):
         fall_back(ledger, requests[index])

@@ -9,9 +9,9 @@ from mec_env.core.chance import uniform
 from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.ledger import book_request, release_request
 from mec_env.core.records import record
-from mec_env.core.resources import release, release_all
+from mec_env.core.resources import has_limits, release, release_all
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, Ledger, requests_of
+from mec_env.core.tables import LOCAL, UNLIMITED, Ledger, requests_of
 
 NOBODY = -1
 CLOSED = -1.0  # in place of a price
@@ -43,8 +43,8 @@ def _take(ledger: Ledger, options: Options, index: int, option: int) -> None:
     request = ledger.requests[index]
     request.mode = options.rows[index, option].mode
     for function in range(request.first, request.first + request.length):
-        ledger.functions[function].server = options.server[function, option]
-        ledger.functions[function].clock = options.clock[function, option]
+        clock = options.takings[function, option, 0]
+        ledger.functions[function].server, ledger.functions[function].clock = clock.resource, clock.amount
     book_request(ledger, request)
 
 
@@ -74,7 +74,7 @@ def squeeze(ledger: Ledger, user: Record) -> float:
 def enter(ledger: Ledger, choice: Choice) -> None:
     """Make the ledger hold the chosen options."""
     release_all(ledger)
-    for resource in range(len(ledger.free)):
+    for resource in range(len(ledger.servers)):
         release(ledger, resource, _SLAVES_MARGIN * ledger.capacity[resource])
     for user in ledger.users:
         user.load = user.equal_load = 0.0
@@ -86,22 +86,29 @@ def enter(ledger: Ledger, choice: Choice) -> None:
 
 @inline_kernel
 def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int) -> tuple[float, float]:
-    """The load on server ``packed`` and the value of one request's change; infinite if it loads a closed server."""
+    """The load on resource ``packed`` and the value of one request's change; infinite if it loads a closed one.
+
+    With memory or links, most changes touch several resources, so a closed one's slack may still be used.
+    """
     request, options, now = ledger.requests[index], choice.options, choice.chosen[index]
     load, value = 0.0, options.rows[index, option].cost - options.rows[index, now].cost
-    for function in range(request.first, request.first + request.length):
-        # NOWHERE is -1, and ``delta`` has a spare last entry for it.
-        choice.delta[options.server[function, option]] += options.clock[function, option]
-        choice.delta[options.server[function, now]] -= options.clock[function, now]
-    for function in range(request.first, request.first + request.length):
-        for server in (options.server[function, option], options.server[function, now]):
-            delta, choice.delta[server] = choice.delta[server], 0.0
-            if server == packed:
-                load += delta
-            elif delta and choice.price[server] != CLOSED:
-                value += choice.price[server] * delta
-            elif delta > 0:
-                value = math.inf
+    functions, takings = range(request.first, request.first + request.length), options.takings
+    for function in functions:
+        for k in range(takings.shape[2]):
+            # UNLIMITED is -1, and ``delta`` has a spare last entry for it.
+            choice.delta[takings[function, option, k].resource] += takings[function, option, k].amount
+            choice.delta[takings[function, now, k].resource] -= takings[function, now, k].amount
+    choice.delta[UNLIMITED] = 0.0
+    for function in functions:
+        for k in range(takings.shape[2]):
+            for resource in (takings[function, option, k].resource, takings[function, now, k].resource):
+                delta, choice.delta[resource] = choice.delta[resource], 0.0
+                if resource == packed:
+                    load += delta
+                elif delta and choice.price[resource] != CLOSED:
+                    value += choice.price[resource] * delta
+                elif delta > 0 and not (has_limits(ledger) and delta <= ledger.free[resource]):
+                    value = math.inf
     return load, value
 
 

@@ -1,6 +1,6 @@
 """A lower bound for an online instance, with all its arrivals known: capacity is priced over time.
 
-Two relaxations keep it valid. A server's capacity is enforced only at checkpoints. A device's is
+Two relaxations keep it valid. A resource's capacity is enforced only at checkpoints. A device's is
 enforced only within groups of its requests that all overlap, each of which counts as one user.
 """
 
@@ -37,13 +37,13 @@ def _groups(instance: Instance, arrivals: Array) -> tuple[Array, Array]:
     return order, np.array(groups)
 
 
-def _checkpoints(starts: Array, ends: Array, servers: int) -> Array:
+def _checkpoints(starts: Array, ends: Array, resources: int) -> Array:
     """In each stretch of time, the moment at which the most requests are present."""
     present = np.searchsorted(starts, starts, "right") - np.searchsorted(np.sort(ends), starts, "right")
     # Nothing is lost by checking only before a departure.
     peaks = np.flatnonzero(np.append(np.diff(present) <= 0, True))
     peaks = peaks[np.unique(starts[peaks], return_index=True)[1]]
-    stretch = max(np.mean(ends - starts) / _CHECKPOINTS_PER_HOLD, (starts[-1] - starts[0]) * servers / _MOST_ROWS)
+    stretch = max(np.mean(ends - starts) / _CHECKPOINTS_PER_HOLD, (starts[-1] - starts[0]) * resources / _MOST_ROWS)
     busiest_first = peaks[np.argsort(-present[peaks], kind="stable")]
     _, first_in_stretch = np.unique(starts[busiest_first] // stretch, return_index=True)
     return np.asarray(np.sort(starts[busiest_first[first_in_stretch]]))
@@ -62,7 +62,7 @@ def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
     ledgers.requests["home"], ledgers.requests["rate_bps"] = each.users["server"], each.users["rate_bps"]
     ledger = loosened(ledgers)
     starts, ends = arrivals["time_s"], arrivals["time_s"] + arrivals["hold_s"]
-    checkpoints = _checkpoints(starts, ends, instance.num_servers)
+    checkpoints = _checkpoints(starts, ends, len(ledger.capacity))
     since, until = np.searchsorted(checkpoints, starts[order]), np.searchsorted(checkpoints, ends[order])
     relaxation = Relaxation(ledger, since, until)
     # A first guess: the one price at which all demand, spread over the checkpoints, fits.
@@ -70,6 +70,8 @@ def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
     with np.errstate(invalid="ignore"):
         bids = np.nan_to_num((ledger.requests["local_cost"] - ledger.requests["offload_cost"]) / (need * spans)).clip(0)
     ranked = np.argsort(-bids)
-    guess = bids[ranked][np.cumsum((need * spans)[ranked]) > _USABLE * relaxation.capacity.sum()].max(initial=0)
+    clocks, guess = slice(instance.num_servers * relaxation.checkpoints), np.zeros(len(relaxation.capacity))
+    beyond = np.cumsum((need * spans)[ranked]) > _USABLE * relaxation.capacity[clocks].sum()
+    guess[clocks] = bids[ranked][beyond].max(initial=0)
     tolerance = _TOLERANCE if len(checkpoints) > 1 else _TOLERANCE_AT_ONE_MOMENT
-    return best_prices(relaxation, np.full(len(relaxation.capacity), guess), timer, tolerance).bound
+    return best_prices(relaxation, guess, timer, tolerance).bound

@@ -1,4 +1,4 @@
-"""The bound of one node of the branch and bound, by subgradient steps on the server prices."""
+"""The bound of one node of the branch and bound, by subgradient steps on the prices."""
 
 import math
 
@@ -8,8 +8,9 @@ from baselines.exact.all_walks import NOT_FIXED, Walks
 from baselines.exact.priced_walk import Layers, try_walk
 from mec_env.aliases import Array
 from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.core.resources import USES, book_along, has_limits, placed_use, release_all
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, chain_of, requests_of
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 
 _STEPS, _MOST_FAILURES = 25, 8
@@ -43,16 +44,22 @@ def _least_priced_cost(ledger: Ledger, layers: Layers, walks: Walks, fixed: Arra
     if offloaded:
         for function in chain_of(ledger, request):
             excess[function.server] += function.clock
+        for depth in range(request.length if has_limits(ledger) else 0):
+            for use in USES:
+                resource, amount = placed_use(ledger, request, depth, use)
+                if resource != UNLIMITED:
+                    excess[resource] += amount
     return best
 
 
 @kernel
 def _dual(ledger: Ledger, layers: Layers, walks: Walks, fixed: Array, price: Array, excess: Array) -> float:
-    """The priced cost of all that is not fixed as local, less the rent of the servers."""
+    """The priced cost of all that is not fixed as local, less the rent of the resources."""
     total = 0.0
-    for server in range(len(price)):
-        excess[server] = -ledger.capacity[server]
-        total += price[server] * excess[server]
+    for resource in range(len(price)):
+        excess[resource], layers.rent[resource] = -ledger.capacity[resource], price[resource]
+        total += price[resource] * excess[resource]
+    for server in range(len(ledger.servers)):
         for depth in range(len(layers.price)):
             layers.price[depth, server] = price[server]
     for index in range(len(ledger.requests)):
@@ -74,12 +81,29 @@ def load_devices(ledger: Ledger) -> float:
     return cost
 
 
+@kernel
+def _fixed_walks_fit(ledger: Ledger, walks: Walks, fixed: Array) -> bool:
+    """In memory and on the links, which no choice of clocks can mend."""
+    room_enough = True
+    for index in range(len(fixed)):
+        request = ledger.requests[index]
+        if fixed[index] != NOT_FIXED:
+            for depth in range(request.length):
+                ledger.functions[request.first + depth].server = walks.servers[fixed[index], depth]
+            for use in USES:
+                room_enough &= book_along(ledger, request, use, 1.0)
+    release_all(ledger)
+    return room_enough
+
+
 @allocating_kernel
 def bound_node(ledger: Ledger, layers: Layers, walks: Walks, fixed: Array, price: Array, cutoff: float) -> float:
     """A bound for the modes in the ledger and the walks in ``fixed``.
 
     ``price`` is improved in place. Below ``cutoff``, the walks' values are those at the prices returned.
     """
+    if has_limits(ledger) and not _fixed_walks_fit(ledger, walks, fixed):
+        return math.inf
     devices = load_devices(ledger)
     trial, excess, direction = price.copy(), np.zeros(len(price)), np.zeros(len(price))
     best, stride, failures = -math.inf, _FIRST_STRIDE, 0
@@ -89,17 +113,19 @@ def bound_node(ledger: Ledger, layers: Layers, walks: Walks, fixed: Array, price
             return value
         if value > best:
             best = value
-            for server in range(len(price)):
-                price[server] = trial[server]
+            for resource in range(len(price)):
+                price[resource] = trial[resource]
         else:
             stride, failures = stride * _SHORTER, failures + 1
         norm = 0.0
-        for server in range(len(price)):
-            can_move = trial[server] > 0 or excess[server] > 0
-            direction[server] = _MOMENTUM * direction[server] + excess[server] if can_move else 0.0
-            norm += direction[server] ** 2
+        for resource in range(len(price)):
+            can_move = trial[resource] > 0 or excess[resource] > 0
+            direction[resource] = _MOMENTUM * direction[resource] + excess[resource] if can_move else 0.0
+            norm += direction[resource] ** 2
         if norm < _NO_DIRECTION or failures > _MOST_FAILURES:
             break
-        for server in range(len(price)):
-            trial[server] = max(trial[server] + stride * (cutoff * _TARGET - value) * direction[server] / norm, 0.0)
+        for resource in range(len(price)):
+            trial[resource] = max(
+                trial[resource] + stride * (cutoff * _TARGET - value) * direction[resource] / norm, 0.0
+            )
     return devices + _dual(ledger, layers, walks, fixed, price, excess)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from baselines.exact.priced_walk import Layers, cheapest_walk, try_walk
+from baselines.exact.takings import write_takings
 from mec_env.aliases import Array, Record
 from mec_env.core.chance import uniform
 from mec_env.core.jit import inline_kernel, kernel
@@ -20,12 +21,11 @@ _LEAST_SHAKE = 0.1  # of the mean price, so that a free server's price is shaken
 
 
 class Options(NamedTuple):
-    """Option ``k`` of request ``r`` is ``rows[r, k]``; function ``i`` has ``server[i, k]`` and ``clock[i, k]``."""
+    """Option ``k`` of request ``r`` is ``rows[r, k]``, and in it function ``i`` takes ``takings[i, k]``."""
 
     listed: Array  # how many each request has
     rows: Array
-    server: Array
-    clock: Array
+    takings: Array  # the first is its server and clock
 
 
 @kernel
@@ -36,9 +36,8 @@ def _add_option(ledger: Ledger, options: Options, index: int, mode: int) -> None
     option.mode = mode
     if mode == OFFLOAD:
         option.cost = offload_cost(ledger, request)
-        for function in range(request.first, request.first + request.length):
-            options.server[function, place] = ledger.functions[function].server
-            options.clock[function, place] = ledger.functions[function].clock
+        for depth in range(request.length):
+            write_takings(ledger, request, depth, options.takings[request.first + depth, place])
     else:
         option.cost = request.local_cost if mode == LOCAL else ledger.totals[0].reject_penalty
     options.listed[index] += 1
@@ -63,7 +62,7 @@ def _is_listed(ledger: Ledger, options: Options, index: int) -> bool:
     for place in range(1, options.listed[index]):
         same = options.rows[index, place].mode == OFFLOAD
         for function in range(request.first, request.first + request.length):
-            same &= options.server[function, place] == ledger.functions[function].server
+            same &= options.takings[function, place, 0].resource == ledger.functions[function].server
         if same:
             return True
     return False
@@ -75,6 +74,8 @@ def _shake(layers: Layers, request: Record, price: Array, most: Array, split: bo
         for depth in range(request.length):
             shaken = price[server] + most[server] * uniform(random, 0.0, 1.0)
             layers.price[depth, server] = shaken if split or not depth else layers.price[0, server]
+    for resource in range(layers.price.shape[1], len(price)):
+        layers.rent[resource] = price[resource] + most[resource] * uniform(random, 0.0, 1.0)
 
 
 def most_shake(price: Array, noise: float) -> Array:

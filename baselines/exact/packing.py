@@ -8,13 +8,17 @@ from baselines.exact.changes import CLOSED, Choice, enter
 from baselines.exact.column_generation import Dual
 from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_shake
 from baselines.exact.priced_walk import new_layers
+from baselines.exact.rechoose import rechoose
 from baselines.exact.repack import Round, repack
+from baselines.exact.takings import new_takings
 from baselines.timer import Timer
 from mec_env import Instance, Solution
 from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, store_solution
-from mec_env.core.tables import LOCAL, NOWHERE, Ledger
+from mec_env.core.resources import has_limits
+from mec_env.core.tables import LOCAL, UNLIMITED, Ledger
+from mec_env.core.tolerances import ROUNDING
 
 
 class Shake(NamedTuple):
@@ -32,6 +36,8 @@ _SHAKES = [
 _LISTING_SHARE = 0.25  # of the time
 _WINDOW_SERVERS, _WINDOW_USERS = 5, 48
 _RESTARTS = (0, 0, 2, 8, _WINDOW_USERS)
+_LEAST_CLOCK_SHARE = 0.03  # of the worth of all resources
+_PROGRAM_USERS, _LOSS_SHARE = 32, 0.1  # an option that loses more than this share of the gap is left out
 _GRAINS_PER_REQUEST = 100
 _TILT = (0.001, 0.2)  # the range of the spread of a round's log prices
 # As shares of what a request's capacity is worth:
@@ -39,14 +45,16 @@ _NOISE = (0.001, 0.3)  # the range of the noise on changes
 _ALLOWANCE = 0.03  # the mean step back
 
 
+def _with_priced_clocks(ledger: Ledger, dual: Dual) -> Dual:
+    """Where memory is what binds, clocks are nearly free. At no price, options would take far more than they need."""
+    price, clocks = dual.price.copy(), slice(len(ledger.servers))
+    price[clocks] = price[clocks].clip(_LEAST_CLOCK_SHARE * (price @ ledger.capacity) / ledger.capacity[clocks].sum())
+    return dual._replace(price=price)
+
+
 def _list_options(ledger: Ledger, dual: Dual, random: Array, timer: Timer) -> Options:
-    requests, functions = (len(ledger.requests), _OPTIONS), (len(ledger.functions), _OPTIONS)
-    options = Options(
-        listed=np.zeros(len(ledger.requests), np.int64),
-        rows=np.zeros(requests, OPTION),
-        server=np.full(functions, NOWHERE, np.int32),
-        clock=np.zeros(functions),
-    )
+    listed, rows = np.zeros(len(ledger.requests), np.int64), np.zeros((len(ledger.requests), _OPTIONS), OPTION)
+    options = Options(listed, rows, new_takings(ledger, _OPTIONS))
     list_basics(ledger, options)
     layers = new_layers(ledger)
     for _, shake in zip(timer.laps(), _SHAKES, strict=False):
@@ -56,7 +64,8 @@ def _list_options(ledger: Ledger, dual: Dual, random: Array, timer: Timer) -> Op
 
 def _relaxed(ledger: Ledger, options: Options, dual: Dual) -> Array:
     """Each request's option in its user's best plan at the bound's prices."""
-    rent = np.add.reduceat(dual.price[options.server] * options.clock, ledger.requests["first"])
+    rents = np.append(dual.price, 0.0)[options.takings["resource"]] * options.takings["amount"]
+    rent = np.add.reduceat(rents.sum(axis=2), ledger.requests["first"])
     listed, is_local = np.arange(_OPTIONS) < options.listed[:, None], options.rows["mode"] == LOCAL
     allowed = listed & (is_local == dual.local[:, None])
     return np.asarray(np.where(allowed, options.rows["cost"] + rent, np.inf).argmin(axis=1))
@@ -66,6 +75,7 @@ class Packing:
     def __init__(self, instance: Instance, start: Solution, dual: Dual, seed: int, timer: Timer) -> None:
         ledger = self._ledger = ledger_of(instance)
         store_solution(ledger, start)
+        dual = _with_priced_clocks(ledger, dual) if has_limits(ledger) else dual
         self._random, self._price, stream = np.random.default_rng(seed), dual.price, new_stream(seed)
         self._typical_clock = float(np.median(ledger.requests["local_least"]))
         options = _list_options(ledger, dual, stream, timer.share(_LISTING_SHARE))
@@ -88,20 +98,58 @@ class Packing:
         servers = random.permutation(nearest[:_WINDOW_SERVERS])
         inside = np.zeros(len(ledger.servers) + 1, dtype=bool)
         inside[servers] = True
-        running = self._choice.options.server[requests["first"], self._choice.chosen]
+        running = self._choice.options.takings["resource"][requests["first"], self._choice.chosen, 0]
         users = np.unique(requests["user"][inside[requests["home"]] | inside[running]])
         return servers, random.permutation(users)[:_WINDOW_USERS]
+
+    def _resources_of(self, servers: Array) -> Array:
+        """Their clocks and memories, and the links among them.
+
+        The last have the least choice. So links, which hold few chains, come first, and then one server after another.
+        """
+        ledger = self._ledger
+        if not has_limits(ledger):
+            return servers
+        links = ledger.bandwidth["resource"][np.ix_(servers, servers)].ravel() if len(ledger.bandwidth) else servers[:0]
+        links = self._random.permutation(links)
+        by_server = np.column_stack((servers, ledger.servers["memory"][servers]))
+        by_server = by_server[:, :: self._random.choice((1, -1))]
+        resources = np.concatenate((links[np.argsort(self._price[links] > 0, kind="stable")], by_server.ravel()))
+        return np.asarray(resources[resources != UNLIMITED])
 
     def _open_round(self, behind: float) -> Round:
         """Open a window's servers at tilted prices. The present choice costs ``behind`` more than the best."""
         random, (servers, users) = self._random, self._window()
-        noise, tilt = (np.exp(random.uniform(*np.log(limits))) for limits in (_NOISE, _TILT))
-        self._choice.price[servers] = self._price[servers] * np.exp(tilt * random.standard_normal(len(servers)))
+        noise, tilt = (np.exp(random.uniform(*np.log(span))) for span in (_NOISE, _TILT))
+        resources = self._resources_of(servers)
+        self._choice.price[resources] = self._price[resources] * np.exp(tilt * random.standard_normal(len(resources)))
         restarts = int(random.choice(_RESTARTS))
-        worth = self._price[servers].mean() * self._typical_clock
+        limits = resources[resources >= len(self._ledger.servers)]
+        worth = self._price[servers].mean() * self._typical_clock + self._price[limits].sum() / len(self._choice.chosen)
         # Sometimes a step back is allowed, but never more than a little behind the best.
         allowance = max(_ALLOWANCE * worth * random.exponential() - behind, 0.0)
-        return Round(servers, users, restarts, self._typical_clock / _GRAINS_PER_REQUEST, noise * worth, allowance)
+        return Round(resources, users, restarts, self._typical_clock / _GRAINS_PER_REQUEST, noise * worth, allowance)
+
+    def _cost(self) -> float:
+        """Of the chosen options, which the ledger then holds; infinite if they do not fit."""
+        ledger, choice = self._ledger, self._choice
+        enter(ledger, choice)
+        cost = choice.options.rows["cost"][np.arange(len(choice.chosen)), choice.chosen].sum() + choice.squeeze.sum()
+        return float(cost) if (ledger.free >= -ROUNDING * ledger.capacity).all() else np.inf
+
+    def rechoose(self, gap: float, timer: Timer) -> Ledger:
+        """Solve integer programs for a few users at a time. ``gap`` is how far the start is from the bound."""
+        choice, best = self._choice, self._cost()
+        rounds = 1 if len(self._ledger.users) <= _PROGRAM_USERS else len(self._ledger.servers)
+        for _ in zip(range(rounds), timer.laps(), strict=False):
+            before, users = choice.chosen.copy(), self._window()[1][:_PROGRAM_USERS]
+            choice.chosen[:] = rechoose(
+                self._ledger, choice, users, self._price, _LOSS_SHARE * gap, self._random, timer
+            )
+            if self._cost() > best:
+                choice.chosen[:] = before
+            best = self._cost()
+        return self._ledger
 
     def improve(self, rounds: float, saving: float, timer: Timer) -> Ledger:
         """Repack for ``rounds``, or until time is up or the cost has fallen by ``saving``. Return the best ledger."""

@@ -130,6 +130,8 @@ def _choose_off_device(ledger: Ledger, plans: Plans, layers: Layers, request: Re
         price = max(plans.rent[server, choice.until] - plans.rent[server, choice.since], 0.0)
         for depth in range(request.length):
             layers.price[depth, server] = price
+    for resource in range(len(ledger.servers), len(ledger.capacity)):
+        layers.rent[resource] = max(plans.rent[resource, choice.until] - plans.rent[resource, choice.since], 0.0)
     penalty = ledger.totals[0].reject_penalty
     cutoff = penalty - request.transmit_cost
     bound, value = cheapest_walk(ledger, layers, request, cutoff)

@@ -1,4 +1,4 @@
-"""The cheapest walk and clocks for one request, when each server's GHz has a price.
+"""The cheapest walk and clocks for one request, when each resource has a price.
 
 Pricing time as well (at ``worth`` a second) turns the choice into a shortest path over the chain's
 layers, whose length is a lower bound. A depth-first search guided by that path closes the gap.
@@ -12,8 +12,9 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.core.clocks import SMALLEST_WEIGHT, TASK, cheapest_capped, measure_worth, task_cost
 from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.tables import Ledger
-from mec_env.core.walks import hosts, new_walk, stands_at, step_count, step_delay, step_target
+from mec_env.core.resources import USES, fits, has_limits, use_of
+from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.walks import hosts, new_walk, stands_at, step_count, step_delay, step_target, within_limits
 
 SEARCH_STEPS = 3000
 _CLOSED = 1 - 1e-9  # a bound at this share of the best cost ends the search
@@ -27,6 +28,7 @@ class Layers(NamedTuple):
     """Scratch, of shape (longest chain, servers) unless noted."""
 
     price: Array  # the input: the price that each function would pay on each server
+    rent: Array  # (resources,): the input for those beyond the clocks
     own: Array  # a function's cost on a server, with its time priced
     to_go: Array  # that, plus the cheapest way to finish the chain
     tasks: Array  # (longest chain,)
@@ -35,7 +37,8 @@ class Layers(NamedTuple):
 
 def new_layers(ledger: Ledger) -> Layers:
     shape = int(ledger.requests["length"].max(initial=1)), len(ledger.servers)
-    return Layers(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[0], TASK), new_walk())
+    price, own, to_go = np.zeros((3, *shape))
+    return Layers(price, np.zeros(len(ledger.capacity)), own, to_go, np.zeros(shape[0], TASK), new_walk())
 
 
 @inline_kernel
@@ -64,6 +67,22 @@ def _with_time_priced(task: Record, worth: float) -> float:
     return float(task_cost(task, False) + task.price * task.clock + worth * task.work / task.clock)
 
 
+@kernel
+def _rent_with_limits(ledger: Ledger, rents: Array, request: Record, depth: int, at: int, to: int) -> float:
+    rent = 0.0
+    for use in USES:
+        resource, amount = use_of(ledger, request, depth, at, to, use)
+        if resource != UNLIMITED:
+            rent += rents[resource] * amount if fits(ledger, resource, amount) else math.inf
+    return rent
+
+
+@inline_kernel
+def _step_rent(ledger: Ledger, layers: Layers, request: Record, depth: int, at: int, to: int) -> float:
+    """For the memory and the link that a step takes; infinite if either is too small even when idle."""
+    return _rent_with_limits(ledger, layers.rent, request, depth, at, to) if has_limits(ledger) else 0.0
+
+
 @inline_kernel
 def _best_step(ledger: Ledger, layers: Layers, request: Record, depth: int, at: int, worth: float) -> tuple[float, int]:
     """The cheapest way to finish the chain from ``at``, and where that runs function ``depth``."""
@@ -72,6 +91,7 @@ def _best_step(ledger: Ledger, layers: Layers, request: Record, depth: int, at: 
         to = step_target(ledger, at, step)
         if layers.to_go[depth, to] < best:
             cost = worth * step_delay(ledger, request, depth, at, to) + layers.to_go[depth, to]
+            cost += _step_rent(ledger, layers, request, depth, at, to)
             if cost < best:
                 best, chosen = cost, to
     return best, chosen
@@ -99,12 +119,15 @@ def _shortest_path(ledger: Ledger, layers: Layers, request: Record, worth: float
 @kernel
 def try_walk(ledger: Ledger, layers: Layers, request: Record, best: float) -> float:
     """The priced cost of the layers' walk at its best clocks. The request gets them if that beats ``best``."""
-    time = request.compute_s
+    time, rent = request.compute_s, 0.0
     for depth in range(request.length):
-        server = layers.walk[depth].server
+        at, server = stands_at(request, layers.walk, depth), layers.walk[depth].server
         _load_task(ledger, layers, request, depth, server)
-        time -= step_delay(ledger, request, depth, stands_at(request, layers.walk, depth), server)
-    value = cheapest_capped(layers.tasks[: request.length], time)
+        time -= step_delay(ledger, request, depth, at, server)
+        rent += _step_rent(ledger, layers, request, depth, at, server)
+        if has_limits(ledger) and not within_limits(ledger, request, layers.walk, depth, server):
+            return math.inf
+    value = rent + cheapest_capped(layers.tasks[: request.length], time)
     if value < best:
         for depth in range(request.length):
             function = ledger.functions[request.first + depth]
@@ -124,7 +147,8 @@ def step_at_full_clock(ledger: Ledger, request: Record, walk: Array, depth: int)
     delay = step_delay(ledger, request, depth, at, step.server)
     fastest_s = delay + ledger.functions[request.first + depth].work / ledger.capacity[step.server]
     step.left_s = (walk[depth - 1].left_s if depth else request.compute_s) - fastest_s
-    return delay if step.left_s >= 0 else math.inf
+    too_large = has_limits(ledger) and not within_limits(ledger, request, walk, depth, step.server)
+    return delay if step.left_s >= 0 and not too_large else math.inf
 
 
 @kernel
@@ -139,6 +163,7 @@ def _search(ledger: Ledger, layers: Layers, request: Record, worth: float, best:
             continue
         delay = step_at_full_clock(ledger, request, walk, depth)
         so_far = (walk[depth - 1].spent if depth else -worth * request.compute_s) + worth * delay
+        so_far += _step_rent(ledger, layers, request, depth, stands_at(request, walk, depth), step.server)
         if delay == math.inf or so_far + layers.to_go[depth, step.server] >= best * _CLOSED:
             continue
         step.spent = so_far + layers.own[depth, step.server]

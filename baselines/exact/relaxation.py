@@ -1,4 +1,4 @@
-"""The problem with server capacity priced instead of limited, which separates by user."""
+"""The problem with the resources priced instead of limited, which separates by user."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,11 @@ from scipy import sparse
 
 from baselines.exact.priced_user import CHOICE, PLAN, Plans, plan_users
 from baselines.exact.priced_walk import new_layers
+from baselines.exact.takings import list_takings, new_takings
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.ledger import clear
-from mec_env.core.tables import OFFLOAD, Ledger
+from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.problem.evaluator import TOLERANCE
 
 _USERS_BETWEEN_CHECKS = 32
@@ -35,7 +36,7 @@ class Response(NamedTuple):
 
 
 class Relaxation:
-    """Capacity has a row for each server at each checkpoint.
+    """Capacity has a row for each resource at each checkpoint.
 
     Request ``r`` is there from ``since[r]`` up to ``until[r]``. A static instance has one checkpoint, which all span.
     """
@@ -48,6 +49,7 @@ class Relaxation:
         self._plans = Plans(np.zeros(len(ledger.users), PLAN), np.zeros(len(ledger.requests), CHOICE), rent)
         self._plans.requests["since"], self._plans.requests["until"] = since, until
         self._owner = np.repeat(np.arange(len(ledger.requests)), ledger.requests["length"])
+        self._takings = new_takings(ledger)
 
     def respond(self, price: Array, timer: Timer) -> Response | None:
         """``None`` if time runs out first."""
@@ -62,14 +64,14 @@ class Relaxation:
         return Response(bound, plans.users["cost"].copy(), loads)
 
     def _loads(self) -> sparse.csc_array:
-        """Of the plans in the ledger: each offloaded function's clock, at each checkpoint that its request spans."""
+        """Of the plans in the ledger: what each offloaded function takes, at each checkpoint that its request spans."""
         ledger, choices = self.ledger, self._plans.requests
-        placed = np.flatnonzero(ledger.requests["mode"][self._owner] == OFFLOAD)
-        since, until = (choices[name][self._owner[placed]] for name in ("since", "until"))
-        spans = until - since
-        functions = np.repeat(placed, spans)
-        checkpoints = np.arange(len(functions)) + np.repeat(until - spans.cumsum(), spans)
-        rows = ledger.functions["server"][functions] * self.checkpoints + checkpoints
-        users = ledger.requests["user"][self._owner[functions]]
-        shape = len(self.capacity), len(ledger.users)
-        return sparse.csc_array((ledger.functions["clock"][functions], (rows, users)), shape=shape)
+        list_takings(ledger, self._takings)
+        functions, which = np.nonzero(self._takings["resource"] != UNLIMITED)
+        taken, owners = self._takings[functions, which], self._owner[functions]
+        until = choices["until"][owners]
+        spans = until - choices["since"][owners]
+        each = np.repeat(np.arange(len(taken)), spans)
+        checkpoints = np.arange(len(each)) + np.repeat(until - spans.cumsum(), spans)
+        rows, users = taken["resource"][each] * self.checkpoints + checkpoints, ledger.requests["user"][owners[each]]
+        return sparse.csc_array((taken["amount"][each], (rows, users)), shape=(len(self.capacity), len(ledger.users)))

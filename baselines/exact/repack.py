@@ -2,7 +2,8 @@
 
 A solution costs the bound, plus what its options cost beyond the cheapest at the bound's prices,
 plus the worth of the capacity left idle. Packing one server while the later ones are merely priced
-fills it to the brim with options that nearly tie, which keeps both terms small.
+fills it to the brim with options that nearly tie, which keeps both terms small. A memory or a link is
+packed just as a server's clock is.
 """
 
 import math
@@ -14,17 +15,17 @@ from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes
 from baselines.exact.knapsack import NO_CHANGE, choose_changes
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.resources import fits
+from mec_env.core.resources import fits, has_limits
 from mec_env.core.tables import Ledger
 
 _KEPT = 6  # changes for each user
 
 
 class Round(NamedTuple):
-    servers: Array  # to repack, in order; they are open
+    resources: Array  # to repack, in order; they are open
     users: Array  # who may change
     restarts: int  # this many first take their plan in the relaxation, since small changes seldom repack a full device
-    grain: float  # GHz, of the knapsack's table
+    grain: float  # of the knapsack's table
     noise: float  # the most that is added at random to a change's value
     allowance: float  # how much more the outcome may cost
 
@@ -58,12 +59,12 @@ def _apply(ledger: Ledger, choice: Choice, change: Record) -> float:
 
 
 @allocating_kernel
-def _pack_server(ledger: Ledger, choice: Choice, plan: Round, server: int) -> float:
-    """Return the change in cost; infinite if no changes make the server's load fit."""
+def _pack(ledger: Ledger, choice: Choice, plan: Round, resource: int) -> float:
+    """Return the change in cost; infinite if no changes make the resource's load fit."""
     changes, taken = np.empty((len(plan.users), _KEPT + 1), CHANGE), np.empty(len(plan.users), np.int64)
     for row in range(len(plan.users)):
-        best_changes(ledger, choice, ledger.users[plan.users[row]], server, plan.noise, changes[row])
-    if not choose_changes(changes, ledger.free[server], choice.price[server], plan.grain, taken):
+        best_changes(ledger, choice, ledger.users[plan.users[row]], resource, plan.noise, changes[row])
+    if not choose_changes(changes, ledger.free[resource], choice.price[resource], plan.grain, taken):
         return math.inf
     rise = 0.0
     for row in range(len(plan.users)):
@@ -74,13 +75,14 @@ def _pack_server(ledger: Ledger, choice: Choice, plan: Round, server: int) -> fl
 
 @allocating_kernel
 def repack(ledger: Ledger, choice: Choice, plan: Round) -> float:
-    """Repack the servers in order, closing each. Return the change in cost, which is 0 if the round is undone."""
+    """Repack the resources in order, closing each. Return the change in cost, which is 0 if the round is undone."""
     before = choice.chosen.copy()
     rise = _adopt(ledger, choice, plan.users[: plan.restarts], choice.relaxed)
-    for server in plan.servers:
-        if rise < math.inf:
-            rise += _pack_server(ledger, choice, plan, server)
-        choice.price[server] = CLOSED
+    for resource in plan.resources:
+        idle = has_limits(ledger) and not choice.price[resource] and fits(ledger, resource, 0.0)
+        if rise < math.inf and not idle:
+            rise += _pack(ledger, choice, plan, resource)
+        choice.price[resource] = CLOSED
     feasible = True
     for resource in range(len(ledger.free)):
         feasible &= fits(ledger, resource, 0.0)

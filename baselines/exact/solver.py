@@ -22,7 +22,7 @@ PROVEN = 1e-4
 # The effort without a time limit, which is counted in steps so that the result repeats.
 _ROUNDS_PER_SERVER, _NODES = 100, 30_000
 # With one, each stage's share of the time that is left when it starts.
-_FOR_PRICE, _FOR_BOUND, _FOR_PACKING_BEFORE_TREE, _FOR_TREE = 0.5, 0.7, 0.2, 0.7
+_FOR_PRICE, _FOR_BOUND, _FOR_PACKING_BEFORE_TREE, _FOR_TREE, _FOR_PROGRAMS = 0.5, 0.7, 0.2, 0.7, 0.6
 # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
 _RESERVE_S, _RESERVE_IN_SETUPS, _RESERVE_PER_REQUEST_S = 0.01, 12, 3e-5
 
@@ -62,6 +62,8 @@ def exact(job: Job) -> Answer:
     job.report(f"improving on a cost of {best.cost:.6g}, bound {bound:.6g}")
     if bound < best.cutoff and timer.left > reserve:
         packing = Packing(instance, best.solution, dual, job.seed, timer.share(1, reserve))
+        if instance.limited:
+            best.offer(packing.rechoose(best.cost - bound, timer.share(_FOR_PROGRAMS, reserve)))
         rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
         if walks := list_all_walks(relaxed):
             best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(_FOR_PACKING_BEFORE_TREE, reserve)))

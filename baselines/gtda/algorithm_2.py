@@ -15,11 +15,11 @@ from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.resources import book, fits, release, release_all
+from mec_env.core.resources import LINK, MEMORY, book, book_along, fits, has_limits, release, release_all, use_of
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, REJECT, Ledger, chain_of, requests_of
+from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, REJECT, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
-from mec_env.core.walks import FASTEST, hosts, time_left
+from mec_env.core.walks import FASTEST, has_room, hosts, time_left
 
 
 class Estimates(NamedTuple):
@@ -127,14 +127,18 @@ def pack_on_server(ledger: Ledger, estimates: Estimates, index: int, server: int
     unplaced = 0
     for function in chain_of(ledger, request):
         unplaced += function.server == NOWHERE
-    for function in chain_of(ledger, request):
+    for depth in range(request.length):
+        function = ledger.functions[request.first + depth]
         if function.server != NOWHERE or not fits(ledger, server, estimate) or not hosts(ledger, server, function):
+            continue
+        if has_limits(ledger) and not has_room(ledger, request, depth, server, server, MEMORY):
             continue
         function.server, function.clock = server, 0.0
         clock = math.inf
         if can_be_completed(ledger, estimates.scratch, request):
             clock = _for_the_real_walk(ledger, request, estimate) if unplaced == 1 else estimate
-        if clock <= FASTEST and reserve(ledger, request, clock):
+        placed = clock <= FASTEST and reserve(ledger, request, clock)
+        if placed and (not has_limits(ledger) or _reserve_limits(ledger, request, depth, unplaced == 1)):
             unplaced -= 1
         else:
             release(ledger, server, function.clock)
@@ -163,11 +167,32 @@ def reserve(ledger: Ledger, request: Record, clock: float) -> bool:
 
 
 @kernel
+def _book_memory(ledger: Ledger, request: Record, depth: int, sign: float) -> None:
+    server = ledger.functions[request.first + depth].server
+    if server != NOWHERE:
+        resource, amount = use_of(ledger, request, depth, server, server, MEMORY)
+        if resource != UNLIMITED:
+            book(ledger, resource, sign * amount)
+
+
+@kernel
+def _reserve_limits(ledger: Ledger, request: Record, depth: int, whole: bool) -> bool:
+    """Beyond the paper: a function takes its memory when it is placed, and a chain its links when it is whole."""
+    if whole and not book_along(ledger, request, LINK, 1.0):
+        book_along(ledger, request, LINK, -1.0)
+        return False
+    _book_memory(ledger, request, depth, 1.0)
+    return True
+
+
+@kernel
 def give_up(ledger: Ledger, incomplete: Array) -> bool:
     """Chains left incomplete free their capacity and fall back. Return whether any is now local."""
     any_local = False
     for index in incomplete:
         reserve(ledger, ledger.requests[index], 0.0)
+        for depth in range(ledger.requests[index].length if has_limits(ledger) else 0):
+            _book_memory(ledger, ledger.requests[index], depth, -1.0)
         any_local |= fall_back(ledger, ledger.requests[index])
     return any_local
 

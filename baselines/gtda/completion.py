@@ -1,6 +1,7 @@
 """Algorithm 2 places a function only where its chain can still be completed over the links and libraries.
 
-As in the paper, that test does not ask whether the servers further on have room.
+As in the paper, that test does not ask whether the servers further on have room for the clock. A full link or a
+full memory counts as a missing link or function.
 """
 
 import math
@@ -10,9 +11,10 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.resources import LINK, MEMORY, has_limits
 from mec_env.core.tables import NOWHERE, Ledger
-from mec_env.core.walks import new_walk, stands_at, step_count, step_delay, step_target
+from mec_env.core.walks import has_room, new_walk, stands_at, step_count, step_delay, step_target
 
 
 class Scratch(NamedTuple):
@@ -23,6 +25,14 @@ class Scratch(NamedTuple):
 
 def new_scratch(servers: int) -> Scratch:
     return Scratch(new_walk(), np.zeros((limits.CHAIN_LENGTH, servers), np.int64), np.zeros(1, np.int64))
+
+
+@kernel
+def _is_full(ledger: Ledger, request: Record, depth: int, at: int, to: int) -> bool:
+    has_memory = ledger.functions[request.first + depth].server != NOWHERE or has_room(
+        ledger, request, depth, at, to, MEMORY
+    )
+    return not (has_memory and has_room(ledger, request, depth, at, to, LINK))
 
 
 @inline_kernel
@@ -41,6 +51,8 @@ def can_be_completed(ledger: Ledger, scratch: Scratch, request: Record) -> bool:
         step.tried += 1
         dead_end = scratch.visited[depth, to] == scratch.searches[0]
         if dead_end or step_delay(ledger, request, depth, at, to) == math.inf:
+            continue
+        if has_limits(ledger) and _is_full(ledger, request, depth, at, to):
             continue
         if depth + 1 == request.length:
             return True

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.gtda.one_request import propose
+from baselines.price.detours import cuts_of, offer_cut
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import inline_kernel, kernel, view_kernel
-from mec_env.core.offers import Offers, new_offers, offered_clock, quote
+from mec_env.core.offers import Offers, new_offers, offered_clock, offered_use
 from mec_env.core.records import record
-from mec_env.core.tables import Ledger
+from mec_env.core.resources import USES, fits
+from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.observations.priced.bids import opening_bids
 
 BUYER = record(
@@ -61,29 +62,53 @@ def cheapest(market: Market, buyer: Record, price: Array) -> float:
     return least
 
 
+@inline_kernel
+def _add_part(market: Market, parts: int, resource: int, amount: float) -> int:
+    if len(market.parts) and resource != UNLIMITED:
+        market.parts[parts].resource, market.parts[parts].amount = resource, amount
+    return parts + (resource != UNLIMITED)
+
+
+@kernel
+def _add_bundle(ledger: Ledger, market: Market, request: Record, offer: Record, bundle: int, parts: int) -> int:
+    """Return how many parts there are now."""
+    first = parts
+    for depth in range(request.length):
+        parts = _add_part(market, parts, int(offer.walk[depth]), offered_clock(ledger, request, offer, depth))
+        for use in USES:
+            resource, amount = offered_use(ledger, request, offer, depth, use)
+            parts = _add_part(market, parts, resource, amount)
+    if len(market.bundles):
+        row = market.bundles[bundle]
+        row.first, row.last, row.cost = first, parts, offer.cost
+    return parts
+
+
 @kernel
 def _list_bundles(ledger: Ledger, offers: Offers, order: Array, market: Market) -> tuple[int, int]:
     """Return how many bundles and parts there are. They are written only if the market has rows for them."""
     bundles = parts = 0
     for turn in range(len(market.buyers)):
         request, buyer = ledger.requests[order[turn]], market.buyers[turn]
-        offers.question[0].request = order[turn]
-        propose(ledger, offers)
-        quote(ledger, offers)
-        buyer.first = bundles
-        for offer in offers.servers:
-            if not offer.open or offer.cost >= ledger.totals[0].reject_penalty:
-                continue
-            if len(market.bundles):
-                bundle = market.bundles[bundles]
-                bundle.first, bundle.last, bundle.cost = parts, parts + request.length, offer.cost
-                for depth in range(request.length):
-                    part = market.parts[parts + depth]
-                    part.resource, part.amount = offer.walk[depth], offered_clock(ledger, request, offer, depth)
-            bundles += 1
-            parts += request.length
+        offers.question[0].request, buyer.first = order[turn], bundles
+        for cut in range(cuts_of(ledger, request)):
+            offer_cut(ledger, offers, cut)
+            for offer in offers.servers:
+                if offer.open and offer.cost < ledger.totals[0].reject_penalty:
+                    parts = _add_bundle(ledger, market, request, offer, bundles, parts)
+                    bundles += 1
         buyer.last = bundles
     return bundles, parts
+
+
+@kernel
+def withdraw_what_does_not_fit(ledger: Ledger, market: Market) -> None:
+    """A link or a memory holds few chains, so a remainder that is too small for one must not count as supply."""
+    for buyer in market.buyers:
+        for bundle in bundles_of(market, buyer):
+            for part in parts_of(market, bundle):
+                if part.resource >= len(ledger.servers) and not fits(ledger, part.resource, part.amount):
+                    bundle.cost = math.inf
 
 
 def open_market(ledger: Ledger, order: Array) -> Market:

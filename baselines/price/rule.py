@@ -6,20 +6,50 @@ import numpy as np
 
 from baselines.playing import Game
 from baselines.price.clearing import clear_market
+from baselines.price.detours import cuts_of, offer_cut
 from baselines.price.devices import crowding_out, plan_devices
-from baselines.price.market import Market, open_market
+from baselines.price.market import Market, open_market, withdraw_what_does_not_fit
 from baselines.result import Answer, Job
 from baselines.timer import Timer
-from mec_env.aliases import Array
+from mec_env.aliases import Array, Record
 from mec_env.core.episode import Episode
 from mec_env.core.jit import BoundKernel, kernel
-from mec_env.core.offers import STAY_LOCAL, offered_clock, reject_action
+from mec_env.core.offers import STAY_LOCAL, Offers, new_offers, offered_clock, offered_use, reject_action
+from mec_env.core.resources import USES, has_limits
+from mec_env.core.tables import UNLIMITED, Ledger
 
 # Chosen on validation seeds. The first prices are found through ever sharper choices.
 SOFTNESS = (0.5, 0.5, 0.2, 0.1, 0.05, 0.02, 0.015)
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 10, 6
 # Prices are set anew after this share of the requests left, but on a large network no more often than this.
 _REPRICE_SHARE, _SERVERS_PER_TURN = 0.03, 8
+
+
+@kernel
+def _priced_offer(ledger: Ledger, request: Record, offer: Record, price: Array) -> float:
+    if not offer.open:
+        return math.inf
+    cost = offer.cost
+    for depth in range(request.length):
+        cost += price[offer.walk[depth]] * offered_clock(ledger, request, offer, depth)
+        for use in USES:
+            resource, amount = offered_use(ledger, request, offer, depth, use)
+            cost += price[resource] * amount if resource != UNLIMITED else 0.0
+    return float(cost)
+
+
+@kernel
+def _take_better_cuts(episode: Episode, price: Array, spare: Offers, mask: Array) -> None:
+    """Replace each server's offer by any other cut of the chain that is cheaper at these prices."""
+    ledger, offers = episode.ledger, episode.offers.servers
+    spare.question[0].request = episode.offers.question[0].request
+    request = ledger.requests[spare.question[0].request]
+    for cut in range(1, cuts_of(ledger, request)):
+        offer_cut(ledger, spare, cut)
+        for server in range(len(offers)):
+            other = spare.servers[server]
+            if _priced_offer(ledger, request, other, price) < _priced_offer(ledger, request, offers[server], price):
+                offers[server], mask[1 + server] = other, True
 
 
 @kernel
@@ -30,18 +60,18 @@ def _price_actions(episode: Episode, market: Market, costs: Array) -> None:
     costs[STAY_LOCAL] = question.local_cost + crowding_out(ledger, episode.turns.order, market, question.turn, request)
     costs[reject_action(ledger)] = ledger.totals[0].reject_penalty
     for server in range(len(ledger.servers)):
-        offer, cost = episode.offers.servers[server], math.inf
-        if offer.open:
-            cost = offer.cost
-            for depth in range(request.length):
-                cost += market.price[offer.walk[depth]] * offered_clock(ledger, request, offer, depth)
-        costs[1 + server] = cost
+        costs[1 + server] = _priced_offer(ledger, request, episode.offers.servers[server], market.price)
 
 
 class PriceRule:
-    """Follows one episode of ``JCORA-v0``, whose live tables it is given just after the reset."""
+    """Follows one episode of ``JCORA-v0``, whose live tables it is given just after the reset.
 
-    def __init__(self, episode: Episode, timer: Timer | None = None) -> None:
+    Given the live ``mask`` too, it puts walks of its own among the offers, as ``detours.py`` describes.
+    """
+
+    def __init__(self, episode: Episode, timer: Timer | None = None, mask: Array | None = None) -> None:
+        self._mask = mask if has_limits(episode.ledger) else None
+        self._spare = new_offers(1, len(episode.ledger.servers)).row(0)
         self._episode, self._timer, self._next_turn = episode, timer or Timer(), 0
         self._market = open_market(episode.ledger, episode.turns.order)
         self._costs = np.zeros(len(episode.ledger.servers) + 2)
@@ -55,6 +85,8 @@ class PriceRule:
     def _reprice(self, turn: int, softness: float, iterations: int) -> None:
         if self._timer.left > 0:
             still_to_come = self._market._replace(buyers=self._market.buyers[turn:])
+            if has_limits(self._episode.ledger):
+                withdraw_what_does_not_fit(self._episode.ledger, still_to_come)
             clear_market(still_to_come, self._episode.ledger.free, softness, iterations)
         else:
             self.cut_short = True
@@ -65,14 +97,17 @@ class PriceRule:
             if turn >= self._next_turn:
                 self._reprice(turn, SOFTNESS[-1], _LATER_ITERATIONS)
                 servers = len(self._episode.ledger.servers)
-                self._next_turn = turn + max(int(_REPRICE_SHARE * left), servers // _SERVERS_PER_TURN)
+                share = 0 if has_limits(self._episode.ledger) else _REPRICE_SHARE  # one chain can fill a link
+                self._next_turn = turn + max(int(share * left), servers // _SERVERS_PER_TURN)
+            if self._mask is not None:
+                _take_better_cuts(self._episode, self._market.price, self._spare, self._mask)
             self._price_actions()
         return int(self._costs.argmin())
 
 
 def price(job: Job) -> Answer:
     game = Game(job)
-    rule = PriceRule(game.episode, job.timer)
+    rule = PriceRule(game.episode, job.timer, game.mask)
     solution = game.play(rule.act)
     warnings = ("price reached the time limit, and went on with stale prices",) if rule.cut_short else ()
     return Answer(solution, prices=rule.first_prices, warnings=warnings, cut_short=rule.cut_short)
