@@ -8,7 +8,7 @@ from jcora.bench.cells import digest
 from jcora.bench.suites import FORMAT, PATH, VERSION
 from mec_env.files.atomic import write_json
 
-SIZES = {"paper": 100, "libraries": 50, "overload": 50, "large": 10}
+SIZES = {"paper": 100, "libraries": 50, "overload": 50, "large": 10, "backhaul": 50, "memory": 50, "fading": 50}
 
 if __name__ == "__main__":
     suites = json.loads(PATH.read_text())["suites"] if PATH.exists() else {}

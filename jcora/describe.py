@@ -9,8 +9,10 @@ from mec_env import Instance, Scenario
 from mec_env.aliases import Array, Record
 from mec_env.core.convert import ledger_of
 from mec_env.core.jit import allocating_kernel
+from mec_env.core.ledger import GIGA
+from mec_env.core.resources import USES
 from mec_env.core.tables import Ledger
-from mec_env.core.walks import step_count, step_delay, step_target
+from mec_env.core.walks import has_room, step_count, step_delay, step_target
 from mec_env.observations.priced.bids import opening_bids
 from mec_env.problem.evaluator import TOLERANCE, request_name
 from mec_env.scenario.online import OnlineGenerator
@@ -36,6 +38,8 @@ def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
             for step in range(1 if first else 0, step_count(ledger, at)):
                 to, stands, time, roots = step_target(ledger, at, step), at, done[first, at], 0.0
                 for depth in range(first, request.length):
+                    for use in USES:
+                        time += 0.0 if has_room(ledger, request, depth, stands, to, use) else math.inf
                     time, stands = time + step_delay(ledger, request, depth, stands, to), to
                     roots += ledger.functions[request.first + depth].root
                     done[depth + 1, to] = min(done[depth + 1, to], time + roots**2 / ledger.capacity[to])
@@ -48,7 +52,8 @@ def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
 def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str | None:
     deadline = ledger.users["deadline_s"][request["user"]]
     kinds, uplink = ledger.functions["kind"][request["first"] :][: request["length"]], deadline - request["compute_s"]
-    if request["need"] <= ledger.capacity[request["home"]] and ledger.library[request["home"], kinds].all():
+    at_home = request["need"] <= ledger.capacity[request["home"]] and ledger.library[request["home"], kinds].all()
+    if at_home and not instance.limited:
         return None
     if uplink >= deadline:
         return f"its uplink takes {uplink:.3g} s, against a deadline of {deadline:.3g} s"
@@ -56,7 +61,9 @@ def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str |
         return f"no server has {instance.function_names[kind]!r}"
     fastest = uplink + _fastest_walk_s(ledger, request)
     if fastest == np.inf:
-        return "no walk over the links reaches its functions in order"
+        return (
+            "no walk over the links reaches its functions in order" + ", within memory and bandwidth" * instance.limited
+        )
     return (
         f"even on idle servers it takes {fastest:.3g} s, against a deadline of {deadline:.3g} s"
         if fastest > deadline * (1 + 3 * TOLERANCE)
@@ -65,7 +72,7 @@ def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str |
 
 
 def _verdict(ledger: Ledger, forced: Array, wanted: float) -> str:
-    capacity, region = ledger.capacity, ledger.servers["region"]
+    capacity, region = ledger.capacity[: len(ledger.servers)], ledger.servers["region"]
     if forced.sum() > capacity.sum():
         return _OVERLOADED
     crowded = (np.bincount(region, forced) > np.bincount(region, capacity))[region] | (
@@ -76,9 +83,28 @@ def _verdict(ledger: Ledger, forced: Array, wanted: float) -> str:
     return _CONTESTED if wanted > capacity.sum() else _AMPLE
 
 
+def _chain_memory(instance: Instance) -> Array:
+    owner = np.repeat(np.arange(instance.num_requests), instance.requests["length"])
+    return np.bincount(owner, instance.limit("function_memory_bytes"), instance.num_requests)
+
+
+def _limits(instance: Instance, ledger: Ledger, wanted_bytes: float) -> dict[str, Any]:
+    """Nothing, for an instance with none. ``wanted_bytes`` is the memory of all that would gain from a server."""
+    facts: dict[str, Any] = {}
+    if instance.server_memory_bytes is not None:
+        facts.update(memory_gb=float(instance.server_memory_bytes.sum() / GIGA), wanted_memory_gb=wanted_bytes / GIGA)
+    if instance.link_bandwidth_bps is not None:
+        bandwidths, requests = instance.link_bandwidth_bps[instance.link_bandwidth_bps < np.inf], ledger.requests
+        bits = requests["data_bits"] * ledger.functions["data_ratio"][requests["first"]]
+        crossing_bps = (bits / ledger.users["deadline_s"][requests["user"]]).sum() / max(len(requests), 1)
+        facts.update(limited_links=len(bandwidths), median_link_bps=float(np.median(bandwidths)))
+        facts.update(mean_chain_bps=float(crossing_bps))
+    return facts
+
+
 def _over_time(instance: Instance, ledger: Ledger, need: Array) -> dict[str, Any]:
     """Loads are those that the arrivals would meet, if every request that gains from a server had one."""
-    requests, capacity = ledger.requests, float(ledger.capacity.sum())
+    requests, capacity = ledger.requests, float(ledger.capacity[: len(ledger.servers)].sum())
     starts, ends = requests["arrival_s"], requests["arrival_s"] + requests["hold_s"]
     by_end, gone = np.argsort(ends), np.searchsorted(np.sort(ends), starts, side="right")
 
@@ -86,10 +112,8 @@ def _over_time(instance: Instance, ledger: Ledger, need: Array) -> dict[str, Any
         return np.asarray(np.cumsum(amounts) - np.concatenate(([0], np.cumsum(amounts[by_end])))[gone])
 
     too_large = requests["local_least"] > ledger.users["capacity"][requests["user"]]
-    wanted, forced = (
-        held(need * (too_large | (requests["offload_cost"] < requests["local_cost"]))),
-        held(need * too_large),
-    )
+    leaves = need * (too_large | (requests["offload_cost"] < requests["local_cost"]))
+    wanted, forced = held(leaves), held(need * too_large)
     count = max(len(requests), 1)
     return {
         **{table: len(getattr(instance, table)) for table in ("servers", "links")},
@@ -102,6 +126,7 @@ def _over_time(instance: Instance, ledger: Ledger, need: Array) -> dict[str, Any
         "wanted_ghz": float(wanted.sum() / count),
         "peak_wanted_ghz": float(wanted.max(initial=0)),
         "peak_forced_ghz": float(forced.max(initial=0)),
+        **_limits(instance, ledger, float(held(_chain_memory(instance) * (leaves > 0)).max(initial=0))),
         "load": _OVERLOADED if (forced > capacity).any() else _CONTESTED if (wanted > capacity).any() else _AMPLE,
     }
 
@@ -128,14 +153,16 @@ def describe(instance: Instance) -> dict[str, Any]:
     if instance.online:
         return {**_over_time(instance, ledger, need), "never_served": len(never), "reasons": never}
     forced = np.bincount(requests["home"], need * bids["forced"], len(ledger.servers))
-    wanted = float(need[bids["price"] > 0].sum())
+    gains, memory = (bids["price"] > 0) & (need > 0), _chain_memory(instance)
+    wanted = float(need[gains].sum())
     return {
         **{table: len(getattr(instance, table)) for table in ("servers", "links", "users", "requests")},
         "components": len(np.unique(ledger.servers["region"])),
-        "server_ghz": float(ledger.capacity.sum()),
+        "server_ghz": float(ledger.capacity[: len(ledger.servers)].sum()),
         "device_ghz": float(ledger.users["capacity"].sum()),
         "wanted_ghz": wanted,
         "forced_ghz": float(forced.sum()),
+        **_limits(instance, ledger, float(memory[gains].sum())),
         "load": _verdict(ledger, forced, wanted),
         "never_served": len(never),
         "stranded": stranded,

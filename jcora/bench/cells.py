@@ -39,12 +39,15 @@ _COLUMNS = {
         "arrivals": ("device", "time_s", "hold_s"),
     },
 }
+# Covered only where an instance has any, so that the others keep their digests.
+_LIMITS = ("link_bandwidth_bps", "server_memory_bytes", "function_memory_bytes")
 
 
 def digest(instance: Instance, version: int = 1) -> str:
     """Of all that bears on costs, at single precision so that a platform's last bits do not show."""
     tables = [(getattr(instance, table), names) for table, names in _COLUMNS[version].items()]
     columns = [table[name] for table, names in tables if table is not None for name in names]
+    columns += [instance.limit(name) for name in _LIMITS if instance.limited]
     columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
     return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]
 

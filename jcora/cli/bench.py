@@ -17,7 +17,8 @@ def bench(
         ),
     ] = "gtda,price,random",
     suite: Annotated[
-        str | None, Option(metavar="NAME", help="A frozen suite: paper, libraries, overload or large.")
+        str | None,
+        Option(metavar="NAME", help="A frozen suite: paper, libraries, overload, large, backhaul, memory or fading."),
     ] = None,
     scenario: o.ScenarioName = None,
     instances: Annotated[

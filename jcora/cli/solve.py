@@ -6,6 +6,8 @@ from typer import Option
 from jcora.cli import options as o
 from jcora.cli.output import print_facts, report_facts
 
+_SCARCE_SHOWN = 6
+
 
 def solve(
     instance: o.InstanceFile,
@@ -31,6 +33,11 @@ def solve(
     if out:
         mec_env.save_solution(result.solution, out, "solved with hindsight" if result.hindsight else None)
     facts = {name: getattr(result, name) for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")}
+    if loaded.limited and result.prices:
+        worthiest = " ".join(
+            f"{each.resource}@{'>'.join(map(str, each.where))}" for each in result.scarce[:_SCARCE_SHOWN]
+        )
+        facts["scarce"] = [each._asdict() for each in result.scarce] if as_json else worthiest
     if loaded.online:
         facts["hindsight"] = result.hindsight
     if time_limit:
