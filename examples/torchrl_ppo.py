@@ -4,8 +4,8 @@ import sys
 
 import gymnasium as gym
 import torch
-from tensordict.nn import TensorDictModule
-from torchrl.envs import GymWrapper, RewardScaling, TransformedEnv, default_info_dict_reader
+from tensordict.nn import InteractionType, TensorDictModule
+from torchrl.envs import GymWrapper, RewardScaling, TransformedEnv
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
@@ -18,7 +18,6 @@ ROLLOUT = 1600
 def make_env():
     masked = MaskInObservation(gym.make("JCORA-v0"), observation_key="observation", mask_key="mask")
     env = GymWrapper(masked, categorical_action_encoding=True)
-    env.set_info_dict_reader(default_info_dict_reader(["overridden"]))
     return TransformedEnv(env, RewardScaling(loc=0, scale=10))
 
 
@@ -34,6 +33,7 @@ if __name__ == "__main__":
         ),
         in_keys={"logits": "logits", "mask": "allowed"},
         distribution_class=MaskedCategorical,
+        default_interaction_type=InteractionType.RANDOM,
         return_log_prob=True,
     )
     critic = ValueOperator(MLP(inputs, 1, num_cells=[64, 64]), in_keys=["observation"])
@@ -45,7 +45,7 @@ if __name__ == "__main__":
     for done in range(0, int(sys.argv[1]) if sys.argv[1:] else 32_000, ROLLOUT):
         with torch.no_grad():
             rollout = advantage(env.rollout(ROLLOUT, actor, break_when_any_done=False))
-        masked_actions += int(rollout["next", "overridden"].sum())
+        masked_actions += int((rollout["mask"].gather(1, rollout["action"][:, None]) == 0).sum())
         for rows in torch.cat([torch.randperm(ROLLOUT) for _ in range(6)]).split(200):
             terms = loss(rollout[rows])
             optimizer.zero_grad()
