@@ -56,7 +56,7 @@ MEANINGS = {
         {**_DEGREES, **_LENGTHS},
         "",
         "geometry geom the_geom wkt",
-        "^pos|coord|geom|location|graphics",
+        "^pos($|_|ition)|coord|geom|location|graphics",
     ),
     "name": Meaning(_NAMED, _NO_UNIT, "", "name label site site_id id cell", ""),
     "capacity": Meaning(("sites", "topology"), _HERTZ, "capacity", "", "capacity|cpu|clock"),
@@ -77,7 +77,7 @@ MEANINGS = {
         _NO_UNIT,
         "user device",
         "userid uid ue ue_id vehicle vehicle_id client client_id",
-        "user|device|client|(^|_)id$",
+        "user|device|client|subscriber|vehicle|imsi|^id$",
     ),
     "end": Meaning(
         _TRACE, _MOMENTS, "", "end_time endtime end stop_time finish_time departure", "(^|_)end|stop|finish|delet"
