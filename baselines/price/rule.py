@@ -11,6 +11,7 @@ from baselines.price.devices import crowding_out, plan_devices
 from baselines.price.market import Market, open_market, withdraw_what_does_not_fit
 from baselines.result import Answer, Job
 from baselines.timer import Timer
+from mec_env import evaluate
 from mec_env.aliases import Array, Record
 from mec_env.core.episode import Episode
 from mec_env.core.jit import BoundKernel, kernel
@@ -20,6 +21,7 @@ from mec_env.core.tables import UNLIMITED, Ledger
 
 # Chosen on validation seeds. The first prices are found through ever sharper choices.
 SOFTNESS = (0.5, 0.5, 0.2, 0.1, 0.05, 0.02, 0.015)
+_CAUTIONS = (0.01, -0.01, 0.03, -0.03, 0.1)
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 10, 6
 # Prices are set anew after this share of the requests left, but on a large network no more often than this.
 _REPRICE_SHARE, _SERVERS_PER_TURN = 0.03, 8
@@ -67,9 +69,13 @@ class PriceRule:
     """Follows one episode of ``JCORA-v0``, whose live tables it is given just after the reset.
 
     Given the live ``mask`` too, it puts walks of its own among the offers, as ``detours.py`` describes.
+    ``caution`` is the share of each resource that prices are set to leave over.
     """
 
-    def __init__(self, episode: Episode, timer: Timer | None = None, mask: Array | None = None) -> None:
+    def __init__(
+        self, episode: Episode, timer: Timer | None = None, mask: Array | None = None, caution: float = 0.0
+    ) -> None:
+        self._held_back = caution * episode.ledger.capacity
         self._mask = mask if has_limits(episode.ledger) else None
         self._spare = new_offers(1, len(episode.ledger.servers)).row(0)
         self._episode, self._timer, self._next_turn = episode, timer or Timer(), 0
@@ -87,7 +93,7 @@ class PriceRule:
             still_to_come = self._market._replace(buyers=self._market.buyers[turn:])
             if has_limits(self._episode.ledger):
                 withdraw_what_does_not_fit(self._episode.ledger, still_to_come)
-            clear_market(still_to_come, self._episode.ledger.free, softness, iterations)
+            clear_market(still_to_come, self._episode.ledger.free - self._held_back, softness, iterations)
         else:
             self.cut_short = True
 
@@ -105,9 +111,18 @@ class PriceRule:
         return int(self._costs.argmin())
 
 
-def price(job: Job) -> Answer:
+def _play(job: Job, caution: float) -> Answer:
     game = Game(job)
-    rule = PriceRule(game.episode, job.timer, game.mask)
+    rule = PriceRule(game.episode, job.timer, game.mask, caution)
     solution = game.play(rule.act)
     warnings = ("price reached the time limit, and went on with stale prices",) if rule.cut_short else ()
     return Answer(solution, prices=rule.first_prices, warnings=warnings, cut_short=rule.cut_short)
+
+
+def price(job: Job) -> Answer:
+    """A link holds so few chains that one misjudged price costs much. With limits it plays again at other cautions."""
+    best = _play(job, 0.0)
+    for caution, _ in zip(_CAUTIONS if job.instance.limited else (), job.timer.laps(), strict=False):
+        other = best._replace(solution=_play(job, caution).solution)
+        best = min(best, other, key=lambda answer: evaluate(job.instance, answer.solution).cost)
+    return best
