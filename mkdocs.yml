@@ -30,20 +30,27 @@ nav:
   - Start:
       - index.md
       - tutorial.md
+      - trace-tutorial.md
   - The problem:
       - model.md
+      - limits.md
       - scenarios.md
+      - radio.md
       - networks.md
+      - traces.md
       - files.md
   - Agents:
       - environments.md
       - observations.md
+      - priced.md
+      - plain.md
       - online.md
       - training.md
   - Solvers and results:
       - solvers.md
       - bound.md
       - benchmarks.md
+      - results.md
       - paper.md
       - speed.md
   - Reference:

@@ -7,7 +7,9 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 
+import baselines
 import mec_env
+from tests.mec_env.test_contract import ALL
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,8 +38,8 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def entries_of(env_id):
-    layout = gym.make(env_id).unwrapped.layout
+def entries_of(env_id, observation):
+    layout = gym.make(env_id, observation=observation, scenario="backhaul").unwrapped.layout
     return [*layout.global_names, *layout.server_names, *layout.request_names]
 
 
@@ -45,7 +47,9 @@ def entries_of(env_id):
     ("page", "names"),
     [
         ("scenarios.md", list(mec_env.Scenario.model_fields)),
-        *(("observations.md", entries_of(env_id)) for env_id in gym.registry if env_id.startswith("JCORA")),
+        *((f"{name}.md", entries_of(env_id, name)) for env_id in ALL for name in ("priced", "plain")),
+        ("observations.md", [name for name in dir(mec_env.State) if not name.startswith("_")]),
+        ("solvers.md", baselines.SOLVERS),
     ],
 )
 def test_every_name_is_documented(page, names):
