@@ -56,6 +56,10 @@ class RunFolder:
         content = {"settings": settings.model_dump(mode="json"), "inputs": input_digests(settings)}
         write_document(self.manifest, FORMAT, VERSION, {**content, "versions": versions()})
 
+    def read_curve(self) -> Curve:
+        points = csv.DictReader(self.curve.read_text().splitlines())
+        return [{name: float(value) for name, value in point.items()} for point in points]
+
     def write_curve(self, curve: Curve) -> None:
         text = io.StringIO()
         writer = csv.DictWriter(text, list(curve[0]), lineterminator="\n")

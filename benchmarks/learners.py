@@ -3,7 +3,6 @@
 It skips the runs that OUT holds, so several processes can share the learners. ``results.py`` reads OUT.
 """
 
-import csv
 import functools
 import itertools
 import json
@@ -79,9 +78,7 @@ def train_ours(folder, observation, seed):
     steps = OUR_STEPS[observation]
     settings = {"observation": observation, "seed": seed, "steps": steps, "checkpoint_steps": steps // CHECKPOINTS}
     agent = agents.train(folder, overwrite=True, progress=False, **settings)
-    with RunFolder(folder).curve.open() as file:
-        curve = [{name: float(row[name]) for name in ("steps", "seconds", "gap")} for row in csv.DictReader(file)]
-    return curve, agent.predict
+    return RunFolder(folder).read_curve(), agent.predict
 
 
 def on_suite(act, observation, suite):

@@ -1,4 +1,3 @@
-import csv
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -36,6 +35,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     import agents
+    from agents.run_folder import RunFolder
     from agents.validation import merit
 
     given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed, "imitate": imitate}
@@ -49,9 +49,7 @@ def train(
     except KeyboardInterrupt:
         print(f"stopped; go on with: jcora train --resume --out {out}", file=sys.stderr)
         raise Exit(130) from None
-    curve = [
-        {k: float(v) for k, v in row.items()} for row in csv.DictReader((out / "curve.csv").read_text().splitlines())
-    ]
+    curve = RunFolder(out).read_curve()
     best = min(curve, key=merit)
     scores = {name: value for name, value in best.items() if name not in ("steps", "seconds", "env_seconds")}
     print_facts({"run": str(out), "best_at_step": int(best["steps"]), **scores}, as_json)
