@@ -1,5 +1,6 @@
 """The price rule: each request takes its cheapest action at the prices that clear the market of later ones."""
 
+import itertools
 import math
 
 import numpy as np
@@ -121,8 +122,9 @@ def _play(job: Job, caution: float) -> Answer:
 
 def price(job: Job) -> Answer:
     """A link holds so few chains that one misjudged price costs much. With limits it plays again at other cautions."""
-    best = _play(job, 0.0)
-    for caution, _ in zip(_CAUTIONS if job.instance.limited else (), job.timer.laps(), strict=False):
-        other = best._replace(solution=_play(job, caution).solution)
-        best = min(best, other, key=lambda answer: evaluate(job.instance, answer.solution).cost)
-    return best
+    first = _play(job, 0.0)
+    if not job.instance.limited:
+        return first
+    others = (_play(job, caution).solution for caution, _ in zip(_CAUTIONS, job.timer.laps(), strict=False))
+    best = min(itertools.chain([first.solution], others), key=lambda each: evaluate(job.instance, each).cost)
+    return first._replace(solution=best)
