@@ -11,6 +11,7 @@ from mec_env.files.reading import Reading
 from mec_env.files.trace import Trace
 from mec_env.scenario.draw import SEAT
 from mec_env.scenario.draw_arrivals import TRACED
+from mec_env.scenario.geography import distinct_points
 from mec_env.scenario.geometry import Geometry, attach_users, in_region
 from mec_env.scenario.settings import Scenario
 from mec_env.seeds import TEST_SEEDS, VALIDATION_SEEDS
@@ -84,7 +85,7 @@ def _devices(trace: Trace, users: Array, seats: int, notes: list[str]) -> Array:
 def _place(arrivals: Array, rows: Array, geographic: bool, geometry: Geometry, notes: list[str]) -> None:
     """Positions repeat, so each is attached once."""
     points = rows["position"].reshape(-1, 2)
-    _, first, inverse = np.unique(points[:, 0] + 1j * points[:, 1], return_index=True, return_inverse=True)
+    first, inverse = distinct_points(points)
     places = bare_places(points[first], geographic)._replace(rows=rows["line"].ravel()[first])
     homes, positions = attach_users(places, geometry.stations, geometry.positions, notes, by_tree=True)
     for name, column in (("home", homes), ("x_m", positions[:, 0]), ("y_m", positions[:, 1])):

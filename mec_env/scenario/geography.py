@@ -13,6 +13,13 @@ def on_sphere(degrees: Array) -> Array:
     return np.stack((np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)), -1)
 
 
+def distinct_points(points: Array) -> tuple[Array, Array]:
+    """The first row of each distinct point, and which of those each row is."""
+    as_numbers = points[:, 0] + 1j * points[:, 1]  # which sort far faster than rows
+    _, first, inverse = np.unique(as_numbers, return_index=True, return_inverse=True)
+    return first, inverse
+
+
 def separation_m(a: Array, b: Array, geographic: bool) -> Array:
     """Between each row of ``a`` and the same row of ``b``; along the great circle if they are degrees."""
     if not geographic:

@@ -14,7 +14,7 @@ from mec_env.files.meanings import NOT_THERE, option
 from mec_env.files.places import Places, bare_places
 from mec_env.scenario.backbone import Backbone
 from mec_env.scenario.draw import SEAT
-from mec_env.scenario.geography import nearest, project, separation_m
+from mec_env.scenario.geography import distinct_points, nearest, project, separation_m
 from mec_env.scenario.given import Given
 from mec_env.scenario.settings import Scenario
 from mec_env.scenario.topologies import TOPOLOGIES, lattice
@@ -89,7 +89,7 @@ def _all_stations(scenario: Scenario, given: Given) -> Places:
     if trace := given.placed_trace:
         given.readings["arrivals"].notes.append("with no sites file, its positions are the stations")
         positions = trace.rows["position"]
-        _, first = np.unique(positions[:, 0] + 1j * positions[:, 1], return_index=True)
+        first, _ = distinct_points(positions)
         return bare_places(positions[np.sort(first)], trace.geographic)
     return bare_places(lattice(scenario.cells, scenario.cell_spacing_m), geographic=False)
 
