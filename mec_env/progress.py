@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ _LONGEST_PAUSE_S = 30.0
 
 # One job speaks at a time. A job inside another passes its words on, or keeps quiet.
 _speaker: ContextVar[Callable[[str], None] | None] = ContextVar("speaker", default=None)
+_explained: set[str] = set()
 
 
 def _watched() -> bool:
@@ -67,6 +68,16 @@ def heartbeat(title: str, show: bool | None = None) -> Iterator[Callable[[str], 
     else:
         with _speaking(report):
             yield report
+
+
+@contextmanager
+def notice(explanation: str, subject: str) -> Iterator[None]:
+    """For a wait that would look like a hang, whether or not someone watches. Each explanation is given once."""
+    if sys.stderr is not None and explanation not in _explained:
+        _explained.add(explanation)
+        print(explanation, file=sys.stderr, flush=True)
+    with _lines("jcora", lambda: f"still at {subject}") if sys.stderr is not None else nullcontext():
+        yield
 
 
 @contextmanager

@@ -1,61 +1,19 @@
-"""Kernels: functions that Numba compiles, cached outside the install so that a read-only install works."""
+"""Kernels: functions that Numba compiles. ``cache.py`` keeps the machine code."""
 
-import hashlib
-import os
-import sys
-import tempfile
 from collections.abc import Callable, Hashable
-from functools import cache, cached_property, update_wrapper, wraps
-from pathlib import Path
+from functools import cached_property, update_wrapper, wraps
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import overload
 
+from mec_env.core.cache import cached
 from mec_env.core.linking import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _EVERYWHERE = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_EVERYWHERE, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
-
-
-def _cache_root() -> Path:
-    if chosen := os.environ.get("JCORA_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen)
-    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    return (Path(base) if base else Path.home() / ".cache") / "jcora"
-
-
-@cache
-def _cache_folder(package: str) -> str | None:
-    """A writable folder named after the sources that a kernel of ``package`` may call.
-
-    Numba notices a change in a function's own file, but not in the files of those it calls, nor
-    whether bounds checks are on.
-    """
-    digest, core = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b""), Path(__file__).parent
-    for folder in sorted({core.parent, *map(Path, getattr(sys.modules[package], "__path__", ()))}):
-        for source in sorted(folder.rglob("*.py")):
-            if b"core.jit" in (text := source.read_bytes()) or source.parent == core:
-                digest.update(text)
-    try:
-        folder = _cache_root() / digest.hexdigest()[:16]
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return None
-    return str(folder)
-
-
-def _cached_dispatcher(function: Any, **options: Any) -> Any:
-    folder = _cache_folder(function.__module__.partition(".")[0])
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_folder  # Numba reads it once, when it decorates
-    try:
-        return numba.njit(cache=bool(folder), **_EVERYWHERE, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
 
 
 class Kernel:
@@ -71,7 +29,7 @@ class Kernel:
 
     @cached_property
     def for_python(self) -> Any:
-        return _cached_dispatcher(self._function, **self._flags)
+        return cached(numba.njit(**_EVERYWHERE, **self._flags)(self._function))
 
     @cached_property
     def for_kernels(self) -> Any:

@@ -136,7 +136,7 @@ def test_an_install_is_never_written_to_even_without_a_cache_folder(cache, tmp_p
     )
     assert done.stdout.strip() == f"{tmp_path / 'site/mec_env/observations/scales.py'} 0.5"
     assert sorted((tmp_path / "site").rglob("*")) == before
-    assert bool(list(tmp_path.rglob("*.nbi"))) == (cache == "cache")
+    assert bool(list(tmp_path.rglob("*.kernel"))) == (cache == "cache")
 
 
 def test_bounds_checks_are_not_undone_by_the_cache(tmp_path):
