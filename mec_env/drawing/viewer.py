@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mec_env.drawing.scene import Scene
+from mec_env.errors import unknown
 from mec_env.problem.evaluator import evaluate
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FRAMES_PER_SECOND = 8
+RENDER_MODES = ("rgb_array", "human", "ansi")
 
 
 def plot(instance: Instance, solution: Solution | None = None, figure: "Figure | None" = None) -> "Figure":
@@ -63,3 +65,9 @@ class Viewer:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Viewer, (self._mode,)
+
+
+def make_viewer(mode: str | None) -> Viewer | None:
+    if mode is not None and mode not in RENDER_MODES:
+        raise unknown("render_mode", mode, RENDER_MODES)
+    return Viewer(mode) if mode else None

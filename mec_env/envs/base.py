@@ -9,7 +9,7 @@ import numpy as np
 
 from mec_env.aliases import PathLike
 from mec_env.drawing.scene import Scene
-from mec_env.drawing.viewer import FRAMES_PER_SECOND, Viewer
+from mec_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES, make_viewer
 from mec_env.envs.inner_loop import InnerLoop
 from mec_env.errors import InputError, brief, unknown
 from mec_env.files.instance_json import load_instance
@@ -28,8 +28,12 @@ DEFAULT_LOOP = "baselines:GtdaLoop"
 
 
 def make_source(
-    scenario: PathLike | Scenario | None, instance: PathLike | Instance | None, settings: dict[str, Any], online: bool
+    scenario: PathLike | Scenario | None,
+    instance: PathLike | Instance | None,
+    settings: dict[str, Any],
+    online: bool | None,
 ) -> Source:
+    """With ``online`` of ``None``, an instance may be of either sort, and a scenario is static."""
     if instance is None:
         return (OnlineGenerator if online else Generator)(
             load_scenario("paper" if scenario is None else scenario, **settings)
@@ -40,7 +44,7 @@ def make_source(
     loaded = load_instance(instance) if isinstance(instance, str | os.PathLike) else instance
     if not isinstance(loaded, Instance):
         raise InputError(f"instance: expected an Instance or a file, not {brief(loaded)}")
-    if loaded.online != online:
+    if online not in (None, loaded.online):
         raise InputError("instance: online instances, and only those, go with JCORA-Online-v0 and its agents")
     return Replay(loaded)
 
@@ -58,13 +62,10 @@ def chosen_seeds(options: dict[str, Any] | None, also: Sequence[str] = ()) -> An
 
 
 class BaseEnv(gym.Env[Any, Action]):
-    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None) -> None:
-        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
-            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self._viewer = Viewer(render_mode) if render_mode else None
+        self.render_mode, self._viewer = render_mode, make_viewer(render_mode)
         self._started = self._over = False
 
     def render(self) -> Any:

@@ -22,6 +22,22 @@ from mec_env.problem.solution import Solution
 from mec_env.scenario.settings import Scenario
 
 
+def check_action(action: Any, choices: int) -> int:
+    try:
+        asked = operator.index(action)
+    except TypeError:
+        asked = -1
+    if not 0 <= asked < choices:
+        raise InputError(f"action: {brief(action)} must be a whole number from 0 to {choices - 1}")
+    return asked
+
+
+def scene_of(dynamics: Dynamics, over: bool) -> Scene:
+    decisions = dynamics.solution(0).decisions if over else decisions_of(dynamics.episodes.ledger.row(0))
+    scene = Scene(dynamics.instance(0), decisions, f"Cost {dynamics.totals(0)['cost']:.4g}")
+    return scene.at_arrival(int(dynamics.question(0)["turn"]))
+
+
 class JcoraEnv(BaseEnv[Any]):
     """``JCORA-v0``: decide each request in turn, and let the inner loop lay out its walk.
 
@@ -82,17 +98,11 @@ class JcoraEnv(BaseEnv[Any]):
         return self.dynamics.observation(0), {"instance_seed": instance_seed, "action_mask": self._mask_for_info()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        dynamics, exchange, last = self.dynamics, self.dynamics.exchange, self.layout.num_servers + 1
+        dynamics, exchange = self.dynamics, self.dynamics.exchange
         if self._over or not dynamics.ready:
             lost = self._started and not self._over
             raise gym.error.ResetNeeded(INTERRUPTED if lost else "call reset() before step()")
-        try:
-            asked = operator.index(action)
-        except TypeError:
-            asked = -1
-        if not 0 <= asked <= last:
-            raise InputError(f"action: {brief(action)} must be a whole number from 0 to {last}")
-        exchange.actions[0] = asked
+        exchange.actions[0] = asked = check_action(action, self.layout.num_servers + 2)
         self._over = dynamics.step() > 0
         self._show_if_human()
         taken = exchange.actions.item()
@@ -127,9 +137,7 @@ class JcoraEnv(BaseEnv[Any]):
         return self.dynamics.solution(0)
 
     def _scene(self) -> Scene:
-        decisions = self._solution().decisions if self._over else decisions_of(self.dynamics.episodes.ledger.row(0))
-        scene = Scene(self._instance(), decisions, f"Cost {self.dynamics.totals(0)['cost']:.4g}")
-        return scene.at_arrival(int(self.dynamics.question(0)["turn"]))
+        return scene_of(self.dynamics, self._over)
 
 
 class JcoraChainEnv(JcoraEnv):

@@ -49,9 +49,9 @@ def _fitted(value: Any, space: spaces.Space[Any]) -> Any:
     return value
 
 
-def _blank(space: spaces.Space[Any]) -> Any:
+def blank_of(space: spaces.Space[Any]) -> Any:
     if isinstance(space, spaces.Dict):
-        return {key: _blank(each) for key, each in space.items()}
+        return {key: blank_of(each) for key, each in space.items()}
     if isinstance(space, spaces.Box):
         return np.clip(np.zeros(space.shape, space.dtype), space.low, space.high)
     return getattr(space, "start", np.zeros(space.shape or (), space.dtype))
@@ -71,7 +71,7 @@ class OwnSight(Sight):
     def one(self, flat: Array, index: int, state: Callable[[int], State]) -> Any:
         now = state(index)
         if now.request is None and (now.turn or not self.layout.num_requests):  # nothing is left to decide
-            return _blank(self.space)
+            return blank_of(self.space)
         with about("observation"):
             return _fitted(self._function(now), self.space)
 

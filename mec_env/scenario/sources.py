@@ -22,6 +22,7 @@ from mec_env.seeds import check_seed
 
 class Source(Protocol):
     longest_chain: int
+    online: bool
 
     def blank(self, size: int) -> Ledger:
         """A batch of ledgers with room for ``size`` episodes."""
@@ -41,6 +42,7 @@ class Replay:
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self.longest_chain = instance, int(instance.requests["length"].max(initial=0))
+        self.online = instance.online
 
     def blank(self, size: int) -> Ledger:
         return ledgers_of(self._instance, size)

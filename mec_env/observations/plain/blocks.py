@@ -95,6 +95,13 @@ def _cheapest_offer(offers: Array) -> float:
 
 
 @inline_kernel
+def write_free_clock(request: Record, free: float, capacity: float, out: Array) -> None:
+    entry = out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
+    entry.servers_free = free / capacity
+    entry.servers_room = soft(free, 8 * clock_needed(request))
+
+
+@inline_kernel
 def write_request(episode: Episode, out: Array) -> None:
     ledger, question = episode.ledger, episode.offers.question[0]
     request, entry = ledger.requests[question.request], out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
@@ -114,8 +121,7 @@ def write_request(episode: Episode, out: Array) -> None:
     entry.device_capacity = contrast(device.capacity, TYPICAL_DEVICE)
     entry.device_free = max(1 - device.load / device.capacity, 0.0)
     entry.device_clock = soft(request.local_least, device.capacity)
-    entry.servers_free = free / capacity
-    entry.servers_room = soft(free, 8 * clock_needed(request))
+    write_free_clock(request, free, capacity, out)
     for depth in range(min(request.length, FUNCTIONS_SHOWN)):
         out[_WORK_SHARES + depth] = ledger.functions[request.first + depth].work / request.work
 

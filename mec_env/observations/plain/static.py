@@ -38,8 +38,7 @@ NEXT_CLOCKS = block(*(f"next_clock_{k}" for k in range(NEXT_REQUESTS)))
 NEXT_COSTS = block(*(f"next_cost_{k}" for k in range(NEXT_REQUESTS)))
 # Where each of those begins.
 _NEXT_CLOCKS = SHARED_WIDTH + len(names_of(TO_COME_BLOCK))
-_NEXT_COSTS = _NEXT_CLOCKS + NEXT_REQUESTS
-_CHAIN = _NEXT_COSTS + NEXT_REQUESTS
+_CHAIN = _NEXT_CLOCKS + 2 * NEXT_REQUESTS
 _NOTHING = 1e-9  # more than rounding leaves of a total when all its terms are taken off
 
 TO_COME = record(  # totals over the requests after the one at hand
@@ -58,7 +57,7 @@ def _least_cost(ledger: Ledger, request: Record) -> float:
 
 
 @inline_kernel
-def _overflow(ledger: Ledger, user: Record) -> float:
+def overflow_of(ledger: Ledger, user: Record) -> float:
     load = 0.0
     for request in requests_of(ledger, user):
         load += request.local_least
@@ -77,7 +76,23 @@ def _count(episode: Episode, observer: "PlainStatic", turn: int, sign: float) ->
     totals.least_cost += sign * _least_cost(ledger, request)
     observer.home_need[request.home] += sign * need
     if turn == 0 or ledger.requests[order[turn - 1]].user != request.user:
-        totals.overflow += sign * _overflow(ledger, ledger.users[request.user])
+        totals.overflow += sign * overflow_of(ledger, ledger.users[request.user])
+
+
+@inline_kernel
+def write_next_requests(ledger: Ledger, request: Record, later: Array, out: Array) -> float:
+    """Write the user's requests that lead ``later``. Return what its device would have left with them all."""
+    user = ledger.users[request.device]
+    room = user.capacity - user.load - request.local_least
+    for ahead, index in enumerate(later):
+        other = ledger.requests[index]
+        if other.user != request.user:
+            break
+        room -= other.local_least
+        if ahead < NEXT_REQUESTS:
+            out[ahead] = soft(other.local_least, user.capacity)
+            out[NEXT_REQUESTS + ahead] = contrast(other.local_cost, request.local_cost)
+    return float(room)
 
 
 @inline_kernel
@@ -85,15 +100,7 @@ def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
     ledger, question = episode.ledger, episode.offers.question[0]
     request, count = ledger.requests[question.request], ledger.totals[0].count
     user, (free, _) = ledger.users[request.user], free_clock(ledger)
-    room = user.capacity - user.load - request.local_least
-    for ahead, index in enumerate(episode.turns.order[question.turn + 1 : count]):
-        later = ledger.requests[index]
-        if later.user != request.user:
-            break
-        room -= later.local_least
-        if ahead < NEXT_REQUESTS:
-            out[_NEXT_CLOCKS + ahead] = soft(later.local_least, user.capacity)
-            out[_NEXT_COSTS + ahead] = contrast(later.local_cost, request.local_cost)
+    room = write_next_requests(ledger, request, episode.turns.order[question.turn + 1 : count], out[_NEXT_CLOCKS:])
     entry = out[SHARED_WIDTH:_NEXT_CLOCKS].view(TO_COME_BLOCK)[0]
     entry.progress = question.turn / count
     entry.device_spare = soft(room, user.capacity / 2)

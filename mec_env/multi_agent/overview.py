@@ -1,0 +1,59 @@
+"""``state()``: the whole episode as one vector in [-1, 1], for a centralised critic."""
+
+import numpy as np
+from gymnasium import spaces
+
+from mec_env.aliases import Array
+from mec_env.core.offers import NO_REQUEST
+from mec_env.core.tables import UNDECIDED
+from mec_env.multi_agent.owners import device_rows
+from mec_env.multi_agent.society import Society
+from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST
+
+_OF_A_DEVICE, _OF_A_REQUEST = 2, 7
+
+
+def _share(value: Array, typical: float) -> Array:
+    """From 0 to 1, and a half at ``typical``."""
+    return np.asarray(1 - typical / (value + typical))
+
+
+class Overview:
+    """Every resource's free share; every device; and each request still to decide, or online the one at hand."""
+
+    def __init__(self, society: Society) -> None:
+        self._society, ledger = society, society.episode.ledger
+        self._devices = device_rows(society.source, ledger, society.online)[1]
+        self._slots = 1 if society.online else len(ledger.requests)
+        size = len(ledger.capacity) + _OF_A_DEVICE * len(self._devices) + _OF_A_REQUEST * self._slots
+        self.space = spaces.Box(-1.0, 1.0, (size,), np.float32)
+
+    def _waiting(self) -> tuple[Array, Array]:
+        """The rows of those requests, and their slots."""
+        ledger, at_hand = self._society.episode.ledger, self._society.episode.offers.question["request"]
+        if self._society.online:
+            rows = at_hand[at_hand != NO_REQUEST]
+            return rows, np.zeros_like(rows)
+        rows = np.flatnonzero(ledger.requests["mode"][: ledger.totals["count"][0]] == UNDECIDED)
+        return rows, rows
+
+    def __call__(self) -> Array:
+        ledger, (rows, slots) = self._society.episode.ledger, self._waiting()
+        devices, waiting = ledger.users[self._devices], ledger.requests[rows]
+        device_of = np.zeros(len(ledger.users))
+        device_of[self._devices] = np.arange(len(devices)) / max(len(devices), 1)
+        requests = np.zeros((self._slots, _OF_A_REQUEST))
+        requests[slots] = np.column_stack(
+            (
+                np.ones(len(rows)),
+                device_of[waiting["device"]],
+                waiting["home"] / len(ledger.servers),
+                _share(waiting["need"], TYPICAL_CLOCK),
+                _share(waiting["local_least"], TYPICAL_CLOCK),
+                _share(waiting["offload_cost"], TYPICAL_COST),
+                _share(waiting["local_cost"], TYPICAL_COST),
+            )
+        )
+        of_devices = 1 - devices["load"] / devices["capacity"], _share(devices["capacity"], TYPICAL_CLOCK)
+        whole = np.concatenate((ledger.free / ledger.capacity, np.column_stack(of_devices).ravel(), requests.ravel()))
+        return np.asarray(whole.clip(-1, 1), np.float32)
