@@ -7,6 +7,7 @@ from baselines.classic.descent import descent
 from baselines.classic.home_only import gojra, hoda
 from baselines.classic.one_pass import all_edge, all_local, greedy, threshold
 from baselines.classic.random_choice import random_choice
+from baselines.classic.selfish import selfish
 from baselines.gtda.algorithm_1 import algorithm_1
 from baselines.gtda.repair import gtda_repair
 from baselines.gtda.slave_problem import check_allocator
@@ -45,6 +46,7 @@ _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "all-local": (all_local, "native"),
     "all-edge": (all_edge, "native"),
     "greedy": (greedy, "native"),
+    "selfish": (selfish, "native"),
     "threshold": (threshold, "native"),
     "descent": (descent, "native"),
     "genetic": (_genetic, "native"),

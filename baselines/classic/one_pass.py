@@ -7,6 +7,7 @@ from baselines.gtda.step_0 import most_that_fit
 from baselines.playing import Game
 from baselines.result import Answer, Job
 from mec_env.core.convert import ledger_of
+from mec_env.core.episode import Episode
 from mec_env.core.offers import STAY_LOCAL
 from mec_env.core.tables import LOCAL, REJECT
 
@@ -24,11 +25,11 @@ def all_local(job: Job) -> Answer:
     return Answer(Slave(job.allocator).conclude(job.instance, ledger))
 
 
-def _cheapest_server(game: Game) -> tuple[int, float]:
+def _cheapest_server(episode: Episode) -> tuple[int, float]:
     """Its action and cost, which is infinite if none is open. The one with most free clock wins a tie."""
-    offers = game.episode.offers.servers
+    offers = episode.offers.servers
     costs = np.where(offers["open"], offers["cost"], np.inf)
-    server = np.lexsort((-game.episode.ledger.free[: len(offers)], costs))[0]
+    server = np.lexsort((-episode.ledger.free[: len(offers)], costs))[0]
     return 1 + int(server), float(costs[server])
 
 
@@ -37,22 +38,22 @@ def all_edge(job: Job) -> Answer:
     game = Game(job)
 
     def act() -> int:
-        action, cost = _cheapest_server(game)
+        action, cost = _cheapest_server(game.episode)
         return action if cost < np.inf else int(game.mask.argmax())
 
     return Answer(game.play(act))
 
 
+def cheapest_action(episode: Episode) -> int:
+    local = STAY_LOCAL, episode.offers.question["local_cost"][0]
+    reject = 1 + len(episode.ledger.servers), episode.ledger.totals["reject_penalty"][0]
+    return min(local, _cheapest_server(episode), reject, key=lambda option: option[1])[0]
+
+
 def greedy(job: Job) -> Answer:
     """Each request takes the action that adds least to the cost now."""
     game = Game(job)
-
-    def act() -> int:
-        local = STAY_LOCAL, game.episode.offers.question["local_cost"][0]
-        reject = len(game.mask) - 1, job.instance.reject_penalty
-        return min(local, _cheapest_server(game), reject, key=lambda option: option[1])[0]
-
-    return Answer(game.play(act))
+    return Answer(game.play(lambda: cheapest_action(game.episode)))
 
 
 def threshold(job: Job) -> Answer:
