@@ -1,6 +1,7 @@
 """A trained policy, apart from the algorithm that trained it."""
 
 import dataclasses
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,8 @@ from pydantic import Field
 
 from agents.features import Features, features_of_dict
 from agents.networks import Network, make_network
-from agents.settings import OFF_POLICY
+from agents.settings import OFF_POLICY, ONLINE
+from agents.societies import play_society
 from agents.tensor_files import load_tensors, save_tensors
 from agents.vec_env import make_batch
 from baselines import Result
@@ -24,6 +26,7 @@ from mec_env.envs.base import DEFAULT_LOOP, LoopLike
 from mec_env.envs.warm_up import warm_up_env
 from mec_env.errors import about
 from mec_env.files import schema as s
+from mec_env.multi_agent.society import Society
 from mec_env.observations.choice import PRICED
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
@@ -44,10 +47,13 @@ class Design(s.Schema):
     layout: ObservationLayout  # of its features
     observation: str = PRICED
     inner_loop: str | None = None
+    agents: str | None = None  # who shares it, if many do
 
 
 class Agent:
     """A policy that plays one kind of environment. Get one from ``load`` or ``train``."""
+
+    _warm = False
 
     def __init__(self, network: Network, design: Design) -> None:
         self._network, self._design = network, design
@@ -108,15 +114,15 @@ class Agent:
             arguments: dict[str, Any] = {"instance": check_is_instance(instance), "allocator": allocator}
             arguments.update({"inner_loop": inner_loop} if inner_loop else {})
             report("loading and compiling")
-            warm_up_env(self.env_id, self._arguments(arguments))
+            self._warm_up(arguments)
             timer = Timer(limit)
             report("playing greedily")
-            played = self.play([0], **arguments)
+            played = self.play([seed], **arguments)
             # A batch takes no longer than its episodes would one by one.
             episode_seconds, drawn = timer.elapsed, 0
             while count := int(min(samples - drawn, max(timer.left, 0) / episode_seconds)):
                 report(f"{drawn} of {samples} samples drawn")
-                played += self.play([0] * count, random, **arguments)
+                played += self.play([seed] * count, random, **arguments)
                 drawn += count
             best = min(played, key=lambda pair: evaluate(*pair).cost)[1] if drawn else played[0][1]
         warnings = (f"the time limit left room for {drawn} of {samples} samples",) if drawn < samples else ()
@@ -127,6 +133,10 @@ class Agent:
         self, seeds: list[int], random: np.random.Generator | None = None, **arguments: Any
     ) -> list[tuple[Instance, Solution]]:
         """One episode for each instance seed, in environments made with ``arguments``."""
+        if self._design.agents:
+            society = self._society(arguments)
+            features, act = self._features(society.layout, society.space), partial(self._act, random=random)
+            return [play_society(society, features, seed, np.random.default_rng(seed), act) for seed in seeds]
         played: dict[int, tuple[Instance, Solution]] = {}
         if self._design.layout.num_requests:
             env = JcoraBatchEnv(**self._arguments(arguments))
@@ -145,6 +155,17 @@ class Agent:
             for index in set(np.flatnonzero(terminated | truncated).tolist()) - played.keys():
                 played[index] = envs.instance(index), envs.solution(index)
         return [played[index] for index in range(len(seeds))]
+
+    def _society(self, arguments: dict[str, Any]) -> Society:
+        assert self._design.agents
+        return Society(self._design.agents, online=self.env_id == ONLINE, **self._arguments(arguments))
+
+    def _warm_up(self, arguments: dict[str, Any]) -> None:
+        if not self._design.agents:
+            warm_up_env(self.env_id, self._arguments(arguments))
+        elif not self._warm:
+            self.play([0], **arguments)
+            self._warm = True
 
     def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
         return {"observation": self.observation, "inner_loop": self._design.inner_loop or DEFAULT_LOOP, **given}

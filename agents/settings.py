@@ -8,8 +8,9 @@ from mec_env import InputError, Scenario, load_scenario
 from mec_env.errors import unknown
 from mec_env.files import schema as s
 from mec_env.files.text import plain_key
+from mec_env.multi_agent.owners import KINDS
 from mec_env.naming import name_of
-from mec_env.observations.choice import NAMES, PRICED, find_observation
+from mec_env.observations.choice import NAMES, PLAIN, PRICED, find_observation
 from mec_env.observations.graph import GraphObservation
 
 ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3")
@@ -34,6 +35,7 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
     },
 }
 _SLOW_ALGORITHM = {"steps": 500_000, "num_envs": 64, "checkpoint_steps": 50_000}
+_SIDE_BY_SIDE = {"num_envs": 512, "rollout_steps": 20, "reward_scale": 100.0, "checkpoint_steps": 200_000}
 POLICIES = ("shared", "mlp")
 TEACHERS = ("price", "exact")
 
@@ -56,6 +58,8 @@ class TrainSettings(s.Settings):
     Attributes:
         algo: ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``.
         env: the Gymnasium id.
+        agents: ``users`` or ``stations``, to train one policy that all of them share, in ``mec_env.multi_agent``:
+            its parallel form for ``JCORA-v0``, and its AEC form for ``JCORA-Online-v0``.
         scenarios: presets, files or ``Scenario`` objects. Several share the episodes equally.
         observation, reward, inner_loop: as for the environment. Your own are stored as ``module:name``, so
             define them at the top of a module if another process is to load the run.
@@ -71,7 +75,7 @@ class TrainSettings(s.Settings):
         reward_scale: the learner sees rewards times this, over their scenario's mean bound.
         shaping: add the change in the observation's ``cost_to_come``, if it has one, to each reward. This is
             potential-based shaping: it cuts the variance and leaves the best policy as it is. It is off by default
-            with a reward of your own.
+            with a reward of your own. With ``agents`` it is instead a toll on server clocks, so that they cooperate.
         imitate: ``price`` or ``exact``, to start from a copy of that solver's actions on ``JCORA-v0``.
         imitation_steps: how many of its actions to learn from.
         checkpoint_steps: steps between validations and checkpoints.
@@ -104,6 +108,7 @@ class TrainSettings(s.Settings):
     imitation_steps: Annotated[AtLeastOne, Field(le=10_000_000)] = 100_000
     checkpoint_steps: AtLeastOne = 100_000
     validation_instances: Annotated[AtLeastOne, Field(le=100_000)] | None = None
+    agents: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -113,6 +118,8 @@ class TrainSettings(s.Settings):
         observation = given.get("observation", PRICED)
         if observation not in NAMES and not isinstance(find_observation(observation), GraphObservation):
             own["policy"] = "mlp"
+        if given.get("agents"):
+            own = {**(_SIDE_BY_SIDE if given.get("env") != ONLINE else {}), "observation": PLAIN, **own}
         algorithm = _SLOW_ALGORITHM if _algorithm(given.get("algo")) in CONTINUOUS else {}
         return {**algorithm, **ENVIRONMENTS.get(str(given.get("env")), {}), **own, **given}
 
@@ -129,6 +136,10 @@ class TrainSettings(s.Settings):
             raise unknown("teacher", self.imitate, TEACHERS)
         if self.imitate and (self.env != "JCORA-v0" or self.algo in OFF_POLICY):
             raise InputError("imitate: teachers play JCORA-v0, and teach the policy of PPO or A2C")
+        if self.agents not in (None, *KINDS):
+            raise unknown("agents", self.agents, KINDS)
+        if self.agents and (self.env not in ("JCORA-v0", ONLINE) or self.imitate or self.algo in CONTINUOUS):
+            raise InputError(f"agents: they learn JCORA-v0 or {ONLINE}, with no teacher, and not by SAC or TD3")
         if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
             raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
         return self

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +23,18 @@ from agents.inputs import without_paths
 from agents.run_folder import RunFolder
 from agents.settings import CONTINUOUS, ONLINE, WHOLE, TrainSettings
 from agents.shaping import LearnerRewards
+from agents.societies import SocietyVecEnv
 from agents.validation import Validator, merit
 from agents.vec_env import BatchedVecEnv, WholeVecEnv, make_batch
 from mec_env import InputError
 from mec_env.aliases import PathLike
 from mec_env.files.folders import exclusive
+from mec_env.multi_agent.society import Society
 from mec_env.progress import heartbeat, progress_bar
 from mec_env.scenario.sources import Generator
 
 _SAME_COST = 1e-6
+TrainingEnv = BatchedVecEnv | WholeVecEnv | SocietyVecEnv
 
 
 def train(
@@ -68,11 +72,27 @@ def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
     return asked
 
 
-def _make_env(settings: TrainSettings) -> BatchedVecEnv | WholeVecEnv:
+def _societies(settings: TrainSettings) -> list[Society]:
+    """As many of each scenario as seat about ``num_envs`` agents in all. Online, one agent acts at a time."""
+    online, arguments = settings.env == ONLINE, settings.env_arguments()
+    assert settings.agents
+    make = partial(Society, settings.agents, online=online, **arguments)
+    first = [make(scenario=scenario) for scenario in settings.scenarios]
+    seats = sum(1 if online else len(society.owners.names) for society in first)
+    return [
+        society
+        for one, scenario in zip(first, settings.scenarios, strict=True)
+        for society in (one, *(make(scenario=scenario) for _ in range(settings.num_envs // seats - 1)))
+    ]
+
+
+def _make_env(settings: TrainSettings) -> TrainingEnv:
     arguments, scores = settings.env_arguments(), settings.algo in CONTINUOUS
-    env: BatchedVecEnv | WholeVecEnv
+    env: TrainingEnv
     if settings.env == WHOLE:
         env = WholeVecEnv(settings.num_envs, scores, scenario=settings.scenarios[0], **arguments)
+    elif settings.agents:
+        env = SocietyVecEnv(_societies(settings), tolls=settings.shaping)
     else:
         each = max(settings.num_envs // len(settings.scenarios), 1)
         arguments.update(autoreset_mode=AutoresetMode.SAME_STEP, threads=1)
@@ -101,12 +121,14 @@ def _lean_torch() -> Iterator[None]:
         torch.distributions.Distribution.set_default_validate_args(validating)
 
 
-def _run(settings: TrainSettings, env: BatchedVecEnv | WholeVecEnv, folder: RunFolder, show: bool) -> None:
+def _run(settings: TrainSettings, env: TrainingEnv, folder: RunFolder, show: bool) -> None:
     started = time.perf_counter()
     with heartbeat("training", show) as report:
         report("finding GTDA's cost and the bound on the validation instances")
         validator = Validator(settings)
     scales = [settings.reward_scale / cost for cost in validator.typical_costs]
+    if isinstance(env, SocietyVecEnv):  # its scenarios may seat different numbers of agents
+        scales = np.repeat(np.repeat(scales, len(env.sizes) // len(scales)), env.sizes).tolist()
     model = make_model(settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout)
     remembered = {name: getattr(settings, name) for name in Design.model_fields.keys() - {"layout"}}
     design = Design(**remembered, layout=env.layout)
@@ -163,6 +185,8 @@ def _episode_steps(settings: TrainSettings) -> int:
     if settings.env == ONLINE:
         return max(scenario.horizon for scenario in settings.scenarios)
     ledgers = [Generator(scenario).blank(1) for scenario in settings.scenarios]
+    if settings.agents:
+        return max(Society(settings.agents, each).most_rounds() for each in settings.scenarios)
     return max((each.functions if settings.env == "JCORA-Chain-v0" else each.requests).size for each in ledgers)
 
 

@@ -34,15 +34,39 @@ def _reset(batch: JcoraVectorEnv, seeds: list[int | None], chosen: list[int | No
     return observations, np.where(picked, options["instance_seed"], info["instance_seed"]).tolist()
 
 
-class BatchedVecEnv(VecEnv):
+class MaskedVecEnv(VecEnv):
+    """Episodes that are not objects of their own, and have masks."""
+
+    render_mode = None
+
+    def action_masks(self) -> Array:
+        raise NotImplementedError
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"a batched environment has no method {method_name!r} for each episode")
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError("the episodes of a batched environment have no attributes of their own")
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        # Episode statistics are reported as Monitor would, and evaluate_policy asks about nothing else.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+
+class BatchedVecEnv(MaskedVecEnv):
     """Several batches side by side. Smaller networks are padded with servers that are never open.
 
     Args:
         flat: give any observation as the rows that our networks read. Several batches need that.
         scores: act with a ``Box`` of scores, as under ``ScoreActions``.
     """
-
-    render_mode = None
 
     def __init__(self, batches: Sequence[JcoraVectorEnv], flat: bool = True, scores: bool = False) -> None:
         self._batches, sizes = batches, [batch.num_envs for batch in batches]
@@ -141,23 +165,6 @@ class BatchedVecEnv(VecEnv):
         masks = np.concatenate([self._padded_masks(batch.action_masks()) for batch in self._batches])
         self.seconds += time.perf_counter() - started
         return masks
-
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        if method_name != "action_masks":
-            raise AttributeError(f"a batched environment has no method {method_name!r} for each episode")
-        return list(self.action_masks()[list(self._get_indices(indices))])
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError("the episodes of a batched environment have no attributes of their own")
-
-    def env_is_wrapped(
-        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
-    ) -> list[bool]:
-        # Episode statistics are reported as Monitor would, and evaluate_policy asks about nothing else.
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
     def close(self) -> None:
         for batch in self._batches:

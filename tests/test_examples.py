@@ -46,3 +46,8 @@ def test_the_graph_network_plays_a_larger_network_than_it_learnt_on(example):
 def test_torchrl_takes_no_masked_action(example):
     pytest.importorskip("torchrl")
     assert example("torchrl_ppo.py", "1600").endswith(", 0 masked actions taken\n")
+
+
+def test_torchrl_takes_no_masked_action_with_many_agents(example):
+    pytest.importorskip("torchrl")
+    assert example("torchrl_mappo.py", "100").endswith(", 0 masked actions taken\n")

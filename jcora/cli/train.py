@@ -30,6 +30,9 @@ def train(
     observation: o.Observation = None,
     reward: o.Reward = None,
     inner_loop: o.InnerLoop = None,
+    many: Annotated[
+        str | None, Option("--agents", metavar="users|stations", help="Train one policy that many agents share.")
+    ] = None,
     *,
     changes: o.Settings,
 ) -> None:
@@ -39,7 +42,7 @@ def train(
     from agents.validation import merit
 
     given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed, "imitate": imitate}
-    given.update(observation=observation, reward=reward, inner_loop=inner_loop)
+    given.update(observation=observation, reward=reward, inner_loop=inner_loop, agents=many)
     settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
     if scenario or changes:
         settings["scenarios"] = [o.scenario_from(name, changes) for name in scenario or ["paper"]]

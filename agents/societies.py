@@ -1,0 +1,112 @@
+"""Many agents with one policy: a ``VecEnv`` in which each agent is an episode, and greedy play."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from agents.features import Features
+from agents.tolls import Tolls
+from agents.vec_env import MaskedVecEnv
+from mec_env import InputError, Instance, Solution
+from mec_env.aliases import Array
+from mec_env.envs.base import training_seed
+from mec_env.multi_agent.society import Society
+
+
+def _seen(society: Society, features: Features, agents: list[int]) -> tuple[Array, Array]:
+    observations, masks = society.observe(agents)
+    rows = observations if society.layout.size else list(map(features.of_one, observations))
+    return np.array(rows, np.float32).reshape(len(agents), features.layout.size), masks.view(bool)
+
+
+def play_society(
+    society: Society, features: Features, seed: int, order: np.random.Generator, act: Callable[[Array, Array], Array]
+) -> tuple[Instance, Solution]:
+    """The parallel form, or online the AEC form, on the instance of ``seed``."""
+    society.reset(seed)
+    while not society.over:
+        agents = society.shuffled(order)
+        actions = act(*_seen(society, features, agents)).tolist() if agents else []
+        society.book(dict(zip(agents, actions, strict=True)))
+    return society.dynamics.instance(0), society.dynamics.solution(0)
+
+
+class _Seats:
+    """One society's part of the ``VecEnv``: a seat for each agent, or online one seat for whoever is asked."""
+
+    def __init__(self, society: Society, tolls: bool) -> None:
+        self._society, self.features = society, Features(society.layout, society.space)
+        self.count = 1 if society.online else len(society.owners.names)
+        self._tolls = Tolls(society) if tolls and not society.online else None
+        self.random = np.random.default_rng()
+
+    def _seated(self) -> list[int]:
+        return (self._society.queues.deciding() or [0]) if self._society.online else list(range(self.count))
+
+    def reset(self) -> None:
+        self._society.reset(training_seed(self.random))
+        if self._tolls:
+            self._tolls.restart()
+
+    def look(self) -> tuple[Array, Array]:
+        return _seen(self._society, self.features, self._seated())
+
+    def step(self, actions: Array) -> tuple[Array, list[dict[str, Any]]]:
+        """Rewards, and an ``info`` for each seat, which is empty unless the episode has ended."""
+        society, seated = self._society, self._seated()
+        asked = dict(zip(seated, actions.tolist(), strict=True))
+        rewards = society.book({agent: asked[agent] for agent in society.shuffled(self.random)}).rewards
+        rewards = (rewards - self._tolls.collect() if self._tolls else rewards)[seated]
+        if not society.over:
+            return rewards, [{} for _ in seated]
+        infos = [{"terminal_observation": row, "TimeLimit.truncated": society.truncated} for row in self.look()[0]]
+        self.reset()
+        return rewards, infos
+
+
+class SocietyVecEnv(MaskedVecEnv):
+    """Independent learners that share their parameters. With ``tolls``, each pays for what it takes from the rest."""
+
+    def __init__(self, societies: Sequence[Society], tolls: bool) -> None:
+        self._groups = [_Seats(society, tolls) for society in societies]
+        self.layout, self.seconds = self._groups[0].features.layout, 0.0
+        if {group.features.layout for group in self._groups} != {self.layout}:
+            raise InputError("scenarios: many agents train on one number of servers, with limits in all or in none")
+        self.sizes = [group.count for group in self._groups]
+        self._actions = np.zeros(sum(self.sizes), np.int64)
+        self._masks = np.ones((sum(self.sizes), self.layout.num_actions), dtype=bool)
+        rows = gym.spaces.Box(-np.inf, np.inf, (self.layout.size,), np.float32)
+        super().__init__(sum(self.sizes), rows, gym.spaces.Discrete(self.layout.num_actions))
+
+    def _look(self) -> Array:
+        observations, masks = zip(*(group.look() for group in self._groups), strict=True)
+        self._masks = np.concatenate(masks)
+        return np.concatenate(observations)
+
+    def reset(self) -> Array:
+        for group, seed in zip(self._groups, self._seeds, strict=False):
+            group.random = group.random if seed is None else np.random.default_rng(seed)
+            group.reset()
+        self._reset_seeds()
+        return self._look()
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        started, parts = time.perf_counter(), np.split(self._actions, np.cumsum(self.sizes)[:-1])
+        steps = [group.step(actions) for group, actions in zip(self._groups, parts, strict=True)]
+        rewards, infos = np.concatenate([step[0] for step in steps]), [info for step in steps for info in step[1]]
+        observations = self._look()
+        self.seconds += time.perf_counter() - started
+        return observations, rewards.astype(np.float32), np.array(list(map(bool, infos))), infos
+
+    def action_masks(self) -> Array:
+        return self._masks
+
+    def close(self) -> None:
+        pass
