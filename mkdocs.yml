@@ -45,6 +45,7 @@ nav:
       - priced.md
       - plain.md
       - online.md
+      - multi-agent.md
       - training.md
   - Solvers and results:
       - solvers.md

@@ -9,6 +9,8 @@ import pytest
 
 import baselines
 import mec_env
+from mec_env.observations.layout import names_of
+from mec_env.observations.plain.local import OWN_BLOCK
 from tests.mec_env.test_contract import ALL
 from tests.support import ROOT
 
@@ -49,6 +51,7 @@ def entries_of(env_id, observation):
         ("scenarios.md", list(mec_env.Scenario.model_fields)),
         *((f"{name}.md", entries_of(env_id, name)) for env_id in ALL for name in ("priced", "plain")),
         ("observations.md", [name for name in dir(mec_env.State) if not name.startswith("_")]),
+        ("multi-agent.md", names_of(OWN_BLOCK)),
         ("solvers.md", baselines.SOLVERS),
     ],
 )
