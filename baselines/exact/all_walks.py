@@ -13,7 +13,6 @@ from mec_env.core.walks import new_walk, stands_at, step_count
 
 MOST_REQUESTS, MOST_WALKS = 24, 4000
 _MOST_STEPS = 100 * MOST_WALKS  # since a search may meet many dead ends and few walks
-NOT_FIXED = -1
 
 
 class Walks(NamedTuple):

@@ -11,7 +11,7 @@ from mec_env.core.ledger import book_request, release_request
 from mec_env.core.records import record
 from mec_env.core.resources import has_limits, release, release_all
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, UNLIMITED, Ledger, requests_of
+from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger, requests_of
 
 NOBODY = -1
 CLOSED = -1.0  # in place of a price
@@ -36,6 +36,7 @@ class Choice(NamedTuple):
     price: Array  # for each resource; CLOSED if it may not gain load
     delta: Array  # scratch, for each resource; zero between calls
     random: Array
+    rebate: float  # on a rejection, which goes with the prices; see ``rejections``
 
 
 @inline_kernel
@@ -92,6 +93,7 @@ def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int
     """
     request, options, now = ledger.requests[index], choice.options, choice.chosen[index]
     load, value = 0.0, options.rows[index, option].cost - options.rows[index, now].cost
+    value -= choice.rebate * (int(options.rows[index, option].mode == REJECT) - int(request.mode == REJECT))
     functions, takings = range(request.first, request.first + request.length), options.takings
     for function in functions:
         for k in range(takings.shape[2]):

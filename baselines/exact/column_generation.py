@@ -25,24 +25,23 @@ class Dual(NamedTuple):
     bound: float
     price: Array
     local: Array  # which requests are local in the users' best plans at these prices
+    rejected: float = 0.0  # how many are rejected in the best mix of plans, which need not be a whole number
 
 
 class _Master:
     """The linear program that mixes the plans seen so far, one unit for each user, within capacity."""
 
     def __init__(self, relaxation: Relaxation) -> None:
-        ledger, self._capacity = relaxation.ledger, relaxation.capacity
-        self._count = len(ledger.users)
-        # It starts with rejecting everything, so that it is always feasible.
-        self._costs = (ledger.users["last"] - ledger.users["first"]) * ledger.totals["reject_penalty"][0]
-        self._users = np.arange(self._count)
-        self._loads = sparse.csc_array((len(self._capacity), self._count))
+        self._capacity, self._count = relaxation.capacity, len(relaxation.ledger.users)
+        _, self._costs, self._loads, self._rejected = relaxation.first_plans()
+        self._users, self.rejected = np.arange(self._count), 0.0
 
     def add(self, response: Response, price: Array) -> int:
         """Add each plan that beats its user's others at ``price``. Return how many."""
         gain = self._best(price) - response.costs - price @ response.loads
-        users = np.flatnonzero(gain > _NEW_PLAN * response.costs)
+        users = np.flatnonzero(gain > _NEW_PLAN * np.abs(response.costs))
         self._costs, self._users = (np.append(self._costs, response.costs[users]), np.append(self._users, users))
+        self._rejected = np.append(self._rejected, response.rejected[users])
         self._loads = sparse.hstack((self._loads, response.loads[:, users]), format="csc")
         return len(users)
 
@@ -63,7 +62,10 @@ class _Master:
             method="highs-ds" if self._loads.nnz < _SIMPLEX_UP_TO else "highs-ipm",
             options={"time_limit": max(timer.left, _LEAST_SECONDS), "presolve": False},
         )
-        return None if found.status else (found.fun * unit, np.maximum(-found.ineqlin.marginals, 0) * unit)
+        if found.status:
+            return None
+        self.rejected = float(found.x @ self._rejected)
+        return found.fun * unit, np.maximum(-found.ineqlin.marginals, 0) * unit
 
 
 def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: float = 1e-5) -> Dual:
@@ -97,4 +99,4 @@ def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: f
         centre, price = best.price, solved[1]
         if not sum(visit(centre + share * (price - centre)) for share in _SHARES):
             break
-    return best
+    return best._replace(rejected=master.rejected)

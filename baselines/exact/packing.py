@@ -9,6 +9,7 @@ from baselines.exact.column_generation import Dual
 from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_shake
 from baselines.exact.priced_walk import new_layers
 from baselines.exact.rechoose import rechoose
+from baselines.exact.rejections import Side
 from baselines.exact.repack import Round, repack
 from baselines.exact.takings import new_takings
 from baselines.timer import Timer
@@ -17,7 +18,7 @@ from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, store_solution
 from mec_env.core.resources import has_limits
-from mec_env.core.tables import LOCAL, UNLIMITED, Ledger
+from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 
@@ -62,20 +63,23 @@ def _list_options(ledger: Ledger, dual: Dual, random: Array, timer: Timer) -> Op
     return options
 
 
-def _relaxed(ledger: Ledger, options: Options, dual: Dual) -> Array:
+def _relaxed(ledger: Ledger, options: Options, dual: Dual, rebate: float) -> Array:
     """Each request's option in its user's best plan at the bound's prices."""
     rents = np.append(dual.price, 0.0)[options.takings["resource"]] * options.takings["amount"]
-    rent = np.add.reduceat(rents.sum(axis=2), ledger.requests["first"])
+    rent = np.add.reduceat(rents.sum(axis=2), ledger.requests["first"]) - rebate * (options.rows["mode"] == REJECT)
     listed, is_local = np.arange(_OPTIONS) < options.listed[:, None], options.rows["mode"] == LOCAL
     allowed = listed & (is_local == dual.local[:, None])
     return np.asarray(np.where(allowed, options.rows["cost"] + rent, np.inf).argmin(axis=1))
 
 
 class Packing:
-    def __init__(self, instance: Instance, start: Solution, dual: Dual, seed: int, timer: Timer) -> None:
+    def __init__(self, instance: Instance, start: Solution, side: Side, seed: int, timer: Timer) -> None:
         ledger = self._ledger = ledger_of(instance)
         store_solution(ledger, start)
-        dual = _with_priced_clocks(ledger, dual) if has_limits(ledger) else dual
+        dual, rebate = (
+            _with_priced_clocks(ledger, side.dual) if has_limits(ledger) else side.dual,
+            instance.reject_penalty - side.penalty,
+        )
         self._random, self._price, stream = np.random.default_rng(seed), dual.price, new_stream(seed)
         self._typical_clock = float(np.median(ledger.requests["local_least"]))
         options = _list_options(ledger, dual, stream, timer.share(_LISTING_SHARE))
@@ -83,11 +87,12 @@ class Packing:
         self._choice = Choice(
             options,
             chosen=np.zeros(len(ledger.requests), np.int64),
-            relaxed=_relaxed(ledger, options, dual),
+            relaxed=_relaxed(ledger, options, dual, rebate),
             squeeze=np.zeros(len(ledger.users)),
             price=np.full(resources, CLOSED),
             delta=np.zeros(resources),
             random=stream,
+            rebate=rebate,
         )
 
     def _window(self) -> tuple[Array, Array]:

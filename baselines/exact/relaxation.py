@@ -11,7 +11,7 @@ from baselines.exact.takings import list_takings, new_takings
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.ledger import clear
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.tables import REJECT, UNLIMITED, Ledger
 from mec_env.problem.evaluator import TOLERANCE
 
 _USERS_BETWEEN_CHECKS = 32
@@ -33,6 +33,7 @@ class Response(NamedTuple):
     bound: float
     costs: Array  # for each user
     loads: sparse.csc_array  # (capacity rows, users)
+    rejected: Array  # how many of each user's requests
 
 
 class Relaxation:
@@ -45,6 +46,7 @@ class Relaxation:
         self.ledger, self._layers = ledger, new_layers(ledger)
         self.checkpoints = int(np.max(until, initial=1))
         self.capacity = np.repeat(ledger.capacity, self.checkpoints)
+        self._resource_rows = len(self.capacity)
         rent = np.zeros((len(ledger.capacity), self.checkpoints + 1))
         self._plans = Plans(np.zeros(len(ledger.users), PLAN), np.zeros(len(ledger.requests), CHOICE), rent)
         self._plans.requests["since"], self._plans.requests["until"] = since, until
@@ -54,14 +56,21 @@ class Relaxation:
     def respond(self, price: Array, timer: Timer) -> Response | None:
         """``None`` if time runs out first."""
         ledger, plans = self.ledger, self._plans
-        plans.rent[:, 1:] = price.reshape(len(ledger.capacity), -1).cumsum(axis=1)
+        plans.rent[:, 1:] = price[: self._resource_rows].reshape(len(ledger.capacity), -1).cumsum(axis=1)
         for first in range(0, len(ledger.users), _USERS_BETWEEN_CHECKS):
             if timer.left <= 0:
                 return None
             plan_users(ledger, plans, self._layers, first, min(first + _USERS_BETWEEN_CHECKS, len(ledger.users)))
         loads = self._loads()
         bound = float(plans.users["bound"].sum() - price @ self.capacity)
-        return Response(bound, plans.users["cost"].copy(), loads)
+        rejected = np.bincount(ledger.requests["user"], ledger.requests["mode"] == REJECT, len(ledger.users))
+        return Response(bound, plans.users["cost"].copy(), loads, rejected)
+
+    def first_plans(self) -> Response:
+        """Rejecting everything, with which a mix of plans can always be made to fit."""
+        ledger = self.ledger
+        rejected, shape = ledger.users["last"] - ledger.users["first"], (len(self.capacity), len(ledger.users))
+        return Response(0.0, rejected * ledger.totals["reject_penalty"][0], sparse.csc_array(shape), rejected)
 
     def _loads(self) -> sparse.csc_array:
         """Of the plans in the ledger: what each offloaded function takes, at each checkpoint that its request spans."""

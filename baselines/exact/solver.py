@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from baselines.exact.all_walks import list_all_walks
-from baselines.exact.column_generation import best_prices
+from baselines.exact.column_generation import Dual, best_prices
 from baselines.exact.packing import Packing
+from baselines.exact.rejections import Side, branch_on_rejections
 from baselines.exact.relaxation import Relaxation, loosened
-from baselines.exact.tree import search
+from baselines.exact.tree import Tree
 from baselines.gtda.slave_problem import Slave
 from baselines.playing import Game
 from baselines.price.rule import PriceRule, price
@@ -20,9 +21,10 @@ from mec_env.core.tables import Ledger
 
 PROVEN = 1e-4
 # The effort without a time limit, which is counted in steps so that the result repeats.
-_ROUNDS_PER_SERVER, _NODES = 100, 30_000
+_ROUNDS_PER_SERVER, _ROUNDS_BEFORE_TREE, _NODES = 100, 100, 10_000
 # With one, each stage's share of the time that is left when it starts.
-_FOR_PRICE, _FOR_BOUND, _FOR_PACKING_BEFORE_TREE, _FOR_TREE, _FOR_PROGRAMS = 0.5, 0.7, 0.2, 0.7, 0.6
+_FOR_PRICE, _FOR_BOUND, _FOR_REJECTIONS, _FOR_PROGRAMS = 0.5, 0.7, 0.3, 0.6
+_FOR_PACKING_BEFORE_TREE, _FOR_TREE, _FOR_FIRST_SIDE = 0.2, 0.9, 0.4
 # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
 _RESERVE_S, _RESERVE_IN_SETUPS, _RESERVE_PER_REQUEST_S = 0.01, 12, 3e-5
 
@@ -49,6 +51,27 @@ class _Incumbent:
         return self.cost * (1 - PROVEN / 2)
 
 
+def _close_gap(job: Job, best: _Incumbent, relaxed: Ledger, root: Dual, sides: list[Side]) -> float:
+    """Improve the incumbent, and on a small instance the bound. Return the bound."""
+    instance, timer, bound = job.instance, job.timer, sides[0].dual.bound
+    packing = Packing(instance, best.solution, sides[0], job.seed, timer)
+    if instance.limited:
+        best.offer(packing.rechoose(best.cost - bound, timer.share(_FOR_PROGRAMS)))
+    rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
+    if walks := list_all_walks(relaxed):
+        best.offer(packing.improve(_ROUNDS_BEFORE_TREE, best.cutoff - bound, timer.share(_FOR_PACKING_BEFORE_TREE)))
+        tree = Tree(relaxed, walks, root.price, best.cutoff, best.offer)
+        bound = max(bound, tree.search(timer.share(_FOR_TREE), _NODES if timer.limit is None else math.inf))
+    rounds = rounds if timer.limit is None else math.inf
+    # The side with the lower bound may hold no solution, so the other gets a turn if this one does not pass it.
+    if len(sides) > 1 and sides[1].dual.bound < best.cutoff and bound < best.cutoff:
+        best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(_FOR_FIRST_SIDE)))
+        if sides[1].dual.bound < best.cutoff and timer.left > 0:
+            packing = Packing(instance, best.solution, sides[1], job.seed, timer)
+    best.offer(packing.improve(rounds, best.cutoff - bound, timer))
+    return bound
+
+
 def exact(job: Job) -> Answer:
     instance, timer = job.instance, job.timer
     first = price(job._replace(timer=timer.share(_FOR_PRICE), allocator="native"))
@@ -58,22 +81,11 @@ def exact(job: Job) -> Answer:
     reserve = _RESERVE_S + _RESERVE_IN_SETUPS * started.elapsed + _RESERVE_PER_REQUEST_S * instance.num_requests
     job.report(f"cost {best.cost:.6g}, finding the bound")
     dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(_FOR_BOUND, reserve))
-    bound = dual.bound
+    sides = branch_on_rejections(relaxed, dual, timer.share(_FOR_REJECTIONS, reserve))
+    bound = sides[0].dual.bound
     job.report(f"improving on a cost of {best.cost:.6g}, bound {bound:.6g}")
     if bound < best.cutoff and timer.left > reserve:
-        packing = Packing(instance, best.solution, dual, job.seed, timer.share(1, reserve))
-        if instance.limited:
-            best.offer(packing.rechoose(best.cost - bound, timer.share(_FOR_PROGRAMS, reserve)))
-        rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
-        if walks := list_all_walks(relaxed):
-            best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(_FOR_PACKING_BEFORE_TREE, reserve)))
-            nodes = _NODES if timer.limit is None else math.inf
-            bound = max(
-                bound,
-                search(relaxed, walks, dual.price, best.cutoff, best.offer, timer.share(_FOR_TREE, reserve), nodes),
-            )
-        rounds = rounds if timer.limit is None else math.inf
-        best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(1, reserve)))
+        bound = _close_gap(job._replace(timer=timer.share(1, reserve)), best, relaxed, dual, sides)
     slave = Slave(job.allocator)
     settled = job.allocator == "native"  # the incumbent has the native slave's clocks already
     solution = best.solution if settled else slave.reallocate(instance, best.solution)

@@ -1,96 +1,98 @@
-"""Branch and bound for small instances: first on each request's mode, then on the walks."""
+"""Branch and bound for small instances: best first on the requests' modes, and then ``placing`` for the walks."""
 
+import heapq
+import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from baselines.exact.all_walks import NOT_FIXED, Walks
+from baselines.exact.all_walks import Walks
 from baselines.exact.node import bound_node, load_devices
+from baselines.exact.placing import AT_LEAF, FINISHED, Placing, go_on, new_placing
 from baselines.exact.priced_walk import new_layers
+from baselines.exact.tangents import tangents_at
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.allocation import allocate
 from mec_env.core.settle import ON_SERVERS, gather
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger
 
+_VISITS = 400  # in one turn of a search for walks, which is about the work of one bound on the modes
+_PLUNGE_EVERY = 16  # nodes; following best children down to a leaf is what finds solutions
 
-class _Node(NamedTuple):
+
+@dataclass(order=True)
+class _Node:
+    """Searches for walks take turns. A hard one, which may have no solution, must not hold up the others."""
+
+    turns: int
     bound: float
-    modes: Array
-    fixed: Array  # each request's row of the walks, or NOT_FIXED
-    price: Array
+    modes: Array = field(compare=False)
+    price: Array = field(compare=False)
+    placing: Placing | None = field(default=None, compare=False)
 
 
-def search(
-    ledger: Ledger,
-    walks: Walks,
-    price: Array,
-    cutoff: float,
-    offer: Callable[[Ledger], float],
-    timer: Timer,
-    most_nodes: float,
-) -> float:
-    """Return a lower bound; it reaches the last ``cutoff`` if the search finishes.
+class Tree:
+    """``offer`` is shown each solution below the cutoff, and returns the new cutoff."""
 
-    ``offer`` is shown each solution below the cutoff, and returns the new cutoff.
-    """
-    layers, order = new_layers(ledger), np.argsort(-ledger.requests["work"])
-    stack = [_Node(0.0, np.full(len(order), UNDECIDED), np.full(len(order), NOT_FIXED), price.copy())]
-    floor, nodes = math.inf, 0
+    def __init__(
+        self, ledger: Ledger, walks: Walks, price: Array, cutoff: float, offer: Callable[[Ledger], float]
+    ) -> None:
+        self._ledger, self._walks, self._cutoff, self._offer = ledger, walks, cutoff, offer
+        self._layers, self._largest_first = new_layers(ledger), np.argsort(-ledger.requests["work"])
+        self._tangents, self._scratch = tangents_at(ledger, self._layers, walks, price), np.zeros((3, len(price)))
+        self._open = [_Node(0, 0.0, np.full(len(ledger.requests), UNDECIDED), price)]
+        self._floor = math.inf  # the least bound of any leaf
 
-    def bounded(modes: Array, fixed: Array, price: Array) -> _Node:
-        ledger.requests["mode"], price = modes, price.copy()
-        return _Node(bound_node(ledger, layers, walks, fixed, price, cutoff), modes, fixed, price)
+    def search(self, timer: Timer, most_nodes: float) -> float:
+        """Return a lower bound. It reaches the last cutoff if the search finishes."""
+        plunging: list[_Node] = []
+        for count in itertools.count():
+            if not (self._open or plunging) or timer.left <= 0 or count >= most_nodes:
+                break
+            plunges = bool(plunging) or count % _PLUNGE_EVERY == 0
+            node = plunging.pop() if plunging else heapq.heappop(self._open)
+            if node.bound >= self._cutoff:
+                continue
+            children = sorted(self._branch(node)) if UNDECIDED in node.modes else self._place(node)
+            if plunges and children and not children[0].turns:
+                plunging.append(children.pop(0))
+            for child in children:
+                heapq.heappush(self._open, child)
+        return min(self._cutoff, self._floor, *(node.bound for node in (*self._open, *plunging)))
 
-    while stack and timer.left > 0 and nodes < most_nodes:
-        node = stack.pop()
-        undecided = order[node.modes[order] == UNDECIDED]
-        unplaced = order[((node.modes == OFFLOAD) & (node.fixed == NOT_FIXED))[order]]
-        if node.bound >= cutoff:
-            floor = min(floor, node.bound)
-        elif len(undecided):
-            children = [
-                bounded(_with(node.modes, undecided[0], mode), node.fixed, node.price)
-                for mode in (LOCAL, OFFLOAD, REJECT)
-            ]
-            stack += sorted(children, key=lambda child: -child.bound)
-            nodes += 3
-        elif (node := bounded(*node[1:])).bound >= cutoff or len(unplaced):
-            nodes += 1
-            stack += _by_walk(node, walks, unplaced[0]) if node.bound < cutoff else [node]
-        else:
-            value = _solve_leaf(ledger, walks, node.fixed, cutoff)
-            floor = min(floor, max(value, node.bound))
-            cutoff = offer(ledger) if value < cutoff else cutoff
-    return min([floor, *(node.bound for node in stack)])
+    def _branch(self, node: _Node) -> list[_Node]:
+        request, children = next(index for index in self._largest_first if node.modes[index] == UNDECIDED), []
+        for mode in (LOCAL, OFFLOAD, REJECT):
+            modes, price = node.modes.copy(), node.price.copy()
+            modes[request] = mode
+            self._ledger.requests["mode"] = modes
+            bound = bound_node(self._ledger, self._layers, self._walks, price, self._cutoff)
+            if bound < self._cutoff:
+                children.append(_Node(0, max(bound, node.bound), modes, price))
+        return children
 
+    def _place(self, node: _Node) -> list[_Node]:
+        """Give the node's search for walks a turn. Return the node, unless that finishes it."""
+        ledger, offloaded = self._ledger, np.flatnonzero(node.modes == OFFLOAD)
+        ledger.requests["mode"] = node.modes
+        others = load_devices(ledger) + ledger.totals["reject_penalty"][0] * np.count_nonzero(node.modes == REJECT)
+        placing, visits = node.placing or new_placing(ledger, self._walks, offloaded, node.price), _VISITS
+        while True:
+            state, visits = go_on(
+                ledger, self._walks, self._tangents, placing, self._scratch, self._cutoff - others, visits
+            )
+            if state != AT_LEAF:
+                break
+            self._solve_leaf(others + ledger.requests["transmit_cost"][offloaded].sum())
+        bound = max(node.bound, others + placing.levels["bound"][0])
+        return [] if state == FINISHED else [_Node(node.turns + 1, bound, node.modes, node.price, placing)]
 
-def _with(array: Array, index: int, value: int) -> Array:
-    changed = array.copy()
-    changed[index] = value
-    return changed
-
-
-def _by_walk(node: _Node, walks: Walks, request: int) -> list[_Node]:
-    """A child for each walk of request ``request``, bounded at the node's prices, the most promising last."""
-    first = walks.start[request]
-    extra = walks.value[first : walks.start[request + 1]] - walks.value[first : walks.start[request + 1]].min()
-    return [
-        _Node(node.bound + extra[k], node.modes, _with(node.fixed, request, first + k), node.price)
-        for k in np.argsort(-extra)
-    ]
-
-
-def _solve_leaf(ledger: Ledger, walks: Walks, fixed: Array, cutoff: float) -> float:
-    """A bound for fully decided modes and walks, which is their cost if that is below ``cutoff``."""
-    requests = ledger.requests
-    for request in np.flatnonzero(fixed != NOT_FIXED):
-        functions = ledger.functions[requests["first"][request] :][: requests["length"][request]]
-        functions["server"], functions["clock"] = walks.servers[fixed[request], : len(functions)], 1.0
-    transmitting = requests["transmit_cost"][fixed != NOT_FIXED].sum()
-    penalties = ledger.totals["reject_penalty"][0] * np.count_nonzero(requests["mode"] == REJECT)
-    cost = load_devices(ledger) + transmitting + penalties
-    _, computing = allocate(gather(ledger, 0, len(requests), OFFLOAD), ON_SERVERS, cutoff - cost)
-    return float(cost + computing)
+    def _solve_leaf(self, apart_from_servers: float) -> None:
+        chains = gather(self._ledger, 0, len(self._ledger.requests), OFFLOAD)
+        value = float(apart_from_servers + allocate(chains, ON_SERVERS, self._cutoff - apart_from_servers)[1])
+        self._floor = min(self._floor, value)
+        if value < self._cutoff:
+            self._cutoff = self._offer(self._ledger)

@@ -1,5 +1,6 @@
 import dataclasses
 import itertools
+import json
 import math
 
 import numpy as np
@@ -8,11 +9,15 @@ from scipy.optimize import minimize
 
 import baselines
 import mec_env
+from baselines.exact.headroom import time_needed, write_strain
 from baselines.exact.relaxation import Relaxation, loosened
 from baselines.timer import Timer
-from mec_env.core.convert import ledgers_of
+from mec_env.core.allocation import allocate
+from mec_env.core.convert import ledger_of, ledgers_of
+from mec_env.core.settle import gather
+from mec_env.core.tables import OFFLOAD
 from tests.baselines.brute_force import optimum
-from tests.support import TINY, VALUES, build, random_instance, reference, request, run_python, server, user
+from tests.support import REFERENCE, TINY, VALUES, build, random_instance, reference, request, run_python, server, user
 
 
 @pytest.mark.parametrize("name", VALUES)
@@ -31,6 +36,41 @@ def test_tiny_instances_are_solved_and_proven(name):
     assert result.optimal
     assert result.cost == pytest.approx(VALUES[name]["optimum"], rel=1e-3)
     assert result.cost * (1 - 1e-4) <= result.lower_bound <= VALUES[name]["solution_cost"]
+
+
+@pytest.mark.parametrize("name", [f"crowded-{k}" for k in range(5)])
+def test_crowded_instances_are_solved_and_proven(name):
+    best = json.loads((REFERENCE / "small" / "values.json").read_text())[name]["optimum"]
+    result = baselines.solve(reference(f"small/{name}"), "exact")
+    assert (result.optimal, result.cost) == (True, pytest.approx(best, rel=1e-4))
+    assert result.lower_bound <= best * (1 + 1e-4)  # SCIP's own tolerance puts its optimum a little low
+
+
+def test_the_closed_form_for_fitting_agrees_with_the_slave_problem():
+    rng, links, verdicts = np.random.default_rng(0), list(itertools.permutations(range(3), 2)), []
+    for _ in range(60):
+        users = [user(request(*rng.uniform(20, 150, 3))) for _ in range(3)]
+        ledger = ledger_of(build([server(ghz) for ghz in rng.uniform(0.7, 1.8, 3)], users, links))
+        walks, strains, fits = rng.integers(3, size=(3, 3)), np.zeros((3, 3)), True
+        ledger.requests["mode"], ledger.functions["server"], ledger.functions["clock"] = OFFLOAD, walks.ravel(), 1.0
+        for k, (chain, walk) in enumerate(zip(ledger.requests, walks, strict=True)):
+            time = 0.9 - 0.1 * np.count_nonzero(np.diff([0, *walk]))
+            fits &= time >= time_needed(ledger, chain, walk, strains[:k])
+            write_strain(ledger, chain, walk, time, strains[:k], strains[k])
+        assert fits == allocate(gather(ledger, 0, 3, OFFLOAD), False, 1e9)[0]
+        verdicts.append(fits)
+    assert 10 < sum(verdicts) < 50
+
+
+def test_the_bound_knows_that_rejections_are_whole():
+    # 30 requests of 0.3 GHz, too many for the tree, and room for 25.5: prices alone would reject only 4.5.
+    instance, served = (
+        build([server(7.65)], [user(request(270), ghz=0.1)] * 30),
+        0.0005 + 0.5e-3 * math.expm1(0.3) * 0.9,
+    )
+    result = baselines.solve(instance, "exact")
+    assert baselines.lower_bound(instance) == pytest.approx(4.5 + 25.5 * served, rel=1e-4)
+    assert (result.optimal, result.lower_bound) == (True, pytest.approx(5 + 25 * served, rel=1e-4))
 
 
 @pytest.mark.parametrize("seed", range(24))

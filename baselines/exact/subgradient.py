@@ -1,0 +1,38 @@
+"""Steps of the prices towards those that would prove a node no better than the cutoff."""
+
+from mec_env.aliases import Array
+from mec_env.core.jit import kernel
+
+_FIRST_STRIDE, _SHORTER = 1.5, 0.7  # of the step that would reach the target if the dual were linear
+_TARGET = 1.001  # times the cutoff
+_MOMENTUM = 0.5  # which stops the zigzag between servers that tie
+_NO_DIRECTION = 1e-24
+
+
+@kernel
+def start_from_better(price: Array, trial: Array, priced: float, unpriced: float) -> None:
+    """Of the parent's prices and none. Once a request stays local the rest may have room, and steps to 0 are slow."""
+    for resource in range(len(price)):
+        trial[resource] = price[resource] if priced > unpriced else 0.0
+
+
+@kernel
+def step_prices(
+    price: Array, trial: Array, excess: Array, direction: Array, value: float, best: float, cutoff: float, failures: int
+) -> float:
+    """``trial`` gave ``value`` and ``excess``. Keep it as ``price`` if it beats ``best``, and return the better.
+
+    Then move it on, by less the more ``failures`` there have been.
+    """
+    norm = 0.0
+    for resource in range(len(price)):
+        if value > best:
+            price[resource] = trial[resource]
+        can_move = trial[resource] > 0 or excess[resource] > 0
+        direction[resource] = _MOMENTUM * direction[resource] + excess[resource] if can_move else 0.0
+        norm += direction[resource] ** 2
+    if norm > _NO_DIRECTION:
+        stride = _FIRST_STRIDE * _SHORTER**failures * (cutoff * _TARGET - value) / norm
+        for resource in range(len(price)):
+            trial[resource] = max(trial[resource] + stride * direction[resource], 0.0)
+    return max(value, best)

@@ -1,0 +1,93 @@
+"""Each listed walk's cost, bounded by a line in its clocks, which gives its least priced cost in closed form."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.exact.all_walks import Walks
+from baselines.exact.priced_walk import Layers, try_walk
+from baselines.exact.takings import TAKING, write_takings
+from mec_env.aliases import Array, Record
+from mec_env.core.clocks import measure_worth, task_cost
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.records import record
+from mec_env.core.resources import USES, has_limits
+from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.walks import time_left
+
+LINE = record(
+    usable=bool,
+    time_s=float,  # for computing
+    at_zero=float,  # the line's height with no clocks, transmission included
+)
+
+
+class Tangents(NamedTuple):
+    lines: Array  # for each walk
+    slopes: Array  # (walks, longest chain): of the cost in each clock
+    takings: Array  # (walks, longest chain, takings of one function); the first, its clock, gives only the server
+
+
+@kernel
+def _touch(ledger: Ledger, layers: Layers, walks: Walks, tangents: Tangents) -> None:
+    for index in range(len(ledger.requests)):
+        request = ledger.requests[index]
+        for walk in range(walks.start[index], walks.start[index + 1]):
+            for depth in range(request.length):
+                layers.walk[depth].server = walks.servers[walk, depth]
+            line = tangents.lines[walk]
+            line.usable = try_walk(ledger, layers, request, math.inf) < math.inf
+            if not line.usable:
+                continue
+            line.time_s, line.at_zero = time_left(ledger, request), request.transmit_cost
+            for depth in range(request.length):
+                task = layers.tasks[depth]
+                task.price = 0.0
+                measure_worth(task, False)
+                slope = tangents.slopes[walk, depth] = task.worth * task.work / task.clock**2
+                line.at_zero += task_cost(task, False) - slope * task.clock
+                write_takings(ledger, request, depth, tangents.takings[walk, depth])
+
+
+def tangents_at(ledger: Ledger, layers: Layers, walks: Walks, price: Array) -> Tangents:
+    """They touch at each walk's best clocks for ``price``. The cost is convex, so they are below it at any clocks."""
+    shape = walks.start[-1], walks.servers.shape[1]
+    takings = np.zeros((*shape, 1 + len(USES) * has_limits(ledger)), TAKING)
+    tangents = Tangents(np.zeros(shape[0], LINE), np.zeros(shape), takings)
+    layers.price[:], layers.rent[:] = price[: len(ledger.servers)], price
+    _touch(ledger, layers, walks, tangents)
+    return tangents
+
+
+@inline_kernel
+def _roots(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price: Array) -> float:
+    total = 0.0
+    for depth in range(request.length):
+        rate = tangents.slopes[walk, depth] + price[tangents.takings[walk, depth, 0].resource]
+        total += math.sqrt(rate * ledger.functions[request.first + depth].work)
+    return total
+
+
+@inline_kernel
+def priced_line(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price: Array) -> float:
+    """A lower bound on the walk's cost and rent."""
+    line = tangents.lines[walk]
+    value = line.at_zero + _roots(ledger, tangents, request, walk, price) ** 2 / line.time_s
+    for depth in range(request.length):
+        for taking in tangents.takings[walk, depth, 1:]:
+            value += price[taking.resource] * taking.amount if taking.resource != UNLIMITED else 0.0
+    return float(value)
+
+
+@inline_kernel
+def add_load(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price: Array, load: Array) -> None:
+    """What the walk takes at the clocks that give ``priced_line``."""
+    scale = _roots(ledger, tangents, request, walk, price) / tangents.lines[walk].time_s
+    for depth in range(request.length):
+        server = tangents.takings[walk, depth, 0].resource
+        rate = tangents.slopes[walk, depth] + price[server]
+        load[server] += scale * math.sqrt(ledger.functions[request.first + depth].work / rate)
+        for taking in tangents.takings[walk, depth, 1:]:
+            if taking.resource != UNLIMITED:
+                load[taking.resource] += taking.amount
