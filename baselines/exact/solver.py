@@ -11,8 +11,8 @@ from baselines.exact.rejections import Side, branch_on_rejections
 from baselines.exact.relaxation import Relaxation, loosened
 from baselines.exact.tree import Tree
 from baselines.gtda.slave_problem import Slave
-from baselines.playing import Game
-from baselines.price.rule import PriceRule, price
+from baselines.price.auction import Pricing
+from baselines.price.rule import price
 from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env import Instance, Solution, evaluate
@@ -98,6 +98,5 @@ def exact(job: Job) -> Answer:
 
 
 def bound_alone(instance: Instance, timer: Timer) -> float:
-    game = Game(Job(instance, timer, 0, "native"))
-    guess = np.array(PriceRule(game.episode, timer.share(_FOR_PRICE)).first_prices)
+    guess = np.array(Pricing(ledger_of(instance), timer.share(_FOR_PRICE)).first_prices)
     return best_prices(Relaxation(loosened(ledgers_of(instance))), guess, timer).bound

@@ -1,101 +1,260 @@
-"""Prices at which the demand still to come meets the free capacity.
+"""Prices at which the demand of the undecided requests meets the free capacity.
 
-Each later request picks among its walks and its device by a sharp softmin, which makes demand
-smooth in the prices. Newton's method on the resulting concave dual finds them.
+Each user picks among its plans, and each request among its bundles, by a sharp softmin. That makes demand smooth in
+the prices, and Newton's method on the resulting concave dual finds them.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.price.market import Market, bundles_of, cheapest, parts_of
+from baselines.price.bundles import bundle_use, priced_clock, set_rates
+from baselines.price.devices import value_plans
+from baselines.price.market import Market, value_buyer
 from mec_env.aliases import Array
-from mec_env.core.jit import allocating_kernel, kernel
+from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.newton import newton_step
+from mec_env.core.resources import USES, has_limits
+from mec_env.core.tables import UNDECIDED, UNLIMITED, Ledger
 
-_NEGLIGIBLE = 16  # a bundle this many softnesses behind the best is never chosen
+_NEGLIGIBLE = 12  # a choice this many softnesses behind the best is never made
+_UNLIKELY = 1e-4  # a chance below this adds no curvature
 _LEAST_SOFTNESS, _LEAST_REACH = 1e-14, 1e-30
+_USERS_SOFTNESS = 3.0  # times that of its requests
 # A price moves in one step by at most about this many times what would sway a buyer, and this many times itself.
 _SWAYS, _MULTIPLES = 4, 2
 _MOST_HALVINGS = 12
-_SETTLED = 1e-7  # relative rise of the dual
+_SETTLED = 1e-3  # of the mean softness: a rise of the dual below this ends the search
+
+
+class Basket(NamedTuple):
+    """An amount of each resource, of which few are not 0."""
+
+    amounts: Array
+    filled: Array  # those resources,
+    size: Array  # (1,): and how many they are
+
+
+class Clearing(NamedTuple):
+    """Scratch, for each resource."""
+
+    excess: Array  # of demand over what is free
+    step: Array
+    start: Array  # the prices that a step starts from
+    reach: Array
+    curvature: Array  # (resources, resources): how fast demand falls as prices rise
+    basket: Basket
+
+
+def new_clearing(ledger: Ledger) -> Clearing:
+    count = len(ledger.capacity)
+    basket = Basket(np.zeros(count), np.zeros(count, np.int64), np.zeros(1, np.int64))
+    excess, step, start, reach = np.zeros((4, count))
+    return Clearing(excess, step, start, reach, np.zeros((count, count)), basket)
+
+
+@inline_kernel
+def _put(basket: Basket, resource: int, amount: float) -> None:
+    if not basket.amounts[resource]:
+        basket.filled[basket.size[0]] = resource
+        basket.size[0] += 1
+    basket.amounts[resource] = basket.amounts[resource] + amount or _LEAST_REACH  # so that it is listed only once
+
+
+@inline_kernel
+def _put_bundle(
+    ledger: Ledger, market: Market, index: int, place: int, weight: float, limits: bool, basket: Basket
+) -> None:
+    request, bundle, servers = (
+        ledger.requests[index],
+        market.bundles.rows[index, place],
+        market.bundles.servers[index, place],
+    )
+    for depth in range(request.length):
+        _put(basket, servers[depth], weight * priced_clock(ledger, market.prices, request, bundle, servers, depth))
+        if limits:
+            for use in USES:
+                resource, amount = bundle_use(ledger, request, servers, depth, use)
+                if resource != UNLIMITED:
+                    _put(basket, resource, weight * amount)
+
+
+@inline_kernel
+def _put_demand(ledger: Ledger, market: Market, index: int, weight: float, basket: Basket) -> None:
+    """What a request is expected to buy, if it leaves its device."""
+    for place in range(market.bundles.listed[index]):
+        chance = market.bundles.rows[index, place].chance
+        if chance:
+            _put_bundle(ledger, market, index, place, weight * chance, has_limits(ledger), basket)
+
+
+@inline_kernel
+def _empty_into(basket: Basket, curvature: Array, weight: float) -> None:
+    """Add the basket's outer product with itself, times ``weight``."""
+    filled = basket.filled[: basket.size[0]]
+    for one in filled:
+        for another in filled:
+            curvature[one, another] += weight * basket.amounts[one] * basket.amounts[another]
+    for one in filled:
+        basket.amounts[one] = 0.0
+    basket.size[0] = 0
+
+
+@inline_kernel
+def _odds(cost: float, least: float, softness: float) -> float:
+    behind = (cost - least) / softness
+    return math.exp(-behind) if behind < _NEGLIGIBLE else 0.0
+
+
+@inline_kernel
+def _choose_bundles(ledger: Ledger, market: Market, index: int) -> float:
+    """Set the chances of a request's bundles, and return its softened value."""
+    buyer, least = market.buyers[index], value_buyer(ledger, market, index)
+    bundles, total = (
+        market.bundles.rows[index, : market.bundles.listed[index]],
+        _odds(buyer.outside, least, buyer.softness),
+    )
+    for bundle in bundles:
+        bundle.chance = _odds(bundle.priced, least, buyer.softness)
+        total += bundle.chance
+    for bundle in bundles:
+        bundle.chance /= total
+    buyer.value = least - buyer.softness * math.log(total)
+    return float(buyer.value)
 
 
 @kernel
-def _demand(market: Market, free: Array, price: Array, excess: Array) -> float:
-    """Set each bundle's chance and each resource's excess demand at ``price``. Return the dual value."""
-    value = 0.0
-    for resource in range(len(price)):
-        excess[resource] = -max(free[resource], 0.0)
-        value += price[resource] * excess[resource]
-    for buyer in market.buyers:
-        best = min(cheapest(market, buyer, price), buyer.outside)
-        total = math.exp((best - buyer.outside) / buyer.softness)
-        for bundle in bundles_of(market, buyer):
-            behind = (bundle.priced - best) / buyer.softness
-            bundle.chance = math.exp(-behind) if behind < _NEGLIGIBLE else 0.0
-            total += bundle.chance
-        value += best - buyer.softness * math.log(total)
-        for bundle in bundles_of(market, buyer):
-            if bundle.chance:
-                bundle.chance /= total
-                for part in parts_of(market, bundle):
-                    excess[part.resource] += bundle.chance * part.amount
+def _choose_plans(market: Market, number: int) -> float:
+    """Set the chances of a user's plans, and of its requests leaving. Return its softened value."""
+    plans, count = market.plans, market.plans.questioned[number]
+    chances, total = plans.chance[number, : 1 << count], 0.0
+    least = chances[value_plans(market.buyers, plans, number)]
+    for plan in range(len(chances)):
+        chances[plan] = _odds(chances[plan], least, plans.softness[number])
+        total += chances[plan]
+    for slot in range(count):
+        market.buyers[plans.requests[number, slot]].leaves = 0.0
+    for plan in range(len(chances)):
+        chances[plan] /= total
+        for slot in range(count if chances[plan] else 0):
+            market.buyers[plans.requests[number, slot]].leaves += 0.0 if plan >> slot & 1 else chances[plan]
+    return float(least - plans.softness[number] * math.log(total))
+
+
+@kernel
+def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
+    """Set every chance and each resource's excess demand at the market's prices. Return the dual value."""
+    set_rates(market.prices)
+    value, basket = 0.0, clearing.basket
+    for number in range(len(ledger.users)):
+        user = ledger.users[number]
+        for index in range(user.first, user.last):
+            if ledger.requests[index].mode == UNDECIDED:
+                own = _choose_bundles(ledger, market, index)
+                value += own if market.buyers[index].slot < 0 else 0.0
+        value += _choose_plans(market, number) if market.plans.questioned[number] else 0.0
+        for index in range(user.first, user.last):
+            if ledger.requests[index].mode == UNDECIDED and market.buyers[index].leaves:
+                _put_demand(ledger, market, index, market.buyers[index].leaves, basket)
+    for resource in range(len(clearing.excess)):
+        free = max(ledger.free[resource], 0.0)
+        clearing.excess[resource], basket.amounts[resource] = basket.amounts[resource] - free, 0.0
+        value -= market.prices.price[resource] * free
+    basket.size[0] = 0
     return value
 
 
-@allocating_kernel
-def _step_prices(market: Market, excess: Array, step: Array) -> None:
-    """The curvature is the sum over buyers of the covariance of what they buy, over their softness."""
-    count = len(excess)
-    curvature, reach = np.zeros((count, count)), np.zeros(count)
-    mean, wanted = np.zeros(count), np.empty(count, np.int64)  # one buyer's mean purchase, and where it is not 0
-    for buyer in market.buyers:
-        size = 0
-        for bundle in bundles_of(market, buyer):
-            if not bundle.chance:
-                continue
-            parts = parts_of(market, bundle)
-            for part in parts:
-                if mean[part.resource] == 0:
-                    wanted[size] = part.resource
-                    size += 1
-                mean[part.resource] += bundle.chance * part.amount
-                reach[part.resource] = max(reach[part.resource], buyer.softness / (len(parts) * part.amount))
-                for other in parts:
-                    curvature[part.resource, other.resource] += (
-                        bundle.chance * part.amount * other.amount / buyer.softness
-                    )
-        for one in wanted[:size]:
-            for another in wanted[:size]:
-                curvature[one, another] -= mean[one] * mean[another] / buyer.softness
-        for one in wanted[:size]:
-            mean[one] = 0.0
-    for resource in range(count):
-        reach[resource] = _SWAYS * reach[resource] + _MULTIPLES * market.price[resource] + _LEAST_REACH
-    newton_step(curvature, reach, market.price, excess, step)
+@inline_kernel
+def _bend_for_buyer(ledger: Ledger, market: Market, index: int, clearing: Clearing) -> None:
+    """The covariance of what it buys over its softness, and how its clocks give way to prices."""
+    buyer, basket, curvature, rate = market.buyers[index], clearing.basket, clearing.curvature, market.prices.rate
+    for place in range(market.bundles.listed[index]):
+        bundle = market.bundles.rows[index, place]
+        weight = buyer.leaves * bundle.chance
+        if weight < _UNLIKELY:
+            continue
+        _put_bundle(ledger, market, index, place, 1.0, False, basket)
+        for server in basket.filled[: basket.size[0]]:
+            curvature[server, server] += weight * basket.amounts[server] / (2 * rate[server] ** 2)
+        _empty_into(basket, curvature, -weight / (2 * bundle.pace**2 * bundle.time_s))
+        _put_bundle(ledger, market, index, place, 1.0, has_limits(ledger), basket)
+        for resource in basket.filled[: basket.size[0]]:
+            sway = buyer.softness / (basket.size[0] * basket.amounts[resource])
+            clearing.reach[resource] = max(clearing.reach[resource], sway)
+        _empty_into(basket, curvature, weight / buyer.softness)
+    for place in range(market.bundles.listed[index]):
+        if buyer.leaves * market.bundles.rows[index, place].chance >= _UNLIKELY:
+            _put_bundle(
+                ledger, market, index, place, market.bundles.rows[index, place].chance, has_limits(ledger), basket
+            )
+    _empty_into(basket, curvature, -buyer.leaves / buyer.softness)
 
 
-@allocating_kernel
-def clear_market(market: Market, free: Array, softness: float, iterations: int) -> None:
+@kernel
+def _bend_for_user(ledger: Ledger, market: Market, number: int, clearing: Clearing) -> None:
+    """The covariance of what its plans buy, over its softness."""
+    plans, count = market.plans, market.plans.questioned[number]
+    for plan in range(1 << count if count else 0):
+        if _UNLIKELY < plans.chance[number, plan] < 1 - _UNLIKELY:
+            for slot in range(count):
+                index = plans.requests[number, slot]
+                surprise = 1 - (plan >> slot & 1) - market.buyers[index].leaves
+                if abs(surprise) > _UNLIKELY:
+                    _put_demand(ledger, market, index, surprise, clearing.basket)
+            _empty_into(clearing.basket, clearing.curvature, plans.chance[number, plan] / plans.softness[number])
+
+
+@kernel
+def _plan_step(ledger: Ledger, market: Market, clearing: Clearing) -> None:
+    price = market.prices.price
+    for resource in range(len(price)):
+        clearing.start[resource], clearing.reach[resource] = price[resource], 0.0
+        for other in range(len(price)):
+            clearing.curvature[resource, other] = 0.0
+    for number in range(len(ledger.users)):
+        for index in range(ledger.users[number].first, ledger.users[number].last):
+            if ledger.requests[index].mode == UNDECIDED and market.buyers[index].leaves >= _UNLIKELY:
+                _bend_for_buyer(ledger, market, index, clearing)
+        _bend_for_user(ledger, market, number, clearing)
+    for resource in range(len(price)):
+        clearing.reach[resource] = _SWAYS * clearing.reach[resource] + _MULTIPLES * price[resource] + _LEAST_REACH
+    newton_step(clearing.curvature, clearing.reach, price, clearing.excess, clearing.step)
+
+
+@kernel
+def _soften(ledger: Ledger, market: Market, softness: float) -> float:
+    """Return the sum of the requests' softnesses."""
+    total = 0.0
+    for number in range(len(ledger.users)):
+        user, least = ledger.users[number], math.inf
+        for index in range(user.first, user.last):
+            if ledger.requests[index].mode == UNDECIDED:
+                buyer = market.buyers[index]
+                buyer.softness = softness * value_buyer(ledger, market, index) + _LEAST_SOFTNESS
+                least, total = min(least, buyer.softness), total + buyer.softness
+        market.plans.softness[number] = _USERS_SOFTNESS * least
+    return total
+
+
+@kernel
+def clear_market(ledger: Ledger, market: Market, clearing: Clearing, softness: float, iterations: int) -> None:
     """Improve the prices. ``softness`` is the share of a request's cost within which its choices blur."""
-    price = market.price
-    excess, step, trial = np.zeros(len(price)), np.zeros(len(price)), np.zeros(len(price))
-    for buyer in market.buyers:
-        buyer.softness = softness * min(cheapest(market, buyer, price), buyer.outside) + _LEAST_SOFTNESS
-    value = _demand(market, free, price, excess)
+    price, settled = market.prices.price, _SETTLED * _soften(ledger, market, softness)
+    value = _demand(ledger, market, clearing)
     for _ in range(iterations):
-        _step_prices(market, excess, step)
+        _plan_step(ledger, market, clearing)
         before = value
-        for halvings in range(_MOST_HALVINGS):
+        for halvings in range(_MOST_HALVINGS + 1):
+            share = 0.5**halvings if halvings < _MOST_HALVINGS else 0.0
             for resource in range(len(price)):
-                trial[resource] = max(price[resource] + step[resource] * 0.5**halvings, 0.0)
-            value = _demand(market, free, trial, excess)
+                price[resource] = (
+                    max(clearing.start[resource] + share * clearing.step[resource], 0.0)
+                    if share
+                    else clearing.start[resource]
+                )
+            value = _demand(ledger, market, clearing)
             if value >= before:
                 break
-        if not value > before:
-            return
-        for resource in range(len(price)):
-            price[resource] = trial[resource]
-        if value - before < _SETTLED * abs(value):
+        if not value - before > settled:
             return

@@ -1,87 +1,168 @@
-"""Which requests each device should keep, at the market's prices: a small knapsack for each user."""
+"""Which requests each device could keep: a small knapsack for each user.
+
+A few undecided requests are *in question*, and each subset of those is a *plan* with a cost. Where a user has more,
+those that gain most for their size are sure of the device, and those that gain least are sure not to have it.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.price.market import Market, cheapest
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import Ledger
+from mec_env.core.tables import LOCAL, UNDECIDED, Ledger, chain_of
+from mec_env.core.tolerances import within
 
-_EXACT_ITEMS = 6
-_ITEM = record(
-    size=float,  # GHz of the device
-    gain=float,  # from staying on it
-    kept=bool,
+IN_QUESTION = 6
+NOT_IN_QUESTION = -1
+
+BUYER = record(  # an undecided request
+    slot=int,  # its bit in its user's plans, or NOT_IN_QUESTION
+    outside=float,  # its cost if it buys no bundle: the penalty, or less if it is sure of its device
+    value=float,  # its least cost with rent, if no plan keeps it
+    leaves=float,  # the chance that no plan does
+    softness=float,  # the difference in cost within which its choices blur
+    hopeless=bool,  # no walk fits any more
+    forced=bool,  # its device had no room for it, when the agenda was last set
+)
+_SUMS = record(  # over the requests of a plan
+    equal_cost=float,
+    equal_load=float,
+    least_cost=float,  # at the least clocks
+    least_load=float,
 )
 
 
-@inline_kernel
-def _turns_of_user(ledger: Ledger, order: Array, first: int, user: int) -> int:
-    """How many turns in a row, from ``first`` on, are this user's."""
-    last = first
-    while last < ledger.totals[0].count and ledger.requests[order[last]].user == user:
-        last += 1
-    return last - first
+class Plans(NamedTuple):
+    questioned: Array  # for each user, how many requests are in question,
+    requests: Array  # (users, IN_QUESTION): and which
+    cost: Array  # (users, plans): of the device, if it keeps those whose bits are set; infinite if it cannot
+    chance: Array  # (users, plans)
+    softness: Array  # for each user
+    sums: Array  # scratch, for each plan
+
+
+def new_plans(ledger: Ledger) -> Plans:
+    users, plans = len(ledger.users), 2**IN_QUESTION
+    by_plan = np.zeros((users, plans)), np.zeros((users, plans))
+    by_user = np.zeros(users, np.int64), np.zeros((users, IN_QUESTION), np.int64)
+    return Plans(*by_user, *by_plan, np.zeros(users), np.zeros(plans, _SUMS))
 
 
 @kernel
-def _pack_greedily(items: Array, densest_first: Array, room: float, skipped: int) -> float:
-    """Keep what fits, but for those of the first few items whose bits are set in ``skipped``. Return the gain."""
-    total = 0.0
-    for place in range(len(items)):
-        item = items[densest_first[place]]
-        is_skipped = place < _EXACT_ITEMS and skipped >> place & 1
-        item.kept = item.size <= room and not is_skipped
-        if item.kept:
-            room -= item.size
-            total += max(item.gain, 0.0)
-    return total
+def _add(ledger: Ledger, request: Record, sums: Record) -> None:
+    sums.equal_cost += request.local_cost
+    sums.equal_load += request.local_equal
+    sums.least_load += request.local_least
+    for function in chain_of(ledger, request):
+        clock = request.local_least * function.root / request.roots
+        sums.least_cost += request.energy_weight * function.work * clock**2
+
+
+@inline_kernel
+def _device_cost(sums: Record, capacity: float) -> float:
+    """Between equal clocks and the least, cost and load are each nearly a parabola, flat at opposite ends."""
+    if sums.equal_load <= capacity:
+        return float(sums.equal_cost)
+    if not within(sums.least_load, capacity):
+        return math.inf
+    spare = max(capacity - sums.least_load, 0.0)
+    thrift = 1 - math.sqrt(spare / (sums.equal_load - sums.least_load)) if spare else 1.0
+    return float(sums.equal_cost + (sums.least_cost - sums.equal_cost) * thrift**2)
 
 
 @allocating_kernel
-def _pack_device(ledger: Ledger, order: Array, market: Market, first: int, room: float, store: bool) -> float:
-    """The most that a device with ``room`` saves on its user's turns from ``first`` on. It is exact for short lists.
+def _narrow_down(ledger: Ledger, buyers: Array, user: Record, asked: int, questioned: Array, sure: Record) -> None:
+    """Put in question the request ``asked`` and those near where the device fills up. Add those before to ``sure``."""
+    sparseness = np.full(user.last - user.first, math.inf)
+    for own in range(len(sparseness)):
+        request, buyer = ledger.requests[user.first + own], buyers[user.first + own]
+        if request.mode == UNDECIDED and user.first + own != asked:
+            sparseness[own] = (request.local_cost - buyer.value) / request.local_least
+    densest_first, count, waiting, fitting = ascending(sparseness), 0, 0, 0
+    room = user.capacity - user.load
+    for own in densest_first:
+        if sparseness[own] < math.inf:
+            room -= ledger.requests[user.first + own].local_least
+            waiting, fitting = waiting + 1, fitting + (room >= 0)
+    if user.first <= asked < user.last:
+        questioned[0], count = asked, 1
+    first = min(max(fitting - IN_QUESTION // 2, 0), waiting - (IN_QUESTION - count))
+    for place in range(first + IN_QUESTION - count):
+        index = user.first + densest_first[place]
+        if place >= first:
+            questioned[count + place - first] = index
+        else:
+            buyers[index].outside = min(buyers[index].outside, ledger.requests[index].local_cost)
+            _add(ledger, ledger.requests[index], sure)
 
-    With ``store``, each of those buyers learns whether the device is still an option for it.
-    """
-    penalty = ledger.totals[0].reject_penalty
-    count = _turns_of_user(ledger, order, first, ledger.requests[order[first]].user)
-    items, sparseness = np.empty(count, _ITEM), np.zeros(count)
-    for own in range(count):
-        request, item = ledger.requests[order[first + own]], items[own]
-        item.size = request.local_least
-        item.gain = min(cheapest(market, market.buyers[first + own], market.price), penalty) - request.local_cost
-        sparseness[own] = -item.gain / item.size
-    densest_first, best, best_skipped = ascending(sparseness), -1.0, 0
-    for skipped in range(2 ** min(count, _EXACT_ITEMS)):
-        total = _pack_greedily(items, densest_first, room, skipped)
-        if total > best:
-            best, best_skipped = total, skipped
-    if store:
-        _pack_greedily(items, densest_first, room, best_skipped)
-        for own in range(count):
-            local_cost = ledger.requests[order[first + own]].local_cost
-            market.buyers[first + own].outside = min(local_cost, penalty) if items[own].kept else penalty
+
+@kernel
+def list_plans(ledger: Ledger, buyers: Array, plans: Plans, number: int, asked: int) -> None:
+    """For user ``number``. If ``asked`` is one of its undecided requests, that is in question."""
+    user, questioned, sums, count = ledger.users[number], plans.requests[number], plans.sums, 0
+    sums[0].equal_cost = sums[0].equal_load = sums[0].least_cost = sums[0].least_load = 0.0
+    for index in range(user.first, user.last):
+        buyer = buyers[index]
+        buyer.slot, buyer.outside, buyer.leaves = NOT_IN_QUESTION, ledger.totals[0].reject_penalty, 1.0
+        if ledger.requests[index].mode == LOCAL:
+            _add(ledger, ledger.requests[index], sums[0])
+        elif ledger.requests[index].mode == UNDECIDED:
+            questioned[count % IN_QUESTION] = index
+            count += 1
+    if count > IN_QUESTION:
+        _narrow_down(ledger, buyers, user, asked, questioned, sums[0])
+    plans.questioned[number] = min(count, IN_QUESTION)
+    for slot in range(plans.questioned[number]):
+        buyers[questioned[slot]].slot, alone = slot, sums[1 << slot]
+        alone.equal_cost = alone.equal_load = alone.least_cost = alone.least_load = 0.0
+        _add(ledger, ledger.requests[questioned[slot]], alone)
+        for plan in range((1 << slot) - 1, -1, -1):  # downwards, since ``alone`` is the place of the first
+            without, total = sums[plan], sums[plan + (1 << slot)]
+            total.equal_cost = without.equal_cost + alone.equal_cost
+            total.equal_load = without.equal_load + alone.equal_load
+            total.least_cost = without.least_cost + alone.least_cost
+            total.least_load = without.least_load + alone.least_load
+    for plan in range(1 << plans.questioned[number]):
+        plans.cost[number, plan] = _device_cost(sums[plan], user.capacity)
+
+
+@kernel
+def value_plans(buyers: Array, plans: Plans, number: int) -> int:
+    """Put in ``plans.chance`` each one's cost, with the values of those that it leaves out. Return the best."""
+    values, best = plans.chance[number], 0
+    values[0] = 0.0
+    for slot in range(plans.questioned[number]):
+        for plan in range(1 << slot):
+            values[plan + (1 << slot)] = values[plan]
+            values[plan] += buyers[plans.requests[number, slot]].value
+    for plan in range(1 << plans.questioned[number]):
+        values[plan] += plans.cost[number, plan]
+        if values[plan] < values[best]:
+            best = plan
     return best
 
 
 @kernel
-def plan_devices(ledger: Ledger, order: Array, market: Market) -> None:
-    """Settle which requests each device will have room for."""
-    turn = 0
-    while turn < ledger.totals[0].count:
-        user = ledger.requests[order[turn]].user
-        _pack_device(ledger, order, market, turn, ledger.users[user].capacity, True)
-        turn += _turns_of_user(ledger, order, turn, user)
+def cost_of_keeping(buyers: Array, plans: Plans, number: int, index: int) -> float:
+    """What a request in question adds on its device, with all that it crowds out; infinite if it cannot stay."""
+    value_plans(buyers, plans, number)
+    kept = left_out = math.inf
+    for plan in range(1 << plans.questioned[number]):
+        if plan >> buyers[index].slot & 1:
+            kept = min(kept, plans.chance[number, plan])
+        else:
+            left_out = min(left_out, plans.chance[number, plan])
+    return float(kept - left_out + buyers[index].value)
 
 
-@kernel
-def crowding_out(ledger: Ledger, order: Array, market: Market, turn: int, request: Record) -> float:
-    """What the user's later requests lose if this one takes its share of the device."""
-    if not _turns_of_user(ledger, order, turn + 1, request.user):
-        return 0.0
-    room = ledger.users[request.user].capacity - ledger.users[request.user].load
-    without_it = _pack_device(ledger, order, market, turn + 1, room, False)
-    return without_it - _pack_device(ledger, order, market, turn + 1, room - request.local_least, False)
+@inline_kernel
+def cost_beside(buyer: Record, plans: Plans, number: int, plan: int) -> float:
+    """What a buyer pays if it gets no server and its user otherwise keeps to ``plan``."""
+    if buyer.slot == NOT_IN_QUESTION:
+        return float(buyer.outside)
+    bit = 1 << buyer.slot
+    return float(min(plans.cost[number, plan | bit] - plans.cost[number, plan & ~bit], buyer.outside))

@@ -1,123 +1,103 @@
-"""The market: for each request still to come, the walks that it could buy on idle servers."""
+"""The market: every undecided request with its bundles, and every device with its plans."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.price.detours import cuts_of, offer_cut
-from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel, view_kernel
-from mec_env.core.offers import Offers, new_offers, offered_clock, offered_use
-from mec_env.core.records import record
-from mec_env.core.resources import USES, fits
-from mec_env.core.tables import UNLIMITED, Ledger
-from mec_env.observations.priced.bids import opening_bids
+from baselines.price.bundles import Bundles, Prices, new_bundles, new_prices, price_bundle, set_rates
+from baselines.price.devices import BUYER, IN_QUESTION, Plans, list_plans, new_plans
+from baselines.price.scouting import Scout, discard, find_bundles, new_scout, still_fits
+from mec_env.aliases import Array
+from mec_env.core.convert import used_rows
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.offers import NO_REQUEST
+from mec_env.core.tables import UNDECIDED, Ledger
 
-BUYER = record(
-    first=int,  # its rows of ``bundles``,
-    last=int,  # up to but not including this one
-    outside=float,  # its cost if it buys none: on its device, or rejected
-    softness=float,  # the difference in cost within which its choices blur
-)
-BUNDLE = record(  # a walk
-    first=int,  # its rows of ``parts``,
-    last=int,  # up to but not including this one
-    cost=float,
-    priced=float,  # the cost with its parts' prices
-    chance=float,  # that its buyer takes it
-)
-PART = record(
-    resource=int,
-    amount=float,
-)
+WALKS = 8  # on each request's shelf
+_KEPT = 4  # of those, when it looks for others
+NO_SCOUTING = -1.0  # in place of a shake
+_STIFFNESS = 0.05  # of the mean price, on top of what money gives
+_LEAST_STIFFNESS = 1e-9  # of a rejection, for a GHz
 
 
 class Market(NamedTuple):
-    buyers: Array  # in the order of their turns
-    bundles: Array
-    parts: Array
-    price: Array  # of each resource
+    buyers: Array  # for each request
+    bundles: Bundles
+    plans: Plans
+    prices: Prices
+    scout: Scout
 
 
-@view_kernel
-def bundles_of(market: Market, buyer: Record) -> Array:
-    return market.bundles[buyer.first : buyer.last]
+def new_market(ledger: Ledger) -> Market:
+    requests = used_rows(ledger)[0]
+    bundles = new_bundles(len(requests), WALKS, requests["length"].max(initial=0))
+    return Market(
+        np.zeros(len(requests), BUYER), bundles, new_plans(ledger), new_prices(ledger), new_scout(ledger, bundles)
+    )
 
 
-@view_kernel
-def parts_of(market: Market, bundle: Record) -> Array:
-    return market.parts[bundle.first : bundle.last]
-
-
-@inline_kernel
-def cheapest(market: Market, buyer: Record, price: Array) -> float:
-    """Price the buyer's bundles, and return the least."""
-    least = math.inf
-    for bundle in bundles_of(market, buyer):
-        bundle.priced = bundle.cost
-        for part in parts_of(market, bundle):
-            bundle.priced += price[part.resource] * part.amount
-        least = min(least, bundle.priced)
-    return least
+def set_stiffness(ledger: Ledger, prices: Prices) -> None:
+    """From what a typical function's money rises by with its clock, and from the prices so far."""
+    requests = used_rows(ledger)[0]
+    able = requests[requests["need"] < np.inf]
+    slopes = (able["offload_cost"] - able["transmit_cost"]) / (2 * able["length"])
+    floor = _LEAST_STIFFNESS * (ledger.totals["reject_penalty"][0] or 1.0)
+    money = min(np.median(slopes), ledger.totals["reject_penalty"][0]) if len(able) else 0.0
+    prices.stiffness[0] = money + _STIFFNESS * prices.price[: len(prices.rate)].mean() + floor
 
 
 @inline_kernel
-def _add_part(market: Market, parts: int, resource: int, amount: float) -> int:
-    if len(market.parts) and resource != UNLIMITED:
-        market.parts[parts].resource, market.parts[parts].amount = resource, amount
-    return parts + (resource != UNLIMITED)
+def value_buyer(ledger: Ledger, market: Market, index: int) -> float:
+    """Price a request's bundles. Its value is the least of those and its outside cost."""
+    request, buyer, bundles = ledger.requests[index], market.buyers[index], market.bundles
+    buyer.value = buyer.outside
+    for place in range(bundles.listed[index]):
+        priced = price_bundle(ledger, market.prices, request, bundles.rows[index, place], bundles.servers[index, place])
+        buyer.value = min(buyer.value, priced)
+    return float(buyer.value)
 
 
 @kernel
-def _add_bundle(ledger: Ledger, market: Market, request: Record, offer: Record, bundle: int, parts: int) -> int:
-    """Return how many parts there are now."""
-    first = parts
-    for depth in range(request.length):
-        parts = _add_part(market, parts, int(offer.walk[depth]), offered_clock(ledger, request, offer, depth))
-        for use in USES:
-            resource, amount = offered_use(ledger, request, offer, depth, use)
-            parts = _add_part(market, parts, resource, amount)
-    if len(market.bundles):
-        row = market.bundles[bundle]
-        row.first, row.last, row.cost = first, parts, offer.cost
-    return parts
+def restock(ledger: Ledger, market: Market, index: int, shake: float) -> None:
+    """Withdraw the bundles that no longer fit, and look for others if few are left or a ``shake`` is given."""
+    request, buyer, bundles = ledger.requests[index], market.buyers[index], market.bundles
+    before = bundles.listed[index]
+    for place in range(before - 1, -1, -1):
+        if not still_fits(
+            ledger, market.scout.search.walk, request, bundles.rows[index, place], bundles.servers[index, place]
+        ):
+            discard(bundles, index, place)
+    few_left = bundles.listed[index] < min(before, 2)
+    if not buyer.hopeless and (shake != NO_SCOUTING or few_left):
+        value_buyer(ledger, market, index)
+        while bundles.listed[index] > _KEPT:
+            dearest = 0
+            for place in range(bundles.listed[index]):
+                if bundles.rows[index, place].priced > bundles.rows[index, dearest].priced:
+                    dearest = place
+            discard(bundles, index, dearest)
+        find_bundles(ledger, market.prices, market.scout, request, bundles, index, max(shake, 0.0))
+        buyer.hopeless = not bundles.listed[index]
 
 
 @kernel
-def _list_bundles(ledger: Ledger, offers: Offers, order: Array, market: Market) -> tuple[int, int]:
-    """Return how many bundles and parts there are. They are written only if the market has rows for them."""
-    bundles = parts = 0
-    for turn in range(len(market.buyers)):
-        request, buyer = ledger.requests[order[turn]], market.buyers[turn]
-        offers.question[0].request, buyer.first = order[turn], bundles
-        for cut in range(cuts_of(ledger, request)):
-            offer_cut(ledger, offers, cut)
-            for offer in offers.servers:
-                if offer.open and offer.cost < ledger.totals[0].reject_penalty:
-                    parts = _add_bundle(ledger, market, request, offer, bundles, parts)
-                    bundles += 1
-        buyer.last = bundles
-    return bundles, parts
+def review_user(ledger: Ledger, market: Market, number: int, asked: int) -> None:
+    """List a user's plans anew, by what its undecided requests would pay off the device."""
+    user = ledger.users[number]
+    for index in range(user.first, user.last):
+        if ledger.requests[index].mode == UNDECIDED:
+            market.buyers[index].outside = ledger.totals[0].reject_penalty
+            value_buyer(ledger, market, index)
+    list_plans(ledger, market.buyers, market.plans, number, asked)
 
 
 @kernel
-def withdraw_what_does_not_fit(ledger: Ledger, market: Market) -> None:
-    """A link or a memory holds few chains, so a remainder that is too small for one must not count as supply."""
-    for buyer in market.buyers:
-        for bundle in bundles_of(market, buyer):
-            for part in parts_of(market, bundle):
-                if part.resource >= len(ledger.servers) and not fits(ledger, part.resource, part.amount):
-                    bundle.cost = math.inf
-
-
-def open_market(ledger: Ledger, order: Array) -> Market:
-    """For a ledger with no decisions yet."""
-    order, offers = order[: ledger.totals["count"][0]], new_offers(1, len(ledger.servers)).row(0)
-    buyers, price = np.zeros(len(order), BUYER), np.zeros(len(ledger.free))
-    local_cost = np.where(opening_bids(ledger)["forced"][order], np.inf, ledger.requests["local_cost"][order])
-    buyers["outside"] = np.minimum(local_cost, ledger.totals["reject_penalty"][0])
-    bundles, parts = _list_bundles(ledger, offers, order, Market(buyers, np.zeros(0, BUNDLE), np.zeros(0, PART), price))
-    market = Market(buyers, np.zeros(bundles, BUNDLE), np.zeros(parts, PART), price)
-    _list_bundles(ledger, offers, order, market)
-    return market
+def restock_all(ledger: Ledger, market: Market, shake: float) -> None:
+    set_rates(market.prices)
+    for number in range(len(ledger.users)):
+        user = ledger.users[number]
+        for index in range(user.first, user.last):
+            if ledger.requests[index].mode == UNDECIDED:
+                restock(ledger, market, index, shake)
+        if shake != NO_SCOUTING or market.plans.questioned[number] == IN_QUESTION:  # else no price changes its plans
+            review_user(ledger, market, number, NO_REQUEST)

@@ -1,0 +1,77 @@
+"""The order of decisions: those that need the servers first, and those that could do without them last.
+
+Then what goes wrong in packing falls on requests that lose little by it.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.price.devices import cost_beside, value_plans
+from baselines.price.market import Market
+from mec_env.aliases import Array, Record
+from mec_env.core.jit import allocating_kernel, kernel
+from mec_env.core.sorting import ascending
+from mec_env.core.tables import UNDECIDED, Ledger
+from mec_env.core.tolerances import TINY
+
+_SURE = 1.25  # a request that would pay this many times its rent will be served. Those go largest first, to pack well
+_LATEST = 1e300
+
+
+@kernel
+def _lateness(ledger: Ledger, market: Market, index: int, otherwise: float) -> float:
+    """Forced requests that are sure come below -2, the others that are sure below -1, and the rest by their bids."""
+    bundles, priced, cost = market.bundles, math.inf, 0.0
+    for bundle in bundles.rows[index, : bundles.listed[index]]:
+        if bundle.priced < priced:
+            priced, cost = bundle.priced, bundle.cost
+    if priced == math.inf:
+        return _LATEST
+    bid, need = (otherwise - cost) / (priced - cost + TINY), ledger.requests[index].need
+    if bid < _SURE:
+        return float(min(_SURE - bid, _LATEST))
+    return float(-1 - market.buyers[index].forced - need / (1 + need))
+
+
+@allocating_kernel
+def set_agenda(ledger: Ledger, market: Market, order: Array, state: Record) -> None:
+    """Sort the undecided requests, which are ``order[state.turn:]``, and count how many are expected to leave."""
+    lateness = np.zeros(len(order))
+    state.leaving = state.forced = state.mean_need = 0.0
+    for number in range(len(ledger.users)):
+        user, plan = ledger.users[number], value_plans(market.buyers, market.plans, number)
+        for index in range(user.first, user.last):
+            buyer = market.buyers[index]
+            if ledger.requests[index].mode != UNDECIDED:
+                continue
+            otherwise = cost_beside(buyer, market.plans, number, plan)
+            buyer.forced = otherwise >= ledger.totals[0].reject_penalty
+            lateness[index] = _lateness(ledger, market, index, otherwise)
+            for bundle in market.bundles.rows[index, : market.bundles.listed[index]]:
+                state.leaving += buyer.leaves * bundle.chance
+                state.forced += buyer.leaves * bundle.chance * buyer.forced
+                state.mean_need += buyer.leaves * bundle.chance * ledger.requests[index].need
+    state.mean_need /= state.leaving + TINY
+    waiting, keys = order[state.turn :].copy(), np.zeros(len(order) - state.turn)
+    for place in range(len(waiting)):
+        keys[place] = lateness[waiting[place]]
+    for place, chosen in enumerate(ascending(keys)):
+        order[state.turn + place] = waiting[chosen]
+
+
+@kernel
+def call_displaced(ledger: Ledger, market: Market, number: int, waiting: Array) -> None:
+    """A request has stayed on this user's device. Any that now has no room there goes first."""
+    user, plan, called = ledger.users[number], value_plans(market.buyers, market.plans, number), 0
+    for index in range(user.first, user.last):
+        buyer = market.buyers[index]
+        if ledger.requests[index].mode != UNDECIDED or buyer.forced or buyer.hopeless:
+            continue
+        if cost_beside(buyer, market.plans, number, plan) >= ledger.totals[0].reject_penalty:
+            place = called
+            while waiting[place] != index:
+                place += 1
+            for later in range(place, called, -1):
+                waiting[later] = waiting[later - 1]
+            buyer.forced, waiting[called], called = True, index, called + 1

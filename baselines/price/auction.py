@@ -1,0 +1,153 @@
+"""An episode of a static instance, in which each request in turn is shown its actions at the market's prices."""
+
+import math
+
+import numpy as np
+
+from baselines.price.agenda import call_displaced, set_agenda
+from baselines.price.bundles import limits_rent
+from baselines.price.choices import (
+    NO_ACTION,
+    Choices,
+    Network,
+    best_action,
+    blank_network,
+    book_choice,
+    close_choices,
+    new_choices,
+    quote_walk,
+    write_quotes,
+)
+from baselines.price.clearing import Clearing, clear_market, new_clearing
+from baselines.price.devices import cost_of_keeping
+from baselines.price.features import describe_walk
+from baselines.price.market import NO_SCOUTING, Market, new_market, restock, restock_all, review_user, set_stiffness
+from baselines.timer import Timer
+from mec_env.aliases import Array, Record
+from mec_env.core.in_order import cost_of_joining
+from mec_env.core.jit import BoundKernel, kernel
+from mec_env.core.offers import NO_REQUEST
+from mec_env.core.records import record
+from mec_env.core.resources import has_limits
+from mec_env.core.settle import settle_devices, settle_servers
+from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
+
+ON_DEVICE = 1  # action
+CLOCKS, LIMITS = 0, 1  # a walk's rents. The device's one is for what it crowds out
+
+# Chosen on validation seeds. The first prices are found through ever sharper choices, among ever less shaken walks.
+SOFTNESS = (0.5, 0.15, 0.04, 0.01, 0.004, 0.002)
+_FIRST_ITERATIONS, _LATER_ITERATIONS = 8, 4
+# Prices are set anew after this share of the offloads still expected, but on a large network no more often than this.
+_REPRICE_SHARE, _LIMITED_SHARE, _SERVERS_PER_OFFLOAD = 0.04, 0.01, 8
+
+STATE = record(
+    turn=int,  # at which the agenda was set
+    leaving=float,  # how many requests are still expected to be offloaded,
+    forced=float,  # how many of those have no room on their devices,
+    mean_need=float,  # and their mean need
+    until_repricing=float,  # offloads
+    softness=float,  # these three are for the next repricing
+    shake=float,
+    iterations=int,
+)
+
+
+@kernel
+def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, states: Array) -> None:
+    state = states[0]
+    restock_all(ledger, market, state.shake)
+    clear_market(ledger, market, clearing, state.softness, state.iterations)
+    set_agenda(ledger, market, order, state)
+    share = _LIMITED_SHARE if has_limits(ledger) else _REPRICE_SHARE  # one chain can fill a link
+    state.until_repricing = max(share * state.leaving, len(ledger.servers) / _SERVERS_PER_OFFLOAD)
+
+
+@kernel
+def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index: int) -> None:
+    request, bundles, price = ledger.requests[index], market.bundles, market.prices.price
+    choices.play[0].request = index
+    close_choices(ledger, choices)
+    restock(ledger, market, index, 0.0)
+    review_user(ledger, market, request.user, index)
+    keeping, local = cost_of_keeping(market.buyers, market.plans, request.user, index), choices.quotes[0]
+    local.cost = cost_of_joining(ledger, request)
+    if local.cost < math.inf:
+        local.rents[0] = max(min(keeping - local.cost, ledger.totals[0].reject_penalty), 0.0)
+    otherwise = min(local.cost + local.rents[0], ledger.totals[0].reject_penalty)
+    for place in range(bundles.listed[index]):
+        if quote_walk(ledger, market.prices, bundles, index, place, choices):
+            servers, rents = bundles.servers[index, place], choices.quotes[ON_DEVICE + place].rents
+            for depth in range(request.length):
+                rents[CLOCKS] += price[servers[depth]] * choices.clocks[ON_DEVICE + place, depth]
+            rents[LIMITS] = limits_rent(ledger, price, request, servers) if has_limits(ledger) else 0.0
+            describe_walk(ledger, market, choices, state, place, otherwise)
+    write_quotes(choices)
+
+
+@kernel
+def _advance(ledger: Ledger, market: Market, choices: Choices, network: Network, order: Array, states: Array) -> None:
+    """Book the play's action, if any. Go on until the caller is to act, prices are due, or all is decided."""
+    play, state = choices.play[0], states[0]
+    while True:
+        if play.action != NO_ACTION:
+            request = ledger.requests[play.request]
+            book_choice(ledger, market.bundles, play.request, choices)
+            review_user(ledger, market, request.user, NO_REQUEST)
+            state.until_repricing -= 1 if request.mode == OFFLOAD else market.buyers[play.request].forced / 2
+            if request.mode == LOCAL:
+                call_displaced(ledger, market, request.user, order[play.turn :])
+        play.request, state.turn = NO_REQUEST, play.turn
+        if play.turn == len(order) or state.until_repricing <= 0:
+            return
+        _ask(ledger, market, choices, state, order[play.turn])
+        if not play.by_network:
+            return
+        play.action = best_action(network, choices.rows, ON_DEVICE, play.temperature, choices.random)
+
+
+class Pricing:
+    """The market of a ledger with no decisions yet, and its prices as decisions are made."""
+
+    def __init__(self, ledger: Ledger, timer: Timer | None = None) -> None:
+        self.ledger, self.market, self.timer, self.cut_short = ledger, new_market(ledger), timer or Timer(), False
+        self.order, self.states = np.arange(len(self.market.buyers)), np.zeros(1, STATE)
+        self._reprice = BoundKernel(_reprice, ledger, self.market, new_clearing(ledger), self.order, self.states)
+        for stage, softness in enumerate(SOFTNESS):
+            self.cut_short |= self.timer.left <= 0
+            if not (stage and self.cut_short):  # the first is needed to decide at all
+                set_stiffness(ledger, self.market.prices)
+                self.states["softness"] = self.states["shake"] = softness
+                self.states["iterations"] = 0 if self.cut_short else _FIRST_ITERATIONS
+                self._reprice()
+        self.states[["shake", "iterations"]] = NO_SCOUTING, _LATER_ITERATIONS
+        self.first_prices = tuple(self.market.prices.price.tolist())
+
+    def reprice(self) -> None:
+        if self.timer.left > 0:
+            self._reprice()
+        else:
+            self.cut_short, self.states["until_repricing"] = True, math.inf
+
+
+class Auction(Pricing):
+    """``choices`` are those for the request at hand, once ``step`` has been called."""
+
+    def __init__(self, ledger: Ledger, timer: Timer | None = None) -> None:
+        super().__init__(ledger, timer)
+        self.choices = new_choices(ON_DEVICE, self.market.bundles)
+
+    def step(self, action: int = NO_ACTION, network: Network | None = None) -> bool:
+        """Carry out an open action, if given, and let any ``network`` play on. Return whether it is over."""
+        play, ledger = self.choices.play, self.ledger
+        play[["action", "by_network"]] = action, network is not None
+        tables = ledger, self.market, self.choices, network or blank_network(), self.order, self.states
+        advance = BoundKernel(_advance, *tables)
+        advance()
+        while play["turn"][0] < len(self.order) and play["request"][0] == NO_REQUEST:
+            self.reprice()
+            advance()
+        if over := bool(play["turn"][0] == len(self.order)):
+            settle_devices(ledger)
+            ledger.totals["cost"] += settle_servers(ledger) - ledger.totals["charged"]
+        return over
