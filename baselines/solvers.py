@@ -28,6 +28,12 @@ def _exact(job: Job) -> Answer:
     return exact(job)
 
 
+def _hindsight(job: Job) -> Answer:
+    from baselines.hindsight.solver import hindsight
+
+    return hindsight(job)
+
+
 def _genetic(job: Job) -> Answer:
     from baselines.classic.genetic import genetic  # as is pymoo
 
@@ -51,7 +57,8 @@ _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "descent": (descent, "native"),
     "genetic": (_genetic, "native"),
 }
-SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(ONLINE)
+_ONLINE = {**ONLINE, "hindsight": _hindsight}
+SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(_ONLINE)
 
 
 def solve(
@@ -96,7 +103,7 @@ def check_solver(solver: str, online: bool) -> None:
 
 
 def _run(solver: str, job: Job) -> Answer:
-    return (ONLINE[solver] if job.instance.online else _SOLVERS[solver][0])(job)
+    return (_ONLINE[solver] if job.instance.online else _SOLVERS[solver][0])(job)
 
 
 def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
@@ -104,8 +111,8 @@ def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
 
     For an online instance it is the bound with hindsight.
     """
-    from baselines.exact.hindsight import hindsight_bound
     from baselines.exact.solver import bound_alone
+    from baselines.hindsight.bound import hindsight_bound
 
     arrivals, timer = check_is_instance(instance).arrivals, Timer(time_limit)
     with heartbeat("bound") as report:

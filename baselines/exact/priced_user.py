@@ -46,7 +46,7 @@ class Plans(NamedTuple):
 
 
 @inline_kernel
-def _price_on_device(ledger: Ledger, tasks: Array, request: Record, price: float) -> tuple[float, float]:
+def price_on_device(ledger: Ledger, tasks: Array, request: Record, price: float) -> tuple[float, float]:
     """A request's least cost with its clocks priced, and their total."""
     for depth in range(request.length):
         task = tasks[depth]
@@ -70,7 +70,7 @@ def _relax_device(ledger: Ledger, plans: Plans, tasks: Array, user: Record, pric
         if not within(request.local_least, user.capacity):
             choice.on_device = math.inf
         elif choice.on_device < choice.bound:
-            choice.on_device, clock = _price_on_device(ledger, tasks, request, price)
+            choice.on_device, clock = price_on_device(ledger, tasks, request, price)
             if choice.on_device < choice.bound:
                 load += clock
         value += min(choice.on_device, choice.bound)

@@ -37,34 +37,41 @@ class Response(NamedTuple):
 
 
 class Relaxation:
-    """Capacity has a row for each resource at each checkpoint.
+    """Online, a resource has a price at each checkpoint, and request ``r`` pays from ``since[r]`` to ``until[r]``.
 
-    Request ``r`` is there from ``since[r]`` up to ``until[r]``. A static instance has one checkpoint, which all span.
+    A static instance has one checkpoint, which all span. Only then is there a ``respond``.
     """
 
     def __init__(self, ledger: Ledger, since: Array | int = 0, until: Array | int = 1) -> None:
-        self.ledger, self._layers = ledger, new_layers(ledger)
-        self.checkpoints = int(np.max(until, initial=1))
-        self.capacity = np.repeat(ledger.capacity, self.checkpoints)
-        self._resource_rows = len(self.capacity)
-        rent = np.zeros((len(ledger.capacity), self.checkpoints + 1))
+        self.ledger, self._layers, self.capacity = ledger, new_layers(ledger), ledger.capacity
+        rent = np.zeros((len(ledger.capacity), int(np.max(until, initial=1)) + 1))
         self._plans = Plans(np.zeros(len(ledger.users), PLAN), np.zeros(len(ledger.requests), CHOICE), rent)
         self._plans.requests["since"], self._plans.requests["until"] = since, until
-        self._owner = np.repeat(np.arange(len(ledger.requests)), ledger.requests["length"])
+        self._owner = np.repeat(ledger.requests["user"], ledger.requests["length"])
         self._takings = new_takings(ledger)
 
-    def respond(self, price: Array, timer: Timer) -> Response | None:
-        """``None`` if time runs out first."""
+    def plan(self, price: Array, timer: Timer) -> Array | None:
+        """Leave each user's best plan in the ledger. Return a bound on each request's cost with rent off its device.
+
+        ``None`` if time runs out first. ``price`` may go on beyond the resources' rows.
+        """
         ledger, plans = self.ledger, self._plans
-        plans.rent[:, 1:] = price[: self._resource_rows].reshape(len(ledger.capacity), -1).cumsum(axis=1)
+        plans.rent[:, 1:] = price[: plans.rent[:, 1:].size].reshape(len(ledger.capacity), -1).cumsum(axis=1)
         for first in range(0, len(ledger.users), _USERS_BETWEEN_CHECKS):
             if timer.left <= 0:
                 return None
             plan_users(ledger, plans, self._layers, first, min(first + _USERS_BETWEEN_CHECKS, len(ledger.users)))
-        loads = self._loads()
-        bound = float(plans.users["bound"].sum() - price @ self.capacity)
+        return np.array(plans.requests["bound"])
+
+    def respond(self, price: Array, timer: Timer) -> Response | None:
+        """``None`` if time runs out first."""
+        if self.plan(price, timer) is None:
+            return None
+        ledger, users = self.ledger, self._plans.users
         rejected = np.bincount(ledger.requests["user"], ledger.requests["mode"] == REJECT, len(ledger.users))
-        return Response(bound, plans.users["cost"].copy(), loads, rejected)
+        return Response(
+            float(users["bound"].sum() - price @ self.capacity), users["cost"].copy(), self._loads(), rejected
+        )
 
     def first_plans(self) -> Response:
         """Rejecting everything, with which a mix of plans can always be made to fit."""
@@ -73,14 +80,8 @@ class Relaxation:
         return Response(0.0, rejected * ledger.totals["reject_penalty"][0], sparse.csc_array(shape), rejected)
 
     def _loads(self) -> sparse.csc_array:
-        """Of the plans in the ledger: what each offloaded function takes, at each checkpoint that its request spans."""
-        ledger, choices = self.ledger, self._plans.requests
-        list_takings(ledger, self._takings)
+        """What each user's offloaded functions take, in the plans that the ledger holds."""
+        list_takings(self.ledger, self._takings)
         functions, which = np.nonzero(self._takings["resource"] != UNLIMITED)
-        taken, owners = self._takings[functions, which], self._owner[functions]
-        until = choices["until"][owners]
-        spans = until - choices["since"][owners]
-        each = np.repeat(np.arange(len(taken)), spans)
-        checkpoints = np.arange(len(each)) + np.repeat(until - spans.cumsum(), spans)
-        rows, users = taken["resource"][each] * self.checkpoints + checkpoints, ledger.requests["user"][owners[each]]
-        return sparse.csc_array((taken["amount"][each], (rows, users)), shape=(len(self.capacity), len(ledger.users)))
+        taken, shape = self._takings[functions, which], (len(self.capacity), len(self.ledger.users))
+        return sparse.csc_array((taken["amount"], (taken["resource"], self._owner[functions])), shape=shape)

@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.classic.one_pass import all_edge, all_local, greedy, threshold
 from baselines.classic.random_choice import random_choice
+from baselines.online.lookahead import lookahead
 from baselines.online.rules import AdaptedGtda, LocalFirst, RisingPrice, Rule, act, new_pasts
 from baselines.playing import Game
 from baselines.result import Answer, Job
@@ -28,6 +29,7 @@ ONLINE: dict[str, Callable[[Job], Answer]] = {
     "gtda": partial(_by_rule, AdaptedGtda()),
     "local-first": partial(_by_rule, LocalFirst()),
     "price": partial(_by_rule, RisingPrice()),
+    "lookahead": lookahead,
     "random": random_choice,
     "all-local": all_local,
     "all-edge": all_edge,

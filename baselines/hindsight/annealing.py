@@ -1,0 +1,77 @@
+"""Simulated annealing over the menus. Rows may be overloaded on the way, at a weight that grows while they are."""
+
+import math
+from typing import NamedTuple
+
+from baselines.hindsight.menus import Menus
+from mec_env.aliases import Array
+from mec_env.core.chance import below, uniform
+from mec_env.core.jit import Kernel, inline_kernel, kernel
+from mec_env.core.tolerances import TINY
+
+
+class Annealing(NamedTuple):
+    chosen: Array  # each request's option
+    allowed: Array  # (requests, places): the options worth trying
+    spare: Array  # of each row; negative if it is overloaded
+    weight: Array  # of each row: what a unit of overload costs
+    least_weight: Array
+    random: Array
+
+
+@kernel
+def load_option(menus: Menus, index: int, place: int, spare: Array, sign: float) -> None:
+    for part in menus.parts[index, place, : menus.options[index, place].parts]:
+        rows, amount = spare[part.since : part.until], sign * part.amount
+        for row in range(len(rows)):
+            rows[row] -= amount
+
+
+def _overload(spare: Array, weight: Array, amount: float) -> float:
+    """What adding ``amount`` to these rows costs."""
+    total = 0.0
+    for row in range(len(spare)):
+        excess = amount - (spare[row] if spare[row] > 0 else 0.0)
+        total += weight[row] * (excess if excess > 0 else 0.0)
+    return total
+
+
+overload = Kernel(_overload, _nrt=False, fastmath={"reassoc", "nsz"})
+
+
+@inline_kernel
+def _choose_again(menus: Menus, state: Annealing, index: int, temperature: float) -> None:
+    """Take a request out, and put it back in a way drawn by the energies of all."""
+    load_option(menus, index, state.chosen[index], state.spare, -1.0)
+    least, best = math.inf, state.chosen[index]
+    for place in range(menus.listed[index]):
+        option, energy = menus.options[index, place], math.inf
+        if state.allowed[index, place] or place == state.chosen[index]:
+            energy = option.cost
+            for part in menus.parts[index, place, : option.parts]:
+                rows = slice(part.since, part.until)
+                energy += overload(state.spare[rows], state.weight[rows], part.amount)
+            if temperature:  # Gumbel noise
+                energy += temperature * math.log(-math.log(uniform(state.random, TINY, 1.0)))
+        if energy < least:
+            least, best = energy, place
+    state.chosen[index] = best
+    load_option(menus, index, best, state.spare, 1.0)
+
+
+@kernel
+def load_chosen(menus: Menus, state: Annealing) -> None:
+    for index in range(len(state.chosen)):
+        load_option(menus, index, state.chosen[index], state.spare, 1.0)
+
+
+@kernel
+def sweep(menus: Menus, state: Annealing, sweeps: int, temperature: float, growth: float, decay: float) -> None:
+    """In a sweep, each request chooses again once on average. Then every weight grows or decays by that factor."""
+    for _ in range(sweeps):
+        for _ in range(len(state.chosen)):
+            _choose_again(menus, state, below(state.random, len(state.chosen)), temperature)
+        for row in range(len(state.spare)):
+            state.weight[row] = max(
+                state.weight[row] * (growth if state.spare[row] < 0 else decay), state.least_weight[row]
+            )

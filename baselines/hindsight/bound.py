@@ -1,0 +1,114 @@
+"""A lower bound for an online instance: each resource is priced at each peak, and each device is solved by itself."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.exact.relaxation import Relaxation, loosened
+from baselines.exact.solver import bound_alone
+from baselines.hindsight.devices import best_schedule
+from baselines.hindsight.menus import FIRST_LOCAL, FIRST_WALK, Menus, add_walks, new_menus, priced_options
+from baselines.hindsight.program import row_prices
+from baselines.hindsight.timeline import Timeline, by_device, timeline_of
+from baselines.timer import Timer
+from mec_env import Instance
+from mec_env.aliases import Array
+from mec_env.core.convert import ledgers_of
+from mec_env.core.tables import Ledger
+from mec_env.limits import REQUESTS_PER_USER
+from mec_env.problem.instance import take_arrivals
+
+MOST_ROWS = 50_000  # of the resources; beyond that, only the busiest peaks are priced
+_ROUNDS, _NEAR_ENOUGH = 4, 1e-3  # walks are added until the bound is within this share of the program's cost
+_FOR_PROGRAM = 0.8  # of the time left
+_USABLE = 0.9  # the share of capacity that the first guess expects to be filled
+_LEAST_COST = 1e-12
+
+
+class Priced(NamedTuple):
+    bound: float
+    price: Array  # of each row
+
+
+def _first_guess(ledger: Ledger, timeline: Timeline) -> Array:
+    """The one price for all servers and peaks at which demand, spread over them, fits."""
+    requests, guess = ledger.requests, np.zeros(len(timeline.capacity))
+    size = requests["need"] * np.maximum(timeline.until - timeline.since, 1)
+    with np.errstate(invalid="ignore"):
+        saving = np.minimum(requests["local_cost"], ledger.totals["reject_penalty"][0]) - requests["offload_cost"]
+        bids = np.nan_to_num(saving / size).clip(0)
+    ranked, clocks = np.argsort(-bids), slice(len(ledger.servers) * timeline.peaks)
+    guess[clocks] = bids[ranked][size[ranked].cumsum() > _USABLE * timeline.capacity[clocks].sum()].max(initial=0)
+    return guess
+
+
+def _devices_bound(ledger: Ledger, menus: Menus, off_device: Array) -> float:
+    """Between two listed clocks, a request costs no less than at the faster and takes no less than at the slower."""
+    requests, total = ledger.requests, 0.0
+    costs, loads = (
+        menus.options["cost"][:, FIRST_LOCAL : FIRST_WALK - 1],
+        menus.parts["amount"][:, FIRST_LOCAL + 1 : FIRST_WALK, 0],
+    )
+    for own in by_device(ledger):
+        starts, capacity = requests["arrival_s"][own], ledger.users["capacity"][own[0]]
+        ends, off = starts + requests["hold_s"][own], off_device[own]
+        schedule = best_schedule(starts, ends, off, costs[own], loads[own], capacity) or best_schedule(
+            starts, ends, off, costs[own, :1], loads[own, -1:], capacity
+        )
+        total += schedule.cost if schedule else np.minimum(off, costs[own, 0]).sum()
+    return total
+
+
+def best_row_prices(ledger: Ledger, timeline: Timeline, menus: Menus, timer: Timer) -> Priced:
+    """The ledger is ``loosened``. Any prices give a valid bound, so a failing program only makes it lower."""
+    relaxation, shared = (
+        Relaxation(ledger, timeline.since, timeline.until),
+        slice(len(ledger.capacity) * timeline.peaks),
+    )
+
+    def bound_at(price: Array) -> Priced:
+        off_device = relaxation.plan(price, timer)
+        if off_device is None:
+            return Priced(0.0, price)
+        return Priced(_devices_bound(ledger, menus, off_device) - price[shared] @ timeline.capacity[shared], price)
+
+    price = _first_guess(ledger, timeline)
+    best = max(bound_at(price), Priced(0.0, price), key=lambda each: each.bound)
+    for _ in range(_ROUNDS):
+        add_walks(ledger, timeline, menus, price)
+        wanted, unit = np.isfinite(priced_options(menus, price)), max(best.bound, _LEAST_COST) / len(ledger.requests)
+        found = (
+            row_prices(menus, wanted, timeline.capacity, unit, timer.share(_FOR_PROGRAM)) if timer.left > 0 else None
+        )
+        if found is None:
+            break
+        price = found
+        best = max(bound_at(price), best, key=lambda each: each.bound)
+        of_program = priced_options(menus, price).min(axis=1).sum() - price @ timeline.capacity
+        if best.bound >= of_program * (1 - _NEAR_ENOUGH):
+            break
+    return best
+
+
+def _as_static(instance: Instance, arrivals: Array) -> Instance | None:
+    """Arrivals that all overlap, with each device as one user; ``None`` if a device's traits change."""
+    order = np.argsort(arrivals["device"], kind="stable")
+    each, (_, first, owner) = take_arrivals(instance, order), np.unique(arrivals["device"][order], True, True)
+    traits = each.users[[name for name in each.users.dtype.names or () if name not in ("x_m", "y_m")]]
+    if (traits != traits[first][owner]).any() or np.bincount(owner).max() > REQUESTS_PER_USER:
+        return None
+    requests = each.requests.copy()
+    requests["user"] = owner
+    return dataclasses.replace(each, users=each.users[first], requests=requests)
+
+
+def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
+    if not len(arrivals):
+        return 0.0
+    at_once = arrivals["time_s"][-1] < (arrivals["time_s"] + arrivals["hold_s"]).min()
+    if at_once and (static := _as_static(instance, arrivals)):
+        return bound_alone(static, timer)
+    ledger = loosened(ledgers_of(instance))
+    timeline = timeline_of(ledger, MOST_ROWS)
+    return float(best_row_prices(ledger, timeline, new_menus(ledger, timeline), timer).bound)

@@ -1,0 +1,142 @@
+"""An online episode in which each arrival is shown a few walks, and three ways to run on its device.
+
+Those are the cheapest clocks that fit, thrifty ones and the least. The last two cost more, and leave more room for
+arrivals that the uplink may be too slow for.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.online.history import History, new_history, note_arrival
+from baselines.online.tariff import describe_servers, post_prices, tax_device, tax_walk
+from baselines.price.bundles import Bundles, Prices, new_bundles, new_prices
+from baselines.price.choices import (
+    FIRST_FEATURE,
+    NO_ACTION,
+    WIDTH,
+    Choices,
+    Network,
+    best_action,
+    blank_network,
+    book_choice,
+    close_choices,
+    new_choices,
+    quote_walk,
+    write_quotes,
+)
+from baselines.price.scouting import Scout, find_bundles, new_scout
+from mec_env.aliases import Array, Record
+from mec_env.core.arrivals import ByArrival
+from mec_env.core.episode import bring
+from mec_env.core.jit import BoundKernel, kernel
+from mec_env.core.offers import NO_REQUEST, QUESTION
+from mec_env.core.tables import Ledger, chain_of
+
+# Clocks are proportional to w to these powers. A quarter saves about 3/4 of what the least do, for 1/4 of their cost.
+THRIFT = (0.0, 0.25, 0.5)
+ON_DEVICE, WALKS = len(THRIFT), 4
+
+
+class Stall(NamedTuple):
+    """Where one arrival at a time is served."""
+
+    turns: ByArrival
+    question: Array  # (1,)
+    history: History
+    prices: Prices
+    bundles: Bundles  # one shelf
+    scout: Scout
+
+
+@kernel
+def thrifty_clocks(ledger: Ledger, request: Record, power: float, out: Array) -> tuple[float, float]:
+    """Write the clocks on a device that are proportional to ``w**power``. Return their cost and their total."""
+    time = cost = total = 0.0
+    for depth in range(request.length):
+        out[depth] = ledger.functions[request.first + depth].work ** power
+        time += ledger.functions[request.first + depth].work / out[depth]
+    for depth in range(request.length):
+        out[depth] *= time / ledger.users[request.user].deadline_s
+        cost += request.energy_weight * ledger.functions[request.first + depth].work * out[depth] ** 2
+        total += out[depth]
+    return cost, total
+
+
+@kernel
+def _quote_device(ledger: Ledger, stall: Stall, choices: Choices) -> None:
+    request = ledger.requests[choices.play[0].request]
+    choices.quotes[0].cost = stall.question[0].local_cost
+    if choices.quotes[0].cost == math.inf:
+        return
+    for depth, function in enumerate(chain_of(ledger, request)):
+        choices.clocks[0, depth] = function.clock
+    for action in range(1, ON_DEVICE if request.length > 1 else 1):
+        cost, total = thrifty_clocks(ledger, request, THRIFT[action], choices.clocks[action])
+        choices.quotes[action].cost = cost if total < request.device_load else math.inf
+    for action in range(ON_DEVICE):
+        if choices.quotes[action].cost < math.inf:
+            tax_device(ledger, stall.history, action, choices)
+
+
+@kernel
+def _ask(ledger: Ledger, stall: Stall, choices: Choices) -> None:
+    play, question, bundles = choices.play[0], stall.question[0], stall.bundles
+    play.request = question.turn = play.turn
+    request = ledger.requests[play.request]
+    bring(stall.turns, ledger, question)
+    note_arrival(ledger, stall.history, play.request)
+    close_choices(ledger, choices)
+    _quote_device(ledger, stall, choices)
+    post_prices(ledger, stall.history, request, stall.prices)
+    bundles.listed[0] = 0
+    find_bundles(ledger, stall.prices, stall.scout, request, bundles, 0, 0.0)
+    shared = choices.rows[len(choices.rows) - 1, FIRST_FEATURE:]  # the row of rejection, which no network reads
+    describe_servers(ledger, stall.turns, stall.history, request, shared)
+    for place in range(bundles.listed[0]):
+        if quote_walk(ledger, stall.prices, bundles, 0, place, choices):
+            for column in range(FIRST_FEATURE, WIDTH):
+                choices.rows[ON_DEVICE + place, column] = shared[column - FIRST_FEATURE]
+            tax_walk(ledger, stall.history, stall.prices, bundles, place, choices)
+    write_quotes(choices)
+
+
+@kernel
+def advance(ledger: Ledger, stall: Stall, choices: Choices, network: Network) -> None:
+    """Book the play's action, if any. Go on until the caller is to act, or the episode ends."""
+    play = choices.play[0]
+    while True:
+        if play.action != NO_ACTION:
+            request = ledger.requests[play.request]
+            request.device_load = 0.0
+            for depth in range(request.length):
+                request.device_load += choices.clocks[play.action, depth]
+            book_choice(ledger, stall.bundles, 0, choices)
+        play.request = NO_REQUEST
+        if play.turn < ledger.totals[0].known:
+            _ask(ledger, stall, choices)
+        if play.turn == ledger.totals[0].count or not play.by_network:
+            return
+        play.action = best_action(network, choices.rows, ON_DEVICE, play.temperature, choices.random)
+
+
+class OnlineAuction:
+    """On a cleared ledger. ``choices`` are those for the arrival at hand, once ``step`` has been called."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        bundles = new_bundles(1, WALKS, ledger.requests["length"].max(initial=0))
+        by_end = np.argsort(ledger.requests["arrival_s"] + ledger.requests["hold_s"], kind="stable")
+        turns, question = ByArrival(by_end, np.zeros(1, np.int64)), np.zeros(1, QUESTION)
+        self.stall = Stall(
+            turns, question, new_history(ledger), new_prices(ledger), bundles, new_scout(ledger, bundles)
+        )
+        self.ledger, self.choices = ledger, new_choices(ON_DEVICE, bundles)
+        self._by_hand = BoundKernel(advance, ledger, self.stall, self.choices, blank_network())
+
+    def step(self, action: int = NO_ACTION, network: Network | None = None) -> bool:
+        """Carry out an open action, if given, and let any ``network`` play on. Return whether it is over."""
+        play = self.choices.play[0]
+        play["action"], play["by_network"] = action, network is not None
+        (BoundKernel(advance, self.ledger, self.stall, self.choices, network) if network else self._by_hand)()
+        return bool(play["turn"] == self.ledger.totals["count"][0])

@@ -1,0 +1,230 @@
+"""The rents of an arrival's actions before any learning, and the features from which a network corrects them.
+
+Rents are for a mean holding time, times the arrival's share of one. Their unit is the mean bid so far.
+"""
+
+import math
+
+from baselines.online.history import (
+    NO_ARRIVAL,
+    History,
+    load_during,
+    pool_of,
+    present_on_a_device,
+    recent_seconds,
+    slowness,
+)
+from baselines.price.bundles import Bundles, Prices, bundle_use, limits_rent, set_rates
+from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
+from mec_env.aliases import Array, Record
+from mec_env.core.arrivals import ByArrival, end_of
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.resources import USES, has_limits
+from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger
+from mec_env.core.tolerances import TINY
+from mec_env.observations.layout import block, names_of
+from mec_env.observations.scales import contrast, soft
+
+POOL, OWN, LIMITS = range(3)  # a walk's rents: by its home's pool, by its own servers, and for memory and links
+CROWDING, RISK, FLAT = range(3)  # the device's: for later requests' clocks, for their rejection, and for any GHz
+
+# The first three are near those that tuning gave ``RisingPrice``.
+LEVEL, STEEPNESS, REFERENCE_UTILISATION = 2.3, 13.8, 0.9
+CROWDING_LEVEL, _FLAT_LEVEL, _RISK_LEVEL = 0.2, 0.02, 0.3
+_OWN_LEVEL, _OWN_STEEPNESS = 0.1, 6.0
+_LIMITS_LEVEL = 0.3  # of a mean server's worth, for a full memory or link
+_LEAST_UNIT = 1e-6  # of a rejection, for a GHz
+_SOON = 0.15  # mean holding times
+_UPLINKS_REMEMBERED, _UPLINK_FADING = 5, 0.6
+_TYPICAL_SLOWNESS = 0.15
+
+WALK_BLOCK = block(
+    "hold",
+    "utilisation",
+    "mean_utilisation",
+    "offered_load",
+    "ending_soon",
+    "history",
+    "size",
+    "pool_room",
+    "own_utilisation",
+    "fill",
+    "splits",
+    "limits_fill",
+    "limits_utilisation",
+    "device_open",
+)
+DEVICE_BLOCK = block(
+    "hold",
+    "utilisation",
+    "fullness",
+    "fullness_during",
+    "spare",
+    "size",
+    "device_demand",
+    "slowness",
+    "slowness_high",
+    "slowness_before",
+    "slowest_before",
+    "blocked",
+    "blocked_anywhere",
+    "thrift",
+)
+assert len(names_of(WALK_BLOCK)) == len(names_of(DEVICE_BLOCK)) == FEATURES
+
+
+@inline_kernel
+def rent_unit(ledger: Ledger, history: History, request: Record) -> float:
+    past = history.past[0]
+    return float(
+        (past.mean_bid + _LEAST_UNIT * ledger.totals[0].reject_penalty) * request.hold_s / past.mean_hold + TINY
+    )
+
+
+@inline_kernel
+def pool_factor(utilisation: float) -> float:
+    return LEVEL * math.exp(STEEPNESS * (utilisation - REFERENCE_UTILISATION))
+
+
+@inline_kernel
+def _own_factor(ledger: Ledger, resource: int) -> float:
+    return math.exp(-_OWN_STEEPNESS * ledger.free[resource] / ledger.capacity[resource])
+
+
+@inline_kernel
+def _utilisation_entry(utilisation: float) -> float:
+    return soft(utilisation - REFERENCE_UTILISATION, 0.1)
+
+
+@kernel
+def post_prices(ledger: Ledger, history: History, request: Record, prices: Prices) -> None:
+    """Those by which the arrival's walks are found."""
+    (free, capacity), unit, total = pool_of(ledger, request.home), rent_unit(ledger, history, request), 0.0
+    for server in range(len(ledger.servers)):
+        prices.price[server] = unit * (pool_factor(1 - free / capacity) + _OWN_LEVEL * _own_factor(ledger, server))
+        total += ledger.capacity[server]
+    for resource in range(len(ledger.servers), len(ledger.capacity)):
+        prices.price[resource] = unit * _LIMITS_LEVEL * total / len(ledger.servers) * _own_factor(ledger, resource)
+    prices.stiffness[0] = unit
+    set_rates(prices)
+
+
+@kernel
+def _ending_soon(ledger: Ledger, turns: ByArrival, until_s: float) -> float:
+    """GHz on servers. Arrivals still to come are undecided, and so count for nothing."""
+    clock = 0.0
+    for index in turns.by_end[turns.released[0] :]:
+        if end_of(ledger.requests[index]) > until_s:
+            break
+        clock += ledger.requests[index].need if ledger.requests[index].mode == OFFLOAD else 0.0
+    return clock
+
+
+@kernel
+def describe_servers(ledger: Ledger, turns: ByArrival, history: History, request: Record, out: Array) -> None:
+    """The entries that all the arrival's walks share."""
+    entry, traffic, mean_hold = out.view(WALK_BLOCK)[0], history.traffic[0], history.past[0].mean_hold
+    (free, capacity), total, seconds = pool_of(ledger, request.home), 0.0, recent_seconds(history)
+    for server in range(len(ledger.servers)):
+        total += ledger.capacity[server]
+    entry.hold = contrast(request.hold_s, mean_hold)
+    entry.utilisation = _utilisation_entry(1 - free / capacity)
+    entry.mean_utilisation = _utilisation_entry(traffic.busy / seconds)
+    entry.offered_load = contrast(traffic.offered / seconds, total)
+    entry.ending_soon = contrast(_ending_soon(ledger, turns, request.arrival_s + _SOON * mean_hold), _SOON * total)
+    entry.history = 1 - soft(request.arrival_s - ledger.requests[0].arrival_s, mean_hold)
+    entry.size = contrast(request.need, traffic.mean_least)
+    entry.pool_room = 1 - soft(free, 8 * traffic.mean_least)
+
+
+@kernel
+def tax_walk(ledger: Ledger, history: History, prices: Prices, bundles: Bundles, place: int, choices: Choices) -> None:
+    """Set the rents of an open walk, and its own entries."""
+    request, action = ledger.requests[choices.play[0].request], first_walk(choices, bundles) + place
+    servers, rents, entry = (
+        bundles.servers[0, place],
+        choices.quotes[action].rents,
+        choices.rows[action, FIRST_FEATURE:].view(WALK_BLOCK)[0],
+    )
+    (free, capacity), unit = pool_of(ledger, request.home), rent_unit(ledger, history, request)
+    total = busy = moves = 0.0
+    for depth in range(request.length):
+        server, clock = servers[depth], choices.clocks[action, depth]
+        rents[OWN] += unit * _OWN_LEVEL * _own_factor(ledger, server) * clock
+        total, busy = total + clock, busy + clock * (1 - ledger.free[server] / ledger.capacity[server])
+        moves += depth > 0 and server != servers[depth - 1]
+        entry.fill = max(entry.fill, clock / max(ledger.free[server], clock))
+        for use in USES:
+            resource, amount = bundle_use(ledger, request, servers, depth, use)
+            if resource != UNLIMITED:
+                entry.limits_fill = max(entry.limits_fill, amount / max(ledger.free[resource], amount))
+                entry.limits_utilisation = max(entry.limits_utilisation, min(1 - ledger.free[resource], 1.0))
+    rents[POOL] = unit * pool_factor(1 - free / capacity) * total
+    rents[LIMITS] = limits_rent(ledger, prices.price, request, servers) if has_limits(ledger) else 0.0
+    entry.own_utilisation = soft(busy / total - (1 - free / capacity), 0.1)
+    entry.splits = soft(moves, 1.0)
+    entry.device_open = choices.quotes[0].cost < math.inf
+
+
+@inline_kernel
+def _slowness_entry(share: float) -> float:
+    return soft(math.log(max(share, TINY) / _TYPICAL_SLOWNESS), 1.5)
+
+
+@kernel
+def _uplink_before(ledger: Ledger, history: History, index: int) -> tuple[float, float]:
+    """The faded mean and the most of ``slowness``, over the device's last few arrivals; its own if there are none."""
+    earlier, weight, weights, total, most = history.previous[index], 1.0, 0.0, 0.0, 0.0
+    for _ in range(_UPLINKS_REMEMBERED):
+        if earlier == NO_ARRIVAL:
+            break
+        share = min(slowness(ledger, ledger.requests[earlier]), 2.0)
+        total, weights, most = total + weight * share, weights + weight, max(most, share)
+        earlier, weight = history.previous[earlier], weight * _UPLINK_FADING
+    own = slowness(ledger, ledger.requests[index])
+    return (total / weights, most) if weights else (own, own)
+
+
+@inline_kernel
+def _poisson(count: float, mean: float) -> float:
+    return math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
+
+
+@kernel
+def tax_device(ledger: Ledger, history: History, action: int, choices: Choices) -> None:
+    """Set the rents and entries of an open way to run on the device."""
+    index, traffic, mean_hold = choices.play[0].request, history.traffic[0], history.past[0].mean_hold
+    request, rents, entry = (
+        ledger.requests[index],
+        choices.quotes[action].rents,
+        choices.rows[action, FIRST_FEATURE:].view(DEVICE_BLOCK)[0],
+    )
+    device, (free, capacity), clock = ledger.users[request.device], pool_of(ledger, request.home), 0.0
+    for depth in range(request.length):
+        clock += choices.clocks[action, depth]
+    fullness, during = (device.load + clock) / device.capacity, load_during(ledger, history, index) + clock
+    present = present_on_a_device(history)
+    now, (before, slowest) = slowness(ledger, request), _uplink_before(ledger, history, index)
+
+    unit = rent_unit(ledger, history, request)
+    rents[CROWDING], rents[FLAT] = unit * CROWDING_LEVEL * fullness**2 * clock, unit * _FLAT_LEVEL * clock
+    # If the uplink fails, all that come must stay. This clock matters if just enough come to fill the rest.
+    may_fail, places = (
+        min(max(now, before), 1.0) ** 2,
+        max(device.capacity - during + clock / 2, 0.0) / traffic.mean_least,
+    )
+    just_full = _poisson(max(places, present), present) * clock / traffic.mean_least
+    rents[RISK] = _RISK_LEVEL * ledger.totals[0].reject_penalty * may_fail * just_full * request.hold_s / mean_hold
+
+    entry.hold = contrast(request.hold_s, mean_hold)
+    entry.utilisation = _utilisation_entry(1 - free / capacity)
+    entry.fullness = 2 * min(fullness, 1.0) - 1
+    entry.fullness_during = 2 * min(during / device.capacity, 1.0) - 1
+    entry.spare = contrast(device.capacity - device.load - clock, traffic.mean_least)
+    entry.size = contrast(request.local_least, traffic.mean_least)
+    entry.device_demand = contrast(present * traffic.mean_least, device.capacity)
+    entry.slowness, entry.slowness_high = _slowness_entry(now), min(now, 1.0)
+    entry.slowness_before, entry.slowest_before = _slowness_entry(before), min(slowest, 1.0)
+    entry.blocked = request.need == math.inf
+    entry.blocked_anywhere = soft(traffic.blocked, 0.03)
+    entry.thrift = action / 2
