@@ -1,7 +1,8 @@
 """Stable-Baselines3 training, and the agents that it produces."""
 
-from agents.agent import Agent, load
+from agents.agent import Agent
 from agents.algorithms import MaskableSharedPolicy, SharedPolicy
+from agents.loading import load
 from agents.settings import TrainSettings
 from agents.training import train
 from agents.vec_env import make_vec_env

@@ -11,10 +11,10 @@ import torch
 from pydantic import Field
 
 from agents.features import Features, features_of_dict
-from agents.networks import Network, make_network
+from agents.networks import Network
 from agents.settings import OFF_POLICY, ONLINE
 from agents.societies import play_society
-from agents.tensor_files import load_tensors, save_tensors
+from agents.tensor_files import save_tensors
 from agents.vec_env import make_batch
 from baselines import Result
 from baselines.result import Answer, scored
@@ -24,7 +24,6 @@ from mec_env.aliases import Array, PathLike
 from mec_env.envs import JcoraBatchEnv, ObservationLayout
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike
 from mec_env.envs.warm_up import warm_up_env
-from mec_env.errors import about
 from mec_env.files import schema as s
 from mec_env.multi_agent.society import Society
 from mec_env.observations.choice import PRICED
@@ -32,9 +31,7 @@ from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
 from mec_env.seeds import check_seed
 
-BEST = "best.safetensors"
-SHIPPED = ("pretrained", "pretrained-online")
-_FORMAT = "jcora-policy"
+FORMAT = "jcora-policy"
 
 
 class Design(s.Schema):
@@ -173,7 +170,7 @@ class Agent:
     def save(self, path: PathLike) -> None:
         """Write the weights as one safetensors file, which ``load`` reads."""
         save_tensors(
-            Path(path), _FORMAT, self._network.state_dict(), self._design.model_dump(mode="json", exclude_defaults=True)
+            Path(path), FORMAT, self._network.state_dict(), self._design.model_dump(mode="json", exclude_defaults=True)
         )
 
     def _features(self, env_layout: ObservationLayout, space: gym.Space[Any]) -> Features:
@@ -200,26 +197,3 @@ class Agent:
 
 def _size(layout: ObservationLayout) -> str:
     return f"{layout.num_servers} servers" + (f" and {layout.num_requests} requests" if layout.num_requests else "")
-
-
-def weights_path(source: PathLike) -> Path:
-    if source in SHIPPED:
-        return Path(__file__).parent / "weights" / f"{source}.safetensors"
-    path = Path(source) / BEST if Path(source).is_dir() else Path(source)
-    if not path.is_file():
-        raise InputError(f"{source}: not one of {', '.join(SHIPPED)}, a weights file, or a run folder with {BEST}")
-    return path
-
-
-def load(source: PathLike) -> Agent:
-    """``"pretrained"``, ``"pretrained-online"``, the best model of a run folder, or a weights file."""
-    path = weights_path(source)
-    tensors, description = load_tensors(path, _FORMAT)
-    with about(path):
-        design = Design.parse(description)
-        try:
-            network = make_network(design.policy, design.layout, design.width)
-            network.load_state_dict(tensors)
-        except (RuntimeError, ValueError):
-            raise InputError("the weights do not match the network that the file describes") from None
-    return Agent(network, design)

@@ -5,9 +5,9 @@ import io
 from contextlib import suppress
 from pathlib import Path
 
-from agents.agent import BEST
 from agents.checkpoint import Curve
 from agents.inputs import input_digests, input_files
+from agents.loading import BEST
 from agents.settings import TrainSettings
 from mec_env import InputError
 from mec_env.errors import about

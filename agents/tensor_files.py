@@ -21,15 +21,25 @@ def save_tensors(path: Path, kind: str, tensors: dict[str, Tensor], description:
     write_atomic(path, safetensors.torch.save({k: v.detach().contiguous().clone() for k, v in tensors.items()}, header))
 
 
-def load_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, Any]]:
+def _read(path: Path) -> tuple[dict[str, Tensor], Any]:
     with about(path):
         try:
             with safetensors.safe_open(path, "pt") as file:
                 description = parse_json((file.metadata() or {}).get("jcora", "{}"))
                 # Copies, since Windows will not replace a file that a tensor still maps.
-                tensors = {name: file.get_tensor(name).clone() for name in list(file.keys())}
+                return {name: file.get_tensor(name).clone() for name in list(file.keys())}, description
         except (OSError, safetensors.SafetensorError) as error:
             raise InputError(f"cannot read as safetensors: {error}") from None
+
+
+def format_of(path: Path) -> Any:
+    description = _read(path)[1]
+    return description.get("format") if isinstance(description, dict) else None
+
+
+def load_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, Any]]:
+    tensors, description = _read(path)
+    with about(path):
         if not isinstance(description, dict) or description.pop("format", None) != kind:
             raise InputError(f"not a {kind} file")
         check_version(description.pop("version", None), VERSION)

@@ -14,12 +14,13 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import configure
 
-from agents.agent import Agent, Design, load
+from agents.agent import Agent, Design
 from agents.algorithms import make_model, network_of, rollout_steps
 from agents.checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents.features import feature_layout
 from agents.imitation import imitate
 from agents.inputs import without_paths
+from agents.loading import load
 from agents.run_folder import RunFolder
 from agents.settings import CONTINUOUS, ONLINE, WHOLE, TrainSettings
 from agents.shaping import LearnerRewards

@@ -21,7 +21,8 @@ BUILT_IN = tuple(dict.fromkeys((*baselines.SOLVERS, *baselines.ONLINE_SOLVERS)))
 # Instance, time limit, seed, allocator.
 Solver = Callable[[Instance, float | None, int, str | None], Result]
 Options = dict[str, Any]  # of ``Policy``: those that a whole benchmark gives to the entries that play
-_SHIPPED = ("pretrained", "pretrained-online")  # as in ``agents``, which takes seconds to import
+# As in ``agents``, which takes seconds to import.
+_SHIPPED = ("pretrained", "pretrained-online", "generalist", "generalist-online")
 _CALLABLE = re.compile(r"[\w.]+:\w+")
 _MODEL = re.compile(r"sb3:(.+\.zip)")
 
@@ -125,7 +126,7 @@ def fingerprint(entry: Any) -> str:
     if model := _MODEL.fullmatch(entry):
         source = model[1]
     elif agent := _agent_name(entry):
-        from agents.agent import weights_path
+        from agents.loading import weights_path
 
         source = weights_path(agent[0])
     else:

@@ -62,6 +62,9 @@ for _id, _single, _batched in (
         kwargs={"inner_loop": _LOOP},
     )
 
+for _id, _single in (("JCORA-Market-v0", "JcoraMarketEnv"), ("JCORA-Market-Online-v0", "JcoraMarketOnlineEnv")):
+    _gym.register(_id, entry_point=f"baselines.market_envs:{_single}")
+
 _keep_former_names(
     __name__,
     {

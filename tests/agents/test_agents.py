@@ -8,7 +8,7 @@ from sb3_contrib.common.maskable.evaluation import evaluate_policy
 import agents
 import baselines
 import mec_env
-from agents.agent import SHIPPED, weights_path
+from agents.loading import SHIPPED, weights_path
 from agents.networks import ServerAttention
 from agents.shaping import LearnerRewards
 from agents.training import _make_env

@@ -1,0 +1,43 @@
+"""Agents by name, from a run folder or from a weights file."""
+
+from pathlib import Path
+
+from agents.agent import FORMAT, Agent, Design
+from agents.generalist.agent import FORMAT as GENERALIST
+from agents.generalist.agent import load_generalist
+from agents.networks import make_network
+from agents.tensor_files import format_of, load_tensors
+from mec_env import InputError
+from mec_env.aliases import PathLike
+from mec_env.errors import about
+
+BEST = "best.safetensors"
+SHIPPED = ("pretrained", "pretrained-online", "generalist", "generalist-online")
+
+
+def weights_path(source: PathLike) -> Path:
+    if source in SHIPPED:
+        return Path(__file__).parent / "weights" / f"{source}.safetensors"
+    path = Path(source) / BEST if Path(source).is_dir() else Path(source)
+    if not path.is_file():
+        raise InputError(f"{source}: not one of {', '.join(SHIPPED)}, a weights file, or a run folder with {BEST}")
+    return path
+
+
+def load(source: PathLike) -> Agent:
+    """Shipped weights, the best model of a run folder, or a weights file.
+
+    The shipped ones are ``"generalist"`` and ``"pretrained"``, and each of those with ``"-online"``.
+    """
+    path = weights_path(source)
+    if format_of(path) == GENERALIST:
+        return load_generalist(path)
+    tensors, description = load_tensors(path, FORMAT)
+    with about(path):
+        design = Design.parse(description)
+        try:
+            network = make_network(design.policy, design.layout, design.width)
+            network.load_state_dict(tensors)
+        except (RuntimeError, ValueError):
+            raise InputError("the weights do not match the network that the file describes") from None
+    return Agent(network, design)

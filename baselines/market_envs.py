@@ -1,0 +1,150 @@
+"""The market as Gymnasium environments. The generalist agents play these, and so may any other."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+
+from baselines.gtda.slave_problem import Slave, check_allocator
+from baselines.online import auction as online_auction
+from baselines.price import auction as static
+from baselines.price.choices import NO_ACTION, OPEN, WIDTH, best_action, blank_network
+from baselines.price.market import WALKS
+from mec_env import Instance, Scenario, Solution, State, evaluate
+from mec_env.aliases import Array, PathLike
+from mec_env.core.convert import decisions_of, solution_of
+from mec_env.core.ledger import clear
+from mec_env.core.offers import new_offers
+from mec_env.core.tables import Ledger
+from mec_env.drawing.scene import Scene
+from mec_env.envs.base import BaseEnv, make_source
+from mec_env.envs.sequential import check_action
+from mec_env.scenario.sources import Source
+
+AnyAuction = static.Auction | online_auction.OnlineAuction
+
+
+def drawn_ledger(source: Source, seed: int) -> Ledger:
+    """A cleared ledger of its own, with the instance of ``seed``."""
+    ledgers = source.blank(1)
+    source.fill(ledgers, np.zeros(1, np.int64), np.array([seed], np.int64))
+    clear(ledger := ledgers.row(0))
+    return ledger
+
+
+def open_auction(source: Source, seed: int) -> AnyAuction:
+    return (online_auction.OnlineAuction if source.online else static.Auction)(drawn_ledger(source, seed))
+
+
+def final_solution(instance: Instance, ledger: Ledger, allocator: str | None) -> Solution:
+    """Of a finished auction, whose clocks are the native slave's already."""
+    native = instance.online or check_allocator(allocator or "native") == "native"
+    return solution_of(instance, ledger) if native else Slave("cvxpy").conclude(instance, ledger)
+
+
+class JcoraMarketEnv(BaseEnv[Any]):
+    """``JCORA-Market-v0``: decide each request with the help of a market of all that are undecided.
+
+    Requests that need the servers come first. Neither space depends on the size of the network.
+
+    Action: ``Discrete(10)``. 0 is local, the last rejects, and the others are up to 8 walks that are cheap at the
+    market's prices, in no order. A masked action is replaced by the one that ``price`` would take.
+
+    Observation: a row of 19 entries in [-1, 1] for each action, flattened. ``docs/generalist.md`` names them.
+
+    Rewards, endings, ``info`` and the arguments that it takes are as in ``JCORA-v0``.
+    """
+
+    online: ClassVar[bool] = False
+    on_device: ClassVar[int] = static.ON_DEVICE  # how many actions run on it
+    actions: ClassVar[int] = on_device + WALKS + 1
+
+    def __init__(
+        self,
+        scenario: PathLike | Scenario | None = None,
+        instance: PathLike | Instance | None = None,
+        allocator: str | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(render_mode)
+        self._source, self._allocator = (
+            make_source(scenario, instance, settings, self.online),
+            check_allocator(allocator or "native"),
+        )
+        self.action_space = spaces.Discrete(self.actions)
+        self.observation_space = spaces.Box(-1.0, 1.0, (self.actions * WIDTH,), np.float32)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        instance_seed = self._begin(seed, options)
+        self._auction = open_auction(self._source, instance_seed)
+        self._own_instance = self._source.instance(self._auction.ledger)
+        self._empty = self._auction.step()  # an instance with no requests still takes one step
+        self._show_if_human()
+        return self._observation(), {"instance_seed": instance_seed, "action_mask": self.action_masks().view(np.int8)}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self._require(self._started and not self._over, "call reset() before step()")
+        auction, asked = self._auction, check_action(action, self.actions)
+        choices, totals, taken = auction.choices, auction.ledger.totals[0], asked
+        if not self.action_masks()[asked]:
+            taken = best_action(blank_network(), choices.rows, self.on_device, 0.0, choices.random)
+        before = float(totals["cost"])
+        self._over = auction.step(NO_ACTION if self._empty else taken)
+        info: dict[str, Any] = {
+            "action": taken,
+            "overridden": taken != asked,
+            "action_mask": self.action_masks().view(np.int8),
+        }
+        if self._over:
+            self._final = final_solution(self._own_instance, auction.ledger, self._allocator)
+            totals["cost"] = evaluate(self._own_instance, self._final).cost
+            info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
+        self._show_if_human()
+        truncated = self._over and bool(totals["known"] > totals["count"])
+        return self._observation(), before - float(totals["cost"]), self._over and not truncated, truncated, info
+
+    def action_masks(self) -> Array:
+        """``True`` for each action that would be carried out as asked. Reject always is."""
+        return np.append(self._rows()[:-1, OPEN] > 0, True)
+
+    def _rows(self) -> Array:
+        choices = self._auction.choices
+        return choices.rows if choices.play["request"][0] >= 0 else np.zeros_like(choices.rows)
+
+    def _observation(self) -> Array:
+        return np.array(self._rows().ravel())
+
+    def _state(self) -> State:
+        ledger, play = self._auction.ledger, self._auction.choices.play
+        offers = new_offers(1, len(ledger.servers)).row(0)
+        offers.question[["turn", "request"]], offers.question["local_cost"] = (
+            play[["turn", "request"]],
+            self._auction.choices.quotes["cost"][0],
+        )
+        return State(ledger, offers, self.online)
+
+    def _instance(self) -> Instance:
+        return self._own_instance
+
+    def _solution(self) -> Solution:
+        return self._final
+
+    def _scene(self) -> Scene:
+        ledger = self._auction.ledger
+        scene = Scene(self._own_instance, decisions_of(ledger), f"Cost {ledger.totals['cost'][0]:.4g}")
+        return scene.at_arrival(int(self._auction.choices.play["turn"][0]))
+
+
+class JcoraMarketOnlineEnv(JcoraMarketEnv):
+    """``JCORA-Market-Online-v0``: decide each arrival, with a choice of clocks on its device.
+
+    Action: ``Discrete(8)``. 0 to 2 run on the device: at the cheapest clocks that fit, at thrifty ones, and at the
+    least. Up to 4 walks follow, and the last rejects. The rows show recent uplinks, and no later arrival.
+
+    All else is as in ``JCORA-Market-v0`` and ``JCORA-Online-v0``.
+    """
+
+    online = True
+    on_device = online_auction.ON_DEVICE
+    actions = on_device + online_auction.WALKS + 1
