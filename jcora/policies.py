@@ -19,6 +19,7 @@ from mec_env.observations.choice import NAMES, PRICED
 from mec_env.wrappers import ScoreActions
 
 STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"), "JCORA-Online-v0"
+MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 Act = Callable[[Any, Array], Any]
 
 
@@ -40,8 +41,8 @@ class Policy:
     reward: Any = None
 
     def __post_init__(self) -> None:
-        if self.env not in (None, *STATIC_IDS, ONLINE_ID):
-            raise unknown("env", self.env, (*STATIC_IDS, ONLINE_ID))
+        if self.env not in (None, *STATIC_IDS, ONLINE_ID, *MARKET_IDS):
+            raise unknown("env", self.env, (*STATIC_IDS, ONLINE_ID, *MARKET_IDS))
 
     def options(self) -> dict[str, Any]:
         """Those that are given."""
@@ -79,6 +80,10 @@ def _environment(entry: Policy, instance: Instance, allocator: str | None) -> tu
     """The id and the arguments of the environment that a policy plays on this instance."""
     arguments = {**entry.options(), "instance": instance, "allocator": allocator}
     ids = [arguments.pop("env")] if entry.env else [ONLINE_ID] if instance.online else list(STATIC_IDS)
+    if entry.env in MARKET_IDS:
+        for name in arguments.keys() - {"instance", "allocator"}:
+            raise InputError(f"{name}: {entry.env} has its own")
+        return ids[0], arguments
     if not is_model(entry.policy):
         return ids[0], {"observation": PRICED, **arguments}
     choices = itertools.product(ids, NAMES if entry.observation is None else [entry.observation])

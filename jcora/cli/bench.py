@@ -18,7 +18,7 @@ def bench(
     ] = "gtda,price,random",
     suite: Annotated[
         str | None,
-        Option(metavar="NAME", help="A frozen suite: paper, libraries, overload, large, backhaul, memory or fading."),
+        Option(metavar="NAME", help="paper, libraries, overload, large, backhaul, memory, fading or unseen."),
     ] = None,
     scenario: o.ScenarioName = None,
     instances: Annotated[
