@@ -12,7 +12,7 @@ from mec_env.core.search import complete
 from mec_env.core.tables import NOWHERE, Ledger, chain_of
 from mec_env.core.tolerances import SHORTCUT
 from mec_env.core.walks import hosts, time_on_one_server
-from mec_env.envs.phases import Exchange, act, needs_replacing, show
+from mec_env.envs.phases import Exchange, act, needs_replacing, prefetch_ahead, show
 from mec_env.observations.observer import Observer
 
 _ATTEMPTS_PER_FUNCTION = 16
@@ -130,6 +130,7 @@ def step(episodes: Episode, observers: Observer, exchange: Exchange) -> int:
     """
     ended = 0
     for index in range(len(exchange.actions)):
+        prefetch_ahead(episodes, observers, index)
         episode = row(episodes, index)
         if needs_replacing(exchange, index):
             exchange.actions[index] = choose(episode.ledger, episode.offers)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mec_env.aliases import Array
-from mec_env.core.allocation import Chains
+from mec_env.core.chains import Chains
 from mec_env.core.clocks import LARGEST_EXPONENT
 
 # Relative overload that may be left in; the evaluator allows 1e-6.

@@ -11,7 +11,8 @@ solves it with CVX, as ``slave_cvxpy.py`` does; the native allocator solves its 
 from collections.abc import Callable
 
 from mec_env import Instance, Solution
-from mec_env.core.allocation import Chains, allocate
+from mec_env.core.allocation import allocate
+from mec_env.core.chains import Chains
 from mec_env.core.convert import ledger_of, solution_of, store_solution
 from mec_env.core.settle import NO_CUTOFF, ON_SERVERS, chains_cost, gather, scatter, settle_devices, settle_servers
 from mec_env.core.tables import OFFLOAD, Ledger

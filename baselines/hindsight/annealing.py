@@ -6,7 +6,7 @@ from typing import NamedTuple
 from baselines.hindsight.menus import Menus
 from mec_env.aliases import Array
 from mec_env.core.chance import below, uniform
-from mec_env.core.jit import Kernel, inline_kernel, kernel
+from mec_env.core.jit import inline_kernel, kernel, summing_kernel
 from mec_env.core.tolerances import TINY
 
 
@@ -27,6 +27,7 @@ def load_option(menus: Menus, index: int, place: int, spare: Array, sign: float)
             rows[row] -= amount
 
 
+@summing_kernel
 def _overload(spare: Array, weight: Array, amount: float) -> float:
     """What adding ``amount`` to these rows costs."""
     total = 0.0
@@ -34,9 +35,6 @@ def _overload(spare: Array, weight: Array, amount: float) -> float:
         excess = amount - (spare[row] if spare[row] > 0 else 0.0)
         total += weight[row] * (excess if excess > 0 else 0.0)
     return total
-
-
-overload = Kernel(_overload, _nrt=False, fastmath={"reassoc", "nsz"})
 
 
 @inline_kernel
@@ -50,7 +48,7 @@ def _choose_again(menus: Menus, state: Annealing, index: int, temperature: float
             energy = option.cost
             for part in menus.parts[index, place, : option.parts]:
                 rows = slice(part.since, part.until)
-                energy += overload(state.spare[rows], state.weight[rows], part.amount)
+                energy += _overload(state.spare[rows], state.weight[rows], part.amount)
             if temperature:  # Gumbel noise
                 energy += temperature * math.log(-math.log(uniform(state.random, TINY, 1.0)))
         if energy < least:

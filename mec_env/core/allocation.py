@@ -5,40 +5,19 @@ finds the prices at which each server is either full or free of charge. A device
 one "server".
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, tasks_of
 from mec_env.core.clocks import SMALLEST_WEIGHT, balance, stand_in_cost
-from mec_env.core.jit import allocating_kernel, kernel, view_kernel
+from mec_env.core.head_start import guess_server_prices
+from mec_env.core.jit import allocating_kernel, kernel
 from mec_env.core.newton import newton_step
 
-# An exactly full server has no finite price. This margin, a thousandth of the evaluator's, gives it one.
-MARGIN = 1e-9
 _STAND_IN = 1e-20  # more than the stand-in weights of free servers can add to a bound
-_NOISE = 1e-13  # relative error of a sum of clocks or costs
-_SOLVED = 1e-10  # relative duality gap
 _MOST_ITERATIONS, _MOST_HALVINGS = 300, 30
 _LONG_STEPS = 3  # the first iterations, in which steps are lengthened
-_LEAST_SPARE = 0.02  # of the excess, which caps that lengthening
-_REACH = 10  # a price moves at most about this many times a task's marginal cost in one step
 _VECTORS = 6  # rows of scratch beside the curvature
-
-
-class Chains(NamedTuple):
-    """A slave problem. Chain ``k`` is ``tasks[start[k]:start[k + 1]]`` and must finish in ``time[k]``."""
-
-    tasks: Array
-    start: Array
-    time: Array
-    capacity: Array
-
-
-@view_kernel
-def _tasks_of(chains: Chains, chain: int) -> Array:
-    return chains.tasks[chains.start[chain] : chains.start[chain + 1]]
 
 
 @kernel
@@ -48,7 +27,7 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
         excess[server] = -chains.capacity[server] * (1 + MARGIN)
     cost = rent = 0.0
     for chain in range(len(chains.time)):
-        tasks = _tasks_of(chains, chain)
+        tasks = tasks_of(chains, chain)
         for task in tasks:
             task.price = price[task.server]
         balance(tasks, chains.time[chain], on_device)
@@ -68,47 +47,15 @@ def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
         for neighbour in range(len(reach)):
             curvature[server, neighbour] = 0.0
     for chain in range(len(chains.time)):
-        tasks, total = _tasks_of(chains, chain), 0.0
+        tasks, total = tasks_of(chains, chain), 0.0
         for task in tasks:
             total += task.work / (task.clock * task.slope * task.worth)
         for task in tasks:
             give = task.clock / (task.slope * task.worth)
             curvature[task.server, task.server] += give * task.clock**2 / task.work
-            reach[task.server] = max(reach[task.server], _REACH * task.worth * task.work / task.clock**2)
+            reach[task.server] = max(reach[task.server], REACH * task.worth * task.work / task.clock**2)
             for other in tasks:
                 curvature[task.server, other.server] -= give * other.clock / (other.slope * other.worth * total)
-
-
-@kernel
-def _measure_spare(chains: Chains, spare: Array) -> None:
-    """Capacity beyond what the least clocks take."""
-    for server in range(len(spare)):
-        spare[server] = chains.capacity[server]
-    for chain in range(len(chains.time)):
-        tasks, roots = _tasks_of(chains, chain), 0.0
-        for task in tasks:
-            roots += math.sqrt(task.work)
-        for task in tasks:
-            spare[task.server] -= math.sqrt(task.work) * roots / chains.time[chain]
-
-
-@kernel
-def _lengthen(step: Array, excess: Array, spare: Array) -> None:
-    """Load nears its least as the inverse square of the price, so Newton's own steps would only halve the excess."""
-    for server in range(len(spare)):
-        if excess[server] > 0 and step[server] > 0:
-            ratio = 1 + excess[server] / max(spare[server], _LEAST_SPARE * excess[server])
-            step[server] *= 2 * ratio / (math.sqrt(ratio) + 1)
-
-
-@kernel
-def _optimal(capacity: Array, price: Array, excess: Array, cost: float) -> bool:
-    gap = 0.0
-    for server in range(len(price)):
-        if not excess[server] <= MARGIN * capacity[server]:
-            return False
-        gap += price[server] * max(abs(excess[server]) - _NOISE * capacity[server], 0.0)
-    return gap <= _SOLVED * cost
 
 
 @allocating_kernel
@@ -127,23 +74,25 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
         given_clocks[task] = chains.tasks[task].clock
     for server in range(count):
         price[server] = 0.0
+    if not on_device:
+        guess_server_prices(chains, scratch)
 
     cost, value = _respond(chains, price, excess, on_device)
     for iteration in range(_MOST_ITERATIONS):
-        if _optimal(chains.capacity, price, excess, cost):
+        if optimal(chains.capacity, price, excess, cost):
             return True, value - _STAND_IN
         if not value <= cutoff:
             break
         _measure_curvature(chains, curvature, reach)
         newton_step(curvature, reach, price, excess, step)
         if iteration == 0:
-            _measure_spare(chains, spare)
+            measure_spare(chains, spare)
         if iteration < _LONG_STEPS:
-            _lengthen(step, excess, spare)
+            lengthen(step, excess, spare)
         magnitude = abs(value)
         for server in range(count):
             magnitude += price[server] * chains.capacity[server]
-        no_worse = value - _NOISE * magnitude
+        no_worse = value - NOISE * magnitude
         for halvings in range(_MOST_HALVINGS):
             for server in range(count):
                 trial[server] = max(price[server] + step[server] * 0.5**halvings, 0.0)

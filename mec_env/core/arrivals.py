@@ -71,6 +71,9 @@ class ByArrival(NamedTuple):
             self.released[0] += 1
         question.local_cost = _cost_beside_held_clocks(ledger, question.request)
 
+    def request_of(self, turn: int) -> int:
+        return turn
+
     def charge(self, ledger: Ledger, request: int, offer: Record) -> float:
         return float(offer.cost)
 

@@ -57,6 +57,14 @@ def money(work: float, clock: float) -> float:
 
 
 @inline_kernel
+def money_slope(clock: float) -> float:
+    """The derivative of ``money`` in the clock, for one gigacycle."""
+    if clock < _SERIES_BELOW:
+        return _polynomial(clock, _SLOPE_SERIES)
+    return ((clock - 1) * math.exp(min(clock, LARGEST_EXPONENT)) + 1) / (clock * clock)
+
+
+@inline_kernel
 def task_cost(task: Record, on_device: bool) -> float:
     unit = task.work * task.clock**2 if on_device else money(task.work, task.clock)
     return float(task.weight * unit)

@@ -1,7 +1,7 @@
 """An episode: requests are brought one by one, and each action is booked in the ledger.
 
 What brings them is the episode's ``turns``: ``in_order.InOrder`` for a static instance and
-``arrivals.ByArrival`` for an online one. Each has the four methods that are declared first.
+``arrivals.ByArrival`` for an online one. Each has the five methods that are declared first.
 """
 
 import math
@@ -11,10 +11,12 @@ from mec_env.aliases import Array, Record
 from mec_env.core.jit import by_class, inline_kernel, kernel
 from mec_env.core.ledger import book_request, clear
 from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, Offers, new_offers, offered_clock, reject_action
+from mec_env.core.prefetch import prefetch
 from mec_env.core.records import row
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
 Turns = Any
+_SHOWN_AHEAD = 4  # requests that an observation may read beyond the one at hand
 
 
 @by_class
@@ -25,6 +27,12 @@ def plan(turns: Turns, ledger: Ledger) -> None:
 @by_class
 def bring(turns: Turns, ledger: Ledger, question: Record) -> None:
     """Set the ``request`` of the question's turn, and its ``local_cost``."""
+
+
+@by_class
+def request_of(turns: Turns, turn: int) -> int:
+    """The request that a turn will bring."""
+    raise NotImplementedError
 
 
 @by_class
@@ -65,6 +73,31 @@ def _ask(episode: Episode, turn: int) -> None:
     question.request, question.local_cost = NO_REQUEST, math.inf
     if turn < episode.ledger.totals[0].known:
         bring(episode.turns, episode.ledger, question)
+
+
+@inline_kernel
+def prefetch_requests(episode: Episode) -> None:
+    """The first rows that the next step reads: of the request at hand and the one after it."""
+    ledger, question = episode.ledger, episode.offers.question[0]
+    if question.turn + 1 < ledger.totals[0].known:
+        prefetch(ledger.requests, question.request, 1)
+        prefetch(ledger.requests, request_of(episode.turns, question.turn + 1), 1)
+
+
+@inline_kernel
+def prefetch_chains(episode: Episode) -> None:
+    """What those rows lead to, once they have come."""
+    ledger, question = episode.ledger, episode.offers.question[0]
+    if question.turn + 1 < ledger.totals[0].known:
+        at_hand, after = (
+            ledger.requests[question.request],
+            ledger.requests[request_of(episode.turns, question.turn + 1)],
+        )
+        prefetch(ledger.functions, at_hand.first, at_hand.length)
+        prefetch(ledger.functions, after.first, after.length)
+        prefetch(ledger.users, after.device, 1)
+        for turn in range(question.turn + 2, min(question.turn + 2 + _SHOWN_AHEAD, ledger.totals[0].known)):
+            prefetch(ledger.requests, request_of(episode.turns, turn), 1)
 
 
 @kernel

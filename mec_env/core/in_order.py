@@ -62,6 +62,9 @@ class InOrder(NamedTuple):
         question.request = self.order[question.turn]
         question.local_cost = cost_of_joining(ledger, ledger.requests[question.request])
 
+    def request_of(self, turn: int) -> int:
+        return int(self.order[turn])
+
     def charge(self, ledger: Ledger, request: int, offer: Record) -> float:
         if offer.clock <= _VERY_FAST_GHZ:
             return float(offer.cost)

@@ -63,6 +63,11 @@ def inline_kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, _nrt=False, forceinline=True))
 
 
+def summing_kernel(function: Function) -> Function:
+    """A ``kernel`` whose sums may be taken in any order, and so several terms at a time."""
+    return cast(Function, Kernel(function, _nrt=False, fastmath={"reassoc", "nsz"}))
+
+
 def view_kernel(function: Function) -> Function:
     """A one-line function that returns part of an array. It is pasted into its callers, so it suits either sort."""
     return cast(Function, numba.njit(inline="always")(function))

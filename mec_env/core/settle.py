@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from mec_env.aliases import Record
-from mec_env.core.allocation import Chains, allocate
+from mec_env.core.allocation import allocate
+from mec_env.core.chains import Chains
 from mec_env.core.clocks import TASK, balance, task_cost
+from mec_env.core.head_start import solve_device
 from mec_env.core.jit import allocating_kernel, kernel
 from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
@@ -71,7 +73,10 @@ def _squeeze(ledger: Ledger, first: int, last: int, room: float, store: bool) ->
     """The cheapest clocks for the local requests among these, where ``room`` is too little for equal ones."""
     chains = gather(ledger, first, last, LOCAL)
     chains.capacity[0] = room
-    allocate(chains, ON_DEVICE, NO_CUTOFF)  # if this fails, the least clocks stand, and they fit
+    if not solve_device(chains):
+        chains = gather(ledger, first, last, LOCAL)
+        chains.capacity[0] = room
+        allocate(chains, ON_DEVICE, NO_CUTOFF)  # if this fails, the least clocks stand, and they fit
     if store:
         scatter(ledger, first, last, LOCAL, chains)
     return chains_cost(chains, ON_DEVICE)

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from mec_env.aliases import Array
-from mec_env.core.episode import Episode, carry_out, finished
+from mec_env.core.episode import Episode, carry_out, finished, prefetch_chains, prefetch_requests
 from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.offers import allowed, offer_next_functions, quote
 from mec_env.core.records import row
-from mec_env.observations.observer import Observer, restart, write
+from mec_env.observations.observer import Observer, expect, restart, write
 
 
 class Exchange(NamedTuple):
@@ -18,6 +18,15 @@ class Exchange(NamedTuple):
     ended: Array  # an episode that has ended ignores its next action, and is then no longer marked
     observations: Array
     masks: Array
+
+
+@inline_kernel
+def prefetch_ahead(episodes: Episode, observers: Observer, index: int) -> None:
+    """While episode ``index`` is stepped, memory is fetched for the next two."""
+    if index + 2 < len(episodes.ledger.totals):
+        prefetch_requests(row(episodes, index + 2))
+        prefetch_chains(row(episodes, index + 1))
+        expect(row(observers, index + 1), row(episodes, index + 1))
 
 
 @inline_kernel

@@ -6,7 +6,7 @@ from mec_env.aliases import Array
 from mec_env.core.episode import Episode
 from mec_env.core.jit import by_class
 
-# A NamedTuple of the arrays that an observation keeps for a batch, with a ``row`` method and these two.
+# A NamedTuple of the arrays that an observation keeps for a batch, with a ``row`` method and these three.
 Observer = Any
 
 
@@ -20,6 +20,11 @@ def write(observer: Observer, episode: Episode, out: Array) -> None:
     """Fill ``out``, which is all zeros. It is called at least once for each question, with the offers quoted."""
 
 
+@by_class
+def expect(observer: Observer, episode: Episode) -> None:
+    """``write`` is about to be called, so prefetch what it will read."""
+
+
 class Unobserved(NamedTuple):
     """For solvers, which read the ledger itself."""
 
@@ -29,6 +34,9 @@ class Unobserved(NamedTuple):
         return self
 
     def restart(self, episode: Episode) -> None:
+        pass
+
+    def expect(self, episode: Episode) -> None:
         pass
 
     def write(self, episode: Episode, out: Array) -> None:

@@ -72,6 +72,9 @@ class PlainOnline(NamedTuple):
         for server in range(len(self.home_need)):
             self.home_need[server] = 0.0
 
+    def expect(self, episode: Episode) -> None:
+        pass
+
     def write(self, episode: Episode, out: Array) -> None:
         question = episode.offers.question[0]
         if question.request == NO_REQUEST:

@@ -127,6 +127,9 @@ class PlainStatic(NamedTuple):
         for turn in range(episode.ledger.totals[0].count):
             _count(episode, self, turn, 1.0)
 
+    def expect(self, episode: Episode) -> None:
+        pass
+
     def write(self, episode: Episode, out: Array) -> None:
         question, totals = episode.offers.question[0], self.to_come[0]
         if question.request == NO_REQUEST:

@@ -30,6 +30,7 @@ from mec_env.observations.priced.demand import (
     clearing_level,
     forget,
     new_demand,
+    prefetch_demand,
     price_of,
     scale_demand,
 )
@@ -154,6 +155,11 @@ class PricedOnline(NamedTuple):
         past.released, past.faded_at = 0, requests[0].arrival_s if len(requests) else 0.0
         for device in range(len(self.held_until)):
             self.held_until[device] = 0.0
+
+    def expect(self, episode: Episode) -> None:
+        ledger, question = episode.ledger, episode.offers.question[0]
+        if question.request != NO_REQUEST:
+            prefetch_demand(self.demand, ledger.requests[question.request].home)
 
     def write(self, episode: Episode, out: Array) -> None:
         ledger, demand, question = episode.ledger, self.demand, episode.offers.question[0]

@@ -7,6 +7,7 @@ from mec_env.aliases import Array
 from mec_env.core.episode import Episode
 from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.offers import NO_REQUEST
+from mec_env.core.prefetch import prefetch
 from mec_env.core.records import row
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import within
@@ -23,7 +24,15 @@ from mec_env.observations.priced.blocks import (
     write_request,
     write_servers,
 )
-from mec_env.observations.priced.demand import Demand, add_demand, clearing_level, forget, new_demand, premium
+from mec_env.observations.priced.demand import (
+    Demand,
+    add_demand,
+    clearing_level,
+    forget,
+    new_demand,
+    prefetch_demand,
+    premium,
+)
 from mec_env.observations.scales import contrast, soft
 
 NEXT_REQUESTS = 4
@@ -118,6 +127,15 @@ class PricedStatic(NamedTuple):
 
     def restart(self, episode: Episode) -> None:
         _bid_on_all(episode.ledger, self.demand, episode.turns.order)
+
+    def expect(self, episode: Episode) -> None:
+        ledger, question = episode.ledger, episode.offers.question[0]
+        if question.turn + 1 < ledger.totals[0].count:
+            after = ledger.requests[episode.turns.order[question.turn + 1]]
+            prefetch_demand(self.demand, after.home)
+            # A user's requests are next to each other, and each is compared with the others.
+            first = max(episode.turns.order[question.turn + 1] - NEXT_REQUESTS, 0)
+            prefetch(self.demand.bids, first, 2 * NEXT_REQUESTS + 1)
 
     def write(self, episode: Episode, out: Array) -> None:
         demand, question = self.demand, episode.offers.question[0]
