@@ -10,6 +10,7 @@ from baselines.classic.random_choice import random_choice
 from baselines.classic.selfish import selfish
 from baselines.gtda.algorithm_1 import algorithm_1
 from baselines.gtda.repair import gtda_repair
+from baselines.gtda.shortcut import FEWEST_SERVERS
 from baselines.gtda.slave_problem import check_allocator
 from baselines.online.rivals import ONLINE
 from baselines.price.rule import price
@@ -132,4 +133,14 @@ def warm_up(solver: str, allocator: str, online: bool, limited: bool = False) ->
         "horizon": 5,
         **({"server_memory_bytes": 9.0, "function_memory_bytes": 2.0} if limited else {}),
     }
+    if solver == "gtda" and not online:  # its shortcut is for larger networks
+        _run(
+            solver,
+            Job(
+                generate(cells=FEWEST_SERVERS, users_per_cell=1, requests_per_user=2, data_bits=3e5),
+                Timer(),
+                0,
+                "native",
+            ),
+        )
     _run(solver, Job((generate_online if online else generate)("paper", 0, **small), Timer(), 0, allocator))

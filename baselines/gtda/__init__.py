@@ -6,6 +6,7 @@
 ``algorithm_2``    Algorithm 2: estimated clocks, two phases of knapsacks, and the slave problem
 ``completion``     Whether a partly placed chain can still be completed
 ``slave_problem``  Problem JPE_S, which ``slave_cvxpy`` writes out
+``shortcut``       Step 2's moves on a large network, which ``replay`` places only where they reach
 ``repair``         ``gtda-repair``, which is not the paper's
 ``inner_loop``     GTDA as the environments' inner loop, with ``one_request`` as its rule
 =================  ==========================================================================

@@ -1,10 +1,12 @@
 """Algorithm 1 of the paper: which requests leave their devices."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 
 from baselines.gtda.algorithm_2 import Master, algorithm_2, estimate_clocks, place_functions
+from baselines.gtda.shortcut import Outcome, Shortcut, has_shortcut
 from baselines.gtda.slave_problem import Slave
 from baselines.gtda.step_0 import keep_local_what_fits
 from baselines.result import Answer, Job
@@ -29,20 +31,31 @@ def algorithm_1(job: Job, master: Master = place_functions) -> Answer:
         lost = np.count_nonzero(x == REJECT) > np.count_nonzero(best_x == REJECT)
         return not (lost or np.array_equal(x, best_x))
 
+    def try_in_full(move: int, stale_z: bool) -> Outcome:
+        """The shortcut's Z is rounded in another way, so after it Z is found again."""
+        x[:] = best_x
+        before = step_1() if stale_z else best_z
+        x[move] = OFFLOAD
+        z = step_1(moved_without_loss)
+        changed = np.flatnonzero((x != best_x) & (z < before))
+        return changed, x[changed], min(z, before)
+
     keep_local_what_fits(ledger)  # step 0
     best_z, best_x = step_1(), x.copy()
 
     # Step 2. A move that loses a request or does not lower Z is undone, and not tried again.
     delta_z = savings(ledger, estimates.clock)
-    gains = np.where(best_x == LOCAL, delta_z, 0)
-    while gains.max(initial=0) > 0 and job.timer.left > 0:
-        job.report(f"cost {best_z:.6g}, {np.count_nonzero(gains > 0)} moves left to try")
-        move = gains.argmax()
-        x[:] = best_x
-        x[move] = OFFLOAD
-        if (z := step_1(moved_without_loss)) < best_z:
-            best_z, best_x = z, x.copy()
-            gains = np.where(best_x == LOCAL, delta_z, 0)
+    gains, outcome = np.where(best_x == LOCAL, delta_z, 0), None
+    plain = master is place_functions and job.trial_allocator == "native"
+    shortcut = Shortcut(job.instance, estimates) if plain and has_shortcut(job.instance, ledger) else None
+    for tried in itertools.count():
+        if not len(gains) or gains[move := int(gains.argmax())] <= 0 or job.timer.left <= 0:
+            break
+        job.report(f"cost {best_z:.6g}, {tried} moves tried")
+        stale_z, outcome = outcome is not None, shortcut and shortcut.judge(best_x, move)
+        changed, new_x, best_z = outcome or try_in_full(move, stale_z)
+        if len(changed):
+            best_x[changed], gains[changed] = new_x, np.where(new_x == LOCAL, delta_z[changed], 0)
         else:
             gains[move] = delta_z[move] = 0
 

@@ -1,0 +1,160 @@
+"""On a large network, judging a move of Algorithm 1 by what it changes. The verdict is that of placing everything.
+
+Where all servers charge alike, equal clocks are each chain's cheapest, and they are no faster than the estimates that
+were reserved. So the slave problem falls apart into chains, and only those that moved change Z.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.gtda.algorithm_2 import Estimates, fall_back
+from baselines.gtda.replay import Replay, append, insert_by_size, is_whole, new_replay, replay
+from mec_env import Instance
+from mec_env.aliases import Array, Record
+from mec_env.core.clocks import money
+from mec_env.core.convert import ledger_of
+from mec_env.core.jit import BoundKernel, inline_kernel, kernel
+from mec_env.core.records import record
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
+from mec_env.core.walks import time_left
+
+FEWEST_SERVERS = 8  # on fewer, a move reaches them all
+WORSE, BETTER, UNSURE, LOST = range(4)  # the last: the replay has failed
+NO_MOVE = -1
+_TOO_CLOSE = 1e-9  # of Z: a smaller change is left to the full slave problem, whose rounding then decides
+_PATIENCE = 200  # moves that are left to the full method, after the replay has failed
+
+Outcome = tuple[Array, Array, float]  # of a move: the requests that it changes if it is kept, their x, and the best Z
+
+KEPT = record(  # of a request, under the best x
+    mode=int,
+    cost=float,
+    differs=bool,  # whether it is listed in ``Trial.differing``
+    stranded=bool,  # and in ``Trial.stranded``
+)
+
+
+class Trial(NamedTuple):
+    kept: Array
+    differing: Array  # requests that may differ from that; the first entry counts the rest, as in the next
+    stranded: Array  # chains left incomplete, smallest first
+    move: Array  # (1,)
+    best_z: Array  # (1,)
+
+
+@inline_kernel
+def _cost(ledger: Ledger, request: Record) -> float:
+    if request.mode != OFFLOAD:
+        return float(request.local_cost if request.mode == LOCAL else ledger.totals[0].reject_penalty)
+    charge = ledger.servers[0].price * money(request.work, request.work / time_left(ledger, request))
+    return float(request.transmit_cost + request.money_weight * charge)
+
+
+@inline_kernel
+def _note(trial: Trial, index: int) -> None:
+    if not trial.kept[index].differs:
+        trial.kept[index].differs = True
+        append(trial.differing, index)
+
+
+@kernel
+def _give_up(ledger: Ledger, state: Replay, trial: Trial) -> bool:
+    """As in Algorithm 2, after a replay. Return whether any chain is now local."""
+    for index in state.changed[1 : 1 + state.changed[0]]:
+        _note(trial, index)
+        if ledger.requests[index].mode != LOCAL and not trial.kept[index].stranded:
+            trial.kept[index].stranded = True
+            insert_by_size(state.chains, trial.stranded, index)
+    count, any_local = trial.stranded[0], False
+    trial.stranded[0] = 0
+    for index in trial.stranded[1 : 1 + count]:
+        request = ledger.requests[index]
+        if request.mode != LOCAL and is_whole(ledger, request):
+            request.mode = OFFLOAD
+        elif request.mode != LOCAL:
+            _note(trial, index)
+            fell_back = fall_back(ledger, request)
+            state.sites[request.home].stale_home |= fell_back
+            any_local |= fell_back
+        trial.kept[index].stranded = request.mode == REJECT
+        if request.mode == REJECT:
+            append(trial.stranded, index)
+    return any_local
+
+
+@kernel
+def _judge(ledger: Ledger, estimates: Estimates, state: Replay, trial: Trial) -> int:
+    """Go back to the best x, make the move, and place it. If that is better, or there is no move, it is kept."""
+    for index in trial.differing[1 : 1 + trial.differing[0]]:
+        request = ledger.requests[index]
+        if (request.mode == LOCAL) != (trial.kept[index].mode == LOCAL):
+            request.mode, state.sites[request.home].stale_home = trial.kept[index].mode, True
+    if trial.move[0] != NO_MOVE:
+        request = ledger.requests[trial.move[0]]
+        request.mode, state.sites[request.home].stale_home = OFFLOAD, True
+        _note(trial, trial.move[0])
+    placing = True
+    while placing:
+        if not replay(ledger, estimates, state):
+            return LOST
+        placing = _give_up(ledger, state, trial)
+
+    count, rise, lost, moved = trial.differing[0], 0.0, 0, False
+    trial.differing[0] = 0
+    for index in trial.differing[1 : 1 + count]:
+        request, kept = ledger.requests[index], trial.kept[index]
+        rise, moved = rise + _cost(ledger, request) - kept.cost, moved or request.mode != kept.mode
+        lost += int(request.mode == REJECT) - int(kept.mode == REJECT)
+        kept.differs = request.mode != kept.mode or _cost(ledger, request) != kept.cost
+        if kept.differs:
+            append(trial.differing, index)
+    if trial.move[0] != NO_MOVE and (lost > 0 or not moved or rise > -_TOO_CLOSE * trial.best_z[0]):
+        return WORSE if lost > 0 or not moved or rise > _TOO_CLOSE * trial.best_z[0] else UNSURE
+    for index in trial.differing[1 : 1 + trial.differing[0]]:
+        trial.kept[index].mode, trial.kept[index].cost = (
+            ledger.requests[index].mode,
+            _cost(ledger, ledger.requests[index]),
+        )
+    trial.best_z[0] += rise
+    return BETTER
+
+
+def has_shortcut(instance: Instance, ledger: Ledger) -> bool:
+    same_price = (ledger.servers["price"] == ledger.servers["price"][0]).all()
+    return bool(
+        instance.num_servers >= FEWEST_SERVERS and instance.num_requests and same_price and not instance.limited
+    )
+
+
+class Shortcut:
+    """It follows the best x on a ledger of its own."""
+
+    def __init__(self, instance: Instance, estimates: Estimates) -> None:
+        self._instance, self._estimates, self._wait = instance, estimates, 0
+        self._judge: BoundKernel | None = None
+
+    def _start(self, best_x: Array) -> BoundKernel | None:
+        ledger, count = ledger_of(self._instance), len(best_x)
+        lists = np.append(count, np.arange(count)), np.zeros(count + 1, np.int64)
+        self._trial = Trial(np.zeros(count, KEPT), *lists, np.full(1, NO_MOVE), np.zeros(1))
+        self._trial.kept["differs"] = True
+        ledger.requests["mode"] = self._trial.kept["mode"] = best_x
+        judge = BoundKernel(_judge, ledger, self._estimates, new_replay(ledger, self._estimates), self._trial)
+        return judge if judge() == BETTER else None
+
+    def judge(self, best_x: Array, move: int) -> Outcome | None:
+        """``None`` if it cannot tell."""
+        if not self._judge and self._wait <= 0:
+            self._judge, self._wait = self._start(best_x), _PATIENCE
+        self._wait -= 1
+        if not self._judge:
+            return None
+        trial = self._trial
+        trial.move[0] = move
+        verdict = self._judge()
+        if verdict in (UNSURE, LOST):
+            self._judge, self._wait = None, _PATIENCE if verdict == LOST else self._wait
+            return None
+        changed = trial.differing[1 : 1 + (trial.differing[0] if verdict == BETTER else 0)]
+        return changed, trial.kept["mode"][changed], float(trial.best_z[0])
