@@ -37,16 +37,19 @@ CLOCKS, LIMITS = 0, 1  # a walk's rents. The device's one is for what it crowds 
 
 # Chosen on validation seeds. The first prices are found through ever sharper choices, among ever less shaken walks.
 SOFTNESS = (0.5, 0.15, 0.04, 0.01, 0.004, 0.002)
-_FIRST_ITERATIONS, _LATER_ITERATIONS = 8, 4
-# Prices are set anew after this share of the offloads still expected, but on a large network no more often than this.
-_REPRICE_SHARE, _LIMITED_SHARE, _SERVERS_PER_OFFLOAD = 0.04, 0.01, 8
+_FIRST_ITERATIONS, _LATER_ITERATIONS = 6, 2
+# Prices are set anew after this share of the offloads still expected; a smaller one where a chain can fill a link.
+_REPRICE_SHARE, _LIMITED_SHARE = 0.04, 0.01
+# A large market no longer fits the processor's caches, so there it is done less often.
+_MANY_SERVERS, _LARGEST_SHARE, _SERVERS_PER_OFFLOAD = 25, 0.2, 8
 
 STATE = record(
     turn=int,  # at which the agenda was set
     leaving=float,  # how many requests are still expected to be offloaded,
     forced=float,  # how many of those have no room on their devices,
     mean_need=float,  # and their mean need
-    until_repricing=float,  # offloads
+    until_repricing=float,  # offloads,
+    share=float,  # as a share of those expected when prices are set
     softness=float,  # these three are for the next repricing
     shake=float,
     iterations=int,
@@ -59,8 +62,7 @@ def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, s
     restock_all(ledger, market, state.shake)
     clear_market(ledger, market, clearing, state.softness, state.iterations)
     set_agenda(ledger, market, order, state)
-    share = _LIMITED_SHARE if has_limits(ledger) else _REPRICE_SHARE  # one chain can fill a link
-    state.until_repricing = max(share * state.leaving, len(ledger.servers) / _SERVERS_PER_OFFLOAD)
+    state.until_repricing = max(state.share * state.leaving, len(ledger.servers) / _SERVERS_PER_OFFLOAD)
 
 
 @kernel
@@ -113,6 +115,8 @@ class Pricing:
         self.ledger, self.market, self.timer, self.cut_short = ledger, new_market(ledger), timer or Timer(), False
         self.order, self.states = np.arange(len(self.market.buyers)), np.zeros(1, STATE)
         self._reprice = BoundKernel(_reprice, ledger, self.market, new_clearing(ledger), self.order, self.states)
+        share = _LIMITED_SHARE if len(ledger.capacity) > len(ledger.servers) else _REPRICE_SHARE
+        self.states["share"] = min(share * max(len(ledger.servers) / _MANY_SERVERS, 1) ** 0.5, _LARGEST_SHARE)
         for stage, softness in enumerate(SOFTNESS):
             self.cut_short |= self.timer.left <= 0
             if not (stage and self.cut_short):  # the first is needed to decide at all

@@ -18,13 +18,13 @@ from mec_env.core.newton import newton_step
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNDECIDED, UNLIMITED, Ledger
 
-_NEGLIGIBLE = 12  # a choice this many softnesses behind the best is never made
-_UNLIKELY = 1e-4  # a chance below this adds no curvature
+_NEGLIGIBLE = 9  # a choice this many softnesses behind the best is never made
+_UNLIKELY = 5e-3  # a chance below this adds no curvature
 _LEAST_SOFTNESS, _LEAST_REACH = 1e-14, 1e-30
 _USERS_SOFTNESS = 3.0  # times that of its requests
 # A price moves in one step by at most about this many times what would sway a buyer, and this many times itself.
 _SWAYS, _MULTIPLES = 4, 2
-_MOST_HALVINGS = 12
+_MOST_RETREATS, _RETREAT = 6, 0.35  # a step that does not raise the dual is cut to this share
 _SETTLED = 1e-3  # of the mean softness: a rise of the dual below this ends the search
 
 
@@ -245,8 +245,8 @@ def clear_market(ledger: Ledger, market: Market, clearing: Clearing, softness: f
     for _ in range(iterations):
         _plan_step(ledger, market, clearing)
         before = value
-        for halvings in range(_MOST_HALVINGS + 1):
-            share = 0.5**halvings if halvings < _MOST_HALVINGS else 0.0
+        for retreats in range(_MOST_RETREATS + 1):
+            share = _RETREAT**retreats if retreats < _MOST_RETREATS else 0.0
             for resource in range(len(price)):
                 price[resource] = (
                     max(clearing.start[resource] + share * clearing.step[resource], 0.0)
