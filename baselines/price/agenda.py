@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from baselines.price.devices import cost_beside, value_plans
+from baselines.price.devices import cost_beside, fill_up, value_plans
 from baselines.price.market import Market
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import allocating_kernel, kernel
@@ -41,11 +41,12 @@ def set_agenda(ledger: Ledger, market: Market, order: Array, state: Record) -> N
     state.leaving = state.forced = state.mean_need = 0.0
     for number in range(len(ledger.users)):
         user, plan = ledger.users[number], value_plans(market.buyers, market.plans, number)
+        fullest = fill_up(market.plans, number, plan)
         for index in range(user.first, user.last):
             buyer = market.buyers[index]
             if ledger.requests[index].mode != UNDECIDED:
                 continue
-            otherwise = cost_beside(buyer, market.plans, number, plan)
+            otherwise = cost_beside(buyer, market.plans, number, plan, fullest)
             buyer.forced = otherwise >= ledger.totals[0].reject_penalty
             lateness[index] = _lateness(ledger, market, index, otherwise)
             for bundle in market.bundles.rows[index, : market.bundles.listed[index]]:
@@ -64,11 +65,12 @@ def set_agenda(ledger: Ledger, market: Market, order: Array, state: Record) -> N
 def call_displaced(ledger: Ledger, market: Market, number: int, waiting: Array) -> None:
     """A request has stayed on this user's device. Any that now has no room there goes first."""
     user, plan, called = ledger.users[number], value_plans(market.buyers, market.plans, number), 0
+    fullest = fill_up(market.plans, number, plan)
     for index in range(user.first, user.last):
         buyer = market.buyers[index]
         if ledger.requests[index].mode != UNDECIDED or buyer.forced or buyer.hopeless:
             continue
-        if cost_beside(buyer, market.plans, number, plan) >= ledger.totals[0].reject_penalty:
+        if cost_beside(buyer, market.plans, number, plan, fullest) >= ledger.totals[0].reject_penalty:
             place = called
             while waiting[place] != index:
                 place += 1

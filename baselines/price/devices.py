@@ -159,10 +159,23 @@ def cost_of_keeping(buyers: Array, plans: Plans, number: int, index: int) -> flo
     return float(kept - left_out + buyers[index].value)
 
 
+@kernel
+def fill_up(plans: Plans, number: int, plan: int) -> int:
+    """After ``value_plans``: add to a plan what still fits, least loss first. What is then left out must leave."""
+    while True:
+        fuller, least = plan, math.inf
+        for slot in range(plans.questioned[number]):
+            if not plan >> slot & 1 and plans.chance[number, plan | 1 << slot] < least:
+                fuller, least = plan | 1 << slot, plans.chance[number, plan | 1 << slot]
+        if fuller == plan:
+            return plan
+        plan = fuller
+
+
 @inline_kernel
-def cost_beside(buyer: Record, plans: Plans, number: int, plan: int) -> float:
-    """What a buyer pays if it gets no server and its user otherwise keeps to ``plan``."""
-    if buyer.slot == NOT_IN_QUESTION:
+def cost_beside(buyer: Record, plans: Plans, number: int, plan: int, fullest: int) -> float:
+    """What a buyer pays with no server, beside its user's ``plan``. Only those in the ``fullest`` have room."""
+    if buyer.slot == NOT_IN_QUESTION or not fullest >> buyer.slot & 1:
         return float(buyer.outside)
     bit = 1 << buyer.slot
     return float(min(plans.cost[number, plan | bit] - plans.cost[number, plan & ~bit], buyer.outside))

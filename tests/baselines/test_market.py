@@ -1,0 +1,109 @@
+import copy
+import dataclasses
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import baselines
+import mec_env
+from tests.mec_env.test_contract import finish
+from tests.support import (
+    EDGE_CASES,
+    VALUES,
+    arriving,
+    build,
+    limited_instance,
+    made_extreme,
+    overlapping,
+    random_instance,
+    reference,
+    request,
+    server,
+    user,
+)
+
+STATIC, ONLINE = IDS = "JCORA-Market-v0", "JCORA-Market-Online-v0"
+SMALL = {"users_per_cell": 2, "server_capacity_hz": 8e8, "horizon": 40}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", IDS)
+def test_gymnasiums_checks(env_id):
+    check_env(gym.make(env_id, **SMALL).unwrapped, skip_render_check=True)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_any_actions_end_feasible_at_minus_the_rewards(env_id):
+    awkward = [made(seed, requests=9, servers=4) for made in (random_instance, limited_instance) for seed in range(30)]
+    extreme = [made_extreme(each, seed) for seed, each in enumerate(awkward)]
+    for seed, instance in enumerate([*awkward, *extreme, *(case() for case in EDGE_CASES.values())]):
+        env = gym.make(env_id, instance=overlapping(instance, seed) if env_id == ONLINE else instance).unwrapped
+        env.reset(seed=0)
+        steps = finish(env, seed)
+        report = mec_env.evaluate(env.instance, env.solution)
+        assert report.feasible
+        assert sum(step[1] for step in steps) == pytest.approx(-report.cost)
+        assert all(env.observation_space.contains(step[0]) for step in steps)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_a_copy_plays_on_alone_and_draws(env_id):
+    env = gym.make(env_id, render_mode="ansi", **SMALL).unwrapped
+    env.reset(seed=0)
+    twin = copy.deepcopy(env)
+    assert [step[1] for step in finish(env, 0)] == [step[1] for step in finish(twin, 0)]
+    assert f"Cost {env.state.cost:.4g}" in env.render()
+
+
+def test_clocks_bend_so_that_a_chain_fits_two_remainders():
+    # Its least clocks are 0.25 GHz each. The second function's server has less, and the first makes up for it.
+    instance = build([server(0.5, ["a"]), server(0.2, ["b"])], [user(request(100, 100), ghz=0.01)], [(0, 1)])
+    assert baselines.solve(instance, "greedy").report.rejected == 1
+    assert baselines.solve(instance, "price").solution.decisions[0].servers == (0, 1)
+
+
+def test_a_device_is_filled_as_a_knapsack():
+    # With no server, two of 0.25 GHz fill it better than one of 0.3, among more requests than are in question at once.
+    instance = build([server(1, [])], [user(*[request(300)] * 7, request(250), request(250), ghz=0.5)])
+    assert baselines.solve(instance, "price").cost == pytest.approx(7 + 2 * 10 * 0.25**3)
+
+
+def test_the_three_ways_to_run_on_a_device():
+    work = np.array([0.16, 0.01])
+    env = gym.make(ONLINE, instance=arriving(build([server(1)], [user(request(160, 10))]), [0], [1])).unwrapped
+    for action, power in enumerate((0, 0.25, 0.5)):
+        env.reset()
+        clocks = work**power * (work / work**power).sum()
+        assert env.step(action)[1] == pytest.approx(-10 * work @ clocks**2)
+        assert env.solution.decisions[0].clock_hz == pytest.approx(clocks * 1e9)
+    assert clocks.sum() == pytest.approx((math.sqrt(0.16) + 0.1) ** 2)
+
+
+def with_another_future(episode, known):
+    """Later arrivals are larger, slower, briefer and from other devices."""
+    users, requests, arrivals = episode.users.copy(), episode.requests.copy(), episode.arrivals.copy()
+    requests["data_bits"][known:] *= 1.5
+    users["rate_bps"][known:] /= 3
+    arrivals["hold_s"][known:] /= 50
+    arrivals["device"][known:] += 1000
+    return dataclasses.replace(episode, users=users, requests=requests, arrivals=arrivals)
+
+
+def test_neither_the_observation_nor_lookahead_knows_the_future():
+    episode = mec_env.generate_online(horizon=200)
+    seen, planned = [], []
+    for each in (episode, with_another_future(episode, 150)):
+        env = gym.make(ONLINE, instance=each).unwrapped
+        seen.append(np.array([env.reset()[0], *(step[0] for step in finish(env, 0))]))
+        planned.append(baselines.solve(each, "lookahead").solution.decisions)
+    assert np.array_equal(seen[0][:150], seen[1][:150])
+    assert not np.array_equal(seen[0][150], seen[1][150])
+    assert (planned[0][:150] == planned[1][:150], planned[0] == planned[1]) == (True, False)
+
+
+def test_requests_of_which_one_must_leave_do_not_wait_behind_those_that_need_not():
+    # On this network without links, two marginal requests of a user each fit its device, but not both.
+    assert baselines.solve(reference("isolated"), "price").cost < 1.02 * VALUES["isolated"]["lower_bound"]
