@@ -143,4 +143,9 @@ def warm_up(solver: str, allocator: str, online: bool, limited: bool = False) ->
                 "native",
             ),
         )
-    _run(solver, Job((generate_online if online else generate)("paper", 0, **small), Timer(), 0, allocator))
+    instance = (generate_online if online else generate)("paper", 0, **small)
+    _run(solver, Job(instance, Timer(), 0, allocator))
+    if solver == "exact":
+        from baselines.exact.solver import reach_every_kernel
+
+        reach_every_kernel(instance)

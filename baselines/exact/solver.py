@@ -100,3 +100,17 @@ def exact(job: Job) -> Answer:
 def bound_alone(instance: Instance, timer: Timer) -> float:
     guess = np.array(Pricing(ledger_of(instance), timer.share(_FOR_PRICE)).first_prices)
     return best_prices(Relaxation(loosened(ledgers_of(instance))), guess, timer).bound
+
+
+def reach_every_kernel(instance: Instance) -> None:
+    """For warming up on a small instance, which ``exact`` itself might prove before it needs them all."""
+    best, relaxed = (
+        _Incumbent(instance, price(Job(instance, Timer(), 0, "native")).solution),
+        loosened(ledgers_of(instance)),
+    )
+    dual = best_prices(Relaxation(relaxed), np.zeros(len(relaxed.capacity)), Timer())
+    packing = Packing(instance, best.solution, Side(dual, instance.reject_penalty), 0, Timer())
+    packing.rechoose(best.cost, Timer())
+    packing.improve(1, math.inf, Timer())
+    if walks := list_all_walks(relaxed):
+        Tree(relaxed, walks, dual.price, 2 * best.cost, best.offer).search(Timer(), _NODES)
