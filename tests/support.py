@@ -111,6 +111,28 @@ def limited_instance(seed, **sizes):
     )
 
 
+def made_extreme(instance, seed):
+    """With clocks from a tenth to thirty times the usual, and some servers free of charge."""
+    rng, (servers, users, requests) = (
+        np.random.default_rng(seed),
+        (each.copy() for each in (instance.servers, instance.users, instance.requests)),
+    )
+    scale = 10 ** rng.uniform(-1, 1.5)
+    for column in (servers["capacity_hz"], users["capacity_hz"], users["rate_bps"], requests["data_bits"]):
+        column *= scale
+    users["kappa"] /= scale**3
+    servers["price_per_cycle"] *= rng.random(len(servers)) > 0.2
+    return dataclasses.replace(instance, servers=servers, users=users, requests=requests)
+
+
+def overlapping(instance, seed):
+    """Its requests arrive at random, some at the same moment, and overlap in part."""
+    rng = np.random.default_rng(seed)
+    return arriving(
+        instance, np.sort(rng.integers(8, size=instance.num_requests)), rng.integers(1, 6, instance.num_requests)
+    )
+
+
 def arriving(instance, times, holds):
     """The online instance in which the requests of a static one arrive in order."""
     owners, requests = instance.requests["user"], instance.requests.copy()

@@ -71,7 +71,8 @@ def best_row_prices(ledger: Ledger, timeline: Timeline, menus: Menus, timer: Tim
         off_device = relaxation.plan(price, timer)
         if off_device is None:
             return Priced(0.0, price)
-        return Priced(_devices_bound(ledger, menus, off_device) - price[shared] @ timeline.capacity[shared], price)
+        rent = price[shared] @ timeline.capacity[shared]
+        return Priced(float(_devices_bound(ledger, menus, off_device) - rent), price)
 
     price = _first_guess(ledger, timeline)
     best = max(bound_at(price), Priced(0.0, price), key=lambda each: each.bound)

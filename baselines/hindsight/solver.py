@@ -123,5 +123,11 @@ def hindsight(job: Job) -> Answer:
     cut_short = best is not ledger and timer.left <= 0
     warnings = ("hindsight reached the time limit before it had a plan, so it was played online",) if cut_short else ()
     return Answer(
-        solution_of(instance, best), bound, cost <= bound * (1 + PROVEN), None, warnings, cut_short, hindsight=True
+        solution_of(instance, best),
+        bound,
+        bool(cost <= bound * (1 + PROVEN)),
+        None,
+        warnings,
+        cut_short,
+        hindsight=True,
     )

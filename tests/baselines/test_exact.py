@@ -1,4 +1,3 @@
-import dataclasses
 import itertools
 import json
 import math
@@ -17,7 +16,19 @@ from mec_env.core.convert import ledger_of, ledgers_of
 from mec_env.core.settle import gather
 from mec_env.core.tables import OFFLOAD
 from tests.baselines.brute_force import optimum
-from tests.support import REFERENCE, TINY, VALUES, build, random_instance, reference, request, run_python, server, user
+from tests.support import (
+    REFERENCE,
+    TINY,
+    VALUES,
+    build,
+    made_extreme,
+    random_instance,
+    reference,
+    request,
+    run_python,
+    server,
+    user,
+)
 
 
 @pytest.mark.parametrize("name", VALUES)
@@ -93,14 +104,7 @@ def test_the_bound_is_below_every_solver_on_larger_random_instances():
 
 def test_the_bound_holds_with_free_servers_and_fast_clocks():
     for seed in range(1600, 1750):
-        rng, instance = np.random.default_rng(seed), random_instance(seed, users=2, requests=3, servers=4, length=3)
-        servers, users, requests = instance.servers.copy(), instance.users.copy(), instance.requests.copy()
-        scale = 10 ** rng.uniform(-1, 1.5)
-        for column in (servers["capacity_hz"], users["capacity_hz"], users["rate_bps"], requests["data_bits"]):
-            column *= scale
-        users["kappa"] /= scale**3
-        servers["price_per_cycle"] *= rng.random(len(servers)) > 0.2
-        instance = dataclasses.replace(instance, servers=servers, users=users, requests=requests)
+        instance = made_extreme(random_instance(seed, users=2, requests=3, servers=4, length=3), seed)
         assert baselines.lower_bound(instance) <= baselines.solve(instance, "price").cost
 
 

@@ -1,0 +1,66 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import baselines
+import mec_env
+from baselines.hindsight import bound
+from baselines.hindsight.devices import best_schedule
+from tests.support import arriving, build, limited_instance, made_extreme, overlapping, request, server, user
+
+
+def test_a_devices_schedule_is_the_best_of_all():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        starts = np.sort(rng.integers(6, size=6))
+        ends, off = starts + rng.integers(1, 5, 6), rng.uniform(0.5, 2, 6)
+        costs, loads = np.sort(rng.uniform(0, 1.5, (6, 2))), np.sort(rng.uniform(0.2, 0.7, (6, 2)))[:, ::-1]
+        present = (starts <= starts[:, None]) & (starts[:, None] < ends)
+        all_costs, all_loads, rows = np.column_stack((costs, off)), np.column_stack((loads, 0 * off)), np.arange(6)
+        fitting = [
+            ways for ways in itertools.product(range(3), repeat=6) if (present @ all_loads[rows, ways]).max() <= 1
+        ]
+        found = best_schedule(starts, ends, off, costs, loads, 1.0)
+        assert found.cost == pytest.approx(min(all_costs[rows, ways].sum() for ways in fitting))
+        assert (tuple(found.ways % 3) in fitting, all_costs[rows, found.ways].sum()) == (
+            True,
+            pytest.approx(found.cost),
+        )
+
+
+def test_hindsight_keeps_the_device_for_the_request_that_cannot_leave():
+    # The first is cheaper on its device, but the second needs that room, and no server has its function.
+    static = build([server(9, ["a"], price=3e-9)], [user(request(300), request(300, names="z"), ghz=0.5)])
+    episode = arriving(static, [0, 1], [5, 5])
+    result = baselines.solve(episode, "hindsight")
+    assert [decision.mode for decision in result.solution.decisions] == ["offload", "local"]
+    assert (result.hindsight, result.optimal, baselines.solve(episode, "greedy").report.rejected) == (True, True, 1)
+
+
+def test_the_bound_counts_a_rejection_that_only_a_run_of_overlaps_forces():
+    # Each overlaps only its neighbours, and the device holds one. So at most every other one runs.
+    episode = arriving(build([server(1, [])], [user(*[request(200)] * 5, ghz=0.3)]), range(5), [1.5] * 5)
+    assert baselines.lower_bound(episode) == pytest.approx(2 + 3 * 10 * 0.2**3, rel=1e-4)
+
+
+def test_it_is_near_its_bound_and_repeats():
+    episode = mec_env.generate_online(horizon=250)
+    first, second = (baselines.solve(episode, "hindsight", seed=1) for _ in range(2))
+    assert first.solution == second.solution
+    assert 0 < first.gap < 0.04
+
+
+def test_awkward_episodes_stay_above_the_bound():
+    for seed in range(30):
+        episode = overlapping(made_extreme(limited_instance(seed, requests=3), seed), seed)
+        result = baselines.solve(episode, "hindsight")
+        assert result.lower_bound <= min(result.cost, baselines.solve(episode, "lookahead").cost)
+
+
+def test_fewer_peaks_or_no_time_only_lower_the_bound(monkeypatch):
+    episode = mec_env.generate_online(horizon=300)
+    whole, hurried = baselines.lower_bound(episode), baselines.solve(episode, "hindsight", time_limit=1e-6)
+    assert (hurried.cut_short, 0 <= hurried.lower_bound <= whole) == (True, True)
+    monkeypatch.setattr(bound, "MOST_ROWS", 40)
+    assert 0.8 * whole < baselines.lower_bound(episode) < whole
