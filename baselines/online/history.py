@@ -20,6 +20,8 @@ _LOOK_BACK = 24  # arrivals of one device; earlier ones are taken to have ended
 TRAFFIC = record(
     devices=int,  # that have sent anything
     mean_least=float,  # GHz on a device
+    mean_distance_m=float,  # from home, of the arrivals that have a position,
+    placed=int,  # which are this many
     blocked=float,  # the share of arrivals that could not leave their devices at all
     seconds=float,  # faded, as are the next three
     arrivals=float,
@@ -46,6 +48,12 @@ def slowness(ledger: Ledger, request: Record) -> float:
     return float(1 - request.compute_s / ledger.users[request.user].deadline_s)
 
 
+@inline_kernel
+def distance_from_home(ledger: Ledger, request: Record) -> float:
+    """NaN if either has no position."""
+    return math.hypot(request.x_m - ledger.servers[request.home].x_m, request.y_m - ledger.servers[request.home].y_m)
+
+
 @kernel
 def pool_of(ledger: Ledger, home: int) -> tuple[float, float]:
     """The free clock and the capacity of a server and those that it links to."""
@@ -64,6 +72,9 @@ def note_arrival(ledger: Ledger, history: History, index: int) -> None:
     traffic.devices += history.previous[index] == NO_ARRIVAL
     traffic.mean_least += (request.local_least - traffic.mean_least) / (index + 1)
     traffic.blocked += ((request.need == math.inf) - traffic.blocked) / (index + 1)
+    if distance_from_home(ledger, request) < math.inf:
+        traffic.placed += 1
+        traffic.mean_distance_m += (distance_from_home(ledger, request) - traffic.mean_distance_m) / traffic.placed
     gap_s = request.arrival_s - ledger.requests[max(index - 1, 0)].arrival_s
     kept = math.exp(-gap_s / (_RECENT_HOLDS * history.past[0].mean_hold))
     free, capacity = pool_of(ledger, request.home)

@@ -14,6 +14,7 @@ from baselines.online.history import (
     recent_seconds,
     slowness,
 )
+from baselines.online.whereabouts import whereabouts
 from baselines.price.bundles import Bundles, Prices, bundle_use, limits_rent, set_rates
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from mec_env.aliases import Array, Record
@@ -37,6 +38,7 @@ _LEAST_UNIT = 1e-6  # of a rejection, for a GHz
 _SOON = 0.15  # mean holding times
 _UPLINKS_REMEMBERED, _UPLINK_FADING = 5, 0.6
 _TYPICAL_SLOWNESS = 0.15
+_SAFE_DISTANCE, _PATH_LOSS = 1.4, 4  # beyond this many mean distances, the risk grows as the signal fades
 
 WALK_BLOCK = block(
     "hold",
@@ -59,14 +61,14 @@ DEVICE_BLOCK = block(
     "utilisation",
     "fullness",
     "fullness_during",
-    "spare",
     "size",
     "device_demand",
     "slowness",
     "slowness_high",
     "slowness_before",
-    "slowest_before",
-    "blocked",
+    "distance",
+    "distance_later",
+    "edge_later",
     "blocked_anywhere",
     "thrift",
 )
@@ -172,17 +174,15 @@ def _slowness_entry(share: float) -> float:
 
 
 @kernel
-def _uplink_before(ledger: Ledger, history: History, index: int) -> tuple[float, float]:
-    """The faded mean and the most of ``slowness``, over the device's last few arrivals; its own if there are none."""
-    earlier, weight, weights, total, most = history.previous[index], 1.0, 0.0, 0.0, 0.0
+def _uplink_before(ledger: Ledger, history: History, index: int) -> float:
+    """The faded mean of ``slowness`` over the device's last few arrivals; its own if there are none."""
+    earlier, weight, weights, total = history.previous[index], 1.0, 0.0, 0.0
     for _ in range(_UPLINKS_REMEMBERED):
         if earlier == NO_ARRIVAL:
             break
-        share = min(slowness(ledger, ledger.requests[earlier]), 2.0)
-        total, weights, most = total + weight * share, weights + weight, max(most, share)
+        total, weights = total + weight * min(slowness(ledger, ledger.requests[earlier]), 2.0), weights + weight
         earlier, weight = history.previous[earlier], weight * _UPLINK_FADING
-    own = slowness(ledger, ledger.requests[index])
-    return (total / weights, most) if weights else (own, own)
+    return total / weights if weights else slowness(ledger, ledger.requests[index])
 
 
 @inline_kernel
@@ -204,15 +204,14 @@ def tax_device(ledger: Ledger, history: History, action: int, choices: Choices) 
         clock += choices.clocks[action, depth]
     fullness, during = (device.load + clock) / device.capacity, load_during(ledger, history, index) + clock
     present = present_on_a_device(history)
-    now, (before, slowest) = slowness(ledger, request), _uplink_before(ledger, history, index)
+    now, before = slowness(ledger, request), _uplink_before(ledger, history, index)
+    distance, distance_later, edge_later = whereabouts(ledger, history, index)
 
     unit = rent_unit(ledger, history, request)
     rents[CROWDING], rents[FLAT] = unit * CROWDING_LEVEL * fullness**2 * clock, unit * _FLAT_LEVEL * clock
     # If the uplink fails, all that come must stay. This clock matters if just enough come to fill the rest.
-    may_fail, places = (
-        min(max(now, before), 1.0) ** 2,
-        max(device.capacity - during + clock / 2, 0.0) / traffic.mean_least,
-    )
+    may_fail = min(max(now, before) ** 2 * (max(distance, distance_later) / _SAFE_DISTANCE) ** _PATH_LOSS, 1.0)
+    places = max(device.capacity - during + clock / 2, 0.0) / traffic.mean_least
     just_full = _poisson(max(places, present), present) * clock / traffic.mean_least
     rents[RISK] = _RISK_LEVEL * ledger.totals[0].reject_penalty * may_fail * just_full * request.hold_s / mean_hold
 
@@ -220,11 +219,11 @@ def tax_device(ledger: Ledger, history: History, action: int, choices: Choices) 
     entry.utilisation = _utilisation_entry(1 - free / capacity)
     entry.fullness = 2 * min(fullness, 1.0) - 1
     entry.fullness_during = 2 * min(during / device.capacity, 1.0) - 1
-    entry.spare = contrast(device.capacity - device.load - clock, traffic.mean_least)
     entry.size = contrast(request.local_least, traffic.mean_least)
     entry.device_demand = contrast(present * traffic.mean_least, device.capacity)
     entry.slowness, entry.slowness_high = _slowness_entry(now), min(now, 1.0)
-    entry.slowness_before, entry.slowest_before = _slowness_entry(before), min(slowest, 1.0)
-    entry.blocked = request.need == math.inf
+    entry.slowness_before = _slowness_entry(before)
+    entry.distance, entry.distance_later = min(distance - 1, 1.0), min(distance_later - 1, 1.0)
+    entry.edge_later = 2 * edge_later - 1
     entry.blocked_anywhere = soft(traffic.blocked, 0.03)
     entry.thrift = action / 2

@@ -94,6 +94,7 @@ def ledgers_of(instance: Instance, size: int = 1) -> Ledger:
     requests["home"], requests["rate_bps"] = owners["server"], owners["rate_bps"]
     if instance.arrivals is not None:
         requests["arrival_s"], requests["hold_s"] = instance.arrivals["time_s"], instance.arrivals["hold_s"]
+        requests["x_m"], requests["y_m"] = owners["x_m"], owners["y_m"]
         # A device's load is kept in the row of its first arrival.
         _, first, device = np.unique(instance.arrivals["device"], return_index=True, return_inverse=True)
         requests["device"] = first[device]
