@@ -7,6 +7,8 @@ import pytest
 from ortools.algorithms.python import knapsack_solver
 
 import baselines
+import mec_env
+from baselines.gtda.shortcut import Shortcut
 from baselines.gtda.step_0 import most_that_fit
 from tests.support import VALUES, build, reference, request, server, user
 
@@ -112,3 +114,32 @@ def test_repair_finds_the_walk_that_a_full_server_hid():
 def test_repair_is_gtda_where_nothing_is_rejected():
     repaired, plain = (baselines.solve(reference("idle"), name) for name in ("gtda-repair", "gtda"))
     assert repaired.solution == plain.solution
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_shortcut_for_large_networks_decides_as_placing_everything_does(seed, monkeypatch):
+    rng, verdicts, judge = np.random.default_rng(seed), [], Shortcut.judge
+    settings = {
+        "cells": int(rng.integers(8, 16)),
+        "topology": ("grid", "ring", "full-mesh", "mesh-c-bs")[seed % 4],
+        "library_size": 5 if seed % 3 == 0 else None,
+        "data_bits": rng.uniform(7e5, 1.3e6),
+        "bandwidth_hz": 3e4 if seed % 5 == 0 else 3e5,  # slow uplinks, so that some chains are estimated again
+        "cycles_per_bit": 350 if seed == 7 else (200, 500),
+    }
+    instance = mec_env.generate(seed=seed, users_per_cell=5, **settings)
+    monkeypatch.setattr(Shortcut, "judge", lambda *given: verdicts.append(judge(*given)) or verdicts[-1])
+    quick = baselines.solve(instance, "gtda", allocator="native")
+    monkeypatch.setattr(Shortcut, "judge", lambda *_: None)
+    assert quick.solution == baselines.solve(instance, "gtda", allocator="native").solution
+    assert any(verdicts) or seed % 5 == 0
+
+
+@pytest.mark.parametrize(
+    "settings", [{"cycles_per_bit": 350, "data_ratio": 0.45, "chain_length": 3}, {"topology": "topohub:Abilene"}]
+)
+def test_ties_and_unequal_delays_are_left_to_the_full_method(settings, monkeypatch):
+    instance = mec_env.generate(**{"cells": 9, "topology": "grid", **settings})
+    quick = baselines.solve(instance, "gtda", allocator="native")
+    monkeypatch.setattr(Shortcut, "judge", lambda *_: None)
+    assert quick.solution == baselines.solve(instance, "gtda", allocator="native").solution

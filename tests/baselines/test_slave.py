@@ -7,7 +7,11 @@ import baselines
 from baselines.gtda.slave_problem import ALLOCATORS
 from mec_env.core.allocation import Chains, allocate
 from mec_env.core.clocks import TASK, balance
-from tests.support import reference
+from mec_env.core.convert import ledger_of
+from mec_env.core.head_start import solve_device
+from mec_env.core.settle import gather
+from mec_env.core.tables import LOCAL
+from tests.support import build, reference, request, server, user
 
 
 def problem(seed, slack, count=6, servers=3):
@@ -131,3 +135,19 @@ def test_a_chains_clocks_meet_the_kkt_conditions_at_any_scale():
         worth = tasks["weight"] * (f * np.exp(f) - np.expm1(f)) + tasks["price"] * tasks["clock"] ** 2 / tasks["work"]
         assert np.sum(tasks["work"] / tasks["clock"]) == pytest.approx(time, rel=1e-9)
         assert worth.max() == pytest.approx(worth.min(), rel=1e-5, abs=0)
+
+
+def test_the_head_start_on_a_device_finds_what_the_general_method_does():
+    rng, solved = np.random.default_rng(0), 0
+    for _ in range(200):
+        chains = [request(*rng.uniform(5, 200, rng.integers(2, 5))) for _ in range(rng.integers(1, 5))]
+        ledger = ledger_of(build([server(1)], [user(*chains)]))
+        ledger.requests["mode"] = LOCAL
+        least, equal = (ledger.requests[name].sum() for name in ("local_least", "local_equal"))
+        quick, general = (gather(ledger, 0, len(chains), LOCAL) for _ in range(2))
+        quick.capacity[0] = general.capacity[0] = rng.uniform(least, equal)
+        assert allocate(general, True, np.inf)[0]
+        if solve_device(quick):
+            solved += 1
+            assert quick.tasks["clock"] == pytest.approx(general.tasks["clock"], rel=1e-6)
+    assert solved > 190
