@@ -1,4 +1,4 @@
-"""Make the generalists' weights: ``python benchmarks/train_generalists.py [NAME]``. They take about 35 minutes."""
+"""Make the generalists' weights: ``python benchmarks/train_generalists.py [NAME]``. They take about 20 minutes."""
 
 import sys
 import time
@@ -25,7 +25,7 @@ STATIC_NOISE = np.array([[0.02, 0, 0], [0.012, 0.03, 0]])
 ONLINE_NOISE = np.array([[0.25, 0.35, 0.25], [0.1, 0.25, 0.3]])
 RUNS = {
     "generalist": Evolution(80, 100, units=2, noise=STATIC_NOISE, learning_rate=0.15, largest_effect=0.03),
-    "generalist-online": Evolution(300, 240, units=4, noise=ONLINE_NOISE, learning_rate=0.1, largest_effect=0.35),
+    "generalist-online": Evolution(200, 220, units=4, noise=ONLINE_NOISE, learning_rate=0.1, largest_effect=0.35),
 }
 REPORTS = 10
 
