@@ -15,7 +15,7 @@ from baselines.timer import Timer
 from jcora.bench.cells import BOUND, LOADED, Case, Cell, Entry, Row, run_cell
 from jcora.bench.reuse import Reused, reuse
 from jcora.bench.store import Store
-from jcora.bench.summary import YARDSTICK, summarise, with_gaps
+from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
 from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.dask_workers import run_on_dask
 from jcora.entrants import BUILT_IN, CODE, Options, run_folder
@@ -116,6 +116,7 @@ def _sweep(cells: list[Cell], store: Store | None, workers: Workers) -> Reused:
 def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Workers) -> dict[str, Any]:
     cells, online = _cells(plan), plan.cases[0].instance.online
     yardstick = next((label for label, given in plan.entries.items() if given == YARDSTICK), YARDSTICK)
+    planned = next((label for label, given in plan.entries.items() if given == PLANNED), None)
     with exclusive(out) if out else nullcontext():
         store = Store(out, cells, overwrite) if out else None
         found = _sweep(cells, store, workers)
@@ -134,7 +135,7 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
             "reused": found.kept,
             "rechecked": found.checked,
             "versions": {**versions(), "code": CODE},
-            "summary": summarise(rows, list(plan.entries), online, yardstick),
+            "summary": summarise(rows, list(plan.entries), online, yardstick, planned),
             "curves": _curves(plan.entries),
             "rows": rows,
         }

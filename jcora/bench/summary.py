@@ -8,7 +8,7 @@ from baselines.result import relative_gap
 from jcora.bench.cells import BOUND, FLAGS, MEASURES, Case, Row
 from jcora.intervals import estimate_change, estimate_mean
 
-YARDSTICK = "gtda"
+YARDSTICK, PLANNED = "gtda", "hindsight"
 _TIE = 1e-6  # the evaluator's tolerance
 
 
@@ -29,9 +29,16 @@ def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
 
 
 def summarise(
-    rows: Sequence[Row], solvers: Sequence[str], online: bool = False, yardstick: str = YARDSTICK
+    rows: Sequence[Row],
+    solvers: Sequence[str],
+    online: bool = False,
+    yardstick: str = YARDSTICK,
+    planned: str | None = None,
 ) -> list[Row]:
-    """A solver that failed on any instance gets no means: the hard instances would be missing from them."""
+    """A solver that failed on any instance gets no means: the hard instances would be missing from them.
+
+    ``planned`` is the label of the ``hindsight`` solver, if it was run.
+    """
     done = {name: [row for row in rows if row["solver"] == name and "error" not in row] for name in solvers}
     total = len({row["instance"] for row in rows})
     whole = {name: own if len(own) == total else [] for name, own in done.items()}
@@ -43,6 +50,7 @@ def summarise(
         | {"adapted": online and name == yardstick}
         | _means(whole[name])
         | _paired(whole[name], whole.get(yardstick, []) if name != yardstick else [])
+        | (_split(whole[name], whole[planned]) if planned else {})
         for name in solvers
     ] + [{"solver": BOUND, "hindsight": online, **bound}]
 
@@ -71,3 +79,11 @@ def _paired(own: list[Row], other: list[Row]) -> Row:
     costs, others = (np.array([row["cost"] for row in rows if own and other]) for rows in (own, other))
     wins = float(np.mean(costs < others * (1 - _TIE))) if len(costs) else None
     return {**estimate_change("vs_gtda", costs, others), "win_rate": wins}
+
+
+def _split(own: list[Row], planned: list[Row]) -> Row:
+    """The mean gap in two parts: from the bound up to the solution made with hindsight, and from there on."""
+    if not (own and planned) or any(row["gap"] is None for row in (*own, *planned)):
+        return {"slack": None, "rest": None}
+    gap, slack = (float(np.mean([row["gap"] for row in rows])) for rows in (own, planned))
+    return {"slack": slack, "rest": gap - slack}

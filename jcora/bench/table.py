@@ -43,6 +43,7 @@ def label(row: Row) -> str:
 _NOTES = {
     "failed": "A solver that failed on any instance has no means, since they would leave out its hard cases.",
     "hindsight": "hindsight: it could use later arrivals, so it is no online policy and no fair rival of one.",
+    "slack": "slack: the most of a gap that can be the bound's fault. The rest is lost against the hindsight solution.",
     "adapted": "adapted: the paper has no online algorithm, so this gtda is our adaptation, with a tuned threshold.",
     "replaced": "replaced: masked actions in an episode, for which the inner loop chose instead of the policy.",
     "cut_short": "cut short: instances on which the time limit stopped the solver early, which can raise its cost.",
@@ -77,6 +78,8 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "served": _with_interval("served_cost", _cost),
     "penalties": _plain("penalty_cost", ".2f"),
     "gap to bound": _with_interval("gap", _percent),
+    "slack": _with_interval("slack", _percent),
+    "rest": _with_interval("rest", _percent),
     "worst gap": _with_interval("worst_gap", _percent),
     "vs GTDA": _with_interval("vs_gtda", lambda value: _percent(value, "+")),
     "wins": _plain("win_rate", ".0%"),

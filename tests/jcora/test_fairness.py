@@ -64,6 +64,17 @@ def test_hindsight_is_marked_in_every_table_and_file(jcora):
         assert "our adaptation, with a tuned threshold" in text
 
 
+def test_an_online_gap_is_split_at_the_hindsight_solution(jcora):
+    rows = [
+        {**row, "bound": 2.0, "gap": row["cost"] / 2 - 1}
+        for row in (*rows_of("ours", [3, 5]), *rows_of("plan", [2, 3]))
+    ]
+    ours, plan, _ = summarise(rows, ["ours", "plan"], online=True, planned="plan")
+    assert (ours["gap"], ours["slack"], ours["rest"], plan["rest"]) == (1.0, 0.25, 0.75, 0.0)
+    split, whole = (jcora("bench", *ONLINE, "--solvers", names).out.split() for names in ("greedy,hindsight", "greedy"))
+    assert {"slack", "rest"} <= set(split) - set(whole)
+
+
 def test_hindsight_is_marked_in_results_and_solution_files(jcora):
     episode, agent = mec_env.generate_online(horizon=40), agents.load("pretrained-online")
     assert (agent.solve(episode).hindsight, agent.solve(episode, samples=1).hindsight) == (False, True)
