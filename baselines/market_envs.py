@@ -50,7 +50,7 @@ class JcoraMarketEnv(BaseEnv[Any]):
     Action: ``Discrete(10)``. 0 is local, the last rejects, and the others are up to 8 walks that are cheap at the
     market's prices, in no order. A masked action is replaced by the one that ``price`` would take.
 
-    Observation: a row of 19 entries in [-1, 1] for each action, flattened. ``docs/generalist.md`` names them.
+    Observation: a row of 19 entries in [-1, 1] for each action, flattened. ``docs/market.md`` names them.
 
     Rewards, endings, ``info`` and the arguments that it takes are as in ``JCORA-v0``.
     """
@@ -76,33 +76,33 @@ class JcoraMarketEnv(BaseEnv[Any]):
         self.observation_space = spaces.Box(-1.0, 1.0, (self.actions * WIDTH,), np.float32)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        instance_seed = self._begin(seed, options)
+        instance_seed = self.begin(seed, options)
         self._auction = open_auction(self._source, instance_seed)
         self._own_instance = self._source.instance(self._auction.ledger)
         self._empty = self._auction.step()  # an instance with no requests still takes one step
-        self._show_if_human()
+        self.show_if_human()
         return self._observation(), {"instance_seed": instance_seed, "action_mask": self.action_masks().view(np.int8)}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self._require(self._started and not self._over, "call reset() before step()")
+        self.require(self.started and not self.over, "call reset() before step()")
         auction, asked = self._auction, check_action(action, self.actions)
         choices, totals, taken = auction.choices, auction.ledger.totals[0], asked
         if not self.action_masks()[asked]:
             taken = best_action(blank_network(), choices.rows, self.on_device, 0.0, choices.random)
         before = float(totals["cost"])
-        self._over = auction.step(NO_ACTION if self._empty else taken)
+        self.over = auction.step(NO_ACTION if self._empty else taken)
         info: dict[str, Any] = {
             "action": taken,
             "overridden": taken != asked,
             "action_mask": self.action_masks().view(np.int8),
         }
-        if self._over:
+        if self.over:
             self._final = final_solution(self._own_instance, auction.ledger, self._allocator)
             totals["cost"] = evaluate(self._own_instance, self._final).cost
             info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
-        self._show_if_human()
-        truncated = self._over and bool(totals["known"] > totals["count"])
-        return self._observation(), before - float(totals["cost"]), self._over and not truncated, truncated, info
+        self.show_if_human()
+        truncated = self.over and bool(totals["known"] > totals["count"])
+        return self._observation(), before - float(totals["cost"]), self.over and not truncated, truncated, info
 
     def action_masks(self) -> Array:
         """``True`` for each action that would be carried out as asked. Reject always is."""
@@ -115,7 +115,7 @@ class JcoraMarketEnv(BaseEnv[Any]):
     def _observation(self) -> Array:
         return np.array(self._rows().ravel())
 
-    def _state(self) -> State:
+    def get_state(self) -> State:
         ledger, play = self._auction.ledger, self._auction.choices.play
         offers = new_offers(1, len(ledger.servers)).row(0)
         offers.question[["turn", "request"]], offers.question["local_cost"] = (
@@ -124,13 +124,13 @@ class JcoraMarketEnv(BaseEnv[Any]):
         )
         return State(ledger, offers, self.online)
 
-    def _instance(self) -> Instance:
+    def get_instance(self) -> Instance:
         return self._own_instance
 
-    def _solution(self) -> Solution:
+    def get_solution(self) -> Solution:
         return self._final
 
-    def _scene(self) -> Scene:
+    def get_scene(self) -> Scene:
         ledger = self._auction.ledger
         scene = Scene(self._own_instance, decisions_of(ledger), f"Cost {ledger.totals['cost'][0]:.4g}")
         return scene.at_arrival(int(self._auction.choices.play["turn"][0]))

@@ -62,62 +62,66 @@ def chosen_seeds(options: dict[str, Any] | None, also: Sequence[str] = ()) -> An
 
 
 class BaseEnv(gym.Env[Any, Action]):
+    """A subclass calls ``begin`` in its reset, sets ``over`` in its step, and has the four ``get_`` methods.
+
+    Those names are for subclasses, and are not promised to users.
+    """
+
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None) -> None:
         self.render_mode, self._viewer = render_mode, make_viewer(render_mode)
-        self._started = self._over = False
+        self.started = self.over = False
 
     def render(self) -> Any:
-        self._require(self._started, "there is nothing to draw before reset()")
-        return self._viewer.show(self._scene()) if self._viewer else None
+        self.require(self.started, "there is nothing to draw before reset()")
+        return self._viewer.show(self.get_scene()) if self._viewer else None
 
     def close(self) -> None:
         if self._viewer:
             self._viewer.close()
 
-    def _show_if_human(self) -> None:
+    def show_if_human(self) -> None:
         if self.render_mode == "human":
             self.render()
 
-    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> int:
-        """Seed the environment and return the seed of its next instance."""
+    def begin(self, seed: int | None, options: dict[str, Any] | None) -> int:
         super().reset(seed=seed)
         chosen = chosen_seeds(options)
         instance_seed = training_seed(self.np_random) if chosen is None else check_seed(chosen)
-        self._started, self._over = True, False
+        self.started, self.over = True, False
         return instance_seed
 
-    def _require(self, condition: bool, problem: str) -> None:
+    def require(self, condition: bool, problem: str) -> None:
         if not condition:
             raise gym.error.ResetNeeded(problem)
 
     @property
     def instance(self) -> Instance:
         """The instance of the present episode."""
-        self._require(self._started, "there is no instance before reset()")
-        return self._instance()
+        self.require(self.started, "there is no instance before reset()")
+        return self.get_instance()
 
     @property
     def state(self) -> State:
         """A read-only view of the present episode, in SI units."""
-        self._require(self._started, "there is no state before reset()")
-        return self._state()
+        self.require(self.started, "there is no state before reset()")
+        return self.get_state()
 
     @property
     def solution(self) -> Solution:
         """The solution of the episode that has just ended."""
-        self._require(self._over, "there is no solution until the episode ends")
-        return self._solution()
+        self.require(self.over, "there is no solution until the episode ends")
+        return self.get_solution()
 
-    def _scene(self) -> Scene:
+    def get_scene(self) -> Scene:
         raise NotImplementedError
 
-    def _state(self) -> State:
+    def get_state(self) -> State:
         raise NotImplementedError
 
-    def _instance(self) -> Instance:
+    def get_instance(self) -> Instance:
         raise NotImplementedError
 
-    def _solution(self) -> Solution:
+    def get_solution(self) -> Solution:
         raise NotImplementedError

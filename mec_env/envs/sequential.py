@@ -92,27 +92,27 @@ class JcoraEnv(BaseEnv[Any]):
         self.action_space = spaces.Discrete(self.layout.num_actions)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        instance_seed = self._begin(seed, options)
+        instance_seed = self.begin(seed, options)
         self.dynamics.reset_alone(instance_seed)
-        self._show_if_human()
+        self.show_if_human()
         return self.dynamics.observation(0), {"instance_seed": instance_seed, "action_mask": self._mask_for_info()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         dynamics, exchange = self.dynamics, self.dynamics.exchange
-        if self._over or not dynamics.ready:
-            lost = self._started and not self._over
+        if self.over or not dynamics.ready:
+            lost = self.started and not self.over
             raise gym.error.ResetNeeded(INTERRUPTED if lost else "call reset() before step()")
         exchange.actions[0] = asked = check_action(action, self.layout.num_servers + 2)
-        self._over = dynamics.step() > 0
-        self._show_if_human()
+        self.over = dynamics.step() > 0
+        self.show_if_human()
         taken = exchange.actions.item()
         info: dict[str, Any] = {"action": taken, "overridden": taken != asked, "action_mask": self._mask_for_info()}
         truncated = False
-        if self._over:
+        if self.over:
             totals = dynamics.totals(0)
             info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
             truncated = bool(totals["known"] > totals["count"])
-        return dynamics.observation(0), exchange.rewards.item(), self._over and not truncated, truncated, info
+        return dynamics.observation(0), exchange.rewards.item(), self.over and not truncated, truncated, info
 
     def action_masks(self) -> Array:
         """``True`` for each action that would be carried out as asked. Reject always is."""
@@ -121,23 +121,23 @@ class JcoraEnv(BaseEnv[Any]):
     @property
     def request(self) -> int:
         """The row of ``instance.requests`` that the next step decides."""
-        self._require(self._started and not self._over, "no request is waiting; call reset()")
+        self.require(self.started and not self.over, "no request is waiting; call reset()")
         return max(int(self.dynamics.question(0)["request"]), 0)
 
     def _mask_for_info(self) -> Array:
         return np.array(self.dynamics.exchange.masks[0], np.int8)
 
-    def _state(self) -> State:
+    def get_state(self) -> State:
         return self.dynamics.state(0)
 
-    def _instance(self) -> Instance:
+    def get_instance(self) -> Instance:
         return self.dynamics.instance(0)
 
-    def _solution(self) -> Solution:
+    def get_solution(self) -> Solution:
         return self.dynamics.solution(0)
 
-    def _scene(self) -> Scene:
-        return scene_of(self.dynamics, self._over)
+    def get_scene(self) -> Scene:
+        return scene_of(self.dynamics, self.over)
 
 
 class JcoraChainEnv(JcoraEnv):

@@ -87,7 +87,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
         if not callable(observation):
             return Sight(self.layout)
         self._load(TRAINING_SEEDS[0])  # to learn the observation's shape
-        return OwnSight(self.layout, observation, self._state())
+        return OwnSight(self.layout, observation, self.get_state())
 
     def _load(self, instance_seed: int) -> None:
         self._source.fill(self._ledgers, np.zeros(1, np.int64), np.array([instance_seed], np.int64))
@@ -95,10 +95,10 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self._offers.question["turn"] = 0
 
     def _observation(self, flat: Array) -> Any:
-        return self._sight.one(flat[None], 0, lambda _: self._state())
+        return self._sight.one(flat[None], 0, lambda _: self.get_state())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        instance_seed, ledger = self._begin(seed, options), self._ledgers.row(0)
+        instance_seed, ledger = self.begin(seed, options), self._ledgers.row(0)
         self._load(instance_seed)
         self._held, requests = self._source.instance(ledger), used_rows(ledger)[0]
         self._mask[:, 0] = True
@@ -106,30 +106,30 @@ class JcoraBatchEnv(BaseEnv[Array]):
             1 + ROUNDING
         )
         flat = _OBSERVERS[self._flat_part](ledger, self.layout) if self._flat_part else np.zeros(0)
-        self._show_if_human()
+        self.show_if_human()
         return self._observation(flat), {
             "instance_seed": instance_seed,
             "action_mask": self.action_masks().view(np.int8),
         }
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self._require(self._started and not self._over, "call reset() before step()")
+        self.require(self.started and not self.over, "call reset() before step()")
         if np.shape(action) != (len(self._mask),) or not np.isin(action, (0, 1)).all():
             raise InputError(f"action: {brief(action)} must be {len(self._mask)} zeros and ones")
         asked, count = np.asarray(action).astype(np.int8), self._held.num_requests
-        before = self._state().copy() if self._reward else None
+        before = self.get_state().copy() if self._reward else None
         self._answer = self._loop.place(self._held, asked[:count] > 0)
         report = checked_solution(self._held, self._answer)
-        self._over, taken = True, asked.copy()
+        self.over, taken = True, asked.copy()
         taken[:count] = [decision.mode != "local" for decision in self._answer.decisions]
         self._enter(report)
-        self._show_if_human()
+        self.show_if_human()
         info = {"cost": report.cost, "rejected": report.rejected, "action": taken}
         info.update(overridden=not np.array_equal(taken, asked), action_mask=self.action_masks().view(np.int8))
         final = np.zeros(self.layout.size, np.float32)
         if self._flat_part:
             final[self.layout.index("cost_to_come")] = -1
-        reward = own_reward(self._reward, before, taken, self._state()) if self._reward and before else -report.cost
+        reward = own_reward(self._reward, before, taken, self.get_state()) if self._reward and before else -report.cost
         return self._observation(final), reward, True, False, info
 
     def _enter(self, report: Report) -> None:
@@ -140,18 +140,18 @@ class JcoraBatchEnv(BaseEnv[Array]):
         ledger.totals["cost"], ledger.totals["rejected"] = report.cost, report.rejected
         self._offers.question["turn"] = self._held.num_requests
 
-    def _state(self) -> State:
+    def get_state(self) -> State:
         return State(self._ledgers.row(0), self._offers.row(0), online=False)
 
     def action_masks(self) -> Array:
         """For each request in turn: whether it may stay local, and whether it may leave (always)."""
         return self._mask.flatten()
 
-    def _instance(self) -> Instance:
+    def get_instance(self) -> Instance:
         return self._held
 
-    def _solution(self) -> Solution:
+    def get_solution(self) -> Solution:
         return self._answer
 
-    def _scene(self) -> Scene:
-        return Scene(self._held, self._answer.decisions if self._over else [None] * self._held.num_requests)
+    def get_scene(self) -> Scene:
+        return Scene(self._held, self._answer.decisions if self.over else [None] * self._held.num_requests)
