@@ -1,6 +1,5 @@
 """Algorithm 1 of the paper: which requests leave their devices."""
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -48,10 +47,8 @@ def algorithm_1(job: Job, master: Master = place_functions) -> Answer:
     gains, outcome = np.where(best_x == LOCAL, delta_z, 0), None
     plain = master is place_functions and job.trial_allocator == "native"
     shortcut = Shortcut(job.instance, estimates) if plain and has_shortcut(job.instance, ledger) else None
-    for tried in itertools.count():
-        if not len(gains) or gains[move := int(gains.argmax())] <= 0 or job.timer.left <= 0:
-            break
-        job.report(f"cost {best_z:.6g}, {tried} moves tried")
+    while len(gains) and gains[move := int(gains.argmax())] > 0 and job.timer.left > 0:
+        job.report(f"cost {best_z:.6g}, {np.count_nonzero(gains > 0)} moves left to try")
         stale_z, outcome = outcome is not None, shortcut and shortcut.judge(best_x, move)
         changed, new_x, best_z = outcome or try_in_full(move, stale_z)
         if len(changed):
