@@ -16,12 +16,13 @@ from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import TINY
 
 _SURE = 1.25  # a request that would pay this many times its rent will be served. Those go largest first, to pack well
+_SETTLED = 0.99  # a forced request that is less likely to leave waits, so that its user can choose by what is left
 _LATEST = 1e300
 
 
 @kernel
 def _lateness(ledger: Ledger, market: Market, index: int, otherwise: float) -> float:
-    """Forced requests that are sure come below -2, the others that are sure below -1, and the rest by their bids."""
+    """The sure come below 0: first the forced and settled, and then the forced. The rest follow by their bids."""
     bundles, priced, cost = market.bundles, math.inf, 0.0
     for bundle in bundles.rows[index, : bundles.listed[index]]:
         if bundle.priced < priced:
@@ -31,7 +32,9 @@ def _lateness(ledger: Ledger, market: Market, index: int, otherwise: float) -> f
     bid, need = (otherwise - cost) / (priced - cost + TINY), ledger.requests[index].need
     if bid < _SURE:
         return float(min(_SURE - bid, _LATEST))
-    return float(-1 - market.buyers[index].forced - need / (1 + need))
+    buyer = market.buyers[index]
+    urgency = 1 if not buyer.forced else 3 if buyer.leaves > _SETTLED else 2
+    return float(-urgency - need / (1 + need))
 
 
 @allocating_kernel

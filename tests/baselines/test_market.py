@@ -104,6 +104,6 @@ def test_neither_the_observation_nor_lookahead_knows_the_future():
     assert (planned[0][:150] == planned[1][:150], planned[0] == planned[1]) == (True, False)
 
 
-def test_requests_of_which_one_must_leave_do_not_wait_behind_those_that_need_not():
-    # On this network without links, two marginal requests of a user each fit its device, but not both.
+def test_a_user_with_a_choice_of_what_to_offload_leaves_room_for_those_with_none():
+    # On this network without links, the smallest server can hold only what its users' devices cannot.
     assert baselines.solve(reference("isolated"), "price").cost < 1.02 * VALUES["isolated"]["lower_bound"]
