@@ -5,7 +5,7 @@ import math
 from baselines.online.auction import ON_DEVICE, OnlineAuction
 from baselines.online.futures import Futures, device_futures, new_futures, note_succession, price_of_a_gigahertz
 from baselines.online.history import History
-from baselines.online.tariff import LIMITS, OWN
+from baselines.online.tariff import LIMITS, OWN, RISK
 from baselines.price.choices import Choices, blank_network
 from baselines.result import Answer, Job
 from mec_env.core.chance import new_stream
@@ -32,7 +32,8 @@ def _plan(ledger: Ledger, history: History, choices: Choices, futures: Futures) 
         if choices.quotes[action].cost < least:
             futures.random[0] = stream
             later = device_futures(ledger, history, futures, index, _total_clock(ledger, choices, action))
-            value = choices.quotes[action].cost + max(later - untouched, 0.0)
+            quote = choices.quotes[action]
+            value = quote.cost + max(later - untouched, 0.0) + quote.rents[RISK]
             best, least = (action, value) if value < least else (best, least)
     futures.otherwise[index], price = least, math.nan
     for action in range(ON_DEVICE, len(choices.quotes) - 1):
