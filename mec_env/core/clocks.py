@@ -26,7 +26,7 @@ LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
 SMALLEST_WEIGHT = 1e-30  # stands in for a weight of 0, under which no clock would be the best
 
 # Most clocks are low enough for a series that is exact to 1e-14, faster than exp(), and free of cancellation.
-_SERIES_BELOW = 0.35
+SERIES_BELOW = 0.35
 _MONEY_SERIES = tuple(1 / math.factorial(k + 1) for k in range(12))  # (exp(f) - 1) / f
 _SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(12))  # its derivative
 
@@ -51,16 +51,22 @@ def _polynomial(x: float, c: tuple[float, ...]) -> float:
 @inline_kernel
 def money(work: float, clock: float) -> float:
     """What a server of price 1 charges."""
-    if clock >= _SERIES_BELOW:
+    if clock >= SERIES_BELOW:
         return work * math.expm1(min(clock, LARGEST_EXPONENT)) / clock
     return work * _polynomial(clock, _MONEY_SERIES)
 
 
 @inline_kernel
+def series_slope(clock: float) -> float:
+    """``money_slope``, below ``SERIES_BELOW``."""
+    return _polynomial(clock, _SLOPE_SERIES)
+
+
+@inline_kernel
 def money_slope(clock: float) -> float:
     """The derivative of ``money`` in the clock, for one gigacycle."""
-    if clock < _SERIES_BELOW:
-        return _polynomial(clock, _SLOPE_SERIES)
+    if clock < SERIES_BELOW:
+        return series_slope(clock)
     return ((clock - 1) * math.exp(min(clock, LARGEST_EXPONENT)) + 1) / (clock * clock)
 
 
@@ -89,8 +95,8 @@ def measure_worth(task: Record, on_device: bool) -> None:
         marginal, growth = 2 * f, 6 * f
     elif task.weight < SMALLEST_WEIGHT:  # linear, since even this weight times exp(f) would hold a fast clock back
         marginal, growth = 0.5, 1.0
-    elif f < _SERIES_BELOW:
-        marginal = _polynomial(f, _SLOPE_SERIES)
+    elif f < SERIES_BELOW:
+        marginal = series_slope(f)
         growth = (1 - marginal * f * f) / (1 - f)
     else:
         growth = math.exp(min(f, LARGEST_EXPONENT))

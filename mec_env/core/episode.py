@@ -43,7 +43,7 @@ def charge(turns: Turns, ledger: Ledger, request: int, offer: Record) -> float:
 
 @by_class
 def finish(turns: Turns, ledger: Ledger, slave: bool) -> float:
-    """Set the final clocks, those of the servers only with ``slave``. Return the change in cost."""
+    """With ``slave``, set the servers' final clocks. Return the change in cost."""
     raise NotImplementedError
 
 

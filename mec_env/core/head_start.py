@@ -1,13 +1,14 @@
 """Quick ways to the slave's answer in the usual case. They may fail, and then ``allocation`` starts from nothing."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core.chains import MARGIN, REACH, Chains, lengthen, measure_spare, optimal, tasks_of
-from mec_env.core.clocks import SMALLEST_WEIGHT, money_slope
-from mec_env.core.jit import allocating_kernel, inline_kernel
+from mec_env.core.clocks import SERIES_BELOW, SMALLEST_WEIGHT, money_slope, series_slope
+from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.newton import newton_step
 from mec_env.core.records import record
 
@@ -16,21 +17,14 @@ _FASTEST = 2.0  # GHz; beyond that, money is too far from a line
 _SLOPES_SETTLED, _CLOCKS_SETTLED = 1e-9, 1e-6
 _LEAST_SPARE = 1e-4  # of the band between the least and equal clocks; nearer the least, a device's price has no bound
 _SPLIT = -1  # in place of a chain's one server
+_TOO_FAST = -1  # in place of a count
 
-_LINE = record(  # a task, whose money is taken to be a line in its clock
-    chain=np.int32,
-    server=np.int32,
-    work=float,
-    weight=float,  # times its work
-    slope=float,
-    rate=float,  # that, and the price
-    clock=float,
-)
-_SUM = record(  # over a chain's tasks
+_SUM = record(  # over a chain's tasks, at clocks that are still to be multiplied by its pace
     server=int,  # or _SPLIT
     roots=float,  # of rate times work
-    pace=float,  # that, over the chain's time
     clock=float,
+    give=float,  # of clock over rate
+    pace=float,  # ``roots`` over the chain's time
 )
 _ELIMINATED = record(  # a chain's worth of a second, which is linear in the device's price
     worth=float,
@@ -39,53 +33,95 @@ _ELIMINATED = record(  # a chain's worth of a second, which is linear in the dev
 )
 
 
-@inline_kernel
-def _respond_on_lines(
-    chains: Chains, lines: Array, sums: Array, price: Array, excess: Array, curvature: Array
-) -> float:
-    """On lines, the best clocks have a closed form. Then draw each line anew there, and return the largest change.
+class Lines(NamedTuple):
+    """The tasks, whose money is taken to be a line in the clock. In columns, several are worked on at a time."""
 
-    The loops are flat: one over each chain would end at a point that the processor cannot predict.
-    """
+    chain: Array
+    server: Array
+    work: Array
+    weight: Array  # times its work
+    slope: Array
+    rate: Array  # that, and the price
+    clock: Array
+    spare: Array  # scratch
+
+
+@kernel
+def _sum_chains(lines: Lines, sums: Array, price: Array) -> None:
+    """The loops are flat: one over each chain would end at a point that the processor cannot predict."""
+    count, give = len(lines.work), lines.spare
+    for task in range(count):
+        lines.rate[task] = lines.slope[task] + price[lines.server[task]]
+    for task in range(count):
+        inverse = 1 / lines.rate[task]
+        clock = math.sqrt(lines.work[task] * inverse)
+        lines.clock[task], give[task] = clock, clock * inverse
     for each in sums:
-        each.roots = each.clock = 0.0
-    for line in lines:
-        line.rate = line.slope + price[line.server]
-        line.clock = math.sqrt(line.work / line.rate)
-        sums[line.chain].roots += line.rate * line.clock
+        each.roots = each.clock = each.give = 0.0
+    for task in range(count):
+        each = sums[lines.chain[task]]
+        each.roots += lines.rate[task] * lines.clock[task]
+        each.clock += lines.clock[task]
+        each.give += give[task]
+
+
+@kernel
+def _respond_on_lines(chains: Chains, lines: Lines, sums: Array, price: Array, excess: Array, curvature: Array) -> None:
+    """On lines, the best clocks have a closed form. Add their loads, and how fast those fall as prices rise."""
+    _sum_chains(lines, sums, price)
     for chain in range(len(sums)):
-        sums[chain].pace = sums[chain].roots / chains.time[chain]
-    change = 0.0
-    for line in lines:
-        line.clock *= sums[line.chain].pace
-        excess[line.server] += line.clock
-        sums[line.chain].clock += line.clock
-        curvature[line.server, line.server] += line.clock / (2 * line.rate)
-        slope = line.weight * money_slope(line.clock) if line.clock < _FASTEST else math.inf
-        line.slope, change = slope, max(change, abs(slope - line.slope) / line.rate)
-    for chain in range(len(sums)):
-        each, bend = sums[chain], 1 / (2 * sums[chain].roots * sums[chain].pace)
+        each, give = sums[chain], lines.spare
+        each.pace = each.roots / chains.time[chain]
+        bend = 1 / (2 * chains.time[chain])
         if each.server != _SPLIT:
-            curvature[each.server, each.server] -= bend * each.clock**2
+            excess[each.server] += each.pace * each.clock
+            curvature[each.server, each.server] += each.pace * each.give / 2 - bend * each.clock**2
             continue
-        for one in lines[chains.start[chain] : chains.start[chain + 1]]:
-            for other in lines[chains.start[chain] : chains.start[chain + 1]]:
-                curvature[one.server, other.server] -= bend * one.clock * other.clock
-    return change
+        for one in range(chains.start[chain], chains.start[chain + 1]):
+            server = lines.server[one]
+            excess[server] += each.pace * lines.clock[one]
+            curvature[server, server] += each.pace * give[one] / 2
+            for other in range(chains.start[chain], chains.start[chain + 1]):
+                curvature[server, lines.server[other]] -= bend * lines.clock[one] * lines.clock[other]
+    for task in range(len(lines.clock)):
+        lines.clock[task] *= sums[lines.chain[task]].pace
+
+
+@kernel
+def _redraw(lines: Lines) -> int:
+    """Draw each line anew at its clock. Return how many moved, or ``_TOO_FAST``."""
+    count, slope, fast, moved = len(lines.clock), lines.spare, 0, 0
+    for task in range(count):
+        slope[task] = lines.weight[task] * series_slope(lines.clock[task])
+        fast += not lines.clock[task] < SERIES_BELOW
+    if fast:
+        for task in range(count):
+            if not lines.clock[task] < _FASTEST:
+                return _TOO_FAST
+            if lines.clock[task] >= SERIES_BELOW:
+                slope[task] = lines.weight[task] * money_slope(lines.clock[task])
+    for task in range(count):
+        moved += abs(slope[task] - lines.slope[task]) >= _SLOPES_SETTLED * lines.rate[task]
+        lines.slope[task] = slope[task]
+    return moved
 
 
 @allocating_kernel
 def guess_server_prices(chains: Chains, scratch: Array) -> None:
     """If it converges, leave the prices in the first row of ``allocate``'s scratch, and the clocks in the tasks."""
-    lines, sums, least_cost = np.empty(len(chains.tasks), _LINE), np.empty(len(chains.time), _SUM), 0.0
+    count, sums, least_cost = len(chains.tasks), np.empty(len(chains.time), _SUM), 0.0
+    whole, real = np.empty((2, count), np.uint32), np.empty((6, count))
+    lines = Lines(whole[0], whole[1], real[0], real[1], real[2], real[3], real[4], real[5])
     for chain in range(len(sums)):
         sums[chain].server = chains.tasks[chains.start[chain]].server
         for index in range(chains.start[chain], chains.start[chain + 1]):
-            line, task = lines[index], chains.tasks[index]
+            task = chains.tasks[index]
             if task.weight < SMALLEST_WEIGHT:
                 return
-            line.chain, line.server, line.work, line.weight = chain, task.server, task.work, task.weight * task.work
-            line.slope, least_cost = line.weight / 2, least_cost + line.weight
+            lines.chain[index], lines.server[index], lines.work[index] = chain, task.server, task.work
+            lines.weight[index] = task.weight * task.work
+            lines.slope[index] = lines.weight[index] / 2
+            least_cost += lines.weight[index]
             sums[chain].server = task.server if task.server == sums[chain].server else _SPLIT
     price, step, excess, spare, reach = scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
     curvature = scratch[len(scratch) - len(price) :]
@@ -94,23 +130,19 @@ def guess_server_prices(chains: Chains, scratch: Array) -> None:
         price[server] = 0.0
     for iteration in range(_MOST_SERVER_ITERATIONS):
         for server in range(len(price)):
-            excess[server], reach[server] = (
-                -chains.capacity[server] * (1 + MARGIN),
-                REACH * (price[server] + least_cost / len(lines)),
-            )
+            excess[server] = -chains.capacity[server] * (1 + MARGIN)
+            reach[server] = REACH * (price[server] + least_cost / count)
             for other in range(len(price)):
                 curvature[server, other] = 0.0
-        change, solved = (
-            _respond_on_lines(chains, lines, sums, price, excess, curvature),
-            optimal(chains.capacity, price, excess, least_cost / 2),
-        )
-        if not change < math.inf or (solved and not iteration):  # in the second case no price is needed
+        _respond_on_lines(chains, lines, sums, price, excess, curvature)
+        moved, solved = _redraw(lines), optimal(chains.capacity, price, excess, least_cost / 2)
+        if moved == _TOO_FAST or (solved and not iteration):  # in the second case no price is needed
             return
-        if solved and change < _SLOPES_SETTLED:
+        if solved and not moved:
             for server in range(len(price)):
                 scratch[0, server] = price[server]
-            for index in range(len(lines)):
-                chains.tasks[index].clock = lines[index].clock
+            for index in range(count):
+                chains.tasks[index].clock = lines.clock[index]
             return
         newton_step(curvature, reach, price, excess, step)
         if not iteration:  # later, with split chains, it would overshoot

@@ -7,7 +7,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.core.jit import allocating_kernel, inline_kernel
-from mec_env.core.settle import cheapest_alone, settle_device, settle_devices, settle_servers
+from mec_env.core.settle import cheapest_alone, settle_device, settle_servers
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, UNDECIDED, Ledger
 from mec_env.core.tolerances import within
@@ -27,12 +27,12 @@ def _order_requests(ledger: Ledger, order: Array) -> None:
     turn = 0
     for index in ascending(strain):
         user = ledger.users[index]
-        sizes = np.zeros(user.last - user.first)
-        for own in range(len(sizes)):
-            sizes[own] = -ledger.requests[user.first + own].work
-        for own in ascending(sizes):
-            order[turn] = user.first + own
-            turn += 1
+        for own in range(user.first, user.last):
+            ahead, work = 0, ledger.requests[own].work  # counting is faster than sorting a user's few requests
+            for other in range(user.first, user.last):
+                ahead += (ledger.requests[other].work > work) | ((ledger.requests[other].work == work) & (other < own))
+            order[turn + ahead] = own
+        turn += user.last - user.first
 
 
 @inline_kernel
@@ -72,7 +72,7 @@ class InOrder(NamedTuple):
         return float(min(offer.cost, _MOST_OVERCHARGE * least))
 
     def finish(self, ledger: Ledger, slave: bool) -> float:
-        settle_devices(ledger)
+        """The devices' clocks change no cost, so they are left until a solution is asked for."""
         return float(settle_servers(ledger) - ledger.totals[0].charged) if slave else 0.0
 
 
