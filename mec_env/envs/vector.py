@@ -17,7 +17,7 @@ from mec_env.envs.base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source,
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import kernels_of, make_inner_loop
 from mec_env.errors import InputError, unknown
-from mec_env.observations.choice import PRICED, ObservationLike, find_observation
+from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, find_observation
 from mec_env.observations.own import OwnReward, find_reward
 from mec_env.observations.sight import joined
 from mec_env.observations.state import State
@@ -115,6 +115,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         self._shards = [
             self.dynamics_class(source, loop, part.stop - part.start, seen, rewarded) for part in self._parts
         ]
+        self._flat = seen in (PRICED, PLAIN)
         self._randoms: list[np.random.Generator] = []
         self._instance_seeds = np.zeros(num_envs, np.int64)
         self._most_steps = None if max_episode_steps == _NO_LIMIT else max_episode_steps
@@ -166,8 +167,9 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         if self._mode is AutoresetMode.DISABLED and waiting.any():
             raise gym.error.ResetNeeded(f"episode {waiting.argmax()} has ended; reset it with a reset_mask")
         endings = _Endings(self.num_envs, self.layout.num_actions)
-        others = [self._threads().submit(self._advance, k, taken, endings) for k in range(1, len(self._shards))]
-        self._advance(0, taken, endings)
+        flat = np.empty((self.num_envs, self.layout.size), np.float32) if self._flat else None
+        others = [self._threads().submit(self._advance, k, taken, endings, flat) for k in range(1, len(self._shards))]
+        self._advance(0, taken, endings, flat)
         for job in others:
             job.result()
         # A scenario's episodes all finish in the same way.
@@ -175,7 +177,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         at_horizon = endings.finished & bool(totals["known"] > totals["count"])
         info = self._info(taken, taken != asked, waiting, endings)
         terminated, truncated = endings.finished ^ at_horizon, at_horizon | endings.cut
-        return self._observations(), self._joined("rewards"), terminated, truncated, info
+        return self._observations() if flat is None else flat, self._joined("rewards"), terminated, truncated, info
 
     def _info(self, taken: Array, overridden: Array, waiting: Array, endings: "_Endings") -> dict[str, Any]:
         ended = endings.finished | endings.cut
@@ -230,8 +232,8 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         k = next(k for k, part in enumerate(self._parts) if index < part.stop)
         return self._shards[k], index - self._parts[k].start
 
-    def _advance(self, k: int, actions: Array, endings: "_Endings") -> None:
-        """Step one shard, and note the episodes that end."""
+    def _advance(self, k: int, actions: Array, endings: "_Endings", flat: Array | None) -> None:
+        """Step one shard, note the episodes that end, and copy its observations while they are in this core."""
         shard, part = self._shards[k], self._parts[k]
         if self._most_steps:
             self._steps[part] += 1
@@ -254,6 +256,8 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
             self._restart(shard, part, rows)
             shard.exchange.ended.fill(False)
             shard.look()
+        if flat is not None:
+            flat[part] = shard.exchange.observations
 
     def _restart(self, shard: Dynamics, part: slice, rows: Array, chosen: list[int] | None = None) -> None:
         indices = (part.start + rows).tolist()
