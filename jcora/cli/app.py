@@ -3,6 +3,7 @@
 import typer
 
 from jcora.cli import bench, check, describe, generate, render, reproduce, solve, train
+from jcora.cli.compile import compile_all
 
 app = typer.Typer(
     help="Offload and place function chains on edge servers: instances, solvers, agents and benchmarks.",
@@ -22,3 +23,4 @@ for _command in (
     render.render,
 ):
     app.command()(_command)
+app.command("compile")(compile_all)

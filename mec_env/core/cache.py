@@ -42,18 +42,30 @@ def _processor() -> list[str]:
     return list(registry.cpu_target.target_context.codegen().magic_tuple())
 
 
-def _runs_here(folder: Path) -> bool:
-    platform, name, features = json.loads((folder / _PROCESSOR_FILE).read_text())
+def _runs_here(described: Path) -> bool:
+    try:
+        platform, name, features = json.loads(described.read_text())
+    except (OSError, ValueError):
+        return False
     own_platform, own_name, own_features = _processor()
     needed = {feature for feature in features.split(",") if feature.startswith("+")}
     return platform == own_platform and name in (ANY_PROCESSOR, own_name) and needed <= set(own_features.split(","))
 
 
 @cache
-def _prebuilt_folders() -> list[Path]:
-    if os.environ.get("JCORA_PREBUILT") == "0":
-        return []
-    return [path.parent for path in PREBUILT.glob(f"*/{_PROCESSOR_FILE}") if _runs_here(path.parent)]
+def _usable_folders(place: Path) -> list[Path]:
+    with suppress(OSError):
+        return [path.parent for path in sorted(place.glob(f"*/{_PROCESSOR_FILE}")) if _runs_here(path)]
+    return []
+
+
+def _folders() -> Iterator[Path]:
+    """In the order in which they are searched."""
+    if os.environ.get("JCORA_PREBUILT") != "0":
+        yield from _usable_folders(PREBUILT)
+    if own := _own_folder():
+        yield own
+        yield from _usable_folders(own.parent)
 
 
 def _own_folder() -> Path | None:
@@ -81,7 +93,7 @@ class KernelCache:
 
     def _find(self, signature: tuple[Any, ...]) -> Path | None:
         name = self._name(signature)
-        paths = (folder / f"{name}.kernel" for folder in (*_prebuilt_folders(), _own_folder()) if folder)
+        paths = (folder / f"{name}.kernel" for folder in _folders())
         return next((path for path in paths if os.access(path, os.R_OK)), None)
 
     @contextmanager

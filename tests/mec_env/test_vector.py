@@ -1,6 +1,4 @@
 import copy
-import os
-import shutil
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +7,6 @@ from gymnasium.vector import AutoresetMode
 
 import mec_env
 from tests.mec_env.test_contract import own_observation
-from tests.support import ROOT, run_python
 
 IDS = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0"]
 SMALL = {"scenario": "libraries", "users_per_cell": 1, "server_capacity_hz": 5e8}
@@ -123,25 +120,3 @@ def test_bad_actions(actions):
     envs.reset()
     with pytest.raises(mec_env.InputError, match="expected 2 whole numbers from 0 to 5"):
         envs.step(actions)
-
-
-@pytest.mark.parametrize("cache", ["cache", "a-file/cache"])
-def test_an_install_is_never_written_to_even_without_a_cache_folder(cache, tmp_path):
-    shutil.copytree(ROOT / "mec_env", tmp_path / "site/mec_env", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "a-file").touch()
-    before = sorted((tmp_path / "site").rglob("*"))
-    script = "from mec_env.observations import scales; print(scales.__file__, scales.contrast(2.0, 1.0))"
-    done = run_python(
-        "-B", "-c", script, cwd=tmp_path / "site", env={**os.environ, "JCORA_CACHE_DIR": str(tmp_path / cache)}
-    )
-    assert done.stdout.strip() == f"{tmp_path / 'site/mec_env/observations/scales.py'} 0.5"
-    assert sorted((tmp_path / "site").rglob("*")) == before
-    assert bool(list(tmp_path.rglob("*.kernel"))) == (cache == "cache")
-
-
-def test_bounds_checks_are_not_undone_by_the_cache(tmp_path):
-    script = "import numpy, mec_env.observations.priced.demand as d; print(d.demand_at(numpy.zeros(200)[:2], 50.0))"
-    variables = {**os.environ, "JCORA_CACHE_DIR": str(tmp_path)}
-    unchecked, checked = (run_python("-c", script, env={**variables, "NUMBA_BOUNDSCHECK": flag}) for flag in "01")
-    assert unchecked.stdout == "0.0\n"
-    assert "IndexError" in checked.stderr

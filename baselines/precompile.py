@@ -1,0 +1,127 @@
+"""Compile ahead of use. ``jcora compile`` does it for everything, and building the package for what most people use.
+
+Each job runs a tiny case, so that what is compiled is exactly what real ones need.
+"""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+from llvmlite import binding
+
+import mec_env
+from baselines import solvers
+from baselines.price.rule import PriceRule
+from mec_env.core.cache import ANY_PROCESSOR
+from mec_env.envs import JcoraEnv
+from mec_env.envs.warm_up import warm_up_env
+from mec_env.multi_agent.society import Society
+
+_TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "horizon": 5}
+_MOST_PROCESSES = 8  # each takes most of a gigabyte
+# Those of x86-64-v3, which processors have had since 2013.
+_COMMON_FEATURES = ("sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "bmi", "bmi2", "fma", "lzcnt")
+STATIC, ONLINE = "JCORA-v0", "JCORA-Online-v0"
+
+
+def _environment(env_id: str, observation: str, allocator: str = "native") -> None:
+    warm_up_env(env_id, {"observation": observation, "allocator": allocator, **_TINY})
+
+
+def _solvers(online: bool, *names: str) -> None:
+    for name in names:
+        for limited in (False, True):
+            solvers.warm_up(name, "native", online, limited)
+
+
+def _other_scenarios() -> None:
+    for draw in (mec_env.generate, mec_env.generate_online):
+        draw("fading", **_TINY)
+
+
+def _many_agents() -> None:
+    for online in (False, True):
+        society = Society(online=online, **_TINY)
+        society.reset(0)
+        society.observe([0, 1])
+
+
+def _teacher() -> None:
+    env = JcoraEnv(**_TINY)
+    env.reset(seed=0)
+    rule = PriceRule(env.dynamics.episodes.row(0))
+    for _ in range(2):
+        env.step(rule.act())
+    assert env.state.decisions
+
+
+def _market(env_id: str) -> None:
+    env = gym.make(env_id, **_TINY).unwrapped
+    env.reset(seed=0)
+    env.step(1)
+
+
+# The longest come first, and those that share kernels are apart, so that processes seldom wait for each other.
+COMMON: dict[str, Callable[[], None]] = {
+    "price and exact": partial(_solvers, False, "price", "exact"),
+    f"{STATIC}, priced": partial(_environment, STATIC, "priced"),
+    f"{ONLINE}, priced": partial(_environment, ONLINE, "priced"),
+    f"{STATIC}, plain": partial(_environment, STATIC, "plain"),
+    f"{ONLINE}, plain": partial(_environment, ONLINE, "plain"),
+    "the paper's algorithms": partial(_solvers, False, "gtda", "gtda-repair", "hoda", "gojra", "greedy"),
+    "JCORA-Batch-v0": partial(_environment, "JCORA-Batch-v0", "priced"),
+    "JCORA-Market-Online-v0": partial(_market, "JCORA-Market-Online-v0"),
+    "JCORA-Market-v0": partial(_market, "JCORA-Market-v0"),
+    "many agents": _many_agents,
+    "the noise-limited radio": _other_scenarios,
+}
+RARER: dict[str, Callable[[], None]] = {
+    "the online solvers": partial(_solvers, True, *solvers.ONLINE_SOLVERS),
+    "the other solvers": partial(_solvers, False, *solvers.SOLVERS),
+    "the teacher": _teacher,
+    "JCORA-Batch-v0, plain": partial(_environment, "JCORA-Batch-v0", "plain"),
+    **{
+        f"{env_id}, {observation}, with CVXPY or your own inner loop": partial(
+            _environment, env_id, observation, "cvxpy"
+        )
+        for env_id in (STATIC, ONLINE)
+        for observation in ("priced", "plain")
+    },
+}
+
+
+def _run(name: str) -> str:
+    {**COMMON, **RARER}[name]()
+    return name
+
+
+@contextmanager
+def _for_common_processors() -> Iterator[None]:
+    """Applies to the processes that start meanwhile. A wheel or an image should not need its builder's processor."""
+    present = binding.get_host_cpu_features()
+    features = ",".join(f"+{name}" for name in _COMMON_FEATURES if present.get(name))
+    wanted = {"NUMBA_CPU_NAME": ANY_PROCESSOR, "NUMBA_CPU_FEATURES": features}
+    added = {} if wanted.keys() & os.environ.keys() else wanted
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
+
+
+def precompile(names: list[str], jobs: int | None = None, report: Callable[[str], None] = print) -> None:
+    """Run those jobs in ``jobs`` processes, by default one for each core. ``report`` is told of each as it ends."""
+    count = jobs or min(os.cpu_count() or 1, _MOST_PROCESSES)
+    with _for_common_processors(), ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
+        for name in pool.map(_run, names):
+            report(name)
+
+
+if __name__ == "__main__":
+    precompile(list(COMMON))
