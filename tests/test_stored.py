@@ -55,6 +55,14 @@ def test_a_sweep_of_a_scenario_file_keeps_its_rows(jcora):
     assert [{name: row[name] for name in before[0]} for row in json.loads(again.out)["rows"]] == before
 
 
+def test_a_finished_sweep_says_whose_rows_it_shows_and_is_not_mixed_with_new_ones(jcora):
+    sweep = ["bench", "--scenario=scenario.toml", "--solvers=price", "--out=sweep"]
+    for _ in range(2):
+        assert "The rows of price are those of JCORA 0.1.0; price now gives" in jcora(*sweep, "--instances=2").out
+    assert "a solver that has changed since" in jcora(*sweep, "--instances=3").err
+    assert "0.1.0" not in jcora(*sweep, "--instances=2", "--overwrite").out
+
+
 def expected(name):
     """What the release that wrote these files computed from them."""
     return json.loads(Path("expected.json").read_text())[name]

@@ -22,6 +22,7 @@ class Reused(NamedTuple):
     rows: dict[Cell, Row]  # all that need no more solving
     kept: int  # how many of the solvers' rows came from the folder
     checked: int  # how many of those were solved again
+    notes: tuple[str, ...] = ()
 
 
 def _raced_the_clock(cell: Cell, row: Row) -> bool:
@@ -49,6 +50,22 @@ def _change(cell: Cell, before: Row, now: Row) -> str | None:
     return f"{cell.solver} now gives {now[measure]:.6g} on {cell.case.name}, not {before[measure]:.6g}"
 
 
+def _of_another_release(stored: dict[Cell, Stored], wanted: int) -> str | None:
+    """The one release that made all ``wanted`` rows of one of our own solvers, if that is not this one."""
+    releases, given = {each.release for each in stored.values()}, next(iter(stored)).entry.given
+    whole = len(stored) == wanted and len(releases) == 1
+    return releases.pop() if whole and (given == BOUND or is_ours(given)) else None
+
+
+def _with_new_columns(cell: Cell, row: Row, fresh: Row) -> Row:
+    """For a stored row that was not solved in the same way as the ``fresh`` one."""
+    if cell.solver == BOUND:
+        return row
+    penalties = row["rejected"] * cell.case.instance.reject_penalty
+    unknown = dict.fromkeys(("cut_short", "overran", "replaced"), False)
+    return {**fresh, **unknown, "served_cost": row["cost"] - penalties, "penalty_cost": penalties, **row}
+
+
 def reuse(store: Store, cells: Sequence[Cell], run: Runner) -> Reused:
     """Nothing is written until every check has passed, so a refusal leaves the folder as it was."""
     by_solver: dict[str, dict[Cell, Stored]] = {}
@@ -56,18 +73,24 @@ def reuse(store: Store, cells: Sequence[Cell], run: Runner) -> Reused:
         if found := store.read(cell):
             by_solver.setdefault(cell.solver, {})[cell] = found
     fresh = dict(run([cell for stored in by_solver.values() for cell in _to_check(stored)]))
-    rows, count, checked = {}, 0, 0
+    rows, notes, count, checked = {}, [], 0, 0
     for solver, stored in by_solver.items():
         again = [cell for cell in stored if cell in fresh]
-        if change := next(filter(None, (_change(cell, stored[cell].row, fresh[cell]) for cell in again)), None):
+        change = next(filter(None, (_change(cell, stored[cell].row, fresh[cell]) for cell in again)), None)
+        release = _of_another_release(stored, sum(cell.solver == solver for cell in cells))
+        if change and release and store.finished:
+            # A finished sweep still opens after an upgrade. Its files stay as that release wrote them.
+            rows.update({cell: _with_new_columns(cell, each.row, fresh.pop(cell, {})) for cell, each in stored.items()})
+            notes.append(f"The rows of {solver} are those of JCORA {release}; {change}. --overwrite makes them anew.")
+        elif change:
             store.drop(list(stored), change)
             log.warning("%s, so its %d stored rows are made anew", change, len(stored))
             rows.update({cell: fresh[cell] for cell in again})
             continue
-        # A row from an earlier release gains the columns that it lacks.
-        rows.update({cell: {**fresh.get(cell, {}), **each.row} for cell, each in stored.items()})
+        else:  # a row from an earlier release gains the columns that it lacks
+            rows.update({cell: {**fresh.get(cell, {}), **each.row} for cell, each in stored.items()})
         if solver != BOUND:
             count, checked = count + len(stored), checked + len(again)
     for cell in fresh:
         store.write(cell, rows[cell])
-    return Reused(rows, count, checked)
+    return Reused(rows, count, checked, tuple(notes))

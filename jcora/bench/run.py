@@ -139,7 +139,7 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
             "curves": _curves(plan.entries),
             "rows": rows,
         }
-        results["notes"] = notes(results)
+        results["notes"] = [*notes(results), *found.notes]
         if out and store:
             _write(out, results)
             store.mark(complete=not any("error" in row for row in rows))

@@ -29,6 +29,7 @@ def _key(cell: Cell) -> str:
 class Stored(NamedTuple):
     row: Row
     code: str | None  # the fingerprint of JCORA's own code; the first release stored none
+    release: str | None  # that made it, if that was another
 
 
 class Store:
@@ -40,7 +41,7 @@ class Store:
     def __init__(self, folder: Path, cells: Sequence[Cell], overwrite: bool) -> None:
         self._folder, self._plan, self._versions = folder, folder / "sweep.json", versions()
         self._cells = {_key(cell): cell.entry.fingerprint for cell in cells}
-        self._finished = False
+        self.finished = False
         if not self._plan.exists():
             if not is_empty(folder):
                 raise InputError(f"{folder}: holds other files; choose a new folder")
@@ -55,10 +56,10 @@ class Store:
     def _check_plan(self) -> None:
         with about(self._plan):
             plan = read_document(self._plan, PLAN, VERSION)
-        stored, self._finished = plan.get("cells"), bool(plan.get("complete"))
+        stored, self.finished = plan.get("cells"), bool(plan.get("complete"))
         if not isinstance(stored, dict) or not stored.keys() <= self._cells.keys():
             raise self._refusal("a sweep with other instances, solvers or settings")
-        if self._finished and any(self._cells[key] != stored[key] for key in stored):
+        if self.finished and any(self._cells[key] != stored[key] for key in stored):
             raise self._refusal("a finished sweep of a solver that has changed since")
 
     def mark(self, complete: bool) -> None:
@@ -75,7 +76,9 @@ class Store:
             stored = read_document(self._path(cell), CELL, VERSION)
         row = stored.get("row")
         if isinstance(row, dict) and "error" not in row and stored.get("fingerprint") == cell.entry.fingerprint:
-            return Stored(row, stored.get("code"))
+            made_with = stored.get("versions")
+            release = made_with.get("jcora") if isinstance(made_with, dict) else None
+            return Stored(row, stored.get("code"), None if release == self._versions["jcora"] else release)
         return None
 
     def write(self, cell: Cell, row: Row) -> None:
@@ -84,6 +87,6 @@ class Store:
 
     def drop(self, cells: Sequence[Cell], change: str) -> None:
         """Remove the rows of a solver that has changed, unless they belong to a finished sweep."""
-        if self._finished:
+        if self.finished:
             raise self._refusal(f"a finished sweep of a solver that has changed since: {change}")
         discard(*map(self._path, cells))
