@@ -134,7 +134,7 @@ class Attributes:
             if np.allclose(measured, lengths, rtol=0.05, atol=2e3):
                 positions = {key: (scale * p[::order][0], scale * p[::order][1]) for key, p in pos.items()}
                 self.reading.use(Column(0, "pos", "", "point"), "")
-                self.reading.use(Column(0, "dist", "", "point"), "")
+                self.reading.use(Column(0, "dist", "", "length"), "")
                 return _in_degrees(positions) if geographic else Layout(positions)
         return Layout({})
 
