@@ -12,8 +12,9 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from starting import FIRST_STEP
+
 PAIRS, MOST_SECONDS = 15, 12
-FIRST_STEP = "import gymnasium, mec_env; env = gymnasium.make('JCORA-v0'); env.reset(); env.step(0)"
 
 
 def measures():

@@ -1,6 +1,6 @@
 """Train every learner on ``paper`` and play the suites: ``python benchmarks/learners.py OUT [LEARNER ...]``.
 
-It skips the runs that OUT holds, so several processes can share the learners. ``results.py`` reads OUT.
+It skips the runs that OUT holds, so several processes can share the learners. ``learner_tables.py`` reads OUT.
 """
 
 import functools

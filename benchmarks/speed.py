@@ -5,11 +5,9 @@ advance. Each is the median of rounds that take turns, so that a busy moment hit
 """
 
 import argparse
-import csv
 import importlib.util
+import itertools
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -17,11 +15,18 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+from starting import starting
 
 import baselines
 import mec_env
 
 ROUNDS = 7
+EPISODE_STEPS = 160  # on paper. Each round has whole episodes, and so its share of resets
+BATCHES = [
+    (observation, count, threads)
+    for observation in ("priced", "plain")
+    for count, threads in ((256, None), (1024, None), (4096, None), (1024, 1))
+]
 LARGER = {
     "paper": {},
     "10 times the users, in 4 cells": {"users_per_cell": 80, "server_capacity_hz": (17e9, 36e9, 38e9, 45e9)},
@@ -77,8 +82,10 @@ def rates():
         name: stepper(gym.make(name), 32_000)
         for name in ("CartPole-v1", "JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0")
     }
-    for name, threads in (("JCORA-v0, 256 batched", None), ("JCORA-v0, 256 batched, one thread", 1)):
-        runs[name] = stepper(gym.make_vec("JCORA-v0", 256, autoreset_mode="SameStep", threads=threads), 960)
+    for observation, count, threads in BATCHES:
+        envs = gym.make_vec("JCORA-v0", count, observation=observation, autoreset_mode="SameStep", threads=threads)
+        name = f"{observation}, {count:,} batched{', one thread' if threads else ''}"
+        runs[name] = stepper(envs, EPISODE_STEPS * max(2048 // count, 1))
     runs["JCORA-v0, allocator=cvxpy"] = stepper(gym.make("JCORA-v0", allocator="cvxpy"), 1600)
     runs["JCORA-Batch-v0"] = stepper(gym.make("JCORA-Batch-v0"), 100)
     if importlib.util.find_spec("mobile_env"):
@@ -177,8 +184,17 @@ def huge():
         "episode, 400 cells, grid",
         f"{episode(gym.make('JCORA-v0', **settings))():.2f} s, {peak_bytes(settings) / 1e6:.0f} MB",
     )
-    result = baselines.solve(mec_env.generate(**settings), "gtda", allocator="native")
-    show("GTDA, 400 cells, grid, native", f"{result.seconds:.0f} s, cost {result.cost:.2f}")
+
+
+def solvers_at_scale():
+    """Each size has the same seeds, and the sizes take turns."""
+    for solver in ("price", "gtda"):
+        times = {cells: [] for cells in (40, 400)}
+        for seed, cells in itertools.product(range(5), times):
+            instance = mec_env.generate(seed=seed, cells=cells, topology="grid")
+            times[cells].append(baselines.solve(instance, solver, allocator="native").seconds)
+        few, many = map(np.mean, times.values())
+        show(f"{solver}, grids of 40 and 400 cells", f"{few:.3f} s, {many:.2f} s: {many / few:.1f} times")
 
 
 def online_memory():
@@ -192,25 +208,24 @@ def online_memory():
 
 
 def startup():
-    first_step = "import gymnasium, mec_env; env = gymnasium.make('JCORA-v0'); env.reset(); env.step(0)"
-    commands = {"python: import to first step": ["-c", first_step], "jcora --help": ["-m", "jcora", "--help"]}
-    for name, command in commands.items():
-        times = [seconds(subprocess.run, [sys.executable, *command], check=True, capture_output=True) for _ in range(5)]
-        show(name, f"{statistics.median(times):.2f} s")
+    for name, text in starting():
+        show(name, text)
 
 
 def training():
     import agents
+    from agents.run_folder import RunFolder
 
     with tempfile.TemporaryDirectory() as folder:
         agents.train(folder, progress=False)
-        *_, last = csv.DictReader((Path(folder) / "curve.csv").read_text().splitlines())
-    total, inside = float(last["seconds"]), float(last["env_seconds"])
+        last = RunFolder(Path(folder)).read_curve()[-1]
+    total, inside = last["seconds"], last["env_seconds"]
     show("default training run", f"{total:.0f} s, of which the environment {inside / total:.1%}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, slave, gtda, scaling, online_memory, startup, huge, training)}
+    every = startup, rates, slave, gtda, scaling, huge, solvers_at_scale, online_memory, training
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     for part in parser.parse_args().only:
