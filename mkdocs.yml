@@ -46,14 +46,18 @@ nav:
       - plain.md
       - online.md
       - multi-agent.md
+      - market.md
       - training.md
+      - generalist.md
   - Solvers and results:
       - solvers.md
       - bound.md
       - benchmarks.md
       - results.md
+      - learners.md
       - paper.md
       - speed.md
   - Reference:
+      - installing.md
       - api.md
       - development.md

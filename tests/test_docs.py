@@ -9,6 +9,8 @@ import pytest
 
 import baselines
 import mec_env
+from baselines.online import tariff
+from baselines.price import features
 from mec_env.observations.layout import names_of
 from mec_env.observations.plain.local import OWN_BLOCK
 from tests.mec_env.test_contract import ALL
@@ -53,6 +55,9 @@ def entries_of(env_id, observation):
         ("observations.md", [name for name in dir(mec_env.State) if not name.startswith("_")]),
         ("multi-agent.md", names_of(OWN_BLOCK)),
         ("solvers.md", baselines.SOLVERS),
+        ("online.md", baselines.ONLINE_SOLVERS),
+        *(("market.md", names_of(each)) for each in (features.WALK_BLOCK, tariff.WALK_BLOCK, tariff.DEVICE_BLOCK)),
+        ("environments.md", [name for name in gym.registry if name.startswith("JCORA")]),
     ],
 )
 def test_every_name_is_documented(page, names):
