@@ -34,6 +34,7 @@ from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 ON_DEVICE = 1  # action
 CLOCKS, LIMITS = 0, 1  # a walk's rents. The device's one is for what it crowds out
+_MOST_CROWDED_OUT = 10  # rejections. Well above one, or a learned discount would make many look better than rejecting
 
 # Chosen on validation seeds. The first prices are found through ever sharper choices, among ever less shaken walks.
 SOFTNESS = (0.5, 0.15, 0.04, 0.01, 0.004, 0.002)
@@ -73,10 +74,10 @@ def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index:
     restock(ledger, market, index, 0.0)
     review_user(ledger, market, request.user, index)
     keeping, local = cost_of_keeping(market.buyers, market.plans, request.user, index), choices.quotes[0]
-    local.cost = cost_of_joining(ledger, request)
+    local.cost, penalty = cost_of_joining(ledger, request), ledger.totals[0].reject_penalty
     if local.cost < math.inf:
-        local.rents[0] = max(min(keeping - local.cost, ledger.totals[0].reject_penalty), 0.0)
-    otherwise = min(local.cost + local.rents[0], ledger.totals[0].reject_penalty)
+        local.rents[0] = max(min(keeping - local.cost, _MOST_CROWDED_OUT * penalty), 0.0)
+    otherwise = min(local.cost + local.rents[0], penalty)
     for place in range(bundles.listed[index]):
         if quote_walk(ledger, market.prices, bundles, index, place, choices):
             servers, rents = bundles.servers[index, place], choices.quotes[ON_DEVICE + place].rents

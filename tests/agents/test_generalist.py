@@ -13,11 +13,11 @@ from agents.generalist.agent import FORMAT, Generalist
 from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
 from agents.tensor_files import save_tensors
-from baselines.price.choices import blank_network
+from baselines.price.choices import FEATURES, ON_DEVICE, blank_network
 from jcora.bench.suites import load_suite
 from mec_env import InputError
 from mec_env.envs.base import make_source
-from tests.support import EDGE_CASES, ROOT, VALUES, VARIED, check_edge_case, reference
+from tests.support import EDGE_CASES, ROOT, VALUES, VARIED, build, check_edge_case, reference, request, server, user
 
 
 def test_it_is_near_the_reference_bounds():
@@ -49,6 +49,14 @@ def test_with_no_learning_it_is_the_price_rule_and_samples_can_only_help():
         baselines.solve(instance, "price").cost
     )
     assert agent.solve(instance, samples=8).cost < agent.solve(instance).cost
+
+
+def test_a_discount_on_the_devices_rent_does_not_trade_two_rejections_for_one():
+    # Nothing can be sent in time, and the device holds either the large request or both small ones.
+    stranded = user(request(900), request(400), request(400), rate_bps=1e4, kappa=1e-29)
+    discounted = blank_network()
+    discounted.output[ON_DEVICE, 0, FEATURES] = -0.05
+    assert Generalist(discounted, online=False).solve(build([server(1)], [stranded])).report.rejected == 1
 
 
 def test_evolution_repeats_and_moves_only_what_it_tries():
