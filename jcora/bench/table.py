@@ -37,7 +37,8 @@ def _cost(value: float) -> str:
 
 def label(row: Row) -> str:
     """A solver's name, with what a reader must know before comparing it."""
-    return f"{row['solver']}{' (hindsight)' * bool(row.get('hindsight'))}{' (adapted)' * bool(row.get('adapted'))}"
+    marks = (f" ({mark})" for mark in ("hindsight", "adapted") if row.get(mark) and mark != row["solver"])
+    return f"{row['solver']}{''.join(marks)}"
 
 
 _NOTES = {
