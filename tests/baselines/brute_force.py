@@ -49,7 +49,7 @@ def _best_clocks(instance, outcomes, best):
         return best  # equal clocks are the cheapest on a device
     start = np.log(instance.cycles / 1e8) / 2
     found = minimize(
-        lambda x: report(x).cost / equal.cost,
+        lambda x: report(x).cost / (equal.cost or 1),
         start,
         method="SLSQP",
         constraints={"type": "ineq", "fun": room},
