@@ -39,6 +39,7 @@ _MOST_CROWDED_OUT = 10  # rejections. Well above one, or a learned discount woul
 # Chosen on validation seeds. The first prices are found through ever sharper choices, among ever less shaken walks.
 SOFTNESS = (0.5, 0.15, 0.04, 0.01, 0.004, 0.002)
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 6, 2
+_FAR_FROM_CLEAR, _MOST_REPEATS = 0.05, 8  # a stage is repeated while excess demand is above this share of all clocks
 # Prices are set anew after this share of the offloads still expected; a smaller one where a chain can fill a link.
 _REPRICE_SHARE, _LIMITED_SHARE = 0.04, 0.01
 # A large market no longer fits the processor's caches, so there it is done less often.
@@ -115,7 +116,8 @@ class Pricing:
     def __init__(self, ledger: Ledger, timer: Timer | None = None) -> None:
         self.ledger, self.market, self.timer, self.cut_short = ledger, new_market(ledger), timer or Timer(), False
         self.order, self.states = np.arange(len(self.market.buyers)), np.zeros(1, STATE)
-        self._reprice = BoundKernel(_reprice, ledger, self.market, new_clearing(ledger), self.order, self.states)
+        self._clearing = new_clearing(ledger)
+        self._reprice = BoundKernel(_reprice, ledger, self.market, self._clearing, self.order, self.states)
         share = _LIMITED_SHARE if len(ledger.capacity) > len(ledger.servers) else _REPRICE_SHARE
         self.states["share"] = min(share * max(len(ledger.servers) / _MANY_SERVERS, 1) ** 0.5, _LARGEST_SHARE)
         for stage, softness in enumerate(SOFTNESS):
@@ -125,8 +127,18 @@ class Pricing:
                 self.states["softness"] = self.states["shake"] = softness
                 self.states["iterations"] = 0 if self.cut_short else _FIRST_ITERATIONS
                 self._reprice()
+            if stage and not self.cut_short:
+                self._recover()
         self.states[["shake", "iterations"]] = NO_SCOUTING, _LATER_ITERATIONS
         self.first_prices = tuple(self.market.prices.price.tolist())
+
+    def _recover(self) -> None:
+        """New walks can all flock to one cheap server. The others' prices then collapse, and need longer to return."""
+        servers, self.states["shake"] = len(self.ledger.servers), NO_SCOUTING
+        tolerated = _FAR_FROM_CLEAR * self.ledger.capacity[:servers].sum()
+        for _ in range(_MOST_REPEATS):
+            if self._clearing.excess[:servers].clip(0).sum() > tolerated and self.timer.left > 0:
+                self._reprice()
 
     def reprice(self) -> None:
         if self.timer.left > 0:

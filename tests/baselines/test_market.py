@@ -107,3 +107,11 @@ def test_neither_the_observation_nor_lookahead_knows_the_future():
 def test_a_user_with_a_choice_of_what_to_offload_leaves_room_for_those_with_none():
     # On this network without links, the smallest server can hold only what its users' devices cannot.
     assert baselines.solve(reference("isolated"), "price").cost < 1.02 * VALUES["isolated"]["lower_bound"]
+
+
+def test_prices_do_not_collapse_on_a_large_overloaded_mesh():
+    # Its servers hold far less than must leave the devices, so each GHz saves a good part of a rejection.
+    instance = mec_env.generate(cells=20, chain_length=8)
+    result = baselines.solve(instance, "price")
+    assert result.report.rejected > 100
+    assert min(result.prices) > 1
