@@ -17,6 +17,7 @@ from baselines.price.rule import price
 from baselines.result import Answer, Job, Result, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, generate, generate_online
+from mec_env.core.tolerances import ROUNDING
 from mec_env.errors import unknown
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
@@ -104,7 +105,13 @@ def check_solver(solver: str, online: bool) -> None:
 
 
 def _run(solver: str, job: Job) -> Answer:
-    return (_ONLINE[solver] if job.instance.online else _SOLVERS[solver][0])(job)
+    answer = (_ONLINE[solver] if job.instance.online else _SOLVERS[solver][0])(job)
+    return answer._replace(lower_bound=answer.lower_bound and _rounded_down(answer.lower_bound))
+
+
+def _rounded_down(bound: float) -> float:
+    """A tight bound sums the same costs as the evaluator in another order, and must not pass it by a last digit."""
+    return bound * (1 - ROUNDING)
 
 
 def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
@@ -118,7 +125,8 @@ def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
     arrivals, timer = check_is_instance(instance).arrivals, Timer(time_limit)
     with heartbeat("bound") as report:
         report("finding the lower bound")
-        return bound_alone(instance, timer) if arrivals is None else hindsight_bound(instance, arrivals, timer)
+        bound = bound_alone(instance, timer) if arrivals is None else hindsight_bound(instance, arrivals, timer)
+    return _rounded_down(bound)
 
 
 @cache

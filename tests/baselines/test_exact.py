@@ -22,6 +22,7 @@ from tests.support import (
     VALUES,
     build,
     made_extreme,
+    overlapping,
     random_instance,
     reference,
     request,
@@ -186,3 +187,10 @@ for instance in instances:
 print(before > 0, loaded() - before)
 """
     assert run_python("-c", script).stdout == "True 0\n"
+
+
+def test_a_tight_bound_does_not_pass_the_cost_by_rounding():
+    instance = random_instance(10868, users=3, requests=3, servers=4, length=3)  # its costs depend on no clock
+    for each, solver in ((instance, "exact"), (overlapping(instance, 10868), "hindsight")):
+        result = baselines.solve(each, solver)
+        assert max(result.lower_bound, baselines.lower_bound(each)) <= result.cost
