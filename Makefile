@@ -7,6 +7,7 @@ INSTALLED := .venv/.installed
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
+	@echo "Installing into .venv and compiling the kernels. This takes about 5 minutes."
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
@@ -14,7 +15,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: $(INSTALLED)
 	@run=runs/demo-$$(date +%Y%m%d-%H%M%S); \
 	$(BIN)/python train.py --steps 300000 --out $$run && \
-	$(BIN)/jcora bench --solvers $$run,pretrained,price,gtda,hoda,gojra --suite paper --instances 10 --jobs 2
+	$(BIN)/jcora bench --solvers $$run,generalist,price,gtda,hoda,gojra --suite paper --instances 10 --jobs 2
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
