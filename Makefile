@@ -14,7 +14,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 
 demo: $(INSTALLED)
 	@run=runs/demo-$$(date +%Y%m%d-%H%M%S); \
-	$(BIN)/python train.py --steps 300000 --out $$run && \
+	$(BIN)/python train.py --steps 200000 --out $$run && \
 	$(BIN)/jcora bench --solvers $$run,generalist,price,gtda,hoda,gojra --suite paper --instances 10 --jobs 2
 
 test: $(INSTALLED)
