@@ -23,7 +23,7 @@ CLASSES = [
     {"name": "glasses", "chains": ["video"], "deadline_s": 0.4, "data_bits": 1.5e5, "requests_per_user": 2},
     {"name": "sensor", "chains": ["telemetry"], "device_capacity_hz": 1e8, "data_bits": 3e5},
 ]
-# Kinds of network and chain that no shipped agent was trained on.
+# Kinds of network and chain that the generalists are not trained on.
 UNSEEN = {
     "abilene": {"topology": "topohub:sndlib/abilene"},
     "geant-libraries": {"topology": "topohub:Geant2012", "library_size": 6, "users_per_cell": 7},
