@@ -7,13 +7,11 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core.arrivals import by_arrival
-from mec_env.core.convert import solution_of
 from mec_env.core.episode import Episode, Turns, begin, new_episodes
 from mec_env.core.in_order import in_order
 from mec_env.core.jit import BoundKernel
 from mec_env.core.ledger import GIGA
 from mec_env.core.offers import NO_REQUEST, close_what_does_not_fit
-from mec_env.core.settle import settle_devices
 from mec_env.core.tables import Ledger
 from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
 from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
@@ -186,10 +184,8 @@ class Dynamics:
 
     def solution(self, index: int) -> Solution:
         if index not in self._solutions:
-            ledger = self.episodes.ledger.row(index)
-            if not self.online:
-                settle_devices(ledger)
-            self._solutions[index] = solution_of(self.instance(index), ledger)
+            decided = [decision for decision in self.state(index).decisions if decision]
+            self._solutions[index] = Solution.from_decisions(self.instance(index), decided)
         return self._solutions[index]
 
     def _shown_to_the_loop(self, index: int, request: int) -> tuple[Instance, int]:
