@@ -13,10 +13,11 @@ from learners import OBSERVATIONS, OURS, SEEDS, SUITES, outcome_path
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy import stats
-from tables import percent, print_table
+from tables import print_table
 
 import jcora
 from jcora.bench.suites import load_suite
+from jcora.bench.table import percent
 
 LEARNERS = (OURS, *stock.ALGORITHMS)
 RULES = ("price", "threshold")  # the best with no learning, and the one that reads the priced observation

@@ -8,10 +8,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from tables import percent, print_summary, print_table
+from tables import print_summary, print_table
 
 import jcora
 from jcora.bench.summary import summarise
+from jcora.bench.table import percent
 
 SUITES = ("paper", "libraries", "overload", "large", "backhaul", "memory", "fading", "unseen")
 SWEEPS = {

@@ -1,16 +1,10 @@
 """Markdown tables, as the docs have them."""
 
-from jcora.bench.table import table
-
-
-def percent(share):
-    return f"{share:.{2 if share < 0.1 else 1 if share < 1 else 0}%}"
+from jcora.bench.table import markdown_table, table
 
 
 def print_table(header, lines):
-    for line in (header, ["---", *["---:"] * (len(header) - 1)], *lines):
-        print("| " + " | ".join(line) + " |")
-    print(flush=True)
+    print(markdown_table(header, lines), end="\n\n", flush=True)
 
 
 def print_summary(summary, columns):

@@ -8,7 +8,7 @@ from jcora.bench.cells import Row
 from jcora.intervals import FEWEST
 
 
-def _percent(value: float, sign: str = "") -> str:
+def percent(value: float, sign: str = "") -> str:
     """About three digits, so that a hopeless solver does not widen the table."""
     return f"{value:{sign}.{2 if abs(value) < 0.1 else 1 if abs(value) < 1 else 0}%}"
 
@@ -78,11 +78,11 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "cost": lambda row: "failed" if row.get("failed") else _with_interval("cost", _cost)(row),
     "served": _with_interval("served_cost", _cost),
     "penalties": _plain("penalty_cost", ".2f"),
-    "gap to bound": _with_interval("gap", _percent),
-    "slack": _with_interval("slack", _percent),
-    "rest": _with_interval("rest", _percent),
-    "worst gap": _with_interval("worst_gap", _percent),
-    "vs GTDA": _with_interval("vs_gtda", lambda value: _percent(value, "+")),
+    "gap to bound": _with_interval("gap", percent),
+    "slack": _with_interval("slack", percent),
+    "rest": _with_interval("rest", percent),
+    "worst gap": _with_interval("worst_gap", percent),
+    "vs GTDA": _with_interval("vs_gtda", lambda value: percent(value, "+")),
     "wins": _plain("win_rate", ".0%"),
     "rejected": _plain("rejected", ".2f"),
     "energy J": _plain("energy_j", ".3g"),
@@ -117,12 +117,16 @@ def _for_markdown(text: str) -> str:
     return re.sub(r"[\\`*_|<>&!~$#]|\](?=[(\[])", r"\\\g<0>", " ".join(text.split()))
 
 
+def markdown_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
+    """The cells are Markdown already."""
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    return "\n".join("| " + " | ".join(line) + " |" for line in (header, rule, *lines))
+
+
 def as_markdown(results: dict[str, Any]) -> str:
     header, *lines = ([_for_markdown(cell) for cell in line] for line in table(results["summary"]))
-    rows = ["| " + " | ".join(line) + " |" for line in (header, ["---", *["---:"] * (len(header) - 1)], *lines)]
-    return (
-        "\n\n".join([_for_markdown(_heading(results)), "\n".join(rows), *map(_for_markdown, results["notes"])]) + "\n"
-    )
+    parts = [_for_markdown(_heading(results)), markdown_table(header, lines), *map(_for_markdown, results["notes"])]
+    return "\n\n".join(parts) + "\n"
 
 
 _LATEX = {
