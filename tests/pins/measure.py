@@ -2,12 +2,14 @@
 
 To record, run it with a checkout of the release first on the path:
 
-    PYTHONPATH=RELEASE_CHECKOUT python tests/pins/measure.py
+    PYTHONPATH=RELEASE_CHECKOUT python tests/pins/measure.py VERSION
 """
 
 import hashlib
 import inspect
+import itertools
 import json
+import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -16,11 +18,15 @@ import typer
 
 import agents
 import baselines
+import jcora
 import mec_env
 from jcora.__main__ import app
+from mec_env import multi_agent, wrappers
 
 FOLDER = Path(__file__).parent
 IDS = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0")
+MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
+LIMITED_PRESETS = ("backhaul", "memory", "fading")  # these, the market and the generalists came with 0.2.0
 PRESETS = ("paper", "libraries", "overload", "cloud", "large")
 SUITES = {"paper": 100, "libraries": 50, "overload": 50, "large": 10}
 STATIC_SOLVERS = ("gtda", "hoda", "gojra", "random", "pretrained")
@@ -62,8 +68,11 @@ def trajectory(env_id, preset):
             events.append([mask.tolist(), np.asarray(info["action"]).tolist(), terminated, truncated])
         events.append(choices(env.solution))
     mean = np.average(observations, axis=0, weights=random.rand(len(observations)))
-    shared, servers = env.layout.split(mean)
-    blocks = [each for each in (servers, env.layout.requests(mean)) if each.size]
+    if env_id in MARKET_IDS:
+        shared, blocks = [], [mean.reshape(env.action_space.n, -1)]
+    else:
+        shared, servers = env.layout.split(mean)
+        blocks = [each for each in (servers, env.layout.requests(mean)) if each.size]
     entries = [*shared, *(value for each in blocks for value in np.average(each, 0, random.rand(len(each))))]
     return {
         "events": digest(events),
@@ -73,7 +82,7 @@ def trajectory(env_id, preset):
 
 
 def solve(instance, solver, **arguments):
-    if solver.startswith("pretrained"):
+    if solver.startswith(("pretrained", "generalist")):
         return agents.load(solver).solve(instance)
     return baselines.solve(instance, solver, **arguments)
 
@@ -103,7 +112,7 @@ def _parameters(function):
 
 
 def _own_members(kind):
-    ours = [base for base in kind.__mro__ if base.__module__.startswith(("mec_env", "baselines", "agents"))]
+    ours = [base for base in kind.__mro__ if base.__module__.startswith(("mec_env", "baselines", "agents", "jcora"))]
     names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
     return sorted(name for name in names if not name.startswith(("_", "model_")))
 
@@ -111,7 +120,7 @@ def _own_members(kind):
 def interface():
     """Each public name, member and command, with its parameters or flags."""
     found = {}
-    for module in (mec_env, mec_env.envs, baselines, agents):
+    for module in (mec_env, mec_env.envs, multi_agent, wrappers, baselines, agents, jcora):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             found[path] = _parameters(value) if inspect.isfunction(value) else []
@@ -132,10 +141,26 @@ def record(name, entries):
     (FOLDER / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
 
 
-if __name__ == "__main__":
+def record_first_release():
     record("interface", interface())
     record("trajectories", {f"{env_id} {preset}": trajectory(env_id, preset) for env_id in IDS for preset in PRESETS})
     record("online", {f"{p} {name}": online_outcomes(p, name) for p in PRESETS for name in (*ONLINE_SOLVERS, "price")})
     record(
         "static", {f"{p} {name}": static_outcomes(p, name) for p in PRESETS for name in STATIC_SOLVERS + MAY_IMPROVE}
     )
+
+
+def record_second_release():
+    """Only what the first release's pins do not cover."""
+    presets = ("paper", "overload", *LIMITED_PRESETS)
+    episodes = [*itertools.product(IDS, LIMITED_PRESETS), *itertools.product(MARKET_IDS, presets)]
+    static = [*itertools.product(LIMITED_PRESETS, STATIC_SOLVERS), *itertools.product(presets, ["generalist"])]
+    online = [*itertools.product(LIMITED_PRESETS, ONLINE_SOLVERS), *itertools.product(presets, ["generalist-online"])]
+    record("0.2.0/interface", interface())
+    record("0.2.0/trajectories", {" ".join(case): trajectory(*case) for case in episodes})
+    record("0.2.0/static", {" ".join(case): static_outcomes(*case) for case in static})
+    record("0.2.0/online", {" ".join(case): online_outcomes(*case) for case in online})
+
+
+if __name__ == "__main__":
+    {"0.1.0": record_first_release, "0.2.0": record_second_release}[sys.argv[1]]()

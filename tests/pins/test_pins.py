@@ -1,4 +1,4 @@
-"""Released behaviour stays. The files beside this one were recorded from the first release, by ``measure.py``."""
+"""Released behaviour stays. The files beside this one were recorded from each release, by ``measure.py``."""
 
 import json
 
@@ -7,8 +7,12 @@ import pytest
 from tests.pins import measure
 
 
+def pins_by_release(name):
+    return [json.loads(path.read_text()) for path in sorted(measure.FOLDER.rglob(f"{name}.json"))]
+
+
 def pins(name):
-    return json.loads((measure.FOLDER / f"{name}.json").read_text())
+    return {case: pinned for release in pins_by_release(name) for case, pinned in release.items()}
 
 
 def check_outcomes(solver, found, pinned):
@@ -23,8 +27,9 @@ def in_order(parameters):
     return [name for name, kind, _ in parameters if kind == "POSITIONAL_OR_KEYWORD"]
 
 
-def test_every_name_argument_and_flag_is_still_there():
-    now, released = measure.interface(), pins("interface")
+@pytest.mark.parametrize("released", pins_by_release("interface"))
+def test_every_name_argument_and_flag_is_still_there(released):
+    now = measure.interface()
     assert released.keys() - now.keys() == set()
     for name, parameters in released.items():
         added = [each for each in now[name] if each not in parameters]
