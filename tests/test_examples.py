@@ -51,3 +51,7 @@ def test_torchrl_takes_no_masked_action(example):
 def test_torchrl_takes_no_masked_action_with_many_agents(example):
     pytest.importorskip("torchrl")
     assert example("torchrl_mappo.py", "100").endswith(", 0 masked actions taken\n")
+
+
+def test_supersuit_carries_masks_and_seeds_to_maskable_ppo(example):
+    assert example("supersuit_sb3.py", "1280") == "1280 steps, begun on 4 instances, 0 masked actions taken\n"

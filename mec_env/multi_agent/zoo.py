@@ -1,7 +1,7 @@
 """PettingZoo's two interfaces to a ``Society``."""
 
 from copy import deepcopy
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -39,7 +39,18 @@ class _Agents:
         mask = spaces.Box(0, 1, (self.layout.num_actions,), np.int8)
         each = spaces.Dict({"observation": society.space, "action_mask": mask})
         self.observation_spaces = {name: deepcopy(each) for name in self.possible_agents}
-        self.np_random, self._instance_seed = seeding.np_random()[0], 0
+        self._instance_seed = 0
+        self.np_random = self._inherited_random = seeding.np_random()[0]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """SuperSuit fills a batch with pickled copies and never seeds them, so each must draw its own instances."""
+        vars(self).update(state, _inherited_random=state["np_random"])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """An exact snapshot, as of a Gymnasium environment."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo))
+        return twin
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[self._known(agent)]
@@ -79,7 +90,7 @@ class _Agents:
 
     def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
         chosen = chosen_seeds({key: value for key, value in (options or {}).items() if key != _PROBE})
-        if seed is not None:
+        if seed is not None or self.np_random is self._inherited_random:  # a copy may hold the same generator
             self.np_random = seeding.np_random(seed)[0]
         self._instance_seed = training_seed(self.np_random) if chosen is None else check_seed(chosen)
         self._society.reset(self._instance_seed)

@@ -1,13 +1,16 @@
 import copy
 import dataclasses
+import pickle
 from collections import Counter
 from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import supersuit
 from pettingzoo import test as zoo
 from pettingzoo.test.state_test import state_test
+from stable_baselines3 import PPO
 
 import baselines
 import mec_env
@@ -196,6 +199,32 @@ def test_a_copy_plays_on_alone():
     for _ in range(5):
         assert env.step(actions)[1] == twin.step(actions)[1]
     assert env.solution == twin.solution
+    assert next_instance_seed(env) == next_instance_seed(twin)
+
+
+def next_instance_seed(env, seed=None):
+    returned = env.reset(seed=seed)
+    return (returned[1] if returned else env.infos)["user_0"]["instance_seed"]
+
+
+@pytest.mark.parametrize("make", [multi_agent.parallel_env, multi_agent.env])
+def test_copies_draw_instances_of_their_own_unless_they_are_seeded(make):
+    env = make(**SMALL)
+    assert len({next_instance_seed(copy.deepcopy(env)) for _ in range(3)}) == 3
+    first = next_instance_seed(env, seed=0)
+    copies = [pickle.loads(pickle.dumps(env)) for _ in range(3)]
+    assert len({next_instance_seed(each) for each in (env, *copies)}) == 4
+    assert {next_instance_seed(each, seed=0) for each in copies} == {first}
+    assert len({next_instance_seed(each) for each in copies}) == 1
+
+
+def test_supersuits_route_to_stable_baselines():
+    parallel = multi_agent.parallel_env(**SMALL)
+    parallel.reset(seed=0)  # as PettingZoo's tutorials do
+    batch = supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(parallel), 3, 0, "stable_baselines3")
+    model = PPO("MultiInputPolicy", batch, n_steps=8, batch_size=24).learn(100)
+    assert len({info["instance_seed"] for info in batch.reset_infos}) == 3
+    assert model.rollout_buffer.observations["action_mask"][..., -1].all()
 
 
 @pytest.mark.parametrize(
