@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.gtda.slave_problem import Slave, check_allocator
+from baselines.market_state import MarketState
 from baselines.online import auction as online_auction
 from baselines.price import auction as static
 from baselines.price.choices import NO_ACTION, OPEN, WIDTH, best_action, blank_network
@@ -14,7 +15,6 @@ from mec_env import Instance, Scenario, Solution, State, evaluate
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import decisions_of, solution_of
 from mec_env.core.ledger import clear
-from mec_env.core.offers import new_offers
 from mec_env.core.tables import Ledger
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import BaseEnv, make_source
@@ -116,13 +116,9 @@ class JcoraMarketEnv(BaseEnv[Any]):
         return np.array(self._rows().ravel())
 
     def get_state(self) -> State:
-        ledger, play = self._auction.ledger, self._auction.choices.play
-        offers = new_offers(1, len(ledger.servers)).row(0)
-        offers.question[["turn", "request"]], offers.question["local_cost"] = (
-            play[["turn", "request"]],
-            self._auction.choices.quotes["cost"][0],
-        )
-        return State(ledger, offers, self.online)
+        auction = self._auction
+        bundles = auction.market.bundles if isinstance(auction, static.Auction) else auction.stall.bundles
+        return MarketState(auction.ledger, auction.choices, bundles, self.online)
 
     def get_instance(self) -> Instance:
         return self._own_instance

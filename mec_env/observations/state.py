@@ -16,7 +16,7 @@ from mec_env.problem.solution import MODES, Decision
 _PER_EPISODE = ("totals", "users", "requests", "functions", "library", "free")
 
 
-def _frozen(values: Any, dtype: Any = None) -> Array:
+def frozen(values: Any, dtype: Any = None) -> Array:
     array = np.array(values, dtype)
     array.flags.writeable = False
     return array
@@ -54,7 +54,7 @@ class State:
     @property
     def turn(self) -> int:
         """How many requests are decided."""
-        return int(self._offers.question["turn"][0])
+        return int(self._question["turn"][0])
 
     @property
     def time_s(self) -> float:
@@ -95,7 +95,7 @@ class State:
         table = np.zeros(len(known), [(name, column.dtype) for name, column in columns.items()])
         for name, column in columns.items():
             table[name] = column
-        return _frozen(table)
+        return frozen(table)
 
     @property
     def decisions(self) -> tuple[Decision | None, ...]:
@@ -111,7 +111,7 @@ class State:
     @property
     def request(self) -> int | None:
         """Its row of ``requests``."""
-        index = int(self._offers.question["request"][0])
+        index = int(self._question["request"][0])
         return None if index == NO_REQUEST else index
 
     @property
@@ -147,60 +147,60 @@ class State:
     @property
     def chain_cycles(self) -> Array:
         """The work of each of its functions."""
-        return _frozen(self._chain["work"] * GIGA)
+        return frozen(self._chain["work"] * GIGA)
 
     @property
     def chain_kinds(self) -> Array:
         """For each of its functions, the column of ``server_library``."""
-        return _frozen(self._chain["kind"])
+        return frozen(self._chain["kind"])
 
     @property
     def chain_memory_bytes(self) -> Array:
         """What each of its functions takes on a server."""
-        return _frozen(self._chain["memory_bytes"])
+        return frozen(self._chain["memory_bytes"])
 
     @property
     def chain_traffic_bps(self) -> Array:
         """What each of its functions reserves on a link that leads to it."""
-        return _frozen(self.data_bits * self._chain["data_ratio"] / self.deadline_s)
+        return frozen(self.data_bits * self._chain["data_ratio"] / self.deadline_s)
 
     @property
     def chain_placed(self) -> Array:
         """In ``JCORA-Chain-v0``, the servers of the functions that are placed already."""
-        return _frozen(self._chain["server"][: self._offers.question["depth"][0]])
+        return frozen(self._chain["server"][: self._offers.question["depth"][0]])
 
     # Devices, servers and links
 
     @property
     def device_capacity_hz(self) -> Array:
         """For each device."""
-        return _frozen(self._ledger.users["capacity_hz"][self._devices[0]])
+        return frozen(self._ledger.users["capacity_hz"][self._devices[0]])
 
     @property
     def device_free_hz(self) -> Array:
         """For each device: what it has beyond the least clocks of its requests, or online beyond those it holds."""
         devices = self._ledger.users[self._devices[0]]
-        return _frozen(np.maximum(devices["capacity"] - devices["load"], 0) * GIGA)
+        return frozen(np.maximum(devices["capacity"] - devices["load"], 0) * GIGA)
 
     @property
     def server_capacity_hz(self) -> Array:
         """For each server."""
-        return _frozen(self._ledger.capacity[: len(self._ledger.servers)] * GIGA)
+        return frozen(self._ledger.capacity[: len(self._ledger.servers)] * GIGA)
 
     @property
     def server_free_hz(self) -> Array:
         """For each server: the clock that no request has reserved."""
-        return _frozen(np.maximum(self._ledger.free[: len(self._ledger.servers)], 0) * GIGA)
+        return frozen(np.maximum(self._ledger.free[: len(self._ledger.servers)], 0) * GIGA)
 
     @property
     def server_price_per_cycle(self) -> Array:
         """For each server: ``exp(-eta) * price_per_cycle``, which is what a cycle costs at a slow clock."""
-        return _frozen(self._ledger.servers["price"] / GIGA)
+        return frozen(self._ledger.servers["price"] / GIGA)
 
     @property
     def server_library(self) -> Array:
         """Booleans of shape (servers, kinds of function)."""
-        return _frozen(self._ledger.library)
+        return frozen(self._ledger.library)
 
     @property
     def links(self) -> Array:
@@ -208,12 +208,12 @@ class State:
         ledger, links = self._ledger, np.zeros(len(self._ledger.link_to), LINK)
         links["source"], links["target"] = link_sources(ledger), ledger.link_to
         links["delay_s"] = ledger.delay[links["source"], links["target"]]
-        return _frozen(links)
+        return frozen(links)
 
     @property
     def server_memory_bytes(self) -> Array:
         """For each server; infinite if it has no limit."""
-        return _frozen(self._ledger.servers["memory_bytes"])
+        return frozen(self._ledger.servers["memory_bytes"])
 
     @property
     def server_free_bytes(self) -> Array:
@@ -223,7 +223,7 @@ class State:
     @property
     def link_bandwidth_bps(self) -> Array:
         """For each row of ``links``; infinite if it has no limit."""
-        return _frozen(link_bandwidths(self._ledger)["bps"])
+        return frozen(link_bandwidths(self._ledger)["bps"])
 
     @property
     def link_free_bps(self) -> Array:
@@ -231,21 +231,21 @@ class State:
         return self._free_of(link_bandwidths(self._ledger)["resource"], self.link_bandwidth_bps)
 
     def _free_of(self, resources: Array, capacities: Array) -> Array:
-        return _frozen(np.where(resources == UNLIMITED, 1, self._ledger.free[resources].clip(0)) * capacities)
+        return frozen(np.where(resources == UNLIMITED, 1, self._ledger.free[resources].clip(0)) * capacities)
 
     # The actions: local, each server, and reject
 
     @property
     def action_mask(self) -> Array:
         """Whether each would be carried out as asked."""
-        return _frozen(self.action_cost < np.inf)
+        return frozen(self.action_cost < np.inf)
 
     @property
     def action_cost(self) -> Array:
         """What each adds to the cost; infinite if it is masked. In ``JCORA-Chain-v0``, with the rest of its walk."""
         offers, penalty = self._offers.servers, self._ledger.totals["reject_penalty"]
         on_servers = np.where(offers["open"], offers["cost"], np.inf)
-        return _frozen(np.concatenate((self._offers.question["local_cost"], on_servers, penalty)))
+        return frozen(np.concatenate((self._offers.question["local_cost"], on_servers, penalty)))
 
     @property
     def action_walks(self) -> Array:
@@ -253,7 +253,7 @@ class State:
         offers = self._offers.servers
         walks = np.full((len(offers) + 2, len(self._chain)), -1)
         walks[1:-1][offers["open"]] = offers["walk"][offers["open"], : len(self._chain)]
-        return _frozen(walks)
+        return frozen(walks)
 
     @property
     def action_clock_hz(self) -> Array:
@@ -266,7 +266,12 @@ class State:
         clocks = np.outer(totals, chain["root"] / request["roots"])
         if self._online:
             clocks[0] = chain["clock"]
-        return _frozen(np.where(self.action_mask[:, None], clocks * GIGA, 0))
+        return frozen(np.where(self.action_mask[:, None], clocks * GIGA, 0))
+
+    @property
+    def _question(self) -> Array:
+        """The record that has the ``turn`` and the ``request`` at hand."""
+        return self._offers.question
 
     @property
     def _known(self) -> Array:

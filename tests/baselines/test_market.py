@@ -58,6 +58,26 @@ def test_a_copy_plays_on_alone_and_draws(env_id):
     assert f"Cost {env.state.cost:.4g}" in env.render()
 
 
+@pytest.mark.parametrize("env_id", IDS)
+def test_the_state_describes_the_environments_own_actions(env_id):
+    env, random = gym.make(env_id, scenario="libraries", **SMALL).unwrapped, np.random.default_rng(0)
+    env.reset(seed=0)
+    state, ended = env.state, False
+    while not ended:
+        before, action = state.copy(), random.choice(np.flatnonzero(env.action_masks()))
+        assert state.action_mask.tolist() == env.action_masks().tolist()
+        _, reward, terminated, truncated, _ = env.step(action)
+        if ended := terminated or truncated:
+            break
+        decision, walk = state.decisions[before.request], before.action_walks[action]
+        assert -reward == pytest.approx(before.action_cost[action])
+        assert list(decision.servers) == walk[walk >= 0].tolist()
+        if env_id == ONLINE or decision.mode != "local":  # a static device's clocks are set anew
+            assert sum(decision.clock_hz) == pytest.approx(before.action_clock_hz[action].sum())
+    assert (state.turn, state.action_mask.tolist()) == (env.instance.num_requests, env.action_masks().tolist())
+    assert len(state.action_walks) == len(state.action_clock_hz) == env.action_space.n
+
+
 def test_clocks_bend_so_that_a_chain_fits_two_remainders():
     # Its least clocks are 0.25 GHz each. The second function's server has less, and the first makes up for it.
     instance = build([server(0.5, ["a"]), server(0.2, ["b"])], [user(request(100, 100), ghz=0.01)], [(0, 1)])
