@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.exact.all_walks import list_all_walks
 from baselines.exact.column_generation import Dual, best_prices
+from baselines.exact.incumbent import PROVEN, Incumbent
 from baselines.exact.packing import Packing
 from baselines.exact.rejections import Side, branch_on_rejections
 from baselines.exact.relaxation import Relaxation, loosened
@@ -15,11 +16,10 @@ from baselines.price.auction import Pricing
 from baselines.price.rule import price
 from baselines.result import Answer, Job
 from baselines.timer import Timer
-from mec_env import Instance, Solution, evaluate
+from mec_env import Instance
 from mec_env.core.convert import ledger_of, ledgers_of
 from mec_env.core.tables import Ledger
 
-PROVEN = 1e-4
 # The effort without a time limit, which is counted in steps so that the result repeats.
 _ROUNDS_PER_SERVER, _ROUNDS_BEFORE_TREE, _NODES = 100, 100, 10_000
 # With one, each stage's share of the time that is left when it starts.
@@ -29,29 +29,7 @@ _FOR_PACKING_BEFORE_TREE, _FOR_TREE, _FOR_FIRST_SIDE = 0.2, 0.9, 0.4
 _RESERVE_S, _RESERVE_IN_SETUPS, _RESERVE_PER_REQUEST_S = 0.01, 12, 3e-5
 
 
-class _Incumbent:
-    def __init__(self, instance: Instance, solution: Solution) -> None:
-        self.instance, self.solution, self.cost = instance, solution, evaluate(instance, solution).cost
-        self._ledger = ledger_of(instance)
-
-    def offer(self, ledger: Ledger) -> float:
-        """Keep the modes and walks of ``ledger`` if, with their best clocks, they are better. Return the cutoff."""
-        own = self._ledger
-        own.requests["mode"] = ledger.requests["mode"]
-        own.functions["server"], own.functions["clock"] = ledger.functions["server"], ledger.functions["clock"]
-        solution = Slave("native").conclude(self.instance, own)
-        report = evaluate(self.instance, solution)
-        if report.feasible and report.cost < self.cost:
-            self.solution, self.cost = solution, report.cost
-        return self.cutoff
-
-    @property
-    def cutoff(self) -> float:
-        """A bound this high proves the incumbent, with room for the evaluator's tolerance."""
-        return self.cost * (1 - PROVEN / 2)
-
-
-def _close_gap(job: Job, best: _Incumbent, relaxed: Ledger, root: Dual, sides: list[Side]) -> float:
+def _close_gap(job: Job, best: Incumbent, relaxed: Ledger, root: Dual, sides: list[Side]) -> float:
     """Improve the incumbent, and on a small instance the bound. Return the bound."""
     instance, timer, bound = job.instance, job.timer, sides[0].dual.bound
     packing = Packing(instance, best.solution, sides[0], job.seed, timer)
@@ -75,7 +53,7 @@ def _close_gap(job: Job, best: _Incumbent, relaxed: Ledger, root: Dual, sides: l
 def exact(job: Job) -> Answer:
     instance, timer = job.instance, job.timer
     first = price(job._replace(timer=timer.share(_FOR_PRICE), allocator="native"))
-    best = _Incumbent(instance, first.solution)
+    best = Incumbent(instance, first.solution)
     started = Timer()
     relaxed = loosened(ledgers_of(instance))
     reserve = _RESERVE_S + _RESERVE_IN_SETUPS * started.elapsed + _RESERVE_PER_REQUEST_S * instance.num_requests
@@ -105,7 +83,7 @@ def bound_alone(instance: Instance, timer: Timer) -> float:
 def reach_every_kernel(instance: Instance) -> None:
     """For warming up on a small instance, which ``exact`` itself might prove before it needs them all."""
     best, relaxed = (
-        _Incumbent(instance, price(Job(instance, Timer(), 0, "native")).solution),
+        Incumbent(instance, price(Job(instance, Timer(), 0, "native")).solution),
         loosened(ledgers_of(instance)),
     )
     dual = best_prices(Relaxation(relaxed), np.zeros(len(relaxed.capacity)), Timer())

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from baselines.exact.incumbent import PROVEN
 from baselines.exact.relaxation import loosened
-from baselines.exact.solver import PROVEN
 from baselines.hindsight.annealing import Annealing, load_chosen, sweep
 from baselines.hindsight.bound import MOST_ROWS, best_row_prices
 from baselines.hindsight.devices import OFF_DEVICE, best_schedule

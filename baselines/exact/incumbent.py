@@ -1,0 +1,30 @@
+"""The best feasible solution that a search has found so far."""
+
+from baselines.gtda.slave_problem import Slave
+from mec_env import Instance, Solution, evaluate
+from mec_env.core.convert import ledger_of
+from mec_env.core.tables import Ledger
+
+PROVEN = 1e-4  # a solution with a smaller gap counts as optimal
+
+
+class Incumbent:
+    def __init__(self, instance: Instance, solution: Solution) -> None:
+        self.instance, self.solution, self.cost = instance, solution, evaluate(instance, solution).cost
+        self._ledger = ledger_of(instance)
+
+    def offer(self, ledger: Ledger) -> float:
+        """Keep the modes and walks of ``ledger`` if, with their best clocks, they are better. Return the cutoff."""
+        own = self._ledger
+        own.requests["mode"] = ledger.requests["mode"]
+        own.functions["server"], own.functions["clock"] = ledger.functions["server"], ledger.functions["clock"]
+        solution = Slave("native").conclude(self.instance, own)
+        report = evaluate(self.instance, solution)
+        if report.feasible and report.cost < self.cost:
+            self.solution, self.cost = solution, report.cost
+        return self.cutoff
+
+    @property
+    def cutoff(self) -> float:
+        """A bound this high proves the incumbent, with room for the evaluator's tolerance."""
+        return self.cost * (1 - PROVEN / 2)
