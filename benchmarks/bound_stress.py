@@ -7,7 +7,7 @@ import sys
 
 import baselines
 from tests.baselines.brute_force import optimum
-from tests.support import limited_instance, made_extreme, overlapping, random_instance
+from tests.support import limited_instance, made_extreme, overlapping, random_instance, with_huge_penalty
 
 FIRST_SEED = 10_000  # beyond those of the tests
 TINY = {"users": 2, "requests": 2, "servers": 2, "length": 2}
@@ -16,7 +16,8 @@ SMALL = {"users": 3, "requests": 3, "servers": 4, "length": 3}
 
 def drawn(seed, sizes):
     instance = (limited_instance if seed % 3 == 0 else random_instance)(seed, **sizes)
-    return made_extreme(instance, seed) if seed % 4 else instance
+    instance = made_extreme(instance, seed) if seed % 4 else instance
+    return with_huge_penalty(instance, seed) if seed % 5 < 2 else instance
 
 
 def against_brute_force(seed):

@@ -125,6 +125,11 @@ def made_extreme(instance, seed):
     return dataclasses.replace(instance, servers=servers, users=users, requests=requests)
 
 
+def with_huge_penalty(instance, seed):
+    """From a million up to the largest allowed, at which a cost is below the last digit of a penalty."""
+    return dataclasses.replace(instance, reject_penalty=10 ** np.random.default_rng(seed).uniform(6, 20))
+
+
 def overlapping(instance, seed):
     """Its requests arrive at random, some at the same moment, and overlap in part."""
     rng = np.random.default_rng(seed)

@@ -12,6 +12,7 @@ from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.ledger import clear
 from mec_env.core.tables import REJECT, UNLIMITED, Ledger
+from mec_env.core.tolerances import ROUNDING
 from mec_env.problem.evaluator import TOLERANCE
 
 _USERS_BETWEEN_CHECKS = 32
@@ -25,6 +26,11 @@ def loosened(ledgers: Ledger) -> Ledger:
     ledger.users["deadline_s"] *= 1 + TOLERANCE
     clear(ledger)
     return ledger
+
+
+def dual_value(priced_cost: float, dual_cost_of_capacity: float) -> float:
+    """Their difference, less its rounding error, which is large beside the result when prices are huge."""
+    return float(priced_cost - dual_cost_of_capacity - ROUNDING * abs(dual_cost_of_capacity))
 
 
 class Response(NamedTuple):
@@ -69,9 +75,8 @@ class Relaxation:
             return None
         ledger, users = self.ledger, self._plans.users
         rejected = np.bincount(ledger.requests["user"], ledger.requests["mode"] == REJECT, len(ledger.users))
-        return Response(
-            float(users["bound"].sum() - price @ self.capacity), users["cost"].copy(), self._loads(), rejected
-        )
+        bound = dual_value(users["bound"].sum(), float(price @ self.capacity))
+        return Response(bound, users["cost"].copy(), self._loads(), rejected)
 
     def first_plans(self) -> Response:
         """Rejecting everything, with which a mix of plans can always be made to fit."""

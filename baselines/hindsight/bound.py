@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.relaxation import Relaxation, loosened
+from baselines.exact.relaxation import Relaxation, dual_value, loosened
 from baselines.exact.solver import bound_alone
 from baselines.hindsight.devices import best_schedule
 from baselines.hindsight.menus import FIRST_LOCAL, FIRST_WALK, Menus, add_walks, new_menus, priced_options
@@ -72,7 +72,7 @@ def best_row_prices(ledger: Ledger, timeline: Timeline, menus: Menus, timer: Tim
         if off_device is None:
             return Priced(0.0, price)
         rent = price[shared] @ timeline.capacity[shared]
-        return Priced(float(_devices_bound(ledger, menus, off_device) - rent), price)
+        return Priced(dual_value(_devices_bound(ledger, menus, off_device), float(rent)), price)
 
     price = _first_guess(ledger, timeline)
     best = max(bound_at(price), Priced(0.0, price), key=lambda each: each.bound)

@@ -7,7 +7,17 @@ import baselines
 import mec_env
 from baselines.hindsight import bound
 from baselines.hindsight.devices import best_schedule
-from tests.support import arriving, build, limited_instance, made_extreme, overlapping, request, server, user
+from tests.support import (
+    arriving,
+    build,
+    limited_instance,
+    made_extreme,
+    overlapping,
+    request,
+    server,
+    user,
+    with_huge_penalty,
+)
 
 
 def test_a_devices_schedule_is_the_best_of_all():
@@ -42,6 +52,22 @@ def test_the_bound_counts_a_rejection_that_only_a_run_of_overlaps_forces():
     # Each overlaps only its neighbours, and the device holds one. So at most every other one runs.
     episode = arriving(build([server(1, [])], [user(*[request(200)] * 5, ghz=0.3)]), range(5), [1.5] * 5)
     assert baselines.lower_bound(episode) == pytest.approx(2 + 3 * 10 * 0.2**3, rel=1e-4)
+
+
+@pytest.mark.parametrize("penalty", [1e11, 1e13, 1e15, 1e17, 1e20])
+def test_a_huge_penalty_does_not_round_the_bound_up(penalty):
+    # No server has their functions, and the device holds each in turn.
+    sizes = np.array([170, 230, 290])
+    static = build([server(1, [])], [user(*map(request, sizes), ghz=0.6)], reject_penalty=penalty)
+    optimum = 10 * ((sizes / 1000) ** 3).sum()
+    assert optimum * (1 - 1e-4) < baselines.lower_bound(arriving(static, range(3), [1.5] * 3)) <= optimum
+
+
+def test_huge_penalties_leave_both_bounds_below_the_costs():
+    for seed in range(20):
+        static = with_huge_penalty(limited_instance(seed, requests=3), seed)
+        for instance in (static, overlapping(static, seed)):
+            assert baselines.lower_bound(instance) <= baselines.solve(instance, "price").cost
 
 
 def test_it_is_near_its_bound_and_repeats():
