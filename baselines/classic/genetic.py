@@ -18,7 +18,7 @@ class Breeding(NamedTuple):
     """The defaults were chosen on validation seeds, by ``benchmarks/tune_genetic.py``."""
 
     population: int = 50
-    trials: int = 3000  # the x's scored in all
+    trials: int = 10_000  # the x's scored in all
     flips: float = 4.0  # in a child, on average
 
 

@@ -1,14 +1,12 @@
-"""The paper's x as a search space: Algorithm 2 places and allocates, as in ``JCORA-Batch-v0``."""
+"""The paper's x as a search space: first fit places each x, and the slave problem sets its clocks."""
 
 import numpy as np
 
-from baselines.gtda.algorithm_1 import savings
-from baselines.gtda.algorithm_2 import algorithm_2, estimate_clocks, place_functions
+from baselines.classic.first_fit import FirstFit
 from baselines.gtda.slave_problem import Slave
-from baselines.gtda.step_0 import keep_local_what_fits, set_x
+from baselines.gtda.step_0 import keep_local_what_fits
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
-from mec_env.core.convert import ledger_of
 from mec_env.core.jit import kernel
 from mec_env.core.settle import settle_device
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
@@ -36,31 +34,28 @@ class SearchSpace:
     """
 
     def __init__(self, job: Job) -> None:
-        self._job, self._ledger, self._slave = job, ledger_of(job.instance), Slave(job.trial_allocator)
-        self._estimates = estimate_clocks(job.instance, self._ledger)
-        keep_local_what_fits(self._ledger)
-        self.must_leave = self._outcome()
-        gains, need = savings(self._ledger, self._estimates.clock), self._ledger.requests["need"]
-        self.by_gain = np.argsort(-np.where(need < np.inf, gains, -np.inf) / np.where(need < np.inf, need, 1))
+        self.instance, self._job, self._slave = job.instance, job, Slave(job.trial_allocator)
+        self._first_fit = FirstFit(job.instance)
+        ledger = self._ledger = self._first_fit.ledger
+        keep_local_what_fits(ledger)
+        self.must_leave = np.asarray(ledger.requests["mode"] != LOCAL)
+        requests = ledger.requests
+        gains, need = requests["local_cost"] - requests["offload_cost"], requests["need"]
+        self.by_gain = np.argsort(-gains / np.where(need < np.inf, need, 1), kind="stable")
         self.best_x, self.best_cost = self.must_leave, np.inf
         self.cost(self.must_leave)
 
-    def _outcome(self) -> Array:
-        return np.asarray(self._ledger.requests["mode"] != LOCAL)
-
     def cost(self, x: Array) -> float:
-        set_x(self._ledger, x)
-        cost = algorithm_2(self._ledger, self._estimates, self._slave, place_functions) + _cost_off_servers(
-            self._ledger
-        )
+        self._first_fit.place(x)
+        cost = self._slave.solve(self._ledger) + _cost_off_servers(self._ledger)
         if cost < self.best_cost:
-            self.best_x, self.best_cost = self._outcome(), cost
+            self.best_x, self.best_cost = x, cost
             self._job.report(f"cost {cost:.6g}")
         return cost
 
     def answer(self, cut_short: bool) -> Answer:
         self._slave.allocator = self._job.allocator
-        self.cost(self.best_x)
-        solution = self._slave.conclude(self._job.instance, self._ledger)
+        self._first_fit.place(self.best_x)
+        solution = self._slave.conclude(self.instance, self._ledger)
         warnings = ("the search reached the time limit",) if cut_short else ()
         return Answer(solution, warnings=(*warnings, *self._slave.warnings), cut_short=cut_short)

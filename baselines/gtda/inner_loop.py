@@ -83,12 +83,17 @@ class GtdaLoop:
 
     def place(self, instance: Instance, offload: Array) -> Solution:
         """The paper's Algorithm 2, for the paper's ``x``."""
-        ledger, slave = ledger_of(_static(instance)), Slave(self.allocator)
-        set_x(ledger, _column("offload", offload, instance.num_requests) != 0)
-        algorithm_2(ledger, estimate_clocks(instance, ledger), slave, place_functions)
+        slave, x = Slave(self.allocator), _column("offload", offload, _static(instance).num_requests) != 0
+        ledger = self._place(instance, x, slave)
         settle_devices(ledger)
         _log_warnings(slave)
         return solution_of(instance, ledger)
+
+    def _place(self, instance: Instance, offload: Array, slave: Slave) -> Ledger:
+        ledger = ledger_of(instance)
+        set_x(ledger, offload)
+        algorithm_2(ledger, estimate_clocks(instance, ledger), slave, place_functions)
+        return ledger
 
     def allocate(self, instance: Instance, solution: Solution) -> Solution:
         """The slave problem, starting from any positive clocks."""

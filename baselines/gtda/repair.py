@@ -5,7 +5,7 @@ import math
 from baselines.gtda.algorithm_1 import algorithm_1
 from baselines.gtda.algorithm_2 import Estimates, place_functions, rank
 from baselines.result import Answer, Job
-from mec_env.aliases import Array
+from mec_env.aliases import Array, Record
 from mec_env.core.jit import kernel
 from mec_env.core.ledger import book_request
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
@@ -15,21 +15,27 @@ _ATTEMPTS = 4096  # placements tried for one chain, so that a dense network cann
 
 
 @kernel
+def place_on_any_walk(ledger: Ledger, search: Search, request: Record, attempts: int) -> bool:
+    """Offload and book a request at its least clocks, if a walk has room: at home, or else by Algorithm 2's rank."""
+    for server in range(len(ledger.servers)):
+        search.rank[server] = rank(ledger, server)
+    if not complete(ledger, search, request, 0, ANY_SERVER, attempts):
+        return False
+    compute_s = search.walk[request.length - 1].left_s
+    for depth in range(request.length):
+        function = ledger.functions[request.first + depth]
+        function.server, function.clock = search.walk[depth].server, function.root * request.roots / compute_s
+    request.mode = OFFLOAD
+    book_request(ledger, request)
+    return True
+
+
+@kernel
 def _retry_rejected(ledger: Ledger, search: Search, smallest_first: Array) -> None:
     for index in smallest_first:
         request = ledger.requests[index]
-        if request.mode != REJECT or request.need == math.inf:
-            continue
-        for server in range(len(ledger.servers)):
-            search.rank[server] = rank(ledger, server)
-        if not complete(ledger, search, request, 0, ANY_SERVER, _ATTEMPTS):
-            continue
-        compute_s = search.walk[request.length - 1].left_s
-        for depth in range(request.length):
-            function = ledger.functions[request.first + depth]
-            function.server, function.clock = search.walk[depth].server, function.root * request.roots / compute_s
-        request.mode = OFFLOAD
-        book_request(ledger, request)
+        if request.mode == REJECT and request.need < math.inf:
+            place_on_any_walk(ledger, search, request, _ATTEMPTS)
 
 
 def gtda_repair(job: Job) -> Answer:

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 
 import baselines
-from tests.support import VALUES, build, random_instance, reference, request, server, user
+import mec_env
+from tests.support import (
+    VALUES,
+    build,
+    limited_instance,
+    made_extreme,
+    random_instance,
+    reference,
+    request,
+    server,
+    user,
+)
 
 
 def outcome(instance, solver):
@@ -42,7 +53,7 @@ def test_threshold_is_near_the_reference_bounds():
 
 
 def cost_of(instance, x):
-    env = gym.make("JCORA-Batch-v0", instance=instance)
+    env = gym.make("JCORA-Batch-v0", instance=instance, inner_loop=baselines.FirstFitLoop)
     env.reset()
     return -env.step(np.array(x))[1]
 
@@ -55,6 +66,25 @@ def test_the_searches_against_every_x(seed):
     found = baselines.solve(instance, "descent")
     x = np.array([decision.mode != "local" for decision in found.solution.decisions])
     assert min(cost_of(instance, x ^ flip) for flip in np.eye(len(x), dtype=bool)) >= found.cost * (1 - 1e-9)
+
+
+def test_the_searches_are_near_the_reference_bounds():
+    for solver in ("descent", "genetic"):
+        assert baselines.solve(reference("paper-0"), solver).cost < 1.05 * VALUES["paper-0"]["lower_bound"]
+
+
+def test_first_fit_holds_a_chain_that_algorithm_2_does_not():
+    # In 0.9 s, its least clocks take (0.4 + 0.1)**2 / 0.9 = 0.28 GHz, and equal ones 2 * 0.17 / 0.9 = 0.38 GHz.
+    instance, x = build([server(0.3)], [user(request(160, 10), ghz=0.01)]), np.ones(1)
+    assert baselines.GtdaLoop().place(instance, x).decisions[0].mode == "reject"
+    assert baselines.FirstFitLoop().place(instance, x).decisions[0].servers == (0, 0)
+
+
+def test_first_fit_is_feasible_for_any_x():
+    for seed in range(60):
+        instance = made_extreme(limited_instance(seed, requests=4), seed) if seed % 2 else random_instance(seed)
+        x = np.random.default_rng(seed).integers(2, size=instance.num_requests)
+        assert mec_env.evaluate(instance, baselines.FirstFitLoop().place(instance, x)).feasible
 
 
 def test_genetic_repeats_and_leaves_numpys_generator_alone():
