@@ -48,7 +48,7 @@ class JcoraMarketEnv(BaseEnv[Any]):
     Requests that need the servers come first. Neither space depends on the size of the network.
 
     Action: ``Discrete(10)``. 0 is local, the last rejects, and the others are up to 8 walks that are cheap at the
-    market's prices, in no order. A masked action is replaced by the one that ``price`` would take.
+    market's prices, in no order. A masked action is replaced by the one that the solver ``market`` would take.
 
     Observation: a row of 19 entries in [-1, 1] for each action, flattened. ``docs/market.md`` names them.
 

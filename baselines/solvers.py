@@ -13,7 +13,7 @@ from baselines.gtda.repair import gtda_repair
 from baselines.gtda.shortcut import FEWEST_SERVERS
 from baselines.gtda.slave_problem import check_allocator
 from baselines.online.rivals import ONLINE
-from baselines.price.rule import price
+from baselines.price.rule import market
 from baselines.result import Answer, Job, Result, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, generate, generate_online
@@ -24,8 +24,14 @@ from mec_env.progress import heartbeat
 from mec_env.seeds import check_seed
 
 
+def _price(job: Job) -> Answer:
+    from baselines.exact.heuristic import price  # SciPy is slow to import, and environments never need it
+
+    return price(job)
+
+
 def _exact(job: Job) -> Answer:
-    from baselines.exact.solver import exact  # SciPy is slow to import, and environments never need it
+    from baselines.exact.solver import exact
 
     return exact(job)
 
@@ -37,7 +43,7 @@ def _hindsight(job: Job) -> Answer:
 
 
 def _genetic(job: Job) -> Answer:
-    from baselines.classic.genetic import genetic  # as is pymoo
+    from baselines.classic.genetic import genetic  # pymoo is slow to import too
 
     return genetic(job)
 
@@ -48,7 +54,8 @@ _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "gtda-repair": (gtda_repair, "cvxpy"),
     "gojra": (gojra, "cvxpy"),
     "hoda": (hoda, "cvxpy"),
-    "price": (price, "native"),
+    "price": (_price, "native"),
+    "market": (market, "native"),
     "exact": (_exact, "native"),
     "random": (random_choice, "native"),
     "all-local": (all_local, "native"),
@@ -153,7 +160,7 @@ def warm_up(solver: str, allocator: str, online: bool, limited: bool = False) ->
         )
     instance = (generate_online if online else generate)("paper", 0, **small)
     _run(solver, Job(instance, Timer(), 0, allocator))
-    if solver == "exact":
+    if solver in ("exact", "price") and not online:
         from baselines.exact.solver import reach_every_kernel
 
         reach_every_kernel(instance)

@@ -24,6 +24,10 @@ class Incumbent:
             self.solution, self.cost = solution, report.cost
         return self.cutoff
 
+    def with_clocks_of(self, slave: Slave) -> Solution:
+        """The solution has the native slave's clocks already."""
+        return self.solution if slave.allocator == "native" else slave.reallocate(self.instance, self.solution)
+
     @property
     def cutoff(self) -> float:
         """A bound this high proves the incumbent, with room for the evaluator's tolerance."""

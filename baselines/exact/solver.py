@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.exact.all_walks import list_all_walks
 from baselines.exact.column_generation import Dual, best_prices
+from baselines.exact.heuristic import price
 from baselines.exact.incumbent import PROVEN, Incumbent
 from baselines.exact.packing import Packing
 from baselines.exact.rejections import Side, branch_on_rejections
@@ -13,7 +14,7 @@ from baselines.exact.relaxation import Relaxation, loosened
 from baselines.exact.tree import Tree
 from baselines.gtda.slave_problem import Slave
 from baselines.price.auction import Pricing
-from baselines.price.rule import price
+from baselines.price.rule import market
 from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env import Instance
@@ -65,8 +66,7 @@ def exact(job: Job) -> Answer:
     if bound < best.cutoff and timer.left > reserve:
         bound = _close_gap(job._replace(timer=timer.share(1, reserve)), best, relaxed, dual, sides)
     slave = Slave(job.allocator)
-    settled = job.allocator == "native"  # the incumbent has the native slave's clocks already
-    solution = best.solution if settled else slave.reallocate(instance, best.solution)
+    solution = best.with_clocks_of(slave)
     warnings = slave.warnings
     optimal = best.cost <= bound * (1 + PROVEN)
     cut_short = first.cut_short and not optimal
@@ -83,7 +83,7 @@ def bound_alone(instance: Instance, timer: Timer) -> float:
 def reach_every_kernel(instance: Instance) -> None:
     """For warming up on a small instance, which ``exact`` itself might prove before it needs them all."""
     best, relaxed = (
-        Incumbent(instance, price(Job(instance, Timer(), 0, "native")).solution),
+        Incumbent(instance, market(Job(instance, Timer(), 0, "native")).solution),
         loosened(ledgers_of(instance)),
     )
     dual = best_prices(Relaxation(relaxed), np.zeros(len(relaxed.capacity)), Timer())

@@ -7,6 +7,6 @@
 ``agenda``    Which request is decided next
 ``choices``   The actions for the request at hand, and their scores; ``features`` describes each
 ``auction``   An episode in which they are taken
-``rule``      ``price``, which takes the cheapest
+``rule``      ``market``, which takes the cheapest
 ============  ========================================================================================
 """

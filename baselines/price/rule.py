@@ -1,4 +1,4 @@
-"""The price rule: each request takes its cheapest action, at the prices that clear the market of the undecided ones."""
+"""``market``: each request takes its cheapest action, at the prices that clear the market of the undecided ones."""
 
 import math
 
@@ -19,11 +19,11 @@ from mec_env.core.resources import USES
 from mec_env.core.tables import UNLIMITED
 
 
-def price(job: Job) -> Answer:
+def market(job: Job) -> Answer:
     auction, slave = Auction(ledger_of(job.instance), job.timer), Slave(job.allocator)
     auction.step(network=blank_network())
     solution = slave.conclude(job.instance, auction.ledger)
-    warnings = ("price reached the time limit, and went on with stale prices",) if auction.cut_short else ()
+    warnings = ("the market reached the time limit, and went on with stale prices",) if auction.cut_short else ()
     return Answer(
         solution, prices=auction.first_prices, warnings=warnings + slave.warnings, cut_short=auction.cut_short
     )

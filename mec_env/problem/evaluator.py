@@ -62,6 +62,11 @@ class Report:
         """The cost without the penalties for rejections."""
         return math.fsum((self.local_cost, self.transmit_cost, self.compute_cost))
 
+    @property
+    def acceptance(self) -> float:
+        """The acceptance ratio: the share of the requests that are served. It is 1 if there are none."""
+        return 1 - self.rejected / max(len(self.request_cost), 1)
+
     def __repr__(self) -> str:
         return f"Report(cost={self.cost:.6g}, feasible={self.feasible}, rejected={self.rejected})"
 

@@ -135,3 +135,30 @@ def test_prices_do_not_collapse_on_a_large_overloaded_mesh():
     result = baselines.solve(instance, "price")
     assert result.report.rejected > 100
     assert min(result.prices) > 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"cycles_per_bit": 500, "chain_length": 1, "data_bits": 9e5},
+        {"cycles_per_bit": 350, "chain_length": 2, "data_bits": 3.5e5},
+        {"cycles_per_bit": 500, "chain_length": 3, "data_bits": 1.45e5},
+    ],
+)
+def test_price_is_near_the_bound_when_all_requests_tie(settings):
+    for seed in mec_env.VALIDATION_SEEDS[:3]:
+        instance = mec_env.generate(seed=seed, data_ratio=1, **settings)
+        assert baselines.solve(instance, "price").cost < 1.04 * baselines.lower_bound(instance)
+
+
+def test_market_is_the_environments_cheapest_action_and_price_is_never_dearer():
+    for seed in range(3):
+        instance = mec_env.generate("overload", seed)
+        env = gym.make(STATIC, instance=instance).unwrapped
+        observation, ended = env.reset()[0], False
+        while not ended:
+            rows = observation.reshape(env.action_space.n, -1).astype(float)
+            totals = (rows[:, 1:5] / (1 - rows[:, 1:5])).sum(axis=1)  # the cost and the three dual costs
+            observation, _, ended, _, info = env.step(np.where(env.action_masks(), totals, np.inf).argmin())
+        assert baselines.solve(instance, "price").cost <= baselines.solve(instance, "market").cost
+        assert baselines.solve(instance, "market").cost == pytest.approx(info["cost"])

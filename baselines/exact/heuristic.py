@@ -1,0 +1,58 @@
+"""``price``: a Lagrangian heuristic. One pass at the market's dual prices, and a short repair if that falls short.
+
+One pass never revisits a decision. When requests are alike they all tie at the dual prices, and it then leaves capacity
+idle or rejects a request that would have fitted. The Lagrangian dual at the same prices shows when that may be so.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.exact.column_generation import Dual
+from baselines.exact.incumbent import Incumbent
+from baselines.exact.packing import Packing
+from baselines.exact.rejections import Side
+from baselines.exact.relaxation import Relaxation, loosened
+from baselines.gtda.slave_problem import Slave
+from baselines.price.rule import market
+from baselines.result import Answer, Job
+from baselines.timer import Timer
+from mec_env.core.convert import ledgers_of
+from mec_env.core.tables import LOCAL
+
+
+class Stage(NamedTuple):
+    """Repacking goes on for this many rounds for each server, or until the gap to the dual is this small."""
+
+    rounds_per_server: int
+    gap: float
+
+
+# Chosen on validation seeds, with ``benchmarks/price_everywhere.py``.
+STAGES = (Stage(rounds_per_server=5, gap=0.01), Stage(rounds_per_server=20, gap=0.05))
+_FOR_REPAIR = 0.7  # of the time left; the rest is for the final clocks
+
+
+def _repair(job: Job, best: Incumbent, prices: tuple[float, ...], timer: Timer) -> None:
+    instance, price = job.instance, np.array(prices)
+    relaxation = Relaxation(loosened(ledgers_of(instance)))
+    response = relaxation.respond(price, timer)
+    if response is None or best.cost <= response.bound * (1 + STAGES[0].gap):
+        return
+    dual = Dual(response.bound, price, local=relaxation.ledger.requests["mode"] == LOCAL)
+    packing = Packing(instance, best.solution, Side(dual, instance.reject_penalty), job.seed, timer)
+    for stage in STAGES:
+        excess = best.cost - dual.bound * (1 + stage.gap)
+        if excess > 0:
+            best.offer(packing.improve(stage.rounds_per_server * instance.num_servers, excess, timer))
+
+
+def price(job: Job) -> Answer:
+    first = market(job._replace(allocator="native"))
+    best, timer = Incumbent(job.instance, first.solution), job.timer.share(_FOR_REPAIR)
+    if first.prices and job.instance.num_requests and not first.cut_short:
+        _repair(job, best, first.prices, timer)
+        if timer.left <= 0:
+            first = first._replace(cut_short=True, warnings=("price reached the time limit during its repair",))
+    slave = Slave(job.allocator)
+    return first._replace(solution=best.with_clocks_of(slave), warnings=first.warnings + slave.warnings)
