@@ -11,6 +11,7 @@ import gymnasium as gym
 from baselines import Result
 from baselines.result import Answer, scored
 from baselines.timer import Timer
+from jcora.normalizers import find_normalizer
 from mec_env import InputError, Instance
 from mec_env.aliases import Array
 from mec_env.envs.warm_up import warm_up_env
@@ -20,6 +21,7 @@ from mec_env.wrappers import ScoreActions
 
 STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"), "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
+_OPTIONS = ("env", "observation", "inner_loop", "reward")
 Act = Callable[[Any, Array], Any]
 
 
@@ -32,6 +34,8 @@ class Policy:
         env: the Gymnasium id. By default a function plays ``JCORA-v0``, or ``JCORA-Online-v0``.
         observation, inner_loop, reward: as for the environment. For a model, an ``env`` and an ``observation``
             that are left out are found from its spaces, if it was trained on one of ours.
+        vec_normalize: the ``VecNormalize`` that it was trained under, or the file that its ``save`` wrote. A model
+            that still has its training environment needs none. ``False`` says that it saw raw observations.
     """
 
     policy: Any
@@ -39,28 +43,32 @@ class Policy:
     observation: Any = None
     inner_loop: Any = None
     reward: Any = None
+    vec_normalize: Any = None
 
     def __post_init__(self) -> None:
         if self.env not in (None, *STATIC_IDS, ONLINE_ID, *MARKET_IDS):
             raise unknown("env", self.env, (*STATIC_IDS, ONLINE_ID, *MARKET_IDS))
 
     def options(self) -> dict[str, Any]:
-        """Those that are given."""
-        return {name: value for name, value in vars(self).items() if name != "policy" and value is not None}
+        """Those of its environment that are given."""
+        return {name: value for name in _OPTIONS if (value := getattr(self, name)) is not None}
 
 
 def is_model(value: object) -> bool:
     return hasattr(value, "predict") and hasattr(value, "observation_space") and hasattr(value, "action_space")
 
 
+def with_statistics(entry: Policy) -> Policy:
+    """With its ``vec_normalize`` loaded or found. A model that needs one and has none is refused."""
+    return dataclasses.replace(entry, vec_normalize=find_normalizer(entry.policy, entry.vec_normalize))
+
+
 def _acting(model: Any) -> Act:
-    """Greedy play, with masks if the model takes them, and through its ``VecNormalize`` if it has one."""
+    """Greedy play, with masks if the model takes them."""
     masked = "action_masks" in inspect.signature(model.predict).parameters
-    normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
 
     def act(observation: Any, mask: Array) -> Any:
-        seen = normaliser.normalize_obs(observation) if normaliser else observation
-        return model.predict(seen, deterministic=True, **({"action_masks": mask} if masked else {}))[0]
+        return model.predict(observation, deterministic=True, **({"action_masks": mask} if masked else {}))[0]
 
     return act
 
@@ -113,7 +121,8 @@ def play(entry: Policy, instance: Instance, time_limit: float | None, seed: int,
         env = ScoreActions(env)
     (observation, _), ended, replaced = env.reset(seed=seed), False, 0
     while not ended:
-        action = act(observation, inner.action_masks())
+        seen = entry.vec_normalize.normalize_obs(observation) if entry.vec_normalize else observation
+        action = act(seen, inner.action_masks())
         observation, _, terminated, truncated, info = env.step(action)
         ended, replaced = terminated or truncated, replaced + info["overridden"]
     return scored(instance, Answer(inner.solution, replaced=replaced), timer)

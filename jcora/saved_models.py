@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from jcora.normalizers import TRACES_OF_TRAINING
 from mec_env import InputError
 
 
@@ -21,4 +22,5 @@ def load_model(path: Path) -> Any:
         policy.load_state_dict(weights["policy"])
     except Exception as error:
         raise InputError(f"{path}: cannot load as a Stable-Baselines3 model: {type(error).__name__}: {error}") from None
+    vars(policy).update({name: data.get(name) for name in TRACES_OF_TRAINING})
     return policy

@@ -13,12 +13,14 @@ def bench(
     solvers: Annotated[
         str,
         Option(
-            metavar="A,B,...", help="Solvers, agents, AGENT@N, module:callable, or sb3:MODEL.zip, which runs its code."
+            metavar="A,B,...",
+            help="Solvers, agents, AGENT@N, module:callable, or sb3:MODEL.zip, which runs its code. "
+            "Write sb3:MODEL.zip+FILE for a model with the file of its VecNormalize.",
         ),
     ] = "gtda,price,random",
     suite: Annotated[
         str | None,
-        Option(metavar="NAME", help="paper, libraries, overload, large, backhaul, memory, fading or unseen."),
+        Option(metavar="NAME", help="A frozen suite, such as paper, overload, unseen or online."),
     ] = None,
     scenario: o.ScenarioName = None,
     instances: Annotated[

@@ -102,6 +102,55 @@ def test_a_models_normaliser_is_used():
     assert costs(benchmark({"mine": model}, **SMALL), "mine") == expected
 
 
+def trained(algorithm, normalise):
+    env = agents.make_vec_env("JCORA-v0", 2, users_per_cell=1)
+    env = env if normalise is None else VecNormalize(env, norm_obs=normalise)
+    model = algorithm("MlpPolicy", env, seed=0, **({"n_steps": 32} if algorithm is PPO else {"buffer_size": 99}))
+    model.learn(64).save("model.zip")
+    return model, env
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_a_saved_model_needs_its_statistics_and_takes_them(algorithm, jcora):
+    model, normaliser = trained(algorithm, normalise=True)
+    normaliser.save("stats.pkl")
+    expected, loaded = costs(benchmark({"mine": model}, **SMALL), "mine"), algorithm.load("model.zip")
+    with pytest.raises(InputError, match="trained under VecNormalize"):
+        benchmark({"mine": loaded}, **SMALL)
+    assert "sb3:MODEL.zip+FILE" in jcora("bench", *FLAGS, "--solvers=sb3:model.zip").err
+    for given in ("stats.pkl", normaliser):
+        assert costs(benchmark({"mine": Policy(loaded, vec_normalize=given)}, **SMALL), "mine") == expected
+    rows = bench(jcora, *FLAGS, "--solvers=sb3:model.zip+stats.pkl,sb3:model.zip+raw", "--out=out")["rows"]
+    assert [row["cost"] for row in rows[::2]] == expected != [row["cost"] for row in rows[1::2]]
+    normaliser.obs_rms.mean += 1
+    normaliser.save("stats.pkl")
+    again = jcora("bench", *FLAGS, "--solvers=sb3:model.zip+stats.pkl,sb3:model.zip+raw", "--out=out")
+    assert "has changed" in again.err
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("normalise", [None, False])
+def test_a_saved_model_that_saw_raw_observations_needs_no_statistics(algorithm, normalise, jcora, caplog):
+    model, _ = trained(algorithm, normalise)
+    expected = costs(benchmark({"mine": model}, **SMALL), "mine")
+    assert [row["cost"] for row in bench(jcora, *FLAGS, "--solvers=sb3:model.zip")["rows"]] == expected
+    assert "VecNormalize" not in caplog.text
+
+
+def test_an_off_policy_model_whose_file_does_not_tell_is_played_with_a_warning(jcora, caplog):
+    _, env = trained(DQN, normalise=None)
+    assert "error" not in benchmark({"mine": DQN.load("model.zip", env)}, **SMALL).rows[0]
+    assert "If it was trained under VecNormalize" in caplog.text
+
+
+def test_wrong_statistics_are_refused(jcora):
+    model, _ = trained(PPO, normalise=True)
+    other = VecNormalize(agents.make_vec_env("JCORA-v0", 2, observation="plain"))
+    for given, words in ((other, "for other observations"), (3, "expected a VecNormalize"), ("no.pkl", "cannot load")):
+        with pytest.raises(InputError, match=words):
+            benchmark({"mine": Policy(model, vec_normalize=given)}, **SMALL)
+
+
 def test_a_model_that_fits_nothing_fails_with_the_reason():
     result = benchmark({"mine": PPO("MlpPolicy", "CartPole-v1")}, **SMALL)
     assert "fit no environment" in repr(result)
