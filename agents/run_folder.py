@@ -58,11 +58,12 @@ class RunFolder:
 
     def read_curve(self) -> Curve:
         points = csv.DictReader(self.curve.read_text().splitlines())
-        return [{name: float(value) for name, value in point.items()} for point in points]
+        return [{name: float(value) for name, value in point.items() if value} for point in points]
 
     def write_curve(self, curve: Curve) -> None:
         text = io.StringIO()
-        writer = csv.DictWriter(text, list(curve[0]), lineterminator="\n")
+        columns = dict.fromkeys(name for point in curve for name in point)  # an earlier release's points have fewer
+        writer = csv.DictWriter(text, list(columns), lineterminator="\n")
         writer.writeheader()
         writer.writerows(curve)
         write_atomic(self.curve, text.getvalue())

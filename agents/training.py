@@ -194,6 +194,6 @@ def _episode_steps(settings: TrainSettings) -> int:
 def _describe(point: dict[str, float]) -> str:
     return (
         f"{point['steps']:>9,.0f} steps {point['seconds']:4.0f} s  cost {point['cost']:.4f}  "
-        f"(GTDA {point['gtda_cost']:.4f})  gap to bound {point['gap']:.1%}, worst {point['worst_gap']:.1%}  "
-        f"rejected {point['rejected']:.2f}"
+        f"(GTDA {point['gtda_cost']:.4f})  gap to bound {point['gap']:.1%}, median {point['median_gap']:.1%}, "
+        f"worst {point['worst_gap']:.1%}  accepted {point['acceptance']:.2%}"
     )

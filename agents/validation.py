@@ -31,18 +31,22 @@ class Validator:
     def score(self, agent: Agent) -> dict[str, float]:
         """``gap`` compares each scenario's mean cost with its mean bound, so dear and cheap count alike."""
         reports = [[evaluate(*pair) for pair in agent.play(self._seeds, scenario=each)] for each in self._scenarios]
-        costs, rejected = (
-            np.array([[getattr(r, name) for r in row] for row in reports]) for name in ("cost", "rejected")
+        costs, rejected, acceptance = (
+            np.array([[getattr(r, name) for r in row] for row in reports])
+            for name in ("cost", "rejected", "acceptance")
         )
+        gaps = np.vectorize(relative_gap)(costs, self._bounds)
         means = {
             "cost": costs.mean(axis=1),
             "gtda_cost": self._gtda.mean(axis=1),
             "bound": self._bounds.mean(axis=1),
             "gap": list(map(relative_gap, costs.mean(axis=1), self._bounds.mean(axis=1))),
             "rejected": rejected.mean(axis=1),
+            "median_gap": np.median(gaps, axis=1),
+            "acceptance": acceptance.mean(axis=1),
         }
         scores = {name: float(np.average(values, weights=self._weights)) for name, values in means.items()}
-        return {**scores, "worst_gap": float(max(map(relative_gap, costs.flat, self._bounds.flat)))}
+        return {**scores, "worst_gap": float(gaps.max())}
 
 
 def merit(point: dict[str, float]) -> tuple[float, float]:

@@ -35,12 +35,12 @@ def print_facts(facts: dict[str, Any], as_json: bool, sentences: str = "") -> No
         return
     for name, value in facts.items():
         if name != sentences and value is not None:
-            print(f"{name:<18}{_text(value)}")
+            print(f"{name:<17} {_text(value)}")
     for sentence in facts.get(sentences, ()):
         print(f"- {sentence}")
 
 
 def report_facts(report: "Report") -> dict[str, Any]:
     costs = ("cost", "served_cost", "local_cost", "transmit_cost", "compute_cost", "penalty_cost")
-    names = ("feasible", *costs, "energy_j", "money", "local", "offloaded", "rejected")
+    names = ("feasible", *costs, "energy_j", "money", "local", "offloaded", "rejected", "acceptance")
     return {**{name: getattr(report, name) for name in names}, "server_load_hz": report.server_load_hz.tolist()}

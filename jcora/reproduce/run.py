@@ -1,6 +1,7 @@
 """Run the experiments, and write a plot and a table for each."""
 
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import baselines
@@ -26,7 +27,7 @@ class Point(NamedTuple):
 def _measure(point: Point) -> dict[str, Any]:
     experiment = EXPERIMENTS[point.experiment]
     panel, line = experiment.panels[point.panel], experiment.lines[point.line]
-    samples = []
+    samples, accepted = [], []
     for seed in range(point.seeds):
         instance = generate("paper", seed, **panel.settings, **line.settings, **{experiment.setting: point.value})
         report = baselines.solve(instance, line.solver, allocator="native").report
@@ -40,10 +41,11 @@ def _measure(point: Point) -> dict[str, Any]:
         if experiment.measure == "cost" and line.solver == "gtda":
             sample["bound"] = baselines.lower_bound(instance)
         samples.append(sample)
+        accepted.append(report.acceptance)
     row = {"panel": panel.label, "line": line.label, experiment.setting: point.value, "seeds": point.seeds}
     for name in samples[0]:
         row.update(estimate_mean(name, [sample[name] for sample in samples]))
-    return row
+    return {**row, "acceptance": fmean(accepted)}
 
 
 def _points(index: int, experiment: Experiment, seeds: int, quick: bool) -> list[Point]:
