@@ -8,13 +8,24 @@ import numpy as np
 from baselines.classic.one_pass import all_edge, all_local, greedy, threshold
 from baselines.classic.random_choice import random_choice
 from baselines.online.lookahead import lookahead
+from baselines.online.market_rule import MarketRule, by_market_rule
 from baselines.online.rules import AdaptedGtda, LocalFirst, RisingPrice, Rule, act, new_pasts
 from baselines.playing import Game
 from baselines.result import Answer, Job
 from mec_env.core.jit import BoundKernel
 
+# The rules that have constants to tune.
+RULES: dict[str, Callable[..., Rule]] = {
+    "gtda": AdaptedGtda,
+    "local-first": LocalFirst,
+    "price": RisingPrice,
+    "market": MarketRule,
+}
 
-def _by_rule(rule: Rule, job: Job) -> Answer:
+
+def by_rule(rule: Rule, job: Job) -> Answer:
+    if isinstance(rule, MarketRule):
+        return by_market_rule(rule, job)
     game, actions = Game(job), np.zeros(1, np.int64)
     decide = BoundKernel(act, rule, game.batch, new_pasts(1), actions)
 
@@ -26,9 +37,7 @@ def _by_rule(rule: Rule, job: Job) -> Answer:
 
 
 ONLINE: dict[str, Callable[[Job], Answer]] = {
-    "gtda": partial(_by_rule, AdaptedGtda()),
-    "local-first": partial(_by_rule, LocalFirst()),
-    "price": partial(_by_rule, RisingPrice()),
+    **{name: partial(by_rule, kind()) for name, kind in RULES.items()},
     "lookahead": lookahead,
     "random": random_choice,
     "all-local": all_local,

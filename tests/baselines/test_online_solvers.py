@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -6,8 +7,24 @@ import pytest
 import agents
 import baselines
 import mec_env
+from baselines.online.market_rule import MarketRule
+from baselines.online.rivals import by_rule
+from baselines.result import Job
+from baselines.timer import Timer
+from baselines.unavoidable import unavoidable_rejections
 from mec_env import Decision, InputError, Solution
-from tests.support import VALUES, arriving, build, random_instance, reference, request, server, user
+from tests.support import (
+    VALUES,
+    arriving,
+    build,
+    limited_instance,
+    overlapping,
+    random_instance,
+    reference,
+    request,
+    server,
+    user,
+)
 
 
 @pytest.mark.parametrize("name", ["paper-0", "libraries", "cloud", "overload", "tiny-1"])
@@ -89,3 +106,26 @@ def test_static_solvers_refuse_online_instances():
         baselines.solve(mec_env.generate_online(horizon=5), "exact")
     with pytest.raises(InputError, match="online instances, and only those"):
         agents.load("pretrained").solve(mec_env.generate_online(horizon=5))
+
+
+def test_unavoidable_rejections_by_hand_and_on_random_instances():
+    # No server has their function. Each overlaps only its neighbours, and the device holds one at a time.
+    static = build([server(1, [])], [user(*[request(200)] * 5, ghz=0.3)])
+    assert [unavoidable_rejections(each) for each in (static, arriving(static, range(5), [1.5] * 5))] == [4, 2]
+    found = 0
+    for seed in range(40):
+        static = dataclasses.replace(limited_instance(seed, requests=4), reject_penalty=1e4)
+        for instance, solver in ((static, "exact"), (overlapping(static, seed), "hindsight")):
+            found += (count := unavoidable_rejections(instance))
+            assert count <= baselines.solve(instance, solver, time_limit=0.1).report.rejected
+    assert found > 20
+
+
+def test_the_market_rule_reads_its_constants():
+    episode = mec_env.generate_online(horizon=200)
+    usual, dear_servers = (
+        mec_env.evaluate(episode, by_rule(rule, Job(episode, Timer(), 0, "native")).solution)
+        for rule in (MarketRule(), MarketRule(nearby_servers=6))
+    )
+    assert usual.cost == baselines.solve(episode, "market").cost
+    assert dear_servers.offloaded < usual.offloaded
