@@ -12,7 +12,9 @@ from typing import Any
 
 import baselines
 from baselines import Result
-from jcora.policies import Policy, is_model, play
+from jcora import tuned_rules
+from jcora.policies import Policy, is_model, play, with_statistics
+from jcora.tuned_rules import BEST_RULE, TunedRule, names_a_tuned_rule
 from jcora.users_code import import_callable, run_solver
 from mec_env import InputError, Instance
 from mec_env.errors import brief, log, unknown
@@ -24,7 +26,8 @@ Options = dict[str, Any]  # of ``Policy``: those that a whole benchmark gives to
 # As in ``agents``, which takes seconds to import.
 _SHIPPED = ("pretrained", "pretrained-online", "generalist", "generalist-online")
 _CALLABLE = re.compile(r"[\w.]+:\w+")
-_MODEL = re.compile(r"sb3:(.+\.zip)")
+_MODEL = re.compile(r"sb3:(.+?\.zip)(?:\+(.+))?")  # and the file of its VecNormalize
+_RAW = "raw"  # in place of that file
 
 
 def _agent_name(name: str) -> tuple[str, int] | None:
@@ -36,7 +39,7 @@ def _agent_name(name: str) -> tuple[str, int] | None:
 
 def is_ours(entry: object) -> bool:
     """Whether all that it reads is JCORA's code and weights."""
-    return isinstance(entry, str) and (entry in BUILT_IN or bool(_agent_name(entry)))
+    return isinstance(entry, str) and (entry in BUILT_IN or names_a_tuned_rule(entry) or bool(_agent_name(entry)))
 
 
 def run_folder(entry: object) -> Path | None:
@@ -60,7 +63,8 @@ def _load(name: str) -> tuple[Any, int]:
         from jcora.saved_models import load_model  # torch is slow to import
 
         log.warning("%s: loading a Stable-Baselines3 model runs the code in its file", model[1])
-        return load_model(Path(model[1])), 0
+        normalizer = False if model[2] == _RAW else model[2]
+        return Policy(load_model(Path(model[1])), vec_normalize=normalizer), 0
     if name.endswith(".zip"):
         raise InputError(f"{name}: loading a Stable-Baselines3 model runs its code; if you trust it, write sb3:{name}")
     if agent := _agent_name(name):
@@ -72,7 +76,7 @@ def _load(name: str) -> tuple[Any, int]:
         return agents.load(agent[0]), agent[1]
     if _CALLABLE.fullmatch(name):
         return import_callable(name), 0
-    raise unknown("solver or run folder", name, (*BUILT_IN, *_SHIPPED))
+    raise unknown("solver or run folder", name, (*BUILT_IN, *_SHIPPED, BEST_RULE))
 
 
 def find_solver(entry: Any, options: Options | None = None) -> tuple[Solver, bool]:
@@ -80,13 +84,15 @@ def find_solver(entry: Any, options: Options | None = None) -> tuple[Solver, boo
     options = options or {}
     if isinstance(entry, str) and entry in BUILT_IN:
         return partial(_built_in, entry), False
+    if names_a_tuned_rule(entry):
+        return TunedRule(entry), False
     found, samples = _load(entry) if isinstance(entry, str) else (entry, 0)
     if "agents" in sys.modules and isinstance(found, sys.modules["agents"].Agent):
         return partial(_agent, found, samples, options.get("inner_loop")), True
     if isinstance(found, Policy):
-        return partial(play, dataclasses.replace(found, **{**options, **found.options()})), True
+        return partial(play, with_statistics(dataclasses.replace(found, **{**options, **found.options()}))), True
     if is_model(found) or (callable(found) and _is_policy(found)):
-        return partial(play, Policy(found, **options)), True
+        return partial(play, with_statistics(Policy(found, **options))), True
     if callable(found):
         return partial(run_solver, found), False
     raise InputError(f"{brief(found)} is not a solver's name, an agent, a model, a policy or a solver")
@@ -120,15 +126,17 @@ def fingerprint(entry: Any) -> str:
 
     An object has no file, and is known only by the costs that it gives.
     """
-    source: str | Path | None = None
+    sources: list[str | Path | None]
     if not isinstance(entry, str) or entry in BUILT_IN:
         return ""
     if model := _MODEL.fullmatch(entry):
-        source = model[1]
+        sources = [model[1], None if model[2] == _RAW else model[2]]
+    elif names_a_tuned_rule(entry):
+        sources = [tuned_rules.PATH]
     elif agent := _agent_name(entry):
         from agents.loading import weights_path
 
-        source = weights_path(agent[0])
+        sources = [weights_path(agent[0])]
     else:
-        source = getattr(sys.modules[entry.partition(":")[0]], "__file__", None)
-    return hashlib.sha256(Path(source).read_bytes()).hexdigest() if source else ""
+        sources = [getattr(sys.modules[entry.partition(":")[0]], "__file__", None)]
+    return "+".join(hashlib.sha256(Path(source).read_bytes()).hexdigest() for source in sources if source)

@@ -1,6 +1,7 @@
 """Means with 95% confidence intervals. ``benchmarks/interval_coverage.py`` measures how often they hold."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from mec_env.aliases import Array
 # Costs and gaps are skewed, and fewer values than this say too little about their tail for any interval to hold.
 FEWEST = 10
 Estimate = dict[str, float | None]
+Draws = Sequence[str] | None  # for each value, the name of the independent draw that it comes from
 
 
 def margins(values: Array) -> tuple[float, float]:
@@ -28,9 +30,17 @@ def margins(values: Array) -> tuple[float, float]:
     return even + max(-tail, 0.0), even + max(tail, 0.0)
 
 
-def _estimate(name: str, value: float, errors: Array, least: float) -> Estimate:
+def _by_draw(errors: Array, draws: Draws) -> Array:
+    """Each independent draw's share in the error: the cluster-robust form, for instances that share a draw."""
+    if draws is None or len(set(draws)) == len(errors):
+        return errors
+    totals = np.bincount(np.unique(draws, return_inverse=True)[1], errors - errors.mean())
+    return totals * len(totals) / len(errors)
+
+
+def _estimate(name: str, value: float, errors: Array, least: float, draws: Draws = None) -> Estimate:
     """``name``, ``name_low`` and ``name_high``, from each instance's share in the error. ``None`` where unknown."""
-    low = high = math.nan
+    low, high, errors = math.nan, math.nan, _by_draw(errors, draws)
     if math.isfinite(value) and len(errors) >= FEWEST:
         below, above = margins(errors)
         low, high = max(value - below, least), value + above
@@ -39,17 +49,17 @@ def _estimate(name: str, value: float, errors: Array, least: float) -> Estimate:
 
 
 @np.errstate(all="ignore")
-def estimate_mean(name: str, values: ArrayLike) -> Estimate:
+def estimate_mean(name: str, values: ArrayLike, draws: Draws = None) -> Estimate:
     """Of something that is never negative."""
     sample = np.asarray(values, dtype=float)
     mean = float(sample.mean()) if len(sample) else math.nan
-    return _estimate(name, mean, sample, least=min(mean, 0.0))
+    return _estimate(name, mean, sample, least=min(mean, 0.0), draws=draws)
 
 
 @np.errstate(all="ignore")
-def estimate_change(name: str, new: Array, old: Array) -> Estimate:
+def estimate_change(name: str, new: Array, old: Array, draws: Draws = None) -> Estimate:
     """Of ``mean(new) / mean(old) - 1``, for paired costs, by the delta method."""
     if not len(old):
         return _estimate(name, math.nan, old, least=-1.0)
     ratio = new.mean() / old.mean()
-    return _estimate(name, float(ratio - 1), (new - ratio * old) / old.mean(), least=-1.0)
+    return _estimate(name, float(ratio - 1), (new - ratio * old) / old.mean(), least=-1.0, draws=draws)

@@ -47,6 +47,7 @@ def test_a_run_scores_as_it_did_and_resumes(jcora):
     assert sum(costs) / 2 == pytest.approx(float(before["cost"]))
     assert jcora("train", "--resume", "--out=run").code == 0
     assert [point["steps"] for point in curve(Path("run"))] == ["160", "320"]
+    assert [bool(point["acceptance"]) for point in curve(Path("run"))] == [False, True]
 
 
 def test_a_sweep_of_a_scenario_file_keeps_its_rows(jcora):
@@ -61,6 +62,16 @@ def test_a_finished_sweep_says_whose_rows_it_shows_and_is_not_mixed_with_new_one
         assert "The rows of price are those of JCORA 0.1.0; price now gives" in jcora(*sweep, "--instances=2").out
     assert "a solver that has changed since" in jcora(*sweep, "--instances=3").err
     assert "0.1.0" not in jcora(*sweep, "--instances=2", "--overwrite").out
+
+
+def test_a_sweep_of_a_suite_keeps_its_rows_and_gains_the_new_columns(jcora):
+    before = json.loads(Path("suite-sweep/results.json").read_text())["rows"]
+    flags = ["--suite=overload", "--instances=2", "--solvers=price,descent,hoda", "--allocator=native"]
+    results = json.loads(jcora("bench", *flags, "--out=suite-sweep", "--json").out)
+    for old, new in zip(before, results["rows"], strict=True):
+        assert {name: new[name] for name in old.keys() - {"bound", "gap"}}.items() <= old.items()
+        assert (new["bound"] >= old["bound"], new["acceptance"]) == (True, 1 - old["rejected"] / 160)
+    assert "The rows of descent are those of JCORA 0.2.0" in " ".join(results["notes"])
 
 
 def expected(name):

@@ -32,7 +32,7 @@ def _keep_on_device(ledger: Ledger, request: Record) -> bool:
     if kept:
         request.mode = LOCAL
         book_request(ledger, request)
-    return kept
+    return bool(kept)
 
 
 @inline_kernel

@@ -10,6 +10,7 @@ from jcora.bench.cases import choose_cases
 from jcora.bench.run import Plan, Workers, run_benchmark
 from jcora.bench.table import as_latex, as_markdown, as_text, caption, table
 from jcora.policies import Policy
+from jcora.tuned_rules import BEST_RULE
 from mec_env import InputError, Instance, Scenario
 from mec_env.aliases import PathLike
 from mec_env.files.atomic import write_atomic
@@ -111,6 +112,11 @@ def benchmark(
         label: str(given) if isinstance(given, Path) else given
         for label, given in (entries.items() if isinstance(entries, Mapping) else zip(entries, entries, strict=True))
     }
+    if suite:
+        labelled = {
+            label: f"{BEST_RULE}@{suite}" if isinstance(given, str) and given == BEST_RULE else given
+            for label, given in labelled.items()
+        }
     plan = Plan(
         *choose_cases(suite, scenario, settings, instances, seed, online), labelled, options, time_limit, allocator
     )

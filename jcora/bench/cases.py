@@ -1,12 +1,14 @@
 """The instances of a benchmark: a suite, files or instances, or a scenario's seeds."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from jcora.bench.best_known import with_best_bounds
 from jcora.bench.cells import Case
+from jcora.bench.draws import draw_cases, draw_of
 from jcora.bench.suites import load_suite
-from mec_env import InputError, Instance, Scenario, generate, generate_online, load_instance, load_scenario
+from mec_env import InputError, Instance, Scenario, load_instance, load_scenario
 from mec_env.aliases import PathLike
 from mec_env.seeds import check_seed
 
@@ -17,6 +19,7 @@ class Cases(NamedTuple):
     title: str
     scenario: Scenario | None
     cases: Sequence[Case]
+    bounds: Mapping[str, Any] = {"kind": "Lagrangian"}  # which ones the gaps are measured to
 
 
 def choose_cases(
@@ -37,17 +40,16 @@ def choose_cases(
     if isinstance(listed, str | os.PathLike | Instance) or (count is not None and count < 1) or listed in ([], ()):
         raise InputError("instances: expected a count of at least 1, or a list of instances or their files")
     if suite:
-        return Cases(f"suite {suite}", *load_suite(suite, count))
+        own_scenario, frozen = load_suite(suite, count)
+        return Cases(f"suite {suite}", own_scenario, *with_best_bounds(suite, frozen))
     if listed is not None:
-        cases = [
-            Case.of(f"instance {k}", each, seed)
-            if isinstance(each, Instance)
-            else Case.of(str(each), load_instance(each), seed)
+        named = [
+            (f"instance {k}", each) if isinstance(each, Instance) else (str(each), load_instance(each))
             for k, each in enumerate(listed)
         ]
-        return Cases("instance files", None, cases)
+        return Cases("instance files", None, [Case.of(name, each, seed, draw_of(each)) for name, each in named])
     name = "own scenario" if isinstance(scenario, Scenario) else str(scenario or "paper")
-    chosen, draw = load_scenario(scenario or "paper").replace(**settings), generate_online if online else generate
+    chosen = load_scenario(scenario or "paper").replace(**settings)
     seeds = range(check_seed(seed), seed + (count or DEFAULT_COUNT))
     title = ", ".join([name, *["online"] * online, *(f"own {setting}" for setting in settings)])
-    return Cases(title, chosen, [Case.of(f"seed {each}", draw(chosen, each), each) for each in seeds])
+    return Cases(title, chosen, draw_cases(chosen, seeds, online))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import lower_bound
+from baselines.unavoidable import unavoidable_rejections
 from jcora.entrants import CODE, Options, Solver, find_solver, fingerprint
 from jcora.users_code import forget_modules, running_users_code
 from mec_env import InputError, Instance
@@ -57,12 +58,15 @@ class Case:
     name: str
     digest: str
     seed: int  # for the solvers
-    bound: float | None  # if it is already known
+    draw: str  # the same for instances that are not independent of each other
     instance: Instance = field(compare=False)
+    bound: float | None = None  # if it is already known,
+    unavoidable: int = 0  # and then the rejections that no solution avoids
 
     @classmethod
-    def of(cls, name: str, instance: Instance, seed: int, bound: float | None = None) -> "Case":
-        return cls(name, digest(instance), seed, bound, instance)
+    def of(cls, name: str, instance: Instance, seed: int, draw: str | None = None) -> "Case":
+        own = digest(instance)
+        return cls(name, own, seed, draw or own, instance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +129,7 @@ def _solve(cell: Cell) -> Row:
     if cell.code != CODE:
         raise InputError("the worker runs another version of JCORA; install the same one and restart it")
     if cell.solver == BOUND:
-        return cell.row(lower_bound=lower_bound(instance))
+        return cell.row(lower_bound=lower_bound(instance), unavoidable=unavoidable_rejections(instance))
     solver, loaded = LOADED.get(cell.entry, cell.sweep)
     if loaded.fingerprint != cell.entry.fingerprint:
         raise InputError("the worker has another version of this solver's file")

@@ -42,8 +42,13 @@ def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
             linewidths=0,
         )
         ax.vlines(_percent([solver["gap"]]), k - 0.38, k + 0.38, color="black")
+        ax.vlines(_percent([solver["median_gap"]]), k - 0.38, k + 0.38, color="black", linestyles="dotted")
     ax.set_yticks(range(len(summary)), [_label(solver) for solver in summary], parse_math=False)
-    ax.set(xscale="log", xlabel="Gap to the bound (%): each instance, and the mean", ylim=(len(summary) - 0.4, -0.6))
+    ax.set(
+        xscale="log",
+        xlabel="Gap to the bound (%), with its mean (solid) and median (dotted)",
+        ylim=(len(summary) - 0.4, -0.6),
+    )
 
 
 def plot_speed(summary: list[Row], ax: Axes) -> None:

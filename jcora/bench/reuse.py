@@ -60,7 +60,7 @@ def _of_another_release(stored: dict[Cell, Stored], wanted: int) -> str | None:
 def _with_new_columns(cell: Cell, row: Row, fresh: Row) -> Row:
     """For a stored row that was not solved in the same way as the ``fresh`` one."""
     if cell.solver == BOUND:
-        return row
+        return {**fresh, **row}
     penalties = row["rejected"] * cell.case.instance.reject_penalty
     unknown = dict.fromkeys(("cut_short", "overran", "replaced"), False)
     return {**fresh, **unknown, "served_cost": row["cost"] - penalties, "penalty_cost": penalties, **row}

@@ -35,6 +35,7 @@ class Plan(NamedTuple):
     title: str
     scenario: Scenario | None
     cases: Sequence[Case]
+    bounds: Mapping[str, Any]
     entries: Mapping[str, Any]  # by label
     options: Options
     time_limit: float | None
@@ -127,6 +128,8 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
             "title": plan.title,
             "scenario": plan.scenario and plan.scenario.model_dump(mode="json"),
             "instances": len(plan.cases),
+            "distinct_instances": len({case.draw for case in plan.cases}),
+            "bounds": dict(plan.bounds),
             "online": online,
             "test_seeds": plan.scenario is None or all(case.seed in TEST_SEEDS for case in plan.cases),
             "time_limit": plan.time_limit,

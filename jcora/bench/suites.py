@@ -1,32 +1,54 @@
-"""Named, frozen sets of instances with their bounds. ``benchmarks/freeze_suites.py`` made the file."""
+"""Named, frozen sets of instances. ``benchmarks/freeze_suites.py`` made the file."""
 
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 from jcora.bench.cells import Case
-from mec_env import InputError, Scenario, generate
+from jcora.bench.draws import draw_cases
+from mec_env import InputError, Scenario
 from mec_env.errors import unknown
 from mec_env.files.json_text import read_document
+from mec_env.scenario.settings import LOADS
 
-FORMAT, VERSION = "jcora-suites", 1
+FORMAT, VERSION = "jcora-suites", 2
 PATH = Path(__file__).with_name("suites.json")
+
+
+def _read() -> dict[str, Any]:
+    return dict(read_document(PATH, FORMAT, VERSION)["suites"])
+
+
+def suite_names() -> list[str]:
+    return list(_read())
+
+
+def _scenario(settings: dict[str, Any]) -> Scenario:
+    """A suite's trace lies beside the file of suites."""
+    traced = settings.get("arrivals", LOADS[0]) not in LOADS
+    return Scenario.parse({**settings, "arrivals": PATH.with_name(settings["arrivals"])} if traced else settings)
 
 
 def load_suite(name: str, count: int | None = None) -> tuple[Scenario | None, list[Case]]:
     """The suite's scenario and its first ``count`` cases. A suite of several families has none, and they take turns."""
-    suites = read_document(PATH, FORMAT, VERSION)["suites"]
+    suites = _read()
     if name not in suites:
         raise unknown("suite", name, suites)
     families = suites[name].get("families", {"": suites[name]})
-    scenarios = {family: Scenario.parse(each["scenario"]) for family, each in families.items()}
+    scenarios = {family: _scenario(each["scenario"]) for family, each in families.items()}
     stored = sorted(
         ((*row, family) for family, each in families.items() for row in each["instances"]), key=itemgetter(0)
     )
     if count and count > len(stored):
         raise InputError(f"--instances: the suite {name} has only {len(stored)}")
-    cases = []
-    for seed, digest, bound, family in stored[:count]:
-        cases.append(Case.of(f"{family} seed {seed}".strip(), generate(scenarios[family], seed), seed, bound))
-        if cases[-1].digest != digest:
-            raise InputError(f"suite {name}: {cases[-1].name} gives another instance here than the frozen one")
-    return scenarios.get(""), cases
+    drawn = {}
+    for family, scenario in scenarios.items():
+        if seeds := [seed for seed, _, own in stored[:count] if own == family]:
+            cases = draw_cases(scenario, seeds, suites[name].get("online", False), family)
+            drawn.update({(family, case.seed): case for case in cases})
+    for seed, digest, family in stored[:count]:
+        if drawn[family, seed].digest != digest:
+            raise InputError(
+                f"suite {name}: {drawn[family, seed].name} gives another instance here than the frozen one"
+            )
+    return scenarios.get(""), [drawn[family, seed] for seed, _, family in stored[:count]]

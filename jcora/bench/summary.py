@@ -10,21 +10,37 @@ from jcora.intervals import estimate_change, estimate_mean
 
 YARDSTICK, PLANNED = "gtda", "hindsight"
 _TIE = 1e-6  # the evaluator's tolerance
+_HIGHER_BOUND = 1e-4  # two runs of column generation can differ by less
+
+
+def _gap(cost: float, bound: float) -> float | None:
+    gap = relative_gap(cost, bound)
+    return gap if gap < np.inf else None
 
 
 def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
-    """The solvers' rows, each with its instance's best ``bound`` and its ``gap`` to that."""
-    bounds = {case.name: case.bound or 0.0 for case in cases}
-    for row in rows:  # a solver may prove more than the Lagrangian bound does
-        bounds[row["instance"]] = max(bounds[row["instance"]], row.get("lower_bound") or 0.0)
-    joined = []
+    """The solvers' rows, each with its instance's ``bound`` and its ``gap`` to that. No entry changes that bound."""
+    by_name, joined = {case.name: case for case in cases}, []
+    computed = {row["instance"]: row for row in rows if row["solver"] == BOUND}
     for row in rows:
         if "error" in row:
             joined.append(row)
         elif row["solver"] != BOUND:
-            gap = relative_gap(row["cost"], bounds[row["instance"]])
-            own = {name: value for name, value in row.items() if name != "lower_bound"}
-            joined.append({**own, "bound": bounds[row["instance"]], "gap": gap if gap < np.inf else None})
+            case, found = by_name[row["instance"]], computed.get(row["instance"], {})
+            bound, unavoidable = found.get("lower_bound", case.bound or 0.0), found.get("unavoidable", case.unavoidable)
+            penalties = unavoidable * case.instance.reject_penalty
+            joined.append(
+                {
+                    **{name: value for name, value in row.items() if name != "lower_bound"},
+                    "acceptance": 1 - row["rejected"] / max(row["requests"], 1),
+                    "bound": bound,
+                    "gap": _gap(row["cost"], bound),
+                    "unavoidable": unavoidable,
+                    "avoidable_gap": _gap(row["cost"] - penalties, bound - penalties),
+                    "own_bound": row.get("lower_bound"),
+                    "draw": case.draw,
+                }
+            )
     return joined
 
 
@@ -42,8 +58,10 @@ def summarise(
     done = {name: [row for row in rows if row["solver"] == name and "error" not in row] for name in solvers}
     total = len({row["instance"] for row in rows})
     whole = {name: own if len(own) == total else [] for name, own in done.items()}
-    bounds = list({row["instance"]: row["bound"] for row in rows if "bound" in row}.values())
-    bound = estimate_mean("cost", bounds if len(bounds) == total else [])
+    bounded = list({row["instance"]: row for row in rows if "bound" in row}.values())
+    bounded = bounded if len(bounded) == total else []
+    bound = _mean("cost", [row["bound"] for row in bounded], bounded)
+    bound["unavoidable"] = float(np.mean([row.get("unavoidable", 0) for row in bounded])) if bounded else None
     return [
         {"solver": name, "instances": len(done[name]), "failed": total - len(done[name])}
         | _flags(done[name])
@@ -60,16 +78,44 @@ def _flags(rows: list[Row]) -> Row:
     return {**counts, "hindsight": counts["hindsight"] > 0}
 
 
+def _draws(rows: list[Row]) -> list[str]:
+    return [row.get("draw") or row["instance"] for row in rows]
+
+
+def _mean(name: str, values: list[float], rows: list[Row]) -> Row:
+    return dict(estimate_mean(name, values, _draws(rows)))
+
+
+def _having(name: str, rows: list[Row]) -> list[Row]:
+    """All the rows or none, since an average without some instances would mislead."""
+    return rows if all(row.get(name) is not None for row in rows) else []
+
+
+def _mean_and_median(name: str, rows: list[Row]) -> Row:
+    values = [row[name] for row in _having(name, rows)]
+    median = float(np.median(values)) if values else None
+    return {**_mean(name, values, _having(name, rows)), f"median_{name}": median}
+
+
+def _own_gap(rows: list[Row]) -> float | None:
+    """The mean gap to the higher of the table's bound and the solver's own, if the solver proved more anywhere."""
+    if not any((row.get("own_bound") or 0.0) > row["bound"] * (1 + _HIGHER_BOUND) for row in rows):
+        return None
+    gap = float(np.mean([relative_gap(row["cost"], max(row["own_bound"] or 0.0, row["bound"])) for row in rows]))
+    return gap if gap < np.inf else None
+
+
 def _means(rows: list[Row]) -> Row:
-    summary: Row = estimate_mean("cost", [row["cost"] for row in rows])
-    bounded = rows if all(row["gap"] is not None for row in rows) else []
-    summary.update(estimate_mean("gap", [row["gap"] for row in bounded]))
-    worst = max(bounded, key=lambda row: row["gap"], default={})
+    summary = _mean("cost", [row["cost"] for row in rows], rows)
+    summary.update(_mean_and_median("gap", rows), own_gap=_own_gap(rows))
+    summary.update(_mean_and_median("avoidable_gap", rows if any(row.get("unavoidable") for row in rows) else []))
+    worst = max(_having("gap", rows), key=lambda row: row["gap"], default={})
     summary.update(worst_gap=worst.get("gap"), worst_instance=worst.get("instance"))
     for name in (*MEASURES[1:], "seconds"):
         summary[name] = float(np.mean([row[name] for row in rows])) if rows else None
     summary["replaced"] = float(np.mean([row.get("replaced", 0) for row in rows])) if rows else None
     requests = sum(row["requests"] for row in rows)
+    summary["acceptance"] = 1 - sum(row["rejected"] for row in rows) / max(requests, 1) if rows else None
     summary["decision_seconds"] = sum(row["seconds"] for row in rows) / requests if requests else None
     return summary
 
@@ -78,7 +124,7 @@ def _paired(own: list[Row], other: list[Row]) -> Row:
     """Each has every instance, in one order, or is empty."""
     costs, others = (np.array([row["cost"] for row in rows if own and other]) for rows in (own, other))
     wins = float(np.mean(costs < others * (1 - _TIE))) if len(costs) else None
-    return {**estimate_change("vs_gtda", costs, others), "win_rate": wins}
+    return {**estimate_change("vs_gtda", costs, others, _draws(own)), "win_rate": wins}
 
 
 def _split(own: list[Row], planned: list[Row]) -> Row:

@@ -1,5 +1,6 @@
 """The summary as a table: in plain text, Markdown or LaTeX."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,6 +12,11 @@ from jcora.intervals import FEWEST
 def percent(value: float, sign: str = "") -> str:
     """About three digits, so that a hopeless solver does not widen the table."""
     return f"{value:{sign}.{2 if abs(value) < 0.1 else 1 if abs(value) < 1 else 0}%}"
+
+
+def acceptance_percent(share: float) -> str:
+    """Rounded down, so that 100% means that nothing was rejected."""
+    return "100%" if share == 1 else f"{math.floor(round(share * 1e4, 6)) / 100:.2f}%"
 
 
 def _with_interval(name: str, form: Callable[[float], str]) -> Callable[[Row], str]:
@@ -44,6 +50,8 @@ def label(row: Row) -> str:
 _NOTES = {
     "failed": "A solver that failed on any instance has no means, since they would leave out its hard cases.",
     "hindsight": "hindsight: it could use later arrivals, so it is no online policy and no fair rival of one.",
+    "avoidable_gap": "avoidable gap: the gap without the penalties of the rejections that no solution avoids.",
+    "own_gap": "own gap: to a higher bound that the solver itself proved. No other column uses that bound.",
     "slack": "slack: the most of a gap that can be the bound's fault. The rest is lost against the hindsight solution.",
     "adapted": "adapted: the paper has no online algorithm, so this gtda is our adaptation, with a tuned threshold.",
     "replaced": "replaced: masked actions in an episode, for which the inner loop chose instead of the policy.",
@@ -54,13 +62,33 @@ _NOTES = {
 
 def caption(results: dict[str, Any]) -> str:
     count = results["instances"]
-    intervals = "with 95% confidence intervals" if count >= FEWEST else f"too few for intervals, which need {FEWEST}"
-    return f"means over {count} instance{'s' * (count != 1)}, {intervals}"
+    distinct = results.get("distinct_instances", count)
+    intervals = "with 95% confidence intervals" if distinct >= FEWEST else f"too few for intervals, which need {FEWEST}"
+    repeats = f", {distinct} of them distinct" if distinct < count else ""
+    return f"means over {count} instance{'s' * (count != 1)}{repeats}, {intervals}"
+
+
+def _notes_on_the_sample(results: dict[str, Any]) -> list[str]:
+    bounds, unavoidable, found = results["bounds"], results["summary"][-1]["unavoidable"], []
+    if "suite" in bounds:
+        found.append(
+            f"Gaps are to the suite's best known bounds, whose digest is {bounds['digest']}. "
+            f"Its best known solutions are {percent(bounds['best_known_gap'])} above them."
+        )
+    if unavoidable:
+        found.append(f"No solution avoids {unavoidable:.4g} rejections in an instance, on average.")
+    if results["distinct_instances"] < results["instances"]:
+        found.append(
+            "Some instances repeat another, or replay the same episode of a trace, so they are not independent. "
+            "Intervals count each such group once. A shorter horizon cuts a trace into more episodes."
+        )
+    return found
 
 
 def notes(results: dict[str, Any]) -> list[str]:
     """What belongs under the table."""
     found = [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
+    found += _notes_on_the_sample(results)
     failures = {row["solver"]: row for row in reversed(results["rows"]) if "error" in row}
     found += [f"{name} first failed on {row['instance']}: {row['error']}" for name, row in failures.items()]
     if not results["test_seeds"]:
@@ -79,6 +107,11 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "served": _with_interval("served_cost", _cost),
     "penalties": _plain("penalty_cost", ".2f"),
     "gap to bound": _with_interval("gap", percent),
+    "median gap": _with_interval("median_gap", percent),
+    "accepted": _with_interval("acceptance", acceptance_percent),
+    "avoidable gap": _with_interval("avoidable_gap", percent),
+    "avoidable median": _with_interval("median_avoidable_gap", percent),
+    "own gap": _with_interval("own_gap", percent),
     "slack": _with_interval("slack", percent),
     "rest": _with_interval("rest", percent),
     "worst gap": _with_interval("worst_gap", percent),

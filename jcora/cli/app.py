@@ -2,7 +2,7 @@
 
 import typer
 
-from jcora.cli import bench, check, describe, generate, render, reproduce, solve, train
+from jcora.cli import bench, best_known, check, describe, generate, render, reproduce, solve, train
 from jcora.cli.compile import compile_all
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ for _command in (
     check.check,
     train.train,
     bench.bench,
+    best_known.best_known,
     reproduce.reproduce,
     render.render,
 ):

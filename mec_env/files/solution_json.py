@@ -28,14 +28,21 @@ class _Document(s.Schema):
 def load_solution(path: PathLike) -> Solution:
     """Read a solution file. Raises ``InputError``, naming the file, the field and the cause."""
     with about(path):
-        data = read_document(path, FORMAT, VERSION)
-        if isinstance(users := data.get("users"), list):
-            limits.check_count("users", len(users), limits.USERS)
-            limits.check_count("requests", sum(len(u) for u in users if isinstance(u, list)), limits.REQUESTS)
-        return Solution(
-            (_decision(entry, f"users[{u}][{k}]") for k, entry in enumerate(user))
-            for u, user in enumerate(_Document.parse(data).users)
-        )
+        return solution_from_dict(read_document(path, FORMAT, VERSION))
+
+
+def solution_from_dict(data: dict[str, Any]) -> Solution:
+    if isinstance(users := data.get("users"), list):
+        limits.check_count("users", len(users), limits.USERS)
+        limits.check_count("requests", sum(len(u) for u in users if isinstance(u, list)), limits.REQUESTS)
+    return Solution(
+        (_decision(entry, f"users[{u}][{k}]") for k, entry in enumerate(user))
+        for u, user in enumerate(_Document.parse(data).users)
+    )
+
+
+def solution_to_dict(solution: Solution) -> dict[str, Any]:
+    return {"users": [[_entry(decision) for decision in user] for user in solution.users]}
 
 
 def save_solution(solution: Solution, path: PathLike, name: str | None = None) -> None:
@@ -48,8 +55,8 @@ def save_solution(solution: Solution, path: PathLike, name: str | None = None) -
             limits.check_count("functions in one chain", len(decision.clock_hz), limits.CHAIN_LENGTH)
             if min(decision.servers, default=0) < 0:
                 raise InputError(f"servers: {min(decision.servers)} is an unknown server")
-    users = [[_entry(decision) for decision in user] for user in solution.users]
-    write_document(path, FORMAT, VERSION, {"name": name, "users": users} if name else {"users": users}, indent=None)
+    content = solution_to_dict(solution)
+    write_document(path, FORMAT, VERSION, {"name": name, **content} if name else content, indent=None)
 
 
 def _decision(entry: _Decision, place: str) -> Decision:

@@ -14,6 +14,7 @@ from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
 from agents.tensor_files import save_tensors
 from baselines.price.choices import FEATURES, ON_DEVICE, blank_network
+from jcora.bench.best_known import read_values
 from jcora.bench.suites import load_suite
 from mec_env import InputError
 from mec_env.envs.base import make_source
@@ -79,7 +80,9 @@ def test_training_draws_nothing_like_the_unseen_suite():
     assert not any(each.clouds or each.chains or each.user_classes or each.radio != "pilot" for each in drawn)
     scenario, cases = load_suite("unseen", 7)
     assert (scenario, len({case.name.split()[0] for case in cases})) == (None, 7)
-    assert all(agents.load("generalist").solve(case.instance).cost >= case.bound for case in cases)
+    assert all(
+        agents.load("generalist").solve(case.instance).cost >= read_values("unseen")[case.name].bound for case in cases
+    )
 
 
 def test_a_stored_network_opens_and_is_saved_as_it_was(tmp_path):

@@ -9,14 +9,17 @@ import numpy as np
 import pytest
 from numpy.lib.recfunctions import append_fields
 
-import baselines
 import mec_env
+from jcora import benchmark
 from jcora.bench.cells import digest
 from jcora.bench.suites import PATH, load_suite
 from jcora.bench.summary import summarise
-from tests.support import REFERENCE, VALUES
+from jcora.bench.table import acceptance_percent
+from tests.jcora.solvers import reject_all
+from tests.support import REFERENCE, VALUES, build, request, server, user
 
 SMALL = ["--instances=3", "--set=users_per_cell=2", "--allocator=native"]
+FILES = ("results.csv", "summary.csv")
 OWN = "tests.jcora.solvers:"
 
 
@@ -48,9 +51,43 @@ def test_intervals_match_theory_and_are_paired():
     assert (ours["vs_gtda_low"], ours["vs_gtda_high"]) == pytest.approx((-0.1, -0.1))
 
 
-def test_the_gap_uses_the_best_proven_bound(jcora):
-    results = bench(jcora, "--solvers=exact,gtda", "--file", REFERENCE / "tiny-3.json")
-    assert [row["bound"] for row in results["rows"]] == pytest.approx([VALUES["tiny-3"]["optimum"]] * 2, rel=1e-3)
+def test_a_solvers_own_bound_is_shown_apart_and_changes_no_other_gap(jcora):
+    flags, values = ["--file", REFERENCE / "tiny-3.json"], VALUES["tiny-3"]
+    alone, beside = (bench(jcora, f"--solvers={names}", *flags) for names in ("gtda", "gtda,exact"))
+    assert alone["summary"][0]["gap"] == beside["summary"][0]["gap"]
+    assert [row["bound"] for row in beside["rows"]] == pytest.approx([values["lower_bound"]] * 2, rel=1e-4)
+    assert beside["rows"][1]["own_bound"] == pytest.approx(values["optimum"], rel=1e-3)
+    assert [row["own_gap"] for row in beside["summary"][:2]] == [None, pytest.approx(0, abs=1e-4)]
+    assert beside["bounds"] == {"kind": "Lagrangian"}
+
+
+def test_the_median_and_the_acceptance_ratio_by_hand():
+    rows = rows_of("ours", [1, 2, 3, 100])
+    rows[3]["rejected"] = 2
+    ours, _ = summarise(rows, ["ours"])
+    assert (ours["gap"], ours["median_gap"], ours["acceptance"]) == (25.5, 1.5, 14 / 16)
+    assert [acceptance_percent(share) for share in (1, 1 - 1e-6, 0.9975, 0)] == ["100%", "99.99%", "99.75%", "0.00%"]
+
+
+def test_every_table_and_file_has_the_median_and_the_acceptance_ratio(jcora):
+    texts = [jcora("bench", *SMALL, f"--solvers=gtda,{OWN}reject_all", "--out=out").out]
+    texts += [Path("out", name).read_text() for name in ("table.md", "table.tex", "report.html")]
+    assert all("median gap" in text and "accepted" in text for text in texts)
+    rows, summary = (list(csv.DictReader(Path("out", name).read_text().splitlines())) for name in FILES)
+    assert [row["acceptance"] for row in (*rows[:2], *summary[:2])] == ["1.0", "0.0"] * 2
+    assert float(summary[1]["median_gap"]) == sorted(float(row["gap"]) for row in rows[1::2])[1]
+
+
+def test_the_avoidable_gap_leaves_out_what_no_solution_serves():
+    # The first user's uplink is too slow, and its device holds one of its three. The second's runs at a cost of 0.01.
+    stranded = user(*[request(200)] * 3, ghz=0.3, rate_bps=1e4)
+    instance = build([server(1, [])], [stranded, user(request(100))])
+    result = benchmark({"none": reject_all}, instances=[instance], progress=False)
+    least = 10 * (0.2**3 + 0.1**3)
+    assert result.rows[0]["unavoidable"] == 2
+    assert result.summary["none"]["gap"] == pytest.approx(4 / (2 + least) - 1, rel=1e-4)
+    assert result.summary["none"]["avoidable_gap"] == pytest.approx(2 / least - 1, rel=1e-4)
+    assert "No solution avoids 2 rejections" in repr(result)
 
 
 def test_failing_solvers_are_recorded_and_the_rest_kept(jcora):
@@ -100,10 +137,13 @@ def test_a_changed_agent_does_not_inherit_results(jcora):
 @pytest.mark.parametrize(
     ("name", "size", "pin"),
     [
-        ("paper", 100, "10e69468ea9db732"),
-        ("libraries", 50, "b656351fad2c8f1d"),
-        ("overload", 50, "4a64f00587d4b5ce"),
-        ("large", 10, "ecaa920010534f32"),
+        ("paper", 100, "9d103842da4ca8a3"),
+        ("libraries", 50, "005942277c20e9c1"),
+        ("overload", 50, "1bc79aa79a4d311a"),
+        ("large", 10, "ecd0ef74d655dd36"),
+        ("backhaul", 50, "752a397179654b03"),
+        ("memory", 50, "5a53bfb8323063cf"),
+        ("fading", 50, "6164cd6b448e5fe8"),
     ],
 )
 def test_suites_are_frozen(name, size, pin):
@@ -111,7 +151,6 @@ def test_suites_are_frozen(name, size, pin):
     assert hashlib.sha256(json.dumps(stored).encode()).hexdigest()[:16] == pin
     _, cases = load_suite(name)  # which checks that each seed still gives the frozen instance
     assert [case.seed for case in cases] == list(mec_env.TEST_SEEDS[:size])
-    assert baselines.lower_bound(cases[-1].instance) == pytest.approx(cases[-1].bound, rel=1e-4)
 
 
 def test_a_new_column_leaves_the_digest_alone():

@@ -11,6 +11,7 @@ from scipy import stats
 import agents
 import baselines
 import mec_env
+from jcora import benchmark
 from jcora.bench.summary import summarise
 from jcora.intervals import FEWEST, estimate_change, estimate_mean
 from tests.jcora.test_bench import OWN, SMALL, bench, rows_of
@@ -117,6 +118,38 @@ def test_a_few_instances_get_no_interval(jcora):
     printed = jcora("bench", *SMALL, "--solvers=price,gtda").out
     assert "95%" not in printed.splitlines()[0]
     assert "[" not in printed
+
+
+def write_trace(episodes, horizon=9):
+    times = np.random.default_rng(0).exponential(size=episodes * (horizon + 1)).cumsum()
+    Path("trace.csv").write_text("time\n" + "\n".join(map(str, times)))
+    return {"arrivals": "trace.csv", "horizon": horizon, "users_per_cell": 1}
+
+
+def test_repeats_of_a_traces_few_test_episodes_get_no_interval(jcora):
+    settings = write_trace(episodes=15)  # of which 3 are for tests
+    episodes = [mec_env.generate_online(seed=seed, **settings) for seed in range(20)]
+    for arguments in ({"instances": 20, "online": True, **settings}, {"instances": episodes}):
+        result = benchmark(["greedy", "gtda"], progress=False, **arguments)
+        assert result.results["distinct_instances"] == 3
+        assert not any(value for row in result.summary.values() for name, value in row.items() if "_low" in name)
+        assert "20 instances, 3 of them distinct, too few for intervals" in repr(result)
+        assert "replay the same episode of a trace" in repr(result)
+
+
+def test_a_trace_with_enough_test_episodes_gets_intervals(jcora):
+    result = benchmark(["greedy"], instances=12, online=True, progress=False, **write_trace(episodes=50))
+    assert result.results["distinct_instances"] == 10
+    assert result.summary["greedy"]["cost_low"] < result.summary["greedy"]["cost_high"]
+
+
+def test_repeating_instances_does_not_narrow_an_interval():
+    values, draws = np.random.default_rng(0).exponential(size=12), list("abcdefghijkl")
+    assert estimate_mean("x", np.tile(values, 5), draws * 5) == pytest.approx(estimate_mean("x", values))
+    repeated = estimate_change("x", np.tile(values, 5), np.tile(values[::-1], 5), draws * 5)
+    assert repeated == pytest.approx(estimate_change("x", values, values[::-1]))
+    copies = benchmark(["greedy"], instances=[reference("tiny-0")] * 12, progress=False)
+    assert copies.summary["greedy"]["cost_low"] is None
 
 
 def test_a_symmetric_sample_gets_students_interval():

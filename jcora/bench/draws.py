@@ -1,0 +1,34 @@
+"""Which instances of a benchmark are independent draws. An interval may count only those."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from jcora.bench.cells import Case, digest
+from mec_env import Instance, Scenario
+from mec_env.scenario.online import OnlineGenerator
+from mec_env.scenario.settings import LOADS
+from mec_env.scenario.sources import Generator, draw_instance
+
+_NAME_LENGTH = 16
+
+
+def draw_cases(scenario: Scenario, seeds: Sequence[int], online: bool, family: str = "") -> list[Case]:
+    """Seeds that replay the same stretch of a trace are one draw, though their chains differ."""
+    generator, cases = (OnlineGenerator if online else Generator)(scenario), []
+    traced = online and scenario.arrivals not in LOADS
+    for seed in seeds:
+        draw = f"episode {generator.network.episodes.of_seed(seed)}" if traced else None
+        cases.append(Case.of(f"{family} seed {seed}".strip(), draw_instance(generator, seed), seed, draw))
+    return cases
+
+
+def draw_of(instance: Instance) -> str:
+    """Where the scenario is unknown, episodes with the same uneven arrival times are taken to share a trace."""
+    if instance.arrivals is None:
+        return digest(instance)
+    times = instance.arrivals["time_s"]
+    gaps = np.diff(np.unique(times))
+    evenly_spaced = np.allclose(gaps, gaps[:1])
+    return digest(instance) if evenly_spaced else hashlib.sha256(times.tobytes()).hexdigest()[:_NAME_LENGTH]
