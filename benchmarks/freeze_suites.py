@@ -1,12 +1,17 @@
-"""Write the benchmark suites: ``python benchmarks/freeze_suites.py``. A suite that exists is never changed."""
+"""Write the benchmark suites: ``python benchmarks/freeze_suites.py``. A suite that exists is never changed.
 
+A new suite then needs its best known bounds and solutions, from ``jcora best-known --improve``.
+"""
+
+import gzip
 import json
 
-import baselines
+import numpy as np
+
 import mec_env
-from jcora.bench.cells import digest
+from jcora.bench.draws import draw_cases
 from jcora.bench.suites import FORMAT, PATH, VERSION
-from mec_env.files.atomic import write_json
+from mec_env.files.atomic import write_atomic, write_json
 
 SIZES = {"paper": 100, "libraries": 50, "overload": 50, "large": 10, "backhaul": 50, "memory": 50, "fading": 50}
 CATALOGUE = [
@@ -45,12 +50,41 @@ UNSEEN = {
     },
 }
 OF_EACH_FAMILY = 8
+TRACE, TRACE_HORIZON, TRACE_EPISODES = PATH.with_name("sessions.csv.gz"), 500, 160
+ONLINE = {
+    "online": {},
+    "online-light": {"arrival_rate_hz": 0.06},
+    "online-heavy": {"arrival_rate_hz": 0.14},
+    "online-still": {"speed_m_per_s": 0},
+    "online-memory": {"scenario": "memory"},
+    "online-trace": {"arrivals": TRACE, "horizon": TRACE_HORIZON, "split": (0.25, 0.25, 0.5)},
+}
+EPISODES = 30
 
 
-def frozen(scenario, count):
-    instances = {seed: mec_env.generate(scenario, seed) for seed in mec_env.TEST_SEEDS[:count]}
-    rows = [[seed, digest(instance), baselines.lower_bound(instance)] for seed, instance in instances.items()]
-    return {"scenario": scenario.model_dump(mode="json"), "instances": rows}
+def write_trace(users=32, session_rate_hz=0.03, mean_requests=3, mean_gap_s=15, median_hold_s=22, median_kbit=150):
+    """A synthetic trace, with sessions of several requests and with log-normal holding times and sizes."""
+    random, rows = np.random.default_rng(0), TRACE_EPISODES * (TRACE_HORIZON + 1)
+    starts = random.exponential(1 / (users * session_rate_hz), rows).cumsum()
+    arrivals = sorted(
+        (time, user)
+        for start, user in zip(starts, random.integers(users, size=rows), strict=True)
+        for time in start + random.exponential(mean_gap_s, random.geometric(1 / mean_requests)).cumsum()
+    )[:rows]
+    holds, sizes = median_hold_s * random.lognormal(0, 0.7, rows), median_kbit * random.lognormal(0, 0.25, rows)
+    lines = (
+        f"{time:.1f},{user},{hold:.0f},{size:.0f}\n"
+        for (time, user), hold, size in zip(arrivals, holds.clip(1), sizes, strict=True)
+    )
+    write_atomic(TRACE, gzip.compress(("time (s),user,hold (s),data (kbit)\n" + "".join(lines)).encode(), mtime=0))
+
+
+def frozen(scenario, count, online=False):
+    rows = [[case.seed, case.digest] for case in draw_cases(scenario, mec_env.TEST_SEEDS[:count], online)]
+    settings = scenario.model_dump(mode="json")
+    if settings["arrivals"] == str(TRACE):
+        settings["arrivals"] = TRACE.name
+    return {"scenario": settings, "instances": rows, **({"online": True} if online else {})}
 
 
 if __name__ == "__main__":
@@ -60,4 +94,8 @@ if __name__ == "__main__":
     if "unseen" not in suites:
         families = {name: frozen(mec_env.load_scenario(**each), OF_EACH_FAMILY) for name, each in UNSEEN.items()}
         suites["unseen"] = {"families": families}
+    if not TRACE.exists():
+        write_trace()
+    for name in (name for name in ONLINE if name not in suites):
+        suites[name] = frozen(mec_env.load_scenario(**ONLINE[name]), EPISODES, online=True)
     write_json(PATH, {"format": FORMAT, "version": VERSION, "suites": suites})

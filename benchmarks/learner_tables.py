@@ -1,6 +1,6 @@
 """Print the tables of docs/learners.md and draw its figure: ``python benchmarks/learner_tables.py OUT``.
 
-Run ``learners.py OUT`` first. Gaps are to the suites' stored bounds.
+Run ``learners.py OUT`` first. Gaps are to the suites' best known bounds.
 """
 
 import json
@@ -13,9 +13,10 @@ from learners import OBSERVATIONS, OURS, SEEDS, SUITES, outcome_path
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy import stats
-from tables import print_table
+from tables import gaps_cell, print_table, three_figures
 
 import jcora
+from jcora.bench.best_known import with_best_bounds
 from jcora.bench.suites import load_suite
 from jcora.bench.table import percent
 
@@ -36,13 +37,16 @@ def outcomes(out, observation, learner):
     return [json.loads(outcome_path(out, observation, learner, seed).read_text()) for seed in SEEDS]
 
 
-def gap_on(played, cases):
-    return np.mean([played[case.name]["cost"] / case.bound - 1 for case in cases])
+def figures(played, cases):
+    """One run's mean gap, median gap and acceptance ratio."""
+    gaps = [played[case.name]["cost"] / case.bound - 1 for case in cases]
+    rejected = sum(played[case.name]["rejected"] for case in cases)
+    return np.mean(gaps), np.median(gaps), 1 - rejected / sum(case.instance.num_requests for case in cases)
 
 
 def print_rules():
-    summaries = [jcora.benchmark(RULES, suite, progress=False).summary for suite in SUITES]
-    lines = [[f"`{rule}`", *(percent(each[rule]["gap"]) for each in summaries)] for rule in RULES]
+    results = [jcora.benchmark(RULES, suite, progress=False).results for suite in SUITES]
+    lines = [[f"`{rule}`", *(gaps_cell(each, rule) for each in results)] for rule in RULES]
     print_table(["rule", *(f"`{suite}`" for suite in SUITES)], lines)
 
 
@@ -50,12 +54,14 @@ def print_learners(out, observation, cases):
     lines = []
     for learner in LEARNERS:
         runs = outcomes(out, observation, learner)
-        gaps = {suite: [gap_on(run["suites"][suite], cases[suite]) for run in runs] for suite in runs[0]["suites"]}
+        found = {
+            name: np.array([figures(run["suites"][name], cases[name]) for run in runs]) for name in runs[0]["suites"]
+        }
         ends = [run["curve"][-1] for run in runs]
         budget = f"{ends[0]['steps'] / 1e6:.2g}M, {max(end['seconds'] for end in ends):.0f} s"
-        cells = [across_seeds(gaps[suite]) if suite in gaps else "" for suite in SUITES]
-        lines.append([f"`{learner}`", budget, percent(max(gaps["paper"])), *cells])
-    header = ["learner", "steps, time", "worst seed on `paper`", *(f"`{suite}`" for suite in SUITES)]
+        cells = [three_figures(*found[suite].mean(axis=0)) if suite in found else "" for suite in SUITES]
+        lines.append([f"`{learner}`", budget, across_seeds(found["paper"][:, 0]), *cells])
+    header = ["learner", "steps, time", "mean gap on `paper`", *(f"`{suite}`" for suite in SUITES)]
     print_table(header, lines)
 
 
@@ -76,7 +82,7 @@ def draw_curves(out):
 
 
 def main(out):
-    cases = {suite: load_suite(suite)[1] for suite in SUITES}
+    cases = {suite: with_best_bounds(suite, load_suite(suite)[1])[0] for suite in SUITES}
     print_rules()
     for observation in OBSERVATIONS:
         print(f"## `{observation}`\n")

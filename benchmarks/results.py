@@ -1,55 +1,45 @@
-"""Print the tables of docs/results.md: ``python benchmarks/results.py OUT [SUITE ...]``.
+"""Print the tables of docs/results.md and the README: ``python benchmarks/results.py OUT [SUITE ...]``.
 
 It skips the sweeps that OUT holds, so several processes can share the suites.
 """
 
-import json
 import sys
 from pathlib import Path
 
-import numpy as np
-from tables import print_summary, print_table
+from tables import gaps_cell, print_summary, print_table, swept
 
-import jcora
 from jcora.bench.summary import summarise
-from jcora.bench.table import percent
 
 SUITES = ("paper", "libraries", "overload", "large", "backhaul", "memory", "fading", "unseen")
-SWEEPS = {
-    "strong": ["exact", "generalist@16", "generalist", "price", "pretrained", "gtda-repair", "gtda"],
-    "usual": ["threshold", "descent", "genetic", "greedy", "all-edge", "all-local", "hoda", "gojra", "random"],
-}
-COLUMNS = ("solver", "cost", "served", "penalties", "gap to bound", "vs GTDA", "ms/request", "cut short")
-BY_FAMILY = ("exact", "generalist", "price", "pretrained", "gtda")
+SOLVERS = (
+    *("exact", "price", "generalist@16", "generalist", "market", "pretrained", "threshold", "descent", "genetic"),
+    *("gtda-repair", "gtda", "greedy", "all-edge", "all-local", "hoda", "gojra", "random"),
+)
+COLUMNS = ("solver", "cost", "gap to bound", "median gap", "accepted", "avoidable gap", "vs GTDA", "ms/request")
+HEADLINE = ("exact", "price", "generalist", "descent", "pretrained", "gtda")
 
 
-def solver_rows(out, suite):
-    """Of its sweeps, each against its instance's best bound."""
-    rows = []
-    for sweep, names in SWEEPS.items():
-        path = Path(out) / f"{suite}-{sweep}" / "results.json"
-        if not path.exists():
-            jcora.benchmark(names, suite, time_limit=20 if suite == "large" else 2, out=path.parent)
-        rows += json.loads(path.read_text())["rows"]
-    bounds = {row["instance"]: row["bound"] for row in rows if row["solver"] == "exact"}
-    return [{**row, "bound": bounds[row["instance"]], "gap": row["cost"] / bounds[row["instance"]] - 1} for row in rows]
+def print_headline(title, results):
+    lines = [[f"`{name}`", *(gaps_cell(each, solver) for solver in HEADLINE)] for name, each in results.items()]
+    print_table([title, *(f"`{solver}`" for solver in HEADLINE)], lines)
 
 
-def print_families(rows):
-    gaps = {}
+def by_family(rows):
+    families = {}
     for row in rows:
-        gaps.setdefault(row["instance"].split()[0], {}).setdefault(row["solver"], []).append(row["gap"])
-    lines = [[f"`{family}`", *(percent(np.mean(own[name])) for name in BY_FAMILY)] for family, own in gaps.items()]
-    print_table(["family", *BY_FAMILY], lines)
+        families.setdefault(row["instance"].split()[0], []).append(row)
+    return {family: {"summary": summarise(own, SOLVERS)} for family, own in families.items()}
 
 
 def main(out, *suites):
+    results = {}
     for suite in suites or SUITES:
-        rows = solver_rows(out, suite)
-        print(f"## `{suite}`\n")
-        print_summary(summarise(rows, list(dict.fromkeys(row["solver"] for row in rows))), COLUMNS)
+        results[suite] = swept(Path(out) / suite, SOLVERS, suite, time_limit=20 if suite == "large" else 2)
+        print(f"## `{suite}`\n\nThe digest of its bounds is `{results[suite]['bounds']['digest']}`.\n")
+        print_summary(results[suite]["summary"], (*COLUMNS, "cut short"))
         if suite == "unseen":
-            print_families(rows)
+            print_headline("family", by_family(results[suite]["rows"]))
+    print_headline("suite", results)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,26 @@
 """Markdown tables, as the docs have them."""
 
-from jcora.bench.table import markdown_table, table
+import json
+
+import jcora
+from jcora.bench.table import acceptance_percent, markdown_table, percent, table
+
+
+def swept(folder, entries, suite=None, **arguments):
+    """The results of a benchmark, which is run unless the folder holds them."""
+    if not (folder / "results.json").exists():
+        jcora.benchmark(entries, suite, out=folder, **arguments)
+    return json.loads((folder / "results.json").read_text())
+
+
+def three_figures(mean_gap, median_gap, acceptance):
+    return f"{percent(mean_gap)} / {percent(median_gap)} / {acceptance_percent(acceptance)}"
+
+
+def gaps_cell(results, solver):
+    """A solver's mean gap, its median gap and its acceptance ratio."""
+    row = next(row for row in results["summary"] if row["solver"] == solver)
+    return three_figures(row["gap"], row["median_gap"], row["acceptance"])
 
 
 def print_table(header, lines):
