@@ -44,10 +44,10 @@ def test_it_needs_only_its_environments_observation(name, draw):
     assert table["steps"]["replaced"] == 0
 
 
-def test_with_no_learning_it_is_the_price_rule_and_samples_can_only_help():
+def test_with_no_learning_it_is_the_market_rule_and_samples_can_only_help():
     instance, agent = mec_env.generate("overload"), agents.load("generalist")
     assert Generalist(blank_network(3), online=False).solve(instance).cost == pytest.approx(
-        baselines.solve(instance, "price").cost
+        baselines.solve(instance, "market").cost
     )
     assert agent.solve(instance, samples=8).cost < agent.solve(instance).cost
 
