@@ -1,6 +1,6 @@
 """Rules for ``JCORA-Online-v0``. Each reads only the ledger's present and past.
 
-The defaults are those that ``benchmarks/tune_online.py`` found on training seeds.
+The defaults are for the paper's scenario. ``benchmarks/tune_online.py`` tunes the constants for each online suite.
 """
 
 import math
