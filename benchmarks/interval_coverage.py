@@ -24,11 +24,11 @@ def coverage(estimator, *population):
 if __name__ == "__main__":
     for preset in ("paper", "libraries", "overload"):
         instances = [mec_env.generate(preset, seed) for seed in mec_env.VALIDATION_SEEDS[:1000]]
-        gtda, price = (
+        gtda, market = (
             np.array([baselines.solve(each, name, allocator="native").cost for each in instances])
-            for name in ("gtda", "price")
+            for name in ("gtda", "market")
         )
-        gaps = price / [baselines.lower_bound(each) for each in instances] - 1
-        for name, values in (("cost of gtda", gtda), ("cost of price", price), ("gap of price", gaps)):
+        gaps = market / [baselines.lower_bound(each) for each in instances] - 1
+        for name, values in (("cost of gtda", gtda), ("cost of market", market), ("gap of market", gaps)):
             print(f"{preset:<10} {name:<14} {coverage(estimate_mean, values)}")
-        print(f"{preset:<10} {'price vs gtda':<14} {coverage(estimate_change, price, gtda)}", flush=True)
+        print(f"{preset:<10} {'market vs gtda':<14} {coverage(estimate_change, market, gtda)}", flush=True)
