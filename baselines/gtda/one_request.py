@@ -15,7 +15,7 @@ from mec_env.core.walks import hosts, time_on_one_server
 from mec_env.envs.phases import Exchange, act, direction_of, needs_replacing, prefetch_ahead, show
 from mec_env.observations.observer import Observer
 
-_ATTEMPTS_PER_FUNCTION = 16
+ATTEMPTS_PER_FUNCTION = 16
 
 
 @inline_kernel
@@ -71,7 +71,7 @@ def propose(ledger: Ledger, offers: Offers) -> None:
                 ranked = True
                 for each in range(len(ledger.servers)):
                     offers.search.rank[each] = rank(ledger, each)
-            if complete(ledger, offers.search, request, 0, server, _ATTEMPTS_PER_FUNCTION * request.length):
+            if complete(ledger, offers.search, request, 0, server, ATTEMPTS_PER_FUNCTION * request.length):
                 offer_found_walk(offers, request, server)
 
 

@@ -1,0 +1,65 @@
+"""An inner loop whose walks spare scarce memory and links."""
+
+import math
+
+from baselines.gtda.inner_loop import GtdaLoop
+from baselines.gtda.one_request import ATTEMPTS_PER_FUNCTION, propose
+from mec_env.aliases import Array, Record
+from mec_env.core.episode import Episode
+from mec_env.core.jit import inline_kernel, kernel
+from mec_env.core.offers import NO_REQUEST, Offers, offer_found_walk
+from mec_env.core.records import row
+from mec_env.core.resources import has_limits
+from mec_env.core.search import LEAST_USAGE, complete, step_burden
+from mec_env.core.tables import Ledger
+from mec_env.core.walks import extend, stands_at
+from mec_env.envs.inner_loop import Kernels
+
+
+@inline_kernel
+def _burden(ledger: Ledger, request: Record, walk: Array) -> float:
+    total = 0.0
+    for depth in range(request.length):
+        at, to = stands_at(request, walk, depth), walk[depth].server
+        total += step_burden(ledger, request, depth, at, to, walk[request.length - 1].left_s)
+    return total
+
+
+@kernel
+def _propose_sparing(ledger: Ledger, offers: Offers) -> None:
+    """For each server, the lighter of GTDA's walk and the one that starts there and then takes the lightest steps."""
+    propose(ledger, offers)
+    question, walk = offers.question[0], offers.search.walk
+    if question.by_function or question.request == NO_REQUEST or not has_limits(ledger):
+        return
+    request = ledger.requests[question.request]
+    for server in range(len(ledger.servers) if request.need < math.inf else 0):
+        offer, usual = offers.servers[server], math.inf
+        if offer.open:
+            for depth in range(request.length):
+                walk[depth].server, walk[depth].left_s = offer.walk[depth], offer.compute_s
+            usual = _burden(ledger, request, walk)
+        attempts = ATTEMPTS_PER_FUNCTION * request.length
+        found = extend(ledger, request, walk, 0, server) and complete(
+            ledger, offers.search, request, 1, LEAST_USAGE, attempts
+        )
+        if found and _burden(ledger, request, walk) < usual:
+            offer_found_walk(offers, request, server)
+
+
+@kernel
+def _propose_in_all(episodes: Episode) -> None:
+    for index in range(len(episodes.ledger.totals)):
+        _propose_sparing(row(episodes.ledger, index), row(episodes.offers, index))
+
+
+class SparingLoop(GtdaLoop):
+    """An inner loop for scenarios with memory or link limits. Without limits it is ``GtdaLoop``.
+
+    "Server ``m``" then means a walk that starts on ``m``, and runs each later function where it takes the least share
+    of the free clock, memory and bandwidth. It uses no price, and knows nothing of the requests to come.
+    """
+
+    def kernels(self) -> Kernels:
+        usual = super().kernels()
+        return usual._replace(propose=usual.propose and _propose_in_all, step=None)
