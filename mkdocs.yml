@@ -45,6 +45,7 @@ nav:
       - observations.md
       - priced.md
       - plain.md
+      - usage.md
       - online.md
       - multi-agent.md
       - market.md

@@ -7,12 +7,12 @@ from mec_env.naming import resolve
 from mec_env.observations.graph import GraphObservation
 from mec_env.observations.own import OwnObservation
 
-PRICED, PLAIN, GRAPH = NAMES = ("priced", "plain", "graph")
+PRICED, PLAIN, GRAPH, USAGE = NAMES = ("priced", "plain", "graph", "usage")
 ObservationLike: TypeAlias = str | GraphObservation | OwnObservation
 
 
 def find_observation(observation: ObservationLike) -> ObservationLike:
-    """``"priced"``, ``"plain"``, a ``GraphObservation`` or a user's function."""
+    """``"priced"``, ``"plain"``, ``"usage"``, a ``GraphObservation`` or a user's function."""
     if isinstance(observation, str):
         if ":" not in observation and observation not in NAMES:
             raise InputError(f"{unknown('observation', observation, NAMES)}, or module:function")

@@ -59,6 +59,15 @@ def _write_time(ledger: Ledger, observer: "PlainOnline", index: int, out: Array)
     entry.history = soft(request.arrival_s - ledger.requests[0].arrival_s, recent.mean_hold)
 
 
+@inline_kernel
+def write_global(episode: Episode, observer: "PlainOnline", out: Array) -> None:
+    question = episode.offers.question[0]
+    if observer.recent[0].arrivals == question.turn:
+        _take_up(episode.ledger, observer, question.request)
+    write_request(episode, out)
+    _write_time(episode.ledger, observer, question.request, out)
+
+
 class PlainOnline(NamedTuple):
     recent: Array  # (1,)
     home_need: Array  # GHz, for each home server
@@ -76,14 +85,9 @@ class PlainOnline(NamedTuple):
         pass
 
     def write(self, episode: Episode, out: Array) -> None:
-        question = episode.offers.question[0]
-        if question.request == NO_REQUEST:
-            return
-        if self.recent[0].arrivals == question.turn:
-            _take_up(episode.ledger, self, question.request)
-        write_request(episode, out)
-        _write_time(episode.ledger, self, question.request, out)
-        write_servers(episode, self.home_need, out)
+        if episode.offers.question[0].request != NO_REQUEST:
+            write_global(episode, self, out)
+            write_servers(episode, self.home_need, out)
 
 
 def plain_online(episodes: Episode) -> tuple[ObservationLayout, PlainOnline]:

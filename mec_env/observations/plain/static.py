@@ -111,6 +111,22 @@ def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
     entry.cost_to_come = size(totals.least_cost + _least_cost(ledger, request), TYPICAL_TOTAL)
 
 
+@inline_kernel
+def write_global(episode: Episode, observer: "PlainStatic", out: Array) -> None:
+    question, totals = episode.offers.question[0], observer.to_come[0]
+    if question.request == NO_REQUEST:
+        entry = out[SHARED_WIDTH:_NEXT_CLOCKS].view(TO_COME_BLOCK)[0]
+        entry.progress, entry.cost_to_come = 1.0, -1.0
+        return
+    if totals.taken_off == question.turn:
+        totals.taken_off += 1
+        _count(episode, observer, question.turn, -1.0)
+    write_request(episode, out)
+    _write_to_come(episode, totals, out)
+    if question.by_function:
+        write_chain(episode.ledger, question, out[_CHAIN:])
+
+
 class PlainStatic(NamedTuple):
     to_come: Array  # (1,)
     home_need: Array  # the same ``need``, for each home server
@@ -131,19 +147,9 @@ class PlainStatic(NamedTuple):
         pass
 
     def write(self, episode: Episode, out: Array) -> None:
-        question, totals = episode.offers.question[0], self.to_come[0]
-        if question.request == NO_REQUEST:
-            entry = out[SHARED_WIDTH:_NEXT_CLOCKS].view(TO_COME_BLOCK)[0]
-            entry.progress, entry.cost_to_come = 1.0, -1.0
-            return
-        if totals.taken_off == question.turn:
-            totals.taken_off += 1
-            _count(episode, self, question.turn, -1.0)
-        write_request(episode, out)
-        _write_to_come(episode, totals, out)
-        if question.by_function:
-            write_chain(episode.ledger, question, out[_CHAIN:])
-        write_servers(episode, self.home_need, out)
+        write_global(episode, self, out)
+        if episode.offers.question[0].request != NO_REQUEST:
+            write_servers(episode, self.home_need, out)
 
 
 def plain_static(episodes: Episode) -> tuple[ObservationLayout, PlainStatic]:
