@@ -26,6 +26,7 @@ AnyAuction = static.Auction | online_auction.OnlineAuction
 
 def drawn_ledger(source: Source, seed: int) -> Ledger:
     """A cleared ledger of its own, with the instance of ``seed``."""
+    source = source.of_seed(seed)
     ledgers = source.blank(1)
     source.fill(ledgers, np.zeros(1, np.int64), np.array([seed], np.int64))
     clear(ledger := ledgers.row(0))
@@ -78,7 +79,7 @@ class JcoraMarketEnv(BaseEnv[Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         instance_seed = self.begin(seed, options)
         self._auction = open_auction(self._source, instance_seed)
-        self._own_instance = self._source.instance(self._auction.ledger)
+        self._own_instance = self._source.of_seed(instance_seed).instance(self._auction.ledger)
         self._empty = self._auction.step()  # an instance with no requests still takes one step
         self.show_if_human()
         return self._observation(), {"instance_seed": instance_seed, "action_mask": self.action_masks().view(np.int8)}

@@ -16,6 +16,7 @@ from mec_env.files.instance_json import load_instance
 from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
+from mec_env.scenario.collection import Collection, load_instances
 from mec_env.scenario.online import OnlineGenerator
 from mec_env.scenario.presets import load_scenario
 from mec_env.scenario.settings import Scenario
@@ -33,7 +34,17 @@ def make_source(
     settings: dict[str, Any],
     online: bool | None,
 ) -> Source:
-    """With ``online`` of ``None``, an instance may be of either sort, and a scenario is static."""
+    """With ``online`` of ``None``, an instance may be of either sort, and a scenario is static.
+
+    ``settings`` may hold ``instances``, a user's own set.
+    """
+    settings = dict(settings)
+    if (instances := settings.pop("instances", None)) is not None:
+        if scenario is not None or instance is not None or settings:
+            Scenario.parse(settings)
+            raise InputError("instances: give either a set of instances, one instance, or a scenario and its settings")
+        own = instances if isinstance(instances, Collection) else Collection(load_instances(instances))
+        return _of_the_right_sort(own, online, "instances")
     if instance is None:
         return (OnlineGenerator if online else Generator)(
             load_scenario("paper" if scenario is None else scenario, **settings)
@@ -44,9 +55,13 @@ def make_source(
     loaded = load_instance(instance) if isinstance(instance, str | os.PathLike) else instance
     if not isinstance(loaded, Instance):
         raise InputError(f"instance: expected an Instance or a file, not {brief(loaded)}")
-    if online not in (None, loaded.online):
-        raise InputError("instance: online instances, and only those, go with JCORA-Online-v0 and its agents")
-    return Replay(loaded)
+    return _of_the_right_sort(Replay(loaded), online, "instance")
+
+
+def _of_the_right_sort(source: Source, online: bool | None, argument: str) -> Source:
+    if online not in (None, source.online):
+        raise InputError(f"{argument}: online instances, and only those, go with JCORA-Online-v0 and its agents")
+    return source
 
 
 def training_seed(random: np.random.Generator) -> int:

@@ -15,8 +15,8 @@ from mec_env.core.offers import NO_REQUEST, close_what_does_not_fit
 from mec_env.core.tables import Ledger
 from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
 from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
-from mec_env.errors import log
-from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, flat_part
+from mec_env.errors import InputError, log
+from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, flat_part
 from mec_env.observations.graph import GraphObservation, GraphSight
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.observer import Observer, Unobserved
@@ -27,8 +27,11 @@ from mec_env.observations.priced.online import priced_online
 from mec_env.observations.priced.static import priced_static
 from mec_env.observations.sight import Sight
 from mec_env.observations.state import State
+from mec_env.observations.usage.online import usage_online
+from mec_env.observations.usage.static import usage_static
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
+from mec_env.scenario.collection import OTHER_SPACES, Collection
 from mec_env.scenario.sources import Source
 from mec_env.seeds import TRAINING_SEEDS
 
@@ -54,7 +57,11 @@ class Dynamics:
     online: ClassVar[bool] = False
     by_function: ClassVar[bool] = False
     _turns: Callable[[Ledger], Turns] = staticmethod(in_order)
-    _observers_by_name: ClassVar[dict[str, Observing]] = {PRICED: priced_static, PLAIN: plain_static}
+    _observers_by_name: ClassVar[dict[str, Observing]] = {
+        PRICED: priced_static,
+        PLAIN: plain_static,
+        USAGE: usage_static,
+    }
 
     def __init__(
         self,
@@ -65,11 +72,9 @@ class Dynamics:
         reward: OwnReward | None = None,
     ) -> None:
         """``observation`` is what ``find_observation`` gives, or ``None`` for a solver that needs none."""
-        self._source, self._loop, self.kernels, self._reward = source, loop, kernels_of(loop), reward
-        ledgers = source.blank(size)
-        self.episodes = new_episodes(ledgers, self._turns(ledgers), self.by_function)
-        compiled = flat_part(observation)
-        self.layout, self._observers = (self._observers_by_name[compiled] if compiled else _unobserved)(self.episodes)
+        self._all_sources, self._loop, self.kernels, self._reward = source, loop, kernels_of(loop), reward
+        self._observation = observation
+        self.layout = self._lay_out(source, size)
         self.exchange = Exchange(
             actions=np.zeros(size, np.int64),
             rewards=np.zeros(size),
@@ -82,18 +87,44 @@ class Dynamics:
         self._solutions: dict[int, Solution] = {}
         # A step of episodes that have all ended only shows them, so the same kernel serves for looking.
         self._onlooker = self.exchange._replace(rewards=np.zeros(size), ended=np.ones(size, dtype=bool))
+        self._bind_kernels()
+        self.sight = self._sight(observation)
+
+    def _lay_out(self, source: Source, size: int) -> ObservationLayout:
+        """Make the tables for a source's network."""
+        self._source, ledgers, compiled = source, source.blank(size), flat_part(self._observation)
+        self.episodes = new_episodes(ledgers, self._turns(ledgers), self.by_function)
+        layout, self._observers = (self._observers_by_name[compiled] if compiled else _unobserved)(self.episodes)
+        return layout
+
+    def _bind_kernels(self) -> None:
         self._whole_step, self._whole_look = (
             BoundKernel(self.kernels.step, self.episodes, self._observers, exchange) if self.kernels.step else None
             for exchange in (self.exchange, self._onlooker)
         )
         self._act = BoundKernel(act_in_all, self.episodes, self.exchange, self.kernels.native_slave)
         self._show = BoundKernel(show_all, self.episodes, self._observers, self.exchange)
-        self.sight = self._sight(observation)
+
+    def _switch_to(self, source: Source) -> None:
+        """To another instance of a user's own set, for all the episodes."""
+        fits = self._lay_out(source, len(self.exchange.actions)) == self.layout
+        if fits and isinstance(self._observation, GraphObservation):
+            before, self.sight = self.sight, self._sight(self._observation)
+            fits = self.sight.space == before.space
+        if not fits:
+            raise InputError(OTHER_SPACES)
+        self._bind_kernels()
+
+    def check_instances(self) -> None:
+        """Refuse now, and not at some later reset, a user's own set whose instances need different spaces."""
+        if isinstance(self._all_sources, Collection):
+            for seed in self._all_sources.seeds_of_each_shape():
+                self._switch_to(self._all_sources.of_seed(seed))
 
     def _sight(self, observation: ObservationLike | None) -> Sight:
         if isinstance(observation, GraphObservation):
             ledgers, offers, _ = self.episodes
-            return GraphSight(self.layout, ledgers, offers, observation, self._source.longest_chain)
+            return GraphSight(self.layout, ledgers, offers, observation, self._all_sources.longest_chain)
         if not callable(observation):
             return Sight(self.layout)
         size = len(self.exchange.actions)
@@ -104,6 +135,8 @@ class Dynamics:
 
     def restart(self, indices: Array, seeds: Array) -> None:
         """Begin these episodes on the instances of these seeds. A ``look`` or a ``step`` then shows them."""
+        if len(seeds) and (source := self._all_sources.of_seed(int(seeds[0]))) is not self._source:
+            self._switch_to(source)
         self._source.fill(self.episodes.ledger, indices, seeds)
         begin(self.episodes, indices)
         restart_observers(self.episodes, self._observers, indices)
@@ -238,7 +271,11 @@ class OnlineDynamics(Dynamics):
 
     online = True
     _turns = staticmethod(by_arrival)
-    _observers_by_name: ClassVar[dict[str, Observing]] = {PRICED: priced_online, PLAIN: plain_online}
+    _observers_by_name: ClassVar[dict[str, Observing]] = {
+        PRICED: priced_online,
+        PLAIN: plain_online,
+        USAGE: usage_online,
+    }
 
     def _shown_to_the_loop(self, index: int, request: int) -> tuple[Instance, int]:
         """Only the request at hand, as a static instance."""

@@ -63,11 +63,12 @@ class JcoraEnv(BaseEnv[Any]):
         inner_loop: an ``InnerLoop``, its class, or ``"module:Class"``.
         allocator: ``"native"`` (the default) or ``"cvxpy"``, for the slave problem.
         render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
-        observation: ``"priced"``, ``"plain"``, ``"graph"``, a ``GraphObservation``, or a function of the
-            ``State``, which may be given as ``"module:function"``.
+        observation: ``"priced"``, ``"plain"``, ``"usage"``, ``"graph"``, a ``GraphObservation``, or a function of
+            the ``State``, which may be given as ``"module:function"``.
         reward: a function of ``(before, action, after)``, the states around a step and the action
             carried out, to replace the reward. ``info["cost"]`` is still the true cost.
-        settings: changes to the scenario, such as ``users_per_cell=4``.
+        settings: changes to the scenario, such as ``users_per_cell=4``. Or else ``instances``: a list of
+            instances, files and folders with one number of servers, of which each reset draws one.
     """
 
     dynamics_class: type[Dynamics] = Dynamics
@@ -87,6 +88,7 @@ class JcoraEnv(BaseEnv[Any]):
         source = make_source(scenario, instance, settings, self.dynamics_class.online)
         loop = make_inner_loop(inner_loop, allocator)
         self.dynamics = self.dynamics_class(source, loop, 1, find_observation(observation), find_reward(reward))
+        self.dynamics.check_instances()
         self.layout = self.dynamics.layout
         self.observation_space = self.dynamics.sight.space
         self.action_space = spaces.Discrete(self.layout.num_actions)

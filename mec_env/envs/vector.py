@@ -13,16 +13,18 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mec_env.aliases import Array, PathLike
+from mec_env.core.episode import Episode
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source, training_seed
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import kernels_of, make_inner_loop
 from mec_env.errors import InputError, unknown
-from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, find_observation
+from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, find_observation
 from mec_env.observations.own import OwnReward, find_reward
 from mec_env.observations.sight import joined
 from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
+from mec_env.scenario.collection import Collection
 from mec_env.scenario.settings import Scenario
 from mec_env.seeds import check_seed
 
@@ -111,11 +113,15 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         seen, rewarded = find_observation(observation), find_reward(reward)
         if callable(seen) or rewarded or not kernels_of(loop).step:  # Python gains nothing, and may not be thread-safe
             count = 1
+        self._in_threads = count > 1 and not isinstance(source, Collection)
+        if isinstance(source, Collection):  # the episodes of a shard share a network
+            count = num_envs // source.copies
         self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
         self._shards = [
             self.dynamics_class(source, loop, part.stop - part.start, seen, rewarded) for part in self._parts
         ]
-        self._flat = seen in (PRICED, PLAIN)
+        self._shards[0].check_instances()
+        self._flat = seen in (PRICED, PLAIN, USAGE)
         self._randoms: list[np.random.Generator] = []
         self._instance_seeds = np.zeros(num_envs, np.int64)
         self._most_steps = None if max_episode_steps == _NO_LIMIT else max_episode_steps
@@ -168,8 +174,12 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
             raise gym.error.ResetNeeded(f"episode {waiting.argmax()} has ended; reset it with a reset_mask")
         endings = _Endings(self.num_envs, self.layout.num_actions)
         flat = np.empty((self.num_envs, self.layout.size), np.float32) if self._flat else None
-        others = [self._threads().submit(self._advance, k, taken, endings, flat) for k in range(1, len(self._shards))]
-        self._advance(0, taken, endings, flat)
+        here = 1 if self._in_threads else len(self._shards)
+        others = [
+            self._threads().submit(self._advance, k, taken, endings, flat) for k in range(here, len(self._shards))
+        ]
+        for k in range(here):
+            self._advance(k, taken, endings, flat)
         for job in others:
             job.result()
         # A scenario's episodes all finish in the same way.
@@ -283,6 +293,12 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_pool": None}
+
+
+def episode_tables(batch: JcoraVectorEnv, index: int) -> Episode:
+    """Views of the internal tables of one episode, for our teachers."""
+    shard, row = batch._locate(index)
+    return shard.episodes.row(row)
 
 
 class JcoraChainVectorEnv(JcoraVectorEnv):

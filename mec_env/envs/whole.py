@@ -27,7 +27,9 @@ from mec_env.observations.state import State
 from mec_env.problem.evaluator import Report
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
+from mec_env.scenario.collection import OTHER_SPACES, Collection
 from mec_env.scenario.settings import Scenario
+from mec_env.scenario.sources import Source
 from mec_env.seeds import TRAINING_SEEDS
 
 _OBSERVERS = {PRICED: observe_whole, PLAIN: observe_plain}
@@ -69,27 +71,43 @@ class JcoraBatchEnv(BaseEnv[Array]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        self._source = make_source(scenario, instance, settings, online=False)
+        self._source = self._all_sources = make_source(scenario, instance, settings, online=False)
         self._loop = make_inner_loop(inner_loop, allocator)
         self._ledgers, self._reward = self._source.blank(1), find_reward(reward)
         self._offers = new_offers(1, len(self._ledgers.servers))
         self._offers.question["request"], self._offers.question["local_cost"] = NO_REQUEST, np.inf
         seen, slots = find_observation(observation), max(self._ledgers.requests.shape[1], 1)  # no space is empty
-        self._flat_part = flat_part(seen)
+        self._flat_part, self._seen = flat_part(seen), seen
+        if self._flat_part not in _LAYOUTS:
+            raise InputError(f"observation: JCORA-Batch-v0 offers no walks, so it has no {self._flat_part} observation")
         self.layout = _LAYOUTS[self._flat_part](self._ledgers, slots)
         self._sight = self._make_sight(seen)
         self.observation_space, self.action_space = self._sight.space, spaces.MultiBinary(slots)
         self._mask = np.ones((slots, 2), dtype=bool)
+        for seed in self._source.seeds_of_each_shape() if isinstance(self._source, Collection) else ():
+            self._load(seed)
 
     def _make_sight(self, observation: ObservationLike) -> Sight:
         if isinstance(observation, GraphObservation):
-            return GraphSight(self.layout, self._ledgers, self._offers, observation, self._source.longest_chain)
+            return GraphSight(self.layout, self._ledgers, self._offers, observation, self._all_sources.longest_chain)
         if not callable(observation):
             return Sight(self.layout)
         self._load(TRAINING_SEEDS[0])  # to learn the observation's shape
         return OwnSight(self.layout, observation, self.get_state())
 
+    def _switch_to(self, source: Source) -> None:
+        """To another instance of a user's own set."""
+        self._source, self._ledgers = source, source.blank(1)
+        fits = _LAYOUTS[self._flat_part](self._ledgers, max(self._ledgers.requests.shape[1], 1)) == self.layout
+        if fits and isinstance(self._seen, GraphObservation):
+            self._sight = self._make_sight(self._seen)
+            fits = self._sight.space == self.observation_space
+        if not fits:
+            raise InputError(OTHER_SPACES)
+
     def _load(self, instance_seed: int) -> None:
+        if (source := self._all_sources.of_seed(instance_seed)) is not self._source:
+            self._switch_to(source)
         self._source.fill(self._ledgers, np.zeros(1, np.int64), np.array([instance_seed], np.int64))
         clear(self._ledgers.row(0))
         self._offers.question["turn"] = 0
@@ -98,8 +116,8 @@ class JcoraBatchEnv(BaseEnv[Array]):
         return self._sight.one(flat[None], 0, lambda _: self.get_state())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        instance_seed, ledger = self.begin(seed, options), self._ledgers.row(0)
-        self._load(instance_seed)
+        self._load(instance_seed := self.begin(seed, options))
+        ledger = self._ledgers.row(0)
         self._held, requests = self._source.instance(ledger), used_rows(ledger)[0]
         self._mask[:, 0] = True
         self._mask[: len(requests), 0] = requests["local_least"] <= ledger.users["capacity"][requests["user"]] * (

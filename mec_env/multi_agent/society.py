@@ -60,6 +60,8 @@ class Society:
         seen, own_reward = find_observation(observation), _own_reward(reward)
         if seen != PLAIN and not callable(seen):
             raise InputError('observation: only "plain" can be cut down to what an agent knows; or give your own')
+        if "instances" in settings:
+            raise InputError("instances: the agents depend on the instance, so give one instance or a scenario")
         self.source = make_source(scenario, instance, settings, online)
         self.online, self._team, self._pays_cost = self.source.online, reward == TEAM, own_reward is None
         kind, loop = OnlineDynamics if self.online else Dynamics, make_inner_loop(inner_loop, allocator)

@@ -24,6 +24,9 @@ class Source(Protocol):
     longest_chain: int
     online: bool
 
+    def of_seed(self, seed: int) -> "Source":
+        """The source whose ledgers fit this seed's instance. That is another only where the networks differ."""
+
     def blank(self, size: int) -> Ledger:
         """A batch of ledgers with room for ``size`` episodes."""
 
@@ -43,6 +46,9 @@ class Replay:
     def __init__(self, instance: Instance) -> None:
         self._instance, self.longest_chain = instance, int(instance.requests["length"].max(initial=0))
         self.online = instance.online
+
+    def of_seed(self, seed: int) -> Source:
+        return self
 
     def blank(self, size: int) -> Ledger:
         return ledgers_of(self._instance, size)
@@ -68,6 +74,9 @@ class Generator:
         self.longest_chain = longest_chain(self.recipe)
         self._noise = noise_rules(scenario) if scenario.radio == NOISE else None
         self._own_radio = None if scenario.radio in RADIOS else find_radio(scenario.radio)
+
+    def of_seed(self, seed: int) -> Source:
+        return self
 
     def most_requests(self) -> int:
         return len(self.recipe.seats) * int(self.recipe.profiles["requests"].max())
