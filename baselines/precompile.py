@@ -27,10 +27,11 @@ _MOST_PROCESSES = 8  # each takes most of a gigabyte
 # Those of x86-64-v3, which processors have had since 2013.
 _COMMON_FEATURES = ("sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "bmi", "bmi2", "fma", "lzcnt")
 STATIC, ONLINE = "JCORA-v0", "JCORA-Online-v0"
+SPARING = "baselines:SparingLoop"
 
 
-def _environment(env_id: str, observation: str, allocator: str = "native") -> None:
-    warm_up_env(env_id, {"observation": observation, "allocator": allocator, **_TINY})
+def _environment(env_id: str, observation: str, allocator: str = "native", **more: Any) -> None:
+    warm_up_env(env_id, {"observation": observation, "allocator": allocator, **more, **_TINY})
 
 
 def _solvers(online: bool, *names: str) -> None:
@@ -56,7 +57,7 @@ def _teacher() -> None:
     env.reset(seed=0)
     rule = PriceRule(env.dynamics.episodes.row(0))
     for _ in range(2):
-        env.step(rule.act())
+        env.step(rule.action_costs().argmin())
     assert env.state.decisions
 
 
@@ -73,6 +74,7 @@ COMMON: dict[str, Callable[[], None]] = {
     f"{ONLINE}, priced": partial(_environment, ONLINE, "priced"),
     f"{STATIC}, plain": partial(_environment, STATIC, "plain"),
     f"{ONLINE}, plain": partial(_environment, ONLINE, "plain"),
+    f"{STATIC}, usage": partial(_environment, STATIC, "usage", inner_loop=SPARING),
     "the paper's algorithms": partial(_solvers, False, "gtda", "gtda-repair", "hoda", "gojra", "greedy"),
     "JCORA-Batch-v0": partial(_environment, "JCORA-Batch-v0", "priced"),
     "JCORA-Market-Online-v0": partial(_market, "JCORA-Market-Online-v0"),
@@ -84,6 +86,8 @@ RARER: dict[str, Callable[[], None]] = {
     "the online solvers": partial(_solvers, True, *solvers.ONLINE_SOLVERS),
     "the other solvers": partial(_solvers, False, *solvers.SOLVERS),
     "the teacher": _teacher,
+    f"{ONLINE}, usage": partial(_environment, ONLINE, "usage", inner_loop=SPARING),
+    **{f"{each}, usage, with GTDA's walks": partial(_environment, each, "usage") for each in (STATIC, ONLINE)},
     "JCORA-Batch-v0, plain": partial(_environment, "JCORA-Batch-v0", "plain"),
     **{
         f"{env_id}, {observation}, with CVXPY or your own inner loop": partial(

@@ -11,7 +11,7 @@ import numpy as np
 from baselines.gtda.one_request import choose, leave_if_possible
 from mec_env.aliases import Array, Record
 from mec_env.core.episode import Episode, finished
-from mec_env.core.jit import by_class, inline_kernel, kernel
+from mec_env.core.jit import BoundKernel, by_class, inline_kernel, kernel
 from mec_env.core.offers import STAY_LOCAL, offered_clock, reject_action
 from mec_env.core.records import row
 from mec_env.core.tables import Ledger
@@ -69,27 +69,60 @@ class RisingPrice(NamedTuple):
     device_level: float = 0.22  # the multiple on a full device
 
     def decide(self, episode: Episode, past: Record) -> int:
-        ledger, question = episode.ledger, episode.offers.question[0]
-        request = ledger.requests[question.request]
-        device, utilisation = ledger.users[request.device], _utilisation(ledger, request)
-        unit = past.mean_bid * request.hold_s / past.mean_hold
-        fullness = (device.load + request.local_least) / device.capacity
-        action = STAY_LOCAL
-        least = question.local_cost + unit * self.device_level * fullness**2 * request.local_least
-        for server in range(len(ledger.servers)):
-            offer = episode.offers.servers[server]
-            if not offer.open:
-                continue
-            cost = offer.cost
-            for depth in range(request.length):
-                host = offer.walk[depth]
-                own_utilisation = 1 - ledger.free[host] / ledger.capacity[host]
-                used = (1 - self.own_share) * utilisation + self.own_share * own_utilisation
-                price = unit * self.level * math.exp(self.steepness * (used - _REFERENCE_UTILISATION))
-                cost += price * offered_clock(ledger, request, offer, depth)
+        ledger = episode.ledger
+        utilisation = _utilisation(ledger, ledger.requests[episode.offers.question[0].request])
+        best, least = STAY_LOCAL, math.inf
+        for action in range(reject_action(ledger)):
+            cost = _priced_cost(self, episode, past, utilisation, action)
             if cost < least:
-                action, least = 1 + server, cost
-        return action if least < ledger.totals[0].reject_penalty else reject_action(ledger)
+                best, least = action, cost
+        return best if least < ledger.totals[0].reject_penalty else reject_action(ledger)
+
+
+@inline_kernel
+def _priced_cost(rule: RisingPrice, episode: Episode, past: Record, utilisation: float, action: int) -> float:
+    """Of staying local or of a walk, with the congestion price of its clocks; infinite if it is masked."""
+    ledger, question = episode.ledger, episode.offers.question[0]
+    request = ledger.requests[question.request]
+    unit = past.mean_bid * request.hold_s / past.mean_hold
+    if action == STAY_LOCAL:
+        device = ledger.users[request.device]
+        fullness = (device.load + request.local_least) / device.capacity
+        return float(question.local_cost + unit * rule.device_level * fullness**2 * request.local_least)
+    offer = episode.offers.servers[action - 1]
+    if not offer.open:
+        return math.inf
+    cost = offer.cost
+    for depth in range(request.length):
+        host = offer.walk[depth]
+        own_utilisation = 1 - ledger.free[host] / ledger.capacity[host]
+        used = (1 - rule.own_share) * utilisation + rule.own_share * own_utilisation
+        price = unit * rule.level * math.exp(rule.steepness * (used - _REFERENCE_UTILISATION))
+        cost += price * offered_clock(ledger, request, offer, depth)
+    return float(cost)
+
+
+@kernel
+def _price_actions(rule: RisingPrice, episode: Episode, pasts: Array, costs: Array) -> None:
+    ledger, question = episode.ledger, episode.offers.question[0]
+    remember(ledger, pasts[0], question.turn)
+    utilisation = _utilisation(ledger, ledger.requests[question.request])
+    for action in range(reject_action(ledger)):
+        costs[action] = _priced_cost(rule, episode, pasts[0], utilisation, action)
+    costs[reject_action(ledger)] = ledger.totals[0].reject_penalty
+
+
+class OnlinePriceRule:
+    """A teacher: ``RisingPrice``, given an episode's tables just after a reset."""
+
+    def __init__(self, episode: Episode) -> None:
+        self._costs = np.zeros(len(episode.ledger.servers) + 2)
+        self._price_actions = BoundKernel(_price_actions, RisingPrice(), episode, new_pasts(1), self._costs)
+
+    def action_costs(self) -> Array:
+        """Each action's cost with its congestion price. Call it once for each arrival."""
+        self._price_actions()
+        return self._costs
 
 
 def new_pasts(episodes: int) -> Array:

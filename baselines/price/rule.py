@@ -57,7 +57,8 @@ class PriceRule:
         self._costs = np.zeros(len(episode.ledger.servers) + 2)
         self._price_offers = BoundKernel(_price_offers, episode, self._pricing.market, self._costs)
 
-    def act(self) -> int:
+    def action_costs(self) -> Array:
+        """Each action's cost with its dual cost; infinite if it is masked. Call it once for each request."""
         ledger, pricing, question = self._episode.ledger, self._pricing, self._episode.offers.question
         if self._asked != NO_REQUEST:
             review_user(ledger, pricing.market, int(ledger.requests["user"][self._asked]), NO_REQUEST)
@@ -67,4 +68,4 @@ class PriceRule:
             pricing.reprice()
         self._asked = int(question["request"][0])
         self._price_offers()
-        return int(self._costs.argmin())
+        return self._costs
