@@ -11,27 +11,30 @@ import torch
 from pydantic import Field
 
 from agents.features import Features, features_of_dict
+from agents.generalist.playing import market_actions, play_market
+from agents.market_network import MarketNetwork
 from agents.networks import Network
-from agents.settings import OFF_POLICY, ONLINE
+from agents.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
 from agents.societies import play_society
 from agents.tensor_files import save_tensors
-from agents.vec_env import make_batch
+from agents.vec_env import make_batch, single_layout
 from baselines import Result
 from baselines.result import Answer, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, Solution, evaluate
 from mec_env.aliases import Array, PathLike
-from mec_env.envs import JcoraBatchEnv, ObservationLayout
+from mec_env.envs import ObservationLayout
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike
 from mec_env.envs.warm_up import warm_up_env
 from mec_env.files import schema as s
 from mec_env.multi_agent.society import Society
-from mec_env.observations.choice import PRICED
+from mec_env.observations.choice import PRICED, USAGE
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
 from mec_env.seeds import check_seed
 
-FORMAT = "jcora-policy"
+FORMAT, MARKET_FORMAT = "jcora-policy", "jcora-market-policy"
+_TINY = {"cells": 2, "users_per_cell": 1, "horizon": 5}
 
 
 class Design(s.Schema):
@@ -40,11 +43,12 @@ class Design(s.Schema):
     env: str
     algo: str
     policy: str
-    width: Annotated[s.Count, Field(ge=8, le=4096)]
+    width: Annotated[s.Count, Field(le=4096)]
     layout: ObservationLayout  # of its features
     observation: str = PRICED
     inner_loop: str | None = None
     agents: str | None = None  # who shares it, if many do
+    standardised: bool = False
 
 
 class Agent:
@@ -54,6 +58,10 @@ class Agent:
 
     def __init__(self, network: Network, design: Design) -> None:
         self._network, self._design = network, design
+
+    @property
+    def _online(self) -> bool:
+        return self.env_id in ONLINE_IDS
 
     @property
     def env_id(self) -> str:
@@ -76,6 +84,8 @@ class Agent:
 
     def _act(self, batch: Array, mask: Array, random: np.random.Generator | None) -> Array:
         self._check_size(batch.shape[1], np.shape(mask)[-1])
+        if isinstance(self._network, MarketNetwork):
+            return market_actions(self._network.compiled(), self._online, batch, mask, random)
         with torch.inference_mode():
             scores = self._network.forward_actor(torch.tensor(batch)).numpy()
         if self._design.layout.num_requests:  # a score for leaving, against 0 for staying
@@ -83,7 +93,7 @@ class Agent:
         scores = np.where(np.reshape(mask, scores.shape), scores, -np.inf)
         if random is not None:
             scores = scores + random.gumbel(size=scores.shape)
-        elif self._design.algo not in OFF_POLICY and scores.ndim == 2:
+        elif self._design.algo not in OFF_POLICY and scores.ndim == 2 and self.env_id not in MARKET_IDS:
             # Like servers split the probability of offloading, so the best one stands for them all.
             servers = scores[:, 1:-1]
             servers[np.arange(len(servers)), servers.argmax(1)] = np.logaddexp.reduce(servers, axis=1)
@@ -134,15 +144,12 @@ class Agent:
             society = self._society(arguments)
             features, act = self._features(society.layout, society.space), partial(self._act, random=random)
             return [play_society(society, features, seed, np.random.default_rng(seed), act) for seed in seeds]
+        if isinstance(self._network, MarketNetwork):
+            return play_market(self._network.compiled(), self._online, seeds, random, **self._arguments(arguments))
+        if self._design.layout.num_requests or self.env_id in MARKET_IDS:
+            env = gym.make(self.env_id, disable_env_checker=True, **self._arguments(arguments)).unwrapped
+            return [self._play_one(env, seed, random) for seed in seeds]
         played: dict[int, tuple[Instance, Solution]] = {}
-        if self._design.layout.num_requests:
-            env = JcoraBatchEnv(**self._arguments(arguments))
-            features = self._features(env.layout, env.observation_space)
-            for index, seed in enumerate(seeds):
-                rows = features.of_one(env.reset(options={"instance_seed": seed})[0])[None]
-                env.step(self._act(rows, env.action_masks(), random)[0])
-                played[index] = env.instance, env.solution
-            return list(played.values())
         envs = make_batch(self.env_id, len(seeds), threads=1, **self._arguments(arguments))
         features = self._features(envs.layout, envs.single_observation_space)
         observations, _ = envs.reset(seed=0, options={"instance_seed": seeds})
@@ -153,29 +160,53 @@ class Agent:
                 played[index] = envs.instance(index), envs.solution(index)
         return [played[index] for index in range(len(seeds))]
 
+    def _play_one(self, env: Any, seed: int, random: np.random.Generator | None) -> tuple[Instance, Solution]:
+        features = self._features(single_layout(env), env.observation_space)
+        observation, ended = env.reset(options={"instance_seed": seed})[0], False
+        while not ended:
+            action = self._act(features.of_one(observation)[None], env.action_masks(), random)[0]
+            observation, _, terminated, truncated, _ = env.step(action)
+            ended = terminated or truncated
+        return env.instance, env.solution
+
     def _society(self, arguments: dict[str, Any]) -> Society:
         assert self._design.agents
-        return Society(self._design.agents, online=self.env_id == ONLINE, **self._arguments(arguments))
+        return Society(self._design.agents, online=self._online, **self._arguments(arguments))
 
     def _warm_up(self, arguments: dict[str, Any]) -> None:
-        if not self._design.agents:
+        if not (self._design.agents or isinstance(self._network, MarketNetwork)):
             warm_up_env(self.env_id, self._arguments(arguments))
         elif not self._warm:
-            self.play([0], **arguments)
+            self.play([0], **(arguments if self._design.agents else {**_TINY, "allocator": arguments["allocator"]}))
             self._warm = True
 
     def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
+        if self.env_id in MARKET_IDS:
+            if given.get("inner_loop"):
+                raise InputError(f"inner_loop: {self.env_id} finds its own walks, and has none")
+            return given
         return {"observation": self.observation, "inner_loop": self._design.inner_loop or DEFAULT_LOOP, **given}
 
     def save(self, path: PathLike) -> None:
         """Write the weights as one safetensors file, which ``load`` reads."""
-        save_tensors(
-            Path(path), FORMAT, self._network.state_dict(), self._design.model_dump(mode="json", exclude_defaults=True)
-        )
+        if isinstance(self._network, MarketNetwork):
+            tensors = {name: torch.from_numpy(array) for name, array in self._network.compiled()._asdict().items()}
+            save_tensors(Path(path), MARKET_FORMAT, tensors, {"online": self._online})
+        else:
+            description = self._design.model_dump(mode="json", exclude_defaults=True)
+            version = 2 if self._design.standardised or self.observation == USAGE else 1
+            save_tensors(Path(path), FORMAT, self._network.state_dict(), description, version)
+
+    def _take_weights(self, other: "Agent") -> None:
+        self._network.load_state_dict(other._network.state_dict())
 
     def _features(self, env_layout: ObservationLayout, space: gym.Space[Any]) -> Features:
         features = Features(env_layout, space)
-        layout, own = features.layout, self._design.layout
+        self._check_fits(features.layout)
+        return features
+
+    def _check_fits(self, layout: ObservationLayout) -> None:
+        own = self._design.layout
         if (layout.global_names, layout.server_names) != (own.global_names, own.server_names):
             raise InputError(f"this policy was trained on {self.env_id}, whose observation is another")
         if not self._network.any_size and layout != own:
@@ -183,12 +214,13 @@ class Agent:
                 f"this {self._design.policy} policy is for {_size(own)}, not {_size(layout)}; "
                 "a shared policy on JCORA-v0 runs on any number"
             )
-        return features
 
     def _check_size(self, size: int, mask_size: int) -> None:
         own = self._design.layout
         layout = dataclasses.replace(own, num_servers=mask_size - 2) if self._network.any_size else own
         if (size, mask_size) != (layout.size, 2 * layout.num_requests or layout.num_actions):
+            if self.env_id in MARKET_IDS:
+                raise InputError(f"this policy plays {self.env_id}, whose observation and mask are others")
             raise InputError(
                 f"this {self._design.policy} policy, trained on {self.env_id} with {_size(own)}, "
                 f"does not fit an observation of {size} entries with a mask of {mask_size}"

@@ -17,11 +17,15 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.networks import Network, make_network
-from agents.settings import CONTINUOUS, OFF_POLICY, TrainSettings
+from agents.architectures import make_network
+from agents.grouped_ppo import GroupedPPO
+from agents.networks import Network
+from agents.settings import CONTINUOUS, GROUPED, OFF_POLICY, TrainSettings, samples_of
 from mec_env.envs import ObservationLayout
 
 _SCORE_NOISE = 0.3
+_ADAM_EPSILON = 1e-5  # Stable-Baselines3's own
+_WARM_UP_ROLLOUTS = 6  # in which only the critic learns, after imitation or from a first policy
 
 
 class _Pairs(nn.Module):
@@ -39,16 +43,22 @@ class _OwnNetwork:
     value_net: Any
 
     def __init__(
-        self, *args: Any, layout: ObservationLayout, network: str = "shared", width: int = 64, **kwargs: Any
+        self,
+        *args: Any,
+        layout: ObservationLayout,
+        network: str = "shared",
+        width: int = 64,
+        standardised: bool = False,
+        **kwargs: Any,
     ) -> None:
-        self._design = network, layout, width
+        self._design = network, layout, width, standardised
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         """What ``policy.save`` stores for ``load`` to pass back."""
-        network, layout, width = self._design
+        network, layout, width, standardised = self._design
         inherited = super()._get_constructor_parameters()  # type: ignore[misc]
-        return {**inherited, "layout": layout, "network": network, "width": width}
+        return {**inherited, "layout": layout, "network": network, "width": width, "standardised": standardised}
 
     def _build(self: Any, lr_schedule: Schedule) -> None:
         self.mlp_extractor = make_network(*self._design)
@@ -118,7 +128,12 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
         "gamma": settings.gamma,
         "seed": settings.seed,
         "device": "cpu",
-        "policy_kwargs": {"layout": layout, "network": settings.policy, "width": settings.width},
+        "policy_kwargs": {
+            "layout": layout,
+            "network": settings.policy,
+            "width": settings.width,
+            "standardised": settings.standardised,
+        },
     }
     on_policy: dict[str, Any] = {
         "n_steps": rollout_steps(settings),
@@ -147,7 +162,16 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
         model = A2C(SharedPolicy, **common, **on_policy, normalize_advantage=True, use_rms_prop=False)
     else:
         common.update(on_policy, batch_size=batch_size, n_epochs=settings.epochs, clip_range=settings.clip_range)
-        model = PPO(SharedPolicy, **common) if settings.algo == "ppo" else MaskablePPO(MaskableSharedPolicy, **common)
+        if settings.algo == GROUPED:
+            common["policy_kwargs"]["optimizer_kwargs"] = {"fused": True, "eps": _ADAM_EPSILON}
+            warm_up = (
+                _WARM_UP_ROLLOUTS * settings.rollout_steps * env.num_envs * bool(settings.imitate or settings.init)
+            )
+            model = GroupedPPO(MaskableSharedPolicy, **common, samples=samples_of(settings), critic_warm_up=warm_up)
+        elif settings.algo == "ppo":
+            model = PPO(SharedPolicy, **common)
+        else:
+            model = MaskablePPO(MaskableSharedPolicy, **common)
     # Stable-Baselines3 measures progress within one call of learn(), and a run makes many.
     model.lr_schedule = lambda _: settings.learning_rate * max(1 - model.num_timesteps / max(settings.steps, 1), 0.05)
     return model

@@ -8,6 +8,7 @@ from stable_baselines3 import DQN, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
+from agents.grouped_ppo import GroupedPPO
 from agents.tensor_files import load_tensors, save_tensors
 from mec_env import InputError
 from mec_env.aliases import Array
@@ -25,6 +26,8 @@ def _counters(model: Any) -> list[tuple[Any, str]]:
     counters = [(model, "num_timesteps"), (model, "_n_updates")]
     if isinstance(model, DQN):
         counters += [(model, "_n_calls"), (model, "exploration_rate")]
+    if isinstance(model, GroupedPPO):
+        counters += [(model, "return_scale")]
     if isinstance(model, OffPolicyAlgorithm):
         counters += [(model.replay_buffer, "pos"), (model.replay_buffer, "full")]
     return counters
@@ -33,11 +36,20 @@ def _counters(model: Any) -> list[tuple[Any, str]]:
 def _optimizers(model: BaseAlgorithm) -> dict[str, torch.optim.Optimizer]:
     if isinstance(model, SAC | TD3):
         return {"actor_optimizer": model.actor.optimizer, "critic_optimizer": model.critic.optimizer}
-    return {"optimizer": model.policy.optimizer}
+    critic = {"critic_optimizer": model.critic_optimizer} if isinstance(model, GroupedPPO) else {}
+    return {"optimizer": model.policy.optimizer, **critic}
+
+
+def _modules(model: BaseAlgorithm) -> dict[str, torch.nn.Module]:
+    return {"policy": model.policy, **({"critic": model.critic} if isinstance(model, GroupedPPO) else {})}
 
 
 def save_checkpoint(path: Path, model: BaseAlgorithm, curve: Curve) -> None:
-    tensors = {f"policy/{name}": tensor for name, tensor in model.policy.state_dict().items()}
+    tensors = {
+        f"{part}/{name}": tensor
+        for part, module in _modules(model).items()
+        for name, tensor in module.state_dict().items()
+    }
     for part, optimizer in _optimizers(model).items():
         for index, state in optimizer.state_dict()["state"].items():
             tensors.update({f"{part}/{index}/{name}": tensor for name, tensor in state.items()})
@@ -48,18 +60,20 @@ def save_checkpoint(path: Path, model: BaseAlgorithm, curve: Curve) -> None:
 
 def load_checkpoint(path: Path, model: BaseAlgorithm) -> Curve:
     tensors, description = load_tensors(path, _FORMAT)
-    weights, states = {}, {part: optimizer.state_dict() for part, optimizer in _optimizers(model).items()}
+    weights: dict[str, dict[str, torch.Tensor]] = {part: {} for part in _modules(model)}
+    states = {part: optimizer.state_dict() for part, optimizer in _optimizers(model).items()}
     try:
         for key, tensor in tensors.items():
             part, name = key.split("/", 1)
-            if part == "policy":
-                weights[name] = tensor
+            if part in weights:
+                weights[part][name] = tensor
             elif part == "memory":
                 _memory(model)[name][:] = tensor.numpy()
             else:
                 index, name = name.split("/")
                 states[part]["state"].setdefault(int(index), {})[name] = tensor
-        model.policy.load_state_dict(weights)
+        for part, module in _modules(model).items():
+            module.load_state_dict(weights[part])
         for part, optimizer in _optimizers(model).items():
             optimizer.load_state_dict(states[part])
         for owner, name in _counters(model):

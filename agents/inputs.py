@@ -44,4 +44,4 @@ def input_digests(settings: TrainSettings) -> Digests:
 
 def without_paths(settings: TrainSettings) -> dict[str, Any]:
     scenarios = [{**dict(each), **dict.fromkeys(named_files(each), Path)} for each in settings.scenarios]
-    return {**dict(settings), "scenarios": scenarios}
+    return {**dict(settings), "scenarios": scenarios, "init": bool(settings.init)}

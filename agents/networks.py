@@ -9,27 +9,71 @@ from mec_env.envs import ObservationLayout
 _RARELY = 7.0
 _SELDOM = 2.0  # offloading half of a whole instance at random would crowd out the requests that must leave
 _FEW_SERVERS = 12
+_LEAST_DEVIATION = 0.1  # so that an entry that is constant in training does not dominate in another scenario
 
 
-def _layers(*sizes: int) -> nn.Sequential:
+def layers(*sizes: int) -> nn.Sequential:
     """Linear layers with ReLU between them."""
-    layers: list[nn.Module] = []
+    modules: list[nn.Module] = []
     for k in range(len(sizes) - 1):
-        layers += [nn.Linear(sizes[k], sizes[k + 1]), nn.ReLU()]
-    return nn.Sequential(*layers[:-1])
+        modules += [nn.Linear(sizes[k], sizes[k + 1]), nn.ReLU()]
+    return nn.Sequential(*modules[:-1])
 
 
-def _start_undecided(head: nn.Sequential) -> nn.Sequential:
+def start_undecided(head: nn.Sequential) -> nn.Sequential:
     with torch.no_grad():
         for parameter in head[-1].parameters():
             parameter.mul_(0.01)
     return head
 
 
+class Standardiser(nn.Module):
+    """Gives each input a mean of 0 and a deviation of 1. The statistics are saved with the weights."""
+
+    mean: Tensor
+    deviation: Tensor
+    fitted: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("fitted", torch.tensor(False))
+        self.register_buffer("mean", torch.zeros(size))
+        self.register_buffer("deviation", torch.ones(size))
+
+    def fit(self, inputs: Tensor) -> None:
+        """Only the first sample counts, since the weights that follow depend on the statistics."""
+        if not self.fitted:
+            self.mean.copy_(inputs.mean(0))
+            self.deviation.copy_(inputs.std(0, correction=0).clamp(min=_LEAST_DEVIATION))
+            self.fitted.fill_(True)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return (inputs - self.mean) / self.deviation
+
+
+def pooled(servers: Tensor, here: Tensor) -> Tensor:
+    """The mean, the least and the largest of each entry over the servers, and its value at home."""
+    return torch.cat((servers.mean(1), servers.amin(1), servers.amax(1), (servers * here[..., None]).sum(1)), 1)
+
+
 class Network(nn.Module):
     """In the shape of Stable-Baselines3's ``mlp_extractor``, but with its output layers."""
 
     any_size = False  # whether it runs on other numbers of servers
+
+    def __init__(self, standardised: int = 0) -> None:
+        """It standardises that many of an observation's first entries."""
+        super().__init__()
+        self.standardise = Standardiser(standardised) if standardised else nn.Identity()
+
+    def summary(self, observations: Tensor) -> Tensor:
+        """What the critic of ``GroupedPPO`` reads."""
+        return observations
+
+    def fit_inputs(self, observations: Tensor) -> None:
+        """Take the statistics of its inputs from a sample, if it standardises them."""
+        if isinstance(self.standardise, Standardiser):
+            self.standardise.fit(observations[:, : len(self.standardise.mean)])
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         raise NotImplementedError
@@ -44,18 +88,18 @@ class Network(nn.Module):
 class Mlp(Network):
     """Two hidden layers of twice ``width``, for one number of servers."""
 
-    def __init__(self, layout: ObservationLayout, width: int) -> None:
-        super().__init__()
+    def __init__(self, layout: ObservationLayout, width: int, standardised: bool = False) -> None:
+        super().__init__(layout.size * standardised)
         self._rarely = 0.0 if layout.num_requests else _RARELY  # there the last score is not a rejection
-        self.actor = _start_undecided(_layers(layout.size, 2 * width, 2 * width, layout.num_actions))
-        self.critic = _layers(layout.size, 2 * width, 2 * width, 1)
+        self.actor = start_undecided(layers(layout.size, 2 * width, 2 * width, layout.num_actions))
+        self.critic = layers(layout.size, 2 * width, 2 * width, 1)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
-        scores = self.actor(observations)
+        scores = self.actor(self.standardise(observations))
         return torch.cat((scores[:, :-1], scores[:, -1:] - self._rarely), 1)
 
     def forward_critic(self, observations: Tensor) -> Tensor:
-        return torch.as_tensor(self.critic(observations))
+        return torch.as_tensor(self.critic(self.standardise(observations)))
 
 
 class ServerAttention(Network):
@@ -67,22 +111,27 @@ class ServerAttention(Network):
 
     any_size = True
 
-    def __init__(self, layout: ObservationLayout, width: int) -> None:
-        super().__init__()
+    def __init__(self, layout: ObservationLayout, width: int, standardised: bool = False) -> None:
+        super().__init__(len(layout.global_names) * standardised)
         self._first, self._block = len(layout.global_names), len(layout.server_names)
+        self._here = layout.server_names.index("here")
         self._open = layout.server_names.index("open")
         half = width // 2
-        self.request = _layers(self._first, width, half)
+        self.request = layers(self._first, width, half)
         self.server_in = nn.Linear(self._block, half)
-        self.server = _layers(half, half, 1)
-        self.mode = _start_undecided(_layers(self._first + half + self._block, width, 3))
-        self.critic = _layers(self._first + self._block, width, width, 1)
+        self.server = layers(half, half, 1)
+        self.mode = start_undecided(layers(self._first + half + self._block, width, 3))
+        self.critic = layers(self._first + self._block, width, width, 1)
 
     def _split(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         servers = observations[:, self._first :].unflatten(1, (-1, self._block))
         # A running mean of zeros and ones lies between them, so the sign survives VecNormalize.
         is_open = (servers[..., self._open] > 0).to(observations.dtype)
-        return observations[:, : self._first], servers, is_open
+        return self.standardise(observations[:, : self._first]), servers, is_open
+
+    def summary(self, observations: Tensor) -> Tensor:
+        shared, servers, _ = self._split(observations)
+        return torch.cat((shared, pooled(servers, servers[..., self._here])), 1)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         shared, servers, is_open = self._split(observations)
@@ -111,8 +160,8 @@ class RequestScores(Network):
     def __init__(self, layout: ObservationLayout, width: int) -> None:
         super().__init__()
         self._first, self._shape = len(layout.global_names), (layout.num_requests, len(layout.request_names))
-        self.actor = _start_undecided(_layers(self._first + self._shape[1], width, 1))
-        self.critic = _layers(self._first + self._shape[1], width, 1)
+        self.actor = start_undecided(layers(self._first + self._shape[1], width, 1))
+        self.critic = layers(self._first + self._shape[1], width, 1)
 
     def _rows(self, observations: Tensor) -> Tensor:
         requests = observations[:, -self._shape[0] * self._shape[1] :].unflatten(1, self._shape)
@@ -123,9 +172,3 @@ class RequestScores(Network):
 
     def forward_critic(self, observations: Tensor) -> Tensor:
         return torch.as_tensor(self.critic(self._rows(observations)).mean(1))
-
-
-def make_network(policy: str, layout: ObservationLayout, width: int) -> Network:
-    if policy == "mlp":
-        return Mlp(layout, width)
-    return RequestScores(layout, width) if layout.num_requests else ServerAttention(layout, width)

@@ -9,14 +9,15 @@ from agents.checkpoint import Curve
 from agents.inputs import input_digests, input_files
 from agents.loading import BEST
 from agents.settings import TrainSettings
-from mec_env import InputError
+from mec_env import InputError, save_instance
 from mec_env.errors import about
 from mec_env.files.atomic import write_atomic
 from mec_env.files.folders import discard, is_empty, versions
 from mec_env.files.json_text import read_document, write_document
 from mec_env.scenario.settings import with_first_release_defaults
 
-FORMAT, VERSION = "jcora-run", 1
+FORMAT, VERSION = "jcora-run", 2
+_DIGITS = 6  # in the name of an instance's copy
 
 
 class RunFolder:
@@ -24,14 +25,21 @@ class RunFolder:
         self.path = path
         self.manifest, self.best, self.curve = path / "run.json", path / BEST, path / "curve.csv"
         self.checkpoint, self.tensorboard = path / "checkpoint.safetensors", path / "tensorboard"
+        self.instances = path / "instances"
+
+    def _instance_files(self, count: int) -> list[Path]:
+        return [self.instances / f"{number:0{_DIGITS}}.json" for number in range(count)]
 
     def stored_settings(self) -> TrainSettings:
         if not self.manifest.exists():
             raise InputError(f"{self.path}: there is no run here to resume")
         with about(self.manifest):
-            stored = read_document(self.manifest, FORMAT, VERSION).get("settings")
+            manifest = read_document(self.manifest, FORMAT, VERSION)
+            stored = manifest.get("settings")
             with suppress(AttributeError, KeyError, TypeError):  # the parser names what is wrong
                 stored["scenarios"] = list(map(with_first_release_defaults, stored["scenarios"]))  # type: ignore[index]
+                if count := manifest.get("instances"):
+                    stored["instances"] = self._instance_files(count)  # type: ignore[index]
             return TrainSettings.parse(stored)
 
     def check_inputs(self, settings: TrainSettings) -> None:
@@ -54,7 +62,11 @@ class RunFolder:
     def start(self, settings: TrainSettings) -> None:
         discard(self.checkpoint, self.best, self.curve, *self.tensorboard.glob("events.out.tfevents.*"))
         content = {"settings": settings.model_dump(mode="json"), "inputs": input_digests(settings)}
-        write_document(self.manifest, FORMAT, VERSION, {**content, "versions": versions()})
+        count = len(settings.instances)
+        write_document(self.manifest, FORMAT, VERSION, {**content, "instances": count, "versions": versions()})
+        discard(*self.instances.glob("[0-9]" * _DIGITS + ".json"))
+        for instance, path in zip(settings.instances, self._instance_files(count), strict=True):
+            save_instance(instance, path)
 
     def read_curve(self) -> Curve:
         points = csv.DictReader(self.curve.read_text().splitlines())

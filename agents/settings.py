@@ -1,27 +1,38 @@
 """Everything that decides what a training run learns."""
 
+import math
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from mec_env import InputError, Scenario, load_scenario
+from agents.architectures import MARKET, MLP, POLICIES, PRICES
+from mec_env import InputError, Instance, Scenario, load_scenario
 from mec_env.errors import unknown
 from mec_env.files import schema as s
 from mec_env.files.text import plain_key
 from mec_env.multi_agent.owners import KINDS
 from mec_env.naming import name_of
-from mec_env.observations.choice import NAMES, PLAIN, PRICED, find_observation
+from mec_env.observations.choice import NAMES, PLAIN, PRICED, USAGE, find_observation
 from mec_env.observations.graph import GraphObservation
+from mec_env.scenario.collection import load_instances
 
-ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3")
+GROUPED = "grouped-ppo"
+ALGORITHMS = (GROUPED, "maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3")
 CONTINUOUS = ("sac", "td3")  # these act with a score for each choice
 OFF_POLICY = ("dqn", *CONTINUOUS)
-WHOLE, ONLINE = "JCORA-Batch-v0", "JCORA-Online-v0"
+STATIC, CHAIN, WHOLE, ONLINE = "JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0"
+MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
+ONLINE_IDS = (ONLINE, MARKET_IDS[1])
+MARKET_OBSERVATION = "market"
+_ONLINE_DEFAULTS = {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0}
+_MARKET_DEFAULTS = {"observation": MARKET_OBSERVATION, "policy": MARKET, "steps": 400_000, "num_envs": 32}
 # Each environment, with the defaults that differ there.
 ENVIRONMENTS: dict[str, dict[str, Any]] = {
-    "JCORA-v0": {},
-    "JCORA-Chain-v0": {},
-    ONLINE: {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0},
+    STATIC: {},
+    CHAIN: {"algo": "maskable-ppo"},  # samples of one instance take different numbers of steps, and drift apart
+    ONLINE: {**_ONLINE_DEFAULTS, "algo": "maskable-ppo"},  # there grouped-ppo learns more slowly
+    MARKET_IDS[0]: _MARKET_DEFAULTS,
+    MARKET_IDS[1]: {**_ONLINE_DEFAULTS, **_MARKET_DEFAULTS},
     WHOLE: {
         "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
         "steps": 20_000,
@@ -36,7 +47,19 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
 }
 _SLOW_ALGORITHM = {"steps": 500_000, "num_envs": 64, "checkpoint_steps": 50_000}
 _SIDE_BY_SIDE = {"num_envs": 512, "rollout_steps": 20, "reward_scale": 100.0, "checkpoint_steps": 200_000}
-POLICIES = ("shared", "mlp")
+# The fields' own defaults are those of the other algorithms.
+_GROUPED_DEFAULTS = {
+    "rollout_steps": 160,
+    "epochs": 1,
+    "gae_lambda": 0.8,
+    "learning_rate": 2e-3,
+    "checkpoint_steps": 200_000,
+    "standardised": True,
+}
+_FINE_TUNING_RATE = 5e-4
+_LEAST_WIDTH = 8
+_SAMPLES = 8
+_HELD_OUT, _MOST_HELD_OUT = 0.2, 32  # of a user's own instances, for validation
 TEACHERS = ("price", "exact")
 
 Named = Annotated[str, BeforeValidator(name_of)]
@@ -48,25 +71,38 @@ def _scenarios(value: Any) -> tuple[Scenario, ...]:
     return tuple(Scenario.parse(each) if isinstance(each, dict) else load_scenario(each) for each in given)
 
 
+def _instances(value: Any) -> tuple[Instance, ...]:
+    return () if value is None or (isinstance(value, tuple) and not value) else load_instances(value)
+
+
 def _algorithm(value: Any) -> Any:
-    return str(value).lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
+    return str(value).lower().replace("_", "-").replace("maskableppo", "maskable-ppo").replace("groupedppo", GROUPED)
 
 
 class TrainSettings(s.Settings):
     """The settings of ``train``. Some defaults differ on ``JCORA-Batch-v0`` and ``JCORA-Online-v0``.
 
     Attributes:
-        algo: ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``.
+        algo: ``grouped-ppo`` (``GroupedPPO``, the default for one agent that decides a request at a time),
+            ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``. Some defaults differ for the first.
         env: the Gymnasium id.
         agents: ``users`` or ``stations``, to train one policy that all of them share, in ``mec_env.multi_agent``:
             its parallel form for ``JCORA-v0``, and its AEC form for ``JCORA-Online-v0``.
         scenarios: presets, files or ``Scenario`` objects. Several share the episodes equally.
+        instances: in their place, a list of instances, files and folders. The last fifth, at most 32, are kept
+            for validation. The run folder holds a copy of them all.
+        init: shipped weights, a run folder or a weights file to start from. Its environment, observation and
+            network are kept.
         observation, reward, inner_loop: as for the environment. Your own are stored as ``module:name``, so
             define them at the top of a module if another process is to load the run.
         steps: environment steps in all, rounded up to whole rollouts.
         seed: the same seed and settings give the same weights on one machine.
         policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers,
-            and the default for an observation of your own.
+            and the default for an observation of your own; ``prices`` predicts a price for each resource, and is
+            the default for the usage observation; ``market`` is the generalists' network.
+        standardised: whether the policy standardises its inputs, by the first observations that it is trained on.
+        samples: how many times ``grouped-ppo`` plays each instance. It must divide ``num_envs``, and is by
+            default the divisor that is nearest to 8.
         width: units in a hidden layer.
         num_envs: episodes run side by side.
         rollout_steps: steps of each episode between PPO's updates.
@@ -76,7 +112,7 @@ class TrainSettings(s.Settings):
         shaping: add the change in the observation's ``cost_to_come``, if it has one, to each reward. This is
             potential-based shaping: it cuts the variance and leaves the best policy as it is. It is off by default
             with a reward of your own. With ``agents`` it is instead a toll on server clocks, so that they cooperate.
-        imitate: ``price`` or ``exact``, to start from a copy of that solver's actions on ``JCORA-v0``.
+        imitate: ``price`` or ``exact``, to start from that solver's advice on ``JCORA-v0``. Online, ``price``.
         imitation_steps: how many of its actions to learn from.
         checkpoint_steps: steps between validations and checkpoints.
         validation_instances: for each scenario; by default 32, or fewer if they are large. The best model
@@ -92,7 +128,7 @@ class TrainSettings(s.Settings):
     steps: s.Count = 2_000_000
     seed: Annotated[s.Count, Field(lt=2**32)] = 0
     policy: str = "shared"
-    width: Annotated[s.Count, Field(ge=8, le=4096)] = 64
+    width: Annotated[s.Count, Field(le=4096)] = 64
     num_envs: Annotated[AtLeastOne, Field(le=65536)] = 128
     rollout_steps: Annotated[s.Count, Field(ge=2)] = 80
     batch_size: Annotated[s.Count, Field(ge=2)] = 1024
@@ -109,6 +145,10 @@ class TrainSettings(s.Settings):
     checkpoint_steps: AtLeastOne = 100_000
     validation_instances: Annotated[AtLeastOne, Field(le=100_000)] | None = None
     agents: str | None = None
+    samples: Annotated[s.Count, Field(ge=2)] | None = None
+    standardised: bool = False
+    init: Annotated[str | None, BeforeValidator(lambda value: value and str(value))] = None
+    instances: Annotated[tuple[Any, ...], BeforeValidator(_instances), Field(exclude=True)] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -116,12 +156,22 @@ class TrainSettings(s.Settings):
         given = {plain_key(key): value for key, value in data.items()}
         own: dict[str, Any] = {"shaping": False} if given.get("reward") else {}
         observation = given.get("observation", PRICED)
-        if observation not in NAMES and not isinstance(find_observation(observation), GraphObservation):
-            own["policy"] = "mlp"
+        if observation == USAGE:
+            own["policy"] = PRICES
+        elif observation not in (*NAMES, MARKET_OBSERVATION) and not isinstance(
+            find_observation(observation), GraphObservation
+        ):
+            own["policy"] = MLP
         if given.get("agents"):
             own = {**(_SIDE_BY_SIDE if given.get("env") != ONLINE else {}), "observation": PLAIN, **own}
-        algorithm = _SLOW_ALGORITHM if _algorithm(given.get("algo")) in CONTINUOUS else {}
-        return {**algorithm, **ENVIRONMENTS.get(str(given.get("env")), {}), **own, **given}
+        chosen = {**ENVIRONMENTS.get(str(given.get("env")), {}), **own, **given}
+        alone = str(chosen.get("num_envs")).strip() == "1"
+        algo = _algorithm(chosen.get("algo", "maskable-ppo" if given.get("agents") or alone else GROUPED))
+        algorithm: dict[str, Any] = _SLOW_ALGORITHM if algo in CONTINUOUS else {}
+        if algo == GROUPED:
+            fine_tuning = {"learning_rate": _FINE_TUNING_RATE} if given.get("imitate") or given.get("init") else {}
+            algorithm = {**_GROUPED_DEFAULTS, **fine_tuning}
+        return {**algorithm, **chosen, "algo": algo}
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
@@ -134,22 +184,73 @@ class TrainSettings(s.Settings):
                 raise unknown(what, name, known)
         if self.imitate not in (None, *TEACHERS):
             raise unknown("teacher", self.imitate, TEACHERS)
-        if self.imitate and (self.env != "JCORA-v0" or self.algo in OFF_POLICY):
-            raise InputError("imitate: teachers play JCORA-v0, and teach the policy of PPO or A2C")
+        if self.imitate and (self.env not in (STATIC, ONLINE) or self.algo in OFF_POLICY):
+            raise InputError(f"imitate: teachers play {STATIC} or {ONLINE}, and teach the policy of PPO or A2C")
+        if self.imitate == "exact" and self.online:
+            raise InputError("imitate: exact does not solve online instances; use price")
         if self.agents not in (None, *KINDS):
             raise unknown("agents", self.agents, KINDS)
         if self.agents and (self.env not in ("JCORA-v0", ONLINE) or self.imitate or self.algo in CONTINUOUS):
             raise InputError(f"agents: they learn JCORA-v0 or {ONLINE}, with no teacher, and not by SAC or TD3")
         if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
             raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
+        self._check_policy()
+        self._check_samples()
+        self._check_instances()
         return self
+
+    def _check_policy(self) -> None:
+        if (self.observation == MARKET_OBSERVATION) != (self.env in MARKET_IDS):
+            raise InputError("observation: the market's environments, and only those, have the market observation")
+        if self.env in MARKET_IDS and (self.reward or self.inner_loop or self.policy not in (MARKET, MLP)):
+            raise InputError(f"{self.env} has its own reward and walks, and its policy is market or mlp")
+        if self.policy == MARKET and (self.env not in MARKET_IDS or self.algo in OFF_POLICY):
+            raise InputError("policy: market plays the market's environments, and is trained by PPO or A2C")
+        if self.policy == PRICES and self.observation != USAGE:
+            raise InputError("policy: prices reads the usage observation")
+        if self.width < _LEAST_WIDTH and self.policy != MARKET:
+            raise InputError(f"width: must be at least {_LEAST_WIDTH}, not {self.width}")
+
+    def _check_samples(self) -> None:
+        if self.algo == GROUPED and (self.agents or self.env == WHOLE):
+            raise InputError(f"algo: {GROUPED} trains one agent that takes one action at a time; use maskable-ppo")
+        if self.algo == GROUPED and self.num_envs % samples_of(self):
+            raise InputError(f"samples: {samples_of(self)} must divide num_envs, {self.num_envs}")
+
+    def _check_instances(self) -> None:
+        if self.instances and (self.scenarios != (Scenario(),) or self.agents):
+            raise InputError("instances: give either instances or scenarios; many agents train on scenarios")
+        if self.instances and self.instances[0].online != self.online:
+            raise InputError(f"instances: online instances, and only those, go with {' and '.join(ONLINE_IDS)}")
+        if self.instances and (self.validation_instances or 0) >= max(len(self.instances), 2):
+            raise InputError(f"validation_instances: that leaves none of the {len(self.instances)} to train on")
+
+    @property
+    def online(self) -> bool:
+        """Whether requests arrive over time."""
+        return self.env in ONLINE_IDS
 
     def env_arguments(self) -> dict[str, Any]:
         """For ``gym.make``, but for the scenario."""
         arguments = {"observation": self.observation, "reward": self.reward, "inner_loop": self.inner_loop}
-        return {name: value for name, value in arguments.items() if value is not None}
+        return {name: value for name, value in arguments.items() if value not in (None, MARKET_OBSERVATION)}
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the settings added since."""
         super().__setstate__(state)
         vars(self).update(vars(self.parse(vars(self))))
+
+
+def samples_of(settings: TrainSettings) -> int:
+    """How many episodes in a row play one instance."""
+    if settings.algo != GROUPED:
+        return 1
+    divisors = (each for each in range(2, settings.num_envs + 1) if settings.num_envs % each == 0)
+    return settings.samples or min(divisors, key=lambda each: abs(each - _SAMPLES), default=_SAMPLES)
+
+
+def split_instances(settings: TrainSettings) -> tuple[tuple[Instance, ...], tuple[Instance, ...]]:
+    """The user's own instances for training, and the last few for validation. A single one serves for both."""
+    instances = settings.instances
+    count = settings.validation_instances or min(math.ceil(_HELD_OUT * len(instances)), _MOST_HELD_OUT)
+    return instances[:-count] or instances, instances[-count:]

@@ -13,11 +13,13 @@ from mec_env.errors import about
 from mec_env.files.atomic import write_atomic
 from mec_env.files.json_text import check_version, parse_json
 
-VERSION = 1
+VERSION = 2  # a file has the lowest version that holds it
 
 
-def save_tensors(path: Path, kind: str, tensors: dict[str, Tensor], description: dict[str, Any]) -> None:
-    header = {"jcora": json.dumps({"format": kind, "version": VERSION, **description})}
+def save_tensors(
+    path: Path, kind: str, tensors: dict[str, Tensor], description: dict[str, Any], version: int = 1
+) -> None:
+    header = {"jcora": json.dumps({"format": kind, "version": version, **description})}
     write_atomic(path, safetensors.torch.save({k: v.detach().contiguous().clone() for k, v in tensors.items()}, header))
 
 

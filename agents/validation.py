@@ -1,52 +1,93 @@
 """Scores a policy on instances that it is never trained on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import baselines
 from agents.agent import Agent
-from agents.settings import ONLINE, TrainSettings
+from agents.settings import TrainSettings, split_instances
 from baselines.result import relative_gap
-from mec_env import VALIDATION_SEEDS, evaluate, generate, generate_online
+from mec_env import VALIDATION_SEEDS, Instance, Scenario, evaluate, generate, generate_online
+from mec_env.aliases import Array
 
 _REQUESTS = 16_000  # in a scenario's instances, beyond which their bounds would delay the start of a run
+_FEWEST, _MOST = 2, 32  # instances of a scenario
+
+
+class _Group(NamedTuple):
+    """Instances whose mean cost is compared with their mean bound: those of a scenario, or one of the user's own."""
+
+    scenario: Scenario | None
+    instances: list[Instance]
+    weight: int
+
+
+def _groups(settings: TrainSettings) -> list[_Group]:
+    if settings.instances:
+        return [_Group(None, [each], 1) for each in split_instances(settings)[1]]
+    scenarios, draw = list(dict.fromkeys(settings.scenarios)), generate_online if settings.online else generate
+    largest = max(draw(each, VALIDATION_SEEDS[0]).num_requests for each in scenarios)
+    count = settings.validation_instances or min(max(_REQUESTS // max(largest, 1), _FEWEST), _MOST)
+    return [
+        _Group(each, [draw(each, seed) for seed in VALIDATION_SEEDS[:count]], settings.scenarios.count(each))
+        for each in scenarios
+    ]
 
 
 class Validator:
+    """Its arrays have a row for each group, and a column for each of that group's instances."""
+
     def __init__(self, settings: TrainSettings) -> None:
-        self._scenarios = list(dict.fromkeys(settings.scenarios))
-        self._weights = [settings.scenarios.count(each) for each in self._scenarios]
-        draw = generate_online if settings.env == ONLINE else generate
-        largest = max(draw(each, VALIDATION_SEEDS[0]).num_requests for each in self._scenarios)
-        count = settings.validation_instances or min(max(_REQUESTS // max(largest, 1), 2), 32)
-        self._seeds = list(VALIDATION_SEEDS[:count])
-        instances = [[draw(scenario, seed) for seed in self._seeds] for scenario in self._scenarios]
-        self._gtda = np.array(
-            [[baselines.solve(each, "gtda", allocator="native").cost for each in row] for row in instances]
+        self._groups = _groups(settings)
+        gtda, price = (
+            np.array(
+                [
+                    [baselines.solve(each, name, allocator="native").cost for each in own.instances]
+                    for own in self._groups
+                ]
+            )
+            for name in ("gtda", "price")
         )
-        self.gtda_cost = float(np.average(self._gtda.mean(axis=1), weights=self._weights))
-        self._bounds = np.array([[baselines.lower_bound(each) for each in row] for row in instances])
-        typical = dict(zip(self._scenarios, self._bounds.mean(axis=1), strict=True))
-        self.typical_costs = [float(typical[each]) or 1.0 for each in settings.scenarios]
+        self._bounds = np.array([list(map(baselines.lower_bound, group.instances)) for group in self._groups])
+        self.gtda_cost = self._average(gtda.mean(axis=1))
+        self._price = {"price_cost": self._average(price.mean(axis=1)), "price_gap": self._gap(price)}
+
+    def typical_cost(self, scenario: Scenario | None) -> float:
+        """The mean bound of a scenario, or of the user's own instances."""
+        own = [row for row, group in zip(self._bounds, self._groups, strict=True) if group.scenario == scenario]
+        return float(np.mean(own)) or 1.0
+
+    def _average(self, values: Array) -> float:
+        return float(np.average(values, weights=[group.weight for group in self._groups]))
+
+    def _gap(self, costs: Array) -> float:
+        """Each group's mean cost is compared with its mean bound, so dear and cheap groups count alike."""
+        return self._average(np.vectorize(relative_gap)(costs.mean(axis=1), self._bounds.mean(axis=1)))
 
     def score(self, agent: Agent) -> dict[str, float]:
-        """``gap`` compares each scenario's mean cost with its mean bound, so dear and cheap count alike."""
-        reports = [[evaluate(*pair) for pair in agent.play(self._seeds, scenario=each)] for each in self._scenarios]
+        reports = []
+        for scenario, instances, _ in self._groups:
+            source = {"scenario": scenario} if scenario else {"instance": instances[0]}
+            reports.append(
+                [evaluate(*pair) for pair in agent.play(list(VALIDATION_SEEDS[: len(instances)]), None, **source)]
+            )
         costs, rejected, acceptance = (
             np.array([[getattr(r, name) for r in row] for row in reports])
             for name in ("cost", "rejected", "acceptance")
         )
         gaps = np.vectorize(relative_gap)(costs, self._bounds)
-        means = {
-            "cost": costs.mean(axis=1),
-            "gtda_cost": self._gtda.mean(axis=1),
-            "bound": self._bounds.mean(axis=1),
-            "gap": list(map(relative_gap, costs.mean(axis=1), self._bounds.mean(axis=1))),
-            "rejected": rejected.mean(axis=1),
-            "median_gap": np.median(gaps, axis=1),
-            "acceptance": acceptance.mean(axis=1),
+        return {
+            "cost": self._average(costs.mean(axis=1)),
+            "gtda_cost": self.gtda_cost,
+            "bound": self._average(self._bounds.mean(axis=1)),
+            "gap": self._gap(costs),
+            "rejected": self._average(rejected.mean(axis=1)),
+            "median_gap": float(np.median(gaps)),
+            "acceptance": self._average(acceptance.mean(axis=1)),
+            "worst_gap": float(gaps.max()),
+            **self._price,
         }
-        scores = {name: float(np.average(values, weights=self._weights)) for name, values in means.items()}
-        return {**scores, "worst_gap": float(gaps.max())}
 
 
 def merit(point: dict[str, float]) -> tuple[float, float]:

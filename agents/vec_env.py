@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, cast
 
@@ -14,7 +15,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from agents.features import Features
 from mec_env.aliases import Array
-from mec_env.envs import JcoraBatchEnv, JcoraVectorEnv, ObservationLayout
+from mec_env.envs import JcoraVectorEnv, ObservationLayout
 from mec_env.envs.base import chosen_seeds
 from mec_env.envs.vector import check_actions
 from mec_env.wrappers import ScoreActions, best_unmasked, score_space
@@ -84,6 +85,11 @@ class BatchedVecEnv(MaskedVecEnv):
         if flat and not self.layout.server_names:  # a user's own entries may have any size
             observations = gym.spaces.Box(-np.inf, np.inf, (self.layout.size,), np.float32)
         super().__init__(sum(sizes), observations, score_space(choices) if scores else choices)
+
+    def locate(self, index: int) -> tuple[JcoraVectorEnv, int]:
+        """An episode's batch, and its index there."""
+        batch, part = next(pair for pair in zip(self._batches, self._parts, strict=True) if index < pair[1].stop)
+        return batch, index - part.start
 
     def _joined(self, observations: list[Any]) -> Any:
         if not self._flat:
@@ -171,19 +177,24 @@ class BatchedVecEnv(MaskedVecEnv):
             batch.close()
 
 
-class WholeVecEnv(DummyVecEnv):
-    """``JCORA-Batch-v0``, whose one step is a whole solve and gains nothing from batching."""
+def single_layout(env: Any) -> ObservationLayout:
+    """A market environment has no blocks for servers, so its layout says only how many actions there are."""
+    return getattr(env, "layout", None) or ObservationLayout((), (), int(env.action_space.n) - 2)
 
-    def __init__(self, num_envs: int, scores: bool, **arguments: Any) -> None:
-        def make() -> gym.Env[Any, Any]:
-            env = JcoraBatchEnv(**arguments)
-            features = Features(env.layout, env.observation_space)
+
+class SinglesVecEnv(DummyVecEnv):
+    """``JCORA-Batch-v0`` or a market's environment, which have no batched form: one for each of the ``arguments``."""
+
+    def __init__(self, env_id: str, arguments: Sequence[dict[str, Any]], scores: bool) -> None:
+        def make(own: dict[str, Any]) -> gym.Env[Any, Any]:
+            env = gym.make(env_id, disable_env_checker=True, **own).unwrapped
+            features = Features(single_layout(env), env.observation_space)
             self.layout: ObservationLayout = features.layout
             rows = gym.spaces.Box(-np.inf, np.inf, (self.layout.size,), np.float32)
             flat: gym.Env[Any, Any] = gym.wrappers.TransformObservation(env, features.of_one, rows)
             return ScoreActions(flat) if scores else flat
 
-        super().__init__([make] * num_envs)
+        super().__init__([partial(make, own) for own in arguments])
         self.seconds = 0.0
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -10,7 +10,6 @@ import sys
 import time
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import stock
 import torch
@@ -23,7 +22,7 @@ from jcora.bench.suites import load_suite
 from mec_env.files.atomic import write_atomic
 
 OBSERVATIONS, SEEDS, SUITES = ("priced", "plain", "graph"), (0, 1, 2), ("paper", "libraries", "overload", "large")
-OURS = "train.py"
+OURS = "train.py"  # with --algo maskable-ppo, so that only our network and shaping set it apart from the stock one
 OUR_STEPS = {"priced": 2_000_000, "plain": 3_000_000, "graph": 3_000_000}
 CHECKPOINTS = 10
 PADDED = mec_env.GraphObservation(links=12)  # as many as paper has, since libraries has fewer
@@ -34,24 +33,13 @@ def outcome_path(out, observation, learner, seed):
     return Path(out) / observation / f"{learner}-{seed}.json"
 
 
-def play(act, observation, seeds, scenario="paper"):
-    """Each instance with its solution, from one batch of episodes."""
-    envs, played = gym.make_vec("JCORA-v0", len(seeds), scenario=scenario, observation=observation, threads=1), {}
-    observations, _ = envs.reset(seed=0, options={"instance_seed": seeds})
-    while len(played) < len(seeds):
-        observations, _, ended, _, _ = envs.step(act(observations, envs.action_masks()))
-        for index in set(np.flatnonzero(ended).tolist()) - played.keys():
-            played[index] = envs.instance(index), envs.solution(index)
-    return [played[index] for index in range(len(seeds))]
-
-
 @functools.cache
 def validation_bound():
     return np.mean([baselines.lower_bound(mec_env.generate("paper", seed)) for seed in VALIDATION_SEEDS])
 
 
 def validation_gap(model, observation):
-    played = play(stock.acting(model), observation, VALIDATION_SEEDS)
+    played = stock.play(stock.acting(model), observation, VALIDATION_SEEDS)
     return float(np.mean([mec_env.evaluate(*pair).cost for pair in played]) / validation_bound() - 1)
 
 
@@ -77,13 +65,15 @@ def train_stock(name, observation, seed):
 def train_ours(folder, observation, seed):
     steps = OUR_STEPS[observation]
     settings = {"observation": observation, "seed": seed, "steps": steps, "checkpoint_steps": steps // CHECKPOINTS}
-    agent = agents.train(folder, overwrite=True, progress=False, **settings)
+    agent = agents.train(folder, algo="maskable-ppo", overwrite=True, progress=False, **settings)
     return RunFolder(folder).read_curve(), agent.predict
 
 
 def on_suite(act, observation, suite):
     scenario, cases = load_suite(suite)
-    reports = [mec_env.evaluate(*pair) for pair in play(act, observation, [case.seed for case in cases], scenario)]
+    reports = [
+        mec_env.evaluate(*pair) for pair in stock.play(act, observation, [case.seed for case in cases], scenario)
+    ]
     return {
         case.name: {"cost": each.cost, "rejected": each.rejected} for case, each in zip(cases, reports, strict=True)
     }

@@ -40,5 +40,5 @@ RUNS = {
 if __name__ == "__main__":
     for name in sys.argv[1:] or RUNS:
         folder = Path("runs") / name
-        agent = agents.train(folder, resume=(folder / "run.json").exists(), **RUNS[name])
+        agent = agents.train(folder, algo="maskable-ppo", resume=(folder / "run.json").exists(), **RUNS[name])
         agent.save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")

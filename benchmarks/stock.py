@@ -6,6 +6,7 @@ The discount and the learning rate are the best of about three tries for each al
 
 from typing import NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
@@ -35,9 +36,9 @@ ALGORITHMS = {
 }
 
 
-def make_model(name, observation, seed):
+def make_model(name, observation, seed, env_id="JCORA-v0", **arguments):
     algorithm, settings, _ = ALGORITHMS[name]
-    env = agents.make_vec_env("JCORA-v0", 64, observation=observation, scores=algorithm is SAC, threads=1)
+    env = agents.make_vec_env(env_id, 64, observation=observation, scores=algorithm is SAC, threads=1, **arguments)
     policy = "MultiInputPolicy" if observation == "graph" else "MlpPolicy"
     return algorithm(policy, VecNormalize(env, norm_obs=False, gamma=settings["gamma"]), seed=seed, **settings)
 
@@ -51,3 +52,17 @@ def acting(model):
         return best_unmasked(actions, masks) if isinstance(model, SAC) else np.asarray(actions)
 
     return act
+
+
+def play(act, observation, seeds, scenario="paper", env_id="JCORA-v0", **arguments):
+    """Each instance with its solution, from one batch of episodes."""
+    envs, played = (
+        gym.make_vec(env_id, len(seeds), scenario=scenario, observation=observation, threads=1, **arguments),
+        {},
+    )
+    observations, _ = envs.reset(seed=0, options={"instance_seed": seeds})
+    while len(played) < len(seeds):
+        observations, _, terminated, truncated, _ = envs.step(act(observations, envs.action_masks()))
+        for index in set(np.flatnonzero(terminated | truncated).tolist()) - played.keys():
+            played[index] = envs.instance(index), envs.solution(index)
+    return [played[index] for index in range(len(seeds))]

@@ -8,9 +8,9 @@ import numpy as np
 
 import agents
 import mec_env
-from agents.generalist.agent import Generalist
 from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
+from agents.loading import market_agent
 from baselines.price.choices import blank_network
 from mec_env.envs.base import make_source
 
@@ -39,7 +39,7 @@ def train(name):
         sources += [make_source(preset, None, {}, online)] * count
 
     def validate(network):
-        agent, seeds = Generalist(network, online), list(mec_env.VALIDATION_SEEDS[: 200 if online else 30])
+        agent, seeds = market_agent(network, online), list(mec_env.VALIDATION_SEEDS[: 200 if online else 30])
         groups = {preset: agent.play(seeds, scenario=preset) for preset in list(PRESETS[name])[:3]}
         groups["drawn"] = [agent.play(seeds[:1], scenario=scenario)[0] for scenario in drawn[:60]]
         return {group: np.array([mec_env.evaluate(*pair).cost for pair in pairs]) for group, pairs in groups.items()}
@@ -55,7 +55,7 @@ def train(name):
             print(f"{name}, generation {generation}, {time.perf_counter() - started:.0f} s:", *changes, flush=True)
 
     network = evolve(sources, settings, report)
-    Generalist(network, online).save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")
+    market_agent(network, online).save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")
 
 
 if __name__ == "__main__":

@@ -16,10 +16,11 @@ from mec_env import InputError, Instance
 from mec_env.aliases import Array
 from mec_env.envs.warm_up import warm_up_env
 from mec_env.errors import unknown
-from mec_env.observations.choice import NAMES, PRICED
+from mec_env.observations.choice import NAMES, PRICED, USAGE
 from mec_env.wrappers import ScoreActions
 
-STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0"), "JCORA-Online-v0"
+WHOLE_ID = "JCORA-Batch-v0"
+STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", WHOLE_ID), "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 _OPTIONS = ("env", "observation", "inner_loop", "reward")
 Act = Callable[[Any, Array], Any]
@@ -98,7 +99,8 @@ def _environment(entry: Policy, instance: Instance, allocator: str | None) -> tu
     fitting = [
         (env_id, observation)
         for env_id, observation in choices
-        if _fits(entry.policy, gym.make(env_id, **{**arguments, "observation": observation}))
+        if (env_id, observation) != (WHOLE_ID, USAGE)
+        and _fits(entry.policy, gym.make(env_id, **{**arguments, "observation": observation}))
     ]
     if len(fitting) == 1:
         return fitting[0][0], {**arguments, "observation": fitting[0][1]}

@@ -47,11 +47,18 @@ def entries_of(env_id, observation):
     return [*layout.global_names, *layout.server_names, *layout.request_names]
 
 
+def usage_entries(env_id):
+    """Without those of the plain observation, and with one of the resources standing for all."""
+    own = set(entries_of(env_id, "usage")) - set(entries_of(env_id, "plain"))
+    return sorted({re.sub(r"^(clock|memory|link)_\d_", "", name) for name in own})
+
+
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("scenarios.md", list(mec_env.Scenario.model_fields)),
         *((f"{name}.md", entries_of(env_id, name)) for env_id in ALL for name in ("priced", "plain")),
+        *(("usage.md", usage_entries(env_id)) for env_id in ("JCORA-v0", "JCORA-Online-v0")),
         ("observations.md", [name for name in dir(mec_env.State) if not name.startswith("_")]),
         ("multi-agent.md", names_of(OWN_BLOCK)),
         ("solvers.md", baselines.SOLVERS),

@@ -99,7 +99,7 @@ def test_the_other_pickled_types():
     assert result.cost == mec_env.evaluate(mec_env.load_instance("instance.json"), result.solution).cost
     assert mec_env.generate(scenario).function_names == ("a", "b")
     assert scenario.replace(eta=2).eta == 2
-    assert stored["settings"] == agents.TrainSettings(seed=3)
+    assert stored["settings"] == agents.TrainSettings(seed=3, algo="maskable-ppo")
     assert stored["loop"].allocator == "cvxpy"
     assert isinstance(stored["error"], mec_env.InputError)
 

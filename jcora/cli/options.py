@@ -23,7 +23,7 @@ Allocator = Annotated[
 ]
 Online = Annotated[bool, Option("--online", help="Use the scenario's online episodes, as in JCORA-Online-v0.")]
 Observation = Annotated[
-    str | None, Option(metavar="NAME", help="priced (the default), plain, graph, or your own module:function.")
+    str | None, Option(metavar="NAME", help="priced (the default), plain, usage, graph, or your own module:function.")
 ]
 Reward = Annotated[str | None, Option(metavar="MODULE:FUNCTION", help="Your own reward. It changes no cost.")]
 InnerLoop = Annotated[str | None, Option(metavar="MODULE:CLASS", help="Your own inner loop.")]

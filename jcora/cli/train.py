@@ -12,7 +12,7 @@ from jcora.cli.output import print_facts
 def train(
     out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
     algo: Annotated[
-        str | None, Option(metavar="NAME", help="maskable-ppo (the default), ppo, a2c, dqn, sac or td3.")
+        str | None, Option(metavar="NAME", help="grouped-ppo (the default), maskable-ppo, ppo, a2c, dqn, sac or td3.")
     ] = None,
     env: Annotated[str | None, Option(metavar="ID", help="The environment. [default: JCORA-v0]")] = None,
     steps: Annotated[int | None, Option(metavar="N", help="Environment steps in all.")] = None,
@@ -33,6 +33,12 @@ def train(
     many: Annotated[
         str | None, Option("--agents", metavar="users|stations", help="Train one policy that many agents share.")
     ] = None,
+    init: Annotated[
+        str | None, Option(metavar="NAME|RUN_FOLDER", help="Start from shipped weights or from another run.")
+    ] = None,
+    files: Annotated[
+        list[Path] | None, Option("--file", metavar="INSTANCE|FOLDER", help="Train on instance files. Repeatable.")
+    ] = None,
     *,
     changes: o.Settings,
 ) -> None:
@@ -40,13 +46,19 @@ def train(
     import agents
     from agents.run_folder import RunFolder
     from agents.validation import merit
+    from mec_env.errors import unknown
+    from mec_env.files.text import plain_key
 
     given: dict[str, Any] = {"algo": algo, "env": env, "steps": steps, "seed": seed, "imitate": imitate}
-    given.update(observation=observation, reward=reward, inner_loop=inner_loop, agents=many)
+    given.update(
+        observation=observation, reward=reward, inner_loop=inner_loop, agents=many, init=init, instances=files or None
+    )
     settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
     if scenario or changes:
         settings["scenarios"] = [o.scenario_from(name, changes) for name in scenario or ["paper"]]
-    agents.TrainSettings(**settings)  # so that a name like "out" is an unknown setting, not an argument
+    for name in settings:  # so that a name like "out" is an unknown setting, not an argument
+        if plain_key(name) not in agents.TrainSettings.model_fields:
+            raise unknown("setting", name, agents.TrainSettings.model_fields)
     try:
         agents.train(out, resume=resume, overwrite=overwrite, **settings)
     except KeyboardInterrupt:

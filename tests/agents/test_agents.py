@@ -11,7 +11,7 @@ import mec_env
 from agents.loading import SHIPPED, weights_path
 from agents.networks import ServerAttention
 from agents.shaping import LearnerRewards
-from agents.training import _make_env
+from agents.training_envs import make_env
 from mec_env import InputError
 from tests.agents.test_training import QUICK, SMALL, curve
 from tests.support import EDGE_CASES, VALUES, VARIED, check_edge_case, reference
@@ -100,7 +100,9 @@ def test_imitation_ends_even_with_no_requests(tmp_path):
 
 
 def test_a_mix_pads_small_networks_and_shaping_leaves_returns_alone():
-    env = _make_env(agents.TrainSettings(scenarios=[SMALL, SMALL.replace(cells=2, users_per_cell=2)], num_envs=2))
+    env = make_env(
+        agents.TrainSettings(algo="ppo", scenarios=[SMALL, SMALL.replace(cells=2, users_per_cell=2)], num_envs=2)
+    )
     shaped = LearnerRewards(env, env.layout, [1, 1], gamma=1, shaping=True)
     shaped.seed(0)
     first_estimate = 1000.0 ** shaped.reset()[:, env.layout.index("cost_to_come")].astype(float) - 0.001

@@ -9,9 +9,10 @@ import agents
 import baselines
 import jcora
 import mec_env
-from agents.generalist.agent import FORMAT, Generalist
+from agents.agent import MARKET_FORMAT
 from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
+from agents.loading import market_agent
 from agents.tensor_files import save_tensors
 from baselines.price.choices import FEATURES, ON_DEVICE, blank_network
 from jcora.bench.best_known import read_values
@@ -46,7 +47,7 @@ def test_it_needs_only_its_environments_observation(name, draw):
 
 def test_with_no_learning_it_is_the_market_rule_and_samples_can_only_help():
     instance, agent = mec_env.generate("overload"), agents.load("generalist")
-    assert Generalist(blank_network(3), online=False).solve(instance).cost == pytest.approx(
+    assert market_agent(blank_network(3), online=False).solve(instance).cost == pytest.approx(
         baselines.solve(instance, "market").cost
     )
     assert agent.solve(instance, samples=8).cost < agent.solve(instance).cost
@@ -57,7 +58,7 @@ def test_a_discount_on_the_devices_rent_does_not_trade_two_rejections_for_one():
     stranded = user(request(900), request(400), request(400), rate_bps=1e4, kappa=1e-29)
     discounted = blank_network()
     discounted.output[ON_DEVICE, 0, FEATURES] = -0.05
-    assert Generalist(discounted, online=False).solve(build([server(1)], [stranded])).report.rejected == 1
+    assert market_agent(discounted, online=False).solve(build([server(1)], [stranded])).report.rejected == 1
 
 
 def test_evolution_repeats_and_moves_only_what_it_tries():
@@ -108,6 +109,6 @@ def test_what_does_not_fit_says_so(tmp_path):
         ({"hidden": hidden}, "not those of"),
         ({"hidden": hidden / 0, "output": output}, "not finite"),
     ):
-        save_tensors(tmp_path / "bad.safetensors", FORMAT, tensors, {"online": False})
+        save_tensors(tmp_path / "bad.safetensors", MARKET_FORMAT, tensors, {"online": False})
         with pytest.raises(InputError, match=words):
             agents.load(tmp_path / "bad.safetensors")

@@ -1,0 +1,19 @@
+"""The networks, by the name that ``policy`` gives them."""
+
+from agents.market_network import MarketNetwork
+from agents.networks import Mlp, Network, RequestScores, ServerAttention
+from agents.price_network import PriceNetwork
+from mec_env.envs import ObservationLayout
+
+SHARED, MLP, PRICES, MARKET = POLICIES = ("shared", "mlp", "prices", "market")
+
+
+def make_network(policy: str, layout: ObservationLayout, width: int, standardised: bool = False) -> Network:
+    """The networks of earlier releases standardise no input, so for those it is an option."""
+    if policy == PRICES:
+        return PriceNetwork(layout, width)
+    if policy == MARKET:
+        return MarketNetwork(layout, width)
+    if policy == MLP:
+        return Mlp(layout, width, standardised)
+    return RequestScores(layout, width) if layout.num_requests else ServerAttention(layout, width, standardised)

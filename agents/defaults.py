@@ -1,0 +1,44 @@
+"""The defaults of a new run that depend on more than its other settings: on a first policy, and on its size."""
+
+from pathlib import Path
+from typing import Any
+
+from agents.agent import Agent
+from agents.loading import SHIPPED, load
+from agents.settings import GROUPED, TrainSettings
+from agents.training_envs import episode_steps
+from mec_env import InputError
+from mec_env.files.text import plain_key
+
+LONG_EPISODE = 1500  # steps. With more, few episodes run side by side, so that the first validation comes soon
+_FEW_ENVS, _FEW_VALIDATION_INSTANCES = 16, 2
+_STEPS_IN_LONG_EPISODES = 500_000  # since each step of a large network costs far more
+_INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")
+
+
+def _from_first_policy(given: dict[str, Any], first: Agent) -> dict[str, Any]:
+    inherited = {name: getattr(first._design, name) for name in (*_INHERITED, "inner_loop")}
+    asked = TrainSettings(**{**inherited, **given})
+    for name in _INHERITED:
+        if getattr(asked, name) != inherited[name]:
+            raise InputError(f"init: {given['init']} has the {name} {inherited[name]!r}, not {getattr(asked, name)!r}")
+    return {**inherited, **given}
+
+
+def new_settings(settings: dict[str, Any]) -> TrainSettings:
+    given = {plain_key(name): value for name, value in settings.items()}
+    if init := given.get("init"):
+        given = _from_first_policy(
+            {**given, "init": init if init in SHIPPED else str(Path(init).absolute())}, load(init)
+        )
+    chosen = TrainSettings(**given)
+    if chosen.algo != GROUPED or chosen.online or (steps := episode_steps(chosen)) <= LONG_EPISODE:
+        return chosen
+    for_long_episodes = {
+        "num_envs": _FEW_ENVS,
+        "rollout_steps": chosen.rollout_steps * chosen.num_envs // _FEW_ENVS,
+        "checkpoint_steps": steps * _FEW_ENVS,
+        "validation_instances": _FEW_VALIDATION_INSTANCES,
+        "steps": _STEPS_IN_LONG_EPISODES,
+    }
+    return TrainSettings(**{**for_long_episodes, **given, "instances": chosen.instances})

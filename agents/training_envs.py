@@ -1,0 +1,103 @@
+"""The environments of a training run, from its settings."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+
+from agents.architectures import MLP, SHARED
+from agents.features import feature_layout
+from agents.settings import CHAIN, CONTINUOUS, MARKET_IDS, WHOLE, TrainSettings, samples_of, split_instances
+from agents.societies import SocietyVecEnv
+from agents.vec_env import BatchedVecEnv, SinglesVecEnv, make_batch
+from mec_env import InputError, Instance
+from mec_env.multi_agent.society import Society
+from mec_env.scenario.collection import Collection
+from mec_env.scenario.sources import Generator
+
+TrainingEnv = BatchedVecEnv | SinglesVecEnv | SocietyVecEnv
+Share = tuple[dict[str, Any], int]  # where some episodes come from, as arguments of an environment, and how many
+
+
+def _by_shape(instances: Sequence[Instance]) -> list[list[Instance]]:
+    """Those that can share an environment."""
+    groups: dict[tuple[int, bool], list[Instance]] = {}
+    for instance in instances:
+        groups.setdefault((instance.num_servers, instance.limited), []).append(instance)
+    return list(groups.values())
+
+
+def shares(settings: TrainSettings, num_envs: int, samples: int) -> list[Share]:
+    """Scenarios share the episodes equally, and instances in proportion. Each count is a multiple of ``samples``."""
+    if not settings.instances:
+        each = max(num_envs // len(settings.scenarios) // samples, 1) * samples
+        return [({"scenario": scenario}, each) for scenario in settings.scenarios]
+    training = split_instances(settings)[0]
+    return [
+        (
+            {"instances": Collection(own, samples)},
+            max(round(num_envs * len(own) / len(training) / samples), 1) * samples,
+        )
+        for own in _by_shape(training)
+    ]
+
+
+def training_shares(settings: TrainSettings) -> list[Share]:
+    return shares(settings, settings.num_envs, samples_of(settings))
+
+
+def _societies(settings: TrainSettings) -> list[Society]:
+    """As many of each scenario as seat about ``num_envs`` agents in all. Online, one agent acts at a time."""
+    assert settings.agents
+    make = partial(Society, settings.agents, online=settings.online, **settings.env_arguments())
+    first = [make(scenario=scenario) for scenario in settings.scenarios]
+    seats = sum(1 if settings.online else len(society.owners.names) for society in first)
+    return [
+        society
+        for one, scenario in zip(first, settings.scenarios, strict=True)
+        for society in (one, *(make(scenario=scenario) for _ in range(settings.num_envs // seats - 1)))
+    ]
+
+
+def batched_env(settings: TrainSettings, parts: Sequence[Share]) -> BatchedVecEnv:
+    arguments = {**settings.env_arguments(), "autoreset_mode": AutoresetMode.SAME_STEP, "threads": 1}
+    batches = [make_batch(settings.env, count, **source, **arguments) for source, count in parts]
+    layouts = {feature_layout(batch.layout, batch.single_observation_space) for batch in batches}
+    if settings.policy == MLP and len(layouts) > 1:
+        raise InputError("policy: mlp needs the same number of servers in every scenario; use shared")
+    if len({(layout.global_names, layout.server_names) for layout in layouts}) > 1:
+        raise InputError(
+            "scenarios: their observations have different entries, so no one policy fits them all; "
+            "the usage observation has the same ones with and without limits"
+        )
+    return BatchedVecEnv(batches, scores=settings.algo in CONTINUOUS)
+
+
+def make_env(settings: TrainSettings) -> TrainingEnv:
+    env: TrainingEnv
+    if settings.env in (WHOLE, *MARKET_IDS):
+        sources = [source for source, count in training_shares(settings) for _ in range(count)]
+        arguments = [{**source, **settings.env_arguments()} for source in sources]
+        env = SinglesVecEnv(settings.env, arguments, scores=settings.algo in CONTINUOUS)
+    elif settings.agents:
+        env = SocietyVecEnv(_societies(settings), tolls=settings.shaping)
+    else:
+        env = batched_env(settings, training_shares(settings))
+    if settings.policy == SHARED and not env.layout.server_names:
+        raise InputError("policy: shared needs a block for each server, which your own observation lacks; use mlp")
+    return env
+
+
+def episode_steps(settings: TrainSettings) -> int:
+    """The most steps that an episode can take."""
+    if settings.env == WHOLE:
+        return 1
+    if settings.instances:
+        return max(len(each.functions if settings.env == CHAIN else each.requests) for each in settings.instances) or 1
+    if settings.online:
+        return max(scenario.horizon for scenario in settings.scenarios)
+    if settings.agents:
+        return max(Society(settings.agents, each).most_rounds() for each in settings.scenarios)
+    ledgers = [Generator(scenario).blank(1) for scenario in settings.scenarios]
+    return max((each.functions if settings.env == CHAIN else each.requests).size for each in ledgers)

@@ -1,0 +1,53 @@
+"""Where a finished run stands, and what to try next."""
+
+from agents.checkpoint import Curve
+from agents.settings import CHAIN, GROUPED, MARKET_IDS, WHOLE, TrainSettings
+from agents.validation import merit
+from baselines.result import relative_gap
+from mec_env.observations.choice import USAGE
+
+# A run is far off if its gap is above this many times that of ``price``, plus this much.
+_TIMES_PRICE, _ALLOWANCE = 2.0, 0.04
+_STILL_LEARNING = 0.75  # a best checkpoint after this share of the run
+
+
+def _beside(cost: float, other: float, name: str) -> str:
+    change = relative_gap(cost, other)
+    return f"{abs(change):.1%} {'more' if change > 0 else 'less'} than {name}"
+
+
+def _advice(settings: TrainSettings, curve: Curve, best: dict[str, float]) -> list[str]:
+    by_request = settings.env not in (WHOLE, *MARKET_IDS) and not settings.agents
+    limited = any(each.limited for each in settings.instances) or any(
+        each.link_bandwidth_bps or each.server_memory_bytes for each in settings.scenarios
+    )
+    sparing = by_request and settings.env != CHAIN
+    options = {
+        "--observation usage, which shows what each walk takes": by_request and settings.observation != USAGE,
+        "--inner-loop baselines:SparingLoop, whose walks spare memory and links": sparing
+        and limited
+        and not settings.inner_loop,
+        "--imitate price, to start from a teacher": sparing and not settings.imitate,
+        f"--algo {GROUPED}": sparing and settings.algo != GROUPED,
+        "more --steps, since it was still improving": best["steps"] >= _STILL_LEARNING * curve[-1]["steps"],
+    }
+    return [text for text, applies in options.items() if applies] or ["another --seed, or more --steps"]
+
+
+def verdict(settings: TrainSettings, curve: Curve) -> list[str]:
+    """A sentence on the best checkpoint, and advice if that is far off. A run of an earlier release has none."""
+    best, rivals = min(curve, key=merit), curve[-1]
+    if "price_cost" not in rivals:
+        return []
+    comparisons = (
+        _beside(best["cost"], rivals["gtda_cost"], "GTDA"),
+        _beside(best["cost"], rivals["price_cost"], "price"),
+    )
+    sentences = [
+        f"On its validation instances the best model costs {' and '.join(comparisons)}. "
+        f"Its gap to the bound is {best['gap']:.1%}, and that of price is {rivals['price_gap']:.1%}."
+    ]
+    most = rivals["price_gap"] * (1 if settings.online else _TIMES_PRICE) + _ALLOWANCE
+    if best["gap"] > most:
+        sentences.append(f"That is far off. In a new run, try {'; '.join(_advice(settings, curve, best))}.")
+    return sentences
