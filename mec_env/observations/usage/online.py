@@ -13,6 +13,7 @@ from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
+from mec_env.observations.mobility import predict_position
 from mec_env.observations.observer import restart
 from mec_env.observations.plain.blocks import free_clock
 from mec_env.observations.plain.online import PlainOnline, plain_online, write_global
@@ -36,6 +37,8 @@ DEVICE_BLOCK = block(
     "uplink_worst",
     "distance",
     "distance_before",
+    "distance_later",
+    "edge_later",
     "since_last",
 )
 _DEVICE_WIDTH = len(names_of(DEVICE_BLOCK))
@@ -95,6 +98,8 @@ def _write_device(ledger: Ledger, observer: "UsageOnline", index: int, out: Arra
     entry.uplink_worst = spread(worst, _TYPICAL_UPLINK)
     entry.distance = _distance_entry(ledger, request)
     entry.distance_before = _distance_entry(ledger, last)
+    later_m, entry.edge_later = predict_position(ledger, request, last)
+    entry.distance_later = soft(later_m, _TYPICAL_DISTANCE_M) if later_m < math.inf else 0.0
     entry.since_last = soft(request.arrival_s - last.arrival_s, mean_hold)
 
 
