@@ -12,6 +12,7 @@ from mec_env.files.text import plain_key
 
 LONG_EPISODE = 1500  # steps. With more, few episodes run side by side, so that the first validation comes soon
 _FEW_ENVS, _FEW_VALIDATION_INSTANCES = 16, 2
+_LABELS_IN_LONG_EPISODES = 100_000
 _STEPS_IN_LONG_EPISODES = 500_000  # since each step of a large network costs far more
 _INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")
 
@@ -40,5 +41,6 @@ def new_settings(settings: dict[str, Any]) -> TrainSettings:
         "checkpoint_steps": steps * _FEW_ENVS,
         "validation_instances": _FEW_VALIDATION_INSTANCES,
         "steps": _STEPS_IN_LONG_EPISODES,
+        "imitation_steps": _LABELS_IN_LONG_EPISODES,
     }
     return TrainSettings(**{**for_long_episodes, **given, "instances": chosen.instances})

@@ -56,11 +56,23 @@ _GROUPED_DEFAULTS = {
     "checkpoint_steps": 200_000,
     "standardised": True,
 }
-_FINE_TUNING_RATE = 5e-4
+_FINE_TUNING_DEFAULTS = {"learning_rate": 5e-4, "steps": 1_000_000, "imitation_steps": 200_000}
+# Online, the gradient is noisier, and at a higher rate it undoes what imitation taught.
+_ONLINE_FINE_TUNING_DEFAULTS = {
+    "learning_rate": 1e-4,
+    "steps": 400_000,
+    "imitation_steps": 500_000,
+    "epochs": 1,
+    "entropy": 0.0,
+    "gae_lambda": 0.95,
+    "checkpoint_steps": 200_000,
+    "standardised": True,
+}
 _LEAST_WIDTH = 8
 _SAMPLES = 8
 _HELD_OUT, _MOST_HELD_OUT = 0.2, 32  # of a user's own instances, for validation
-TEACHERS = ("price", "exact")
+STATIC_TEACHERS, ONLINE_TEACHERS = ("price", "exact"), ("price", "generalist-online")
+TEACHERS = (*STATIC_TEACHERS, ONLINE_TEACHERS[1])
 
 Named = Annotated[str, BeforeValidator(name_of)]
 AtLeastOne = Annotated[s.Count, Field(ge=1)]
@@ -112,7 +124,8 @@ class TrainSettings(s.Settings):
         shaping: add the change in the observation's ``cost_to_come``, if it has one, to each reward. This is
             potential-based shaping: it cuts the variance and leaves the best policy as it is. It is off by default
             with a reward of your own. With ``agents`` it is instead a toll on server clocks, so that they cooperate.
-        imitate: ``price`` or ``exact``, to start from that solver's advice on ``JCORA-v0``. Online, ``price``.
+        imitate: ``price`` or ``exact``, to start from that solver's advice on ``JCORA-v0``. Online, ``price``
+            or ``generalist-online``.
         imitation_steps: how many of its actions to learn from.
         checkpoint_steps: steps between validations and checkpoints.
         validation_instances: for each scenario; by default 32, or fewer if they are large. The best model
@@ -169,8 +182,10 @@ class TrainSettings(s.Settings):
         algo = _algorithm(chosen.get("algo", "maskable-ppo" if given.get("agents") or alone else GROUPED))
         algorithm: dict[str, Any] = _SLOW_ALGORITHM if algo in CONTINUOUS else {}
         if algo == GROUPED:
-            fine_tuning = {"learning_rate": _FINE_TUNING_RATE} if given.get("imitate") or given.get("init") else {}
+            fine_tuning = _FINE_TUNING_DEFAULTS if given.get("imitate") or given.get("init") else {}
             algorithm = {**_GROUPED_DEFAULTS, **fine_tuning}
+        elif algo == "maskable-ppo" and chosen.get("env") == ONLINE and (given.get("imitate") or given.get("init")):
+            chosen = {**chosen, **_ONLINE_FINE_TUNING_DEFAULTS, **given}
         return {**algorithm, **chosen, "algo": algo}
 
     @model_validator(mode="after")
@@ -186,8 +201,9 @@ class TrainSettings(s.Settings):
             raise unknown("teacher", self.imitate, TEACHERS)
         if self.imitate and (self.env not in (STATIC, ONLINE) or self.algo in OFF_POLICY):
             raise InputError(f"imitate: teachers play {STATIC} or {ONLINE}, and teach the policy of PPO or A2C")
-        if self.imitate == "exact" and self.online:
-            raise InputError("imitate: exact does not solve online instances; use price")
+        if self.imitate and self.imitate not in (fitting := ONLINE_TEACHERS if self.online else STATIC_TEACHERS):
+            kind = "online" if self.online else "static"
+            raise InputError(f"imitate: {self.imitate} does not solve {kind} instances; use {' or '.join(fitting)}")
         if self.agents not in (None, *KINDS):
             raise unknown("agents", self.agents, KINDS)
         if self.agents and (self.env not in ("JCORA-v0", ONLINE) or self.imitate or self.algo in CONTINUOUS):

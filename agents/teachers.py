@@ -1,12 +1,17 @@
 """Teachers: solvers that say what each action of a learner's episode would cost."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 import baselines
+from agents.loading import load
+from agents.market_network import MarketNetwork
 from baselines.online.rules import OnlinePriceRule
+from baselines.online.teacher import OnlineMarketRule
+from baselines.price.choices import Network
 from baselines.price.rule import PriceRule
 from mec_env import Instance
 from mec_env.aliases import Array
@@ -37,10 +42,20 @@ def _following(instance: Instance, episode: Episode, solver: str) -> Teacher:
     return Teacher(action_costs, adapts=False)
 
 
+@cache
+def _market_weights(name: str) -> Network:
+    network = load(name)._network
+    assert isinstance(network, MarketNetwork)
+    return network.compiled()
+
+
 def make_teacher(name: str, episode: Episode, instance: Callable[[], Instance], online: bool) -> Teacher:
     """For an episode that has just begun."""
     if not episode.ledger.totals["count"][0]:
         return Teacher(lambda: np.ones(len(episode.ledger.servers) + 2), adapts=True)
+    if online:
+        rule = OnlinePriceRule(episode) if name == "price" else OnlineMarketRule(episode, _market_weights(name))
+        return Teacher(rule.action_costs, adapts=True)
     if name == "price":
-        return Teacher((OnlinePriceRule if online else PriceRule)(episode).action_costs, adapts=True)
+        return Teacher(PriceRule(episode).action_costs, adapts=True)
     return _following(instance(), episode, name)

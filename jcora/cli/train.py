@@ -20,7 +20,7 @@ def train(
     scenario: Annotated[
         list[str] | None, Option(metavar="NAME|FILE", help="Repeat it to train on a mix. [default: paper]")
     ] = None,
-    imitate: Annotated[str | None, Option(metavar="price|exact", help="Start by imitating a solver.")] = None,
+    imitate: Annotated[str | None, Option(metavar="TEACHER", help="price, exact or generalist-online.")] = None,
     hyper: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Any other of agents.TrainSettings. Repeatable.")
     ] = None,
