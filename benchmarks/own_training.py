@@ -24,9 +24,10 @@ from agents.run_folder import RunFolder
 from mec_env.files.atomic import write_json
 
 OBSERVATION, LOOP = "usage", "baselines:SparingLoop"
-IMITATING, SCRATCH, STOCK = METHODS = ("`--imitate price`", "rewards alone", "stock MaskablePPO")
+IMITATING, SCRATCH, STOCK = METHODS = ("`--imitate`", "rewards alone", "stock MaskablePPO")
+TEACHERS = {"JCORA-v0": "price", "JCORA-Online-v0": "generalist-online"}
 SUITES = ("paper", "libraries", "memory", "backhaul", "overload", "online")
-FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 500, 3, 30, 3
+FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 500, 2, 30, 3
 STOCK_CHECKPOINTS, STOCK_VALIDATION_INSTANCES = 5, 32
 
 
@@ -84,12 +85,12 @@ def run(out, name, case, method, seed):
     if path.exists():
         return
     if method == STOCK:
-        seconds = json.loads(outcome_path(out, name, SCRATCH, seed).read_text())["seconds"]
+        ours = [each for own in (SCRATCH, IMITATING) if (each := outcome_path(out, name, own, seed)).exists()]
+        seconds = json.loads(ours[0].read_text())["seconds"]
         entry, facts = train_stock(env_id, scenario, seed, seconds)
     else:
-        entry, facts = train_ours(
-            path.with_suffix(""), env_id, scenario, seed, "price" if method == IMITATING else None
-        )
+        teacher = TEACHERS[env_id] if method == IMITATING else None
+        entry, facts = train_ours(path.with_suffix(""), env_id, scenario, seed, teacher)
     write_json(path, {**jcora.benchmark({"mine": entry}, progress=False, **case).summary["mine"], **facts})
 
 
