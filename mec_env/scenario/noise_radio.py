@@ -13,6 +13,7 @@ from mec_env.scenario.radio import distance_squared, whole_rate
 from mec_env.scenario.settings import Scenario
 
 _FIRST_DEVICE_STREAM = -(2**41)
+NEAREST_M = 35.0  # the path loss is stated only from this distance on, so a nearer user has that of this one
 _SQUARE_KM, _DBM_OF_A_WATT = 1e6, 30
 _NOISE = record(
     bandwidth_hz=float,
@@ -64,7 +65,7 @@ def _fading(rules: Record, path: Record, now: float) -> float:
 
 @kernel
 def _rate(rules: Record, path: Record, power_w: float, square_m: float, now: float) -> float:
-    gain = rules.gain_at_1_km * (_SQUARE_KM / square_m) ** (rules.exponent / 2) * path.shadow
+    gain = rules.gain_at_1_km * (_SQUARE_KM / max(square_m, NEAREST_M**2)) ** (rules.exponent / 2) * path.shadow
     return whole_rate(rules.bandwidth_hz, power_w * gain * _fading(rules, path, now) / rules.noise_w)
 
 
