@@ -1,6 +1,7 @@
 """Positions in a table or a graph: degrees, a plane or WKT points, and the guesses that would be absurd."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,14 +10,15 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
 from mec_env.files.meanings import NOT_THERE, PIXELS, option
-from mec_env.files.quantities import UNITS, parse_quantity
+from mec_env.files.odd_rows import missing
+from mec_env.files.points import LARGEST_DEGREES, holds_points, read_points
+from mec_env.files.quantities import parse_quantity
 from mec_env.files.reading import Column, Reading
 from mec_env.files.table import Table, left_out
 
-WANTED = f"latitude and longitude, x and y, or WKT points (name them as in {option('latitude')} {option('longitude')})"
-LARGEST_DEGREES = {"latitude": 90, "longitude": 180}
-_POINT = re.compile(r"(?i)(?:SRID=(\d+);)?\s*POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)")
-_WGS_84 = "4326"
+WANTED, NEEDED = "latitude and longitude, x and y, or points", ("latitude", "longitude")
+SAMPLED_ROWS = 20  # in which a column of points is looked for
+_METRES_PER_DEGREE = 111_195.0  # of a great circle
 _HALF_EQUATOR_M = 20_000e3
 _FARTHEST_M = 1e8
 # Stations are absurdly close below these spacings: at all, and if their coordinates could well be degrees.
@@ -55,25 +57,31 @@ def parse_degrees(value: object, axis: str, checked: bool = True) -> float:
     return degrees
 
 
-def find_axes(reading: Reading, header: list[str], first_row: list[str]) -> Axes | None:
-    """What the user stated comes first, then degrees, a plane and points."""
+def _point_column(reading: Reading, header: list[str], rows: Sequence[Sequence[str]]) -> Column | None:
+    if (column := reading.find("point", header)) or reading.is_off("point"):
+        return column
+    found = (k for row in rows for k, title in enumerate(header[: len(row)]) if holds_points(title, row[k]))
+    return next((Column(k, header[k], "", "point") for k in found), None)
+
+
+def find_axes(reading: Reading, header: list[str], rows: Sequence[Sequence[str]]) -> Axes | None:
+    """What the user stated comes first, then GeoJSON's geometry, degrees, a plane and points. ``rows`` are a sample."""
     found = []
     for meanings in (("latitude", "longitude"), ("x", "y")):
         if (first := reading.find(meanings[0], header)) and (second := reading.find(meanings[1], header)):
             found.append(Axes(first, second))
-    points = (
-        Column(k, title, "", "point") for k, title in enumerate(header[: len(first_row)]) if _POINT.match(first_row[k])
-    )
-    if point := reading.find("point", header) or (None if reading.is_off("point") else next(points, None)):
-        found.append(Axes(point, point))
+    if point := _point_column(reading, header, rows):
+        found.insert(0 if reading.has_geometry else len(found), Axes(point, point))
     return max(found, key=lambda axes: axes.first.stated or axes.second.stated, default=None)
 
 
 def read_positions(table: Table, axes: Axes, reading: Reading) -> Positions:
-    missing = [np.isin(table.texts(column), ("", "NaN", "nan", "NA", "NULL", "null")) for column in axes]
-    table = left_out(table, missing[0] & missing[1], reading, "with no coordinates")
+    absent = [missing(table.texts(column)) for column in axes]
+    half = (absent[0] != absent[1])[~(absent[0] & absent[1])]
+    table = left_out(table, {"with no coordinates": absent[0] & absent[1]}, reading, limited=False)
+    table = left_out(table, {"with only one coordinate": half}, reading)
     if axes.first.meaning == "point":
-        coordinates, geographic = _points(table, axes.first, reading)
+        coordinates, geographic = read_points(table, axes.first, reading)
     elif geographic := axes.first.meaning == "latitude":
         coordinates = np.column_stack([_degrees(table, reading.use(column)) for column in axes])
     elif PIXELS in (axes.first.unit, axes.second.unit):
@@ -81,13 +89,26 @@ def read_positions(table: Table, axes: Axes, reading: Reading) -> Positions:
     else:
         axes = with_one_unit(axes)
         coordinates = np.column_stack([table.numbers(reading.use(column), "m") for column in axes])
-    if geographic:
-        odd, cause = ~coordinates.any(axis=1), "0, 0 is a placeholder, not a place; mend or remove the row"
-    else:
-        odd, cause = np.abs(coordinates).max(axis=1) > _FARTHEST_M, "a coordinate is beyond 100,000 km"
-    if odd.any():
-        raise InputError(f"row {table.lines[odd.argmax()]}: {cause}")
+    if (far := np.abs(coordinates).max(axis=1) > _FARTHEST_M).any():
+        raise InputError(f"row {table.lines[far.argmax()]}: a coordinate is beyond 100,000 km")
+    if geographic and (nowhere := ~coordinates.any(axis=1)).any():
+        table = left_out(table, {"at 0, 0, which is a placeholder and not a place": nowhere}, reading)
+        coordinates = coordinates[~nowhere]
+    reading.notes.append(span_of(coordinates, geographic))
     return Positions(table, coordinates, geographic)
+
+
+def span_of(coordinates: Array, geographic: bool) -> str:
+    """In words, so that a wrong unit or order is seen at once."""
+    if not geographic:
+        return "its positions span {:,.0f} m in x by {:,.0f} m in y".format(*np.ptp(coordinates, axis=0))
+    latitudes, longitudes = coordinates.T
+    wide = min(np.ptp(longitudes), np.ptp(longitudes % 360))  # the second is for places around the date line
+    east_m = wide * _METRES_PER_DEGREE * np.cos(np.radians(np.median(latitudes)))
+    return (
+        f"its positions span {east_m:,.0f} m east by {np.ptp(latitudes) * _METRES_PER_DEGREE:,.0f} m north, "
+        f"around latitude {np.median(latitudes):.4f} and longitude {np.median(longitudes):.4f}"
+    )
 
 
 def with_one_unit(axes: Axes) -> Axes:
@@ -102,31 +123,6 @@ def _degrees(table: Table, column: Column) -> Array:
     if values is not None and np.abs(values).max() <= LARGEST_DEGREES[column.meaning]:
         return values
     return table.each(column, partial(parse_degrees, axis=column.meaning))
-
-
-def _points(table: Table, column: Column, reading: Reading) -> tuple[Array, bool]:
-    """WKT has longitude first. Points are degrees if they can be, unless a unit or another system is named."""
-    systems = set()
-
-    def parse(text: str) -> tuple[float, float]:
-        if not (match := _POINT.fullmatch(text)):
-            raise InputError(f"{brief(text)} is not a WKT point; to ignore them, say {option('point', NOT_THERE)}")
-        systems.add(match[1])
-        return parse_quantity(match[2]), parse_quantity(match[3])
-
-    points, symbol = table.each(column, parse), column.symbol()
-    beyond = (np.abs(points[:, ::-1]) > list(LARGEST_DEGREES.values())).any(axis=1)
-    in_degrees = column.unit or systems == {_WGS_84} or (systems == {None} and not beyond.all())
-    if symbol or not in_degrees:
-        reading.use(column, symbol or "m")
-        return points * float(UNITS["m"][symbol or "m"]), False
-    if beyond.any():
-        raise InputError(
-            f"row {table.lines[beyond][0]}: the point is out of range as longitude and latitude; "
-            f"if it is in metres, say {option('point', column.title, 'm')}"
-        )
-    reading.use(column, "degrees")
-    return points[:, ::-1], True
 
 
 def spacing(points: Array) -> float:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,16 @@ from mec_env import limits
 from mec_env.errors import InputError, about, brief, unknown
 from mec_env.files import kinds, sndlib
 from mec_env.files.graphml import check_xml, parse_graphml
+from mec_env.files.headers import by_number, is_value
 from mec_env.files.json_text import check_nesting, parse_json
-from mec_env.files.meanings import option
 from mec_env.files.packing import is_workbook, read_bytes
 from mec_env.files.reading import Reading, listed
 from mec_env.files.sheets import workbook_as_csv
-from mec_env.files.table import parse_table
+from mec_env.files.table import has_header, left_out, parse_table
 from mec_env.files.text import as_text, plain_key
 
 TOPOHUB = "topohub:"
+_ENDS = ("source", "target")
 ACCEPTED = "GraphML, GML, node-link JSON, SNDlib, or a table of edges with source and target"
 
 
@@ -28,9 +30,12 @@ def read_graph(reading: Reading) -> nx.MultiGraph:
     with about(reading.source):
         if reading.source.startswith(TOPOHUB):
             return _node_link(_from_topohub(reading.source.removeprefix(TOPOHUB)))
+        if reading.from_python:
+            return _edge_table(reading.from_python.text(), reading)
         raw = read_bytes(reading.source, limits.GRAPH_BYTES)
         if is_workbook(raw):
-            return _edge_table(workbook_as_csv(raw, reading, limits.LINKS), reading)
+            fits = partial(has_header, reading, partial(_edge_header, reading))
+            return _edge_table(workbook_as_csv(raw, reading, fits, limits.LINKS), reading)
         text = as_text(raw, reading.notes.append, ACCEPTED)
         kind = kinds.text_kind(text) or _kind_if_broken(text)
         if kind is None:
@@ -54,18 +59,24 @@ def _kind_if_broken(text: str) -> str | None:
     return by_start or (kinds.GML if re.search(r"\b(graph|node)\s*\[", text) else None)
 
 
+def _edge_header(reading: Reading, cells: list[str], _: list[str]) -> list[str] | None:
+    return cells if all(reading.find(meaning, cells) for meaning in _ENDS) else None
+
+
 def _edge_table(text: str, reading: Reading) -> nx.MultiGraph:
     """Each row is a link both ways, unless every row has its reverse too."""
-
-    def header_of(cells: list[str], _: list[str]) -> list[str] | None:
-        return cells if reading.find("source", cells) and reading.find("target", cells) else None
-
-    wanted = f"source and target (name them as in {option('source')} {option('target')}), and it is no graph file"
-    table = parse_table(text, reading, wanted, header_of, limits.LINKS)
-    ends = [reading.use(column) for meaning in ("source", "target") if (column := reading.find(meaning, table.header))]
+    header_of = partial(_edge_header, reading)
+    table = parse_table(text, reading, "source and target, and it is no graph file", _ENDS, header_of, limits.LINKS)
+    ends = [reading.use(column) for meaning in _ENDS if (column := reading.find(meaning, table.header))]
+    table = left_out(table, {"with no ends": (table.texts(ends[0]) == "") & (table.texts(ends[1]) == "")}, reading)
     pairs = list(zip(*map(table.texts, ends), strict=True))
     for line in (line for line, pair in zip(table.lines, pairs, strict=True) if not all(pair)):
         raise InputError(f"row {line}: the edge lacks an end")
+    named_like_nodes = {end.title for end in ends} & {node for pair in pairs for node in pair}
+    if not any(end.stated for end in ends) and (named_like_nodes or any(map(is_value, table.header))):
+        first = listed(table.header)
+        raise InputError(f"its first row, {first}, seems to be an edge and not a header; say {by_number(_ENDS)}")
+    reading.use_titles_for_numbers(table.header)
     graph = nx.MultiDiGraph() if set(pairs) == {pair[::-1] for pair in pairs} else nx.MultiGraph()
     for k, (pair, cells) in enumerate(zip(pairs, table.cells.tolist(), strict=True)):
         texts = [re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in cells] if table.decimal_commas else cells

@@ -63,6 +63,12 @@ def _flattened(text: str, reading: Reading) -> str:
     return ElementTree.tostring(root, "unicode")
 
 
+def _shared_defaults(text: str) -> dict[str, str]:
+    """Of the keys that are for nodes and edges alike, as a key is unless it says otherwise."""
+    keys = (key for key in ElementTree.fromstring(text).iterfind("{*}key") if key.get("for", "all") == "all")
+    return {key.get("attr.name", ""): default for key in keys if (default := key.findtext("{*}default"))}
+
+
 def parse_graphml(text: str, reading: Reading) -> nx.MultiGraph:
     check_xml(text)
     # As text, numbers go through our own parser, which knows decimal commas and names the node.
@@ -71,9 +77,10 @@ def parse_graphml(text: str, reading: Reading) -> nx.MultiGraph:
     if len(re.findall(r"<graph[\s>]", text)) > 1:
         text = _flattened(text, reading)
     graph = nx.parse_graphml(text, force_multigraph=True)
+    shared = _shared_defaults(text)
     for kind, items in (("node", graph.nodes(data=True)), ("edge", graph.edges(data=True))):
         for *_, attributes in items:
-            attributes.update({**graph.graph.get(f"{kind}_default", {}), **attributes})
+            attributes.update({**shared, **graph.graph.get(f"{kind}_default", {}), **attributes})
     for _, node in graph.nodes(data=True):
         if is_drawing or {"r", "g", "b", "size"} <= node.keys():  # yEd's, or Gephi's
             node.update({f"{axis}_px": node.pop(axis) for axis in "xy" if axis in node})

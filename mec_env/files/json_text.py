@@ -36,12 +36,21 @@ def check_nesting(text: str) -> None:
             raise InputError(f"nesting is over the limit of {limits.NESTING} levels")
 
 
+def _cause(text: str, error: json.JSONDecodeError) -> str:
+    if text.startswith(("//", "/*", "#"), error.pos):
+        return "it allows no comments"
+    if text.startswith(("}", "]"), error.pos) and text[: error.pos].rstrip().endswith(","):
+        return "it allows no comma before a closing bracket"
+    return error.msg
+
+
 def parse_json(text: str) -> Any:
     check_nesting(text)
     try:
         return json.loads(text, object_pairs_hook=unique_keys)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON: {_cause(text, error)}") from None
     except InputError:
         raise
     except ValueError:

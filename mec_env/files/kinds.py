@@ -58,6 +58,6 @@ def text_kind(text: str) -> str | None:
     if root := re.match(r"(?s)(?:<!--.*?-->|<[?!][^>]*>|\s)*+<(?:[\w-]+:)?([\w-]+)[^,;\t]*?[\s>]", head):
         known = _XML_ROOTS.get(root[1].lower(), XML)
         return XML if known == SNDLIB_XML and "networkStructure" not in head else known
-    if re.match(r'\{\s*["}]|\[\s*[\[{]', head):
+    if re.match(r'(?://.*\n\s*)*\{\s*["}]|\[\s*[\[{]', head):
         return next((kind for keys, kind in _JSON_KEYS.items() if re.search(keys, head)), JSON)
     return next((kind for start, kind in _TEXTS.items() if re.match(start, head)), None)

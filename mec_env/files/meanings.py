@@ -10,11 +10,12 @@ Columns = tuple[tuple[str, str], ...]  # [FILE.]MEANING, and [TITLE][:UNIT]
 FILES = ("sites", "users", "topology", "arrivals")
 NOT_THERE = "none"
 DAY_FIRST, MONTH_FIRST, PIXELS = "day-first", "month-first", "px"
+LATITUDE_FIRST, LONGITUDE_FIRST = "lat-lon", "lon-lat"
 
 # From a unit as a title writes it, to its symbol. An empty one is what a title with no unit is taken to have.
 _NO_UNIT = {"": ""}
 _DEGREES = dict.fromkeys(("", "deg", "degree", "degrees", "dd", "wgs"), "")
-_LENGTHS = {"m": "m", "meters": "m", "metres": "m", "km": "km"}
+_LENGTHS = {"m": "m", "meters": "m", "metres": "m", "km": "km", "ft": "ft", "feet": "ft", "mi": "mi", "miles": "mi"}
 _PLANE = {"": "m", **_LENGTHS, PIXELS: ""}
 _HERTZ = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
 _SPANS = {
@@ -53,10 +54,10 @@ MEANINGS = {
     "y": Meaning(_PLACED, _PLANE, "y northing", "vehicle_y", "(^|_)y($|_)"),
     "point": Meaning(
         ("sites", "users", "arrivals"),
-        {**_DEGREES, **_LENGTHS},
+        {**_DEGREES, LATITUDE_FIRST: "", LONGITUDE_FIRST: "", **_LENGTHS},
         "",
         "geometry geom the_geom wkt",
-        "^pos($|_|ition)|coord|geom|location|graphics",
+        "^pos($|_|ition)|coord|geom|location|graphics|gps|lat_?(lon|lng)|(lon|lng)_?lat|latitude_lon|longitude_lat",
     ),
     "name": Meaning(_NAMED, _NO_UNIT, "", "name label site site_id id cell", ""),
     "capacity": Meaning(("sites", "topology"), _HERTZ, "capacity", "", "capacity|cpu|clock"),
@@ -76,8 +77,8 @@ MEANINGS = {
         _TRACE,
         _NO_UNIT,
         "user device",
-        "userid uid ue ue_id vehicle vehicle_id client client_id",
-        "user|device|client|subscriber|vehicle|imsi|^id$",
+        "userid uid ue ue_id vehicle vehicle_id veh_id taxi_id cab_id car_id client client_id",
+        "user|device|client|subscriber|vehicle|veh|taxi|cab($|_)|driver|phone|imsi|(^|_)id$",
     ),
     "end": Meaning(
         _TRACE, _MOMENTS, "", "end_time endtime end stop_time finish_time departure", "(^|_)end|stop|finish|delet"
@@ -90,6 +91,7 @@ MEANINGS = {
         "start_time starttime start datetime date_time timestep_time",
         "time",
     ),
+    "start": Meaning(_TRACE, _MOMENTS, "", "start_time starttime start begin_time begin", ""),
     "date": Meaning(_TRACE, _NO_UNIT, "", "date day", ""),
     "data": Meaning(_TRACE, _BITS, "data", "", "byte|bits|size"),
 }

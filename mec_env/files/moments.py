@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from dateutil import parser
@@ -17,12 +18,17 @@ _EPOCH = datetime(1970, 1, 1)
 _DEFAULTS = datetime(2001, 1, 1), datetime(2002, 3, 2)
 _LONGEST_DATE = len("14. 03. 2024")
 _EPOCH_RANGE_S = 6.3e8, 4.1e9  # the years 1990 to 2100
+_LARGE = 1e8  # bare numbers above this are seldom seconds since a trace began
+_SPAN_OF_DAYS = re.compile(r"-?\d+ days?\b")  # as pandas writes a time since the start
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _SPREADSHEET_DAYS = 32_874, 73_051  # the same years
 _A_DATE = re.compile(r":|\d[./-] ?\d+[./-] ?\d|[^\W\d]{3}\W+\d|年|년|^(19|20)\d{12}$")
 _CLOCK = re.compile(
-    r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([AP])\.?M\.?)? ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?"
+    r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([AP])\.?M\.?)? ?(?:Z|UTC|GMT)?(?:([+-])(\d\d?):?(\d\d)?)?"
 )
+_GMT_BEFORE_OFFSET = re.compile(r"(?i)(?<![a-z/])(GMT|UTC|UT|Z) ?(?=[+-]\d)")
+_NAME_BEFORE_OFFSET = re.compile(r"(?i):\d\d.*[a-z]{3}[+-]\d")
+_ZONE_IN_WORDS = re.compile(r"(?<=\d{4}) \([^()]*\)$")  # as JavaScript puts after the offset
 _CLOCK_START = re.compile(r"(?<!\d)\d{1,2}:\d\d")
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d\d)\.?")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[./年년-] ?(\d{1,2}) ?[./月월-] ?(\d{1,2}) ?[.日일]?")
@@ -34,8 +40,11 @@ def _not_a_time(text: str) -> InputError:
 
 def _in_words(text: str) -> float:
     """With a month's name. Two different defaults show whether any part was missing."""
+    plain = _GMT_BEFORE_OFFSET.sub(" ", text[:100])  # dateutil reads GMT+1 as POSIX does, an hour behind
+    if _NAME_BEFORE_OFFSET.search(plain):
+        raise InputError(f"the zone of {brief(text)} can mean two offsets; write it as +01:00")
     try:
-        moments = [parser.parse(text[:100], default=each, tzinfos=_zone) for each in _DEFAULTS]
+        moments = [parser.parse(_ZONE_IN_WORDS.sub("", plain), default=each, tzinfos=_zone) for each in _DEFAULTS]
         if moments[0] == moments[1] and re.search(r"[A-Za-z]{3}", text) and not _YEAR_LAST.search(text):
             return moments[0].replace(tzinfo=moments[0].tzinfo or UTC).timestamp()
     except (ValueError, OverflowError, ArithmeticError):
@@ -116,22 +125,47 @@ def is_clock_alone(text: str) -> bool:
     return _since_midnight(text) is not None
 
 
-def read_moments(table: Table, column: Column, reading: Reading) -> tuple[Array, str]:
-    """Seconds, and the unit or the order of dates that they were read in."""
-    if _A_DATE.search(table.texts(column)[0]):
+class Moments(NamedTuple):
+    seconds: Array
+    unit: str  # or the order of dates that they were read in
+    since_1970: bool
+    guessed: bool = False  # whether that unit was judged by the size of the numbers
+    like_days: bool = False  # whether bare seconds could also be a spreadsheet's days
+
+
+def _is_since_1970(seconds: float) -> bool:
+    return _EPOCH_RANGE_S[0] < seconds < _EPOCH_RANGE_S[1]
+
+
+def read_moments(table: Table, column: Column, reading: Reading) -> Moments:
+    first = table.texts(column)[0]
+    if _A_DATE.search(first) and not _SPAN_OF_DAYS.match(first):
         seconds, order = _dates_in_either_order(table, column)
         reading.use(column, order)
-        return seconds, order
+        return Moments(seconds, order, since_1970=True)
     seconds = table.numbers(column, "s")
     if column.unit:
         reading.use(column)
         # Spreadsheets keep days to about a tenth of a millisecond.
-        return seconds.round(3) if column.unit == "days" else seconds, column.unit
+        seconds = seconds.round(3) if column.unit == "days" else seconds
+        return Moments(seconds, column.unit, since_1970=False)
+    median = float(np.median(seconds))
     for unit, per_second in _PER_SECOND.items():
-        if _EPOCH_RANGE_S[0] < np.median(seconds) / per_second < _EPOCH_RANGE_S[1]:
+        if _is_since_1970(median / per_second):
             reading.use(column, f"{unit} since 1970")
-            return seconds / per_second, unit
-    if _SPREADSHEET_DAYS[0] < seconds.min() and seconds.max() < _SPREADSHEET_DAYS[1] and (seconds % 1).any():
+            return Moments(seconds / per_second, unit, since_1970=True, guessed=True)
+    like_days = bool(
+        _SPREADSHEET_DAYS[0] < seconds.min() and seconds.max() < _SPREADSHEET_DAYS[1] and (seconds % 1).any()
+    )
+    if like_days:
         reading.notes.append(f"if these are a spreadsheet's days, say {option(column.meaning, column.title, 'days')}")
     reading.use(column)
-    return seconds, ""
+    return Moments(seconds, "", _is_since_1970(median), first[-1:].isdigit() and median > _LARGE, like_days)
+
+
+def span_in_words(moments: Moments) -> str:
+    first, last = moments.seconds.min(), moments.seconds.max()
+    words = f"its times span {round(last - first, 3):,.12g} s"
+    if moments.since_1970 and _is_since_1970(first):
+        words += f", from {datetime.fromtimestamp(first, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    return words

@@ -10,7 +10,8 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import about
-from mec_env.files.coordinates import WANTED, check_metres, find_axes, read_positions
+from mec_env.files.coordinates import NEEDED, SAMPLED_ROWS, WANTED, check_metres, find_axes, read_positions
+from mec_env.files.odd_rows import missing
 from mec_env.files.quantities import check_clock
 from mec_env.files.reading import Reading
 from mec_env.files.schema import check_positive
@@ -55,7 +56,7 @@ def _of_each_site(
 ) -> Array:
     values = np.full(len(table.lines), math.nan)
     if reading.file == "sites" and (column := reading.find(meaning, table.header)):
-        given = table.texts(column) != ""
+        given = ~missing(table.texts(column))
         values[given] = table.take(given).numbers(reading.use(column), dimension)
         for line, value in zip(table.lines[given], values[given], strict=True):
             with about(f"row {line}, column {column.title!r}"):
@@ -65,11 +66,12 @@ def _of_each_site(
 
 def read_places(reading: Reading) -> Places:
     def header_of(cells: list[str], below: list[str]) -> list[str] | None:
-        return _OPENCELLID.split() if _is_opencellid(cells) else cells if find_axes(reading, cells, below) else None
+        return _OPENCELLID.split() if _is_opencellid(cells) else cells if find_axes(reading, cells, [below]) else None
 
     with about(reading.source):
-        table = parse_table(table_text(reading, limits.FILE_BYTES, limits.ROWS), reading, WANTED, header_of)
-        axes = find_axes(reading, table.header, list(table.cells[0]))
+        text = table_text(reading, header_of, limits.FILE_BYTES, limits.ROWS)
+        table = parse_table(text, reading, WANTED, NEEDED, header_of, limits.ROWS)
+        axes = find_axes(reading, table.header, table.cells[:SAMPLED_ROWS].tolist())
         assert axes
         table, coordinates, geographic = read_positions(table, axes, reading)
         if axes.guessed:

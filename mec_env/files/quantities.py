@@ -6,6 +6,7 @@ import re
 from decimal import Decimal
 
 from mec_env.errors import InputError, brief
+from mec_env.files.text import plain_letters
 
 UNITS: dict[str, dict[str, str]] = {
     "number": {},
@@ -22,7 +23,7 @@ UNITS: dict[str, dict[str, str]] = {
         "h": "3600",
         "days": "86400",
     },
-    "m": {"m": "1", "km": "1e3"},
+    "m": {"m": "1", "km": "1e3", "ft": "0.3048", "mi": "1609.344"},
     "m/s": {"m/s": "1", "km/h": str(1 / 3.6)},
     "W": {"W": "1", "mW": "1e-3", "dBm": "1"},
     "J": {"J": "1", "mJ": "1e-3", "kJ": "1e3"},
@@ -45,6 +46,12 @@ UNITS: dict[str, dict[str, str]] = {
 }
 # Letter case alone tells these from a unit that we do not take: megawatts, megajoules, bytes a second.
 _OTHER_UNITS = re.compile(r"MW|MJ|.?Bps")
+_DURATION = re.compile(r"(?:(-?\d{1,9}) days?,? \+?)?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)")  # as 0:05:00
+_BETWEEN_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}(?:[ '\u2019]\d{3})+(?!\d)")
+_TRAILING_MINUS = re.compile(r"^([\d.,]+)-")
+# Several marks, or one of each kind, can be read in only one way.
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_LONGEST = 80  # letters
 _QUANTITY = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d{1,3})?) ?(\D*)")
 
 
@@ -67,12 +74,22 @@ def parse_quantity(value: object, dimension: str = "number", decimal: str | None
     return result
 
 
+def _joined(groups: re.Match[str]) -> str:
+    return re.sub(r"[ '\u2019]", "", groups[0])
+
+
 def _parse_text(value: str, dimension: str, decimal: str | None) -> float:
-    text = " ".join(value.replace("\u2212", "-").split())
+    text = " ".join(plain_letters(value).replace("\u2212", "-").split())
+    if dimension == "s" and ":" in text and (span := _DURATION.fullmatch(text)):
+        days, hours, minutes, seconds = (Decimal(part.replace(",", ".")) for part in span.groups("0"))
+        return float(60 * (60 * (24 * days + hours) + minutes) + seconds)
     text = re.sub(r"(?<=\d)_(?=\d)", "", text) if "_" in text else text
-    match = _QUANTITY.fullmatch(text) if len(text) < 80 else None
+    match = _QUANTITY.fullmatch(text) if len(text) < _LONGEST else None
+    if not (match and match[2][:1] not in ("-", "'")) and len(text) < _LONGEST:
+        match = _QUANTITY.fullmatch(_TRAILING_MINUS.sub(r"-\1", _BETWEEN_THOUSANDS.sub(_joined, text)))
     if not match:
-        raise InputError(f"{brief(value)} is not a number")
+        hint = "; write a negative one with a minus" if re.match(r"\([\d.,]+\)", text) else ""
+        raise InputError(f"{brief(value)} is not a number{hint}")
     number, unit = _parse_number(match[1], decimal), match[2]
     if not unit:
         return float(number)
@@ -94,6 +111,8 @@ def _parse_number(text: str, decimal: str | None) -> Decimal:
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", text) and decimal == ",":
         raise InputError(f"{text!r} is ambiguous beside decimal commas; write it without the point")
     if text.count(".") + text.count(",") > 1:
+        if grouped := _GROUPED.fullmatch(text):
+            return Decimal(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
         raise InputError(f"{brief(text)} is not a number; write it without thousands separators")
     return Decimal(text.replace(",", "."))
 

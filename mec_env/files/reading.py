@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 from mec_env.errors import InputError, brief, unknown
 from mec_env.files.meanings import MEANINGS, NOT_THERE, Columns, option
+from mec_env.files.odd_rows import OddRows
+from mec_env.files.python_tables import PythonTable
 from mec_env.files.text import plain_key
 
 _TITLES_SHOWN = 12
 _LONGEST_TITLE = 100
+_NUMBER = re.compile(r"[1-9]\d{0,3}")  # of a column, counted from 1
+_SAYS_NO_UNIT = re.compile(r"_(wgs_?84|4326|coord|coords|coordinate|pos|position)$")  # as in x_coord
 
 
 class Column(NamedTuple):
@@ -45,13 +49,17 @@ def listed(titles: Iterable[str]) -> str:
 
 
 class Reading:
-    """``file`` is the setting that names ``source``."""
+    """``file`` is the setting that names ``source``: a path, or a table from Python."""
 
-    def __init__(self, file: str, source: str, columns: Columns = ()) -> None:
-        self.file, self.source = file, source
+    def __init__(self, file: str, source: str | PythonTable, columns: Columns = ()) -> None:
+        self.from_python = source if isinstance(source, PythonTable) else None
+        self.file, self.source = file, source if isinstance(source, str) else f"the table of {file}"
+        self.delimiter = "," if self.from_python else ""  # if it is known
+        self.has_geometry = False  # its first column is that of GeoJSON's points
         self.titles: dict[str, None] = {}  # all that the file has
         self.drawn: list[str] = []
         self.notes: list[str] = []
+        self.odd_rows = OddRows(self.notes)
         self.followed: set[str] = set()  # the keys of ``columns`` that fitted this file
         self._used: dict[str, str] = {}
         self._stated: dict[str, tuple[str, str]] = {}
@@ -64,18 +72,45 @@ class Reading:
     def is_off(self, meaning: str) -> bool:
         return self._stated.get(meaning, ("", ""))[1].lower() == NOT_THERE
 
+    def numbered(self, titles: Sequence[str]) -> dict[str, int]:
+        """The position of each column that the user names by its number."""
+        keys = list(map(_key, titles))
+        names = {meaning: self._title_and_unit(meaning, keys)[0] for meaning in self._stated}
+        return {meaning: int(name) - 1 for meaning, name in names.items() if _NUMBER.fullmatch(name)}
+
+    def names_a_zero(self) -> bool:
+        """No column has that number, so it is a title."""
+        return any(stated.partition(":")[0] == "0" for _, stated in self._stated.values())
+
+    def use_titles_for_numbers(self, titles: Sequence[str]) -> None:
+        """For a table whose rows become a graph's edges, where a column has no number."""
+        for meaning, position in self.numbered(titles).items():
+            if position < len(titles):
+                key, stated = self._stated[meaning]
+                self._stated[meaning] = key, titles[position] + "".join(stated.partition(":")[1:])
+
+    def _stated_position(self, meaning: str, keys: list[str], by_number: bool) -> int | None:
+        title = self._title_and_unit(meaning, keys)[0]
+        if title and title in keys:
+            return keys.index(title)
+        by_number = by_number and not any(key.isdecimal() for key in keys)  # or a number could mean two columns
+        return int(title) - 1 if by_number and _NUMBER.fullmatch(title) and int(title) <= len(keys) else None
+
     def find(self, meaning: str, titles: Sequence[str], lenient: bool = False) -> Column | None:
-        """The column that was stated, or else one with a usual title. ``lenient`` takes the first of several."""
+        """The column that was stated, or else one with a usual title.
+
+        ``lenient`` is for a graph's attributes, which have no order: it takes the first of several, and no number.
+        """
         if self.is_off(meaning):
             return None
         keys, units = list(map(_key, titles)), MEANINGS[meaning].units
         title, unit = self._title_and_unit(meaning, keys)
-        if title in keys and title:
-            own = title.rpartition("_")[2]
-            position = keys.index(title)
+        if (position := self._stated_position(meaning, keys, not lenient)) is not None:
+            own = keys[position].rpartition("_")[2]
             return Column(position, titles[position], unit or (own if own in units else ""), meaning, True)
-        taken = {self._title_and_unit(other, keys)[0] for other in self._stated if other != meaning}
-        column = _usual(meaning, titles, ["" if key in taken else key for key in keys], lenient)
+        taken = {self._stated_position(other, keys, not lenient) for other in self._stated if other != meaning}
+        free = ["" if position in taken else _SAYS_NO_UNIT.sub("", key) for position, key in enumerate(keys)]
+        column = _usual(meaning, titles, free, lenient)
         return column._replace(unit=unit, stated=True) if column and unit and not title else column
 
     def _title_and_unit(self, meaning: str, keys: list[str]) -> tuple[str, str]:
@@ -114,7 +149,7 @@ class Reading:
         return hints
 
     def note(self) -> str:
-        used = ", ".join(f"{listed([title])}{how}" for title, how in self._used.items())
+        used = ", ".join(f"{'column ' * title.isdecimal()}{listed([title])}{how}" for title, how in self._used.items())
         ignored = listed(title for title in self.titles if title not in self._used)
         parts = {"used": used, "ignored": ignored, "drawn at random:": ", ".join(self.drawn)}
         sentences = [*(f"{verb} {what}" for verb, what in parts.items() if what), *self.notes, *self.hints()]

@@ -2,13 +2,14 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from mec_env import limits
 from mec_env.errors import InputError, brief
 from mec_env.files.json_text import check_nesting, check_version, parse_json, unique_keys
-from mec_env.files.text import plain_key, read_text
+from mec_env.files.text import plain_key, plain_name, read_text
 from mec_env.files.yaml_text import parse_yaml
 
 FORMAT, VERSION = "jcora-scenario", 1
@@ -34,11 +35,19 @@ def _parse_toml(text: str) -> Any:
 PARSERS = {".toml": _parse_toml, ".yaml": parse_yaml, ".yml": parse_yaml, ".json": parse_json}
 
 
+def _parse(parser: Callable[[str], Any], text: str) -> Any:
+    """Pasted text has no-break spaces, and an editor may indent with tabs, where the format takes only spaces."""
+    try:
+        return parser(text)
+    except InputError:
+        return parser(re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text.replace("\u00a0", " ")))
+
+
 def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
     """The preset that the file extends, and its own settings. The files that it names are beside it."""
     if path.suffix.lower() not in PARSERS:
         raise InputError(f"a scenario file's name must end in one of {', '.join(PARSERS)}")
-    data = PARSERS[path.suffix.lower()](read_text(path, limits.SETTINGS_BYTES))
+    data = _parse(PARSERS[path.suffix.lower()], read_text(path, limits.SETTINGS_BYTES))
     if not isinstance(data, dict):
         raise InputError(f"expected settings as names and values, not {brief(data)}")
     settings = unique_keys([(plain_key(key), value) for key, value in data.items()])
@@ -49,4 +58,4 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
         name = settings.get(key)
         if isinstance(name, str) and (key in ("sites", "users") or Path(name.strip()).suffix):
             settings[key] = str(path.parent / name.strip())
-    return str(settings.pop("extends", "paper")).strip().lower(), settings
+    return plain_name(settings.pop("extends", "paper")), settings

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
@@ -16,22 +17,22 @@ from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import InputError
 from mec_env.files import kinds
+from mec_env.files.headers import ROWS_ABOVE_HEADER, HeaderOf, Row, find_header, no_header
+from mec_env.files.meanings import option
 from mec_env.files.packing import is_workbook, read_bytes
 from mec_env.files.quantities import UNITS, parse_quantity
-from mec_env.files.reading import Column, Reading, listed
-from mec_env.files.sheets import geojson_as_csv, workbook_as_csv
+from mec_env.files.reading import Column, Reading
+from mec_env.files.sheets import UNSAVED_FORMULA, geojson_as_csv, workbook_as_csv
 from mec_env.files.text import as_text, plain_key
 
 ACCEPTED = "a table (CSV or .xlsx) or GeoJSON points"
 _DELIMITERS = ",;\t|"
-_ROWS_ABOVE_HEADER = 50
+_SAMPLE_LETTERS = 10_000  # from which the delimiter is judged
 _CHUNK_ROWS, _PIECE_LETTERS = 2000, 100_000
 _INVISIBLE = "\u200b\ufeff"
 _TOTALS = ("total", "totals", "grand_total", "sum", "average", "mean")
+_COUNTED, _THOUSANDS = ("bit", "B"), re.compile(r"[1-9]\d{0,2}([.,]\d{3})*|0")
 _COMMA_DECIMAL = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+)")  # and not a thousands separator
-Row = tuple[int, list[str]]  # with its line number
-# Given a row and the next, the row itself if it is the header, or a header to put above it.
-HeaderOf = Callable[[list[str], list[str]], list[str] | None]
 
 
 class Table(NamedTuple):
@@ -39,18 +40,25 @@ class Table(NamedTuple):
     lines: Array  # of each row in the file
     cells: Array  # text, of shape (rows, columns)
     decimal_commas: bool
+    unsaved_formulas: bool = False  # whether any cell is one
 
     def take(self, rows: Array) -> "Table":
         return self._replace(lines=self.lines[rows], cells=self.cells[rows])
 
     def texts(self, column: Column) -> Array:
-        return self.cells[:, column.position]
+        texts = self.cells[:, column.position]
+        if self.unsaved_formulas and (unsaved := texts == UNSAVED_FORMULA).any():
+            raise InputError(
+                f"row {self.lines[unsaved][0]}, column {column.title!r}: its formulas have no stored values; "
+                "open the workbook in a spreadsheet program and save it, or write the values themselves"
+            )
+        return texts
 
     def each(self, column: Column, parse: Callable[[str], object]) -> Array:
         """``parse`` of every cell, with the row and column in any error."""
-        values = []
+        values, texts = [], self.texts(column)
         try:
-            for text in self.texts(column).tolist():
+            for text in texts.tolist():
                 values.append(parse(text))
         except InputError as error:
             raise InputError(f"row {self.lines[len(values)]}, column {column.title!r}: {error}") from None
@@ -58,34 +66,64 @@ class Table(NamedTuple):
 
     def plain_numbers(self, column: Column) -> Array | None:
         """All at once, if every cell is a bare and finite number."""
+        texts = self.texts(column)
         with suppress(ValueError):
-            values = self.texts(column).astype(float)
+            values = texts.astype(float)
             if np.isfinite(values).all() and not self.decimal_commas:
                 return values
         return None
+
+    def _in_thousands(self, column: Column) -> Array | None:
+        """Bits and bytes are whole, so a mark before three digits is one of thousands, if all the column has it so."""
+        texts = self.texts(column).tolist()
+        if not all(map(_THOUSANDS.fullmatch, texts)):
+            return None
+        if not self.decimal_commas and any("." in text for text in texts):
+            if column.stated:
+                return None
+            raise InputError(
+                f"column {column.title!r}: a point, as in {max(texts, key=len)}, may mark thousands; write the numbers "
+                f"without it, or if it marks decimals, say {option(column.meaning, column.title, column.unit)}"
+            )
+        mark = "." if self.decimal_commas else ","
+        digits = [text.replace(mark, "") for text in texts]
+        return np.array(digits, float) if all(map(str.isdecimal, digits)) else None
 
     def numbers(self, column: Column, dimension: str) -> Array:
         """In the base unit."""
         symbol, decimal = column.symbol(), "," if self.decimal_commas else None
         scale, values = Decimal(UNITS[dimension].get(symbol, "1")), self.plain_numbers(column)
-        if values is not None and (scale == 1 or (values % 1 == 0).all()):  # then this rounds as decimals would
+        if symbol in _COUNTED and (values is None or (values % 1).any()):
+            whole = self._in_thousands(column)
+            values = values if whole is None else whole
+        exact = scale % 1 == 0 or (1 / scale) % 1 == 0
+        if values is not None and (scale == 1 or (exact and (values % 1 == 0).all())):  # this rounds as decimals would
             return values * float(scale) if scale >= 1 else values / float(1 / scale)
         return self.each(
             column,
             lambda text: parse_quantity(
-                f"{text} {symbol}".strip() if text[-1:].isdigit() else text, dimension, decimal
+                f"{text} {symbol}".strip() if text[-1:].isdigit() and ":" not in text else text, dimension, decimal
             ),
         )
 
 
-def table_text(reading: Reading, most_bytes: int, most_rows: int) -> str:
+def has_header(reading: Reading, header_of: HeaderOf, text: str) -> bool:
+    """Of a sheet's CSV."""
+    with suppress(InputError):
+        return find_header(_trimmed(_rows(text, ",")), reading, header_of) is not None
+    return True  # one that needs mending
+
+
+def table_text(reading: Reading, header_of: HeaderOf, most_bytes: int, most_rows: int) -> str:
     """The file as CSV, if it is any kind of table."""
+    if reading.from_python:
+        return reading.from_python.text()
     raw = read_bytes(reading.source, most_bytes)
     if is_workbook(raw):
-        return workbook_as_csv(raw, reading, most_rows)
+        return workbook_as_csv(raw, reading, partial(has_header, reading, header_of), most_rows)
     text = as_text(raw, reading.notes.append, ACCEPTED)
     if (kind := kinds.text_kind(text)) == kinds.GEOJSON:
-        return geojson_as_csv(text, most_rows)
+        return geojson_as_csv(text, reading, most_rows)
     if kind:
         raise InputError(f"this is {kind}; expected {ACCEPTED}")
     return text
@@ -117,15 +155,6 @@ def _trimmed(rows: Iterator[Row]) -> Iterator[Row]:
     return (row for row in trimmed if any(row[1]))
 
 
-def _find_header(rows: Iterator[Row], header_of: HeaderOf) -> tuple[Row, list[str]] | None:
-    above = next(rows, None)
-    for row in islice(chain(rows, [(0, [])]), _ROWS_ABOVE_HEADER):
-        if above and (header := header_of(above[1], row[1])):
-            return above, header
-        above = row
-    return None
-
-
 def _data_rows(text: str, delimiter: str, found: Row, header: list[str], reading: Reading) -> Iterator[Row]:
     (first, cells), rows = found, _rows(text, delimiter)
     if header is not cells:  # no header, so an earlier row as wide as this one is data too
@@ -135,24 +164,40 @@ def _data_rows(text: str, delimiter: str, found: Row, header: list[str], reading
     return (row for row in rows if row[0] > first)
 
 
-def parse_table(text: str, reading: Reading, wanted: str, header_of: HeaderOf, most_rows: int = limits.ROWS) -> Table:
-    """Find the delimiter and the header, and return the rows below it. ``wanted`` says what a header needs."""
+def _delimiters(text: str) -> list[str]:
+    """The likeliest first. Spaces divide cells only where nothing else could."""
+    sample = text[:_SAMPLE_LETTERS]
+    marks = sorted(_DELIMITERS, key=lambda each: -sample.count(each))
+    if marks[0] in sample:
+        return marks
+    widths = {len(line.split()) for line in sample.splitlines()[:ROWS_ABOVE_HEADER]} - {0}
+    return [" ", *marks] if len(widths) == 1 and widths != {1} and ":" not in sample else [*marks, " "]
+
+
+def parse_table(
+    text: str, reading: Reading, wanted: str, meanings: Sequence[str], header_of: HeaderOf, most_rows: int
+) -> Table:
+    """Find the delimiter and the header, and return the rows below it.
+
+    ``wanted`` says in words what a header needs, and ``meanings`` are the columns that would do.
+    """
     limits.check_count("rows", text.count("\n") - 1, most_rows)
-    delimiters, problem = sorted(_DELIMITERS, key=lambda each: -text.count(each, 0, 10_000)), None
+    delimiters, problem = [reading.delimiter] if reading.delimiter else _delimiters(text), None
     for delimiter in delimiters:
         try:
-            found = _find_header(_trimmed(_rows(text, delimiter)), header_of)
+            found = find_header(_trimmed(_rows(text, delimiter)), reading, header_of)
         except InputError as error:
             problem = problem or error
             continue
         if found:
             reading.titles.update(dict.fromkeys(found[1]))
-            return _body(_data_rows(text, delimiter, *found, reading), found[1], reading, most_rows)
+            table = _body(_data_rows(text, delimiter, *found, reading), found[1], reading, most_rows)
+            lines = table.lines - 2 if reading.from_python else table.lines  # Python counts rows from 0
+            return table._replace(lines=lines, unsaved_formulas=UNSAVED_FORMULA in text)
     if problem:
         raise problem
-    top = [cells for _, cells in islice(_trimmed(_rows(text, delimiters[0])), _ROWS_ABOVE_HEADER)]
-    widest = max(top, key=lambda cells: sum(map(bool, cells)), default=[])
-    raise InputError(f"found no header with {wanted}; the titles seem to be {listed(widest) or 'missing'}")
+    top = [cells for _, cells in islice(_trimmed(_rows(text, delimiters[0])), ROWS_ABOVE_HEADER)]
+    raise no_header(top, reading, wanted, meanings)
 
 
 def _chunk(rows: list[Row], width: int) -> tuple[Array, bool]:
@@ -174,6 +219,7 @@ def _chunk(rows: list[Row], width: int) -> tuple[Array, bool]:
 
 def _body(rows: Iterator[Row], header: list[str], reading: Reading, most_rows: int) -> Table:
     """Without blank rows, repeated headers and a closing total."""
+    titled = not all(map(str.isdecimal, header))  # or a row of data could equal it
     chunks, lines, titles = [], [], np.array(header, StringDType())
     count, commas = 0, False
     while some := list(islice(rows, _CHUNK_ROWS)):
@@ -181,7 +227,7 @@ def _body(rows: Iterator[Row], header: list[str], reading: Reading, most_rows: i
         cells, has_commas = _chunk(some, len(header))
         filled = cells != ""
         is_header = 2 * ((cells == titles) & filled).sum(axis=1) > np.count_nonzero(titles != "")
-        kept = filled.any(axis=1) & ~is_header
+        kept = filled.any(axis=1) & ~(is_header & titled)
         commas = commas or has_commas
         chunks.append(cells if kept.all() else cells[kept])
         lines.append(np.array([line for line, _ in some])[kept])
@@ -194,10 +240,7 @@ def _body(rows: Iterator[Row], header: list[str], reading: Reading, most_rows: i
     return table
 
 
-def left_out(table: Table, unusable: Array, reading: Reading, why: str) -> Table:
-    """Without those rows, and with a note of them."""
-    if unusable.all():
-        raise InputError(f"there are only rows {why}")
-    if unusable.any():
-        reading.notes.append(f"left out {unusable.sum()} rows {why}, the first being row {table.lines[unusable][0]}")
-    return table.take(~unusable) if unusable.any() else table
+def left_out(table: Table, causes: Mapping[str, Array], reading: Reading, limited: bool = True) -> Table:
+    """Without the rows that have one of the ``causes``, and with a note of them."""
+    kept = reading.odd_rows.usable(table.lines, causes, limited)
+    return table if kept.all() else table.take(kept)

@@ -6,9 +6,11 @@ import networkx as nx
 import numpy as np
 
 from mec_env.errors import InputError, about, brief
-from mec_env.files.coordinates import LARGEST_DEGREES, Axes, check_metres, parse_degrees, with_one_unit
+from mec_env.files.coordinates import Axes, check_metres, parse_degrees, with_one_unit
 from mec_env.files.meanings import MEANINGS, NOT_THERE, PIXELS, option
+from mec_env.files.odd_rows import is_missing
 from mec_env.files.places import tidy_name
+from mec_env.files.points import LARGEST_DEGREES
 from mec_env.files.quantities import check_clock, parse_quantity
 from mec_env.files.reading import Column, Reading
 from mec_env.files.schema import check_positive
@@ -28,6 +30,11 @@ class Layout(NamedTuple):
     sketch: bool = False  # a plane with no unit, good only for drawing
 
 
+def _is_absent(title: str, value: str) -> bool:
+    """A node may well be called NA or None."""
+    return value.strip().lower() in ("", "nan") or (is_missing(value) and plain_key(title) not in ("label", "name"))
+
+
 class Attributes:
     """Nodes may spell one attribute in different ways, so each is looked up among its own titles."""
 
@@ -40,7 +47,7 @@ class Attributes:
         item = {
             str(title): value
             for title, value in attributes.items()
-            if value is not None and str(value).strip().lower() not in ("", "nan")
+            if value is not None and not _is_absent(str(title), str(value))
         }
         self.reading.titles.update({title: None for title in item if title not in _STRUCTURE})
         return item

@@ -12,6 +12,7 @@ from pydantic import Field
 from mec_env import limits
 from mec_env.errors import InputError, about, brief, log
 from mec_env.files import schema as s
+from mec_env.files.coordinates import span_of
 from mec_env.files.reading import Reading
 from mec_env.scenario.attributes import Attributes, Layout
 from mec_env.scenario.geography import separation_m
@@ -113,6 +114,8 @@ def backbone_of(graph: nx.Graph, reading: Reading) -> Backbone:
             sketch=layout.sketch,
             bandwidth_bps=bandwidths if any(bandwidths) else (),
         )
+    if layout.positions and not layout.sketch:
+        notes.append(span_of(np.array(list(layout.positions.values())), layout.geographic))
     if unplaced := len(items) - len(layout.positions):
         notes.append(f"{unplaced} nodes have no coordinates")
     if (parts := nx.number_connected_components(graph.to_undirected(as_view=True))) > 1:
@@ -120,9 +123,11 @@ def backbone_of(graph: nx.Graph, reading: Reading) -> Backbone:
     return backbone
 
 
-def backbone_of_object(graph: nx.Graph, read_elsewhere: tuple[str, ...] = ()) -> Backbone:
+def backbone_of_object(
+    graph: nx.Graph, read_elsewhere: tuple[str, ...] = (), reading: Reading | None = None
+) -> Backbone:
     """Of a graph that is given in Python."""
-    reading = Reading("topology", "graph")
+    reading = reading or Reading("topology", "graph")
     backbone = backbone_of(graph, reading)
     reading.titles = {title: None for title in reading.titles if title not in read_elsewhere}
     log.warning("%s", reading.note())

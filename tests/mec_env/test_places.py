@@ -96,7 +96,7 @@ def test_tables_as_people_save_them(made, text):
 
 def test_what_is_left_out_or_guessed_is_said(made, caplog, monkeypatch):
     assert made(SITES + "Planned,,\n").num_servers == 3
-    assert "left out 1 rows with no coordinates, the first being row 5" in caplog.text
+    assert "left out 1 row with no coordinates, the first being row 5" in caplog.text
     cyrillic = SITES.replace("Café", "Юг").encode("cp1251")
     made(cyrillic)
     assert "read as Windows-1252" in caplog.text
@@ -118,12 +118,12 @@ def test_what_is_left_out_or_guessed_is_said(made, caplog, monkeypatch):
             "users.csv: row 2 is .* km from the nearest station; are the coordinates swapped",
         ),
         (SITES, "x,y\n1,2\n", "users.csv: these users have x and y"),
-        ("x (ft),y (ft)\n1,2\n", None, "column 'x .ft.': unknown unit 'ft'"),
+        ("x (yd),y (yd)\n1,2\n", None, "column 'x .yd.': unknown unit 'yd'"),
         ("lat,lon,latitude\n1,2,3\n", None, "are both latitude"),
         ("60.0,10.5\n60.1,10.5\n", None, "found no header"),
         ("lat,lon\n60,0,10,5\n", None, "row 2: 4 cells under 2 columns"),
-        ("lat,lon\n60,10\n\n61,\n", None, "row 4, column 'lon': '' is not a number"),
-        ("lat,lon\n60,10\n0,0\n", None, "row 3: 0, 0 is a placeholder"),
+        ("lat,lon\n60,10\n\n61,\n", None, "with only one coordinate, the first being row 4"),
+        ("lat,lon\n60,10\n0,0\n", None, "at 0, 0, which is a placeholder and not a place, the first being row 3"),
         ("x;y\n1,234;5\n", None, "row 2, column 'x': '1,234' is ambiguous"),
         ("x;y\n1.234;5,5\n", None, "'1.234' is ambiguous beside decimal commas"),
         ("x,y,capacity\n1,2,3.6\n", None, "give its unit"),

@@ -85,7 +85,8 @@ def test_one_note_says_what_was_used_ignored_and_drawn(sites, caplog):
     (note,) = caplog.messages
     assert note.endswith(
         "used lat as latitude, lon as longitude, name; ignored CPU cores, owner; drawn at random: the users around "
-        "each station; if CPU cores is the capacity, say --column 'capacity=CPU cores'"
+        "each station; its positions span 0 m east by 0 m north, around latitude 49.5000 and longitude 8.2500; "
+        "if CPU cores is the capacity, say --column 'capacity=CPU cores'"
     )
 
 
@@ -133,7 +134,7 @@ def test_the_command_adds_to_a_scenarios_columns(tmp_path, jcora):
         (gzip.compress(TWO.encode())[:-9], "cannot unpack"),
         (case("sites.geojson").read_bytes().replace(b'"Point"', b'"Polygon"'), "only points are read"),
         (b"id,geom\n1,unknown\n2,POINT(8 49)\n", "row 2, column 'geom': 'unknown' is not a WKT point"),
-        (b"a,b\n1,2\n", "--column latitude=TITLE.* the titles seem to be a, b"),
+        (b"a,b\n1,2\n", "the titles seem to be a, b.* --column latitude=TITLE"),
     ],
     ids=range(8),
 )

@@ -53,7 +53,7 @@ def test_an_attribute_that_may_be_a_delay_is_pointed_out(tmp_path, caplog):
     assert delays(path)[0, 1] == DEGREE_S
     (note,) = caplog.messages
     assert "used Latitude, Longitude; ignored mean_rtt" in note
-    assert "1 delays from distance; if mean_rtt is the delay, say --column delay=mean_rtt" in note
+    assert "if mean_rtt is the delay, say --column delay=mean_rtt" in note
     assert delays(path, columns={"length": "mean_rtt:km"})[0, 1] == 70e3 / 2e8
 
 

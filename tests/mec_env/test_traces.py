@@ -40,8 +40,8 @@ def test_shanghai_as_a_workbook_with_gaps(traced, caplog):
     rows = [[start, end, 31.1, 121.3, "a"], [start, end, None, None, "b"], [end, end, 31.1, 121.3, "c"]]
     episode = traced(workbook([["start time", "end time", "latitude", "longitude", "user id"], *rows]))
     assert episode.arrivals.tolist() == [(0, 0, 1800)]
-    assert "left out 1 rows with no coordinates, the first being row 3" in caplog.text
-    assert "left out 1 rows that end as they start, the first being row 4" in caplog.text
+    assert "left out 1 row with no coordinates, the first being row 3" in caplog.text
+    assert "left out 1 row with the end at the start, the first being row 4" in caplog.text
 
 
 @pytest.mark.parametrize("changes", [(), ("time,id,x,y", "timestep_time,vehicle_id,vehicle_x,vehicle_y")])
@@ -71,7 +71,7 @@ def test_epoch_counts(zeros, tmp_path, caplog):
 
 
 def test_unknown_titles_are_listed_and_can_be_named(tmp_path):
-    with pytest.raises(InputError, match=r"--column time=TITLE.*name, cpu_milli, creation_time, deletion_time"):
+    with pytest.raises(InputError, match=r"name, cpu_milli, creation_time, deletion_time.*--column time=TITLE"):
         generate_online(arrivals=case("alibaba.csv"))
     named = {"time": "creation_time", "end": "deletion_time"}
     arrivals = generate_online(arrivals=case("alibaba.csv"), columns=named).arrivals
@@ -127,7 +127,7 @@ def test_a_spreadsheets_days(caplog):
     ("text", "words"),
     [
         (case("fcd.xml").read_text(), "this is SUMO's floating car data.*expected a table"),
-        ("time,end\n5,3\n", "row 2: it ends before it starts"),
+        ("time,end\n5,3\n", "1 row with a negative duration, the first being row 2"),
         ("time\n14 Mar 08:00\n", "row 2.*whole date"),
         ("time\n14 Mar 2024 08:00 CST\n", "row 2.*whole date"),
         ("time\n13/01/2024\n01/14/2024\n", "row 3.*is no date if day-first"),
