@@ -67,6 +67,9 @@ def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
     """The stored settings, though a file that has moved may be named by its new path."""
     stored = folder.stored_settings()
     asked, before = stored.replace(**changes), without_paths(stored)
+    if len(asked.scenarios) == len(stored.scenarios):  # its default has changed, and the run keeps its own
+        pairs = zip(asked.scenarios, stored.scenarios, strict=True)
+        asked = asked.replace(scenarios=[new.replace(users_in_own_cell=old.users_in_own_cell) for new, old in pairs])
     for name, value in without_paths(asked).items():
         if value != before[name]:
             raise InputError(f"{folder.path}: {name} differs from the run's; resume takes the stored settings")

@@ -134,7 +134,7 @@ def _over_time(instance: Instance, ledger: Ledger, need: Array) -> dict[str, Any
 def describe_scenario(scenario: Scenario, seed: int, online: bool) -> dict[str, Any]:
     """Its instance for a seed, with the notes on its files. One that sets its ``arrivals`` is online."""
     generator = (OnlineGenerator if online or scenario.arrivals != LOADS[0] else Generator)(scenario)
-    return {**describe(draw_instance(generator, seed)), "notes": list(generator.network.notes)}
+    return {**describe(draw_instance(generator, seed)), "notes": list(generator.notes)}
 
 
 def describe(instance: Instance) -> dict[str, Any]:

@@ -66,6 +66,7 @@ class Recipe(NamedTuple):
 
     rules: Array  # (1,)
     seats: Array  # one for each user
+    cell_scales: Array  # for each station, a factor on a user's distance
     by_pilot: Array  # users, sorted by pilot
     pilot_start: Array  # where each pilot's users begin in that order
     drawn_libraries: Array  # servers whose library is drawn
@@ -139,6 +140,7 @@ def draw_user(ledger: Ledger, recipe: Recipe, random: Array, seed: int, index: i
     user.server, user.x_m, user.y_m = seat.server, seat.x_m, seat.y_m
     if math.isnan(seat.x_m):
         station = ledger.servers[seat.server]
+        distance *= recipe.cell_scales[seat.server]
         user.x_m = _whole_centimetres(station.x_m + distance * math.cos(angle))
         user.y_m = _whole_centimetres(station.y_m + distance * math.sin(angle))
     chosen = weighted(random, recipe.profile_weights)

@@ -82,7 +82,7 @@ def _exponential(random: Array, mean: float) -> float:
 
 
 @kernel
-def _next_waypoint(stations: Array, rules: Record, traffic: Record, user: Record, walker: Record) -> None:
+def _next_waypoint(stations: Array, recipe: Recipe, traffic: Record, user: Record, walker: Record) -> None:
     """A point around the home station or one near it."""
     chosen, seen = user.server, 0
     for station in range(len(stations)):
@@ -90,14 +90,14 @@ def _next_waypoint(stations: Array, rules: Record, traffic: Record, user: Record
             seen += 1
             if below(walker.random, seen) == 0:
                 chosen = station
-    distance = uniform(walker.random, rules.near_m, rules.far_m)
+    distance = uniform(walker.random, recipe.rules[0].near_m, recipe.rules[0].far_m) * recipe.cell_scales[chosen]
     angle = uniform(walker.random, 0.0, 2 * math.pi)
     walker.to_x = stations[chosen].x_m + distance * math.cos(angle)
     walker.to_y = stations[chosen].y_m + distance * math.sin(angle)
 
 
 @kernel
-def _move(stations: Array, rules: Record, traffic: Record, user: Record, walker: Record, now: float) -> None:
+def _move(stations: Array, recipe: Recipe, traffic: Record, user: Record, walker: Record, now: float) -> None:
     """Bring a user to where it is ``now``, and attach it to the nearest station."""
     metres, walker.moved_at = walker.speed * (now - walker.moved_at), now
     if not metres > 0:
@@ -113,7 +113,7 @@ def _move(stations: Array, rules: Record, traffic: Record, user: Record, walker:
         if metres <= leg:
             return
         metres -= leg
-        _next_waypoint(stations, rules, traffic, user, walker)
+        _next_waypoint(stations, recipe, traffic, user, walker)
 
 
 @kernel
@@ -142,7 +142,7 @@ def _start_walkers(ledger: Ledger, recipe: Recipe, traffic: Record, walkers: Arr
         if traffic.placed:
             walker.speed, ledger.users[index].x_m = 0.0, _NOWHERE_M
         else:
-            _next_waypoint(ledger.servers[: traffic.stations], recipe.rules[0], traffic, ledger.users[index], walker)
+            _next_waypoint(ledger.servers[: traffic.stations], recipe, traffic, ledger.users[index], walker)
 
 
 @kernel
@@ -164,12 +164,12 @@ def _draw_requests(ledger: Ledger, recipe: Recipe, load: Traffic, dice: Dice, wa
         else:
             now += _exponential(dice.random, mean_gap_s)
         user = users[sender]
-        _move(stations, rules, traffic, user, walkers[sender], now)
+        _move(stations, recipe, traffic, user, walkers[sender], now)
         if traffic.bursty and not _survives_thinning(traffic, weather, dice.random, user, now):
             continue
         sharers = pilot_sharers(recipe, sender)
         for other in sharers:
-            _move(stations, rules, traffic, users[other], walkers[other], now)
+            _move(stations, recipe, traffic, users[other], walkers[other], now)
 
         request = ledger.requests[requests]
         request.user = request.device = sender

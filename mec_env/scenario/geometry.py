@@ -13,6 +13,7 @@ from mec_env.files.coordinates import spacing
 from mec_env.files.meanings import NOT_THERE, option
 from mec_env.files.places import Places, bare_places
 from mec_env.scenario.backbone import Backbone
+from mec_env.scenario.cells import own_cell_scales
 from mec_env.scenario.draw import SEAT
 from mec_env.scenario.geography import distinct_points, nearest, project, separation_m
 from mec_env.scenario.given import Given
@@ -31,6 +32,7 @@ class Geometry(NamedTuple):
     capacity_hz: Array
     names: tuple[str, ...]
     links: list[Link]
+    cell_scales: Array  # for each station, a factor on ``user_distance_m``
     seats: Array
     user_names: tuple[str, ...]
 
@@ -97,7 +99,7 @@ def _all_stations(scenario: Scenario, given: Given) -> Places:
 def _stations(scenario: Scenario, given: Given) -> tuple[Places, list[Link]]:
     """The stations, and the backbone's links between them."""
     places, backbone = _all_stations(scenario, given), given.backbone
-    with about(scenario.sites or "stations"):
+    with about(given.readings["sites"].source if given.sites else "stations"):
         kept = _chosen(places, scenario, scenario.sample_sites, "sites")
         limits.check_count("servers (choose a region or a sample)", len(kept), limits.SERVERS)
     links = []
@@ -185,7 +187,7 @@ def _seats(scenario: Scenario, given: Given, stations: Places, positions: Array)
         seats["server"], seats["pilot"] = np.divmod(np.arange(len(seats)), scenario.users_per_cell)
         seats["x_m"] = seats["y_m"] = np.nan
         return seats, ()
-    with about(scenario.users):
+    with about(given.readings["users"].source):
         users = given.users.take(_chosen(given.users, scenario, scenario.sample_users, "users"))
         limits.check_count("users (choose a region or a sample)", len(users.rows), limits.USERS)
         homes, places = attach_users(users, stations, positions, given.readings["users"].notes)
@@ -194,6 +196,19 @@ def _seats(scenario: Scenario, given: Given, stations: Places, positions: Array)
     seats["pilot"][order] = np.arange(len(homes)) - np.searchsorted(homes[order], homes[order])
     seats["x_m"], seats["y_m"] = places.T
     return seats, users.names
+
+
+def _cell_scales(scenario: Scenario, given: Given, stations: Places, positions: Array) -> Array:
+    """Only users that are drawn around given stations are brought closer."""
+    scales, known = np.ones(len(positions)), ~np.isnan(stations.coordinates[:, 0])
+    if scenario.users_in_own_cell and (given.sites or given.backbone) and not (given.users or given.placed_trace):
+        scales[known] = own_cell_scales(positions[known], scenario.user_distance_m[1])
+    if (reading := given.readings.get("sites") or given.readings.get("topology")) and (scales < 1).any():
+        reading.notes.append(
+            f"at {np.count_nonzero(scales < 1)} stations, users are drawn closer than user_distance_m says, "
+            "to stay in their own cell"
+        )
+    return scales
 
 
 def build_geometry(scenario: Scenario, given: Given) -> Geometry:
@@ -209,4 +224,5 @@ def build_geometry(scenario: Scenario, given: Given) -> Geometry:
         graph = TOPOLOGIES[shape](positions, capacities).to_directed()
         links = [(a, b, scenario.link_delay_s, scenario.link_bandwidth_bps or np.inf) for a, b in graph.edges if a != b]
     drawn_at, seats = positions if sketch is None else sketch, _seats(scenario, given, stations, positions)
-    return Geometry(positions, placed, drawn_at, stations, capacities, stations.names, links, *seats)
+    scales = _cell_scales(scenario, given, stations, positions)
+    return Geometry(positions, placed, drawn_at, stations, capacities, stations.names, links, scales, *seats)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 from mec_env.errors import InputError, log, unknown
 from mec_env.files.graph_formats import TOPOHUB, read_graph
 from mec_env.files.places import Places, read_places
+from mec_env.files.python_tables import PythonTable
 from mec_env.files.reading import Reading, check_followed
 from mec_env.files.trace import Trace, read_trace
 from mec_env.scenario.backbone import Backbone, backbone_of
+from mec_env.scenario.cells import merged
 from mec_env.scenario.settings import LOADS, NOISE, PILOT, Scenario
 from mec_env.scenario.topologies import TOPOLOGIES
 
@@ -27,7 +29,9 @@ class Given(NamedTuple):
         return self.trace if self.trace and self.trace.placed else None
 
 
-def _graph_source(topology: str | Backbone | None) -> str | None:
+def _graph_source(topology: str | Backbone | PythonTable | None) -> str | PythonTable | None:
+    if isinstance(topology, PythonTable):
+        return topology
     if not isinstance(topology, str) or topology in TOPOLOGIES:
         return None
     if Path(topology).is_absolute() or topology.startswith(TOPOHUB):
@@ -50,6 +54,8 @@ def read_given(scenario: Scenario, online: bool) -> Given:
     if graph_file := readings.get("topology"):
         backbone = backbone_of(read_graph(graph_file), graph_file)
     sites, users = (read_places(readings[file]) if file in readings else None for file in ("sites", "users"))
+    if sites:
+        sites = merged(sites, scenario.merge_sites_m, readings["sites"].notes)
     trace = read_trace(readings["arrivals"]) if "arrivals" in readings else None
     check_followed(scenario.columns, list(readings.values()), unread=["arrivals"] * (has_trace and not online))
     return Given(sites, users, backbone, trace, readings)
@@ -63,6 +69,7 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
     memory_ranges = [scenario.function_memory_bytes[1], *(step.memory_bytes for step in steps)]
     causes = {
         "cells": (given.sites or backbone or placed, "a file gives the stations"),
+        "merge_sites_m": (not given.sites, "it needs sites"),
         "users_per_cell": (given.users or placed, "a file gives the users"),
         "users": (placed, "the trace gives the users"),
         "link_delay_s": (timed_links, "the topology gives every delay"),

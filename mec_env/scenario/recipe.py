@@ -37,6 +37,7 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
     return Recipe(
         rules=np.array([rules], RULES),
         seats=seats,
+        cell_scales=network.geometry.cell_scales,
         by_pilot=np.argsort(seats["pilot"], kind="stable"),
         pilot_start=np.cumsum([0, *np.bincount(seats["pilot"])]),
         drawn_libraries=network.drawn_libraries,

@@ -13,8 +13,11 @@ from mec_env import limits
 from mec_env.errors import InputError, brief, unknown
 from mec_env.files import schema as s
 from mec_env.files.graph_formats import TOPOHUB
-from mec_env.files.meanings import Columns, parse_columns
+from mec_env.files.meanings import FILES, MEANINGS, Columns, parse_columns
+from mec_env.files.python_tables import PythonTable, as_table, is_table
 from mec_env.files.quantities import check_clock
+from mec_env.files.reading import Reading
+from mec_env.files.text import plain_key, plain_name
 from mec_env.naming import name_of
 from mec_env.scenario.backbone import Backbone, backbone_of_object
 from mec_env.scenario.draw import DEVICE_CHOICES
@@ -23,6 +26,7 @@ from mec_env.scenario.topologies import TOPOLOGIES
 LOADS = ("poisson", "bursty")
 PILOT, NOISE = RADIOS = ("pilot", "noise")
 FADINGS = ("none", "rayleigh", "rician")
+_USER_DISTANCE_M = (100.0, 800.0)
 
 
 def _is_list(value: object) -> bool:
@@ -43,7 +47,11 @@ def _as_range(value: Any) -> Any:
 
 def _file(value: Any) -> Any:
     """Absolute, so that a stored scenario still finds it from another folder."""
-    return str(Path(value).absolute()) if isinstance(value, str | os.PathLike) else value
+    if isinstance(value, str | os.PathLike):
+        return str(Path(value).absolute())
+    if value is not None and not is_table(value):
+        raise InputError(f"expected a file, a DataFrame or a dictionary of columns, not {brief(value)}")
+    return None if value is None else as_table(value)
 
 
 def _is_file(name: str) -> bool:
@@ -55,11 +63,13 @@ def _is_file(name: str) -> bool:
 def _topology(value: Any) -> Any:
     if isinstance(value, nx.Graph):
         return backbone_of_object(value)
-    if isinstance(value, dict):
+    if isinstance(value, dict) and "nodes" in map(plain_key, value):
         return Backbone.parse(value)
+    if is_table(value):
+        return as_table(value)
     if isinstance(value, str | os.PathLike):
         name = str(value).strip()
-        shape = name.lower().replace("_", "-").replace(" ", "-")
+        shape = plain_name(name).replace("_", "-").replace(" ", "-")
         if shape in TOPOLOGIES:
             return shape
         return (
@@ -68,30 +78,30 @@ def _topology(value: Any) -> Any:
             else name
         )
     if value is not None and not isinstance(value, Backbone):
-        raise InputError(f"expected a name, a file or a NetworkX graph, not {brief(value)}")
+        raise InputError(f"expected a name, a file, a table of edges or a NetworkX graph, not {brief(value)}")
     return value
 
 
 def _arrivals(value: Any) -> Any:
-    if isinstance(value, str | os.PathLike) and (Path(value).suffix or Path(value).is_absolute()):
+    if is_table(value) or (isinstance(value, str | os.PathLike) and (Path(value).suffix or Path(value).is_absolute())):
         return _file(value)
-    if str(value).strip().lower() not in LOADS:
-        raise InputError(f"{unknown('load', value, LOADS)}, or a trace file")
-    return str(value).strip().lower()
+    if plain_name(value) not in LOADS:
+        raise InputError(f"{unknown('load', value, LOADS)}, or a trace as a file or a table")
+    return plain_name(value)
 
 
 def _radio(value: Any) -> Any:
     if callable(value) or ":" in str(value):
         return name_of(value)
-    if str(value).strip().lower() not in RADIOS:
+    if plain_name(value) not in RADIOS:
         raise InputError(f"{unknown('radio', value, RADIOS)}, or module:function")
-    return str(value).strip().lower()
+    return plain_name(value)
 
 
 def _fading(value: Any) -> Any:
-    if str(value).strip().lower() not in FADINGS:
+    if plain_name(value) not in FADINGS:
         raise unknown("fading", value, FADINGS)
-    return str(value).strip().lower()
+    return plain_name(value)
 
 
 def _region(value: Any) -> Any:
@@ -112,6 +122,29 @@ def with_first_release_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     return {"split": None, **stored} if stored.get("arrivals", LOADS[0]) not in LOADS else stored
 
 
+def _is_shape(topology: object) -> bool:
+    return isinstance(topology, str) and topology in TOPOLOGIES
+
+
+def _placement(given: dict[str, Any]) -> dict[str, bool]:
+    """Stated distances are kept to. That covers all that a release stored before users stood in their own cells."""
+    topology, distance_m = given.get("topology"), given.get("user_distance_m")
+    own_stations = given.get("sites") is not None or not (topology is None or _is_shape(topology))
+    is_default = isinstance(distance_m, list | tuple) and tuple(distance_m) == _USER_DISTANCE_M
+    return {"users_in_own_cell": False} if distance_m is not None and (own_stations or not is_default) else {}
+
+
+def _with_graph_read(given: dict[str, Any]) -> dict[str, Any]:
+    """A graph object is read at once, so its ``columns`` are used up here, unless a file may need them too."""
+    if not (isinstance(given.get("topology"), nx.Graph) and given.get("columns")):
+        return given
+    reading = Reading("topology", "graph", columns := parse_columns(given["columns"]))
+    backbone = backbone_of_object(given["topology"], reading=reading)
+    others = {file for file in FILES if file != "topology" and given.get(file) is not None}
+    used_up = {key for key in reading.followed if "." in key or not others & set(MEANINGS[key].files)}
+    return {**given, "topology": backbone, "columns": [pair for pair in columns if pair[0] not in used_up]}
+
+
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise InputError(f"the range {pair[0]:g} to {pair[1]:g} is the wrong way round")
@@ -120,7 +153,7 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 RANGE, ORDERED, ONE_OR_MORE = BeforeValidator(_as_range), AfterValidator(_ordered), BeforeValidator(_as_list)
 Hertz = Annotated[s.Hertz, AfterValidator(check_clock)]
-File = Annotated[str | None, BeforeValidator(_file)]
+File = Annotated[str | PythonTable | None, BeforeValidator(_file)]
 Names = Annotated[tuple[s.Name, ...], ONE_OR_MORE]
 Time = Annotated[s.Seconds, Field(ge=limits.SHORTEST_S, le=limits.LONGEST_S)]
 Range = Annotated[tuple[s.Positive, s.Positive], RANGE, ORDERED]
@@ -207,7 +240,7 @@ class Scenario(s.Settings):
     cells: Annotated[s.Count, Field(ge=1, le=limits.SERVERS)] = 4
     cell_spacing_m: s.Metres = 1600.0
     sites: File = None
-    topology: Annotated[str | Backbone | None, BeforeValidator(_topology)] = None
+    topology: Annotated[str | Backbone | PythonTable | None, BeforeValidator(_topology)] = None
     link_delay_s: s.Delay = 0.01
     server_capacity_hz: Clocks = (1.7e9, 3.6e9, 3.8e9, 4.5e9)
     eta: s.Eta = 1.0
@@ -221,7 +254,7 @@ class Scenario(s.Settings):
     function_memory_bytes: MemoryRange = (0.0, 0.0)
     # Radio
     radio: Annotated[str, BeforeValidator(_radio)] = PILOT
-    user_distance_m: Annotated[tuple[s.Metres, s.Metres], RANGE, ORDERED] = (100.0, 800.0)
+    user_distance_m: Annotated[tuple[s.Metres, s.Metres], RANGE, ORDERED] = _USER_DISTANCE_M
     path_loss_exponent: Annotated[s.Positive, Field(le=10)] = 3.8
     bandwidth_hz: Hertz = 300e3
     sir_cap_db: s.Decibels = 100.0
@@ -250,7 +283,7 @@ class Scenario(s.Settings):
     data_ratio: Range = (0.3, 0.6)
     chains: Annotated[tuple[Chain, ...], Field(max_length=1000)] = ()
     # Online only
-    arrivals: Annotated[str, BeforeValidator(_arrivals)] = "poisson"
+    arrivals: Annotated[str | PythonTable, BeforeValidator(_arrivals)] = "poisson"
     arrival_rate_hz: Annotated[s.Hertz, Field(ge=1e-6, le=1e6)] = 0.12
     hold_s: Annotated[tuple[Time, Time], RANGE, ORDERED] = (10.0, 50.0)
     speed_m_per_s: Annotated[tuple[s.Speed, s.Speed], RANGE, ORDERED] = (1.0, 15.0)
@@ -263,15 +296,26 @@ class Scenario(s.Settings):
     sample_sites: Annotated[s.Count, Field(ge=1)] | None = None
     sample_users: Annotated[s.Count, Field(ge=1)] | None = None
     sample_seed: s.Count = 0
+    merge_sites_m: Annotated[s.Coordinate, Field(ge=0)] | None = None
+    users_in_own_cell: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied(cls, data: Any) -> Any:
+        given = {plain_key(name): value for name, value in data.items()} if isinstance(data, dict) else {}
+        if len(given) != len(data):
+            return data  # the check of keys names what is wrong
+        return _with_graph_read({**_placement(given), **given})
 
     def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some settings changed. New ``columns`` join those that it has; ``None`` clears them."""
-        changed = super().replace(**changes)
+        stated = {"users_in_own_cell": False} if "user_distance_m" in map(plain_key, changes) else {}
+        changed = super().replace(**{**stated, **changes})
         joined = parse_columns((*self.columns, *changed.columns)) if changed.columns else ()
         return changed if joined == changed.columns else changed.model_copy(update={"columns": joined})
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        state["__dict__"] = with_first_release_defaults(state["__dict__"])
+        state["__dict__"] = with_first_release_defaults({**_placement(state["__dict__"]), **state["__dict__"]})
         super().__setstate__(state)
 
     @property

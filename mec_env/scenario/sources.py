@@ -1,6 +1,7 @@
 """Where an environment's instances come from."""
 
 import dataclasses
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import blank_ledgers, ledgers_of, used_rows
 from mec_env.core.tables import Ledger
+from mec_env.errors import log
 from mec_env.problem.checks import check_sizes
 from mec_env.problem.instance import Instance, take_arrivals
 from mec_env.scenario.draw import draw
@@ -18,6 +20,8 @@ from mec_env.scenario.presets import load_scenario
 from mec_env.scenario.recipe import build_recipe, longest_chain
 from mec_env.scenario.settings import NOISE, RADIOS, Scenario
 from mec_env.seeds import check_seed
+
+_MANY_CUT_OFF = 0.2  # of an instance's requests
 
 
 class Source(Protocol):
@@ -63,6 +67,26 @@ class Replay:
         return take_arrivals(self._instance, np.array([index]))
 
 
+@lru_cache(maxsize=64)
+def _warn_once(scenario_hash: int, words: str) -> None:
+    log.warning("%s", words)
+
+
+def _uplink_notes(scenario: Scenario, ledger: Ledger) -> tuple[str, ...]:
+    """A warning, if the uplink alone takes the whole deadline of many of an instance's requests."""
+    requests = ledger.requests[: ledger.totals["count"][0]]
+    cut_off = requests["data_bits"] >= requests["rate_bps"] * ledger.users["deadline_s"][requests["user"]]
+    if np.count_nonzero(cut_off) <= _MANY_CUT_OFF * len(requests):
+        return ()
+    words = (
+        f"over {_MANY_CUT_OFF:.0%} of the requests cannot be offloaded, since their uplink alone misses the deadline, "
+        "so results will be mostly penalties and local costs; lower user_distance_m or data_bits, "
+        "raise bandwidth_hz, or try another radio"
+    )
+    _warn_once(hash(scenario), words)
+    return (words,)
+
+
 class Generator:
     """A scenario's instance for each seed."""
 
@@ -72,6 +96,8 @@ class Generator:
         self.network = build_network(scenario, self.online)
         self.recipe = build_recipe(scenario, self.network)
         self.longest_chain = longest_chain(self.recipe)
+        self._scenario, self.notes = scenario, self.network.notes
+        self._uplinks_checked = False
         self._noise = noise_rules(scenario) if scenario.radio == NOISE else None
         self._own_radio = None if scenario.radio in RADIOS else find_radio(scenario.radio)
 
@@ -94,6 +120,9 @@ class Generator:
         elif self._own_radio:
             for index, seed in zip(indices.tolist(), seeds.tolist(), strict=True):
                 set_own_rates(ledgers.row(index), self._own_radio, seed, self.online)
+        if len(indices) and not self._uplinks_checked:
+            self._uplinks_checked = True
+            self.notes += _uplink_notes(self._scenario, ledgers.row(indices[0]))
 
     def _draw(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
         draw(ledgers, self.recipe, indices, seeds)
