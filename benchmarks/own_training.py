@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import one_line_rule
 import stock
 import torch
 from drawn_scenarios import varied
@@ -28,7 +29,7 @@ IMITATING, SCRATCH, STOCK = METHODS = ("`--imitate`", "rewards alone", "stock Ma
 TEACHERS = {"JCORA-v0": "price", "JCORA-Online-v0": "generalist-online"}
 SUITES = ("paper", "libraries", "memory", "backhaul", "overload", "online")
 FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 500, 2, 30, 3
-STOCK_CHECKPOINTS, STOCK_VALIDATION_INSTANCES = 5, 32
+STOCK_CHECKPOINTS, STOCK_VALIDATION_INSTANCES, RULE_VALIDATION_INSTANCES = 5, 32, 32
 
 
 def all_cases():
@@ -94,6 +95,13 @@ def run(out, name, case, method, seed):
     write_json(path, {**jcora.benchmark({"mine": entry}, progress=False, **case).summary["mine"], **facts})
 
 
+def one_line(out, name, case):
+    folder = out / name / "one-line"
+    count = 1 if name == "melbourne" else RULE_VALIDATION_INSTANCES
+    rule = (folder / "results.json").exists() or one_line_rule.tuned(*environment_of(name, case), LOOP, count)
+    return gaps_cell(swept(folder, {"rule": rule}, **case), "rule")
+
+
 def cell(out, name, method):
     runs = [json.loads(path.read_text()) for path in out.glob(str(outcome_path(Path(), name, method, "*")))]
     if not runs:
@@ -115,9 +123,10 @@ def main():
         run(arguments.out, name, cases[name], METHODS[method], seed)
     for name in arguments.cases:
         rivals = swept(arguments.out / name / "rivals", ["price", "gtda"], allocator="native", **cases[name])
+        rule = one_line(arguments.out, name, cases[name])
         learnt = [cell(arguments.out, name, method) for method in METHODS]
-        lines.append([f"`{name}`", *learnt, gaps_cell(rivals, "price"), gaps_cell(rivals, "gtda")])
-    print_table(["scenario", *METHODS, "`price`", "`gtda`"], lines)
+        lines.append([f"`{name}`", *learnt, rule, gaps_cell(rivals, "price"), gaps_cell(rivals, "gtda")])
+    print_table(["scenario", *METHODS, "best one-line rule", "`price`", "`gtda`"], lines)
 
 
 if __name__ == "__main__":
