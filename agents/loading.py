@@ -21,7 +21,7 @@ from mec_env.errors import about
 from mec_env.files import schema as s
 
 BEST = "best.safetensors"
-SHIPPED = ("pretrained", "pretrained-online", "generalist", "generalist-online")
+SHIPPED = ("pretrained", "pretrained-online", "generalist", "generalist-online", "learned", "learned-online")
 
 
 def weights_path(source: PathLike) -> Path:
@@ -67,7 +67,7 @@ def _load_market_agent(path: Path) -> Agent:
 def load(source: PathLike) -> Agent:
     """Shipped weights, the best model of a run folder, or a weights file.
 
-    The shipped ones are ``"generalist"`` and ``"pretrained"``, and each of those with ``"-online"``.
+    The shipped ones are ``"learned"``, ``"generalist"`` and ``"pretrained"``, and each of those with ``"-online"``.
     """
     path = weights_path(source)
     if format_of(path) == MARKET_FORMAT:
