@@ -13,7 +13,7 @@ from setuptools import setup
 from setuptools.command.build_py import build_py
 
 SOURCE = Path(__file__).parent
-PREBUILT = Path("mec_env", "core", "prebuilt")
+PREBUILT = Path("mec_env", "compiled", "prebuilt")
 
 
 def prebuild(target):

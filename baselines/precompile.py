@@ -17,7 +17,7 @@ from llvmlite import binding
 import mec_env
 from baselines import solvers
 from baselines.price.rule import PriceRule
-from mec_env.core.cache import ANY_PROCESSOR
+from mec_env.compiled.cache import ANY_PROCESSOR
 from mec_env.envs import JcoraEnv
 from mec_env.envs.warm_up import warm_up_env
 from mec_env.multi_agent.society import Society

@@ -7,8 +7,8 @@ import numpy as np
 
 from mec_env import Instance, Scenario
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import allocating_kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.jit import allocating_kernel
 from mec_env.core.ledger import GIGA
 from mec_env.core.resources import USES
 from mec_env.core.tables import Ledger

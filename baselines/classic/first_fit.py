@@ -13,8 +13,8 @@ from baselines.gtda.repair import place_on_any_walk
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.ledger import book_request, offload_cost, release_request
 from mec_env.core.resources import release_all
 from mec_env.core.search import Search, new_search

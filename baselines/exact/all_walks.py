@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.exact.priced_walk import step_at_full_clock
 from mec_env.aliases import Array
-from mec_env.core.jit import kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.tables import Ledger
 from mec_env.core.walks import new_walk, stands_at, step_count
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from baselines.exact.options import Options
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.ledger import book_request, release_request
 from mec_env.core.records import record
 from mec_env.core.resources import has_limits, release, release_all

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core.jit import allocating_kernel
+from mec_env.compiled.jit import allocating_kernel
 
 NO_CHANGE = -1
 _CELLS = 1024  # of the table, in which a cell is one grain of load and the middle is none

@@ -8,7 +8,7 @@ from baselines.exact.all_walks import Walks
 from baselines.exact.priced_walk import Layers, try_walk
 from baselines.exact.subgradient import start_from_better, step_prices
 from mec_env.aliases import Array
-from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.resources import USES, has_limits, placed_use
 from mec_env.core.settle import settle_device
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, UNLIMITED, Ledger, chain_of, requests_of

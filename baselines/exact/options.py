@@ -6,8 +6,8 @@ from typing import NamedTuple
 from baselines.exact.priced_walk import Layers, cheapest_walk, try_walk
 from baselines.exact.takings import write_takings
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.ledger import offload_cost
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger

@@ -14,7 +14,7 @@ from baselines.exact.headroom import time_needed, write_strain
 from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.exact.tangents import Tangents, add_load, priced_line
 from mec_env.aliases import Array
-from mec_env.core.jit import inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
 from mec_env.core.records import record
 from mec_env.core.resources import has_limits
 from mec_env.core.tables import UNLIMITED, Ledger

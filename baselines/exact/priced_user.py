@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines.exact.priced_walk import Layers, cheapest_walk
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.clocks import balance, task_cost
-from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.ledger import offload_cost
 from mec_env.core.records import record
 from mec_env.core.settle import ON_DEVICE, settle_device

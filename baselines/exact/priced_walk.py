@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, TASK, cheapest_capped, measure_worth, task_cost
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.resources import USES, fits, has_limits, use_of
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.walks import hosts, new_walk, stands_at, step_count, step_delay, step_target, within_limits

@@ -14,7 +14,7 @@ import numpy as np
 from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes, squeeze, switch
 from baselines.exact.knapsack import NO_CHANGE, choose_changes
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.resources import fits, has_limits
 from mec_env.core.tables import Ledger
 

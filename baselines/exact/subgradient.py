@@ -1,7 +1,7 @@
 """Steps of the prices towards those that would prove a node no better than the cutoff."""
 
 from mec_env.aliases import Array
-from mec_env.core.jit import kernel
+from mec_env.compiled.jit import kernel
 
 _FIRST_STRIDE, _SHORTER = 1.5, 0.7  # of the step that would reach the target if the dual were linear
 _TARGET = 1.001  # times the cutoff

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import USES, has_limits, placed_use
 from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger

@@ -9,8 +9,8 @@ from baselines.exact.all_walks import Walks
 from baselines.exact.priced_walk import Layers, try_walk
 from baselines.exact.takings import TAKING, write_takings
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import measure_worth, task_cost
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNLIMITED, Ledger

@@ -14,7 +14,7 @@ from baselines.gtda.completion import Scratch, can_be_completed, new_scratch
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.resources import LINK, MEMORY, book, book_along, fits, has_limits, release, release_all, use_of
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, REJECT, UNLIMITED, Ledger, chain_of, requests_of

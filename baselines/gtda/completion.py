@@ -11,7 +11,7 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.resources import LINK, MEMORY, has_limits
 from mec_env.core.tables import NOWHERE, Ledger
 from mec_env.core.walks import has_room, new_walk, stands_at, step_count, step_delay, step_target

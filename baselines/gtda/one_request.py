@@ -4,8 +4,8 @@ import math
 
 from baselines.gtda.algorithm_2 import rank
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.episode import Episode
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, Offers, close_all, offer_found_walk, reject_action
 from mec_env.core.records import row
 from mec_env.core.search import complete

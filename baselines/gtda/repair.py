@@ -6,7 +6,7 @@ from baselines.gtda.algorithm_1 import algorithm_1
 from baselines.gtda.algorithm_2 import Estimates, place_functions, rank
 from baselines.result import Answer, Job
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.ledger import book_request
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
 from mec_env.core.tables import OFFLOAD, REJECT, Ledger

@@ -15,7 +15,7 @@ import numpy as np
 from baselines.gtda.algorithm_2 import Estimates, pack_on_server, rank
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import fits, room
 from mec_env.core.tables import LOCAL, NOWHERE, Ledger, chain_of

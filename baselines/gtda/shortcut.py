@@ -12,9 +12,9 @@ from baselines.gtda.algorithm_2 import Estimates, fall_back
 from baselines.gtda.replay import Replay, append, insert_by_size, is_whole, new_replay, replay
 from mec_env import Instance
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
 from mec_env.core.clocks import money
 from mec_env.core.convert import ledger_of
-from mec_env.core.jit import BoundKernel, inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.walks import time_left

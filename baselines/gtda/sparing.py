@@ -5,8 +5,8 @@ import math
 from baselines.gtda.inner_loop import GtdaLoop
 from baselines.gtda.one_request import ATTEMPTS_PER_FUNCTION, propose
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.episode import Episode
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.offers import NO_REQUEST, Offers, offer_found_walk
 from mec_env.core.records import row
 from mec_env.core.resources import has_limits

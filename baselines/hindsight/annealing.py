@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from baselines.hindsight.menus import Menus
 from mec_env.aliases import Array
+from mec_env.compiled.jit import inline_kernel, kernel, summing_kernel
 from mec_env.core.chance import below, uniform
-from mec_env.core.jit import inline_kernel, kernel, summing_kernel
 from mec_env.core.tolerances import TINY
 
 

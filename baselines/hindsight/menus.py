@@ -10,8 +10,8 @@ from baselines.hindsight.timeline import Timeline
 from baselines.price.bundles import Bundles, Prices, bundle_use, fit_clocks, new_bundles, new_prices, set_rates
 from baselines.price.scouting import Scout, find_bundles, new_scout
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, TASK, money
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger

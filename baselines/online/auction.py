@@ -28,9 +28,9 @@ from baselines.price.choices import (
 )
 from baselines.price.scouting import Scout, find_bundles, new_scout
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.arrivals import ByArrival
 from mec_env.core.episode import bring
-from mec_env.core.jit import BoundKernel, kernel
 from mec_env.core.offers import NO_REQUEST, QUESTION
 from mec_env.core.tables import Ledger, chain_of
 

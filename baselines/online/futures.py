@@ -11,9 +11,9 @@ import numpy as np
 from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_device, slowness
 from baselines.online.tariff import CROWDING_LEVEL, pool_factor, rent_unit
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.arrivals import end_of
 from mec_env.core.chance import below, uniform
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of
 

@@ -8,9 +8,9 @@ from baselines.online.history import History
 from baselines.online.tariff import LIMITS, OWN, RISK
 from baselines.price.choices import Choices, blank_network
 from baselines.result import Answer, Job
+from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, solution_of
-from mec_env.core.jit import BoundKernel, inline_kernel, kernel
 from mec_env.core.tables import Ledger
 
 

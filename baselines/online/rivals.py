@@ -12,7 +12,7 @@ from baselines.online.market_rule import MarketRule, by_market_rule
 from baselines.online.rules import AdaptedGtda, LocalFirst, RisingPrice, Rule, act, new_pasts
 from baselines.playing import Game
 from baselines.result import Answer, Job
-from mec_env.core.jit import BoundKernel
+from mec_env.compiled.jit import BoundKernel
 
 # The rules that have constants to tune.
 RULES: dict[str, Callable[..., Rule]] = {

@@ -10,8 +10,8 @@ import numpy as np
 
 from baselines.gtda.one_request import choose, leave_if_possible
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import BoundKernel, by_class, inline_kernel, kernel
 from mec_env.core.episode import Episode, finished
-from mec_env.core.jit import BoundKernel, by_class, inline_kernel, kernel
 from mec_env.core.offers import STAY_LOCAL, offered_clock, reject_action
 from mec_env.core.records import row
 from mec_env.core.tables import Ledger

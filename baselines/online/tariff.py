@@ -18,8 +18,8 @@ from baselines.online.whereabouts import whereabouts
 from baselines.price.bundles import Bundles, Prices, bundle_use, limits_rent, set_rates
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.arrivals import ByArrival, end_of
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger
 from mec_env.core.tolerances import TINY

@@ -21,8 +21,8 @@ from baselines.price.choices import (
     write_quotes,
 )
 from mec_env.aliases import Array
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.episode import Episode
-from mec_env.core.jit import BoundKernel, kernel
 from mec_env.core.offers import STAY_LOCAL, offered_clock
 from mec_env.core.tables import chain_of
 

@@ -10,7 +10,7 @@ import numpy as np
 from baselines.price.devices import cost_beside, fill_up, value_plans
 from baselines.price.market import Market
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import allocating_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import TINY

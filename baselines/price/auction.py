@@ -24,8 +24,8 @@ from baselines.price.features import describe_walk
 from baselines.price.market import NO_SCOUTING, Market, new_market, restock, restock_all, review_user, set_stiffness
 from baselines.timer import Timer
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.in_order import cost_of_joining
-from mec_env.core.jit import BoundKernel, kernel
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import record
 from mec_env.core.resources import has_limits

@@ -12,9 +12,9 @@ import numpy as np
 
 from baselines.price.bundles import Bundles, Prices, fit_clocks
 from mec_env.aliases import Array
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
 from mec_env.core.clocks import money
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.ledger import book_request
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger

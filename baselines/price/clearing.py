@@ -13,7 +13,7 @@ from baselines.price.bundles import bundle_use, priced_clock, set_rates
 from baselines.price.devices import value_plans
 from baselines.price.market import Market, value_buyer
 from mec_env.aliases import Array
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.newton import newton_step
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNDECIDED, UNLIMITED, Ledger

@@ -6,7 +6,7 @@ from baselines.price.bundles import bundle_use, most_clock
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from baselines.price.market import Market
 from mec_env.aliases import Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import TINY

@@ -8,8 +8,8 @@ from baselines.price.bundles import Bundles, Prices, new_bundles, new_prices, pr
 from baselines.price.devices import BUYER, IN_QUESTION, Plans, list_plans, new_plans
 from baselines.price.scouting import Scout, discard, find_bundles, new_scout, still_fits
 from mec_env.aliases import Array
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.convert import used_rows
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.resources import has_limits
 from mec_env.core.tables import UNDECIDED, Ledger

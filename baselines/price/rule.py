@@ -11,9 +11,9 @@ from baselines.price.devices import cost_of_keeping
 from baselines.price.market import Market, review_user
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.episode import Episode
-from mec_env.core.jit import BoundKernel, kernel
 from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, offered_clock, offered_use, reject_action
 from mec_env.core.resources import USES
 from mec_env.core.tables import UNLIMITED

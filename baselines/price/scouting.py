@@ -10,9 +10,9 @@ import numpy as np
 
 from baselines.price.bundles import Bundles, Prices, least_time, most_clock, price_bundle
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
 from mec_env.core.clocks import money
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import USES, fits, has_limits, use_of
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search

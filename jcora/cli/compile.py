@@ -11,7 +11,7 @@ def compile_all(
 
     from baselines.precompile import COMMON, RARER, precompile
     from mec_env import InputError
-    from mec_env.core.cache import cache_root
+    from mec_env.compiled.cache import cache_root
     from mec_env.progress import progress_bar
 
     folder, names = cache_root(), [*COMMON, *RARER]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import allocating_kernel, inline_kernel
+from mec_env.compiled.jit import allocating_kernel, inline_kernel
 from mec_env.core.ledger import release_request
 from mec_env.core.settle import squeeze_in
 from mec_env.core.sorting import ascending

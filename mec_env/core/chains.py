@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mec_env.aliases import Array
-from mec_env.core.jit import kernel, view_kernel
+from mec_env.compiled.jit import kernel, view_kernel
 
 # An exactly full server has no finite price. This margin, a thousandth of the evaluator's, gives it one.
 MARGIN = 1e-9

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core.jit import kernel
+from mec_env.compiled.jit import kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_A, _MIX_B = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -8,7 +8,7 @@ more second is worth the same to every function of the chain (the KKT conditions
 import math
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
 
 TASK = record(

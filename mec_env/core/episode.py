@@ -8,10 +8,10 @@ import math
 from typing import Any, NamedTuple
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import by_class, inline_kernel, kernel
+from mec_env.compiled.jit import by_class, inline_kernel, kernel
+from mec_env.compiled.prefetch import prefetch
 from mec_env.core.ledger import book_request, clear
 from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, Offers, new_offers, offered_clock, reject_action
-from mec_env.core.prefetch import prefetch
 from mec_env.core.records import row
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.chains import MARGIN, REACH, Chains, lengthen, measure_spare, optimal, tasks_of
 from mec_env.core.clocks import SERIES_BELOW, SMALLEST_WEIGHT, money_slope, series_slope
-from mec_env.core.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.newton import newton_step
 from mec_env.core.records import record
 

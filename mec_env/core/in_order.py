@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import allocating_kernel, inline_kernel
+from mec_env.compiled.jit import allocating_kernel, inline_kernel
 from mec_env.core.settle import cheapest_alone, settle_device, settle_servers
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, UNDECIDED, Ledger

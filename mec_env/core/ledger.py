@@ -6,8 +6,8 @@ To decide a request, set its ``mode`` and, for an offload, its functions' ``serv
 import math
 
 from mec_env.aliases import Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import money
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.resources import USES, book, book_along, has_limits, release, release_all
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, UNDECIDED, Ledger, chain_of
 

@@ -3,7 +3,7 @@
 import math
 
 from mec_env.aliases import Array
-from mec_env.core.jit import kernel, summing_kernel
+from mec_env.compiled.jit import kernel, summing_kernel
 from mec_env.core.tolerances import TINY
 
 _LEAST_PIVOT = 1e-14  # of the diagonal, which keeps a singular matrix solvable

@@ -10,8 +10,8 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import money
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import use_of
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search

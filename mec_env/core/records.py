@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mec_env.core.jit import by_class
+from mec_env.compiled.jit import by_class
 
 Tables = TypeVar("Tables")
 

@@ -6,7 +6,7 @@ whole, so that their prices are of like size whatever the units.
 """
 
 from mec_env.aliases import Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.resources import USES, use_of
 from mec_env.core.tables import NOWHERE, UNLIMITED, Ledger
 from mec_env.core.tolerances import SHORTCUT, TINY

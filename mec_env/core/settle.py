@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from mec_env.aliases import Record
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.allocation import allocate
 from mec_env.core.chains import Chains
 from mec_env.core.clocks import TASK, balance, task_cost
 from mec_env.core.head_start import solve_device
-from mec_env.core.jit import allocating_kernel, kernel
 from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import time_left

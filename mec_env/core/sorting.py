@@ -3,7 +3,7 @@
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core.jit import allocating_kernel
+from mec_env.compiled.jit import allocating_kernel
 
 
 @allocating_kernel

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import view_kernel
+from mec_env.compiled.jit import view_kernel
 from mec_env.core.records import record
 
 LOCAL, OFFLOAD, REJECT, UNDECIDED = range(4)  # a request's mode

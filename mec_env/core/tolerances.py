@@ -1,6 +1,6 @@
 """How near is equal."""
 
-from mec_env.core.jit import inline_kernel
+from mec_env.compiled.jit import inline_kernel
 
 # Sums of clocks carry rounding error, and what fits exactly must count as fitting. The evaluator allows far more.
 ROUNDING = 1e-12

@@ -10,7 +10,7 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import LINK, MEMORY, USES, fits, has_limits, room, use_of
 from mec_env.core.tables import UNLIMITED, Ledger, chain_of

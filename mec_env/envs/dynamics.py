@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.compiled.jit import BoundKernel
 from mec_env.core.arrivals import by_arrival
 from mec_env.core.episode import Episode, Turns, begin, new_episodes
 from mec_env.core.in_order import in_order
-from mec_env.core.jit import BoundKernel
 from mec_env.core.ledger import GIGA
 from mec_env.core.offers import NO_REQUEST, close_what_does_not_fit
 from mec_env.core.tables import Ledger

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from mec_env.aliases import Array
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.episode import Episode, carry_out, finished, prefetch_chains, prefetch_requests
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.offers import allowed, offer_next_functions, quote
 from mec_env.core.records import row
 from mec_env.observations.observer import Observer, expect, restart, write

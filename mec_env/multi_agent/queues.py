@@ -3,8 +3,8 @@
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.episode import Episode, bring
-from mec_env.core.jit import BoundKernel, kernel
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
 from mec_env.envs.dynamics import Dynamics

@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 from mec_env.aliases import Array, PathLike
+from mec_env.compiled.jit import BoundKernel
 from mec_env.core.convert import used_rows
 from mec_env.core.episode import Episode
-from mec_env.core.jit import BoundKernel
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, make_source
 from mec_env.envs.dynamics import INTERRUPTED, Dynamics, OnlineDynamics
 from mec_env.envs.inner_loop import make_inner_loop

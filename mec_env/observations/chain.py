@@ -1,7 +1,7 @@
 """What ``JCORA-Chain-v0`` adds to an observation: how far the walk has come."""
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel
+from mec_env.compiled.jit import inline_kernel
 from mec_env.core.tables import Ledger
 from mec_env.observations.layout import block, names_of
 

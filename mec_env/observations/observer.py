@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from mec_env.aliases import Array
+from mec_env.compiled.jit import by_class
 from mec_env.core.episode import Episode
-from mec_env.core.jit import by_class
 
 # A NamedTuple of the arrays that an observation keeps for a batch, with a ``row`` method and these three.
 Observer = Any

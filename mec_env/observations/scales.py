@@ -2,7 +2,7 @@
 
 import math
 
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.tolerances import TINY
 
 SIZE_RANGE = 1000.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.tables import Ledger
 
 NEAREST_M = 1.0  # a user on the mast is this far from the antenna

@@ -67,7 +67,7 @@ def test_workers_that_start_together_compile_once(tmp_path):
     assert sorted(worker.communicate()[0].strip() for worker in workers) == [b"False", b"False", b"True"]
 
 
-@pytest.mark.parametrize("place", ["site/mec_env/core/prebuilt", "cache"])
+@pytest.mark.parametrize("place", ["site/mec_env/compiled/prebuilt", "cache"])
 def test_kernels_built_elsewhere_are_used_only_on_a_processor_that_can_run_them(place, site, tmp_path):
     built = site(COUNTED, place, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     reused = site(COUNTED)

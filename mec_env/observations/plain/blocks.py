@@ -3,8 +3,8 @@
 import math
 
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel
 from mec_env.core.episode import Episode
-from mec_env.core.jit import inline_kernel
 from mec_env.core.resources import has_limits
 from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts

@@ -1,7 +1,7 @@
 """Entries that end each server's plain block, but only where memory or links have limits."""
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.offers import offered_use
 from mec_env.core.resources import LINK, MEMORY, use_of
 from mec_env.core.tables import UNLIMITED, Ledger

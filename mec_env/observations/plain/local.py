@@ -6,8 +6,8 @@ It knows its own requests and devices, and the servers that the chain at hand co
 import math
 
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.episode import Episode
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.records import row
 from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts

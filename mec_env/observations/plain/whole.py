@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
-from mec_env.core.jit import allocating_kernel, kernel
 from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import hosts

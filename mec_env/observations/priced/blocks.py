@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel
 from mec_env.core.episode import Episode
-from mec_env.core.jit import inline_kernel
 from mec_env.core.tables import Ledger
 from mec_env.observations.chain import walk_stands_at
 from mec_env.observations.layout import block, names_of

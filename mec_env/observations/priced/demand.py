@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.core.jit import inline_kernel, kernel
-from mec_env.core.prefetch import prefetch
+from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.prefetch import prefetch
 from mec_env.core.records import record
 from mec_env.core.tables import Ledger
 from mec_env.observations.priced.bids import BID

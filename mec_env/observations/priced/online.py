@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import inline_kernel
 from mec_env.core.arrivals import end_of
 from mec_env.core.episode import Episode
-from mec_env.core.jit import inline_kernel
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import record, row
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of

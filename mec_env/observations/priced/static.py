@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from mec_env.aliases import Array
+from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.prefetch import prefetch
 from mec_env.core.episode import Episode
-from mec_env.core.jit import inline_kernel, kernel
 from mec_env.core.offers import NO_REQUEST
-from mec_env.core.prefetch import prefetch
 from mec_env.core.records import row
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import within

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.compiled.jit import kernel
 from mec_env.core.convert import used_rows
-from mec_env.core.jit import kernel
 from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import within
 from mec_env.observations.layout import ObservationLayout, block, names_of

@@ -18,7 +18,7 @@ from typing import Any
 
 from numba.core import compiler, registry, serialize
 
-from mec_env.core.provenance import provenance
+from mec_env.compiled.provenance import provenance
 from mec_env.progress import notice
 
 PREBUILT = Path(__file__).with_name("prebuilt")

@@ -8,8 +8,8 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from mec_env.core.cache import cached
-from mec_env.core.linking import LinkOnly
+from mec_env.compiled.cache import cached
+from mec_env.compiled.linking import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _EVERYWHERE = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

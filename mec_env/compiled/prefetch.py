@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mec_env.aliases import Array
-from mec_env.core.jit import inline_kernel
+from mec_env.compiled.jit import inline_kernel
 
 _CACHE_LINE = 64  # bytes
 _READ, _KEEP_CLOSE, _DATA = 0, 3, 1  # LLVM's arguments

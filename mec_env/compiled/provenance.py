@@ -23,7 +23,7 @@ def _source(module: str) -> bytes:
 
 def _imports(module: str) -> Iterator[str]:
     """Those of a module with kernels. Any other can lend a kernel no more than a constant."""
-    if b"core.jit" not in _source(module) and not module.startswith("mec_env.core."):
+    if b"compiled.jit" not in _source(module) and not module.startswith("mec_env.core."):
         return
     for origin, names in _IMPORT.findall(_source(module)):
         for each in (origin.decode(), *(f"{origin.decode()}.{name}" for name in re.findall(r"\w+", names.decode()))):
