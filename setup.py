@@ -9,11 +9,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import Distribution, setup
 from setuptools.command.build_py import build_py
 
 SOURCE = Path(__file__).parent
 PREBUILT = Path("mec_env", "compiled", "prebuilt")
+PREBUILDING = os.environ.get("JCORA_PREBUILT") != "0"
 
 
 def prebuild(target):
@@ -30,7 +31,9 @@ class BuildWithKernels(build_py):
     def run(self):
         super().run()
         target = (SOURCE if self.editable_mode else Path(self.build_lib)) / PREBUILT
-        if os.environ.get("JCORA_PREBUILT") == "0":
+        if not PREBUILDING:
+            if not self.editable_mode:
+                shutil.rmtree(target, ignore_errors=True)  # of an earlier build, in a wheel that is tagged as pure
             return
         try:
             prebuild(target)
@@ -41,4 +44,10 @@ class BuildWithKernels(build_py):
             )
 
 
-setup(cmdclass={"build_py": BuildWithKernels})
+class WithMachineCode(Distribution):
+    def has_ext_modules(self):
+        """This gives the wheel a tag for its platform and Python."""
+        return PREBUILDING
+
+
+setup(cmdclass={"build_py": BuildWithKernels}, distclass=WithMachineCode)

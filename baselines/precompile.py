@@ -4,28 +4,24 @@ Each job runs a tiny case, so that what is compiled is exactly what real ones ne
 """
 
 import multiprocessing
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
-from llvmlite import binding
 
 import mec_env
 from baselines import solvers
 from baselines.price.rule import PriceRule
-from mec_env.compiled.cache import ANY_PROCESSOR
+from mec_env.compiled.processor import for_common_processors
+from mec_env.cpus import usable_cpus
 from mec_env.envs import JcoraEnv
 from mec_env.envs.warm_up import warm_up_env
 from mec_env.multi_agent.society import Society
 
 _TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "horizon": 5}
 _MOST_PROCESSES = 8  # each takes most of a gigabyte
-# Those of x86-64-v3, which processors have had since 2013.
-_COMMON_FEATURES = ("sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "bmi", "bmi2", "fma", "lzcnt")
 STATIC, ONLINE = "JCORA-v0", "JCORA-Online-v0"
 SPARING = "baselines:SparingLoop"
 
@@ -104,25 +100,10 @@ def _run(name: str) -> str:
     return name
 
 
-@contextmanager
-def _for_common_processors() -> Iterator[None]:
-    """Applies to the processes that start meanwhile. A wheel or an image should not need its builder's processor."""
-    present = binding.get_host_cpu_features()
-    features = ",".join(f"+{name}" for name in _COMMON_FEATURES if present.get(name))
-    wanted = {"NUMBA_CPU_NAME": ANY_PROCESSOR, "NUMBA_CPU_FEATURES": features}
-    added = {} if wanted.keys() & os.environ.keys() else wanted
-    os.environ.update(added)
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
-
-
 def precompile(names: list[str], jobs: int | None = None, report: Callable[[str], None] = print) -> None:
     """Run those jobs in ``jobs`` processes, by default one for each core. ``report`` is told of each as it ends."""
-    count = jobs or min(os.cpu_count() or 1, _MOST_PROCESSES)
-    with _for_common_processors(), ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
+    count = jobs or min(usable_cpus(), _MOST_PROCESSES)
+    with for_common_processors(), ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
         for name in pool.map(_run, names):
             report(name)
 

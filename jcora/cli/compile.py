@@ -7,19 +7,16 @@ def compile_all(
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. [default: one for each core]")] = None,
 ) -> None:
     """Compile every kernel into the cache, as for a container's image."""
-    import tempfile
-
     from baselines.precompile import COMMON, RARER, precompile
     from mec_env import InputError
-    from mec_env.compiled.cache import cache_root
+    from mec_env.compiled.places import cache_root, make_private_folder
     from mec_env.progress import progress_bar
 
     folder, names = cache_root(), [*COMMON, *RARER]
     try:
         if folder is None:
             raise FileNotFoundError(0, "there is no home folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        make_private_folder(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot write the cache: {error.strerror}; set JCORA_CACHE_DIR") from None
     with progress_bar() as bar:

@@ -9,7 +9,6 @@ import json
 import os
 import pickle
 import secrets
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -18,23 +17,13 @@ from typing import Any
 
 from numba.core import compiler, registry, serialize
 
+from mec_env.compiled.places import PREBUILT, cache_root, make_private_folder
+from mec_env.compiled.processor import ANY_PROCESSOR
 from mec_env.compiled.provenance import provenance
+from mec_env.compiled.trust import PRIVATE_FILE, is_private, sealed, unsealed
 from mec_env.progress import notice
 
-PREBUILT = Path(__file__).with_name("prebuilt")
-ANY_PROCESSOR = "generic"
 _PROCESSOR_FILE = "processor.json"
-
-
-def cache_root() -> Path | None:
-    """``None`` for a user with no home folder who has named no other."""
-    if chosen := os.environ.get("JCORA_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen)
-    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    try:
-        return (Path(base) if base else Path.home() / ".cache") / "jcora"
-    except RuntimeError:
-        return None
 
 
 def _processor() -> list[str]:
@@ -60,12 +49,11 @@ def _usable_folders(place: Path) -> list[Path]:
 
 
 def _folders() -> Iterator[Path]:
-    """In the order in which they are searched."""
+    """In the order in which they are searched. Those that came with the package are as trusted as its source."""
     if os.environ.get("JCORA_PREBUILT") != "0":
         yield from _usable_folders(PREBUILT)
-    if own := _own_folder():
-        yield own
-        yield from _usable_folders(own.parent)
+    if (own := _own_folder()) and is_private(own.parent):
+        yield from filter(is_private, (own, *_usable_folders(own.parent)))
 
 
 def _own_folder() -> Path | None:
@@ -73,9 +61,19 @@ def _own_folder() -> Path | None:
     return root and root / hashlib.sha256(repr(_processor()).encode()).hexdigest()[:12]
 
 
+def _writable_folder() -> Path:
+    """Raises ``OSError`` if there is none."""
+    if not (folder := _own_folder()):
+        raise FileNotFoundError(0, "there is no home folder")
+    make_private_folder(folder.parent)
+    make_private_folder(folder)
+    return folder
+
+
 def _write(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
+        draft.touch(PRIVATE_FILE, exist_ok=False)
         draft.write_bytes(content)
         draft.replace(path)
     finally:
@@ -91,23 +89,28 @@ class KernelCache:
     def _name(self, signature: tuple[Any, ...]) -> str:
         return f"{self._function.__name__}-{provenance(self._function, signature)}"
 
-    def _find(self, signature: tuple[Any, ...]) -> Path | None:
+    def _stored(self, signature: tuple[Any, ...]) -> bytes | None:
+        """From the first file that can be trusted and is whole."""
         name = self._name(signature)
-        paths = (folder / f"{name}.kernel" for folder in _folders())
-        return next((path for path in paths if os.access(path, os.R_OK)), None)
+        for path in (folder / f"{name}.kernel" for folder in _folders()):
+            with suppress(OSError):
+                if (PREBUILT in path.parents or is_private(path)) and (content := unsealed(name, path.read_bytes())):
+                    return content
+        return None
 
     @contextmanager
     def turn(self, signature: tuple[Any, ...]) -> Iterator[None]:
         """Surrounds loading or compiling. Of several processes that lack a kernel, one compiles and the rest wait."""
         with ExitStack() as stack:
-            if not self._find(signature):
+            if not self._stored(signature):
                 from filelock import FileLock
 
-                folder, kept = _own_folder(), "no cache folder can be written, so each process does this"
-                with suppress(OSError, NotImplementedError):
-                    if folder:
-                        folder.mkdir(parents=True, exist_ok=True)
-                        kept = f"this is done once, and kept in {folder.parent}" if os.access(folder, os.W_OK) else kept
+                try:
+                    folder = _writable_folder()
+                    kept = f"this is done once, and kept in {folder.parent}"
+                except OSError as error:
+                    folder = None
+                    kept = f"no cache folder can be used ({error.strerror}), so each process does this"
                 stack.enter_context(notice(f"jcora: compiling for this machine; {kept}", self._function.__name__))
                 with suppress(OSError, NotImplementedError):  # without locks, the work is only done twice
                     if folder:
@@ -116,17 +119,15 @@ class KernelCache:
 
     def load_overload(self, signature: tuple[Any, ...], context: Any) -> Any:
         context.refresh()
-        if path := self._find(signature):
-            with suppress(OSError, EOFError, pickle.UnpicklingError):  # a damaged file is compiled anew
-                return compiler.CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
-        return None
+        content = self._stored(signature)
+        return content and compiler.CompileResult._rebuild(context, *pickle.loads(content))
 
     def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:
-        folder = _own_folder()
-        if folder and not compiled.library.has_dynamic_globals:  # those are addresses in this process
+        if not compiled.library.has_dynamic_globals:  # those are addresses in this process
             with suppress(OSError):
+                folder, name = _writable_folder(), self._name(signature)
                 _write(folder / _PROCESSOR_FILE, json.dumps(_processor()).encode())
-                _write(folder / f"{self._name(signature)}.kernel", serialize.dumps(compiled._reduce()))
+                _write(folder / f"{name}.kernel", sealed(name, serialize.dumps(compiled._reduce())))
 
 
 def cached(dispatcher: Any) -> Any:

@@ -1,53 +1,26 @@
-"""Kernels: functions that Numba compiles. ``cache.py`` keeps the machine code."""
+"""The decorators that make a function a kernel. What they do depends on the process's ``MODE``."""
 
-from collections.abc import Callable, Hashable
-from functools import cached_property, update_wrapper, wraps
+from collections.abc import Callable
+from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
-from mec_env.compiled.cache import cached
-from mec_env.compiled.linking import LinkOnly
+from mec_env.compiled.interpreted import interpreted, run
+from mec_env.compiled.mode import MODE, Mode
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_EVERYWHERE = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = {**_EVERYWHERE, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
+_PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+if MODE is Mode.CACHED:
+    from mec_env.compiled.kernels import INLINED, Kernel, entry_point
 
 
-class Kernel:
-    """A compiled function, in two forms that are each made when first needed.
-
-    The code that unpacks a ledger from Python's objects is larger than most kernels, so the form
-    that other kernels call goes without it. Only the form that Python calls is cached.
-    """
-
-    def __init__(self, function: Any, **options: Any) -> None:
-        update_wrapper(self, function)
-        self._function, self._flags = function, options
-
-    @cached_property
-    def for_python(self) -> Any:
-        return cached(numba.njit(**_EVERYWHERE, **self._flags)(self._function))
-
-    @cached_property
-    def for_kernels(self) -> Any:
-        dispatcher = numba.njit(**_INNER, **self._flags)(self._function)
-        template = dispatcher.get_call_template
-        # Otherwise Numba compiles a kernel again for each constant that it is called with.
-        dispatcher.get_call_template = lambda args, names: template(tuple(map(numba.types.unliteral, args)), names)
-        return dispatcher
-
-    @property
-    def _numba_type_(self) -> Any:
-        return numba.typeof(self.for_kernels)
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.for_python(*arguments)
-
-    def __reduce__(self) -> str:
-        return str(self._function.__qualname__)
+def _compiled(function: Function, allocates: bool = False, **options: Any) -> Function:
+    if MODE is Mode.CACHED:
+        return cast(Function, Kernel(function, allocates, **options))
+    return cast(Function, numba.njit(**_PLAIN, **options)(function) if MODE is Mode.PLAIN else interpreted(function))
 
 
 def kernel(function: Function) -> Function:
@@ -55,17 +28,22 @@ def kernel(function: Function) -> Function:
 
     It may return tables, as ``row`` does, only to other such kernels, or the counts go wrong.
     """
-    return cast(Function, Kernel(function, _nrt=False))
+    return _compiled(function)
 
 
 def inline_kernel(function: Function) -> Function:
     """A small ``kernel`` that is copied into its callers, where passing the tables would cost more than its work."""
-    return cast(Function, Kernel(function, _nrt=False, forceinline=True))
+    return _compiled(function, forceinline=True)
 
 
 def summing_kernel(function: Function) -> Function:
     """A ``kernel`` whose sums may be taken in any order, and so several terms at a time."""
-    return cast(Function, Kernel(function, _nrt=False, fastmath={"reassoc", "nsz"}))
+    return _compiled(function, fastmath={"reassoc", "nsz"})
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that creates arrays."""
+    return _compiled(function, allocates=True)
 
 
 def view_kernel(function: Function) -> Function:
@@ -73,9 +51,9 @@ def view_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def allocating_kernel(function: Function) -> Function:
-    """Compile a function that creates arrays."""
-    return cast(Function, Kernel(function, _nrt=True))
+def formula(function: Function) -> Function:
+    """Plain arithmetic. Kernels use it on numbers, and Python on whole columns with nothing to compile."""
+    return cast(Function, register_jitable(inline="always")(function))
 
 
 def by_class(interface: Function) -> Function:
@@ -86,38 +64,26 @@ def by_class(interface: Function) -> Function:
 
     @wraps(interface)
     def call(tables: Any, *arguments: Any) -> Any:
-        return getattr(tables, interface.__name__)(*arguments)
+        method = getattr(type(tables), interface.__name__)
+        return run(method, tables, *arguments) if MODE is Mode.INTERPRETED else method(tables, *arguments)
 
     @wraps(interface)
     def choose(tables: Any, *_: Any) -> Any:
         return getattr(tables.instance_class, interface.__name__)
 
-    overload(call, jit_options={**_INNER, "_nrt": False, "forceinline": True}, strict=False)(choose)
+    overload(call, jit_options=INLINED if MODE is Mode.CACHED else _PLAIN, strict=False)(choose)
     return cast(Function, call)
-
-
-def _kind(value: Any) -> Any:
-    """All that Numba's type of a value depends on, which is far quicker to find than that type."""
-    if isinstance(value, tuple):
-        return type(value), *map(_kind, value)
-    return (value.dtype, value.ndim, value.flags.num) if isinstance(value, np.ndarray) else type(value)
-
-
-_entry_points: dict[Hashable, Any] = {}
 
 
 class BoundKernel:
     """A kernel with its arguments, for a call that is repeated: Numba then works out their types only once."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._kernel, self._arguments = cast(Kernel, function), arguments
+        self._kernel, self._arguments = function, arguments
 
     @cached_property
-    def _entry_point(self) -> Any:
-        key = self._kernel, _kind(self._arguments)
-        if key not in _entry_points:
-            _entry_points[key] = self._kernel.for_python.compile(tuple(map(numba.typeof, self._arguments)))
-        return _entry_points[key]
+    def _entry_point(self) -> Callable[..., Any]:
+        return entry_point(self._kernel, self._arguments) if MODE is Mode.CACHED else self._kernel
 
     def __call__(self) -> Any:
         return self._entry_point(*self._arguments)

@@ -2,20 +2,21 @@
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.mode import MODE, Mode
 
 _CACHE_LINE = 64  # bytes
 _READ, _KEEP_CLOSE, _DATA = 0, 3, 1  # LLVM's arguments
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _fetch(_: Any, table: Any, offset: Any) -> Any:
+def _instruction(_: Any, table: Any, offset: Any) -> Any:
+    from llvmlite import ir
+    from numba import types
+    from numba.core import cgutils
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = builder.bitcast(context.make_array(table)(context, builder, arguments[0]).data, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
@@ -24,6 +25,14 @@ def _fetch(_: Any, table: Any, offset: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(table, types.intp), generate
+
+
+@inline_kernel
+def _nothing(table: Array, offset: int) -> None:
+    """A prefetch changes no result."""
+
+
+_fetch = intrinsic(_instruction) if MODE is Mode.CACHED else _nothing
 
 
 @inline_kernel

@@ -12,6 +12,7 @@ import llvmlite
 import numba
 
 _IMPORT = re.compile(rb"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_CODE_GENERATORS = ("mec_env.compiled.kernels", "mec_env.compiled.linking")  # which shape every kernel
 _OUR_PACKAGES = ("mec_env", "baselines", "agents")
 
 
@@ -44,7 +45,7 @@ def provenance(function: Any, signature: tuple[Any, ...]) -> str:
 
     Numba's own cache notices a change in a function's file, but not in the files of those that it calls.
     """
-    waiting = [function.__module__, *(module for kind in signature for module in _modules_of(kind))]
+    waiting = [function.__module__, *_CODE_GENERATORS, *(module for kind in signature for module in _modules_of(kind))]
     reached: set[str] = set()
     while waiting:
         if (module := waiting.pop()) not in reached:

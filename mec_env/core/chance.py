@@ -26,7 +26,7 @@ def _advance(state: Array) -> np.uint64:
 def start_stream(state: Array, seed: int, stream: int) -> None:
     """Each part of an instance has its own stream, so changing one setting leaves the other draws alone."""
     state[0] = np.uint64(seed)
-    state[0] = _advance(state) ^ np.uint64(stream)
+    state[0] = _advance(state) ^ np.uint64(np.int64(stream))  # it may be negative
     state[0] = _advance(state)
 
 

@@ -4,14 +4,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mec_env.compiled.interpreted import Row
 from mec_env.compiled.jit import by_class
+from mec_env.compiled.mode import MODE, Mode
 
 Tables = TypeVar("Tables")
 
 
 def record(**fields: Any) -> np.dtype[Any]:
     """The type of a row. A field is ``int``, ``float``, ``bool``, a NumPy type, or one of those and a length."""
-    return np.dtype(list(fields.items()), align=True)
+    layout = np.dtype(list(fields.items()), align=True)
+    return np.dtype((Row, layout)) if MODE is Mode.INTERPRETED else layout
 
 
 @by_class

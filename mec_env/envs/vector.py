@@ -14,6 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from mec_env.aliases import Array, PathLike
 from mec_env.core.episode import Episode
+from mec_env.cpus import usable_cpus
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source, training_seed
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import kernels_of, make_inner_loop
@@ -109,7 +110,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         self.metadata = {"render_modes": [], "autoreset_mode": self._mode}
         source = make_source(scenario, instance, settings, self.dynamics_class.online)
         loop = make_inner_loop(inner_loop, allocator)
-        count = min(threads or max(min(os.cpu_count() or 1, num_envs // _EPISODES_PER_THREAD), 1), num_envs)
+        count = min(threads or max(min(usable_cpus(), num_envs // _EPISODES_PER_THREAD), 1), num_envs)
         seen, rewarded = find_observation(observation), find_reward(reward)
         if callable(seen) or rewarded or not kernels_of(loop).step:  # Python gains nothing, and may not be thread-safe
             count = 1

@@ -7,12 +7,13 @@ import numpy as np
 from gymnasium import spaces
 
 from mec_env.aliases import Array
+from mec_env.core.records import record
 from mec_env.errors import unknown
 
 
 def block(*names: str) -> np.dtype[Any]:
     """The record through which a kernel writes a block of an observation by name."""
-    return np.dtype([(name, np.float32) for name in names], align=True)
+    return record(**dict.fromkeys(names, np.float32))
 
 
 def names_of(*blocks: np.dtype[Any]) -> tuple[str, ...]:

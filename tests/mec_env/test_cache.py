@@ -59,6 +59,27 @@ def test_an_edit_to_what_a_kernel_imports_and_a_damaged_file_are_noticed(site, t
     assert site(CONTRAST).stdout == "0.25\n"
 
 
+def test_machine_code_that_is_damaged_or_another_kernels_is_compiled_again(site, tmp_path):
+    assert site(f"{CONTRAST}\n{COUNTED}").stdout == "0.5\nTrue\n"
+    contrast, money = sorted(tmp_path.rglob("*.kernel"))
+    whole = money.read_bytes()
+    code = whole.index(b"\x7fELF") if b"\x7fELF" in whole else len(whole) // 2
+    for content in (whole[: code + 64] + bytes(200) + whole[code + 264 :], contrast.read_bytes()):
+        money.write_bytes(content)
+        assert site(COUNTED).stdout == "True\n"
+    assert site(COUNTED).stdout == "False\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no mode bits")
+@pytest.mark.parametrize("level", range(3))
+def test_a_cache_that_other_users_can_write_is_not_loaded(level, site, tmp_path):
+    site(COUNTED)
+    path = next(tmp_path.rglob("*.kernel"))
+    (path, *path.parents)[level].chmod(0o777)
+    again = site(COUNTED)
+    assert (again.stdout, "other users can write to it" in again.stderr) == ("True\n", level > 0)
+
+
 def test_workers_that_start_together_compile_once(tmp_path):
     variables = {**os.environ, "JCORA_CACHE_DIR": str(tmp_path), "JCORA_PREBUILT": "0"}
     workers = [
