@@ -10,7 +10,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.ledger import GIGA
-from mec_env.core.resources import USES
+from mec_env.core.resources import USES, traffic_bps
 from mec_env.core.tables import Ledger
 from mec_env.core.walks import has_room, step_count, step_delay, step_target
 from mec_env.observations.priced.bids import opening_bids
@@ -95,8 +95,9 @@ def _limits(instance: Instance, ledger: Ledger, wanted_bytes: float) -> dict[str
         facts.update(memory_gb=float(instance.server_memory_bytes.sum() / GIGA), wanted_memory_gb=wanted_bytes / GIGA)
     if instance.link_bandwidth_bps is not None:
         bandwidths, requests = instance.link_bandwidth_bps[instance.link_bandwidth_bps < np.inf], ledger.requests
-        bits = requests["data_bits"] * ledger.functions["data_ratio"][requests["first"]]
-        crossing_bps = (bits / ledger.users["deadline_s"][requests["user"]]).sum() / max(len(requests), 1)
+        ratios = ledger.functions["data_ratio"][requests["first"]]
+        deadlines_s = ledger.users["deadline_s"][requests["user"]]
+        crossing_bps = traffic_bps(requests["data_bits"], ratios, deadlines_s).sum() / max(len(requests), 1)
         facts.update(limited_links=len(bandwidths), median_link_bps=float(np.median(bandwidths)))
         facts.update(mean_chain_bps=float(crossing_bps))
     return facts

@@ -96,3 +96,52 @@ def test_no_module_or_folder_is_hidden_or_named_for_a_technique():
         for part in path.relative_to(ROOT).with_suffix("").parts
     }
     assert [part for part in parts if is_private(part) or "kernel" in part] == []
+
+
+COST_TERMS = {"money_weight", "energy_weight", "money", "money_slope", "expm1"}
+RAW_DATA = {"kappa", "tx_power_w", "price_per_cycle", "energy_budget_j", "cost_budget", "cycles_per_bit", "data_ratio"}
+READERS_OF_THE_MODEL = ("baselines", "agents", "mec_env/observations", "mec_env/envs", "mec_env/multi_agent")
+OWN_STATEMENT = "baselines/gtda/slave_cvxpy.py"
+
+
+def name_read(node):
+    """Of a field, as a kernel or NumPy reads it, or of a function that is called."""
+    if isinstance(node, ast.Subscript):
+        return node.slice.value if isinstance(node.slice, ast.Constant) else name_read(node.value)
+    if isinstance(node, ast.Call):
+        return getattr(node.func, "id", None)
+    return node.attr if isinstance(node, ast.Attribute) else None
+
+
+def statements_of_the_model(text):
+    """Where a source takes a term of a cost, or computes with the data from which costs and usage follow."""
+    for node in ast.walk(ast.parse(text)):
+        operands = (node.left, node.right) if isinstance(node, ast.BinOp) else ()
+        if name_read(node) in COST_TERMS or RAW_DATA & set(map(name_read, operands)):
+            yield ast.unparse(node)
+
+
+def test_no_solver_or_observation_states_a_cost_or_a_usage():
+    paths = [path for folder in READERS_OF_THE_MODEL for path in (ROOT / folder).rglob("*.py")]
+    found = {path.relative_to(ROOT).as_posix(): list(statements_of_the_model(path.read_text())) for path in paths}
+    assert [path for path, statements in found.items() if statements] == [OWN_STATEMENT]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "request.transmit_cost + request.money_weight * charge",
+        "requests['energy_weight']",
+        "price * money(work, clock)",
+        "request.data_bits * function.data_ratio",
+        "bits * functions['data_ratio'][first]",
+    ],
+)
+def test_the_check_of_the_model_can_fail(line):
+    assert list(statements_of_the_model(line))
+
+
+def test_only_one_folder_imports_numba():
+    imports = grimp.build_graph(*PACKAGES, include_external_packages=True, cache_dir=None)
+    users = set().union(*map(imports.find_modules_that_directly_import, ("numba", "llvmlite")))
+    assert {name.rpartition(".")[0] for name in users} == {"mec_env.compiled"}

@@ -9,6 +9,7 @@ from baselines.exact.priced_walk import Layers, cheapest_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.clocks import balance, task_cost
+from mec_env.core.costs import device_weight
 from mec_env.core.ledger import offload_cost
 from mec_env.core.records import record
 from mec_env.core.settle import ON_DEVICE, settle_device
@@ -50,7 +51,8 @@ def price_on_device(ledger: Ledger, tasks: Array, request: Record, price: float)
     """A request's least cost with its clocks priced, and their total."""
     for depth in range(request.length):
         task = tasks[depth]
-        task.work, task.weight, task.price = ledger.functions[request.first + depth].work, request.energy_weight, price
+        task.work = ledger.functions[request.first + depth].work
+        task.weight, task.price = device_weight(request), price
         task.pegged, task.clock = False, 1.0
     balance(tasks[: request.length], ledger.users[request.user].deadline_s, ON_DEVICE)
     cost = clock = 0.0

@@ -12,6 +12,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, TASK, cheapest_capped, measure_worth, task_cost
+from mec_env.core.costs import server_weight
 from mec_env.core.resources import USES, fits, has_limits, use_of
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.walks import hosts, new_walk, stands_at, step_count, step_delay, step_target, within_limits
@@ -45,7 +46,7 @@ def new_layers(ledger: Ledger) -> Layers:
 def _load_task(ledger: Ledger, layers: Layers, request: Record, depth: int, server: int) -> None:
     task = layers.tasks[depth]
     task.server, task.work = server, ledger.functions[request.first + depth].work
-    task.weight = request.money_weight * ledger.servers[server].price
+    task.weight = server_weight(ledger, request, server)
     task.cap, task.price = ledger.capacity[server], layers.price[depth, server]
 
 
@@ -193,7 +194,7 @@ def cheapest_walk(ledger: Ledger, layers: Layers, request: Record, cutoff: float
     if request.need == math.inf or cutoff <= 0:
         return cutoff, cutoff
     # The first guess is what a second is worth to the whole chain at home.
-    weight = max(request.money_weight * ledger.servers[request.home].price, SMALLEST_WEIGHT)
+    weight = max(server_weight(ledger, request, request.home), SMALLEST_WEIGHT)
     worth = (layers.price[0, request.home] * request.roots**2 + weight * request.work**2 / 2) / request.compute_s**2
     best, bound, best_worth, last_worth = cutoff, -math.inf, worth, worth
     for _ in range(_MOST_PATHS):

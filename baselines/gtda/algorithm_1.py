@@ -10,8 +10,8 @@ from baselines.gtda.slave_problem import Slave
 from baselines.gtda.step_0 import keep_local_what_fits
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
-from mec_env.core.clocks import LARGEST_EXPONENT
 from mec_env.core.convert import ledger_of, solution_of
+from mec_env.core.costs import server_costs_at_home
 from mec_env.core.settle import settle_devices
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
@@ -67,10 +67,7 @@ def algorithm_1(job: Job, master: Master = place_functions) -> Answer:
 
 def savings(ledger: Ledger, clock: Array) -> Array:
     """Delta Z: what offloading each request would save, at its estimated ``clock`` and its home's price."""
-    requests, f = ledger.requests, np.minimum(clock, LARGEST_EXPONENT)
-    with np.errstate(over="ignore"):
-        money = ledger.servers["price"][requests["home"]] * requests["work"] * (np.expm1(f) / f)
-        saving = requests["local_cost"] - requests["transmit_cost"] - requests["money_weight"] * money
+    saving = ledger.requests["local_cost"] - ledger.requests["transmit_cost"] - server_costs_at_home(ledger, clock)
     return np.where(clock < np.inf, saving, -np.inf)
 
 

@@ -13,8 +13,8 @@ from baselines.gtda.replay import Replay, append, insert_by_size, is_whole, new_
 from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
-from mec_env.core.clocks import money
 from mec_env.core.convert import ledger_of
+from mec_env.core.costs import cost_at_equal_clocks
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.walks import time_left
@@ -47,8 +47,7 @@ class Trial(NamedTuple):
 def _cost(ledger: Ledger, request: Record) -> float:
     if request.mode != OFFLOAD:
         return float(request.local_cost if request.mode == LOCAL else ledger.totals[0].reject_penalty)
-    charge = ledger.servers[0].price * money(request.work, request.work / time_left(ledger, request))
-    return float(request.transmit_cost + request.money_weight * charge)
+    return cost_at_equal_clocks(ledger, request, 0, time_left(ledger, request))
 
 
 @inline_kernel

@@ -11,7 +11,8 @@ from baselines.price.bundles import Bundles, Prices, bundle_use, fit_clocks, new
 from baselines.price.scouting import Scout, find_bundles, new_scout
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.clocks import SMALLEST_WEIGHT, TASK, money
+from mec_env.core.clocks import SMALLEST_WEIGHT, TASK
+from mec_env.core.costs import device_cost, server_cost
 from mec_env.core.records import record
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger
@@ -67,7 +68,7 @@ def _list_basics(ledger: Ledger, timeline: Timeline, menus: Menus, tasks: Array)
             options[place].mode = LOCAL
             for depth in range(request.length):
                 menus.clocks[index, place, depth] = tasks[depth].clock
-                options[place].cost += request.energy_weight * tasks[depth].work * tasks[depth].clock ** 2
+                options[place].cost += device_cost(request, tasks[depth].work, tasks[depth].clock)
             since, until = timeline.device_since[index], timeline.device_until[index]
             _add_part(options[place], menus.parts[index, place], since, until, load)
         menus.listed[index] = FIRST_WALK
@@ -108,11 +109,7 @@ def _add_walk(ledger: Ledger, timeline: Timeline, menus: Menus, index: int, serv
     for depth in range(request.length):
         server, clock = servers[depth], menus.clocks[index, place, depth]
         menus.servers[index, place, depth] = server
-        option.cost += (
-            request.money_weight
-            * ledger.servers[server].price
-            * money(ledger.functions[request.first + depth].work, clock)
-        )
+        option.cost += server_cost(ledger, request, server, ledger.functions[request.first + depth].work, clock)
         _add_part(option, parts, server * timeline.peaks + since, server * timeline.peaks + until, clock)
         for use in USES:
             resource, amount = bundle_use(ledger, request, servers, depth, use)

@@ -30,6 +30,7 @@ from baselines.price.scouting import Scout, find_bundles, new_scout
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.arrivals import ByArrival
+from mec_env.core.costs import device_cost
 from mec_env.core.episode import bring
 from mec_env.core.offers import NO_REQUEST, QUESTION
 from mec_env.core.tables import Ledger, chain_of
@@ -59,7 +60,7 @@ def thrifty_clocks(ledger: Ledger, request: Record, power: float, out: Array) ->
         time += ledger.functions[request.first + depth].work / out[depth]
     for depth in range(request.length):
         out[depth] *= time / ledger.users[request.user].deadline_s
-        cost += request.energy_weight * ledger.functions[request.first + depth].work * out[depth] ** 2
+        cost += device_cost(request, ledger.functions[request.first + depth].work, out[depth])
         total += out[depth]
     return cost, total
 

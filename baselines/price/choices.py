@@ -14,7 +14,7 @@ from baselines.price.bundles import Bundles, Prices, fit_clocks
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
-from mec_env.core.clocks import money
+from mec_env.core.costs import cost_of_paying, payment
 from mec_env.core.ledger import book_request
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
@@ -90,13 +90,11 @@ def close_choices(ledger: Ledger, choices: Choices) -> None:
 def quote_walk(ledger: Ledger, prices: Prices, bundles: Bundles, shelf: int, place: int, choices: Choices) -> bool:
     """Give a priced bundle's action its clocks and cost. Return whether it is open: no dearer than rejecting."""
     request, action = ledger.requests[choices.play[0].request], first_walk(choices, bundles) + place
-    servers, clocks, charge = bundles.servers[shelf, place], choices.clocks[action], 0.0
+    servers, clocks, paid = bundles.servers[shelf, place], choices.clocks[action], 0.0
     fit_clocks(ledger, prices, request, bundles.rows[shelf, place], servers, clocks)
     for depth in range(request.length):
-        charge += ledger.servers[servers[depth]].price * money(
-            ledger.functions[request.first + depth].work, clocks[depth]
-        )
-    cost = request.transmit_cost + request.money_weight * charge
+        paid += payment(ledger, servers[depth], ledger.functions[request.first + depth].work, clocks[depth])
+    cost = cost_of_paying(request, paid)
     choices.quotes[action].cost = cost if cost <= ledger.totals[0].reject_penalty else math.inf
     return bool(cost <= ledger.totals[0].reject_penalty)
 

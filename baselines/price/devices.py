@@ -11,6 +11,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.core.costs import device_cost
 from mec_env.core.records import record
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, UNDECIDED, Ledger, chain_of
@@ -59,7 +60,7 @@ def _add(ledger: Ledger, request: Record, sums: Record) -> None:
     sums.least_load += request.local_least
     for function in chain_of(ledger, request):
         clock = request.local_least * function.root / request.roots
-        sums.least_cost += request.energy_weight * function.work * clock**2
+        sums.least_cost += device_cost(request, function.work, clock)
 
 
 @inline_kernel

@@ -12,7 +12,7 @@ from baselines.price.bundles import Bundles, Prices, least_time, most_clock, pri
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
-from mec_env.core.clocks import money
+from mec_env.core.costs import server_cost, server_weight
 from mec_env.core.records import record
 from mec_env.core.resources import USES, fits, has_limits, use_of
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
@@ -94,7 +94,7 @@ def _fill_layers(ledger: Ledger, prices: Prices, scout: Scout, request: Record, 
             rent = (
                 2 * pace * scout.rate[server] * function.root * (least_clock / most if 0 < most < least_clock else 1.0)
             )
-            charge = request.money_weight * ledger.servers[server].price * function.work
+            charge = server_weight(ledger, request, server) * function.work
             scout.to_go[depth, server] = onward + rent + charge
 
 
@@ -153,8 +153,8 @@ def _shelve(ledger: Ledger, prices: Prices, walk: Array, request: Record, bundle
         return
     for depth in range(request.length):
         function = ledger.functions[request.first + depth]
-        charge = money(function.work, function.root * request.roots / bundle.time_s)
-        bundle.cost += request.money_weight * ledger.servers[servers[depth]].price * charge
+        clock = function.root * request.roots / bundle.time_s
+        bundle.cost += server_cost(ledger, request, servers[depth], function.work, clock)
     if bundle.cost < ledger.totals[0].reject_penalty:
         price_bundle(ledger, prices, request, bundle, servers)
         bundles.listed[shelf] += 1

@@ -3,7 +3,8 @@
 ==============  ==================================================================================
 ``tables``      The ``Ledger``: an instance, what follows from it, and the decisions so far
 ``convert``     Between a ledger and the public ``Instance`` and ``Solution``
-``resources``   ``fits``, ``book`` and ``release``, through which all capacity goes
+``costs``       What a request costs, on its device and on servers
+``resources``   What a step takes, and ``fits``, ``book`` and ``release`` for all capacity
 ``ledger``      Booking and releasing whole requests, in any order
 ``walks``       Which step a walk may take next, and the search for a walk that fits
 ``clocks``      The cheapest clocks of one chain; ``allocation`` and ``settle`` for many
@@ -13,5 +14,5 @@
 
 Clocks are in GHz and work is in gigacycles here, so work over clock is seconds. A column with an SI
 suffix, such as ``capacity_hz``, is the instance's own. Functions marked as kernels are compiled
-(see ``jit``) and check no index: check what users give before it comes here.
+(see ``mec_env.compiled``) and check no index: check what users give before it comes here.
 """

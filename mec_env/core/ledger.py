@@ -7,7 +7,7 @@ import math
 
 from mec_env.aliases import Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.clocks import money
+from mec_env.core.costs import cost_of_paying, derive_costs, payment
 from mec_env.core.resources import USES, book, book_along, has_limits, release, release_all
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, UNDECIDED, Ledger, chain_of
 
@@ -24,7 +24,7 @@ def _hosted_somewhere(ledger: Ledger, kind: int) -> bool:
 
 @kernel
 def _derive(ledger: Ledger, request: Record) -> None:
-    user, theta = ledger.users[request.user], ledger.totals[0].theta_tx
+    user = ledger.users[request.user]
     request.work = request.roots = 0.0
     hosted = True
     for function in chain_of(ledger, request):
@@ -36,21 +36,12 @@ def _derive(ledger: Ledger, request: Record) -> None:
         hosted &= _hosted_somewhere(ledger, function.kind)
     request.mode = UNDECIDED
 
-    equal_clock = request.work / user.deadline_s
-    request.energy_weight = user.kappa * 1e27 / user.energy_budget_j  # GIGA cubed, for w * f**2
-    request.local_cost = request.energy_weight * request.work * equal_clock**2
-    request.local_equal = request.length * equal_clock
+    request.local_equal = request.length * (request.work / user.deadline_s)
     request.local_least = request.device_load = request.roots**2 / user.deadline_s
-
     uplink_s = request.data_bits / request.rate_bps
     request.compute_s = user.deadline_s - uplink_s
-    request.transmit_cost = theta * user.tx_power_w * uplink_s / user.energy_budget_j
-    request.money_weight = (1 - theta) / user.cost_budget
-    request.need = request.offload_cost = math.inf
-    if hosted and request.compute_s > 0:
-        request.need = request.roots**2 / request.compute_s
-        charge = ledger.servers[request.home].price * money(request.work, request.work / request.compute_s)
-        request.offload_cost = request.transmit_cost + request.money_weight * charge
+    request.need = request.roots**2 / request.compute_s if hosted and request.compute_s > 0 else math.inf
+    derive_costs(ledger, request, uplink_s)
 
 
 @kernel
@@ -106,7 +97,7 @@ def release_request(ledger: Ledger, request: Record) -> None:
 @kernel
 def offload_cost(ledger: Ledger, request: Record) -> float:
     """Of the walk and clocks in the request's functions."""
-    charge = 0.0
+    paid = 0.0
     for function in chain_of(ledger, request):
-        charge += ledger.servers[function.server].price * money(function.work, function.clock)
-    return float(request.transmit_cost + request.money_weight * charge)
+        paid += payment(ledger, function.server, function.work, function.clock)
+    return cost_of_paying(request, paid)

@@ -11,7 +11,7 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.clocks import money
+from mec_env.core.costs import cost_of_paying, payment
 from mec_env.core.records import record
 from mec_env.core.resources import use_of
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
@@ -128,13 +128,13 @@ def quote(ledger: Ledger, offers: Offers) -> None:
             continue
         request = ledger.requests[offers.question[0].request]
         clock_per_root = request.roots / offer.compute_s
-        charge = roots_here = 0.0
+        paid = roots_here = 0.0
         for depth in range(request.length):
             function, host = ledger.functions[request.first + depth], offer.walk[depth]
-            charge += ledger.servers[host].price * money(function.work, function.root * clock_per_root)
+            paid += payment(ledger, host, function.work, function.root * clock_per_root)
             if host == server:
                 roots_here += function.root
-        offer.cost = request.transmit_cost + request.money_weight * charge
+        offer.cost = cost_of_paying(request, paid)
         offer.clock = request.roots * clock_per_root
         offer.share = roots_here / request.roots
 

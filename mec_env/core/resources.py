@@ -5,12 +5,26 @@ Then come the memories that have a limit, and then the links that have one. Each
 whole, so that their prices are of like size whatever the units.
 """
 
+from typing import Any
+
 from mec_env.aliases import Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import formula, inline_kernel, kernel
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 MEMORY, LINK = USES = 0, 1  # what a function takes beside its clock
+
+
+@formula
+def bits_into(data_bits: Any, data_ratio: Any) -> Any:
+    """The data that reaches a function."""
+    return data_bits * data_ratio
+
+
+@formula
+def traffic_bps(data_bits: Any, data_ratio: Any, deadline_s: Any) -> Any:
+    """What a function's data takes of the link over which it arrives."""
+    return bits_into(data_bits, data_ratio) / deadline_s
 
 
 @inline_kernel
@@ -27,8 +41,8 @@ def use_of(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: i
     if use == MEMORY and function.memory_bytes:
         resource, amount = ledger.servers[to].memory, function.memory_bytes / ledger.servers[to].memory_bytes
     elif use == LINK and len(ledger.bandwidth):
-        traffic_bps = request.data_bits * function.data_ratio / ledger.users[request.user].deadline_s
-        resource, amount = ledger.bandwidth[at, to].resource, traffic_bps / ledger.bandwidth[at, to].bps
+        traffic = traffic_bps(request.data_bits, function.data_ratio, ledger.users[request.user].deadline_s)
+        resource, amount = ledger.bandwidth[at, to].resource, traffic / ledger.bandwidth[at, to].bps
     return resource, amount
 
 

@@ -9,6 +9,7 @@ from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.allocation import allocate
 from mec_env.core.chains import Chains
 from mec_env.core.clocks import TASK, balance, task_cost
+from mec_env.core.costs import device_weight, server_weight
 from mec_env.core.head_start import solve_device
 from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
@@ -39,11 +40,11 @@ def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
             function, task = ledger.functions[request.first + depth], tasks[start[chain] + depth]
             task.work, task.price, task.pegged = function.work, 0.0, False
             if mode == LOCAL:
-                task.server, task.weight = 0, request.energy_weight
+                task.server, task.weight = 0, device_weight(request)
                 task.clock = function.root * request.roots / time[chain]  # the least clocks
             else:
                 task.server, task.clock = function.server, function.clock
-                task.weight = request.money_weight * ledger.servers[function.server].price
+                task.weight = server_weight(ledger, request, function.server)
         start[chain + 1] = start[chain] + request.length
         chain += 1
     return Chains(tasks, start, time, capacity)

@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from mec_env.aliases import Array
 from mec_env.core.offers import NO_REQUEST, Offers
+from mec_env.core.resources import traffic_bps
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.errors import InputError
 from mec_env.observations.layout import ObservationLayout
@@ -140,8 +141,8 @@ class GraphSight(Sight):
         if self._limited:
             requests = ledgers.requests[episodes[own], question["request"][own]]
             deadline_s = ledgers.users["deadline_s"][episodes[own], requests["user"]]
-            traffic_bps = requests["data_bits"] * functions["data_ratio"] / deadline_s
+            traffic = traffic_bps(requests["data_bits"], functions["data_ratio"], deadline_s)
             chain[own, depth, 2] = functions["memory_bytes"] / (functions["memory_bytes"] + _TYPICAL_BYTES)
-            chain[own, depth, 3] = traffic_bps / (traffic_bps + _TYPICAL_BPS)
+            chain[own, depth, 3] = traffic / (traffic + _TYPICAL_BPS)
         library[own, depth, : self.layout.num_servers] = ledgers.library[episodes[own], :, functions["kind"]]
         return {"chain": chain, "chain_library": library, "chain_mask": mask}

@@ -8,6 +8,7 @@ from mec_env.aliases import Array
 from mec_env.core.convert import decisions_of
 from mec_env.core.ledger import GIGA
 from mec_env.core.offers import NO_REQUEST, Offers
+from mec_env.core.resources import traffic_bps
 from mec_env.core.settle import settle_devices
 from mec_env.core.tables import BANDWIDTH, REQUEST, UNLIMITED, Ledger
 from mec_env.problem.columns import LINK
@@ -162,7 +163,7 @@ class State:
     @property
     def chain_traffic_bps(self) -> Array:
         """What each of its functions reserves on a link that leads to it."""
-        return frozen(self.data_bits * self._chain["data_ratio"] / self.deadline_s)
+        return frozen(traffic_bps(self.data_bits, self._chain["data_ratio"], self.deadline_s))
 
     @property
     def chain_placed(self) -> Array:

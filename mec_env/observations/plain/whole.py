@@ -7,6 +7,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
+from mec_env.core.resources import traffic_bps
 from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import hosts
@@ -106,7 +107,8 @@ def _write_limits(ledger: Ledger, servers: Array, requests: Array) -> None:
     leaving[(ledger.hops != 1)] = 0
     owner = np.repeat(np.arange(len(own)), own["length"])
     memory = np.bincount(owner, functions["memory_bytes"], len(own)) / ledger.servers["memory_bytes"][own["home"]]
-    traffic = own["data_bits"] * functions["data_ratio"][own["first"]] / ledger.users["deadline_s"][own["user"]]
+    first_ratios, deadlines_s = functions["data_ratio"][own["first"]], ledger.users["deadline_s"][own["user"]]
+    traffic = traffic_bps(own["data_bits"], first_ratios, deadlines_s)
     for k, shares in enumerate((memory, traffic / np.maximum(leaving.sum(axis=1)[own["home"]], traffic))):
         at_home = np.bincount(own["home"], shares, len(servers))
         servers[:, k], requests[: len(own), k] = at_home / (at_home + 1), shares / (shares + _TYPICAL_SHARE)

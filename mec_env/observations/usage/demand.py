@@ -12,7 +12,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
-from mec_env.core.resources import LINK, MEMORY, has_limits, use_of
+from mec_env.core.resources import LINK, MEMORY, bits_into, has_limits, use_of
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.walks import hosts, step_count, step_target
 
@@ -76,7 +76,7 @@ def add_to_means(ledger: Ledger, demand: Demand, request: Record) -> None:
     means.local_cost += (min(request.local_cost, ledger.totals[0].reject_penalty) - means.local_cost) / means.count
     means.clock += (request.local_least - means.clock) / means.count
     means.memory_bytes += (memory_bytes - means.memory_bytes) / means.count
-    first_bits = request.data_bits * ledger.functions[request.first].data_ratio
+    first_bits = bits_into(request.data_bits, ledger.functions[request.first].data_ratio)
     means.first_bits += (first_bits - means.first_bits) / means.count
 
 
