@@ -13,9 +13,9 @@ from pydantic import Field
 from agents.features import Features, features_of_dict
 from agents.generalist.playing import market_actions, play_market
 from agents.market_network import MarketNetwork
+from agents.multi_agent import play_society
 from agents.networks import Network
 from agents.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
-from agents.societies import play_society
 from agents.tensor_files import save_tensors
 from agents.vec_env import make_batch, single_layout
 from baselines import Result
@@ -27,7 +27,7 @@ from mec_env.envs import ObservationLayout
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike
 from mec_env.envs.warm_up import warm_up_env
 from mec_env.files import schema as s
-from mec_env.multi_agent.society import Society
+from mec_env.multi_agent.episode import Society
 from mec_env.observations.choice import PRICED, USAGE
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat

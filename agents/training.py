@@ -19,10 +19,10 @@ from agents.defaults import LONG_EPISODE, new_settings
 from agents.imitation import ROUNDS, imitate
 from agents.inputs import without_paths
 from agents.loading import load
+from agents.multi_agent import SocietyVecEnv
 from agents.run_folder import RunFolder
 from agents.settings import GROUPED, TrainSettings
 from agents.shaping import LearnerRewards
-from agents.societies import SocietyVecEnv
 from agents.training_envs import TrainingEnv, batched_env, episode_steps, make_env, shares, training_shares
 from agents.validation import Validator, merit
 from agents.verdict import verdict

@@ -8,11 +8,11 @@ from gymnasium.vector import AutoresetMode
 
 from agents.architectures import MLP, SHARED
 from agents.features import feature_layout
+from agents.multi_agent import SocietyVecEnv
 from agents.settings import CHAIN, CONTINUOUS, MARKET_IDS, WHOLE, TrainSettings, samples_of, split_instances
-from agents.societies import SocietyVecEnv
 from agents.vec_env import BatchedVecEnv, SinglesVecEnv, make_batch
 from mec_env import InputError, Instance
-from mec_env.multi_agent.society import Society
+from mec_env.multi_agent.episode import Society
 from mec_env.scenario.collection import Collection
 from mec_env.scenario.sources import Generator
 

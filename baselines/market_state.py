@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from baselines.price.bundles import Bundles
+from baselines.lagrangian.candidates import Bundles
 from baselines.price.choices import Choices
 from mec_env import State
 from mec_env.aliases import Array

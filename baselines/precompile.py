@@ -18,7 +18,7 @@ from mec_env.compiled.processor import for_common_processors
 from mec_env.cpus import usable_cpus
 from mec_env.envs import JcoraEnv
 from mec_env.envs.warm_up import warm_up_env
-from mec_env.multi_agent.society import Society
+from mec_env.multi_agent.episode import Society
 
 _TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "horizon": 5}
 _MOST_PROCESSES = 8  # each takes most of a gigabyte

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from baselines.exact.relaxation import Relaxation, loosened
 from baselines.hindsight.devices import best_schedule
 from baselines.hindsight.timeline import by_device
+from baselines.lagrangian.relaxation import Relaxation, loosened
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array

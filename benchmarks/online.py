@@ -14,8 +14,8 @@ import mec_env
 from jcora.bench.draws import draw_cases
 from jcora.bench.suites import load_suite, suite_names
 from jcora.bench.table import acceptance_percent
-from jcora.entrants import find_solver
 from jcora.intervals import estimate_change
+from jcora.methods import find_solver
 
 SUITES = [name for name in suite_names() if name.startswith("online")]
 AGENT = "generalist-online"

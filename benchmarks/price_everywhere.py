@@ -12,7 +12,7 @@ from tables import print_table
 
 import baselines
 from jcora.bench.table import percent
-from jcora.entrants import find_solver
+from jcora.methods import find_solver
 
 SCENARIOS, SECONDS = 40, 2
 SOLVERS = ("price", "market", "generalist")

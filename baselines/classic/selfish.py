@@ -5,7 +5,7 @@ import numpy as np
 from baselines.classic.one_pass import cheapest_action
 from baselines.gtda.inner_loop import GtdaLoop
 from baselines.result import Answer, Job
-from mec_env.multi_agent.society import Society
+from mec_env.multi_agent.episode import Society
 
 
 def selfish(job: Job) -> Answer:

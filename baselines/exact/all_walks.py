@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.priced_walk import step_at_full_clock
+from baselines.lagrangian.shortest_path import step_at_full_clock
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.tables import Ledger

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from baselines.exact.relaxation import Relaxation, Response
+from baselines.lagrangian.relaxation import Relaxation, Response
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.tables import LOCAL

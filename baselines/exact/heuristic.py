@@ -12,8 +12,8 @@ from baselines.exact.column_generation import Dual
 from baselines.exact.incumbent import Incumbent
 from baselines.exact.packing import Packing
 from baselines.exact.rejections import Side
-from baselines.exact.relaxation import Relaxation, loosened
 from baselines.gtda.slave_problem import Slave
+from baselines.lagrangian.relaxation import Relaxation, loosened
 from baselines.price.rule import market
 from baselines.result import Answer, Job
 from baselines.timer import Timer

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from baselines.exact.all_walks import Walks
-from baselines.exact.priced_walk import Layers, try_walk
 from baselines.exact.subgradient import start_from_better, step_prices
+from baselines.lagrangian.shortest_path import Layers, try_walk
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.resources import USES, has_limits, placed_use

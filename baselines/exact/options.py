@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from baselines.exact.priced_walk import Layers, cheapest_walk, try_walk
-from baselines.exact.takings import write_takings
+from baselines.lagrangian.shortest_path import Layers, cheapest_walk, try_walk
+from baselines.lagrangian.usage import write_takings
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform

@@ -7,11 +7,11 @@ import numpy as np
 from baselines.exact.changes import CLOSED, Choice, enter
 from baselines.exact.column_generation import Dual
 from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_shake
-from baselines.exact.priced_walk import new_layers
 from baselines.exact.rechoose import rechoose
 from baselines.exact.rejections import Side
 from baselines.exact.repack import Round, repack
-from baselines.exact.takings import new_takings
+from baselines.lagrangian.shortest_path import new_layers
+from baselines.lagrangian.usage import new_takings
 from baselines.timer import Timer
 from mec_env import Instance, Solution
 from mec_env.aliases import Array

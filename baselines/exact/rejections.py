@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.exact.column_generation import Dual, best_prices
-from baselines.exact.relaxation import Relaxation, Response
+from baselines.lagrangian.relaxation import Relaxation, Response
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.tables import Ledger

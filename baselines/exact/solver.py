@@ -10,9 +10,9 @@ from baselines.exact.heuristic import price
 from baselines.exact.incumbent import PROVEN, Incumbent
 from baselines.exact.packing import Packing
 from baselines.exact.rejections import Side, branch_on_rejections
-from baselines.exact.relaxation import Relaxation, loosened
 from baselines.exact.tree import Tree
 from baselines.gtda.slave_problem import Slave
+from baselines.lagrangian.relaxation import Relaxation, loosened
 from baselines.price.auction import Pricing
 from baselines.price.rule import market
 from baselines.result import Answer, Job

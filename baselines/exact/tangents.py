@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.exact.all_walks import Walks
-from baselines.exact.priced_walk import Layers, try_walk
-from baselines.exact.takings import TAKING, write_takings
+from baselines.lagrangian.shortest_path import Layers, try_walk
+from baselines.lagrangian.usage import TAKING, write_takings
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import measure_worth, task_cost

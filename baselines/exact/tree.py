@@ -11,8 +11,8 @@ import numpy as np
 from baselines.exact.all_walks import Walks
 from baselines.exact.node import bound_node, load_devices
 from baselines.exact.placing import AT_LEAF, FINISHED, Placing, go_on, new_placing
-from baselines.exact.priced_walk import new_layers
 from baselines.exact.tangents import tangents_at
+from baselines.lagrangian.shortest_path import new_layers
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.allocation import allocate

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from baselines.hindsight.menus import Menus
+from baselines.hindsight.columns import Menus
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel, summing_kernel
 from mec_env.core.chance import below, uniform

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.relaxation import Relaxation, dual_value, loosened
 from baselines.exact.solver import bound_alone
+from baselines.hindsight.columns import FIRST_LOCAL, FIRST_WALK, Menus, add_walks, new_menus, priced_options
 from baselines.hindsight.devices import best_schedule
-from baselines.hindsight.menus import FIRST_LOCAL, FIRST_WALK, Menus, add_walks, new_menus, priced_options
 from baselines.hindsight.program import row_prices
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
+from baselines.lagrangian.relaxation import Relaxation, dual_value, loosened
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array

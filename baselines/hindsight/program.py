@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from baselines.hindsight.menus import Menus
+from baselines.hindsight.columns import Menus
 from baselines.timer import Timer
 from mec_env.aliases import Array
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from baselines.exact.incumbent import PROVEN
-from baselines.exact.relaxation import loosened
 from baselines.hindsight.annealing import Annealing, load_chosen, sweep
 from baselines.hindsight.bound import MOST_ROWS, best_row_prices
+from baselines.hindsight.columns import FIRST_LOCAL, FIRST_WALK, REJECTION, Menus, add_walks, new_menus, priced_options
 from baselines.hindsight.devices import OFF_DEVICE, best_schedule
-from baselines.hindsight.menus import FIRST_LOCAL, FIRST_WALK, REJECTION, Menus, add_walks, new_menus, priced_options
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
+from baselines.lagrangian.relaxation import loosened
 from baselines.online.auction import OnlineAuction
 from baselines.price.choices import blank_network
 from baselines.result import Answer, Job

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.lagrangian.candidate_search import Scout, find_bundles, new_scout
+from baselines.lagrangian.candidates import Bundles, Prices, new_bundles, new_prices
+from baselines.online.congestion_prices import describe_servers, post_prices, tax_device, tax_walk
 from baselines.online.history import History, new_history, note_arrival
-from baselines.online.tariff import describe_servers, post_prices, tax_device, tax_walk
-from baselines.price.bundles import Bundles, Prices, new_bundles, new_prices
 from baselines.price.choices import (
     FIRST_FEATURE,
     NO_ACTION,
@@ -26,7 +27,6 @@ from baselines.price.choices import (
     quote_walk,
     write_quotes,
 )
-from baselines.price.scouting import Scout, find_bundles, new_scout
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.arrivals import ByArrival

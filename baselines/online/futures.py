@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.online.congestion_prices import CROWDING_LEVEL, pool_factor, rent_unit
 from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_device, slowness
-from baselines.online.tariff import CROWDING_LEVEL, pool_factor, rent_unit
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.arrivals import end_of

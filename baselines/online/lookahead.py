@@ -3,9 +3,9 @@
 import math
 
 from baselines.online.auction import ON_DEVICE, OnlineAuction
+from baselines.online.congestion_prices import LIMITS, OWN, RISK
 from baselines.online.futures import Futures, device_futures, new_futures, note_succession, price_of_a_gigahertz
 from baselines.online.history import History
-from baselines.online.tariff import LIMITS, OWN, RISK
 from baselines.price.choices import Choices, blank_network
 from baselines.result import Answer, Job
 from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel

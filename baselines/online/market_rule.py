@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from baselines.online.auction import OnlineAuction
-from baselines.online.tariff import LIMITS, POOL, WALK_BLOCK
+from baselines.online.congestion_prices import LIMITS, POOL, WALK_BLOCK
 from baselines.price.choices import FEATURES, ON_DEVICE, ON_SERVERS, Network, blank_network
 from baselines.result import Answer, Job
 from mec_env.core.convert import ledger_of, solution_of
@@ -13,7 +13,7 @@ _CONSTANT = FEATURES  # the input of a network that is always 1
 
 
 class MarketRule(NamedTuple):
-    """The logarithms of factors on the six prices of ``tariff.py``, and two changes in how steeply they rise.
+    """The logarithms of factors on the six prices of ``congestion_prices.py``, and two changes in how steeply they rise.
 
     With all at 0 it is the environment's own fallback. ``benchmarks/tune_online.py`` tunes them for each suite.
     """

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from baselines.lagrangian.candidates import Bundles, Prices, new_bundles, new_prices
+from baselines.online.congestion_prices import describe_servers, post_prices, tax_device, tax_walk
 from baselines.online.history import History, new_history, note_arrival
-from baselines.online.tariff import describe_servers, post_prices, tax_device, tax_walk
-from baselines.price.bundles import Bundles, Prices, new_bundles, new_prices
 from baselines.price.choices import (
     COST,
     FIRST_FEATURE,

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from baselines.price.agenda import call_displaced, set_agenda
-from baselines.price.bundles import limits_rent
+from baselines.lagrangian.candidates import limits_rent
 from baselines.price.choices import (
     NO_ACTION,
     Choices,
@@ -19,6 +18,7 @@ from baselines.price.choices import (
     write_quotes,
 )
 from baselines.price.clearing import Clearing, clear_market, new_clearing
+from baselines.price.decision_order import call_displaced, set_agenda
 from baselines.price.devices import cost_of_keeping
 from baselines.price.features import describe_walk
 from baselines.price.market import NO_SCOUTING, Market, new_market, restock, restock_all, review_user, set_stiffness

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.price.bundles import Bundles, Prices, fit_clocks
+from baselines.lagrangian.candidates import Bundles, Prices, fit_clocks
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform

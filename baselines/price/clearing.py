@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.price.bundles import bundle_use, priced_clock, set_rates
+from baselines.lagrangian.candidates import bundle_use, priced_clock, set_rates
 from baselines.price.devices import value_plans
 from baselines.price.market import Market, value_buyer
 from mec_env.aliases import Array

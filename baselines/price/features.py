@@ -2,7 +2,7 @@
 
 import math
 
-from baselines.price.bundles import bundle_use, most_clock
+from baselines.lagrangian.candidates import bundle_use, most_clock
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from baselines.price.market import Market
 from mec_env.aliases import Record

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.price.bundles import Bundles, Prices, new_bundles, new_prices, price_bundle, set_rates
+from baselines.lagrangian.candidate_search import Scout, discard, find_bundles, new_scout, still_fits
+from baselines.lagrangian.candidates import Bundles, Prices, new_bundles, new_prices, price_bundle, set_rates
 from baselines.price.devices import BUYER, IN_QUESTION, Plans, list_plans, new_plans
-from baselines.price.scouting import Scout, discard, find_bundles, new_scout, still_fits
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.convert import used_rows

@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines import lower_bound
 from baselines.unavoidable import unavoidable_rejections
-from jcora.entrants import CODE, Options, Solver, find_solver, fingerprint
+from jcora.methods import CODE, Options, Solver, find_solver, fingerprint
 from jcora.users_code import forget_modules, running_users_code
 from mec_env import InputError, Instance
 from mec_env.progress import heartbeat

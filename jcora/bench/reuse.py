@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jcora.bench.cells import BOUND, Cell, Row
 from jcora.bench.store import Store, Stored
-from jcora.entrants import is_ours
+from jcora.methods import is_ours
 from mec_env import InputError
 from mec_env.errors import log
 

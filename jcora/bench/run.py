@@ -18,7 +18,7 @@ from jcora.bench.store import Store
 from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
 from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.dask_workers import run_on_dask
-from jcora.entrants import BUILT_IN, CODE, Options, run_folder
+from jcora.methods import BUILT_IN, CODE, Options, run_folder
 from jcora.spreadsheets import write_csv
 from jcora.workers import Lost, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario

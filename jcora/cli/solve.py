@@ -21,7 +21,7 @@ def solve(
 ) -> None:
     """Solve an instance."""
     import mec_env
-    from jcora.entrants import find_solver
+    from jcora.methods import find_solver
     from mec_env.progress import heartbeat
 
     o.check_new(out, overwrite)

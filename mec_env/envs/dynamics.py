@@ -17,6 +17,7 @@ from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, c
 from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
 from mec_env.errors import InputError, log
 from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, flat_part
+from mec_env.observations.encoder import Sight
 from mec_env.observations.graph import GraphObservation, GraphSight
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.observer import Observer, Unobserved
@@ -25,7 +26,6 @@ from mec_env.observations.plain.online import plain_online
 from mec_env.observations.plain.static import plain_static
 from mec_env.observations.priced.online import priced_online
 from mec_env.observations.priced.static import priced_static
-from mec_env.observations.sight import Sight
 from mec_env.observations.state import State
 from mec_env.observations.usage.online import usage_online
 from mec_env.observations.usage.static import usage_static

@@ -20,8 +20,8 @@ from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import kernels_of, make_inner_loop
 from mec_env.errors import InputError, unknown
 from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, find_observation
+from mec_env.observations.encoder import joined
 from mec_env.observations.own import OwnReward, find_reward
-from mec_env.observations.sight import joined
 from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution

@@ -17,12 +17,12 @@ from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
 from mec_env.envs.inner_loop import checked_solution, make_inner_loop
 from mec_env.errors import InputError, brief
 from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, find_observation, flat_part
+from mec_env.observations.encoder import Sight
 from mec_env.observations.graph import GraphObservation, GraphSight
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.own import OwnReward, OwnSight, find_reward, own_reward
 from mec_env.observations.plain.whole import observe_plain, plain_layout
 from mec_env.observations.priced.whole import observe_whole, whole_layout
-from mec_env.observations.sight import Sight
 from mec_env.observations.state import State
 from mec_env.problem.evaluator import Report
 from mec_env.problem.instance import Instance

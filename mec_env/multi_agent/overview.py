@@ -6,8 +6,8 @@ from gymnasium import spaces
 from mec_env.aliases import Array
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.tables import UNDECIDED
+from mec_env.multi_agent.episode import Society
 from mec_env.multi_agent.owners import device_rows
-from mec_env.multi_agent.society import Society
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST
 
 _OF_A_DEVICE, _OF_A_REQUEST = 2, 7

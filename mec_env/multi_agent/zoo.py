@@ -14,8 +14,8 @@ from mec_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES, make_viewer
 from mec_env.envs.base import chosen_seeds, training_seed
 from mec_env.envs.sequential import check_action, scene_of
 from mec_env.errors import InputError, about, unknown
+from mec_env.multi_agent.episode import NO_ACTION, Outcome, Society
 from mec_env.multi_agent.overview import Overview
-from mec_env.multi_agent.society import NO_ACTION, Outcome, Society
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.seeds import check_seed

@@ -12,9 +12,9 @@ from mec_env.core.offers import NO_REQUEST, Offers
 from mec_env.core.resources import traffic_bps
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.errors import InputError
+from mec_env.observations.encoder import Sight
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.plain.blocks import TYPICAL_DELAY_S, TYPICAL_WORK
-from mec_env.observations.sight import Sight
 from mec_env.observations.state import State, link_bandwidths, link_sources
 
 _TYPICAL_BPS, _TYPICAL_BYTES = 1e5, 2e8

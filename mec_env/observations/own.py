@@ -11,8 +11,8 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from mec_env.aliases import Array
 from mec_env.errors import InputError, about, brief
 from mec_env.naming import resolve
+from mec_env.observations.encoder import Sight
 from mec_env.observations.layout import ObservationLayout
-from mec_env.observations.sight import Sight
 from mec_env.observations.state import State
 
 OwnObservation = Callable[[State], Any]

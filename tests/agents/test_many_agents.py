@@ -3,9 +3,9 @@ import pytest
 
 import agents
 import mec_env
-from agents.tolls import Tolls
+from agents.externalities import Tolls
 from mec_env import InputError, multi_agent
-from mec_env.multi_agent.society import Society
+from mec_env.multi_agent.episode import Society
 from tests.support import ROOT, build, request, server, user
 
 QUICK = {"steps": 600, "num_envs": 16, "rollout_steps": 10, "validation_instances": 1, "progress": False}

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 import baselines
 import mec_env
 from baselines.exact.headroom import time_needed, write_strain
-from baselines.exact.relaxation import Relaxation, loosened
+from baselines.lagrangian.relaxation import Relaxation, loosened
 from baselines.timer import Timer
 from mec_env.core.allocation import allocate
 from mec_env.core.convert import ledger_of, ledgers_of

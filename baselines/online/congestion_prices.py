@@ -5,6 +5,7 @@ Rents are for a mean holding time, times the arrival's share of one. Their unit 
 
 import math
 
+from baselines.lagrangian.candidates import Bundles, Prices, bundle_use, limits_rent, set_rates
 from baselines.online.history import (
     NO_ARRIVAL,
     History,
@@ -14,8 +15,7 @@ from baselines.online.history import (
     recent_seconds,
     slowness,
 )
-from baselines.online.whereabouts import whereabouts
-from baselines.price.bundles import Bundles, Prices, bundle_use, limits_rent, set_rates
+from baselines.online.mobility import whereabouts
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.priced_walk import Layers, cheapest_walk
+from baselines.lagrangian.shortest_path import Layers, cheapest_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.clocks import balance, task_cost

@@ -9,7 +9,7 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.core.convert import used_rows
 from mec_env.core.tables import OFFLOAD, UNDECIDED
-from mec_env.multi_agent.society import Society
+from mec_env.multi_agent.episode import Society
 from mec_env.observations.priced.bids import opening_bids
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.priced_user import price_on_device
 from baselines.hindsight.timeline import Timeline
-from baselines.price.bundles import Bundles, Prices, bundle_use, fit_clocks, new_bundles, new_prices, set_rates
-from baselines.price.scouting import Scout, find_bundles, new_scout
+from baselines.lagrangian.candidate_search import Scout, find_bundles, new_scout
+from baselines.lagrangian.candidates import Bundles, Prices, bundle_use, fit_clocks, new_bundles, new_prices, set_rates
+from baselines.lagrangian.user_subproblem import price_on_device
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, TASK

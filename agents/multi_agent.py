@@ -8,13 +8,13 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from agents.externalities import Tolls
 from agents.features import Features
-from agents.tolls import Tolls
 from agents.vec_env import MaskedVecEnv
 from mec_env import InputError, Instance, Solution
 from mec_env.aliases import Array
 from mec_env.envs.base import training_seed
-from mec_env.multi_agent.society import Society
+from mec_env.multi_agent.episode import Society
 
 
 def _seen(society: Society, features: Features, agents: list[int]) -> tuple[Array, Array]:

@@ -17,9 +17,9 @@ from mec_env.errors import InputError, unknown
 from mec_env.multi_agent.owners import USERS, Owners
 from mec_env.multi_agent.queues import Queues, StaticQueues
 from mec_env.observations.choice import PLAIN, ObservationLike, find_observation
+from mec_env.observations.encoder import Sight
 from mec_env.observations.own import OwnReward, OwnSight, blank_of, find_reward
 from mec_env.observations.plain.local import local_layout, write_local
-from mec_env.observations.sight import Sight
 from mec_env.problem.evaluator import evaluate
 from mec_env.problem.instance import Instance
 from mec_env.scenario.settings import Scenario

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.price.bundles import Bundles, Prices, least_time, most_clock, price_bundle
+from baselines.lagrangian.candidates import Bundles, Prices, least_time, most_clock, price_bundle
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from baselines.exact.priced_user import CHOICE, PLAN, Plans, plan_users
-from baselines.exact.priced_walk import new_layers
-from baselines.exact.takings import list_takings, new_takings
+from baselines.lagrangian.shortest_path import new_layers
+from baselines.lagrangian.usage import list_takings, new_takings
+from baselines.lagrangian.user_subproblem import CHOICE, PLAN, Plans, plan_users
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.ledger import clear
