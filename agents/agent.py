@@ -13,7 +13,7 @@ from pydantic import Field
 from agents.features import Features, features_of_dict
 from agents.generalist.playing import market_actions, play_market
 from agents.market_network import MarketNetwork
-from agents.multi_agent import play_society
+from agents.multi_agent import play_game
 from agents.networks import Network
 from agents.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
 from agents.tensor_files import save_tensors
@@ -27,7 +27,7 @@ from mec_env.envs import ObservationLayout
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike
 from mec_env.envs.warm_up import warm_up_env
 from mec_env.files import schema as s
-from mec_env.multi_agent.episode import Society
+from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.observations.choice import PRICED, USAGE
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
@@ -141,9 +141,9 @@ class Agent:
     ) -> list[tuple[Instance, Solution]]:
         """One episode for each instance seed, in environments made with ``arguments``."""
         if self._design.agents:
-            society = self._society(arguments)
-            features, act = self._features(society.layout, society.space), partial(self._act, random=random)
-            return [play_society(society, features, seed, np.random.default_rng(seed), act) for seed in seeds]
+            game = self._game(arguments)
+            features, act = self._features(game.layout, game.space), partial(self._act, random=random)
+            return [play_game(game, features, seed, np.random.default_rng(seed), act) for seed in seeds]
         if isinstance(self._network, MarketNetwork):
             return play_market(self._network.compiled(), self._online, seeds, random, **self._arguments(arguments))
         if self._design.layout.num_requests or self.env_id in MARKET_IDS:
@@ -169,9 +169,9 @@ class Agent:
             ended = terminated or truncated
         return env.instance, env.solution
 
-    def _society(self, arguments: dict[str, Any]) -> Society:
+    def _game(self, arguments: dict[str, Any]) -> MultiAgentEpisode:
         assert self._design.agents
-        return Society(self._design.agents, online=self._online, **self._arguments(arguments))
+        return MultiAgentEpisode(self._design.agents, online=self._online, **self._arguments(arguments))
 
     def _warm_up(self, arguments: dict[str, Any]) -> None:
         if not (self._design.agents or isinstance(self._network, MarketNetwork)):

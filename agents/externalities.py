@@ -1,7 +1,8 @@
 """What an agent's server clocks cost the others. Training adds it to the agent's own cost, and play never sees it.
 
 An agent that pays only for its own requests learns to fill the servers. A team reward mends that, but buries one
-agent's effect in the noise of all the others'. A toll is that effect alone, estimated as if all servers were one.
+agent's effect in the noise of all the others'. An externality charge is that effect alone, estimated as if all
+servers were one.
 """
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.core.convert import used_rows
 from mec_env.core.tables import OFFLOAD, UNDECIDED
-from mec_env.multi_agent.episode import Society
+from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.observations.priced.bids import opening_bids
 
 
-class Tolls:
-    def __init__(self, society: Society) -> None:
-        self._society, self._ledger = society, society.episode.ledger
+class ExternalityCharges:
+    def __init__(self, game: MultiAgentEpisode) -> None:
+        self._game, self._ledger = game, game.episode.ledger
 
     def restart(self) -> None:
         bids = opening_bids(self._ledger)["price"]
@@ -37,5 +38,5 @@ class Tolls:
         new = (requests["mode"] == OFFLOAD) & ~self._charged
         self._charged |= new
         clocks = np.bincount(np.repeat(np.arange(len(requests)), requests["length"]), functions["clock"], len(requests))
-        owners = self._society.owners
+        owners = self._game.owners
         return np.bincount(owners.of(requests[new]), clocks[new], len(owners.names)) * (before + self._price) / 2

@@ -6,7 +6,15 @@ from torch import Tensor, nn
 from agents.networks import Network, layers
 from baselines.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
 from baselines.price import choices
-from baselines.price.choices import COST, FEATURES, FIRST_FEATURE, FIRST_RENT, LARGEST_EXPONENT, WIDTH, blank_network
+from baselines.price.choices import (
+    COST,
+    FEATURES,
+    FIRST_DUAL_COST,
+    FIRST_FEATURE,
+    LARGEST_EXPONENT,
+    WIDTH,
+    blank_network,
+)
 from mec_env.envs import ObservationLayout
 
 _FIRST_HIDDEN = 0.5  # the deviation of a hidden weight's first value
@@ -33,7 +41,7 @@ class MarketNetwork(Network):
         features = nn.functional.pad(rows[..., FIRST_FEATURE : FIRST_FEATURE + FEATURES], (0, 1), value=1.0)
         exponents = torch.cat((features, torch.relu(features @ self.hidden[kind].T)), 2) @ self.output[kind].T
         amounts = rows[..., COST:FIRST_FEATURE] / (1 - rows[..., COST:FIRST_FEATURE])
-        dual_costs = amounts[..., FIRST_RENT - COST :] * exponents.clamp(max=LARGEST_EXPONENT).exp()
+        dual_costs = amounts[..., FIRST_DUAL_COST - COST :] * exponents.clamp(max=LARGEST_EXPONENT).exp()
         return (amounts[..., 0] + dual_costs.sum(2) + _TINY).log()
 
     def forward_actor(self, observations: Tensor) -> Tensor:

@@ -8,71 +8,75 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.externalities import Tolls
+from agents.externalities import ExternalityCharges
 from agents.features import Features
 from agents.vec_env import MaskedVecEnv
 from mec_env import InputError, Instance, Solution
 from mec_env.aliases import Array
 from mec_env.envs.base import training_seed
-from mec_env.multi_agent.episode import Society
+from mec_env.multi_agent.episode import MultiAgentEpisode
 
 
-def _seen(society: Society, features: Features, agents: list[int]) -> tuple[Array, Array]:
-    observations, masks = society.observe(agents)
-    rows = observations if society.layout.size else list(map(features.of_one, observations))
+def _seen(game: MultiAgentEpisode, features: Features, agents: list[int]) -> tuple[Array, Array]:
+    observations, masks = game.observe(agents)
+    rows = observations if game.layout.size else list(map(features.of_one, observations))
     return np.array(rows, np.float32).reshape(len(agents), features.layout.size), masks.view(bool)
 
 
-def play_society(
-    society: Society, features: Features, seed: int, order: np.random.Generator, act: Callable[[Array, Array], Array]
+def play_game(
+    game: MultiAgentEpisode,
+    features: Features,
+    seed: int,
+    order: np.random.Generator,
+    act: Callable[[Array, Array], Array],
 ) -> tuple[Instance, Solution]:
     """The parallel form, or online the AEC form, on the instance of ``seed``."""
-    society.reset(seed)
-    while not society.over:
-        agents = society.shuffled(order)
-        actions = act(*_seen(society, features, agents)).tolist() if agents else []
-        society.book(dict(zip(agents, actions, strict=True)))
-    return society.dynamics.instance(0), society.dynamics.solution(0)
+    game.reset(seed)
+    while not game.over:
+        agents = game.shuffled(order)
+        actions = act(*_seen(game, features, agents)).tolist() if agents else []
+        game.book(dict(zip(agents, actions, strict=True)))
+    return game.dynamics.instance(0), game.dynamics.solution(0)
 
 
 class _Seats:
-    """One society's part of the ``VecEnv``: a seat for each agent, or online one seat for whoever is asked."""
+    """One episode's part of the ``VecEnv``: a seat for each agent, or online one seat for whoever is asked."""
 
-    def __init__(self, society: Society, tolls: bool) -> None:
-        self._society, self.features = society, Features(society.layout, society.space)
-        self.count = 1 if society.online else len(society.owners.names)
-        self._tolls = Tolls(society) if tolls and not society.online else None
+    def __init__(self, game: MultiAgentEpisode, externalities: bool) -> None:
+        self._game, self.features = game, Features(game.layout, game.space)
+        self.count = 1 if game.online else len(game.owners.names)
+        self._externalities = ExternalityCharges(game) if externalities and not game.online else None
         self.random = np.random.default_rng()
 
     def _seated(self) -> list[int]:
-        return (self._society.queues.deciding() or [0]) if self._society.online else list(range(self.count))
+        return (self._game.queues.deciding() or [0]) if self._game.online else list(range(self.count))
 
     def reset(self) -> None:
-        self._society.reset(training_seed(self.random))
-        if self._tolls:
-            self._tolls.restart()
+        self._game.reset(training_seed(self.random))
+        if self._externalities:
+            self._externalities.restart()
 
     def look(self) -> tuple[Array, Array]:
-        return _seen(self._society, self.features, self._seated())
+        return _seen(self._game, self.features, self._seated())
 
     def step(self, actions: Array) -> tuple[Array, list[dict[str, Any]]]:
         """Rewards, and an ``info`` for each seat, which is empty unless the episode has ended."""
-        society, seated = self._society, self._seated()
+        game, seated = self._game, self._seated()
         asked = dict(zip(seated, actions.tolist(), strict=True))
-        rewards = society.book({agent: asked[agent] for agent in society.shuffled(self.random)}).rewards
-        rewards = (rewards - self._tolls.collect() if self._tolls else rewards)[seated]
-        if not society.over:
+        rewards = game.book({agent: asked[agent] for agent in game.shuffled(self.random)}).rewards
+        rewards = (rewards - self._externalities.collect() if self._externalities else rewards)[seated]
+        if not game.over:
             return rewards, [{} for _ in seated]
-        infos = [{"terminal_observation": row, "TimeLimit.truncated": society.truncated} for row in self.look()[0]]
+        infos = [{"terminal_observation": row, "TimeLimit.truncated": game.truncated} for row in self.look()[0]]
         self.reset()
         return rewards, infos
 
 
-class SocietyVecEnv(MaskedVecEnv):
-    """Independent learners that share their parameters. With ``tolls``, each pays for what it takes from the rest."""
+class MultiAgentVecEnv(MaskedVecEnv):
+    """Independent learners that share their parameters. With ``externalities``, each pays for its effect on others."""
 
-    def __init__(self, societies: Sequence[Society], tolls: bool) -> None:
-        self._groups = [_Seats(society, tolls) for society in societies]
+    def __init__(self, games: Sequence[MultiAgentEpisode], externalities: bool) -> None:
+        self._groups = [_Seats(game, externalities) for game in games]
         self.layout, self.seconds = self._groups[0].features.layout, 0.0
         if {group.features.layout for group in self._groups} != {self.layout}:
             raise InputError("scenarios: many agents train on one number of servers, with limits in all or in none")

@@ -83,7 +83,8 @@ class PriceNetwork(Network):
             log_price = log_price + _log_of(observations[episode, self._hold])
         dual_cost = _amount_of(facts[:, 0]) * log_price.clamp(max=_LARGEST_EXPONENT).exp()
         walk, charges = episode * servers.shape[1] + server, facts.new_zeros(servers.shape[0] * servers.shape[1], 2)
-        return charges.index_add(0, walk, torch.stack((dual_cost, packing), 1)).view(*servers.shape[:2], 2)
+        totals: Tensor = charges.index_add(0, walk, torch.stack((dual_cost, packing), 1))
+        return totals.view(*servers.shape[:2], 2)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         """``local``, ``offload`` and ``reject`` are the logarithms of those modes' totals."""

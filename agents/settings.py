@@ -123,7 +123,8 @@ class TrainSettings(s.Settings):
         reward_scale: the learner sees rewards times this, over their scenario's mean bound.
         shaping: add the change in the observation's ``cost_to_come``, if it has one, to each reward. This is
             potential-based shaping: it cuts the variance and leaves the best policy as it is. It is off by default
-            with a reward of your own. With ``agents`` it is instead a toll on server clocks, so that they cooperate.
+            with a reward of your own. With ``agents`` it is instead an externality charge on server clocks, so
+            that they cooperate.
         imitate: ``price`` or ``exact``, to start from that solver's advice on ``JCORA-v0``. Online, ``price``
             or ``generalist-online``.
         imitation_steps: how many of its actions to learn from.

@@ -19,7 +19,7 @@ from agents.defaults import LONG_EPISODE, new_settings
 from agents.imitation import ROUNDS, imitate
 from agents.inputs import without_paths
 from agents.loading import load
-from agents.multi_agent import SocietyVecEnv
+from agents.multi_agent import MultiAgentVecEnv
 from agents.run_folder import RunFolder
 from agents.settings import GROUPED, TrainSettings
 from agents.shaping import LearnerRewards
@@ -93,7 +93,7 @@ def _reward_scales(settings: TrainSettings, env: TrainingEnv, validator: Validat
     """For each of the environment's episodes."""
     sources, counts = zip(*training_shares(settings), strict=True)
     scales = [settings.reward_scale / validator.typical_cost(source.get("scenario")) for source in sources]
-    if isinstance(env, SocietyVecEnv):  # its scenarios may seat different numbers of agents
+    if isinstance(env, MultiAgentVecEnv):  # its scenarios may seat different numbers of agents
         return list(np.repeat(np.repeat(scales, len(env.sizes) // len(scales)), env.sizes).tolist())
     return list(np.repeat(scales, counts).tolist())
 

@@ -8,15 +8,15 @@ from gymnasium.vector import AutoresetMode
 
 from agents.architectures import MLP, SHARED
 from agents.features import feature_layout
-from agents.multi_agent import SocietyVecEnv
+from agents.multi_agent import MultiAgentVecEnv
 from agents.settings import CHAIN, CONTINUOUS, MARKET_IDS, WHOLE, TrainSettings, samples_of, split_instances
 from agents.vec_env import BatchedVecEnv, SinglesVecEnv, make_batch
 from mec_env import InputError, Instance
-from mec_env.multi_agent.episode import Society
+from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.scenario.collection import Collection
 from mec_env.scenario.sources import Generator
 
-TrainingEnv = BatchedVecEnv | SinglesVecEnv | SocietyVecEnv
+TrainingEnv = BatchedVecEnv | SinglesVecEnv | MultiAgentVecEnv
 Share = tuple[dict[str, Any], int]  # where some episodes come from, as arguments of an environment, and how many
 
 
@@ -47,16 +47,16 @@ def training_shares(settings: TrainSettings) -> list[Share]:
     return shares(settings, settings.num_envs, samples_of(settings))
 
 
-def _societies(settings: TrainSettings) -> list[Society]:
+def _games(settings: TrainSettings) -> list[MultiAgentEpisode]:
     """As many of each scenario as seat about ``num_envs`` agents in all. Online, one agent acts at a time."""
     assert settings.agents
-    make = partial(Society, settings.agents, online=settings.online, **settings.env_arguments())
+    make = partial(MultiAgentEpisode, settings.agents, online=settings.online, **settings.env_arguments())
     first = [make(scenario=scenario) for scenario in settings.scenarios]
-    seats = sum(1 if settings.online else len(society.owners.names) for society in first)
+    seats = sum(1 if settings.online else len(game.owners.names) for game in first)
     return [
-        society
+        game
         for one, scenario in zip(first, settings.scenarios, strict=True)
-        for society in (one, *(make(scenario=scenario) for _ in range(settings.num_envs // seats - 1)))
+        for game in (one, *(make(scenario=scenario) for _ in range(settings.num_envs // seats - 1)))
     ]
 
 
@@ -81,7 +81,7 @@ def make_env(settings: TrainSettings) -> TrainingEnv:
         arguments = [{**source, **settings.env_arguments()} for source in sources]
         env = SinglesVecEnv(settings.env, arguments, scores=settings.algo in CONTINUOUS)
     elif settings.agents:
-        env = SocietyVecEnv(_societies(settings), tolls=settings.shaping)
+        env = MultiAgentVecEnv(_games(settings), externalities=settings.shaping)
     else:
         env = batched_env(settings, training_shares(settings))
     if settings.policy == SHARED and not env.layout.server_names:
@@ -98,6 +98,6 @@ def episode_steps(settings: TrainSettings) -> int:
     if settings.online:
         return max(scenario.horizon for scenario in settings.scenarios)
     if settings.agents:
-        return max(Society(settings.agents, each).most_rounds() for each in settings.scenarios)
+        return max(MultiAgentEpisode(settings.agents, each).most_rounds() for each in settings.scenarios)
     ledgers = [Generator(scenario).blank(1) for scenario in settings.scenarios]
     return max((each.functions if settings.env == CHAIN else each.requests).size for each in ledgers)

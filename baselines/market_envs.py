@@ -118,8 +118,7 @@ class JcoraMarketEnv(BaseEnv[Any]):
 
     def get_state(self) -> State:
         auction = self._auction
-        bundles = auction.market.bundles if isinstance(auction, static.Auction) else auction.stall.bundles
-        return MarketState(auction.ledger, auction.choices, bundles, self.online)
+        return MarketState(auction.ledger, auction.choices, auction.market.candidates, self.online)
 
     def get_instance(self) -> Instance:
         return self._own_instance

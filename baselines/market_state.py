@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from baselines.lagrangian.candidates import Bundles
+from baselines.lagrangian.candidates import Candidates
 from baselines.price.choices import Choices
 from mec_env import State
 from mec_env.aliases import Array
@@ -17,14 +17,14 @@ from mec_env.observations.state import frozen
 class MarketState(State):
     """Its actions are the market's: the ways to run on the device, the candidate walks, and rejection."""
 
-    __slots__ = ("_bundles", "_choices")
+    __slots__ = ("_candidates", "_choices")
 
-    def __init__(self, ledger: Ledger, choices: Choices, bundles: Bundles, online: bool) -> None:
+    def __init__(self, ledger: Ledger, choices: Choices, candidates: Candidates, online: bool) -> None:
         super().__init__(ledger, new_offers(1, len(ledger.servers)).row(0), online)
-        self._choices, self._bundles = choices, bundles
+        self._choices, self._candidates = choices, candidates
 
     def copy(self) -> "MarketState":
-        return MarketState(super().copy()._ledger, deepcopy(self._choices), deepcopy(self._bundles), self.online)
+        return MarketState(super().copy()._ledger, deepcopy(self._choices), deepcopy(self._candidates), self.online)
 
     @property
     def _question(self) -> Array:
@@ -38,10 +38,10 @@ class MarketState(State):
 
     @property
     def action_walks(self) -> Array:
-        length, shelf = len(self._chain), 0 if self.online else self.request
+        length, owner = len(self._chain), 0 if self.online else self.request
         walks = np.full((len(self._choices.quotes), length), NOWHERE)
         if self.request is not None:
-            walks[self._walk_actions] = self._bundles.servers[shelf][:, :length]
+            walks[self._walk_actions] = self._candidates.servers[owner][:, :length]
         return frozen(np.where(self.action_mask[:, None], walks, NOWHERE))
 
     @property
@@ -55,4 +55,4 @@ class MarketState(State):
 
     @property
     def _walk_actions(self) -> slice:
-        return slice(-1 - self._bundles.rows.shape[1], -1)
+        return slice(-1 - self._candidates.rows.shape[1], -1)

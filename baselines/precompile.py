@@ -18,7 +18,7 @@ from mec_env.compiled.processor import for_common_processors
 from mec_env.cpus import usable_cpus
 from mec_env.envs import JcoraEnv
 from mec_env.envs.warm_up import warm_up_env
-from mec_env.multi_agent.episode import Society
+from mec_env.multi_agent.episode import MultiAgentEpisode
 
 _TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "horizon": 5}
 _MOST_PROCESSES = 8  # each takes most of a gigabyte
@@ -43,9 +43,9 @@ def _other_scenarios() -> None:
 
 def _many_agents() -> None:
     for online in (False, True):
-        society = Society(online=online, **_TINY)
-        society.reset(0)
-        society.observe([0, 1])
+        game = MultiAgentEpisode(online=online, **_TINY)
+        game.reset(0)
+        game.observe([0, 1])
 
 
 def _teacher() -> None:

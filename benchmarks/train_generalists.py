@@ -20,7 +20,7 @@ PRESETS = {
     "generalist": {"paper": 80, "libraries": 40, "overload": 80, "backhaul": 10, "memory": 10},
     "generalist-online": {"paper": 1500},
 }
-# The device's rents come first, and then a walk's.
+# The device's dual costs come first, and then a walk's.
 STATIC_NOISE = np.array([[0.02, 0, 0], [0.012, 0.03, 0]])
 ONLINE_NOISE = np.array([[0.25, 0.35, 0.25], [0.1, 0.25, 0.3]])
 RUNS = {

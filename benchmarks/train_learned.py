@@ -15,9 +15,10 @@ import mec_env
 from agents.generalist.families import draw_scenario
 
 MOST_SERVERS, MOST_REQUESTS, HORIZON = 6, 320, 700  # a larger instance would only make each step slower
-STATIC_PAPER, STATIC_VARIED, ONLINE_PAPER = 0.15, 0.6, 0.3  # shares. The rest are drawn as the generalists' are
+STATIC_PAPER, STATIC_VARIED, ONLINE_PAPER = 0.3, 0.5, 0.3  # shares. The rest are drawn as the generalists' are
 COMMON = {"observation": "usage", "inner_loop": "baselines:SparingLoop"}
-STATIC = {"imitate": "price", "imitation_steps": 600_000, "checkpoint_steps": 350_000, "validation_instances": 48}
+# Across so many scenarios, reinforcement learning after imitation did not lower the median gap on validation instances.
+STATIC = {"imitate": "price", "imitation_steps": 900_000, "steps": 0, "validation_instances": 48}
 ONLINE = {"env": "JCORA-Online-v0", "imitate": "generalist-online", "validation_instances": 16}
 
 

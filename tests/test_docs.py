@@ -9,7 +9,7 @@ import pytest
 
 import baselines
 import mec_env
-from baselines.online import tariff
+from baselines.online import congestion_prices
 from baselines.price import features
 from mec_env.observations.layout import names_of
 from mec_env.observations.plain.local import OWN_BLOCK
@@ -63,7 +63,10 @@ def usage_entries(env_id):
         ("multi-agent.md", names_of(OWN_BLOCK)),
         ("solvers.md", baselines.SOLVERS),
         ("online.md", baselines.ONLINE_SOLVERS),
-        *(("market.md", names_of(each)) for each in (features.WALK_BLOCK, tariff.WALK_BLOCK, tariff.DEVICE_BLOCK)),
+        *(
+            ("market.md", names_of(each))
+            for each in (features.WALK_BLOCK, congestion_prices.WALK_BLOCK, congestion_prices.DEVICE_BLOCK)
+        ),
         ("environments.md", [name for name in gym.registry if name.startswith("JCORA")]),
     ],
 )

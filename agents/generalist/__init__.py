@@ -1,1 +1,1 @@
-"""The generalist agents: a small network that corrects the market's rents, and how it is trained."""
+"""The generalist agents: a small network that corrects the market's dual costs, and how it is trained."""

@@ -21,7 +21,7 @@ class Evolution(NamedTuple):
     generations: int
     pairs: int  # of episodes, in a generation
     units: int  # in the hidden layer
-    noise: Array  # (kinds, rents): the deviation of the trials of each output's weights
+    noise: Array  # (kinds, dual costs): the deviation of the trials of each output's weights
     learning_rate: float  # as a share of that, at the start; it falls linearly
     largest_effect: float  # of one pair, as the logarithm of its costs' ratio
     seed: int = 0

@@ -44,7 +44,7 @@ def _take(ledger: Ledger, options: Options, index: int, option: int) -> None:
     request = ledger.requests[index]
     request.mode = options.rows[index, option].mode
     for function in range(request.first, request.first + request.length):
-        clock = options.takings[function, option, 0]
+        clock = options.usage[function, option, 0]
         ledger.functions[function].server, ledger.functions[function].clock = clock.resource, clock.amount
     book_request(ledger, request)
 
@@ -94,16 +94,16 @@ def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int
     request, options, now = ledger.requests[index], choice.options, choice.chosen[index]
     load, value = 0.0, options.rows[index, option].cost - options.rows[index, now].cost
     value -= choice.rebate * (int(options.rows[index, option].mode == REJECT) - int(request.mode == REJECT))
-    functions, takings = range(request.first, request.first + request.length), options.takings
+    functions, usage = range(request.first, request.first + request.length), options.usage
     for function in functions:
-        for k in range(takings.shape[2]):
+        for k in range(usage.shape[2]):
             # UNLIMITED is -1, and ``delta`` has a spare last entry for it.
-            choice.delta[takings[function, option, k].resource] += takings[function, option, k].amount
-            choice.delta[takings[function, now, k].resource] -= takings[function, now, k].amount
+            choice.delta[usage[function, option, k].resource] += usage[function, option, k].amount
+            choice.delta[usage[function, now, k].resource] -= usage[function, now, k].amount
     choice.delta[UNLIMITED] = 0.0
     for function in functions:
-        for k in range(takings.shape[2]):
-            for resource in (takings[function, option, k].resource, takings[function, now, k].resource):
+        for k in range(usage.shape[2]):
+            for resource in (usage[function, option, k].resource, usage[function, now, k].resource):
                 delta, choice.delta[resource] = choice.delta[resource], 0.0
                 if resource == packed:
                     load += delta

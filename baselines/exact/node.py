@@ -48,10 +48,10 @@ def _least_priced_cost(ledger: Ledger, layers: Layers, walks: Walks, index: int,
 
 @kernel
 def _dual(ledger: Ledger, layers: Layers, walks: Walks, price: Array, excess: Array) -> float:
-    """The priced cost of all that is not fixed as local, less the rent of the resources."""
+    """The priced cost of all that is not fixed as local, less the dual cost of the resources."""
     total = 0.0
     for resource in range(len(price)):
-        excess[resource], layers.rent[resource] = -ledger.capacity[resource], price[resource]
+        excess[resource], layers.limit_price[resource] = -ledger.capacity[resource], price[resource]
         total += price[resource] * excess[resource]
     for server in range(len(ledger.servers)):
         for depth in range(len(layers.price)):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from baselines.lagrangian.shortest_path import Layers, cheapest_walk, try_walk
-from baselines.lagrangian.usage import write_takings
+from baselines.lagrangian.usage import write_usage
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
@@ -17,15 +17,15 @@ OPTION = record(
     cost=float,  # if local, on an idle device
 )
 _ANY_COST = 1e30
-_LEAST_SHAKE = 0.1  # of the mean price, so that a free server's price is shaken too
+_LEAST_PERTURBATION = 0.1  # of the mean price, so that a free server's price is perturbed too
 
 
 class Options(NamedTuple):
-    """Option ``k`` of request ``r`` is ``rows[r, k]``, and in it function ``i`` takes ``takings[i, k]``."""
+    """Option ``k`` of request ``r`` is ``rows[r, k]``, and in it function ``i`` takes ``usage[i, k]``."""
 
     listed: Array  # how many each request has
     rows: Array
-    takings: Array  # the first is its server and clock
+    usage: Array  # the first is its server and clock
 
 
 @kernel
@@ -37,7 +37,7 @@ def _add_option(ledger: Ledger, options: Options, index: int, mode: int) -> None
     if mode == OFFLOAD:
         option.cost = offload_cost(ledger, request)
         for depth in range(request.length):
-            write_takings(ledger, request, depth, options.takings[request.first + depth, place])
+            write_usage(ledger, request, depth, options.usage[request.first + depth, place])
     else:
         option.cost = request.local_cost if mode == LOCAL else ledger.totals[0].reject_penalty
     options.listed[index] += 1
@@ -62,24 +62,24 @@ def _is_listed(ledger: Ledger, options: Options, index: int) -> bool:
     for place in range(1, options.listed[index]):
         same = options.rows[index, place].mode == OFFLOAD
         for function in range(request.first, request.first + request.length):
-            same &= options.takings[function, place, 0].resource == ledger.functions[function].server
+            same &= options.usage[function, place, 0].resource == ledger.functions[function].server
         if same:
             return True
     return False
 
 
 @inline_kernel
-def _shake(layers: Layers, request: Record, price: Array, most: Array, split: bool, random: Array) -> None:
+def _perturbation(layers: Layers, request: Record, price: Array, most: Array, split: bool, random: Array) -> None:
     for server in range(layers.price.shape[1]):
         for depth in range(request.length):
-            shaken = price[server] + most[server] * uniform(random, 0.0, 1.0)
-            layers.price[depth, server] = shaken if split or not depth else layers.price[0, server]
+            perturbed = price[server] + most[server] * uniform(random, 0.0, 1.0)
+            layers.price[depth, server] = perturbed if split or not depth else layers.price[0, server]
     for resource in range(layers.price.shape[1], len(price)):
-        layers.rent[resource] = price[resource] + most[resource] * uniform(random, 0.0, 1.0)
+        layers.limit_price[resource] = price[resource] + most[resource] * uniform(random, 0.0, 1.0)
 
 
-def most_shake(price: Array, noise: float) -> Array:
-    return (price + _LEAST_SHAKE * float(price.mean())) * noise
+def most_perturbation(price: Array, noise: float) -> Array:
+    return (price + _LEAST_PERTURBATION * float(price.mean())) * noise
 
 
 @kernel
@@ -91,7 +91,7 @@ def list_walks(
         request = ledger.requests[index]
         if options.listed[index] == options.rows.shape[1]:
             continue
-        _shake(layers, request, price, most, split, random)
+        _perturbation(layers, request, price, most, split, random)
         if cheapest_walk(ledger, layers, request, _ANY_COST)[1] == _ANY_COST or _is_listed(ledger, options, index):
             continue
         for depth in range(request.length):  # its clocks are those for the true prices

@@ -6,12 +6,12 @@ import numpy as np
 
 from baselines.exact.changes import CLOSED, Choice, enter
 from baselines.exact.column_generation import Dual
-from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_shake
+from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_perturbation
 from baselines.exact.rechoose import rechoose
 from baselines.exact.rejections import Side
 from baselines.exact.repack import Round, repack
 from baselines.lagrangian.shortest_path import new_layers
-from baselines.lagrangian.usage import new_takings
+from baselines.lagrangian.usage import new_usage
 from baselines.timer import Timer
 from mec_env import Instance, Solution
 from mec_env.aliases import Array
@@ -22,7 +22,7 @@ from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 
-class Shake(NamedTuple):
+class Perturbation(NamedTuple):
     noise: float  # the most by which a price rises, as a share of itself
     split: bool  # whether each function of a chain sees other prices
 
@@ -30,9 +30,9 @@ class Shake(NamedTuple):
 # All of these were chosen on validation seeds.
 _OPTIONS = 20
 _SHAKES = [
-    Shake(0.0, split=False),
-    *(Shake(noise, split) for noise in (0.05, 0.15, 0.5) for split in (False, False, True) * 2),
-    *[Shake(3.0, split=True)] * 2,
+    Perturbation(0.0, split=False),
+    *(Perturbation(noise, split) for noise in (0.05, 0.15, 0.5) for split in (False, False, True) * 2),
+    *[Perturbation(3.0, split=True)] * 2,
 ]
 _LISTING_SHARE = 0.25  # of the time
 _WINDOW_SERVERS, _WINDOW_USERS = 5, 48
@@ -55,21 +55,31 @@ def _with_priced_clocks(ledger: Ledger, dual: Dual) -> Dual:
 
 def _list_options(ledger: Ledger, dual: Dual, random: Array, timer: Timer) -> Options:
     listed, rows = np.zeros(len(ledger.requests), np.int64), np.zeros((len(ledger.requests), _OPTIONS), OPTION)
-    options = Options(listed, rows, new_takings(ledger, _OPTIONS))
+    options = Options(listed, rows, new_usage(ledger, _OPTIONS))
     list_basics(ledger, options)
     layers = new_layers(ledger)
-    for _, shake in zip(timer.laps(), _SHAKES, strict=False):
-        list_walks(ledger, layers, options, dual.price, most_shake(dual.price, shake.noise), shake.split, random)
+    for _, perturbation in zip(timer.laps(), _SHAKES, strict=False):
+        list_walks(
+            ledger,
+            layers,
+            options,
+            dual.price,
+            most_perturbation(dual.price, perturbation.noise),
+            perturbation.split,
+            random,
+        )
     return options
 
 
 def _relaxed(ledger: Ledger, options: Options, dual: Dual, rebate: float) -> Array:
     """Each request's option in its user's best plan at the bound's prices."""
-    rents = np.append(dual.price, 0.0)[options.takings["resource"]] * options.takings["amount"]
-    rent = np.add.reduceat(rents.sum(axis=2), ledger.requests["first"]) - rebate * (options.rows["mode"] == REJECT)
+    dual_costs = np.append(dual.price, 0.0)[options.usage["resource"]] * options.usage["amount"]
+    dual_cost = np.add.reduceat(dual_costs.sum(axis=2), ledger.requests["first"]) - rebate * (
+        options.rows["mode"] == REJECT
+    )
     listed, is_local = np.arange(_OPTIONS) < options.listed[:, None], options.rows["mode"] == LOCAL
     allowed = listed & (is_local == dual.local[:, None])
-    return np.asarray(np.where(allowed, options.rows["cost"] + rent, np.inf).argmin(axis=1))
+    return np.asarray(np.where(allowed, options.rows["cost"] + dual_cost, np.inf).argmin(axis=1))
 
 
 class Packing:
@@ -103,7 +113,7 @@ class Packing:
         servers = random.permutation(nearest[:_WINDOW_SERVERS])
         inside = np.zeros(len(ledger.servers) + 1, dtype=bool)
         inside[servers] = True
-        running = self._choice.options.takings["resource"][requests["first"], self._choice.chosen, 0]
+        running = self._choice.options.usage["resource"][requests["first"], self._choice.chosen, 0]
         users = np.unique(requests["user"][inside[requests["home"]] | inside[running]])
         return servers, random.permutation(users)[:_WINDOW_USERS]
 

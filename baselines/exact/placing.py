@@ -69,14 +69,14 @@ def _strike(placing: Placing, place: int, rows: Array, which: int) -> None:
 
 
 @kernel
-def _take_limits(takings: Array, free: Array, sign: float) -> bool:
+def _take_limits(usage: Array, free: Array, sign: float) -> bool:
     """Book a walk's memory and links in ``free``, or release them. Return whether they had room."""
     room_enough = True
-    for depth in range(len(takings)):
-        for taking in takings[depth, 1:]:
-            if taking.resource != UNLIMITED:
-                free[taking.resource] -= sign * taking.amount
-                room_enough &= free[taking.resource] >= -ROUNDING
+    for depth in range(len(usage)):
+        for usage_entry in usage[depth, 1:]:
+            if usage_entry.resource != UNLIMITED:
+                free[usage_entry.resource] -= sign * usage_entry.amount
+                room_enough &= free[usage_entry.resource] >= -ROUNDING
     return room_enough
 
 
@@ -93,8 +93,8 @@ def _strike_what_does_not_fit(ledger: Ledger, walks: Walks, tangents: Tangents, 
                 ledger, request, walks.servers[walk], placing.strains[:depth]
             )
             if fits and has_limits(ledger):
-                fits = _take_limits(tangents.takings[walk, : request.length], placing.free[depth], 1.0)
-                _take_limits(tangents.takings[walk, : request.length], placing.free[depth], -1.0)
+                fits = _take_limits(tangents.usage[walk, : request.length], placing.free[depth], 1.0)
+                _take_limits(tangents.usage[walk, : request.length], placing.free[depth], -1.0)
             if not fits:
                 _strike(placing, place, rows, which)
 
@@ -197,7 +197,7 @@ def _descend(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing)
     request, walk = ledger.requests[placing.requests[chosen]], _allowed(walks, placing, chosen)[0]
     time_s, strains = tangents.lines[walk].time_s, placing.strains
     write_strain(ledger, request, walks.servers[walk], time_s, strains[:depth], strains[depth])
-    _take_limits(tangents.takings[walk, : request.length], placing.free[depth + 1], 1.0)
+    _take_limits(tangents.usage[walk, : request.length], placing.free[depth + 1], 1.0)
     placing.levels[depth].branch, placing.placed_at[chosen] = chosen, depth
     placing.left[depth + 1, chosen], placing.depth[0] = 1, depth + 1
 

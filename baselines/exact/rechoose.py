@@ -30,10 +30,10 @@ class _Column(NamedTuple):
     amounts: list[float]
 
 
-def _takings(ledger: Ledger, choice: Choice, index: int, option: int) -> Array:
+def _usage(ledger: Ledger, choice: Choice, index: int, option: int) -> Array:
     request = ledger.requests[index]
-    takings = choice.options.takings[request["first"] :][: request["length"], option].ravel()
-    return np.asarray(takings[takings["resource"] != UNLIMITED])
+    usage = choice.options.usage[request["first"] :][: request["length"], option].ravel()
+    return np.asarray(usage[usage["resource"] != UNLIMITED])
 
 
 def _subsets(ledger: Ledger, choice: Choice, user: int, free: list[int]) -> list[tuple[float, dict[int, int]]]:
@@ -61,7 +61,7 @@ def _columns_of(
     columns, least = [], {}
     for index in free:
         away = [k for k in range(options.listed[index]) if options.rows["mode"][index, k] != LOCAL]
-        taken = {k: _takings(ledger, choice, index, k) for k in away}
+        taken = {k: _usage(ledger, choice, index, k) for k in away}
         priced = {k: options.rows["cost"][index, k] + price[taken[k]["resource"]] @ taken[k]["amount"] for k in away}
         least[index] = min(priced.values())
         columns += [
@@ -94,7 +94,7 @@ def rechoose(
     rows = len(room)
     for user in users.tolist():
         free = random.permutation(range(*ledger.users[["first", "last"]][user].tolist()))[:_FREE_REQUESTS].tolist()
-        for taken in (_takings(ledger, choice, index, choice.chosen[index]) for index in free):
+        for taken in (_usage(ledger, choice, index, choice.chosen[index]) for index in free):
             np.add.at(room, taken["resource"], taken["amount"])
         columns += _columns_of(ledger, choice, user, free, rows, price, gap)
         rows += 1 + len(free)

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.exact.all_walks import Walks
 from baselines.lagrangian.shortest_path import Layers, try_walk
-from baselines.lagrangian.usage import TAKING, write_takings
+from baselines.lagrangian.usage import USAGE_ENTRY, write_usage
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import measure_worth, task_cost
@@ -26,7 +26,7 @@ LINE = record(
 class Tangents(NamedTuple):
     lines: Array  # for each walk
     slopes: Array  # (walks, longest chain): of the cost in each clock
-    takings: Array  # (walks, longest chain, takings of one function); the first, its clock, gives only the server
+    usage: Array  # (walks, longest chain, usage of one function); the first, its clock, gives only the server
 
 
 @kernel
@@ -47,15 +47,15 @@ def _touch(ledger: Ledger, layers: Layers, walks: Walks, tangents: Tangents) -> 
                 measure_worth(task, False)
                 slope = tangents.slopes[walk, depth] = task.worth * task.work / task.clock**2
                 line.at_zero += task_cost(task, False) - slope * task.clock
-                write_takings(ledger, request, depth, tangents.takings[walk, depth])
+                write_usage(ledger, request, depth, tangents.usage[walk, depth])
 
 
 def tangents_at(ledger: Ledger, layers: Layers, walks: Walks, price: Array) -> Tangents:
     """They touch at each walk's best clocks for ``price``. The cost is convex, so they are below it at any clocks."""
     shape = walks.start[-1], walks.servers.shape[1]
-    takings = np.zeros((*shape, 1 + len(USES) * has_limits(ledger)), TAKING)
-    tangents = Tangents(np.zeros(shape[0], LINE), np.zeros(shape), takings)
-    layers.price[:], layers.rent[:] = price[: len(ledger.servers)], price
+    usage = np.zeros((*shape, 1 + len(USES) * has_limits(ledger)), USAGE_ENTRY)
+    tangents = Tangents(np.zeros(shape[0], LINE), np.zeros(shape), usage)
+    layers.price[:], layers.limit_price[:] = price[: len(ledger.servers)], price
     _touch(ledger, layers, walks, tangents)
     return tangents
 
@@ -64,19 +64,19 @@ def tangents_at(ledger: Ledger, layers: Layers, walks: Walks, price: Array) -> T
 def _roots(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price: Array) -> float:
     total = 0.0
     for depth in range(request.length):
-        rate = tangents.slopes[walk, depth] + price[tangents.takings[walk, depth, 0].resource]
+        rate = tangents.slopes[walk, depth] + price[tangents.usage[walk, depth, 0].resource]
         total += math.sqrt(rate * ledger.functions[request.first + depth].work)
     return total
 
 
 @inline_kernel
 def priced_line(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price: Array) -> float:
-    """A lower bound on the walk's cost and rent."""
+    """A lower bound on the walk's cost and dual cost."""
     line = tangents.lines[walk]
     value = line.at_zero + _roots(ledger, tangents, request, walk, price) ** 2 / line.time_s
     for depth in range(request.length):
-        for taking in tangents.takings[walk, depth, 1:]:
-            value += price[taking.resource] * taking.amount if taking.resource != UNLIMITED else 0.0
+        for usage_entry in tangents.usage[walk, depth, 1:]:
+            value += price[usage_entry.resource] * usage_entry.amount if usage_entry.resource != UNLIMITED else 0.0
     return float(value)
 
 
@@ -85,9 +85,9 @@ def add_load(ledger: Ledger, tangents: Tangents, request: Record, walk: int, pri
     """What the walk takes at the clocks that give ``priced_line``."""
     scale = _roots(ledger, tangents, request, walk, price) / tangents.lines[walk].time_s
     for depth in range(request.length):
-        server = tangents.takings[walk, depth, 0].resource
+        server = tangents.usage[walk, depth, 0].resource
         rate = tangents.slopes[walk, depth] + price[server]
         load[server] += scale * math.sqrt(ledger.functions[request.first + depth].work / rate)
-        for taking in tangents.takings[walk, depth, 1:]:
-            if taking.resource != UNLIMITED:
-                load[taking.resource] += taking.amount
+        for usage_entry in tangents.usage[walk, depth, 1:]:
+            if usage_entry.resource != UNLIMITED:
+                load[usage_entry.resource] += usage_entry.amount

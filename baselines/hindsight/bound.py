@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.exact.solver import bound_alone
-from baselines.hindsight.columns import FIRST_LOCAL, FIRST_WALK, Menus, add_walks, new_menus, priced_options
+from baselines.hindsight.columns import FIRST_LOCAL, FIRST_WALK, Columns, add_walks, new_columns, priced_options
 from baselines.hindsight.devices import best_schedule
 from baselines.hindsight.program import row_prices
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
@@ -43,12 +43,12 @@ def _first_guess(ledger: Ledger, timeline: Timeline) -> Array:
     return guess
 
 
-def _devices_bound(ledger: Ledger, menus: Menus, off_device: Array) -> float:
+def _devices_bound(ledger: Ledger, columns: Columns, off_device: Array) -> float:
     """Between two listed clocks, a request costs no less than at the faster and takes no less than at the slower."""
     requests, total = ledger.requests, 0.0
     costs, loads = (
-        menus.options["cost"][:, FIRST_LOCAL : FIRST_WALK - 1],
-        menus.parts["amount"][:, FIRST_LOCAL + 1 : FIRST_WALK, 0],
+        columns.options["cost"][:, FIRST_LOCAL : FIRST_WALK - 1],
+        columns.parts["amount"][:, FIRST_LOCAL + 1 : FIRST_WALK, 0],
     )
     for own in by_device(ledger):
         starts, capacity = requests["arrival_s"][own], ledger.users["capacity"][own[0]]
@@ -60,7 +60,7 @@ def _devices_bound(ledger: Ledger, menus: Menus, off_device: Array) -> float:
     return total
 
 
-def best_row_prices(ledger: Ledger, timeline: Timeline, menus: Menus, timer: Timer) -> Priced:
+def best_row_prices(ledger: Ledger, timeline: Timeline, columns: Columns, timer: Timer) -> Priced:
     """The ledger is ``loosened``. Any prices give a valid bound, so a failing program only makes it lower."""
     relaxation, shared = (
         Relaxation(ledger, timeline.since, timeline.until),
@@ -71,22 +71,22 @@ def best_row_prices(ledger: Ledger, timeline: Timeline, menus: Menus, timer: Tim
         off_device = relaxation.plan(price, timer)
         if off_device is None:
             return Priced(0.0, price)
-        rent = price[shared] @ timeline.capacity[shared]
-        return Priced(dual_value(_devices_bound(ledger, menus, off_device), float(rent)), price)
+        dual_cost = price[shared] @ timeline.capacity[shared]
+        return Priced(dual_value(_devices_bound(ledger, columns, off_device), float(dual_cost)), price)
 
     price = _first_guess(ledger, timeline)
     best = max(bound_at(price), Priced(0.0, price), key=lambda each: each.bound)
     for _ in range(_ROUNDS):
-        add_walks(ledger, timeline, menus, price)
-        wanted, unit = np.isfinite(priced_options(menus, price)), max(best.bound, _LEAST_COST) / len(ledger.requests)
+        add_walks(ledger, timeline, columns, price)
+        wanted, unit = np.isfinite(priced_options(columns, price)), max(best.bound, _LEAST_COST) / len(ledger.requests)
         found = (
-            row_prices(menus, wanted, timeline.capacity, unit, timer.share(_FOR_PROGRAM)) if timer.left > 0 else None
+            row_prices(columns, wanted, timeline.capacity, unit, timer.share(_FOR_PROGRAM)) if timer.left > 0 else None
         )
         if found is None:
             break
         price = found
         best = max(bound_at(price), best, key=lambda each: each.bound)
-        of_program = priced_options(menus, price).min(axis=1).sum() - price @ timeline.capacity
+        of_program = priced_options(columns, price).min(axis=1).sum() - price @ timeline.capacity
         if best.bound >= of_program * (1 - _NEAR_ENOUGH):
             break
     return best
@@ -112,4 +112,4 @@ def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
         return bound_alone(static, timer)
     ledger = loosened(ledgers_of(instance))
     timeline = timeline_of(ledger, MOST_ROWS)
-    return float(best_row_prices(ledger, timeline, new_menus(ledger, timeline), timer).bound)
+    return float(best_row_prices(ledger, timeline, new_columns(ledger, timeline), timer).bound)

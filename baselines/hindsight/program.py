@@ -4,21 +4,21 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from baselines.hindsight.columns import Menus
+from baselines.hindsight.columns import Columns
 from baselines.timer import Timer
 from mec_env.aliases import Array
 
 _LEAST_SECONDS = 1e-3
 
 
-def row_prices(menus: Menus, wanted: Array, capacity: Array, unit: float, timer: Timer) -> Array | None:
+def row_prices(columns: Columns, wanted: Array, capacity: Array, unit: float, timer: Timer) -> Array | None:
     """For the options ``wanted``, rejection among them; ``None`` if time runs out. ``unit`` is a typical cost.
 
     Each row's load is a variable, which differs from the row before by what starts and ends between. An option then
     has two entries for each part, however long it is held.
     """
     (requests, places), rows = np.nonzero(wanted), len(capacity)
-    options, parts = menus.options[requests, places], menus.parts[requests, places]
+    options, parts = columns.options[requests, places], columns.parts[requests, places]
     column, which = np.nonzero(np.arange(parts.shape[1]) < options["parts"][:, None])
     parts, shape = parts[column, which], (rows + 1, len(options))
     starting, ending = (

@@ -5,7 +5,15 @@ import numpy as np
 from baselines.exact.incumbent import PROVEN
 from baselines.hindsight.annealing import Annealing, load_chosen, sweep
 from baselines.hindsight.bound import MOST_ROWS, best_row_prices
-from baselines.hindsight.columns import FIRST_LOCAL, FIRST_WALK, REJECTION, Menus, add_walks, new_menus, priced_options
+from baselines.hindsight.columns import (
+    FIRST_LOCAL,
+    FIRST_WALK,
+    REJECTION,
+    Columns,
+    add_walks,
+    new_columns,
+    priced_options,
+)
 from baselines.hindsight.devices import OFF_DEVICE, best_schedule
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
 from baselines.lagrangian.relaxation import loosened
@@ -22,7 +30,7 @@ _FOR_BOUND, _FOR_ANNEALING = 0.6, 0.8  # of the time left
 _MOST_ROWS = 5_000_000  # beyond this the tables would not fit in memory
 _LEVELS = ((0, 1, 3), (0, 3), (3,))  # of thrift: a device's schedule takes the first of these that is not too many
 _ROUNDING = 1e-9  # of a row's capacity, for the rounding of many additions
-# All of these were chosen on validation seeds. Temperatures and regrets are in a typical offload's rent.
+# All of these were chosen on validation seeds. Temperatures and regrets are in a typical offload's dual cost.
 _STAGES, _SWEEPS_IN_A_STAGE = 100, 30
 _TEMPERATURES, _DECAYS, _GROWTH = (0.03, 0.003), (0.1, 0.001), 1.05
 _LEAST_WEIGHT, _MOST_REGRET = 0.01, 3.0
@@ -31,14 +39,14 @@ _MENDING_SWEEPS, _POLISHING_SWEEPS = 1500, 10
 _FIRM = 1e12  # times the penalty: a weight that no overload is worth
 
 
-def _first_choices(ledger: Ledger, menus: Menus, priced: Array) -> Array:
+def _first_choices(ledger: Ledger, columns: Columns, priced: Array) -> Array:
     """Each device's best schedule at the prices, and the cheapest option for the rest."""
     away = priced.copy()
     away[:, FIRST_LOCAL:FIRST_WALK] = np.inf
     chosen, off, starts = away.argmin(axis=1), away.min(axis=1), ledger.requests["arrival_s"]
     for own in by_device(ledger):
         for places in (FIRST_LOCAL + np.array(levels) for levels in _LEVELS):
-            ways = menus.options["cost"][own][:, places], menus.parts["amount"][own][:, places, 0]
+            ways = columns.options["cost"][own][:, places], columns.parts["amount"][own][:, places, 0]
             ends, capacity = starts[own] + ledger.requests["hold_s"][own], ledger.users["capacity"][own[0]]
             if schedule := best_schedule(starts[own], ends, off[own], *ways, capacity):
                 chosen[own] = np.where(schedule.ways == OFF_DEVICE, chosen[own], places[schedule.ways])
@@ -46,13 +54,13 @@ def _first_choices(ledger: Ledger, menus: Menus, priced: Array) -> Array:
     return np.asarray(chosen)
 
 
-def _anneal(ledger: Ledger, timeline: Timeline, menus: Menus, price: Array, seed: int, timer: Timer) -> Array:
+def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, seed: int, timer: Timer) -> Array:
     """Each request's option, with no row overloaded. Devices' rows are never overloaded, and have no price."""
-    priced, shared = priced_options(menus, price), slice(len(ledger.capacity) * timeline.peaks)
-    chosen, firm = _first_choices(ledger, menus, priced), _FIRM * (ledger.totals["reject_penalty"][0] or 1.0)
+    priced, shared = priced_options(columns, price), slice(len(ledger.capacity) * timeline.peaks)
+    chosen, firm = _first_choices(ledger, columns, priced), _FIRM * (ledger.totals["reject_penalty"][0] or 1.0)
     taken = np.take_along_axis(priced, chosen[:, None], axis=1)
-    rents = taken[:, 0] - menus.options["cost"][np.arange(len(chosen)), chosen]
-    unit = float(np.median(rents[rents > 0]) if (rents > 0).any() else np.median(taken))
+    dual_costs = taken[:, 0] - columns.options["cost"][np.arange(len(chosen)), chosen]
+    unit = float(np.median(dual_costs[dual_costs > 0]) if (dual_costs > 0).any() else np.median(taken))
     weight, least_weight = np.full((2, len(price)), firm)
     mean_price = price[shared].mean() or unit / timeline.capacity[shared].sum() or 1.0
     weight[shared], least_weight[shared] = price[shared] + mean_price, _LEAST_WEIGHT * mean_price
@@ -61,7 +69,7 @@ def _anneal(ledger: Ledger, timeline: Timeline, menus: Menus, price: Array, seed
     state = Annealing(
         chosen, allowed, timeline.capacity * (1 + _ROUNDING), weight.copy(), least_weight.copy(), new_stream(seed)
     )
-    load_chosen(menus, state)
+    load_chosen(columns, state)
 
     cooling = timer.share(_FOR_ANNEALING)
     for stage in cooling.laps():
@@ -69,29 +77,29 @@ def _anneal(ledger: Ledger, timeline: Timeline, menus: Menus, price: Array, seed
         if progress >= 1:
             break
         temperature, decay = (first * (last / first) ** progress for first, last in (_TEMPERATURES, _DECAYS))
-        sweep(menus, state, _SWEEPS_IN_A_STAGE, unit * temperature, _GROWTH, 1 - decay)
+        sweep(columns, state, _SWEEPS_IN_A_STAGE, unit * temperature, _GROWTH, 1 - decay)
     allowed[:] = np.isfinite(priced)
     for _ in zip(range(_MENDING_SWEEPS), timer.laps(), strict=False):
         if state.spare.min() >= 0:
             break
-        sweep(menus, state, 1, 0.0, *_MENDING_GROWTHS)
+        sweep(columns, state, 1, 0.0, *_MENDING_GROWTHS)
     state.least_weight[:] = state.weight[:] = firm
-    sweep(menus, state, _POLISHING_SWEEPS, 0.0, 1.0, 1.0)
+    sweep(columns, state, _POLISHING_SWEEPS, 0.0, 1.0, 1.0)
     for _ in range(_POLISHING_SWEEPS):
         if state.spare.min() >= 0:
             return chosen
-        sweep(menus, state, 1, 0.0, 2.0, 1.0)
+        sweep(columns, state, 1, 0.0, 2.0, 1.0)
     return np.full_like(chosen, REJECTION)
 
 
-def _store(ledger: Ledger, menus: Menus, chosen: Array) -> float:
+def _store(ledger: Ledger, columns: Columns, chosen: Array) -> float:
     """Write the options into the ledger, and return their cost."""
     requests = np.arange(len(chosen))
-    in_chain = np.arange(menus.servers.shape[2]) < ledger.requests["length"][:, None]
-    ledger.requests["mode"] = menus.options["mode"][requests, chosen]
-    ledger.functions["server"] = menus.servers[requests, chosen][in_chain]
-    ledger.functions["clock"] = menus.clocks[requests, chosen][in_chain]
-    return float(menus.options["cost"][requests, chosen].sum())
+    in_chain = np.arange(columns.servers.shape[2]) < ledger.requests["length"][:, None]
+    ledger.requests["mode"] = columns.options["mode"][requests, chosen]
+    ledger.functions["server"] = columns.servers[requests, chosen][in_chain]
+    ledger.functions["clock"] = columns.clocks[requests, chosen][in_chain]
+    return float(columns.options["cost"][requests, chosen].sum())
 
 
 def hindsight(job: Job) -> Answer:
@@ -103,7 +111,7 @@ def hindsight(job: Job) -> Answer:
     job.report(f"cost {cost:.6g}, finding the bound")
     relaxed = loosened(ledgers_of(instance))
     coarse = timeline_of(relaxed, MOST_ROWS)
-    bound, coarse_price = best_row_prices(relaxed, coarse, new_menus(relaxed, coarse), timer.share(_FOR_BOUND))
+    bound, coarse_price = best_row_prices(relaxed, coarse, new_columns(relaxed, coarse), timer.share(_FOR_BOUND))
 
     ledger = ledger_of(instance)
     timeline = timeline_of(ledger, _MOST_ROWS)
@@ -113,12 +121,12 @@ def hindsight(job: Job) -> Answer:
         )
     if timer.left > 0:
         job.report(f"annealing, bound {bound:.6g}")
-        price, menus = np.zeros(len(timeline.capacity)), new_menus(ledger, timeline)
+        price, columns = np.zeros(len(timeline.capacity)), new_columns(ledger, timeline)
         rows = np.arange(len(ledger.capacity))[:, None] * timeline.peaks + np.searchsorted(timeline.times, coarse.times)
         price[rows.ravel()] = coarse_price[: rows.size]
         for prices in (price, np.zeros_like(price)):  # the second adds plain walks, to go round a full server
-            add_walks(ledger, timeline, menus, prices)
-        if (planned := _store(ledger, menus, _anneal(ledger, timeline, menus, price, job.seed, timer))) < cost:
+            add_walks(ledger, timeline, columns, prices)
+        if (planned := _store(ledger, columns, _anneal(ledger, timeline, columns, price, job.seed, timer))) < cost:
             best, cost = ledger, planned
     cut_short = best is not ledger and timer.left <= 0
     warnings = ("hindsight reached the time limit before it had a plan, so it was played online",) if cut_short else ()

@@ -1,4 +1,4 @@
-"""Finding a request's bundles: its cheapest walk at the prices, and the cheapest that turn off from that one.
+"""Finding a request's candidates: its cheapest walk at the prices, and the cheapest that turn off from that one.
 
 A shortest path over the chain's layers guides them. It looks only at the servers in reach.
 """
@@ -8,20 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidates import Bundles, Prices, least_time, most_clock, price_bundle
+from baselines.lagrangian.candidates import Candidates, Prices, least_time, most_clock, price_candidate
+from baselines.lagrangian.shortest_path import limits_step_dual_cost
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
 from mec_env.core.costs import server_cost, server_weight
 from mec_env.core.records import record
-from mec_env.core.resources import USES, fits, has_limits, use_of
+from mec_env.core.resources import has_limits
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
-from mec_env.core.tables import NOWHERE, UNLIMITED, Ledger
+from mec_env.core.tables import NOWHERE, Ledger
 from mec_env.core.walks import hosts, stands_at, step_count, step_delay, step_target, within_limits
 
 _SLOWEST = 0.4  # of its least clock: a function is not sent where there is less
 _LAST_RESORT_ATTEMPTS = 256
-_LEAST_REGRET = 1e-3  # of a chain's rent, so that among ties the turns that move most come first
+_LEAST_REGRET = 1e-3  # of a chain's dual cost, so that among ties the turns that move most come first
 
 TURN = record(  # off the cheapest walk
     depth=int,
@@ -30,11 +31,11 @@ TURN = record(  # off the cheapest walk
 )
 
 
-class Scout(NamedTuple):
+class PathSearch(NamedTuple):
     """Scratch."""
 
     near: Array  # (servers, servers): for each, all of them, nearest first
-    rate: Array  # the servers' rates, shaken
+    rate: Array  # the servers' rates, perturbed
     to_go: Array  # (longest chain, servers): a function's cost there, and the cheapest way to finish the chain
     cheapest: Array  # the servers of that walk
     turns: Array
@@ -42,39 +43,33 @@ class Scout(NamedTuple):
     random: Array
 
 
-def new_scout(ledger: Ledger, bundles: Bundles) -> Scout:
-    servers, (_, places, longest) = len(ledger.servers), bundles.servers.shape
+def new_path_search(ledger: Ledger, candidates: Candidates) -> PathSearch:
+    servers, (_, places, longest) = len(ledger.servers), candidates.servers.shape
     near = np.argsort(ledger.hops, axis=1, kind="stable").astype(np.int32)
     scratch = np.zeros(servers), np.zeros((longest, servers)), np.zeros(longest, np.int64), np.zeros(places - 1, TURN)
-    return Scout(near, *scratch, new_search(servers), np.zeros(1, np.uint64))
-
-
-@kernel
-def _limits_cost(ledger: Ledger, price: Array, request: Record, depth: int, at: int, to: int) -> float:
-    rent = 0.0
-    for use in USES:
-        resource, amount = use_of(ledger, request, depth, at, to, use)
-        if resource != UNLIMITED:
-            rent += price[resource] * amount if fits(ledger, resource, amount) else math.inf
-    return rent
+    return PathSearch(near, *scratch, new_search(servers), np.zeros(1, np.uint64))
 
 
 @inline_kernel
-def _step_cost(ledger: Ledger, prices: Prices, scout: Scout, request: Record, depth: int, at: int, to: int) -> float:
+def _step_cost(
+    ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record, depth: int, at: int, to: int
+) -> float:
     """With the rest of the chain. A second is worth the square of the pace at home."""
-    cost = scout.to_go[depth, to]
+    cost = path_search.to_go[depth, to]
     if cost < math.inf:
         cost += (prices.rate[request.home] * request.roots / request.compute_s) ** 2 * ledger.delay[at, to]
-        cost += _limits_cost(ledger, prices.price, request, depth, at, to) if has_limits(ledger) else 0.0
+        cost += limits_step_dual_cost(ledger, prices.price, request, depth, at, to) if has_limits(ledger) else 0.0
     return float(cost)
 
 
 @kernel
-def _fill_layers(ledger: Ledger, prices: Prices, scout: Scout, request: Record, shake: float) -> None:
+def _fill_layers(ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record, perturbation: float) -> None:
     pace, reach = prices.rate[request.home] * request.roots / request.compute_s, 0
-    near, hops = scout.near[request.home], ledger.hops[request.home]
+    near, hops = path_search.near[request.home], ledger.hops[request.home]
     while reach < len(near) and hops[near[reach]] <= request.length:
-        scout.rate[near[reach]] = prices.rate[near[reach]] * (1 + uniform(scout.random, 0.0, shake) if shake else 1.0)
+        path_search.rate[near[reach]] = prices.rate[near[reach]] * (
+            1 + uniform(path_search.random, 0.0, perturbation) if perturbation else 1.0
+        )
         reach += 1
     for depth in range(request.length - 1, -1, -1):
         function = ledger.functions[request.first + depth]
@@ -89,31 +84,35 @@ def _fill_layers(ledger: Ledger, prices: Prices, scout: Scout, request: Record, 
                 onward = math.inf
                 for step in range(step_count(ledger, server)):
                     to = step_target(ledger, server, step)
-                    if scout.to_go[depth + 1, to] < onward:
-                        onward = min(onward, _step_cost(ledger, prices, scout, request, depth + 1, server, to))
-            rent = (
-                2 * pace * scout.rate[server] * function.root * (least_clock / most if 0 < most < least_clock else 1.0)
+                    if path_search.to_go[depth + 1, to] < onward:
+                        onward = min(onward, _step_cost(ledger, prices, path_search, request, depth + 1, server, to))
+            dual_cost = (
+                2
+                * pace
+                * path_search.rate[server]
+                * function.root
+                * (least_clock / most if 0 < most < least_clock else 1.0)
             )
             charge = server_weight(ledger, request, server) * function.work
-            scout.to_go[depth, server] = onward + rent + charge
+            path_search.to_go[depth, server] = onward + dual_cost + charge
 
 
 @kernel
-def _follow(ledger: Ledger, prices: Prices, scout: Scout, request: Record, fixed: int) -> bool:
+def _follow(ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record, fixed: int) -> bool:
     """Complete the first ``fixed`` steps of the search's walk by the layers, shunning servers that it has filled."""
-    walk, clock_per_root = scout.search.walk, request.roots / request.compute_s
+    walk, clock_per_root = path_search.search.walk, request.roots / request.compute_s
     for depth in range(fixed, request.length):
         at, best, least = stands_at(request, walk, depth), NOWHERE, math.inf
         for step in range(step_count(ledger, at)):
             to = step_target(ledger, at, step)
-            cost = _step_cost(ledger, prices, scout, request, depth, at, to)
+            cost = _step_cost(ledger, prices, path_search, request, depth, at, to)
             if cost >= least or (has_limits(ledger) and not within_limits(ledger, request, walk, depth, to)):
                 continue
             roots = ledger.functions[request.first + depth].root
             for earlier in range(depth):
                 roots += ledger.functions[request.first + earlier].root if walk[earlier].server == to else 0.0
             excess = max(roots * clock_per_root - most_clock(ledger, to), 0.0)
-            cost += 2 * excess * scout.rate[to] ** 2
+            cost += 2 * excess * path_search.rate[to] ** 2
             if cost < least:
                 best, least = to, cost
         if best == NOWHERE:
@@ -123,9 +122,9 @@ def _follow(ledger: Ledger, prices: Prices, scout: Scout, request: Record, fixed
 
 
 @kernel
-def still_fits(ledger: Ledger, walk: Array, request: Record, bundle: Record, servers: Array) -> bool:
+def still_fits(ledger: Ledger, walk: Array, request: Record, candidate: Record, servers: Array) -> bool:
     """With some clocks. ``walk`` is scratch."""
-    fitting = bool(least_time(ledger, request, servers) <= bundle.time_s)
+    fitting = bool(least_time(ledger, request, servers) <= candidate.time_s)
     for depth in range(request.length if has_limits(ledger) else 0):
         walk[depth].server = servers[depth]
         fitting = fitting and within_limits(ledger, request, walk, depth, int(servers[depth]))
@@ -133,87 +132,100 @@ def still_fits(ledger: Ledger, walk: Array, request: Record, bundle: Record, ser
 
 
 @kernel
-def _shelve(ledger: Ledger, prices: Prices, walk: Array, request: Record, bundles: Bundles, shelf: int) -> None:
+def _add_candidate(
+    ledger: Ledger, prices: Prices, walk: Array, request: Record, candidates: Candidates, owner: int
+) -> None:
     """Add ``walk``, if there is a place, and it is new, fits, and costs less than a rejection."""
-    place = bundles.listed[shelf]
-    if place == bundles.rows.shape[1]:
+    place = candidates.listed[owner]
+    if place == candidates.rows.shape[1]:
         return
     for other in range(place):
         same = True
         for depth in range(request.length):
-            same &= bundles.servers[shelf, other, depth] == walk[depth].server
+            same &= candidates.servers[owner, other, depth] == walk[depth].server
         if same:
             return
-    bundle, servers = bundles.rows[shelf, place], bundles.servers[shelf, place]
-    bundle.time_s, bundle.cost, bundle.chance = request.compute_s, request.transmit_cost, 0.0
+    candidate, servers = candidates.rows[owner, place], candidates.servers[owner, place]
+    candidate.time_s, candidate.cost, candidate.chance = request.compute_s, request.transmit_cost, 0.0
     for depth in range(request.length):
         servers[depth] = walk[depth].server
-        bundle.time_s -= step_delay(ledger, request, depth, stands_at(request, walk, depth), walk[depth].server)
-    if not still_fits(ledger, walk, request, bundle, servers):
+        candidate.time_s -= step_delay(ledger, request, depth, stands_at(request, walk, depth), walk[depth].server)
+    if not still_fits(ledger, walk, request, candidate, servers):
         return
     for depth in range(request.length):
         function = ledger.functions[request.first + depth]
-        clock = function.root * request.roots / bundle.time_s
-        bundle.cost += server_cost(ledger, request, servers[depth], function.work, clock)
-    if bundle.cost < ledger.totals[0].reject_penalty:
-        price_bundle(ledger, prices, request, bundle, servers)
-        bundles.listed[shelf] += 1
+        clock = function.root * request.roots / candidate.time_s
+        candidate.cost += server_cost(ledger, request, servers[depth], function.work, clock)
+    if candidate.cost < ledger.totals[0].reject_penalty:
+        price_candidate(ledger, prices, request, candidate, servers)
+        candidates.listed[owner] += 1
 
 
 @kernel
-def _rank_turns(ledger: Ledger, prices: Prices, scout: Scout, request: Record) -> None:
+def _rank_turns(ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record) -> None:
     """Keep the turns off the cheapest walk that lose least, in order."""
-    turns, roots_left, at = scout.turns, request.roots, request.home
+    turns, roots_left, at = path_search.turns, request.roots, request.home
     tie = _LEAST_REGRET * (prices.rate[request.home] * request.roots) ** 2 / request.compute_s
     for turn in turns:
         turn.regret = math.inf
     for depth in range(request.length):
-        usual = _step_cost(ledger, prices, scout, request, depth, at, scout.cheapest[depth])
+        usual = _step_cost(ledger, prices, path_search, request, depth, at, path_search.cheapest[depth])
         for step in range(step_count(ledger, at)):
             to = step_target(ledger, at, step)
-            regret = max(_step_cost(ledger, prices, scout, request, depth, at, to) - usual, 0.0) + tie
+            regret = max(_step_cost(ledger, prices, path_search, request, depth, at, to) - usual, 0.0) + tie
             regret, place = regret * request.roots / roots_left, len(turns) - 1
-            if to == scout.cheapest[depth] or not regret < turns[place].regret:
+            if to == path_search.cheapest[depth] or not regret < turns[place].regret:
                 continue
             while place and regret < turns[place - 1].regret:
                 turns[place] = turns[place - 1]
                 place -= 1
             turns[place].depth, turns[place].server, turns[place].regret = depth, to, regret
         roots_left -= ledger.functions[request.first + depth].root
-        at = scout.cheapest[depth]
+        at = path_search.cheapest[depth]
 
 
 @kernel
-def find_bundles(
-    ledger: Ledger, prices: Prices, scout: Scout, request: Record, bundles: Bundles, shelf: int, shake: float
+def find_candidates(
+    ledger: Ledger,
+    prices: Prices,
+    path_search: PathSearch,
+    request: Record,
+    candidates: Candidates,
+    owner: int,
+    perturbation: float,
 ) -> None:
-    """Fill the shelf's free places. Rates rise at random by up to the share ``shake``, so that requests spread out."""
+    """Fill the free places of the list ``owner``.
+
+    Rates rise at random by up to the share ``perturbation``, so that requests spread out.
+    """
     if request.need == math.inf:
         return
-    walk = scout.search.walk
-    _fill_layers(ledger, prices, scout, request, shake)
-    if _follow(ledger, prices, scout, request, 0):
+    walk = path_search.search.walk
+    _fill_layers(ledger, prices, path_search, request, perturbation)
+    if _follow(ledger, prices, path_search, request, 0):
         for depth in range(request.length):
-            scout.cheapest[depth] = walk[depth].server
-        _shelve(ledger, prices, walk, request, bundles, shelf)
-        _rank_turns(ledger, prices, scout, request)
-        for turn in scout.turns:
-            if turn.regret == math.inf or bundles.listed[shelf] == bundles.rows.shape[1]:
+            path_search.cheapest[depth] = walk[depth].server
+        _add_candidate(ledger, prices, walk, request, candidates, owner)
+        _rank_turns(ledger, prices, path_search, request)
+        for turn in path_search.turns:
+            if turn.regret == math.inf or candidates.listed[owner] == candidates.rows.shape[1]:
                 break
             for depth in range(turn.depth):
-                walk[depth].server = scout.cheapest[depth]
+                walk[depth].server = path_search.cheapest[depth]
             walk[turn.depth].server = turn.server
-            if _follow(ledger, prices, scout, request, turn.depth + 1):
-                _shelve(ledger, prices, walk, request, bundles, shelf)
-    if not bundles.listed[shelf] and complete(ledger, scout.search, request, 0, ANY_SERVER, _LAST_RESORT_ATTEMPTS):
-        _shelve(ledger, prices, walk, request, bundles, shelf)
+            if _follow(ledger, prices, path_search, request, turn.depth + 1):
+                _add_candidate(ledger, prices, walk, request, candidates, owner)
+    if not candidates.listed[owner] and complete(
+        ledger, path_search.search, request, 0, ANY_SERVER, _LAST_RESORT_ATTEMPTS
+    ):
+        _add_candidate(ledger, prices, walk, request, candidates, owner)
 
 
 @kernel
-def discard(bundles: Bundles, shelf: int, place: int) -> None:
-    """The shelf's last bundle takes its place."""
-    bundles.listed[shelf] -= 1
-    last = bundles.listed[shelf]
-    bundles.rows[shelf, place] = bundles.rows[shelf, last]
-    for depth in range(bundles.servers.shape[2]):
-        bundles.servers[shelf, place, depth] = bundles.servers[shelf, last, depth]
+def discard(candidates: Candidates, owner: int, place: int) -> None:
+    """The list's last candidate takes its place."""
+    candidates.listed[owner] -= 1
+    last = candidates.listed[owner]
+    candidates.rows[owner, place] = candidates.rows[owner, last]
+    for depth in range(candidates.servers.shape[2]):
+        candidates.servers[owner, place, depth] = candidates.servers[owner, last, depth]

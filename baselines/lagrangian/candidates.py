@@ -1,4 +1,4 @@
-"""A *bundle* is a walk on offer to a request. Its clocks follow the prices: slower where a GHz is dearer.
+"""A *candidate* is a walk on offer to a request. Its clocks follow the prices: slower where a GHz is dearer.
 
 With ``rate = sqrt(price + stiffness)`` on each server, the cheapest clocks are proportional to ``sqrt(w) / rate``.
 At equal prices those are the least clocks. The stiffness stands for the money that a faster clock costs.
@@ -18,21 +18,21 @@ from mec_env.core.walks import FASTEST
 
 _BISECTIONS = 10
 
-BUNDLE = record(
+CANDIDATE = record(
     cost=float,  # at its least clocks
     time_s=float,  # for computing
     pace=float,  # a function's clock is this, times its sqrt(w), over its server's rate
-    priced=float,  # the cost with the rent of all that it takes
+    priced=float,  # the cost with the dual cost of all that it takes
     chance=float,  # that its request takes it, if it does not stay on its device
 )
 
 
-class Bundles(NamedTuple):
-    """A *shelf* of bundles for each request."""
+class Candidates(NamedTuple):
+    """A list of candidates for each request."""
 
-    listed: Array  # how many each shelf holds
-    rows: Array  # (shelves, places)
-    servers: Array  # (shelves, places, longest chain)
+    listed: Array  # how many each list holds
+    rows: Array  # (lists, places)
+    servers: Array  # (lists, places, longest chain)
 
 
 class Prices(NamedTuple):
@@ -41,9 +41,9 @@ class Prices(NamedTuple):
     stiffness: Array  # (1,)
 
 
-def new_bundles(shelves: int, places: int, longest_chain: int) -> Bundles:
-    servers = np.zeros((shelves, places, max(longest_chain, 1)), np.int32)
-    return Bundles(np.zeros(shelves, np.int64), np.zeros((shelves, places), BUNDLE), servers)
+def new_candidates(owners: int, places: int, longest_chain: int) -> Candidates:
+    servers = np.zeros((owners, places, max(longest_chain, 1)), np.int32)
+    return Candidates(np.zeros(owners, np.int64), np.zeros((owners, places), CANDIDATE), servers)
 
 
 def new_prices(ledger: Ledger) -> Prices:
@@ -57,38 +57,40 @@ def set_rates(prices: Prices) -> None:
 
 
 @inline_kernel
-def bundle_use(ledger: Ledger, request: Record, servers: Array, depth: int, use: int) -> tuple[int, float]:
-    """``use_of``, for one function of a bundle."""
+def candidate_use(ledger: Ledger, request: Record, servers: Array, depth: int, use: int) -> tuple[int, float]:
+    """``use_of``, for one function of a candidate."""
     return use_of(ledger, request, depth, int(servers[depth - 1]) if depth else request.home, int(servers[depth]), use)
 
 
 @kernel
-def limits_rent(ledger: Ledger, price: Array, request: Record, servers: Array) -> float:
+def limits_dual_cost(ledger: Ledger, price: Array, request: Record, servers: Array) -> float:
     """For a walk's memory and links."""
-    rent = 0.0
+    dual_cost = 0.0
     for depth in range(request.length):
         for use in USES:
-            resource, amount = bundle_use(ledger, request, servers, depth, use)
-            rent += price[resource] * amount if resource != UNLIMITED else 0.0
-    return rent
+            resource, amount = candidate_use(ledger, request, servers, depth, use)
+            dual_cost += price[resource] * amount if resource != UNLIMITED else 0.0
+    return dual_cost
 
 
 @inline_kernel
-def price_bundle(ledger: Ledger, prices: Prices, request: Record, bundle: Record, servers: Array) -> float:
+def price_candidate(ledger: Ledger, prices: Prices, request: Record, candidate: Record, servers: Array) -> float:
     weighted_roots = 0.0
     for depth in range(request.length):
         weighted_roots += ledger.functions[request.first + depth].root * prices.rate[servers[depth]]
-    bundle.pace = weighted_roots / bundle.time_s
-    rent = max(weighted_roots**2 - prices.stiffness[0] * request.roots**2, 0.0) / bundle.time_s
-    bundle.priced = bundle.cost + rent
+    candidate.pace = weighted_roots / candidate.time_s
+    dual_cost = max(weighted_roots**2 - prices.stiffness[0] * request.roots**2, 0.0) / candidate.time_s
+    candidate.priced = candidate.cost + dual_cost
     if has_limits(ledger):
-        bundle.priced += limits_rent(ledger, prices.price, request, servers)
-    return float(bundle.priced)
+        candidate.priced += limits_dual_cost(ledger, prices.price, request, servers)
+    return float(candidate.priced)
 
 
 @inline_kernel
-def priced_clock(ledger: Ledger, prices: Prices, request: Record, bundle: Record, servers: Array, depth: int) -> float:
-    return float(bundle.pace * ledger.functions[request.first + depth].root / prices.rate[servers[depth]])
+def priced_clock(
+    ledger: Ledger, prices: Prices, request: Record, candidate: Record, servers: Array, depth: int
+) -> float:
+    return float(candidate.pace * ledger.functions[request.first + depth].root / prices.rate[servers[depth]])
 
 
 @inline_kernel
@@ -116,12 +118,12 @@ def least_time(ledger: Ledger, request: Record, servers: Array) -> float:
 
 @kernel
 def _blend(
-    ledger: Ledger, prices: Prices, request: Record, bundle: Record, servers: Array, safe: float, out: Array
+    ledger: Ledger, prices: Prices, request: Record, candidate: Record, servers: Array, safe: float, out: Array
 ) -> bool:
     """Write clocks whose times are the share ``safe`` of the way to those that fit best. Return if they fit."""
-    used = least_time(ledger, request, servers) / bundle.time_s if safe else 0.0
+    used = least_time(ledger, request, servers) / candidate.time_s if safe else 0.0
     for depth in range(request.length):
-        out[depth] = priced_clock(ledger, prices, request, bundle, servers, depth)
+        out[depth] = priced_clock(ledger, prices, request, candidate, servers, depth)
         if safe:
             share = ledger.functions[request.first + depth].root / _roots_on(ledger, request, servers, servers[depth])
             out[depth] = 1 / ((1 - safe) / out[depth] + safe / (used * share * most_clock(ledger, servers[depth])))
@@ -135,13 +137,13 @@ def _blend(
 
 
 @kernel
-def fit_clocks(ledger: Ledger, prices: Prices, request: Record, bundle: Record, servers: Array, out: Array) -> None:
-    """Write the clocks of a priced bundle, bent no more than it takes to fit. Its ``least_time`` must allow some."""
-    if _blend(ledger, prices, request, bundle, servers, 0.0, out):
+def fit_clocks(ledger: Ledger, prices: Prices, request: Record, candidate: Record, servers: Array, out: Array) -> None:
+    """Write the clocks of a priced candidate, bent no more than it takes to fit. Its ``least_time`` must allow some."""
+    if _blend(ledger, prices, request, candidate, servers, 0.0, out):
         return
     too_little, enough = 0.0, 1.0
     for _ in range(_BISECTIONS):
         middle = (too_little + enough) / 2
-        fitting = _blend(ledger, prices, request, bundle, servers, middle, out)
+        fitting = _blend(ledger, prices, request, candidate, servers, middle, out)
         too_little, enough = (too_little, middle) if fitting else (middle, enough)
-    _blend(ledger, prices, request, bundle, servers, enough, out)
+    _blend(ledger, prices, request, candidate, servers, enough, out)

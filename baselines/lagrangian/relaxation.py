@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from baselines.lagrangian.shortest_path import new_layers
-from baselines.lagrangian.usage import list_takings, new_takings
+from baselines.lagrangian.usage import list_usage, new_usage
 from baselines.lagrangian.user_subproblem import CHOICE, PLAN, Plans, plan_users
 from baselines.timer import Timer
 from mec_env.aliases import Array
@@ -50,19 +50,19 @@ class Relaxation:
 
     def __init__(self, ledger: Ledger, since: Array | int = 0, until: Array | int = 1) -> None:
         self.ledger, self._layers, self.capacity = ledger, new_layers(ledger), ledger.capacity
-        rent = np.zeros((len(ledger.capacity), int(np.max(until, initial=1)) + 1))
-        self._plans = Plans(np.zeros(len(ledger.users), PLAN), np.zeros(len(ledger.requests), CHOICE), rent)
+        price_sums = np.zeros((len(ledger.capacity), int(np.max(until, initial=1)) + 1))
+        self._plans = Plans(np.zeros(len(ledger.users), PLAN), np.zeros(len(ledger.requests), CHOICE), price_sums)
         self._plans.requests["since"], self._plans.requests["until"] = since, until
         self._owner = np.repeat(ledger.requests["user"], ledger.requests["length"])
-        self._takings = new_takings(ledger)
+        self._usage = new_usage(ledger)
 
     def plan(self, price: Array, timer: Timer) -> Array | None:
-        """Leave each user's best plan in the ledger. Return a bound on each request's cost with rent off its device.
+        """Leave each user's best plan in the ledger. Return a bound on each request's priced cost off its device.
 
         ``None`` if time runs out first. ``price`` may go on beyond the resources' rows.
         """
         ledger, plans = self.ledger, self._plans
-        plans.rent[:, 1:] = price[: plans.rent[:, 1:].size].reshape(len(ledger.capacity), -1).cumsum(axis=1)
+        plans.price_sums[:, 1:] = price[: plans.price_sums[:, 1:].size].reshape(len(ledger.capacity), -1).cumsum(axis=1)
         for first in range(0, len(ledger.users), _USERS_BETWEEN_CHECKS):
             if timer.left <= 0:
                 return None
@@ -86,7 +86,7 @@ class Relaxation:
 
     def _loads(self) -> sparse.csc_array:
         """What each user's offloaded functions take, in the plans that the ledger holds."""
-        list_takings(self.ledger, self._takings)
-        functions, which = np.nonzero(self._takings["resource"] != UNLIMITED)
-        taken, shape = self._takings[functions, which], (len(self.capacity), len(self.ledger.users))
+        list_usage(self.ledger, self._usage)
+        functions, which = np.nonzero(self._usage["resource"] != UNLIMITED)
+        taken, shape = self._usage[functions, which], (len(self.capacity), len(self.ledger.users))
         return sparse.csc_array((taken["amount"], (taken["resource"], self._owner[functions])), shape=shape)

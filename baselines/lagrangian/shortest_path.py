@@ -29,7 +29,7 @@ class Layers(NamedTuple):
     """Scratch, of shape (longest chain, servers) unless noted."""
 
     price: Array  # the input: the price that each function would pay on each server
-    rent: Array  # (resources,): the input for those beyond the clocks
+    limit_price: Array  # (resources,): the input for those beyond the clocks
     own: Array  # a function's cost on a server, with its time priced
     to_go: Array  # that, plus the cheapest way to finish the chain
     tasks: Array  # (longest chain,)
@@ -52,7 +52,7 @@ def _load_task(ledger: Ledger, layers: Layers, request: Record, depth: int, serv
 
 @inline_kernel
 def _with_time_priced(task: Record, worth: float) -> float:
-    """The least of a task's cost, rent and time together. Newton's method comes down on the clock from above."""
+    """The least of a task's cost, dual cost and time together. Newton's method comes down on the clock from above."""
     slowest_rise = max(task.weight, SMALLEST_WEIGHT) / 2 + task.price / task.work
     task.clock = min(math.sqrt(worth / slowest_rise), task.cap)
     for _ in range(_MOST_ITERATIONS):
@@ -69,19 +69,19 @@ def _with_time_priced(task: Record, worth: float) -> float:
 
 
 @kernel
-def _rent_with_limits(ledger: Ledger, rents: Array, request: Record, depth: int, at: int, to: int) -> float:
-    rent = 0.0
+def limits_step_dual_cost(ledger: Ledger, price: Array, request: Record, depth: int, at: int, to: int) -> float:
+    dual_cost = 0.0
     for use in USES:
         resource, amount = use_of(ledger, request, depth, at, to, use)
         if resource != UNLIMITED:
-            rent += rents[resource] * amount if fits(ledger, resource, amount) else math.inf
-    return rent
+            dual_cost += price[resource] * amount if fits(ledger, resource, amount) else math.inf
+    return dual_cost
 
 
 @inline_kernel
-def _step_rent(ledger: Ledger, layers: Layers, request: Record, depth: int, at: int, to: int) -> float:
+def _step_dual_cost(ledger: Ledger, layers: Layers, request: Record, depth: int, at: int, to: int) -> float:
     """For the memory and the link that a step takes; infinite if either is too small even when idle."""
-    return _rent_with_limits(ledger, layers.rent, request, depth, at, to) if has_limits(ledger) else 0.0
+    return limits_step_dual_cost(ledger, layers.limit_price, request, depth, at, to) if has_limits(ledger) else 0.0
 
 
 @inline_kernel
@@ -92,7 +92,7 @@ def _best_step(ledger: Ledger, layers: Layers, request: Record, depth: int, at: 
         to = step_target(ledger, at, step)
         if layers.to_go[depth, to] < best:
             cost = worth * step_delay(ledger, request, depth, at, to) + layers.to_go[depth, to]
-            cost += _step_rent(ledger, layers, request, depth, at, to)
+            cost += _step_dual_cost(ledger, layers, request, depth, at, to)
             if cost < best:
                 best, chosen = cost, to
     return best, chosen
@@ -120,15 +120,15 @@ def _shortest_path(ledger: Ledger, layers: Layers, request: Record, worth: float
 @kernel
 def try_walk(ledger: Ledger, layers: Layers, request: Record, best: float) -> float:
     """The priced cost of the layers' walk at its best clocks. The request gets them if that beats ``best``."""
-    time, rent = request.compute_s, 0.0
+    time, dual_cost = request.compute_s, 0.0
     for depth in range(request.length):
         at, server = stands_at(request, layers.walk, depth), layers.walk[depth].server
         _load_task(ledger, layers, request, depth, server)
         time -= step_delay(ledger, request, depth, at, server)
-        rent += _step_rent(ledger, layers, request, depth, at, server)
+        dual_cost += _step_dual_cost(ledger, layers, request, depth, at, server)
         if has_limits(ledger) and not within_limits(ledger, request, layers.walk, depth, server):
             return math.inf
-    value = rent + cheapest_capped(layers.tasks[: request.length], time)
+    value = dual_cost + cheapest_capped(layers.tasks[: request.length], time)
     if value < best:
         for depth in range(request.length):
             function = ledger.functions[request.first + depth]
@@ -164,7 +164,7 @@ def _search(ledger: Ledger, layers: Layers, request: Record, worth: float, best:
             continue
         delay = step_at_full_clock(ledger, request, walk, depth)
         so_far = (walk[depth - 1].spent if depth else -worth * request.compute_s) + worth * delay
-        so_far += _step_rent(ledger, layers, request, depth, stands_at(request, walk, depth), step.server)
+        so_far += _step_dual_cost(ledger, layers, request, depth, stands_at(request, walk, depth), step.server)
         if delay == math.inf or so_far + layers.to_go[depth, step.server] >= best * _CLOSED:
             continue
         step.spent = so_far + layers.own[depth, step.server]

@@ -8,34 +8,34 @@ from mec_env.core.records import record
 from mec_env.core.resources import USES, has_limits, placed_use
 from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger
 
-TAKING = record(
+USAGE_ENTRY = record(
     resource=int,  # or UNLIMITED
     amount=float,
 )
 
 
-def new_takings(ledger: Ledger, *middle: int) -> Array:
-    """Of shape (functions, ``*middle``, takings of one function)."""
-    takings = np.zeros((len(ledger.functions), *middle, 1 + len(USES) * has_limits(ledger)), TAKING)
-    takings["resource"] = UNLIMITED
-    return takings
+def new_usage(ledger: Ledger, *middle: int) -> Array:
+    """Of shape (functions, ``*middle``, usage of one function)."""
+    usage = np.zeros((len(ledger.functions), *middle, 1 + len(USES) * has_limits(ledger)), USAGE_ENTRY)
+    usage["resource"] = UNLIMITED
+    return usage
 
 
 @inline_kernel
-def write_takings(ledger: Ledger, request: Record, depth: int, takings: Array) -> None:
+def write_usage(ledger: Ledger, request: Record, depth: int, usage: Array) -> None:
     function = ledger.functions[request.first + depth]
-    takings[0].resource, takings[0].amount = function.server, function.clock
-    for use in range(len(takings) - 1):
-        takings[1 + use].resource, takings[1 + use].amount = placed_use(ledger, request, depth, use)
+    usage[0].resource, usage[0].amount = function.server, function.clock
+    for use in range(len(usage) - 1):
+        usage[1 + use].resource, usage[1 + use].amount = placed_use(ledger, request, depth, use)
 
 
 @kernel
-def list_takings(ledger: Ledger, takings: Array) -> None:
+def list_usage(ledger: Ledger, usage: Array) -> None:
     """Of every function, as the ledger has it."""
     for request in ledger.requests:
         for depth in range(request.length):
             if request.mode == OFFLOAD:
-                write_takings(ledger, request, depth, takings[request.first + depth])
+                write_usage(ledger, request, depth, usage[request.first + depth])
             else:
-                for taking in takings[request.first + depth]:
-                    taking.resource = UNLIMITED
+                for usage_entry in usage[request.first + depth]:
+                    usage_entry.resource = UNLIMITED

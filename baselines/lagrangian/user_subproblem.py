@@ -43,7 +43,7 @@ _BRANCH = record(
 class Plans(NamedTuple):
     users: Array
     requests: Array
-    rent: Array  # (resources, checkpoints + 1): running sums of the prices
+    price_sums: Array  # (resources, checkpoints + 1): running sums of the prices
 
 
 @inline_kernel
@@ -129,11 +129,13 @@ def _best_subset(ledger: Ledger, plans: Plans, user: Record, relaxed: float) -> 
 @inline_kernel
 def _choose_off_device(ledger: Ledger, plans: Plans, layers: Layers, request: Record, choice: Record) -> None:
     for server in range(len(ledger.servers)):
-        price = max(plans.rent[server, choice.until] - plans.rent[server, choice.since], 0.0)
+        price = max(plans.price_sums[server, choice.until] - plans.price_sums[server, choice.since], 0.0)
         for depth in range(request.length):
             layers.price[depth, server] = price
     for resource in range(len(ledger.servers), len(ledger.capacity)):
-        layers.rent[resource] = max(plans.rent[resource, choice.until] - plans.rent[resource, choice.since], 0.0)
+        layers.limit_price[resource] = max(
+            plans.price_sums[resource, choice.until] - plans.price_sums[resource, choice.since], 0.0
+        )
     penalty = ledger.totals[0].reject_penalty
     cutoff = penalty - request.transmit_cost
     bound, value = cheapest_walk(ledger, layers, request, cutoff)

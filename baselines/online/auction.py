@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidate_search import Scout, find_bundles, new_scout
-from baselines.lagrangian.candidates import Bundles, Prices, new_bundles, new_prices
-from baselines.online.congestion_prices import describe_servers, post_prices, tax_device, tax_walk
+from baselines.lagrangian.candidate_search import PathSearch, find_candidates, new_path_search
+from baselines.lagrangian.candidates import Candidates, Prices, new_candidates, new_prices
+from baselines.online.congestion_prices import charge_device, charge_walk, describe_servers, post_prices
 from baselines.online.history import History, new_history, note_arrival
 from baselines.price.choices import (
     FIRST_FEATURE,
@@ -40,15 +40,15 @@ THRIFT = (0.0, 0.25, 0.5)
 ON_DEVICE, WALKS = len(THRIFT), 4
 
 
-class Stall(NamedTuple):
+class OnlineMarket(NamedTuple):
     """Where one arrival at a time is served."""
 
     turns: ByArrival
     question: Array  # (1,)
     history: History
     prices: Prices
-    bundles: Bundles  # one shelf
-    scout: Scout
+    candidates: Candidates  # one list
+    path_search: PathSearch
 
 
 @kernel
@@ -66,9 +66,9 @@ def thrifty_clocks(ledger: Ledger, request: Record, power: float, out: Array) ->
 
 
 @kernel
-def _quote_device(ledger: Ledger, stall: Stall, choices: Choices) -> None:
+def _quote_device(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
     request = ledger.requests[choices.play[0].request]
-    choices.quotes[0].cost = stall.question[0].local_cost
+    choices.quotes[0].cost = market.question[0].local_cost
     if choices.quotes[0].cost == math.inf:
         return
     for depth, function in enumerate(chain_of(ledger, request)):
@@ -78,33 +78,33 @@ def _quote_device(ledger: Ledger, stall: Stall, choices: Choices) -> None:
         choices.quotes[action].cost = cost if total < request.device_load else math.inf
     for action in range(ON_DEVICE):
         if choices.quotes[action].cost < math.inf:
-            tax_device(ledger, stall.history, action, choices)
+            charge_device(ledger, market.history, action, choices)
 
 
 @kernel
-def _ask(ledger: Ledger, stall: Stall, choices: Choices) -> None:
-    play, question, bundles = choices.play[0], stall.question[0], stall.bundles
+def _ask(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
+    play, question, candidates = choices.play[0], market.question[0], market.candidates
     play.request = question.turn = play.turn
     request = ledger.requests[play.request]
-    bring(stall.turns, ledger, question)
-    note_arrival(ledger, stall.history, play.request)
+    bring(market.turns, ledger, question)
+    note_arrival(ledger, market.history, play.request)
     close_choices(ledger, choices)
-    _quote_device(ledger, stall, choices)
-    post_prices(ledger, stall.history, request, stall.prices)
-    bundles.listed[0] = 0
-    find_bundles(ledger, stall.prices, stall.scout, request, bundles, 0, 0.0)
+    _quote_device(ledger, market, choices)
+    post_prices(ledger, market.history, request, market.prices)
+    candidates.listed[0] = 0
+    find_candidates(ledger, market.prices, market.path_search, request, candidates, 0, 0.0)
     shared = choices.rows[len(choices.rows) - 1, FIRST_FEATURE:]  # the row of rejection, which no network reads
-    describe_servers(ledger, stall.turns, stall.history, request, shared)
-    for place in range(bundles.listed[0]):
-        if quote_walk(ledger, stall.prices, bundles, 0, place, choices):
+    describe_servers(ledger, market.turns, market.history, request, shared)
+    for place in range(candidates.listed[0]):
+        if quote_walk(ledger, market.prices, candidates, 0, place, choices):
             for column in range(FIRST_FEATURE, WIDTH):
                 choices.rows[ON_DEVICE + place, column] = shared[column - FIRST_FEATURE]
-            tax_walk(ledger, stall.history, stall.prices, bundles, place, choices)
+            charge_walk(ledger, market.history, market.prices, candidates, place, choices)
     write_quotes(choices)
 
 
 @kernel
-def advance(ledger: Ledger, stall: Stall, choices: Choices, network: Network) -> None:
+def advance(ledger: Ledger, market: OnlineMarket, choices: Choices, network: Network) -> None:
     """Book the play's action, if any. Go on until the caller is to act, or the episode ends."""
     play = choices.play[0]
     while True:
@@ -113,10 +113,10 @@ def advance(ledger: Ledger, stall: Stall, choices: Choices, network: Network) ->
             request.device_load = 0.0
             for depth in range(request.length):
                 request.device_load += choices.clocks[play.action, depth]
-            book_choice(ledger, stall.bundles, 0, choices)
+            book_choice(ledger, market.candidates, 0, choices)
         play.request = NO_REQUEST
         if play.turn < ledger.totals[0].known:
-            _ask(ledger, stall, choices)
+            _ask(ledger, market, choices)
         if play.turn == ledger.totals[0].count or not play.by_network:
             return
         play.action = best_action(network, choices.rows, ON_DEVICE, play.temperature, choices.random)
@@ -126,18 +126,18 @@ class OnlineAuction:
     """On a cleared ledger. ``choices`` are those for the arrival at hand, once ``step`` has been called."""
 
     def __init__(self, ledger: Ledger) -> None:
-        bundles = new_bundles(1, WALKS, ledger.requests["length"].max(initial=0))
+        candidates = new_candidates(1, WALKS, ledger.requests["length"].max(initial=0))
         by_end = np.argsort(ledger.requests["arrival_s"] + ledger.requests["hold_s"], kind="stable")
         turns, question = ByArrival(by_end, np.zeros(1, np.int64)), np.zeros(1, QUESTION)
-        self.stall = Stall(
-            turns, question, new_history(ledger), new_prices(ledger), bundles, new_scout(ledger, bundles)
+        self.market = OnlineMarket(
+            turns, question, new_history(ledger), new_prices(ledger), candidates, new_path_search(ledger, candidates)
         )
-        self.ledger, self.choices = ledger, new_choices(ON_DEVICE, bundles)
-        self._by_hand = BoundKernel(advance, ledger, self.stall, self.choices, blank_network())
+        self.ledger, self.choices = ledger, new_choices(ON_DEVICE, candidates)
+        self._by_hand = BoundKernel(advance, ledger, self.market, self.choices, blank_network())
 
     def step(self, action: int = NO_ACTION, network: Network | None = None) -> bool:
         """Carry out an open action, if given, and let any ``network`` play on. Return whether it is over."""
         play = self.choices.play[0]
         play["action"], play["by_network"] = action, network is not None
-        (BoundKernel(advance, self.ledger, self.stall, self.choices, network) if network else self._by_hand)()
+        (BoundKernel(advance, self.ledger, self.market, self.choices, network) if network else self._by_hand)()
         return bool(play["turn"] == self.ledger.totals["count"][0])

@@ -1,11 +1,11 @@
-"""The rents of an arrival's actions before any learning, and the features from which a network corrects them.
+"""The dual costs of an arrival's actions before any learning, and the features from which a network corrects them.
 
-Rents are for a mean holding time, times the arrival's share of one. Their unit is the mean bid so far.
+Dual costs are for a mean holding time, times the arrival's share of one. Their unit is the mean bid so far.
 """
 
 import math
 
-from baselines.lagrangian.candidates import Bundles, Prices, bundle_use, limits_rent, set_rates
+from baselines.lagrangian.candidates import Candidates, Prices, candidate_use, limits_dual_cost, set_rates
 from baselines.online.history import (
     NO_ARRIVAL,
     History,
@@ -15,7 +15,7 @@ from baselines.online.history import (
     recent_seconds,
     slowness,
 )
-from baselines.online.mobility import whereabouts
+from baselines.online.mobility import predict_distances
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
@@ -26,7 +26,7 @@ from mec_env.core.tolerances import TINY
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.scales import contrast, soft
 
-POOL, OWN, LIMITS = range(3)  # a walk's rents: by its home's pool, by its own servers, and for memory and links
+POOL, OWN, LIMITS = range(3)  # a walk's dual costs: by its home's pool, by its own servers, and for memory and links
 CROWDING, RISK, FLAT = range(3)  # the device's: for later requests' clocks, for their rejection, and for any GHz
 
 # The first three are near those that tuning gave ``RisingPrice``.
@@ -76,7 +76,7 @@ assert len(names_of(WALK_BLOCK)) == len(names_of(DEVICE_BLOCK)) == FEATURES
 
 
 @inline_kernel
-def rent_unit(ledger: Ledger, history: History, request: Record) -> float:
+def dual_cost_unit(ledger: Ledger, history: History, request: Record) -> float:
     past = history.past[0]
     return float(
         (past.mean_bid + _LEAST_UNIT * ledger.totals[0].reject_penalty) * request.hold_s / past.mean_hold + TINY
@@ -101,7 +101,7 @@ def _utilisation_entry(utilisation: float) -> float:
 @kernel
 def post_prices(ledger: Ledger, history: History, request: Record, prices: Prices) -> None:
     """Those by which the arrival's walks are found."""
-    (free, capacity), unit, total = pool_of(ledger, request.home), rent_unit(ledger, history, request), 0.0
+    (free, capacity), unit, total = pool_of(ledger, request.home), dual_cost_unit(ledger, history, request), 0.0
     for server in range(len(ledger.servers)):
         prices.price[server] = unit * (pool_factor(1 - free / capacity) + _OWN_LEVEL * _own_factor(ledger, server))
         total += ledger.capacity[server]
@@ -140,29 +140,31 @@ def describe_servers(ledger: Ledger, turns: ByArrival, history: History, request
 
 
 @kernel
-def tax_walk(ledger: Ledger, history: History, prices: Prices, bundles: Bundles, place: int, choices: Choices) -> None:
-    """Set the rents of an open walk, and its own entries."""
-    request, action = ledger.requests[choices.play[0].request], first_walk(choices, bundles) + place
-    servers, rents, entry = (
-        bundles.servers[0, place],
-        choices.quotes[action].rents,
+def charge_walk(
+    ledger: Ledger, history: History, prices: Prices, candidates: Candidates, place: int, choices: Choices
+) -> None:
+    """Set the dual costs of an open walk, and its own entries."""
+    request, action = ledger.requests[choices.play[0].request], first_walk(choices, candidates) + place
+    servers, dual_costs, entry = (
+        candidates.servers[0, place],
+        choices.quotes[action].dual_costs,
         choices.rows[action, FIRST_FEATURE:].view(WALK_BLOCK)[0],
     )
-    (free, capacity), unit = pool_of(ledger, request.home), rent_unit(ledger, history, request)
+    (free, capacity), unit = pool_of(ledger, request.home), dual_cost_unit(ledger, history, request)
     total = busy = moves = 0.0
     for depth in range(request.length):
         server, clock = servers[depth], choices.clocks[action, depth]
-        rents[OWN] += unit * _OWN_LEVEL * _own_factor(ledger, server) * clock
+        dual_costs[OWN] += unit * _OWN_LEVEL * _own_factor(ledger, server) * clock
         total, busy = total + clock, busy + clock * (1 - ledger.free[server] / ledger.capacity[server])
         moves += depth > 0 and server != servers[depth - 1]
         entry.fill = max(entry.fill, clock / max(ledger.free[server], clock))
         for use in USES:
-            resource, amount = bundle_use(ledger, request, servers, depth, use)
+            resource, amount = candidate_use(ledger, request, servers, depth, use)
             if resource != UNLIMITED:
                 entry.limits_fill = max(entry.limits_fill, amount / max(ledger.free[resource], amount))
                 entry.limits_utilisation = max(entry.limits_utilisation, min(1 - ledger.free[resource], 1.0))
-    rents[POOL] = unit * pool_factor(1 - free / capacity) * total
-    rents[LIMITS] = limits_rent(ledger, prices.price, request, servers) if has_limits(ledger) else 0.0
+    dual_costs[POOL] = unit * pool_factor(1 - free / capacity) * total
+    dual_costs[LIMITS] = limits_dual_cost(ledger, prices.price, request, servers) if has_limits(ledger) else 0.0
     entry.own_utilisation = soft(busy / total - (1 - free / capacity), 0.1)
     entry.splits = soft(moves, 1.0)
     entry.device_open = choices.quotes[0].cost < math.inf
@@ -191,12 +193,12 @@ def _poisson(count: float, mean: float) -> float:
 
 
 @kernel
-def tax_device(ledger: Ledger, history: History, action: int, choices: Choices) -> None:
-    """Set the rents and entries of an open way to run on the device."""
+def charge_device(ledger: Ledger, history: History, action: int, choices: Choices) -> None:
+    """Set the dual costs and entries of an open way to run on the device."""
     index, traffic, mean_hold = choices.play[0].request, history.traffic[0], history.past[0].mean_hold
-    request, rents, entry = (
+    request, dual_costs, entry = (
         ledger.requests[index],
-        choices.quotes[action].rents,
+        choices.quotes[action].dual_costs,
         choices.rows[action, FIRST_FEATURE:].view(DEVICE_BLOCK)[0],
     )
     device, (free, capacity), clock = ledger.users[request.device], pool_of(ledger, request.home), 0.0
@@ -205,15 +207,15 @@ def tax_device(ledger: Ledger, history: History, action: int, choices: Choices) 
     fullness, during = (device.load + clock) / device.capacity, load_during(ledger, history, index) + clock
     present = present_on_a_device(history)
     now, before = slowness(ledger, request), _uplink_before(ledger, history, index)
-    distance, distance_later, edge_later = whereabouts(ledger, history, index)
+    distance, distance_later, edge_later = predict_distances(ledger, history, index)
 
-    unit = rent_unit(ledger, history, request)
-    rents[CROWDING], rents[FLAT] = unit * CROWDING_LEVEL * fullness**2 * clock, unit * _FLAT_LEVEL * clock
+    unit = dual_cost_unit(ledger, history, request)
+    dual_costs[CROWDING], dual_costs[FLAT] = unit * CROWDING_LEVEL * fullness**2 * clock, unit * _FLAT_LEVEL * clock
     # If the uplink fails, all that come must stay. This clock matters if just enough come to fill the rest.
     may_fail = min(max(now, before) ** 2 * (max(distance, distance_later) / _SAFE_DISTANCE) ** _PATH_LOSS, 1.0)
     places = max(device.capacity - during + clock / 2, 0.0) / traffic.mean_least
     just_full = _poisson(max(places, present), present) * clock / traffic.mean_least
-    rents[RISK] = _RISK_LEVEL * ledger.totals[0].reject_penalty * may_fail * just_full * request.hold_s / mean_hold
+    dual_costs[RISK] = _RISK_LEVEL * ledger.totals[0].reject_penalty * may_fail * just_full * request.hold_s / mean_hold
 
     entry.hold = contrast(request.hold_s, mean_hold)
     entry.utilisation = _utilisation_entry(1 - free / capacity)

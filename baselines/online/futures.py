@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.online.congestion_prices import CROWDING_LEVEL, pool_factor, rent_unit
+from baselines.online.congestion_prices import CROWDING_LEVEL, dual_cost_unit, pool_factor
 from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_device, slowness
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
@@ -109,7 +109,7 @@ def price_of_a_gigahertz(ledger: Ledger, history: History, futures: Futures, ind
         1 + ledger.servers[request.home].last_link - ledger.servers[request.home].first_link,
     )
     count, gap_s = _survey(ledger, futures, index, bin_s)
-    gap_s, unit = max(gap_s, horizon_s / _MOST_ARRIVALS), rent_unit(ledger, history, request) / request.hold_s
+    gap_s, unit = max(gap_s, horizon_s / _MOST_ARRIVALS), dual_cost_unit(ledger, history, request) / request.hold_s
     stranded = _STRANDED * history.traffic[0].mean_least * servers
     half = max(min(_SPREAD * clock, (free - stranded) / 4), clock / 2)
     loss, releases, own_end = 0.0, futures.releases, int(request.hold_s / bin_s + 0.5)
@@ -128,14 +128,18 @@ def price_of_a_gigahertz(ledger: Ledger, history: History, futures: Futures, ind
                     moment + 1,
                 )
             sample = futures.samples[below(futures.random, count)]
-            rent, ends = (
+            dual_cost, ends = (
                 unit * sample.hold_s * sample.need,
                 int(min(max((now_s + sample.hold_s) / bin_s + 0.5, moment), _TIME_BINS)),
             )
-            if sample.need <= with_less - stranded and sample.saving > rent * pool_factor(1 - with_less / capacity):
+            if sample.need <= with_less - stranded and sample.saving > dual_cost * pool_factor(
+                1 - with_less / capacity
+            ):
                 with_less, loss = with_less - sample.need, loss + sample.saving
                 releases[1, ends] += sample.need
-            if sample.need <= with_more - stranded and sample.saving > rent * pool_factor(1 - with_more / capacity):
+            if sample.need <= with_more - stranded and sample.saving > dual_cost * pool_factor(
+                1 - with_more / capacity
+            ):
                 with_more, loss = with_more - sample.need, loss - sample.saving
                 releases[2, ends] += sample.need
             now_s += _gap(futures.random, gap_s)
@@ -156,7 +160,7 @@ def _play_device(ledger: Ledger, history: History, futures: Futures, index: int,
     """The priced cost of one future of the device, which holds the first ``held`` rows."""
     request, past = ledger.requests[index], history.past[0]
     capacity, gap_s = ledger.users[request.device].capacity, past.mean_hold / present_on_a_device(history)
-    end_s, unit = end_of(request) + _BEYOND * past.mean_hold, rent_unit(ledger, history, request) / request.hold_s
+    end_s, unit = end_of(request) + _BEYOND * past.mean_hold, dual_cost_unit(ledger, history, request) / request.hold_s
     now_s, cost, price = request.arrival_s + _gap(futures.random, gap_s), 0.0, pool_factor(_TYPICAL_UTILISATION)
     for _ in range(_MOST_HELD - held):
         if now_s >= end_s:

@@ -33,7 +33,7 @@ def _plan(ledger: Ledger, history: History, choices: Choices, futures: Futures) 
             futures.random[0] = stream
             later = device_futures(ledger, history, futures, index, _total_clock(ledger, choices, action))
             quote = choices.quotes[action]
-            value = quote.cost + max(later - untouched, 0.0) + quote.rents[RISK]
+            value = quote.cost + max(later - untouched, 0.0) + quote.dual_costs[RISK]
             best, least = (action, value) if value < least else (best, least)
     futures.otherwise[index], price = least, math.nan
     for action in range(ON_DEVICE, len(choices.quotes) - 1):
@@ -41,7 +41,7 @@ def _plan(ledger: Ledger, history: History, choices: Choices, futures: Futures) 
         if quote.cost < least:
             clock = _total_clock(ledger, choices, action)
             price = price_of_a_gigahertz(ledger, history, futures, index, clock) if math.isnan(price) else price
-            value = quote.cost + price * clock + quote.rents[OWN] + quote.rents[LIMITS]
+            value = quote.cost + price * clock + quote.dual_costs[OWN] + quote.dual_costs[LIMITS]
             best, least = (action, value) if value < least else (best, least)
     return best
 
@@ -49,7 +49,7 @@ def _plan(ledger: Ledger, history: History, choices: Choices, futures: Futures) 
 def lookahead(job: Job) -> Answer:
     auction = OnlineAuction(ledger_of(job.instance))
     futures = new_futures(auction.ledger, new_stream(job.seed))
-    plan, over = BoundKernel(_plan, auction.ledger, auction.stall.history, auction.choices, futures), auction.step()
+    plan, over = BoundKernel(_plan, auction.ledger, auction.market.history, auction.choices, futures), auction.step()
     while not over and job.timer.left > 0:
         over = auction.step(plan())
     if not over:

@@ -13,7 +13,7 @@ _CONSTANT = FEATURES  # the input of a network that is always 1
 
 
 class MarketRule(NamedTuple):
-    """The logarithms of factors on the six prices of ``congestion_prices.py``, and two changes in how steeply they rise.
+    """The logarithms of factors on the six congestion prices, and two changes in how steeply they rise.
 
     With all at 0 it is the environment's own fallback. ``benchmarks/tune_online.py`` tunes them for each suite.
     """

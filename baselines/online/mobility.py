@@ -11,7 +11,7 @@ _FURTHEST = 3.0  # times the mean distance
 
 
 @kernel
-def whereabouts(ledger: Ledger, history: History, index: int) -> tuple[float, float, float]:
+def predict_distances(ledger: Ledger, history: History, index: int) -> tuple[float, float, float]:
     """A device's distance from home over the mean so far: now, and when the request ends if it keeps its course.
 
     The third is its distance then from the nearest station, over that from the next. With no positions, all are usual.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from baselines.lagrangian.candidates import Bundles, Prices, new_bundles, new_prices
-from baselines.online.congestion_prices import describe_servers, post_prices, tax_device, tax_walk
+from baselines.lagrangian.candidates import Candidates, Prices, new_candidates, new_prices
+from baselines.online.congestion_prices import charge_device, charge_walk, describe_servers, post_prices
 from baselines.online.history import History, new_history, note_arrival
 from baselines.price.choices import (
     COST,
@@ -28,7 +28,7 @@ from mec_env.core.tables import chain_of
 
 
 @kernel
-def _quote_offers(episode: Episode, history: History, prices: Prices, bundles: Bundles, choices: Choices) -> None:
+def _quote_offers(episode: Episode, history: History, prices: Prices, candidates: Candidates, choices: Choices) -> None:
     ledger, question = episode.ledger, episode.offers.question[0]
     request, choices.play[0].request = ledger.requests[question.request], question.request
     note_arrival(ledger, history, question.request)
@@ -37,7 +37,7 @@ def _quote_offers(episode: Episode, history: History, prices: Prices, bundles: B
     if question.local_cost < math.inf:
         for depth, function in enumerate(chain_of(ledger, request)):
             choices.clocks[STAY_LOCAL, depth] = function.clock
-        tax_device(ledger, history, STAY_LOCAL, choices)
+        charge_device(ledger, history, STAY_LOCAL, choices)
     post_prices(ledger, history, request, prices)
     shared = choices.rows[len(choices.rows) - 1, FIRST_FEATURE:]
     describe_servers(ledger, episode.turns, history, request, shared)
@@ -45,11 +45,11 @@ def _quote_offers(episode: Episode, history: History, prices: Prices, bundles: B
         if offer.open:
             choices.quotes[1 + server].cost = offer.cost
             for depth in range(request.length):
-                bundles.servers[0, server, depth] = offer.walk[depth]
+                candidates.servers[0, server, depth] = offer.walk[depth]
                 choices.clocks[1 + server, depth] = offered_clock(ledger, request, offer, depth)
             for column in range(FIRST_FEATURE, WIDTH):
                 choices.rows[1 + server, column] = shared[column - FIRST_FEATURE]
-            tax_walk(ledger, history, prices, bundles, server, choices)
+            charge_walk(ledger, history, prices, candidates, server, choices)
     write_quotes(choices)
 
 
@@ -67,9 +67,9 @@ class OnlineMarketRule:
 
     def __init__(self, episode: Episode, network: Network) -> None:
         ledger = episode.ledger
-        bundles = new_bundles(1, len(ledger.servers), ledger.requests["length"].max(initial=0))
-        choices, self._costs = new_choices(1, bundles), np.zeros(len(ledger.servers) + 2)
-        self._quote = BoundKernel(_quote_offers, episode, new_history(ledger), new_prices(ledger), bundles, choices)
+        candidates = new_candidates(1, len(ledger.servers), ledger.requests["length"].max(initial=0))
+        choices, self._costs = new_choices(1, candidates), np.zeros(len(ledger.servers) + 2)
+        self._quote = BoundKernel(_quote_offers, episode, new_history(ledger), new_prices(ledger), candidates, choices)
         self._total = BoundKernel(_total_costs, choices, network, self._costs)
 
     def action_costs(self) -> Array:

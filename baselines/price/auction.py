@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from baselines.lagrangian.candidates import limits_rent
+from baselines.lagrangian.candidates import limits_dual_cost
 from baselines.price.choices import (
     NO_ACTION,
     Choices,
@@ -18,10 +18,10 @@ from baselines.price.choices import (
     write_quotes,
 )
 from baselines.price.clearing import Clearing, clear_market, new_clearing
-from baselines.price.decision_order import call_displaced, set_agenda
+from baselines.price.decision_order import call_displaced, set_decision_order
 from baselines.price.devices import cost_of_keeping
 from baselines.price.features import describe_walk
-from baselines.price.market import NO_SCOUTING, Market, new_market, restock, restock_all, review_user, set_stiffness
+from baselines.price.market import NO_SEARCH, Market, new_market, restock, restock_all, review_user, set_stiffness
 from baselines.timer import Timer
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
@@ -33,11 +33,11 @@ from mec_env.core.settle import settle_devices, settle_servers
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 ON_DEVICE = 1  # action
-CLOCKS, LIMITS = 0, 1  # a walk's rents. The device's one is for what it crowds out
+CLOCKS, LIMITS = 0, 1  # a walk's dual costs. The device's one is for what it crowds out
 _MOST_CROWDED_OUT = 10  # rejections. Well above one, or a learned discount would make many look better than rejecting
 
-# Chosen on validation seeds. The first prices are found through ever sharper choices, among ever less shaken walks.
-SOFTNESS = (0.5, 0.15, 0.04, 0.01, 0.004, 0.002)
+# Chosen on validation seeds. The first prices are found through ever sharper choices, among ever less perturbed walks.
+TEMPERATURE = (0.5, 0.15, 0.04, 0.01, 0.004, 0.002)
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 6, 2
 _FAR_FROM_CLEAR, _MOST_REPEATS = 0.05, 8  # a stage is repeated while excess demand is above this share of all clocks
 # Prices are set anew after this share of the offloads still expected; a smaller one where a chain can fill a link.
@@ -46,14 +46,14 @@ _REPRICE_SHARE, _LIMITED_SHARE = 0.04, 0.01
 _MANY_SERVERS, _LARGEST_SHARE, _SERVERS_PER_OFFLOAD = 25, 0.2, 8
 
 STATE = record(
-    turn=int,  # at which the agenda was set
+    turn=int,  # at which the decision order was set
     leaving=float,  # how many requests are still expected to be offloaded,
     forced=float,  # how many of those have no room on their devices,
     mean_need=float,  # and their mean need
     until_repricing=float,  # offloads,
     share=float,  # as a share of those expected when prices are set
-    softness=float,  # these three are for the next repricing
-    shake=float,
+    temperature=float,  # these three are for the next repricing
+    perturbation=float,
     iterations=int,
 )
 
@@ -61,15 +61,15 @@ STATE = record(
 @kernel
 def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, states: Array) -> None:
     state = states[0]
-    restock_all(ledger, market, state.shake)
-    clear_market(ledger, market, clearing, state.softness, state.iterations)
-    set_agenda(ledger, market, order, state)
+    restock_all(ledger, market, state.perturbation)
+    clear_market(ledger, market, clearing, state.temperature, state.iterations)
+    set_decision_order(ledger, market, order, state)
     state.until_repricing = max(state.share * state.leaving, len(ledger.servers) / _SERVERS_PER_OFFLOAD)
 
 
 @kernel
 def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index: int) -> None:
-    request, bundles, price = ledger.requests[index], market.bundles, market.prices.price
+    request, candidates, price = ledger.requests[index], market.candidates, market.prices.price
     choices.play[0].request = index
     close_choices(ledger, choices)
     restock(ledger, market, index, 0.0)
@@ -77,14 +77,14 @@ def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index:
     keeping, local = cost_of_keeping(market.buyers, market.plans, request.user, index), choices.quotes[0]
     local.cost, penalty = cost_of_joining(ledger, request), ledger.totals[0].reject_penalty
     if local.cost < math.inf:
-        local.rents[0] = max(min(keeping - local.cost, _MOST_CROWDED_OUT * penalty), 0.0)
-    otherwise = min(local.cost + local.rents[0], penalty)
-    for place in range(bundles.listed[index]):
-        if quote_walk(ledger, market.prices, bundles, index, place, choices):
-            servers, rents = bundles.servers[index, place], choices.quotes[ON_DEVICE + place].rents
+        local.dual_costs[0] = max(min(keeping - local.cost, _MOST_CROWDED_OUT * penalty), 0.0)
+    otherwise = min(local.cost + local.dual_costs[0], penalty)
+    for place in range(candidates.listed[index]):
+        if quote_walk(ledger, market.prices, candidates, index, place, choices):
+            servers, dual_costs = candidates.servers[index, place], choices.quotes[ON_DEVICE + place].dual_costs
             for depth in range(request.length):
-                rents[CLOCKS] += price[servers[depth]] * choices.clocks[ON_DEVICE + place, depth]
-            rents[LIMITS] = limits_rent(ledger, price, request, servers) if has_limits(ledger) else 0.0
+                dual_costs[CLOCKS] += price[servers[depth]] * choices.clocks[ON_DEVICE + place, depth]
+            dual_costs[LIMITS] = limits_dual_cost(ledger, price, request, servers) if has_limits(ledger) else 0.0
             describe_walk(ledger, market, choices, state, place, otherwise)
     write_quotes(choices)
 
@@ -96,7 +96,7 @@ def _advance(ledger: Ledger, market: Market, choices: Choices, network: Network,
     while True:
         if play.action != NO_ACTION:
             request = ledger.requests[play.request]
-            book_choice(ledger, market.bundles, play.request, choices)
+            book_choice(ledger, market.candidates, play.request, choices)
             review_user(ledger, market, request.user, NO_REQUEST)
             state.until_repricing -= 1 if request.mode == OFFLOAD else market.buyers[play.request].forced / 2
             if request.mode == LOCAL:
@@ -120,21 +120,21 @@ class Pricing:
         self._reprice = BoundKernel(_reprice, ledger, self.market, self._clearing, self.order, self.states)
         share = _LIMITED_SHARE if len(ledger.capacity) > len(ledger.servers) else _REPRICE_SHARE
         self.states["share"] = min(share * max(len(ledger.servers) / _MANY_SERVERS, 1) ** 0.5, _LARGEST_SHARE)
-        for stage, softness in enumerate(SOFTNESS):
+        for stage, temperature in enumerate(TEMPERATURE):
             self.cut_short |= self.timer.left <= 0
             if not (stage and self.cut_short):  # the first is needed to decide at all
                 set_stiffness(ledger, self.market.prices)
-                self.states["softness"] = self.states["shake"] = softness
+                self.states["temperature"] = self.states["perturbation"] = temperature
                 self.states["iterations"] = 0 if self.cut_short else _FIRST_ITERATIONS
                 self._reprice()
             if stage and not self.cut_short:
                 self._recover()
-        self.states[["shake", "iterations"]] = NO_SCOUTING, _LATER_ITERATIONS
+        self.states[["perturbation", "iterations"]] = NO_SEARCH, _LATER_ITERATIONS
         self.first_prices = tuple(self.market.prices.price.tolist())
 
     def _recover(self) -> None:
         """New walks can all flock to one cheap server. The others' prices then collapse, and need longer to return."""
-        servers, self.states["shake"] = len(self.ledger.servers), NO_SCOUTING
+        servers, self.states["perturbation"] = len(self.ledger.servers), NO_SEARCH
         tolerated = _FAR_FROM_CLEAR * self.ledger.capacity[:servers].sum()
         for _ in range(_MOST_REPEATS):
             if self._clearing.excess[:servers].clip(0).sum() > tolerated and self.timer.left > 0:
@@ -152,7 +152,7 @@ class Auction(Pricing):
 
     def __init__(self, ledger: Ledger, timer: Timer | None = None) -> None:
         super().__init__(ledger, timer)
-        self.choices = new_choices(ON_DEVICE, self.market.bundles)
+        self.choices = new_choices(ON_DEVICE, self.market.candidates)
 
     def step(self, action: int = NO_ACTION, network: Network | None = None) -> bool:
         """Carry out an open action, if given, and let any ``network`` play on. Return whether it is over."""

@@ -1,7 +1,7 @@
 """The actions for the request at hand, as rows that a policy scores, and the booking of the one that it takes.
 
-A row has the action's cost, the *rents* that it owes for what it takes from other requests, and some features.
-Its score is the cost plus each rent times a factor. A network reads the features and gives those factors. With no
+A row has the action's cost, the *dual costs* that it owes for what it takes from other requests, and some features.
+Its score is the cost plus each dual cost times a factor. A network reads the features and gives those factors. With no
 learning they are 1.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidates import Bundles, Prices, fit_clocks
+from baselines.lagrangian.candidates import Candidates, Prices, fit_clocks
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
@@ -20,8 +20,8 @@ from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.tolerances import TINY
 
-RENTS, FEATURES = 3, 14
-OPEN, COST, FIRST_RENT, FIRST_FEATURE = 0, 1, 2, 2 + RENTS  # the columns of a row
+DUAL_COSTS, FEATURES = 3, 14
+OPEN, COST, FIRST_DUAL_COST, FIRST_FEATURE = 0, 1, 2, 2 + DUAL_COSTS  # the columns of a row
 WIDTH = FIRST_FEATURE + FEATURES
 ON_DEVICE, ON_SERVERS = KINDS = 0, 1  # each has a network of its own
 NO_ACTION = -1
@@ -30,7 +30,7 @@ LARGEST_EXPONENT = 30.0
 
 QUOTE = record(
     cost=float,  # infinite if the action is masked
-    rents=(float, RENTS),
+    dual_costs=(float, DUAL_COSTS),
 )
 PLAY = record(
     turn=int,  # requests decided so far
@@ -42,11 +42,11 @@ PLAY = record(
 
 
 class Choices(NamedTuple):
-    """The ways to run on the device come first, then a walk for each place of a shelf, and last rejection."""
+    """The ways to run on the device come first, then a walk for each candidate, and last rejection."""
 
     play: Array  # (1,)
     quotes: Array
-    rows: Array  # (actions, WIDTH), float32. Costs and rents ``x`` are ``x / (x + the least total)``
+    rows: Array  # (actions, WIDTH), float32. Costs and dual costs ``x`` are ``x / (x + the least total)``
     clocks: Array  # (actions, longest chain)
     random: Array
 
@@ -55,23 +55,25 @@ class Network(NamedTuple):
     """For each kind of action: the logarithms of the factors are linear in the features and in one hidden layer."""
 
     hidden: Array  # (kinds, units, FEATURES + 1); the last input is 1
-    output: Array  # (kinds, RENTS, FEATURES + 1 + units)
+    output: Array  # (kinds, DUAL_COSTS, FEATURES + 1 + units)
 
 
-def new_choices(on_device: int, bundles: Bundles) -> Choices:
-    _, walks, longest = bundles.servers.shape
+def new_choices(on_device: int, candidates: Candidates) -> Choices:
+    _, walks, longest = candidates.servers.shape
     actions = on_device + walks + 1
     rows, clocks = np.zeros((actions, WIDTH), np.float32), np.zeros((actions, longest))
     return Choices(np.zeros(1, PLAY), np.zeros(actions, QUOTE), rows, clocks, np.zeros(1, np.uint64))
 
 
 def blank_network(units: int = 0) -> Network:
-    return Network(np.zeros((len(KINDS), units, FEATURES + 1)), np.zeros((len(KINDS), RENTS, FEATURES + 1 + units)))
+    return Network(
+        np.zeros((len(KINDS), units, FEATURES + 1)), np.zeros((len(KINDS), DUAL_COSTS, FEATURES + 1 + units))
+    )
 
 
 @inline_kernel
-def first_walk(choices: Choices, bundles: Bundles) -> int:
-    return int(len(choices.quotes) - 1 - bundles.rows.shape[1])
+def first_walk(choices: Choices, candidates: Candidates) -> int:
+    return int(len(choices.quotes) - 1 - candidates.rows.shape[1])
 
 
 @kernel
@@ -79,19 +81,21 @@ def close_choices(ledger: Ledger, choices: Choices) -> None:
     """Mask all but rejection."""
     for action in range(len(choices.quotes)):
         choices.quotes[action].cost = math.inf
-        for rent in range(RENTS):
-            choices.quotes[action].rents[rent] = 0.0
+        for dual_cost in range(DUAL_COSTS):
+            choices.quotes[action].dual_costs[dual_cost] = 0.0
         for column in range(WIDTH):
             choices.rows[action, column] = 0.0
     choices.quotes[len(choices.quotes) - 1].cost = ledger.totals[0].reject_penalty
 
 
 @kernel
-def quote_walk(ledger: Ledger, prices: Prices, bundles: Bundles, shelf: int, place: int, choices: Choices) -> bool:
-    """Give a priced bundle's action its clocks and cost. Return whether it is open: no dearer than rejecting."""
-    request, action = ledger.requests[choices.play[0].request], first_walk(choices, bundles) + place
-    servers, clocks, paid = bundles.servers[shelf, place], choices.clocks[action], 0.0
-    fit_clocks(ledger, prices, request, bundles.rows[shelf, place], servers, clocks)
+def quote_walk(
+    ledger: Ledger, prices: Prices, candidates: Candidates, owner: int, place: int, choices: Choices
+) -> bool:
+    """Give a priced candidate's action its clocks and cost. Return whether it is open: no dearer than rejecting."""
+    request, action = ledger.requests[choices.play[0].request], first_walk(choices, candidates) + place
+    servers, clocks, paid = candidates.servers[owner, place], choices.clocks[action], 0.0
+    fit_clocks(ledger, prices, request, candidates.rows[owner, place], servers, clocks)
     for depth in range(request.length):
         paid += payment(ledger, servers[depth], ledger.functions[request.first + depth].work, clocks[depth])
     cost = cost_of_paying(request, paid)
@@ -105,15 +109,17 @@ def write_quotes(choices: Choices) -> None:
     least = math.inf
     for quote in choices.quotes:
         total = quote.cost
-        for rent in quote.rents:
-            total += rent
+        for dual_cost in quote.dual_costs:
+            total += dual_cost
         least = min(least, total)
     for action in range(len(choices.quotes)):
         quote, row = choices.quotes[action], choices.rows[action]
         if quote.cost < math.inf:
             row[OPEN], row[COST] = 1.0, min(quote.cost / (quote.cost + least + TINY), _LARGEST_SHARE)
-            for rent in range(RENTS):
-                row[FIRST_RENT + rent] = min(quote.rents[rent] / (quote.rents[rent] + least + TINY), _LARGEST_SHARE)
+            for dual_cost in range(DUAL_COSTS):
+                row[FIRST_DUAL_COST + dual_cost] = min(
+                    quote.dual_costs[dual_cost] / (quote.dual_costs[dual_cost] + least + TINY), _LARGEST_SHARE
+                )
 
 
 @inline_kernel
@@ -138,8 +144,8 @@ def score(network: Network, kind: int, row: Array) -> float:
         second += network.output[kind, 1, FEATURES + 1 + unit] * active
         third += network.output[kind, 2, FEATURES + 1 + unit] * active
     total = row[COST] / (1.0 - row[COST])
-    for rent, exponent in enumerate((first, second, third)):
-        share = np.float64(row[FIRST_RENT + rent])
+    for dual_cost, exponent in enumerate((first, second, third)):
+        share = np.float64(row[FIRST_DUAL_COST + dual_cost])
         if share:
             total += share / (1.0 - share) * math.exp(min(exponent, LARGEST_EXPONENT))
     return float(total)
@@ -159,17 +165,17 @@ def best_action(network: Network, rows: Array, on_device: int, temperature: floa
 
 
 @kernel
-def book_choice(ledger: Ledger, bundles: Bundles, shelf: int, choices: Choices) -> None:
+def book_choice(ledger: Ledger, candidates: Candidates, owner: int, choices: Choices) -> None:
     """Carry out the play's action, which is open, and add its cost to the ledger's."""
     play, totals = choices.play[0], ledger.totals[0]
-    request, place = ledger.requests[play.request], play.action - first_walk(choices, bundles)
+    request, place = ledger.requests[play.request], play.action - first_walk(choices, candidates)
     cost = choices.quotes[play.action].cost
-    request.mode = LOCAL if place < 0 else OFFLOAD if place < bundles.rows.shape[1] else REJECT
+    request.mode = LOCAL if place < 0 else OFFLOAD if place < candidates.rows.shape[1] else REJECT
     for depth in range(request.length):
         function = ledger.functions[request.first + depth]
         function.clock = choices.clocks[play.action, depth]
         if request.mode == OFFLOAD:
-            function.server = bundles.servers[shelf, place, depth]
+            function.server = candidates.servers[owner, place, depth]
     if request.mode == LOCAL:
         ledger.users[request.device].cost += cost
     totals.cost += cost

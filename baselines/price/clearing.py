@@ -1,6 +1,6 @@
 """Prices at which the demand of the undecided requests meets the free capacity.
 
-Each user picks among its plans, and each request among its bundles, by a sharp softmin. That makes demand smooth in
+Each user picks among its plans, and each request among its candidates, by a sharp softmin. That makes demand smooth in
 the prices, and Newton's method on the resulting concave dual finds them.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidates import bundle_use, priced_clock, set_rates
+from baselines.lagrangian.candidates import candidate_use, priced_clock, set_rates
 from baselines.price.devices import value_plans
 from baselines.price.market import Market, value_buyer
 from mec_env.aliases import Array
@@ -18,14 +18,14 @@ from mec_env.core.newton import newton_step
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNDECIDED, UNLIMITED, Ledger
 
-_NEGLIGIBLE = 9  # a choice this many softnesses behind the best is never made
+_NEGLIGIBLE = 9  # a choice this many temperatures behind the best is never made
 _UNLIKELY = 5e-3  # a chance below this adds no curvature
-_LEAST_SOFTNESS, _LEAST_REACH = 1e-14, 1e-30
-_USERS_SOFTNESS = 3.0  # times that of its requests
+_LEAST_TEMPERATURE, _LEAST_REACH = 1e-14, 1e-30
+_USERS_TEMPERATURE = 3.0  # times that of its requests
 # A price moves in one step by at most about this many times what would sway a buyer, and this many times itself.
 _SWAYS, _MULTIPLES = 4, 2
 _MOST_RETREATS, _RETREAT = 6, 0.35  # a step that does not raise the dual is cut to this share
-_SETTLED = 1e-3  # of the mean softness: a rise of the dual below this ends the search
+_SETTLED = 1e-3  # of the mean temperature: a rise of the dual below this ends the search
 
 
 class Basket(NamedTuple):
@@ -63,19 +63,19 @@ def _put(basket: Basket, resource: int, amount: float) -> None:
 
 
 @inline_kernel
-def _put_bundle(
+def _put_candidate(
     ledger: Ledger, market: Market, index: int, place: int, weight: float, limits: bool, basket: Basket
 ) -> None:
-    request, bundle, servers = (
+    request, candidate, servers = (
         ledger.requests[index],
-        market.bundles.rows[index, place],
-        market.bundles.servers[index, place],
+        market.candidates.rows[index, place],
+        market.candidates.servers[index, place],
     )
     for depth in range(request.length):
-        _put(basket, servers[depth], weight * priced_clock(ledger, market.prices, request, bundle, servers, depth))
+        _put(basket, servers[depth], weight * priced_clock(ledger, market.prices, request, candidate, servers, depth))
         if limits:
             for use in USES:
-                resource, amount = bundle_use(ledger, request, servers, depth, use)
+                resource, amount = candidate_use(ledger, request, servers, depth, use)
                 if resource != UNLIMITED:
                     _put(basket, resource, weight * amount)
 
@@ -83,10 +83,10 @@ def _put_bundle(
 @inline_kernel
 def _put_demand(ledger: Ledger, market: Market, index: int, weight: float, basket: Basket) -> None:
     """What a request is expected to buy, if it leaves its device."""
-    for place in range(market.bundles.listed[index]):
-        chance = market.bundles.rows[index, place].chance
+    for place in range(market.candidates.listed[index]):
+        chance = market.candidates.rows[index, place].chance
         if chance:
-            _put_bundle(ledger, market, index, place, weight * chance, has_limits(ledger), basket)
+            _put_candidate(ledger, market, index, place, weight * chance, has_limits(ledger), basket)
 
 
 @inline_kernel
@@ -102,25 +102,25 @@ def _empty_into(basket: Basket, curvature: Array, weight: float) -> None:
 
 
 @inline_kernel
-def _odds(cost: float, least: float, softness: float) -> float:
-    behind = (cost - least) / softness
+def _odds(cost: float, least: float, temperature: float) -> float:
+    behind = (cost - least) / temperature
     return math.exp(-behind) if behind < _NEGLIGIBLE else 0.0
 
 
 @inline_kernel
-def _choose_bundles(ledger: Ledger, market: Market, index: int) -> float:
-    """Set the chances of a request's bundles, and return its softened value."""
+def _choose_candidates(ledger: Ledger, market: Market, index: int) -> float:
+    """Set the chances of a request's candidates, and return its softened value."""
     buyer, least = market.buyers[index], value_buyer(ledger, market, index)
-    bundles, total = (
-        market.bundles.rows[index, : market.bundles.listed[index]],
-        _odds(buyer.outside, least, buyer.softness),
+    candidates, total = (
+        market.candidates.rows[index, : market.candidates.listed[index]],
+        _odds(buyer.outside, least, buyer.temperature),
     )
-    for bundle in bundles:
-        bundle.chance = _odds(bundle.priced, least, buyer.softness)
-        total += bundle.chance
-    for bundle in bundles:
-        bundle.chance /= total
-    buyer.value = least - buyer.softness * math.log(total)
+    for candidate in candidates:
+        candidate.chance = _odds(candidate.priced, least, buyer.temperature)
+        total += candidate.chance
+    for candidate in candidates:
+        candidate.chance /= total
+    buyer.value = least - buyer.temperature * math.log(total)
     return float(buyer.value)
 
 
@@ -131,7 +131,7 @@ def _choose_plans(market: Market, number: int) -> float:
     chances, total = plans.chance[number, : 1 << count], 0.0
     least = chances[value_plans(market.buyers, plans, number)]
     for plan in range(len(chances)):
-        chances[plan] = _odds(chances[plan], least, plans.softness[number])
+        chances[plan] = _odds(chances[plan], least, plans.temperature[number])
         total += chances[plan]
     for slot in range(count):
         market.buyers[plans.requests[number, slot]].leaves = 0.0
@@ -139,7 +139,7 @@ def _choose_plans(market: Market, number: int) -> float:
         chances[plan] /= total
         for slot in range(count if chances[plan] else 0):
             market.buyers[plans.requests[number, slot]].leaves += 0.0 if plan >> slot & 1 else chances[plan]
-    return float(least - plans.softness[number] * math.log(total))
+    return float(least - plans.temperature[number] * math.log(total))
 
 
 @kernel
@@ -151,7 +151,7 @@ def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
         user = ledger.users[number]
         for index in range(user.first, user.last):
             if ledger.requests[index].mode == UNDECIDED:
-                own = _choose_bundles(ledger, market, index)
+                own = _choose_candidates(ledger, market, index)
                 value += own if market.buyers[index].slot < 0 else 0.0
         value += _choose_plans(market, number) if market.plans.questioned[number] else 0.0
         for index in range(user.first, user.last):
@@ -166,34 +166,34 @@ def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
 
 
 @inline_kernel
-def _bend_for_buyer(ledger: Ledger, market: Market, index: int, clearing: Clearing) -> None:
-    """The covariance of what it buys over its softness, and how its clocks give way to prices."""
+def _add_request_hessian(ledger: Ledger, market: Market, index: int, clearing: Clearing) -> None:
+    """One request's term in the Hessian of the smoothed dual: Cov(usage) / temperature, and its clocks' response."""
     buyer, basket, curvature, rate = market.buyers[index], clearing.basket, clearing.curvature, market.prices.rate
-    for place in range(market.bundles.listed[index]):
-        bundle = market.bundles.rows[index, place]
-        weight = buyer.leaves * bundle.chance
+    for place in range(market.candidates.listed[index]):
+        candidate = market.candidates.rows[index, place]
+        weight = buyer.leaves * candidate.chance
         if weight < _UNLIKELY:
             continue
-        _put_bundle(ledger, market, index, place, 1.0, False, basket)
+        _put_candidate(ledger, market, index, place, 1.0, False, basket)
         for server in basket.filled[: basket.size[0]]:
             curvature[server, server] += weight * basket.amounts[server] / (2 * rate[server] ** 2)
-        _empty_into(basket, curvature, -weight / (2 * bundle.pace**2 * bundle.time_s))
-        _put_bundle(ledger, market, index, place, 1.0, has_limits(ledger), basket)
+        _empty_into(basket, curvature, -weight / (2 * candidate.pace**2 * candidate.time_s))
+        _put_candidate(ledger, market, index, place, 1.0, has_limits(ledger), basket)
         for resource in basket.filled[: basket.size[0]]:
-            sway = buyer.softness / (basket.size[0] * basket.amounts[resource])
+            sway = buyer.temperature / (basket.size[0] * basket.amounts[resource])
             clearing.reach[resource] = max(clearing.reach[resource], sway)
-        _empty_into(basket, curvature, weight / buyer.softness)
-    for place in range(market.bundles.listed[index]):
-        if buyer.leaves * market.bundles.rows[index, place].chance >= _UNLIKELY:
-            _put_bundle(
-                ledger, market, index, place, market.bundles.rows[index, place].chance, has_limits(ledger), basket
+        _empty_into(basket, curvature, weight / buyer.temperature)
+    for place in range(market.candidates.listed[index]):
+        if buyer.leaves * market.candidates.rows[index, place].chance >= _UNLIKELY:
+            _put_candidate(
+                ledger, market, index, place, market.candidates.rows[index, place].chance, has_limits(ledger), basket
             )
-    _empty_into(basket, curvature, -buyer.leaves / buyer.softness)
+    _empty_into(basket, curvature, -buyer.leaves / buyer.temperature)
 
 
 @kernel
-def _bend_for_user(ledger: Ledger, market: Market, number: int, clearing: Clearing) -> None:
-    """The covariance of what its plans buy, over its softness."""
+def _add_user_hessian(ledger: Ledger, market: Market, number: int, clearing: Clearing) -> None:
+    """One user's term in that Hessian: the covariance of its plans' usage, over its temperature."""
     plans, count = market.plans, market.plans.questioned[number]
     for plan in range(1 << count if count else 0):
         if _UNLIKELY < plans.chance[number, plan] < 1 - _UNLIKELY:
@@ -202,7 +202,7 @@ def _bend_for_user(ledger: Ledger, market: Market, number: int, clearing: Cleari
                 surprise = 1 - (plan >> slot & 1) - market.buyers[index].leaves
                 if abs(surprise) > _UNLIKELY:
                     _put_demand(ledger, market, index, surprise, clearing.basket)
-            _empty_into(clearing.basket, clearing.curvature, plans.chance[number, plan] / plans.softness[number])
+            _empty_into(clearing.basket, clearing.curvature, plans.chance[number, plan] / plans.temperature[number])
 
 
 @kernel
@@ -215,32 +215,32 @@ def _plan_step(ledger: Ledger, market: Market, clearing: Clearing) -> None:
     for number in range(len(ledger.users)):
         for index in range(ledger.users[number].first, ledger.users[number].last):
             if ledger.requests[index].mode == UNDECIDED and market.buyers[index].leaves >= _UNLIKELY:
-                _bend_for_buyer(ledger, market, index, clearing)
-        _bend_for_user(ledger, market, number, clearing)
+                _add_request_hessian(ledger, market, index, clearing)
+        _add_user_hessian(ledger, market, number, clearing)
     for resource in range(len(price)):
         clearing.reach[resource] = _SWAYS * clearing.reach[resource] + _MULTIPLES * price[resource] + _LEAST_REACH
     newton_step(clearing.curvature, clearing.reach, price, clearing.excess, clearing.step)
 
 
 @kernel
-def _soften(ledger: Ledger, market: Market, softness: float) -> float:
-    """Return the sum of the requests' softnesses."""
+def _set_temperatures(ledger: Ledger, market: Market, temperature: float) -> float:
+    """Return the sum of the requests' temperatures."""
     total = 0.0
     for number in range(len(ledger.users)):
         user, least = ledger.users[number], math.inf
         for index in range(user.first, user.last):
             if ledger.requests[index].mode == UNDECIDED:
                 buyer = market.buyers[index]
-                buyer.softness = softness * value_buyer(ledger, market, index) + _LEAST_SOFTNESS
-                least, total = min(least, buyer.softness), total + buyer.softness
-        market.plans.softness[number] = _USERS_SOFTNESS * least
+                buyer.temperature = temperature * value_buyer(ledger, market, index) + _LEAST_TEMPERATURE
+                least, total = min(least, buyer.temperature), total + buyer.temperature
+        market.plans.temperature[number] = _USERS_TEMPERATURE * least
     return total
 
 
 @kernel
-def clear_market(ledger: Ledger, market: Market, clearing: Clearing, softness: float, iterations: int) -> None:
-    """Improve the prices. ``softness`` is the share of a request's cost within which its choices blur."""
-    price, settled = market.prices.price, _SETTLED * _soften(ledger, market, softness)
+def clear_market(ledger: Ledger, market: Market, clearing: Clearing, temperature: float, iterations: int) -> None:
+    """Improve the prices. ``temperature`` is the share of a request's cost within which its choices blur."""
+    price, settled = market.prices.price, _SETTLED * _set_temperatures(ledger, market, temperature)
     value = _demand(ledger, market, clearing)
     for _ in range(iterations):
         _plan_step(ledger, market, clearing)

@@ -15,32 +15,44 @@ from mec_env.core.sorting import ascending
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import TINY
 
-_SURE = 1.25  # a request that would pay this many times its rent will be served. Those go largest first, to pack well
+# A request that would pay this many times its dual cost will be served. Those go largest first, to pack well.
+_SURE = 1.25
 _SETTLED = 0.99  # a forced request that is less likely to leave waits, so that its user can choose by what is left
+_COULD_STAY, _NO_ROOM_ON_DEVICE, _SURE_TO_LEAVE = 1, 2, 3  # urgencies
 _LATEST = 1e300
 
 
 @kernel
-def _lateness(ledger: Ledger, market: Market, index: int, otherwise: float) -> float:
-    """The sure come below 0: first the forced and settled, and then the forced. The rest follow by their bids."""
-    bundles, priced, cost = market.bundles, math.inf, 0.0
-    for bundle in bundles.rows[index, : bundles.listed[index]]:
-        if bundle.priced < priced:
-            priced, cost = bundle.priced, bundle.cost
+def _priority(ledger: Ledger, market: Market, index: int, otherwise: float) -> float:
+    """Sort key; the lowest goes first. Requests that must be offloaded come before those that could stay local.
+
+    Requests that are sure to be served have keys below 0, largest first. The rest follow, highest bid first.
+    """
+    candidates = market.candidates
+    priced = math.inf
+    cost = 0.0
+    for candidate in candidates.rows[index, : candidates.listed[index]]:
+        if candidate.priced < priced:
+            priced, cost = candidate.priced, candidate.cost
     if priced == math.inf:
         return _LATEST
     bid, need = (otherwise - cost) / (priced - cost + TINY), ledger.requests[index].need
     if bid < _SURE:
         return float(min(_SURE - bid, _LATEST))
     buyer = market.buyers[index]
-    urgency = 1 if not buyer.forced else 3 if buyer.leaves > _SETTLED else 2
+    if not buyer.forced:
+        urgency = _COULD_STAY
+    elif buyer.leaves > _SETTLED:
+        urgency = _SURE_TO_LEAVE
+    else:
+        urgency = _NO_ROOM_ON_DEVICE
     return float(-urgency - need / (1 + need))
 
 
 @allocating_kernel
-def set_agenda(ledger: Ledger, market: Market, order: Array, state: Record) -> None:
+def set_decision_order(ledger: Ledger, market: Market, order: Array, state: Record) -> None:
     """Sort the undecided requests, which are ``order[state.turn:]``, and count how many are expected to leave."""
-    lateness = np.zeros(len(order))
+    priority = np.zeros(len(order))
     state.leaving = state.forced = state.mean_need = 0.0
     for number in range(len(ledger.users)):
         user, plan = ledger.users[number], value_plans(market.buyers, market.plans, number)
@@ -51,15 +63,15 @@ def set_agenda(ledger: Ledger, market: Market, order: Array, state: Record) -> N
                 continue
             otherwise = cost_beside(buyer, market.plans, number, plan, fullest)
             buyer.forced = otherwise >= ledger.totals[0].reject_penalty
-            lateness[index] = _lateness(ledger, market, index, otherwise)
-            for bundle in market.bundles.rows[index, : market.bundles.listed[index]]:
-                state.leaving += buyer.leaves * bundle.chance
-                state.forced += buyer.leaves * bundle.chance * buyer.forced
-                state.mean_need += buyer.leaves * bundle.chance * ledger.requests[index].need
+            priority[index] = _priority(ledger, market, index, otherwise)
+            for candidate in market.candidates.rows[index, : market.candidates.listed[index]]:
+                state.leaving += buyer.leaves * candidate.chance
+                state.forced += buyer.leaves * candidate.chance * buyer.forced
+                state.mean_need += buyer.leaves * candidate.chance * ledger.requests[index].need
     state.mean_need /= state.leaving + TINY
     waiting, keys = order[state.turn :].copy(), np.zeros(len(order) - state.turn)
     for place in range(len(waiting)):
-        keys[place] = lateness[waiting[place]]
+        keys[place] = priority[waiting[place]]
     for place, chosen in enumerate(ascending(keys)):
         order[state.turn + place] = waiting[chosen]
 

@@ -22,12 +22,12 @@ NOT_IN_QUESTION = -1
 
 BUYER = record(  # an undecided request
     slot=int,  # its bit in its user's plans, or NOT_IN_QUESTION
-    outside=float,  # its cost if it buys no bundle: the penalty, or less if it is sure of its device
-    value=float,  # its least cost with rent, if no plan keeps it
+    outside=float,  # its cost if it buys no candidate: the penalty, or less if it is sure of its device
+    value=float,  # its least cost with dual cost, if no plan keeps it
     leaves=float,  # the chance that no plan does
-    softness=float,  # the difference in cost within which its choices blur
+    temperature=float,  # the difference in cost within which its choices blur
     hopeless=bool,  # no walk fits any more
-    forced=bool,  # its device had no room for it, when the agenda was last set
+    forced=bool,  # its device had no room for it, when the decision order was last set
 )
 _SUMS = record(  # over the requests of a plan
     equal_cost=float,
@@ -42,7 +42,7 @@ class Plans(NamedTuple):
     requests: Array  # (users, IN_QUESTION): and which
     cost: Array  # (users, plans): of the device, if it keeps those whose bits are set; infinite if it cannot
     chance: Array  # (users, plans)
-    softness: Array  # for each user
+    temperature: Array  # for each user
     sums: Array  # scratch, for each plan
 
 

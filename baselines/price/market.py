@@ -1,11 +1,11 @@
-"""The market: every undecided request with its bundles, and every device with its plans."""
+"""The market: every undecided request with its candidates, and every device with its plans."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidate_search import Scout, discard, find_bundles, new_scout, still_fits
-from baselines.lagrangian.candidates import Bundles, Prices, new_bundles, new_prices, price_bundle, set_rates
+from baselines.lagrangian.candidate_search import PathSearch, discard, find_candidates, new_path_search, still_fits
+from baselines.lagrangian.candidates import Candidates, Prices, new_candidates, new_prices, price_candidate, set_rates
 from baselines.price.devices import BUYER, IN_QUESTION, Plans, list_plans, new_plans
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
@@ -15,28 +15,35 @@ from mec_env.core.resources import has_limits
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.walks import FASTEST
 
-WALKS = 8  # on each request's shelf
+WALKS = 8  # on each request's list
 _KEPT = 4  # of those, when it looks for others
 _KEPT_IF_STAYING = 2
-_SURE_BELOW, _NEVER, _FAR_DEARER = 0.1, 1e-3, 1.4  # the shake, chance of leaving and cost of it, for one that stays
-NO_SCOUTING = -1.0  # in place of a shake
+# A request is taken to stay on its device if all three of these hold.
+_SURE_BELOW = 0.1  # the perturbation is below this
+_NEVER = 1e-3  # its chance of leaving is below this
+_FAR_DEARER = 1.4  # leaving would cost more than this many times its local cost
+NO_SEARCH = -1.0  # in place of a perturbation
 _STIFFNESS = 0.05  # of the mean price, on top of what money gives
 _LEAST_STIFFNESS = 1e-9  # of a rejection, for a GHz
 
 
 class Market(NamedTuple):
     buyers: Array  # for each request
-    bundles: Bundles
+    candidates: Candidates
     plans: Plans
     prices: Prices
-    scout: Scout
+    path_search: PathSearch
 
 
 def new_market(ledger: Ledger) -> Market:
     requests = used_rows(ledger)[0]
-    bundles = new_bundles(len(requests), WALKS, requests["length"].max(initial=0))
+    candidates = new_candidates(len(requests), WALKS, requests["length"].max(initial=0))
     return Market(
-        np.zeros(len(requests), BUYER), bundles, new_plans(ledger), new_prices(ledger), new_scout(ledger, bundles)
+        np.zeros(len(requests), BUYER),
+        candidates,
+        new_plans(ledger),
+        new_prices(ledger),
+        new_path_search(ledger, candidates),
     )
 
 
@@ -52,45 +59,51 @@ def set_stiffness(ledger: Ledger, prices: Prices) -> None:
 
 @inline_kernel
 def value_buyer(ledger: Ledger, market: Market, index: int) -> float:
-    """Price a request's bundles. Its value is the least of those and its outside cost."""
-    request, buyer, bundles = ledger.requests[index], market.buyers[index], market.bundles
+    """Price a request's candidates. Its value is the least of those and its outside cost."""
+    request, buyer, candidates = ledger.requests[index], market.buyers[index], market.candidates
     buyer.value = buyer.outside
-    for place in range(bundles.listed[index]):
-        priced = price_bundle(ledger, market.prices, request, bundles.rows[index, place], bundles.servers[index, place])
+    for place in range(candidates.listed[index]):
+        priced = price_candidate(
+            ledger, market.prices, request, candidates.rows[index, place], candidates.servers[index, place]
+        )
         buyer.value = min(buyer.value, priced)
     return float(buyer.value)
 
 
 @kernel
-def _thin(bundles: Bundles, index: int, kept: int) -> None:
+def _thin(candidates: Candidates, index: int, kept: int) -> None:
     """Discard the dearest."""
-    while bundles.listed[index] > kept:
+    while candidates.listed[index] > kept:
         dearest = 0
-        for place in range(bundles.listed[index]):
-            if bundles.rows[index, place].priced > bundles.rows[index, dearest].priced:
+        for place in range(candidates.listed[index]):
+            if candidates.rows[index, place].priced > candidates.rows[index, dearest].priced:
                 dearest = place
-        discard(bundles, index, dearest)
+        discard(candidates, index, dearest)
 
 
 @kernel
-def restock(ledger: Ledger, market: Market, index: int, shake: float) -> None:
-    """Withdraw the bundles that no longer fit, and look for others if few are left or a ``shake`` is given."""
-    request, buyer, bundles = ledger.requests[index], market.buyers[index], market.bundles
-    before = bundles.listed[index]
+def restock(ledger: Ledger, market: Market, index: int, perturbation: float) -> None:
+    """Drop the candidates that no longer fit. Look for others if few are left, or a ``perturbation`` is given."""
+    request, buyer, candidates = ledger.requests[index], market.buyers[index], market.candidates
+    before = candidates.listed[index]
     for place in range(before - 1, -1, -1):
         roomy = not has_limits(ledger)  # then it fits if each of its servers could hold it all
-        for server in bundles.servers[index, place, : request.length]:
-            roomy &= min(ledger.free[server], FASTEST) * bundles.rows[index, place].time_s >= request.roots**2
+        for server in candidates.servers[index, place, : request.length]:
+            roomy &= min(ledger.free[server], FASTEST) * candidates.rows[index, place].time_s >= request.roots**2
         if not roomy and not still_fits(
-            ledger, market.scout.search.walk, request, bundles.rows[index, place], bundles.servers[index, place]
+            ledger,
+            market.path_search.search.walk,
+            request,
+            candidates.rows[index, place],
+            candidates.servers[index, place],
         ):
-            discard(bundles, index, place)
-    few_left = bundles.listed[index] < min(before, 2)
-    if not buyer.hopeless and (shake != NO_SCOUTING or few_left):
+            discard(candidates, index, place)
+    few_left = candidates.listed[index] < min(before, 2)
+    if not buyer.hopeless and (perturbation != NO_SEARCH or few_left):
         value_buyer(ledger, market, index)
-        _thin(bundles, index, _KEPT)
-        find_bundles(ledger, market.prices, market.scout, request, bundles, index, max(shake, 0.0))
-        buyer.hopeless = not bundles.listed[index]
+        _thin(candidates, index, _KEPT)
+        find_candidates(ledger, market.prices, market.path_search, request, candidates, index, max(perturbation, 0.0))
+        buyer.hopeless = not candidates.listed[index]
 
 
 @kernel
@@ -105,7 +118,7 @@ def review_user(ledger: Ledger, market: Market, number: int, asked: int) -> None
 
 
 @kernel
-def restock_all(ledger: Ledger, market: Market, shake: float) -> None:
+def restock_all(ledger: Ledger, market: Market, perturbation: float) -> None:
     set_rates(market.prices)
     for number in range(len(ledger.users)):
         user = ledger.users[number]
@@ -113,9 +126,12 @@ def restock_all(ledger: Ledger, market: Market, shake: float) -> None:
             request, buyer = ledger.requests[index], market.buyers[index]
             if request.mode != UNDECIDED:
                 continue
-            stays = shake < _SURE_BELOW and buyer.leaves < _NEVER and buyer.value > _FAR_DEARER * request.local_cost
+            stays = (
+                perturbation < _SURE_BELOW and buyer.leaves < _NEVER and buyer.value > _FAR_DEARER * request.local_cost
+            )
             if stays:  # it needs only to know about what leaving would cost
-                _thin(market.bundles, index, _KEPT_IF_STAYING)
-            restock(ledger, market, index, NO_SCOUTING if stays else shake)
-        if shake != NO_SCOUTING or market.plans.questioned[number] == IN_QUESTION:  # else no price changes its plans
+                _thin(market.candidates, index, _KEPT_IF_STAYING)
+            restock(ledger, market, index, NO_SEARCH if stays else perturbation)
+        prices_change_its_plans = market.plans.questioned[number] == IN_QUESTION
+        if perturbation != NO_SEARCH or prices_change_its_plans:
             review_user(ledger, market, number, NO_REQUEST)

@@ -64,7 +64,7 @@ class PriceRule:
             review_user(ledger, pricing.market, int(ledger.requests["user"][self._asked]), NO_REQUEST)
             pricing.states["until_repricing"] -= 0.5  # about half of all requests leave
         if pricing.states["until_repricing"][0] <= 0:
-            pricing.states["turn"] = len(pricing.order)  # the environment sets the agenda
+            pricing.states["turn"] = len(pricing.order)  # the environment sets the decision order
             pricing.reprice()
         self._asked = int(question["request"][0])
         self._price_offers()

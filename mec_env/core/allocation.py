@@ -25,7 +25,7 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
     """Set the clocks for ``price`` and the load over capacity. Return their cost and the dual value."""
     for server in range(len(price)):
         excess[server] = -chains.capacity[server] * (1 + MARGIN)
-    cost = rent = 0.0
+    cost = dual_cost = 0.0
     for chain in range(len(chains.time)):
         tasks = tasks_of(chains, chain)
         for task in tasks:
@@ -35,8 +35,8 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
             cost += stand_in_cost(task, on_device)
             excess[task.server] += task.clock
     for server in range(len(price)):
-        rent += price[server] * excess[server]
-    return cost, cost + rent
+        dual_cost += price[server] * excess[server]
+    return cost, cost + dual_cost
 
 
 @kernel

@@ -101,9 +101,9 @@ def measure_worth(task: Record, on_device: bool) -> None:
     else:
         growth = math.exp(min(f, LARGEST_EXPONENT))
         marginal = ((f - 1) * growth + 1) / (f * f)
-    weight, rent = max(task.weight, SMALLEST_WEIGHT), task.price / task.work
-    task.worth = (weight * marginal + rent) * f * f
-    task.slope = (weight * growth + 2 * rent) / (weight * marginal + rent)
+    weight, dual_cost = max(task.weight, SMALLEST_WEIGHT), task.price / task.work
+    task.worth = (weight * marginal + dual_cost) * f * f
+    task.slope = (weight * growth + 2 * dual_cost) / (weight * marginal + dual_cost)
 
 
 @inline_kernel
@@ -152,7 +152,7 @@ def balance(tasks: Array, time: float, on_device: bool) -> bool:
 
 @kernel
 def cheapest_capped(tasks: Array, time: float) -> float:
-    """Cost plus rent of a chain's cheapest server clocks with none above its ``cap``; infinite if too slow."""
+    """Cost plus dual cost of a chain's cheapest server clocks with none above its ``cap``; infinite if too slow."""
     work = fastest_s = 0.0
     for task in tasks:
         work += task.work

@@ -72,17 +72,17 @@ def _respond_on_lines(chains: Chains, lines: Lines, sums: Array, price: Array, e
     for chain in range(len(sums)):
         each, give = sums[chain], lines.spare
         each.pace = each.roots / chains.time[chain]
-        bend = 1 / (2 * chains.time[chain])
+        hessian_term = 1 / (2 * chains.time[chain])
         if each.server != _SPLIT:
             excess[each.server] += each.pace * each.clock
-            curvature[each.server, each.server] += each.pace * each.give / 2 - bend * each.clock**2
+            curvature[each.server, each.server] += each.pace * each.give / 2 - hessian_term * each.clock**2
             continue
         for one in range(chains.start[chain], chains.start[chain + 1]):
             server = lines.server[one]
             excess[server] += each.pace * lines.clock[one]
             curvature[server, server] += each.pace * give[one] / 2
             for other in range(chains.start[chain], chains.start[chain + 1]):
-                curvature[server, lines.server[other]] -= bend * lines.clock[one] * lines.clock[other]
+                curvature[server, lines.server[other]] -= hessian_term * lines.clock[one] * lines.clock[other]
     for task in range(len(lines.clock)):
         lines.clock[task] *= sums[lines.chain[task]].pace
 

@@ -17,11 +17,11 @@ from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, c
 from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
 from mec_env.errors import InputError, log
 from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, flat_part
-from mec_env.observations.encoder import Sight
-from mec_env.observations.graph import GraphObservation, GraphSight
+from mec_env.observations.encoder import ObservationEncoder
+from mec_env.observations.graph import GraphEncoder, GraphObservation
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.observer import Observer, Unobserved
-from mec_env.observations.own import OwnReward, OwnSight, own_reward
+from mec_env.observations.own import OwnEncoder, OwnReward, own_reward
 from mec_env.observations.plain.online import plain_online
 from mec_env.observations.plain.static import plain_static
 from mec_env.observations.priced.online import priced_online
@@ -88,7 +88,7 @@ class Dynamics:
         # A step of episodes that have all ended only shows them, so the same kernel serves for looking.
         self._onlooker = self.exchange._replace(rewards=np.zeros(size), ended=np.ones(size, dtype=bool))
         self._bind_kernels()
-        self.sight = self._sight(observation)
+        self.encoder = self._encoder(observation)
 
     def _lay_out(self, source: Source, size: int) -> ObservationLayout:
         """Make the tables for a source's network."""
@@ -109,8 +109,8 @@ class Dynamics:
         """To another instance of a user's own set, for all the episodes."""
         fits = self._lay_out(source, len(self.exchange.actions)) == self.layout
         if fits and isinstance(self._observation, GraphObservation):
-            before, self.sight = self.sight, self._sight(self._observation)
-            fits = self.sight.space == before.space
+            before, self.encoder = self.encoder, self._encoder(self._observation)
+            fits = self.encoder.space == before.space
         if not fits:
             raise InputError(OTHER_SPACES)
         self._bind_kernels()
@@ -121,17 +121,17 @@ class Dynamics:
             for seed in self._all_sources.seeds_of_each_shape():
                 self._switch_to(self._all_sources.of_seed(seed))
 
-    def _sight(self, observation: ObservationLike | None) -> Sight:
+    def _encoder(self, observation: ObservationLike | None) -> ObservationEncoder:
         if isinstance(observation, GraphObservation):
             ledgers, offers, _ = self.episodes
-            return GraphSight(self.layout, ledgers, offers, observation, self._all_sources.longest_chain)
+            return GraphEncoder(self.layout, ledgers, offers, observation, self._all_sources.longest_chain)
         if not callable(observation):
-            return Sight(self.layout)
+            return ObservationEncoder(self.layout)
         size = len(self.exchange.actions)
         self.restart(np.arange(size), np.full(size, TRAINING_SEEDS[0]))  # to learn the observation's shape
         self.look()
         self.ready = False
-        return OwnSight(self.layout, observation, self.state(0))
+        return OwnEncoder(self.layout, observation, self.state(0))
 
     def restart(self, indices: Array, seeds: Array) -> None:
         """Begin these episodes on the instances of these seeds. A ``look`` or a ``step`` then shows them."""
@@ -196,10 +196,10 @@ class Dynamics:
         self.ready = True
 
     def observation(self, index: int) -> Any:
-        return self.sight.one(self.exchange.observations, index, self.state)
+        return self.encoder.one(self.exchange.observations, index, self.state)
 
     def observations(self) -> Any:
-        return self.sight.all(self.exchange.observations, self.state)
+        return self.encoder.all(self.exchange.observations, self.state)
 
     def state(self, index: int) -> State:
         return State(self.episodes.ledger.row(index), self.episodes.offers.row(index), self.online)

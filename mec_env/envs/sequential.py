@@ -90,7 +90,7 @@ class JcoraEnv(BaseEnv[Any]):
         self.dynamics = self.dynamics_class(source, loop, 1, find_observation(observation), find_reward(reward))
         self.dynamics.check_instances()
         self.layout = self.dynamics.layout
-        self.observation_space = self.dynamics.sight.space
+        self.observation_space = self.dynamics.encoder.space
         self.action_space = spaces.Discrete(self.layout.num_actions)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:

@@ -129,7 +129,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         self._steps = np.zeros(num_envs, np.int64)
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
         self.layout = self._shards[0].layout
-        self.single_observation_space = self._shards[0].sight.space
+        self.single_observation_space = self._shards[0].encoder.space
         self.single_action_space = spaces.Discrete(self.layout.num_actions)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -17,10 +17,10 @@ from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
 from mec_env.envs.inner_loop import checked_solution, make_inner_loop
 from mec_env.errors import InputError, brief
 from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, find_observation, flat_part
-from mec_env.observations.encoder import Sight
-from mec_env.observations.graph import GraphObservation, GraphSight
+from mec_env.observations.encoder import ObservationEncoder
+from mec_env.observations.graph import GraphEncoder, GraphObservation
 from mec_env.observations.layout import ObservationLayout
-from mec_env.observations.own import OwnReward, OwnSight, find_reward, own_reward
+from mec_env.observations.own import OwnEncoder, OwnReward, find_reward, own_reward
 from mec_env.observations.plain.whole import observe_plain, plain_layout
 from mec_env.observations.priced.whole import observe_whole, whole_layout
 from mec_env.observations.state import State
@@ -81,27 +81,27 @@ class JcoraBatchEnv(BaseEnv[Array]):
         if self._flat_part not in _LAYOUTS:
             raise InputError(f"observation: JCORA-Batch-v0 offers no walks, so it has no {self._flat_part} observation")
         self.layout = _LAYOUTS[self._flat_part](self._ledgers, slots)
-        self._sight = self._make_sight(seen)
-        self.observation_space, self.action_space = self._sight.space, spaces.MultiBinary(slots)
+        self._encoder = self._make_encoder(seen)
+        self.observation_space, self.action_space = self._encoder.space, spaces.MultiBinary(slots)
         self._mask = np.ones((slots, 2), dtype=bool)
         for seed in self._source.seeds_of_each_shape() if isinstance(self._source, Collection) else ():
             self._load(seed)
 
-    def _make_sight(self, observation: ObservationLike) -> Sight:
+    def _make_encoder(self, observation: ObservationLike) -> ObservationEncoder:
         if isinstance(observation, GraphObservation):
-            return GraphSight(self.layout, self._ledgers, self._offers, observation, self._all_sources.longest_chain)
+            return GraphEncoder(self.layout, self._ledgers, self._offers, observation, self._all_sources.longest_chain)
         if not callable(observation):
-            return Sight(self.layout)
+            return ObservationEncoder(self.layout)
         self._load(TRAINING_SEEDS[0])  # to learn the observation's shape
-        return OwnSight(self.layout, observation, self.get_state())
+        return OwnEncoder(self.layout, observation, self.get_state())
 
     def _switch_to(self, source: Source) -> None:
         """To another instance of a user's own set."""
         self._source, self._ledgers = source, source.blank(1)
         fits = _LAYOUTS[self._flat_part](self._ledgers, max(self._ledgers.requests.shape[1], 1)) == self.layout
         if fits and isinstance(self._seen, GraphObservation):
-            self._sight = self._make_sight(self._seen)
-            fits = self._sight.space == self.observation_space
+            self._encoder = self._make_encoder(self._seen)
+            fits = self._encoder.space == self.observation_space
         if not fits:
             raise InputError(OTHER_SPACES)
 
@@ -113,7 +113,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self._offers.question["turn"] = 0
 
     def _observation(self, flat: Array) -> Any:
-        return self._sight.one(flat[None], 0, lambda _: self.get_state())
+        return self._encoder.one(flat[None], 0, lambda _: self.get_state())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         self._load(instance_seed := self.begin(seed, options))

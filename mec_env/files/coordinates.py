@@ -91,7 +91,7 @@ def read_positions(table: Table, axes: Axes, reading: Reading) -> Positions:
         coordinates = np.column_stack([table.numbers(reading.use(column), "m") for column in axes])
     if (far := np.abs(coordinates).max(axis=1) > _FARTHEST_M).any():
         raise InputError(f"row {table.lines[far.argmax()]}: a coordinate is beyond 100,000 km")
-    if geographic and (nowhere := ~coordinates.any(axis=1)).any():
+    if geographic and (nowhere := np.asarray(~coordinates.any(axis=1))).any():
         table = left_out(table, {"at 0, 0, which is a placeholder and not a place": nowhere}, reading)
         coordinates = coordinates[~nowhere]
     reading.notes.append(span_of(coordinates, geographic))

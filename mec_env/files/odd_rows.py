@@ -8,8 +8,8 @@ from mec_env.aliases import Array
 from mec_env.errors import InputError
 
 _FEW_ROWS, _FEW_SHARE = 5, 0.05  # up to the larger of these are few, if they are under half of all
-_MISSING = ("", "-", "nan", "nat", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n")
-_MISSING += ("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")  # a spreadsheet's errors
+_ERRORS = ("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")  # a spreadsheet's
+_MISSING = ("", "-", "nan", "nat", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n", *_ERRORS)
 _LONGEST_MISSING = max(map(len, _MISSING))
 
 

@@ -72,9 +72,8 @@ def _cell(value: object) -> str:
 def _cells(title: object, column: Any) -> list[str]:
     if isinstance(column, str | Mapping | set) or not isinstance(column, Iterable) or getattr(column, "ndim", 1) == 0:
         raise InputError(f"column {brief(title)}: expected a list of values, not {brief(column)}")
-    kind = getattr(getattr(column, "dtype", None), "kind", "")
-    if kind in ("i", "u", "f", "M") and isinstance(column.dtype, np.dtype) and column.ndim == 1:  # all at once
-        values = np.asarray(column)
+    dtype = getattr(column, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "iufM" and (values := np.asarray(column)).ndim == 1:  # all at once
         return list(np.where(values == values, values.astype(str), "").tolist())
     return list(map(_cell, column))
 

@@ -17,8 +17,8 @@ from mec_env.errors import InputError, unknown
 from mec_env.multi_agent.owners import USERS, Owners
 from mec_env.multi_agent.queues import Queues, StaticQueues
 from mec_env.observations.choice import PLAIN, ObservationLike, find_observation
-from mec_env.observations.encoder import Sight
-from mec_env.observations.own import OwnReward, OwnSight, blank_of, find_reward
+from mec_env.observations.encoder import ObservationEncoder
+from mec_env.observations.own import OwnEncoder, OwnReward, blank_of, find_reward
 from mec_env.observations.plain.local import local_layout, write_local
 from mec_env.problem.evaluator import evaluate
 from mec_env.problem.instance import Instance
@@ -42,7 +42,7 @@ def _own_reward(reward: OwnReward | str | None) -> OwnReward | None:
     return None if reward in REWARDS else find_reward(reward)
 
 
-class Society:
+class MultiAgentEpisode:
     """Agents are known by their index in ``owners.names``. The arguments are those of ``multi_agent.env``."""
 
     def __init__(
@@ -70,10 +70,10 @@ class Society:
         self.owners = Owners(agents, self.source, ledger, self.online)
         self.queues = (Queues if self.online else StaticQueues)(self.dynamics, self.owners)
         self.layout = self.dynamics.layout if callable(seen) else local_layout(ledger)
-        self._sight = self.dynamics.sight if callable(seen) else Sight(self.layout)
-        self.space = self._sight.space
+        self._encoder = self.dynamics.encoder if callable(seen) else ObservationEncoder(self.layout)
+        self.space = self._encoder.space
         self._row, self._idle = np.zeros((1, self.layout.size), np.float32), blank_of(self.space)
-        if not isinstance(self._sight, OwnSight):
+        if not isinstance(self._encoder, OwnEncoder):
             self._idle[self.layout.index("idle")] = 1
         scratch = self.queues.queue, self.queues.later, np.zeros(len(ledger.servers)), self._row
         self._write = BoundKernel(write_local, self.dynamics.episodes, *scratch)
@@ -113,7 +113,7 @@ class Society:
             self.queues.call(agent)
             if self.layout.size:
                 self._write()
-            observations.append(self._sight.one(self._row, 0, self.dynamics.state))
+            observations.append(self._encoder.one(self._row, 0, self.dynamics.state))
             masks[row] = self.dynamics.exchange.masks[0]
         return observations, masks
 

@@ -6,7 +6,7 @@ from gymnasium import spaces
 from mec_env.aliases import Array
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.tables import UNDECIDED
-from mec_env.multi_agent.episode import Society
+from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.multi_agent.owners import device_rows
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST
 
@@ -21,24 +21,24 @@ def _share(value: Array, typical: float) -> Array:
 class Overview:
     """Every resource's free share; every device; and each request still to decide, or online the one at hand."""
 
-    def __init__(self, society: Society) -> None:
-        self._society, ledger = society, society.episode.ledger
-        self._devices = device_rows(society.source, ledger, society.online)[1]
-        self._slots = 1 if society.online else len(ledger.requests)
+    def __init__(self, game: MultiAgentEpisode) -> None:
+        self._game, ledger = game, game.episode.ledger
+        self._devices = device_rows(game.source, ledger, game.online)[1]
+        self._slots = 1 if game.online else len(ledger.requests)
         size = len(ledger.capacity) + _OF_A_DEVICE * len(self._devices) + _OF_A_REQUEST * self._slots
         self.space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
     def _waiting(self) -> tuple[Array, Array]:
         """The rows of those requests, and their slots."""
-        ledger, at_hand = self._society.episode.ledger, self._society.episode.offers.question["request"]
-        if self._society.online:
+        ledger, at_hand = self._game.episode.ledger, self._game.episode.offers.question["request"]
+        if self._game.online:
             rows = at_hand[at_hand != NO_REQUEST]
             return rows, np.zeros_like(rows)
         rows = np.flatnonzero(ledger.requests["mode"][: ledger.totals["count"][0]] == UNDECIDED)
         return rows, rows
 
     def __call__(self) -> Array:
-        ledger, (rows, slots) = self._society.episode.ledger, self._waiting()
+        ledger, (rows, slots) = self._game.episode.ledger, self._waiting()
         devices, waiting = ledger.users[self._devices], ledger.requests[rows]
         device_of = np.zeros(len(ledger.users))
         device_of[self._devices] = np.arange(len(devices)) / max(len(devices), 1)

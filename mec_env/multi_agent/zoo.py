@@ -1,4 +1,4 @@
-"""PettingZoo's two interfaces to a ``Society``."""
+"""PettingZoo's two interfaces to a ``MultiAgentEpisode``."""
 
 from copy import deepcopy
 from typing import Any, Self
@@ -14,7 +14,7 @@ from mec_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES, make_viewer
 from mec_env.envs.base import chosen_seeds, training_seed
 from mec_env.envs.sequential import check_action, scene_of
 from mec_env.errors import InputError, about, unknown
-from mec_env.multi_agent.episode import NO_ACTION, Outcome, Society
+from mec_env.multi_agent.episode import NO_ACTION, MultiAgentEpisode, Outcome
 from mec_env.multi_agent.overview import Overview
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
@@ -28,16 +28,16 @@ class _Agents:
 
     def __init__(self, agents: str = "users", render_mode: str | None = None, **arguments: Any) -> None:
         self.render_mode, self._viewer = render_mode, make_viewer(render_mode)
-        society = self._society = Society(agents, **arguments)
+        game = self._game = MultiAgentEpisode(agents, **arguments)
         self.metadata = {"name": "jcora_v0", "render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_SECOND}
-        self.layout, self.possible_agents = society.layout, list(society.owners.names)
+        self.layout, self.possible_agents = game.layout, list(game.owners.names)
         self.agents: list[str] = []
         self._index = {name: index for index, name in enumerate(self.possible_agents)}
-        self._overview = Overview(society)
+        self._overview = Overview(game)
         self.state_space = self._overview.space
         self.action_spaces = {name: spaces.Discrete(self.layout.num_actions) for name in self.possible_agents}
         mask = spaces.Box(0, 1, (self.layout.num_actions,), np.int8)
-        each = spaces.Dict({"observation": society.space, "action_mask": mask})
+        each = spaces.Dict({"observation": game.space, "action_mask": mask})
         self.observation_spaces = {name: deepcopy(each) for name in self.possible_agents}
         self._instance_seed = 0
         self.np_random = self._inherited_random = seeding.np_random()[0]
@@ -60,24 +60,24 @@ class _Agents:
 
     def state(self) -> Array:
         """The whole episode, for a centralised critic. Online it holds no later arrival."""
-        _require(self._society.started, "there is no state before reset()")
+        _require(self._game.started, "there is no state before reset()")
         return self._overview()
 
     @property
     def instance(self) -> Instance:
         """The instance of the present episode."""
-        _require(self._society.started, "there is no instance before reset()")
-        return self._society.dynamics.instance(0)
+        _require(self._game.started, "there is no instance before reset()")
+        return self._game.dynamics.instance(0)
 
     @property
     def solution(self) -> Solution:
         """The solution of the episode that has just ended."""
-        _require(self._society.over, "there is no solution until the episode ends")
-        return self._society.dynamics.solution(0)
+        _require(self._game.over, "there is no solution until the episode ends")
+        return self._game.dynamics.solution(0)
 
     def render(self) -> Any:
-        _require(self._society.started, "there is nothing to draw before reset()")
-        return self._viewer.show(scene_of(self._society.dynamics, self._society.over)) if self._viewer else None
+        _require(self._game.started, "there is nothing to draw before reset()")
+        return self._viewer.show(scene_of(self._game.dynamics, self._game.over)) if self._viewer else None
 
     def close(self) -> None:
         if self._viewer:
@@ -93,15 +93,15 @@ class _Agents:
         if seed is not None or self.np_random is self._inherited_random:  # a copy may hold the same generator
             self.np_random = seeding.np_random(seed)[0]
         self._instance_seed = training_seed(self.np_random) if chosen is None else check_seed(chosen)
-        self._society.reset(self._instance_seed)
+        self._game.reset(self._instance_seed)
         self.agents = list(self.possible_agents)
         if not self.agents:  # nobody could take the step that ends it
-            self._society.book({})
+            self._game.book({})
         if self.render_mode == "human":
             self.render()
 
     def _book(self, actions: dict[int, int]) -> Outcome:
-        outcome = self._society.book(actions)
+        outcome = self._game.book(actions)
         if self.render_mode == "human":
             self.render()
         return outcome
@@ -111,12 +111,12 @@ class _Agents:
             return check_action(action, self.layout.num_actions)
 
     def _observations(self, agents: list[str]) -> dict[str, dict[str, Any]]:
-        seen, masks = self._society.observe([self._index[self._known(agent)] for agent in agents])
+        seen, masks = self._game.observe([self._index[self._known(agent)] for agent in agents])
         return {agent: {"observation": seen[k], "action_mask": masks[k]} for k, agent in enumerate(agents)}
 
     def _infos(self, asked: dict[int, int], taken: Array | None = None) -> dict[str, dict[str, Any]]:
         """Each has the same keys at every step, as TorchRL needs."""
-        totals, deciding = self._society.dynamics.totals(0), set(self._society.queues.deciding())
+        totals, deciding = self._game.dynamics.totals(0), set(self._game.queues.deciding())
         shared = {
             "instance_seed": self._instance_seed,
             "cost": float(totals["cost"]),
@@ -129,7 +129,7 @@ class _Agents:
         }
 
     def _endings(self) -> tuple[dict[str, bool], dict[str, bool]]:
-        over, truncated = bool(self._society.over), self._society.truncated
+        over, truncated = bool(self._game.over), self._game.truncated
         return dict.fromkeys(self.agents, over and not truncated), dict.fromkeys(self.agents, truncated)
 
 
@@ -143,7 +143,7 @@ class JcoraParallelEnv(_Agents, ParallelEnv):  # type: ignore[misc]
 
     def __init__(self, agents: str = "users", **arguments: Any) -> None:
         super().__init__(agents, **arguments)
-        if self._society.online:
+        if self._game.online:
             raise InputError("online: requests arrive one at a time, so use the AEC form, multi_agent.env")
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Any], ...]:
@@ -154,13 +154,13 @@ class JcoraParallelEnv(_Agents, ParallelEnv):  # type: ignore[misc]
         """An idle agent's action may be left out."""
         _require(bool(self.agents), "call reset() before step()")
         given = {self._index[self._known(agent)]: self._checked(agent, action) for agent, action in actions.items()}
-        for agent in set(self._society.queues.deciding()) - given.keys():
+        for agent in set(self._game.queues.deciding()) - given.keys():
             raise InputError(f"actions: {self.possible_agents[agent]} has a request to decide, but no action")
-        asked = {agent: given[agent] for agent in self._society.shuffled(self.np_random)}
+        asked = {agent: given[agent] for agent in self._game.shuffled(self.np_random)}
         rewards, taken = self._book(asked)
         paid = dict(zip(self.agents, rewards.tolist(), strict=True))
         step = self._observations(self.agents), paid, *self._endings(), self._infos(asked, taken)
-        if self._society.over:
+        if self._game.over:
             self.agents = []
         return step
 
@@ -179,17 +179,17 @@ class JcoraAECEnv(_Agents, AECEnv):  # type: ignore[misc]
         self._select()
 
     def _select(self) -> None:
-        self._round = self._round or ([] if self._society.over else self._society.shuffled(self.np_random))
+        self._round = self._round or ([] if self._game.over else self._game.shuffled(self.np_random))
         self.agent_selection = self.possible_agents[self._round[0]] if self._round else next(iter(self.agents), "")
 
     def observe(self, agent: str) -> dict[str, Any]:
-        _require(self._society.started, "there is nothing to see before reset()")
+        _require(self._game.started, "there is nothing to see before reset()")
         return self._observations([agent])[agent]
 
     def step(self, action: Any) -> None:
         _require(bool(self.agents), "call reset() before step()")
         agent = self.agent_selection
-        if self._society.over:
+        if self._game.over:
             self._was_dead_step(action)
             return
         checked = self._checked(agent, action)

@@ -11,7 +11,7 @@ from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.state import State
 
 
-class Sight:
+class ObservationEncoder:
     """A flat observation. Subclasses turn the same rows, or the states, into other forms."""
 
     def __init__(self, layout: ObservationLayout) -> None:

@@ -12,7 +12,7 @@ from mec_env.core.offers import NO_REQUEST, Offers
 from mec_env.core.resources import traffic_bps
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.errors import InputError
-from mec_env.observations.encoder import Sight
+from mec_env.observations.encoder import ObservationEncoder
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.plain.blocks import TYPICAL_DELAY_S, TYPICAL_WORK
 from mec_env.observations.state import State, link_bandwidths, link_sources
@@ -50,7 +50,7 @@ def _padded(values: Array, rows: int) -> Array:
     return padded
 
 
-class GraphSight(Sight):
+class GraphEncoder(ObservationEncoder):
     def __init__(
         self, layout: ObservationLayout, ledgers: Ledger, offers: Offers, sizes: GraphObservation, longest_chain: int
     ) -> None:

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from mec_env.aliases import Array
 from mec_env.errors import InputError, about, brief
 from mec_env.naming import resolve
-from mec_env.observations.encoder import Sight
+from mec_env.observations.encoder import ObservationEncoder
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.state import State
 
@@ -57,7 +57,7 @@ def blank_of(space: spaces.Space[Any]) -> Any:
     return getattr(space, "start", np.zeros(space.shape or (), space.dtype))
 
 
-class OwnSight(Sight):
+class OwnEncoder(ObservationEncoder):
     """Its space is the function's ``space`` attribute, or else float32 boxes of the shapes that it first returns."""
 
     def __init__(self, layout: ObservationLayout, function: OwnObservation, first: State) -> None:

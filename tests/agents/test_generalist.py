@@ -53,7 +53,7 @@ def test_with_no_learning_it_is_the_market_rule_and_samples_can_only_help():
     assert agent.solve(instance, samples=8).cost < agent.solve(instance).cost
 
 
-def test_a_discount_on_the_devices_rent_does_not_trade_two_rejections_for_one():
+def test_a_discount_on_the_devices_dual_cost_does_not_trade_two_rejections_for_one():
     # Nothing can be sent in time, and the device holds either the large request or both small ones.
     stranded = user(request(900), request(400), request(400), rate_bps=1e4, kappa=1e-29)
     discounted = blank_network()

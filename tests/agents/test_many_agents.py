@@ -3,24 +3,24 @@ import pytest
 
 import agents
 import mec_env
-from agents.externalities import Tolls
+from agents.externalities import ExternalityCharges
 from mec_env import InputError, multi_agent
-from mec_env.multi_agent.episode import Society
+from mec_env.multi_agent.episode import MultiAgentEpisode
 from tests.support import ROOT, build, request, server, user
 
 QUICK = {"steps": 600, "num_envs": 16, "rollout_steps": 10, "validation_instances": 1, "progress": False}
 SMALL = mec_env.load_scenario(users_per_cell=2, server_capacity_hz=8e8, horizon=20)
 
 
-def test_a_toll_is_what_the_request_left_without_room_would_have_saved():
+def test_a_externality_is_what_the_request_left_without_room_would_have_saved():
     # Two like requests wait behind each other's, and the server holds two of the four.
-    society = Society(instance=build([server(0.65)], [user(request(270), request(270), ghz=9)] * 2))
-    society.reset(0)
-    tolls = Tolls(society)
-    tolls.restart()
-    society.book({0: 1, 1: 0})
+    game = MultiAgentEpisode(instance=build([server(0.65)], [user(request(270), request(270), ghz=9)] * 2))
+    game.reset(0)
+    externalities = ExternalityCharges(game)
+    externalities.restart()
+    game.book({0: 1, 1: 0})
     saving = 10 * 0.27**3 - 0.0005 - 0.5e-3 * np.expm1(0.3) * 0.9
-    assert tolls.collect() == pytest.approx([saving, 0])
+    assert externalities.collect() == pytest.approx([saving, 0])
 
 
 @pytest.mark.parametrize(

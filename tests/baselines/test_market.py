@@ -78,7 +78,7 @@ def test_the_state_describes_the_environments_own_actions(env_id):
     assert len(state.action_walks) == len(state.action_clock_hz) == env.action_space.n
 
 
-def test_clocks_bend_so_that_a_chain_fits_two_remainders():
+def test_clocks_hessian_term_so_that_a_chain_fits_two_remainders():
     # Its least clocks are 0.25 GHz each. The second function's server has less, and the first makes up for it.
     instance = build([server(0.5, ["a"]), server(0.2, ["b"])], [user(request(100, 100), ghz=0.01)], [(0, 1)])
     assert baselines.solve(instance, "greedy").report.rejected == 1

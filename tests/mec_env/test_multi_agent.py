@@ -128,7 +128,7 @@ def test_the_team_reward_is_everyones():
     assert list(team.values()) == pytest.approx([sum(own.values())] * 8)
 
 
-def first_sight(kind, servers, users, links):
+def first_encoder(kind, servers, users, links):
     return multi_agent.parallel_env(agents=kind, instance=build(servers, users, links)).reset(seed=0)[0][
         f"{kind[:-1]}_0"
     ]
@@ -141,8 +141,8 @@ def test_an_agent_sees_nothing_that_it_could_not_know(kind):
     near = [server(1, list("ab"))] * 3
 
     def sees_the_same(servers=(*near, server(1)), others=(user(request(100), home=1),), mine=own):  # noqa: B008
-        before = first_sight(kind, [*near, server(1)], [own, user(request(100), home=1)], links)
-        after = first_sight(kind, list(servers), [mine, *others], links)
+        before = first_encoder(kind, [*near, server(1)], [own, user(request(100), home=1)], links)
+        after = first_encoder(kind, list(servers), [mine, *others], links)
         return all(np.array_equal(before[key], after[key]) for key in before)
 
     assert sees_the_same(others=[user(request(900, 10), request(5), home=1, ghz=0.1), user(request(70), home=3)])
@@ -155,26 +155,26 @@ def test_an_agent_sees_nothing_that_it_could_not_know(kind):
 def test_nor_what_others_do_on_their_devices_or_out_of_its_reach():
     users = [user(request(200), request(50, names="z")), user(request(300), request(20), home=1), user(request(90))]
 
-    def second_sight(far_library, actions):
+    def second_encoder(far_library, actions):
         env = multi_agent.parallel_env(instance=build([server(1, ["a"]), server(1, far_library)], users))
         env.reset(seed=0)
         return env.step(dict(zip(env.agents, actions, strict=True)))[0]["user_0"]["observation"], env.state()
 
-    seen, state = second_sight(None, [LOCAL, LOCAL, LOCAL])
-    hidden, other_state = second_sight(["a"], [LOCAL, 2, 3])
+    seen, state = second_encoder(None, [LOCAL, LOCAL, LOCAL])
+    hidden, other_state = second_encoder(["a"], [LOCAL, 2, 3])
     assert np.array_equal(seen, hidden)
     assert not np.array_equal(state, other_state)
-    assert not np.array_equal(seen, second_sight(None, [LOCAL, LOCAL, 1])[0])
+    assert not np.array_equal(seen, second_encoder(None, [LOCAL, LOCAL, 1])[0])
 
 
 def test_online_neither_it_nor_the_state_shows_a_later_arrival():
-    def sight(later):
+    def encoder(later):
         static = build([server(1)], [user(request(100)), user(request(later))])
         env = multi_agent.env(instance=arriving(static, [0, 1], [5, 5]))
         env.reset(seed=0)
         return np.concatenate([env.observe(agent)["observation"] for agent in env.agents] + [env.state()])
 
-    assert np.array_equal(sight(50), sight(500))
+    assert np.array_equal(encoder(50), encoder(500))
 
 
 def test_own_observations_rewards_loops_and_drawing_work_as_in_the_single_environment():

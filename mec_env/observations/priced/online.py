@@ -116,7 +116,7 @@ def _take_up(episode: Episode, observer: "PricedOnline") -> None:
 
 @inline_kernel
 def _write_time(ledger: Ledger, observer: "PricedOnline", index: int, market: Market, out: Array) -> float:
-    """Write what time adds. Return the rent still owed for held clocks, at the price that clears recent demand."""
+    """Write what time adds. Return the dual cost still owed for held clocks, at the price that clears recent demand."""
     request, past, entry = ledger.requests[index], observer.past[0], out[REQUEST_WIDTH:_END].view(TIME_BLOCK)[0]
     device, curve = ledger.users[request.device], observer.demand.regions[ledger.servers[request.home].region].curve
     load, now = 0.0, request.arrival_s
@@ -136,8 +136,8 @@ def _write_time(ledger: Ledger, observer: "PricedOnline", index: int, market: Ma
     entry.history = soft(now - ledger.requests[0].arrival_s, past.mean_hold)
     entry.bid_over_mean = contrast(observer.demand.bids[index].price, past.mean_bid)
 
-    rent = price_of(clearing_level(curve, _USABLE * LOOKAHEAD * market.capacity))
-    return float(on_servers * min(rent, past.mean_bid))
+    dual_cost = price_of(clearing_level(curve, _USABLE * LOOKAHEAD * market.capacity))
+    return float(on_servers * min(dual_cost, past.mean_bid))
 
 
 class PricedOnline(NamedTuple):
@@ -170,8 +170,8 @@ class PricedOnline(NamedTuple):
             demand.summary[0].turn = question.turn
             _take_up(episode, self)
         market = survey(episode, demand)
-        rent_owed = _write_time(ledger, self, question.request, market, out)
-        write_request(episode, demand, market, rent_owed, out)
+        dual_cost_owed = _write_time(ledger, self, question.request, market, out)
+        write_request(episode, demand, market, dual_cost_owed, out)
         mean_holds = ledger.requests[question.request].hold_s / self.past[0].mean_hold
         write_servers(episode, demand, market, market.clearing_price * mean_holds, out)
 

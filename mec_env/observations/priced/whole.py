@@ -67,7 +67,7 @@ def observe_whole(ledger: Ledger, layout: ObservationLayout) -> Array:
     at_bid[highest_first] = np.cumsum(need[highest_first])
     clearing = bids["price"][at_bid > total].max(initial=0)
     wanted_at_home = np.bincount(requests["home"], need * (at_bid <= total), layout.num_servers).astype(float)
-    rent = need @ bids["price"].clip(0, clearing) - clearing * total
+    dual_cost = need @ bids["price"].clip(0, clearing) - clearing * total
 
     observation = np.zeros(layout.size, np.float32)
     instance_part, server_part = layout.split(observation)
@@ -76,7 +76,7 @@ def observe_whole(ledger: Ledger, layout: ObservationLayout) -> Array:
     entry["clearing_price"] = size(clearing, TYPICAL_PRICE)
     entry["demand"] = contrast(need.sum(), total)
     entry["forced_demand"] = contrast(need @ bids["forced"], total)
-    entry["cost_to_come"] = size(bids["unpriced_cost"].sum() + rent, TYPICAL_TOTAL)
+    entry["cost_to_come"] = size(bids["unpriced_cost"].sum() + dual_cost, TYPICAL_TOTAL)
     _write_servers(ledger, wanted_at_home, total, servers)
     _write_requests(ledger, bids, at_bid, total, servers, layout.requests(observation).ravel().view(REQUEST_BLOCK))
     return observation
