@@ -31,6 +31,7 @@ from mec_env.aliases import PathLike
 from mec_env.files.folders import exclusive
 from mec_env.progress import heartbeat, progress_bar
 
+_ADDED_SINCE = ("users_in_own_cell", "path_loss_from_m")  # a run from 0.2.0 goes on without them
 _SAME_COST = 1e-6
 _MOST_EPISODES_TAUGHT = 64  # side by side
 
@@ -67,9 +68,9 @@ def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
     """The stored settings, though a file that has moved may be named by its new path."""
     stored = folder.stored_settings()
     asked, before = stored.replace(**changes), without_paths(stored)
-    if len(asked.scenarios) == len(stored.scenarios):  # its default has changed, and the run keeps its own
-        pairs = zip(asked.scenarios, stored.scenarios, strict=True)
-        asked = asked.replace(scenarios=[new.replace(users_in_own_cell=old.users_in_own_cell) for new, old in pairs])
+    if len(asked.scenarios) == len(stored.scenarios):
+        kept = [{name: getattr(each, name) for name in _ADDED_SINCE} for each in stored.scenarios]
+        asked = asked.replace(scenarios=[new.replace(**own) for new, own in zip(asked.scenarios, kept, strict=True)])
     for name, value in without_paths(asked).items():
         if value != before[name]:
             raise InputError(f"{folder.path}: {name} differs from the run's; resume takes the stored settings")

@@ -77,6 +77,7 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
         "hold_s": (trace and (trace.rows["hold_s"] > 0).all(), "the trace gives every hold"),
         "speed_m_per_s": (placed, "the trace gives the positions"),
         **dict.fromkeys(_FOR_NOISE_ALONE, (scenario.radio != NOISE, "it needs radio=noise")),
+        "path_loss_from_m": (scenario.radio != NOISE and scenario.path_loss_from_m, "it needs radio=noise"),
         "sir_cap_db": (scenario.radio != PILOT, "it needs radio=pilot"),
         "rician_k_db": (scenario.fading != "rician", "it needs fading=rician"),
         "server_memory_bytes": (not any(memory_ranges), "no function takes memory; set function_memory_bytes"),

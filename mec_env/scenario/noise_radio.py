@@ -13,13 +13,13 @@ from mec_env.scenario.radio import distance_squared, whole_rate
 from mec_env.scenario.settings import Scenario
 
 _FIRST_DEVICE_STREAM = -(2**41)
-NEAREST_M = 35.0  # the path loss is stated only from this distance on, so a nearer user has that of this one
 _SQUARE_KM, _DBM_OF_A_WATT = 1e6, 30
 _NOISE = record(
     bandwidth_hz=float,
     noise_w=float,  # N0 * W
     gain_at_1_km=float,
     exponent=float,
+    nearest_m=float,  # the path loss is stated only from this distance on, so a nearer user has that of this one
     shadowing_db=float,  # its standard deviation
     direct=float,  # the share of the mean power that does not fade
     coherence_s=float,
@@ -41,6 +41,7 @@ def noise_rules(scenario: Scenario) -> Array:
     rules["gain_at_1_km"] = 10 ** (-scenario.path_loss_at_1_km_db / 10)
     rules["direct"] = {"none": 1.0, "rayleigh": 0.0, "rician": rician_k / (1 + rician_k)}[scenario.fading]
     rules["shadowing_db"], rules["coherence_s"] = scenario.shadowing_db, scenario.coherence_s
+    rules["nearest_m"] = scenario.path_loss_from_m or 0.0
     return rules
 
 
@@ -65,7 +66,7 @@ def _fading(rules: Record, path: Record, now: float) -> float:
 
 @kernel
 def _rate(rules: Record, path: Record, power_w: float, square_m: float, now: float) -> float:
-    gain = rules.gain_at_1_km * (_SQUARE_KM / max(square_m, NEAREST_M**2)) ** (rules.exponent / 2) * path.shadow
+    gain = rules.gain_at_1_km * (_SQUARE_KM / max(square_m, rules.nearest_m**2)) ** (rules.exponent / 2) * path.shadow
     return whole_rate(rules.bandwidth_hz, power_w * gain * _fading(rules, path, now) / rules.noise_w)
 
 

@@ -17,7 +17,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     "large": {"cells": 40, "topology": "grid"},
     "backhaul": {"server_capacity_hz": (1.2e9, 1.8e9, 4.6e9, 6.0e9), "link_bandwidth_bps": 150e3},
     "memory": {"server_memory_bytes": (12e9, 6e9, 12e9, 9e9), "function_memory_bytes": (50e6, 400e6)},
-    "fading": {"radio": "noise", "user_distance_m": (50.0, 400.0), "shadowing_db": 8.0, "fading": "rayleigh"},
+    "fading": {
+        "radio": "noise",
+        "user_distance_m": (50.0, 400.0),
+        "shadowing_db": 8.0,
+        "fading": "rayleigh",
+        "path_loss_from_m": None,  # so that its online episodes, whose users may pass a mast, stay as released
+    },
 }
 
 

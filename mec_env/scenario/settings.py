@@ -27,6 +27,8 @@ LOADS = ("poisson", "bursty")
 PILOT, NOISE = RADIOS = ("pilot", "noise")
 FADINGS = ("none", "rayleigh", "rician")
 _USER_DISTANCE_M = (100.0, 800.0)
+_PATH_LOSS_FROM_M = 35.0
+_PLACING = {"user_distance_m", "sites", "users"}  # settings that can put users beside a mast
 
 
 def _is_list(value: object) -> bool:
@@ -118,7 +120,8 @@ def _three_shares(value: Any) -> Any:
 
 
 def with_first_release_defaults(stored: dict[str, Any]) -> dict[str, Any]:
-    """Settings that were stored before there was a ``split`` replay their trace from its start."""
+    """Settings that were stored before there was a ``split`` or a ``path_loss_from_m`` go on without one."""
+    stored = {"path_loss_from_m": None, **stored} if stored.get("radio") == NOISE else stored
     return {"split": None, **stored} if stored.get("arrivals", LOADS[0]) not in LOADS else stored
 
 
@@ -298,6 +301,7 @@ class Scenario(s.Settings):
     sample_seed: s.Count = 0
     merge_sites_m: Annotated[s.Coordinate, Field(ge=0)] | None = None
     users_in_own_cell: bool = True
+    path_loss_from_m: s.Metres | None = _PATH_LOSS_FROM_M
 
     @model_validator(mode="before")
     @classmethod
@@ -309,8 +313,12 @@ class Scenario(s.Settings):
 
     def replace(self, /, **changes: Any) -> Self:
         """A validated copy with some settings changed. New ``columns`` join those that it has; ``None`` clears them."""
-        stated = {"users_in_own_cell": False} if "user_distance_m" in map(plain_key, changes) else {}
-        changed = super().replace(**{**stated, **changes})
+        names = set(map(plain_key, changes))
+        implied = {"users_in_own_cell": False} if "user_distance_m" in names else {}
+        changed = super().replace(**{**implied, **changes})
+        placed = names & _PLACING or ("arrivals" in names and changed.arrivals not in LOADS)
+        if placed and self.path_loss_from_m is None and "path_loss_from_m" not in names:
+            changed = changed.model_copy(update={"path_loss_from_m": _PATH_LOSS_FROM_M})
         joined = parse_columns((*self.columns, *changed.columns)) if changed.columns else ()
         return changed if joined == changed.columns else changed.model_copy(update={"columns": joined})
 

@@ -94,6 +94,8 @@ def test_the_path_loss_stops_at_the_distance_for_which_it_is_stated():
     ratio_db = 10 - 128.1 - 38 * np.log10(0.035) + 169 - 10 * np.log10(300e3)
     assert np.concatenate(rates[:3]) == pytest.approx(300e3 * np.log2(1 + 10 ** (ratio_db / 10)), abs=1)
     assert rates[3].max() < rates[0].min()
+    near, nearer = (generate("fading", user_distance_m=each).users["rate_bps"] for each in (20, 2))
+    assert np.array_equal(near, nearer)
 
 
 def test_microseconds_since_a_trace_began_are_asked_about():

@@ -165,7 +165,7 @@ def test_a_trace_is_replayed_and_ends_the_episode(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("time,hold\n1,-2\n", "row 2: hold_s -2 is out of range"),
+        ("time,hold\n1,-2\n", "1 row with a negative duration, the first being row 2"),
         ("time,data\n1,2\n", "unknown unit"),
         ("when\n1\n", "no header"),
         ("time\n10:00\n", "row 2, .* ISO 8601"),
