@@ -6,7 +6,6 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.gtda.slave_problem import Slave, check_allocator
-from baselines.market_state import MarketState
 from baselines.online import auction as online_auction
 from baselines.price import auction as static
 from baselines.price.choices import NO_ACTION, OPEN, WIDTH, best_action, blank_network
@@ -19,6 +18,7 @@ from mec_env.core.tables import Ledger
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import BaseEnv, make_source
 from mec_env.envs.sequential import check_action
+from mec_env.observations.market_state import MarketActions, MarketState
 from mec_env.scenario.sources import Source
 
 AnyAuction = static.Auction | online_auction.OnlineAuction
@@ -117,8 +117,9 @@ class JcoraMarketEnv(BaseEnv[Any]):
         return np.array(self._rows().ravel())
 
     def get_state(self) -> State:
-        auction = self._auction
-        return MarketState(auction.ledger, auction.choices, auction.market.candidates, self.online)
+        choices, walks = self._auction.choices, self._auction.market.candidates.servers
+        actions = MarketActions(choices.play, choices.quotes["cost"], choices.clocks, walks)
+        return MarketState(self._auction.ledger, actions, self.online)
 
     def get_instance(self) -> Instance:
         return self._own_instance
