@@ -75,7 +75,6 @@ _keep_former_names(
         "_scenario.backbone": "scenario.backbone",
         "_scenario.settings": "scenario.settings",
         "_solution": "problem.solution",
-        "core.jit": "compiled.jit",
         "envs._inner_loop": "envs.inner_loop",
         "envs._layout": "observations.layout",
         "envs._online": "envs.online",

@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 if MODE is Mode.CACHED:
-    from mec_env.compiled.kernels import INLINED, Kernel, entry_point
+    from mec_env.compiled.dispatch import INLINED, Kernel, entry_point
 
 
 def _compiled(function: Function, allocates: bool = False, **options: Any) -> Function:

@@ -12,7 +12,7 @@ import llvmlite
 import numba
 
 _IMPORT = re.compile(rb"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_CODE_GENERATORS = ("mec_env.compiled.kernels", "mec_env.compiled.linking")  # which shape every kernel
+_CODE_GENERATORS = ("mec_env.compiled.dispatch", "mec_env.compiled.linking")  # which shape every kernel
 _OUR_PACKAGES = ("mec_env", "baselines", "agents")
 
 
@@ -24,7 +24,7 @@ def _source(module: str) -> bytes:
 
 def _imports(module: str) -> Iterator[str]:
     """Those of a module with kernels. Any other can lend a kernel no more than a constant."""
-    if b"compiled.jit" not in _source(module) and not module.startswith("mec_env.core."):
+    if b"compiled.jit import" not in _source(module) and not module.startswith("mec_env.core."):
         return
     for origin, names in _IMPORT.findall(_source(module)):
         for each in (origin.decode(), *(f"{origin.decode()}.{name}" for name in re.findall(r"\w+", names.decode()))):

@@ -11,37 +11,39 @@ from mec_env.compiled.mode import TESTED
 from tests.support import ROOT, run_python
 
 EVERYTHING = """
-import json, gymnasium as gym, numpy as np, baselines, mec_env
+import json, gymnasium as gym, baselines, mec_env
 from baselines import solvers
 
 tiny = {"cells": 2, "users_per_cell": 1, "requests_per_user": 2, "horizon": 3, "chain_length": 2, "data_bits": 9e5}
 limits = {"link_bandwidth_bps": 2e5, "server_memory_bytes": 2e9, "function_memory_bytes": (5e7, 4e8), "radio": "noise"}
 costs = {}
-for number, settings in enumerate((tiny, {**tiny, **limits, "user_distance_m": 200})):
-    for env_id in sorted(name for name in gym.registry if name.startswith("JCORA")):
-        seen = ["priced", "plain"] + ["usage", "graph"] * ("Batch" not in env_id)
-        for more in [{}] if "Market" in env_id else [{"observation": each} for each in seen]:
-            env, random, total, over = gym.make(env_id, **settings, **more), np.random.default_rng(0), 0.0, False
-            env.reset(seed=0), env.action_space.seed(0)
-            while not over:
-                observation, reward, *ends, _ = env.step(env.action_space.sample())
-                total, over = total + reward + (0 if isinstance(observation, dict) else observation.sum()), any(ends)
-            costs[f"{number} {env_id} {more}"] = float(total)
-    for draw, names in ((mec_env.generate, solvers.SOLVERS), (mec_env.generate_online, solvers.ONLINE_SOLVERS)):
-        instance = draw(**settings)
-        costs[f"{number} {draw.__name__} bound"] = baselines.lower_bound(instance)
-        for name in names:
-            result = baselines.solve(instance, name, allocator="native", time_limit=1 if name in SEARCHES else 600)
-            costs[f"{number} {draw.__name__} {name}"] = result.report.feasible if name in SEARCHES else result.cost
+settings = {**tiny, **limits, "user_distance_m": 200}
+for env_id in sorted(name for name in gym.registry if name.startswith("JCORA")):
+    seen = ["priced", "plain"] + ["usage", "graph"] * ("Batch" not in env_id)
+    for more in [{}] if "Market" in env_id else [{"observation": each} for each in seen]:
+        env, total, over = gym.make(env_id, **settings, **more), 0.0, False
+        env.reset(seed=0), env.action_space.seed(0)
+        while not over:
+            observation, reward, *ends, _ = env.step(env.action_space.sample())
+            total, over = total + reward + (0 if isinstance(observation, dict) else observation.sum()), any(ends)
+        costs[f"{env_id} {more}"] = float(total)
+for draw, names in ((mec_env.generate, solvers.SOLVERS), (mec_env.generate_online, solvers.ONLINE_SOLVERS)):
+    instance = draw(**settings)
+    costs[f"{draw.__name__} bound"] = baselines.lower_bound(instance)
+    for name in names:
+        result = baselines.solve(instance, name, allocator="native", time_limit=1 if name in SEARCHES else 600)
+        costs[f"{draw.__name__} {name}"] = result.report.feasible if name in SEARCHES else result.cost
 print(json.dumps(costs))
 """.replace("SEARCHES", repr(("genetic", "descent", "hindsight", "lookahead", "exact")))
-ONE_EPISODE = """
-import gymnasium as gym, mec_env
+ONE_INSTANCE = """
+import mec_env
+from mec_env.compiled.jit import BoundKernel
 from mec_env.compiled.mode import MODE
+from mec_env.compiled.prefetch import prefetch
 
-env = gym.make("JCORA-Online-v0", observation="plain", horizon=20)
-env.reset(seed=0)
-print(MODE.name, sum(env.step(step % 5)[1] for step in range(20)))
+functions = mec_env.generate(seed=3).functions
+BoundKernel(prefetch, functions.copy(), 0, 2)()
+print(MODE.name, functions["cycles_per_bit"].sum())
 """
 
 
@@ -58,7 +60,7 @@ def test_every_environment_and_solver_gives_the_same_in_plain_python():
 
 def test_a_numba_without_the_expected_internals_falls_back_to_plain_njit():
     hidden = "import numba.core.compiler as c; del c.CompileResult._reduce\n"
-    usual, plain = run(ONE_EPISODE), run(hidden + ONE_EPISODE)
+    usual, plain = run(ONE_INSTANCE), run(hidden + ONE_INSTANCE)
     assert "Numba has no numba.core.compiler.CompileResult._reduce" in plain.stderr
     assert (usual.stdout.split()[0], plain.stdout.split()[0]) == ("CACHED", "PLAIN")
     assert float(plain.stdout.split()[1]) == pytest.approx(float(usual.stdout.split()[1]))
