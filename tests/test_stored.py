@@ -111,3 +111,14 @@ def test_a_model_that_stable_baselines_saved(name, algorithm):
     logits = model.policy.get_distribution(observation).distribution.logits[0]
     assert logits.tolist() == pytest.approx(expected(name), abs=1e-5)
     assert model.learn(64, reset_num_timesteps=False).num_timesteps == 128
+
+
+@pytest.mark.parametrize("name", ["run-of-instances", "run-of-a-table"])
+def test_a_run_and_a_policy_of_version_2(name):
+    shutil.copytree(ROOT / "tests/stored/v2" / name, name)
+    before = curve(Path(name))
+    instance = mec_env.load_instance(ROOT / "tests/stored/v2/run-of-instances/instances/000002.json")
+    stored = json.loads((ROOT / "tests/stored/v2/expected.json").read_text())
+    assert agents.load(name).solve(instance).cost == pytest.approx(stored[name])
+    agents.train(name, resume=True, progress=False)
+    assert (curve(Path(name))[0], len(before), len(curve(Path(name)))) == (before[0], 1, 2)
