@@ -22,13 +22,14 @@ def _advice(settings: TrainSettings, curve: Curve, best: dict[str, float]) -> li
         each.link_bandwidth_bps or each.server_memory_bytes for each in settings.scenarios
     )
     sparing = by_request and settings.env != CHAIN
+    teacher = "generalist-online" if settings.online else "price"
     options = {
         "--observation usage, which shows what each walk takes": by_request and settings.observation != USAGE,
         "--inner-loop baselines:SparingLoop, whose walks spare memory and links": sparing
         and limited
         and not settings.inner_loop,
-        "--imitate price, to start from a teacher": sparing and not settings.imitate,
-        f"--algo {GROUPED}": sparing and settings.algo != GROUPED,
+        f"--imitate {teacher}, to start from a teacher": sparing and settings.imitate != teacher,
+        f"--algo {GROUPED}": sparing and not settings.online and settings.algo != GROUPED,
         "more --steps, since it was still improving": best["steps"] >= _STILL_LEARNING * curve[-1]["steps"],
     }
     return [text for text, applies in options.items() if applies] or ["another --seed, or more --steps"]
