@@ -18,7 +18,7 @@ from jcora.bench.table import acceptance_percent, percent
 SUITES = ("paper", "libraries", "memory", "backhaul", "overload", "unseen")
 ONLINE_SUITES = ("online", "online-light", "online-heavy", "online-still", "online-memory", "online-trace")
 RIVALS, DRAWN = ["learned", "pretrained", "generalist", "price", "gtda"], 40
-# Nothing in its recipe has as many servers as the first, or a request as large beside its server as the second.
+# Its recipe can draw neither: the first has too many servers, and the second too much data.
 NEW_SCENARIOS = {
     "9 cells, in a grid": {"cells": 9, "topology": "grid", "users_per_cell": 5, "data_bits": 1.2e6},
     "few large requests": {"requests_per_user": 2, "users_per_cell": 4, "data_bits": 1.9e6, "chain_length": (1, 3)},
