@@ -144,7 +144,7 @@ class Reading:
             usable = [name for name in alike if self.file in MEANINGS[name].files]
             if usable and not self.is_off(usable[0]):
                 hints.append(f"if {listed([title])} is the {usable[0]}, say {option(usable[0], title)}")
-            elif alike and not usable:
+            elif alike and not usable and alike[0] != "user":  # any column of identifiers resembles a user
                 hints.append(f"{listed([title])} may be a {alike[0]}, which is not read from {self.file}")
         return hints
 

@@ -90,6 +90,12 @@ def test_one_note_says_what_was_used_ignored_and_drawn(sites, caplog):
     )
 
 
+def test_a_sites_identifier_is_not_taken_for_a_user(caplog):
+    generate(sites={"site_id": [7, 8], "x_m": [0, 2000], "y_m": [0, 0]})
+    assert "ignored site_id" in caplog.text
+    assert "may be a user" not in caplog.text
+
+
 def test_settings_that_a_file_overrules(caplog, jcora):
     generate(sites=case("three-sites.csv"), users=case("three-sites.csv"), cells=2, users_per_cell=3)
     assert "cells has no effect, since a file gives the stations" in caplog.messages
