@@ -91,7 +91,7 @@ def test_one_note_says_what_was_used_ignored_and_drawn(sites, caplog):
 
 
 def test_a_sites_identifier_is_not_taken_for_a_user(caplog):
-    generate(sites={"site_id": [7, 8], "x_m": [0, 2000], "y_m": [0, 0]})
+    generate(sites={"site_id": [7, 8], "name": ["A", "B"], "x_m": [0, 2000], "y_m": [0, 0]})
     assert "ignored site_id" in caplog.text
     assert "may be a user" not in caplog.text
 
