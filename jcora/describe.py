@@ -50,7 +50,7 @@ def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
 
 
 def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str | None:
-    deadline = ledger.users["deadline_s"][request["user"]]
+    deadline = request["deadline_s"]
     kinds, uplink = ledger.functions["kind"][request["first"] :][: request["length"]], deadline - request["compute_s"]
     at_home = request["need"] <= ledger.capacity[request["home"]] and ledger.library[request["home"], kinds].all()
     if at_home and not instance.limited:
@@ -96,8 +96,7 @@ def _limits(instance: Instance, ledger: Ledger, wanted_bytes: float) -> dict[str
     if instance.link_bandwidth_bps is not None:
         bandwidths, requests = instance.link_bandwidth_bps[instance.link_bandwidth_bps < np.inf], ledger.requests
         ratios = ledger.functions["data_ratio"][requests["first"]]
-        deadlines_s = ledger.users["deadline_s"][requests["user"]]
-        crossing_bps = traffic_bps(requests["data_bits"], ratios, deadlines_s).sum() / max(len(requests), 1)
+        crossing_bps = traffic_bps(requests["data_bits"], ratios, requests["deadline_s"]).sum() / max(len(requests), 1)
         facts.update(limited_links=len(bandwidths), median_link_bps=float(np.median(bandwidths)))
         facts.update(mean_chain_bps=float(crossing_bps))
     return facts

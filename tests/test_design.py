@@ -1,6 +1,7 @@
 """The rules of the layout that import-linter cannot state."""
 
 import ast
+import re
 
 import grimp
 import networkx as nx
@@ -139,6 +140,14 @@ def test_no_solver_or_observation_states_a_cost_or_a_usage():
 )
 def test_the_check_of_the_model_can_fail(line):
     assert list(statements_of_the_model(line))
+
+
+def test_only_the_core_takes_a_deadline_from_a_user():
+    """A request carries its own, so that the rule for it is stated once."""
+    paths = [path for folder in READERS_OF_THE_MODEL for path in (ROOT / folder).rglob("*.py")]
+    from_a_user = re.compile(r"""(user|device|users\[[^]]+\])\.deadline_s|ledgers?\.users\["deadline_s"\]\[""")
+    assert from_a_user.search("ledger.users[request.user].deadline_s")
+    assert [path.name for path in paths if from_a_user.search(path.read_text())] == []
 
 
 def test_only_one_folder_imports_numba():

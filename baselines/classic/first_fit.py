@@ -28,7 +28,7 @@ _ATTEMPTS = 256  # placements tried for one chain
 def _keep_on_device(ledger: Ledger, request: Record) -> bool:
     user = ledger.users[request.user]
     kept = within(user.load + request.local_least, user.capacity)
-    kept &= request.local_cost <= ledger.totals[0].reject_penalty
+    kept &= request.local_cost <= request.penalty
     if kept:
         request.mode = LOCAL
         book_request(ledger, request)
@@ -39,7 +39,7 @@ def _keep_on_device(ledger: Ledger, request: Record) -> bool:
 def _offload(ledger: Ledger, search: Search, request: Record) -> bool:
     if request.need == math.inf or not place_on_any_walk(ledger, search, request, _ATTEMPTS):
         return False
-    if offload_cost(ledger, request) <= ledger.totals[0].reject_penalty:
+    if offload_cost(ledger, request) <= request.penalty:
         return True
     release_request(ledger, request)
     return False

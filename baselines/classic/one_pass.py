@@ -46,7 +46,7 @@ def all_edge(job: Job) -> Answer:
 
 def cheapest_action(episode: Episode) -> int:
     local = STAY_LOCAL, episode.offers.question["local_cost"][0]
-    reject = 1 + len(episode.ledger.servers), episode.ledger.totals["reject_penalty"][0]
+    reject = 1 + len(episode.ledger.servers), episode.ledger.requests["penalty"][episode.offers.question["request"][0]]
     return min(local, _cheapest_server(episode), reject, key=lambda option: option[1])[0]
 
 

@@ -21,7 +21,7 @@ def _cost_off_servers(ledger: Ledger) -> float:
         if request.mode == OFFLOAD:
             cost += request.transmit_cost
         elif request.mode == REJECT:
-            cost += ledger.totals[0].reject_penalty
+            cost += request.penalty
     return cost
 
 

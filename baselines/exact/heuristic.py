@@ -40,7 +40,7 @@ def _repair(job: Job, best: Incumbent, prices: tuple[float, ...], timer: Timer) 
     if response is None or best.cost <= response.bound * (1 + STAGES[0].gap):
         return
     dual = Dual(response.bound, price, local=relaxation.ledger.requests["mode"] == LOCAL)
-    packing = Packing(instance, best.solution, Side(dual, instance.reject_penalty), job.seed, timer)
+    packing = Packing(instance, best.solution, Side(dual), job.seed, timer)
     for stage in STAGES:
         excess = best.cost - dual.bound * (1 + stage.gap)
         if excess > 0:

@@ -23,7 +23,7 @@ def _least_priced_cost(ledger: Ledger, layers: Layers, walks: Walks, index: int,
     request, best = ledger.requests[index], math.inf
     user = ledger.users[request.user]
     if request.mode != OFFLOAD:
-        best = ledger.totals[0].reject_penalty
+        best = request.penalty
     if request.mode == REJECT:
         return best
     if request.mode == UNDECIDED and within(user.load + request.local_least, user.capacity):

@@ -39,7 +39,7 @@ def _add_option(ledger: Ledger, options: Options, index: int, mode: int) -> None
         for depth in range(request.length):
             write_usage(ledger, request, depth, options.usage[request.first + depth, place])
     else:
-        option.cost = request.local_cost if mode == LOCAL else ledger.totals[0].reject_penalty
+        option.cost = request.local_cost if mode == LOCAL else request.penalty
     options.listed[index] += 1
 
 

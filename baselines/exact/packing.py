@@ -86,10 +86,7 @@ class Packing:
     def __init__(self, instance: Instance, start: Solution, side: Side, seed: int, timer: Timer) -> None:
         ledger = self._ledger = ledger_of(instance)
         store_solution(ledger, start)
-        dual, rebate = (
-            _with_priced_clocks(ledger, side.dual) if has_limits(ledger) else side.dual,
-            instance.reject_penalty - side.penalty,
-        )
+        dual = _with_priced_clocks(ledger, side.dual) if has_limits(ledger) else side.dual
         self._random, self._price, stream = np.random.default_rng(seed), dual.price, new_stream(seed)
         self._typical_clock = float(np.median(ledger.requests["local_least"]))
         options = _list_options(ledger, dual, stream, timer.share(_LISTING_SHARE))
@@ -97,12 +94,12 @@ class Packing:
         self._choice = Choice(
             options,
             chosen=np.zeros(len(ledger.requests), np.int64),
-            relaxed=_relaxed(ledger, options, dual, rebate),
+            relaxed=_relaxed(ledger, options, dual, side.rebate),
             squeeze=np.zeros(len(ledger.users)),
             price=np.full(resources, CLOSED),
             delta=np.zeros(resources),
             random=stream,
-            rebate=rebate,
+            rebate=side.rebate,
         )
 
     def _window(self) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ _MOST_SURCHARGE = 5.0  # times the penalty; a side that needs more has no soluti
 
 class Side(NamedTuple):
     dual: Dual  # with the prices of the resources alone
-    penalty: float  # what a rejection costs at those prices
+    rebate: float = 0.0  # how much less a rejection costs at those prices
 
 
 class _Counted(Relaxation):
@@ -31,16 +31,13 @@ class _Counted(Relaxation):
 
     def __init__(self, ledger: Ledger, sign: int, count: int) -> None:
         super().__init__(ledger)
-        self._sign, self._penalty = sign, float(ledger.totals["reject_penalty"][0])
+        self._sign, self._penalties = sign, ledger.requests["penalty"].copy()
         self.capacity = np.append(self.capacity, sign * count)
 
-    def penalty_at(self, price: Array) -> float:
-        return float(self._penalty + self._sign * price[-1])
-
     def respond(self, price: Array, timer: Timer) -> Response | None:
-        self.ledger.totals["reject_penalty"] = self.penalty_at(price)
+        self.ledger.requests["penalty"] = self._penalties + self._sign * price[-1]
         response = super().respond(price, timer)
-        self.ledger.totals["reject_penalty"] = self._penalty
+        self.ledger.requests["penalty"] = self._penalties
         if response is None:
             return None
         counts = self._sign * response.rejected
@@ -57,13 +54,11 @@ class _Counted(Relaxation):
 
 def branch_on_rejections(ledger: Ledger, root: Dual, timer: Timer) -> list[Side]:
     """The sides, with the lower bound first; or just the root, if its count is whole."""
-    penalty = float(ledger.totals["reject_penalty"][0])
     if abs(root.rejected - round(root.rejected)) < _WHOLE:
-        return [Side(root, penalty)]
+        return [Side(root)]
     sides = []
     for sign, count, share in ((AT_LEAST, math.ceil(root.rejected), 0.5), (AT_MOST, math.floor(root.rejected), 1)):
-        counted = _Counted(ledger, sign, count)
-        dual = best_prices(counted, np.append(root.price, 0.0), timer.share(share))
-        side = Side(dual._replace(price=dual.price[:-1]), counted.penalty_at(dual.price))
-        sides.append(side if dual.bound > root.bound else Side(root, penalty))
+        dual = best_prices(_Counted(ledger, sign, count), np.append(root.price, 0.0), timer.share(share))
+        side = Side(dual._replace(price=dual.price[:-1]), -sign * float(dual.price[-1]))
+        sides.append(side if dual.bound > root.bound else Side(root))
     return sorted(sides, key=lambda side: side.dual.bound)

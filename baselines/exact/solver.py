@@ -87,7 +87,7 @@ def reach_every_kernel(instance: Instance) -> None:
         loosened(ledgers_of(instance)),
     )
     dual = best_prices(Relaxation(relaxed), np.zeros(len(relaxed.capacity)), Timer())
-    packing = Packing(instance, best.solution, Side(dual, instance.reject_penalty), 0, Timer())
+    packing = Packing(instance, best.solution, Side(dual), 0, Timer())
     packing.rechoose(best.cost, Timer())
     packing.improve(1, math.inf, Timer())
     if walks := list_all_walks(relaxed):

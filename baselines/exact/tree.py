@@ -78,7 +78,7 @@ class Tree:
         """Give the node's search for walks a turn. Return the node, unless that finishes it."""
         ledger, offloaded = self._ledger, np.flatnonzero(node.modes == OFFLOAD)
         ledger.requests["mode"] = node.modes
-        others = load_devices(ledger) + ledger.totals["reject_penalty"][0] * np.count_nonzero(node.modes == REJECT)
+        others = load_devices(ledger) + ledger.requests["penalty"][node.modes == REJECT].sum()
         placing, visits = node.placing or new_placing(ledger, self._walks, offloaded, node.price), _VISITS
         while True:
             state, visits = go_on(

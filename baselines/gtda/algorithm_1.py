@@ -74,5 +74,5 @@ def savings(ledger: Ledger, clock: Array) -> Array:
 def cost_apart_from_servers(ledger: Ledger) -> float:
     """The terms of Z that x alone decides: local energy, transmit energy and penalties."""
     requests, x = ledger.requests, ledger.requests["mode"]
-    away = np.where(x == OFFLOAD, requests["transmit_cost"], ledger.totals["reject_penalty"][0])
+    away = np.where(x == OFFLOAD, requests["transmit_cost"], requests["penalty"])
     return float(np.where(x == LOCAL, requests["local_cost"], away).sum())

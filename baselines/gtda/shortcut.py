@@ -46,7 +46,7 @@ class Trial(NamedTuple):
 @inline_kernel
 def _cost(ledger: Ledger, request: Record) -> float:
     if request.mode != OFFLOAD:
-        return float(request.local_cost if request.mode == LOCAL else ledger.totals[0].reject_penalty)
+        return float(request.local_cost if request.mode == LOCAL else request.penalty)
     return cost_at_equal_clocks(ledger, request, 0, time_left(ledger, request))
 
 

@@ -36,7 +36,7 @@ def _first_guess(ledger: Ledger, timeline: Timeline) -> Array:
     requests, guess = ledger.requests, np.zeros(len(timeline.capacity))
     size = requests["need"] * np.maximum(timeline.until - timeline.since, 1)
     with np.errstate(invalid="ignore"):
-        saving = np.minimum(requests["local_cost"], ledger.totals["reject_penalty"][0]) - requests["offload_cost"]
+        saving = np.minimum(requests["local_cost"], requests["penalty"]) - requests["offload_cost"]
         bids = np.nan_to_num(saving / size).clip(0)
     ranked, clocks = np.argsort(-bids), slice(len(ledger.servers) * timeline.peaks)
     guess[clocks] = bids[ranked][size[ranked].cumsum() > _USABLE * timeline.capacity[clocks].sum()].max(initial=0)

@@ -66,7 +66,7 @@ def _add_part(option: Record, parts: Array, since: int, until: int, amount: floa
 def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, tasks: Array) -> None:
     for index in range(len(ledger.requests)):
         request, options = ledger.requests[index], columns.options[index]
-        options[REJECTION].mode, options[REJECTION].cost = REJECT, ledger.totals[0].reject_penalty
+        options[REJECTION].mode, options[REJECTION].cost = REJECT, request.penalty
         for level in range(len(THRIFT)):
             place, price = (
                 FIRST_LOCAL + level,
@@ -123,7 +123,7 @@ def _add_walk(ledger: Ledger, timeline: Timeline, columns: Columns, index: int, 
             resource, amount = candidate_use(ledger, request, servers, depth, use)
             if resource != UNLIMITED:
                 _add_part(option, parts, resource * timeline.peaks + since, resource * timeline.peaks + until, amount)
-    columns.listed[index] += option.cost < ledger.totals[0].reject_penalty
+    columns.listed[index] += option.cost < request.penalty
 
 
 @kernel

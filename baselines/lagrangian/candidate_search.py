@@ -156,7 +156,7 @@ def _add_candidate(
         function = ledger.functions[request.first + depth]
         clock = function.root * request.roots / candidate.time_s
         candidate.cost += server_cost(ledger, request, servers[depth], function.work, clock)
-    if candidate.cost < ledger.totals[0].reject_penalty:
+    if candidate.cost < request.penalty:
         price_candidate(ledger, prices, request, candidate, servers)
         candidates.listed[owner] += 1
 

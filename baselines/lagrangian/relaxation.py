@@ -82,7 +82,8 @@ class Relaxation:
         """Rejecting everything, with which a mix of plans can always be made to fit."""
         ledger = self.ledger
         rejected, shape = ledger.users["last"] - ledger.users["first"], (len(self.capacity), len(ledger.users))
-        return Response(0.0, rejected * ledger.totals["reject_penalty"][0], sparse.csc_array(shape), rejected)
+        penalties = np.bincount(ledger.requests["user"], ledger.requests["penalty"], len(ledger.users))
+        return Response(0.0, penalties, sparse.csc_array(shape), rejected)
 
     def _loads(self) -> sparse.csc_array:
         """What each user's offloaded functions take, in the plans that the ledger holds."""

@@ -54,7 +54,7 @@ def price_on_device(ledger: Ledger, tasks: Array, request: Record, price: float)
         task.work = ledger.functions[request.first + depth].work
         task.weight, task.price = device_weight(request), price
         task.pegged, task.clock = False, 1.0
-    balance(tasks[: request.length], ledger.users[request.user].deadline_s, ON_DEVICE)
+    balance(tasks[: request.length], request.deadline_s, ON_DEVICE)
     cost = clock = 0.0
     for task in tasks[: request.length]:
         cost += task_cost(task, ON_DEVICE) + price * task.clock
@@ -136,12 +136,11 @@ def _choose_off_device(ledger: Ledger, plans: Plans, layers: Layers, request: Re
         layers.limit_price[resource] = max(
             plans.price_sums[resource, choice.until] - plans.price_sums[resource, choice.since], 0.0
         )
-    penalty = ledger.totals[0].reject_penalty
-    cutoff = penalty - request.transmit_cost
+    cutoff = request.penalty - request.transmit_cost
     bound, value = cheapest_walk(ledger, layers, request, cutoff)
     choice.mode = OFFLOAD if value < cutoff else REJECT
-    choice.bound = request.transmit_cost + bound if bound < cutoff else penalty
-    choice.cost = offload_cost(ledger, request) if value < cutoff else penalty
+    choice.bound = request.transmit_cost + bound if bound < cutoff else request.penalty
+    choice.cost = offload_cost(ledger, request) if value < cutoff else request.penalty
 
 
 @kernel

@@ -59,7 +59,7 @@ def thrifty_clocks(ledger: Ledger, request: Record, power: float, out: Array) ->
         out[depth] = ledger.functions[request.first + depth].work ** power
         time += ledger.functions[request.first + depth].work / out[depth]
     for depth in range(request.length):
-        out[depth] *= time / ledger.users[request.user].deadline_s
+        out[depth] *= time / request.deadline_s
         cost += device_cost(request, ledger.functions[request.first + depth].work, out[depth])
         total += out[depth]
     return cost, total
@@ -88,7 +88,7 @@ def _ask(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
     request = ledger.requests[play.request]
     bring(market.turns, ledger, question)
     note_arrival(ledger, market.history, play.request)
-    close_choices(ledger, choices)
+    close_choices(request, choices)
     _quote_device(ledger, market, choices)
     post_prices(ledger, market.history, request, market.prices)
     candidates.listed[0] = 0

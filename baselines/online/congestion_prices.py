@@ -13,13 +13,13 @@ from baselines.online.history import (
     pool_of,
     present_on_a_device,
     recent_seconds,
-    slowness,
 )
 from baselines.online.mobility import predict_distances
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.arrivals import ByArrival, end_of
+from mec_env.core.ledger import uplink_fraction
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger
 from mec_env.core.tolerances import TINY
@@ -76,11 +76,9 @@ assert len(names_of(WALK_BLOCK)) == len(names_of(DEVICE_BLOCK)) == FEATURES
 
 
 @inline_kernel
-def dual_cost_unit(ledger: Ledger, history: History, request: Record) -> float:
+def dual_cost_unit(history: History, request: Record) -> float:
     past = history.past[0]
-    return float(
-        (past.mean_bid + _LEAST_UNIT * ledger.totals[0].reject_penalty) * request.hold_s / past.mean_hold + TINY
-    )
+    return float((past.mean_bid + _LEAST_UNIT * request.penalty) * request.hold_s / past.mean_hold + TINY)
 
 
 @inline_kernel
@@ -101,7 +99,7 @@ def _utilisation_entry(utilisation: float) -> float:
 @kernel
 def post_prices(ledger: Ledger, history: History, request: Record, prices: Prices) -> None:
     """Those by which the arrival's walks are found."""
-    (free, capacity), unit, total = pool_of(ledger, request.home), dual_cost_unit(ledger, history, request), 0.0
+    (free, capacity), unit, total = pool_of(ledger, request.home), dual_cost_unit(history, request), 0.0
     for server in range(len(ledger.servers)):
         prices.price[server] = unit * (pool_factor(1 - free / capacity) + _OWN_LEVEL * _own_factor(ledger, server))
         total += ledger.capacity[server]
@@ -150,7 +148,7 @@ def charge_walk(
         choices.quotes[action].dual_costs,
         choices.rows[action, FIRST_FEATURE:].view(WALK_BLOCK)[0],
     )
-    (free, capacity), unit = pool_of(ledger, request.home), dual_cost_unit(ledger, history, request)
+    (free, capacity), unit = pool_of(ledger, request.home), dual_cost_unit(history, request)
     total = busy = moves = 0.0
     for depth in range(request.length):
         server, clock = servers[depth], choices.clocks[action, depth]
@@ -182,9 +180,9 @@ def _uplink_before(ledger: Ledger, history: History, index: int) -> float:
     for _ in range(_UPLINKS_REMEMBERED):
         if earlier == NO_ARRIVAL:
             break
-        total, weights = total + weight * min(slowness(ledger, ledger.requests[earlier]), 2.0), weights + weight
+        total, weights = total + weight * min(uplink_fraction(ledger.requests[earlier]), 2.0), weights + weight
         earlier, weight = history.previous[earlier], weight * _UPLINK_FADING
-    return total / weights if weights else slowness(ledger, ledger.requests[index])
+    return total / weights if weights else uplink_fraction(ledger.requests[index])
 
 
 @inline_kernel
@@ -206,16 +204,16 @@ def charge_device(ledger: Ledger, history: History, action: int, choices: Choice
         clock += choices.clocks[action, depth]
     fullness, during = (device.load + clock) / device.capacity, load_during(ledger, history, index) + clock
     present = present_on_a_device(history)
-    now, before = slowness(ledger, request), _uplink_before(ledger, history, index)
+    now, before = uplink_fraction(request), _uplink_before(ledger, history, index)
     distance, distance_later, edge_later = predict_distances(ledger, history, index)
 
-    unit = dual_cost_unit(ledger, history, request)
+    unit = dual_cost_unit(history, request)
     dual_costs[CROWDING], dual_costs[FLAT] = unit * CROWDING_LEVEL * fullness**2 * clock, unit * _FLAT_LEVEL * clock
     # If the uplink fails, all that come must stay. This clock matters if just enough come to fill the rest.
     may_fail = min(max(now, before) ** 2 * (max(distance, distance_later) / _SAFE_DISTANCE) ** _PATH_LOSS, 1.0)
     places = max(device.capacity - during + clock / 2, 0.0) / traffic.mean_least
     just_full = _poisson(max(places, present), present) * clock / traffic.mean_least
-    dual_costs[RISK] = _RISK_LEVEL * ledger.totals[0].reject_penalty * may_fail * just_full * request.hold_s / mean_hold
+    dual_costs[RISK] = _RISK_LEVEL * request.penalty * may_fail * just_full * request.hold_s / mean_hold
 
     entry.hold = contrast(request.hold_s, mean_hold)
     entry.utilisation = _utilisation_entry(1 - free / capacity)

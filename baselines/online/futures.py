@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.online.congestion_prices import CROWDING_LEVEL, dual_cost_unit, pool_factor
-from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_device, slowness
+from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_device
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.arrivals import end_of
 from mec_env.core.chance import below, uniform
+from mec_env.core.ledger import uplink_fraction
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of
 
@@ -55,16 +56,16 @@ def new_futures(ledger: Ledger, stream: Array) -> Futures:
 
 
 @inline_kernel
-def _uplink_bin(ledger: Ledger, request: Record) -> int:
+def _uplink_bin(request: Record) -> int:
     """0 for those that take twice their deadline or more."""
-    halvings = 1 - math.log2(max(slowness(ledger, request), 1e-9))
+    halvings = 1 - math.log2(max(uplink_fraction(request), 1e-9))
     return int(min(max(halvings * _BINS_PER_DOUBLING, 0.0), _UPLINK_BINS - 1))
 
 
 @kernel
 def note_succession(ledger: Ledger, history: History, futures: Futures, index: int) -> None:
     if history.previous[index] != NO_ARRIVAL:
-        before = _uplink_bin(ledger, ledger.requests[history.previous[index]])
+        before = _uplink_bin(ledger.requests[history.previous[index]])
         futures.successors[before, futures.followed[before] % _SUCCESSORS] = index
         futures.followed[before] += 1
 
@@ -109,7 +110,7 @@ def price_of_a_gigahertz(ledger: Ledger, history: History, futures: Futures, ind
         1 + ledger.servers[request.home].last_link - ledger.servers[request.home].first_link,
     )
     count, gap_s = _survey(ledger, futures, index, bin_s)
-    gap_s, unit = max(gap_s, horizon_s / _MOST_ARRIVALS), dual_cost_unit(ledger, history, request) / request.hold_s
+    gap_s, unit = max(gap_s, horizon_s / _MOST_ARRIVALS), dual_cost_unit(history, request) / request.hold_s
     stranded = _STRANDED * history.traffic[0].mean_least * servers
     half = max(min(_SPREAD * clock, (free - stranded) / 4), clock / 2)
     loss, releases, own_end = 0.0, futures.releases, int(request.hold_s / bin_s + 0.5)
@@ -149,7 +150,7 @@ def price_of_a_gigahertz(ledger: Ledger, history: History, futures: Futures, ind
 @kernel
 def _successor(ledger: Ledger, futures: Futures, index: int) -> int:
     """An arrival that followed an uplink like this one's; or, the less often the more there are, this one again."""
-    uplink = _uplink_bin(ledger, ledger.requests[index])
+    uplink = _uplink_bin(ledger.requests[index])
     known = min(futures.followed[uplink], _SUCCESSORS)
     drawn = below(futures.random, known + 1)
     return int(futures.successors[uplink, drawn] if drawn < known else index)
@@ -160,7 +161,7 @@ def _play_device(ledger: Ledger, history: History, futures: Futures, index: int,
     """The priced cost of one future of the device, which holds the first ``held`` rows."""
     request, past = ledger.requests[index], history.past[0]
     capacity, gap_s = ledger.users[request.device].capacity, past.mean_hold / present_on_a_device(history)
-    end_s, unit = end_of(request) + _BEYOND * past.mean_hold, dual_cost_unit(ledger, history, request) / request.hold_s
+    end_s, unit = end_of(request) + _BEYOND * past.mean_hold, dual_cost_unit(history, request) / request.hold_s
     now_s, cost, price = request.arrival_s + _gap(futures.random, gap_s), 0.0, pool_factor(_TYPICAL_UTILISATION)
     for _ in range(_MOST_HELD - held):
         if now_s >= end_s:
@@ -169,7 +170,7 @@ def _play_device(ledger: Ledger, history: History, futures: Futures, index: int,
         for earlier in futures.held[:held]:
             room -= earlier.load if earlier.end_s > now_s else 0.0
         later = ledger.requests[index]
-        away = min(later.offload_cost + unit * later.hold_s * price * later.need, ledger.totals[0].reject_penalty)
+        away = min(later.offload_cost + unit * later.hold_s * price * later.need, later.penalty)
         load = later.local_least if later.need == math.inf else max(min(later.local_equal, room), later.local_least)
         crowding = unit * later.hold_s * CROWDING_LEVEL * (1 - (room - load) / capacity) ** 2 * load
         stays = load <= room and later.local_cost + crowding < away

@@ -43,12 +43,6 @@ def new_history(ledger: Ledger) -> History:
 
 
 @inline_kernel
-def slowness(ledger: Ledger, request: Record) -> float:
-    """The share of its deadline that the uplink takes. From 1 on it cannot leave."""
-    return float(1 - request.compute_s / ledger.users[request.user].deadline_s)
-
-
-@inline_kernel
 def distance_from_home(ledger: Ledger, request: Record) -> float:
     """NaN if either has no position."""
     return math.hypot(request.x_m - ledger.servers[request.home].x_m, request.y_m - ledger.servers[request.home].y_m)

@@ -24,7 +24,8 @@ def _total_clock(ledger: Ledger, choices: Choices, action: int) -> float:
 
 @kernel
 def _plan(ledger: Ledger, history: History, choices: Choices, futures: Futures) -> int:
-    index, best, least = choices.play[0].request, len(choices.quotes) - 1, ledger.totals[0].reject_penalty
+    index = choices.play[0].request
+    best, least = len(choices.quotes) - 1, ledger.requests[index].penalty
     note_succession(ledger, history, futures, index)
     stream = futures.random[0]
     untouched = device_futures(ledger, history, futures, index, 0.0) if choices.quotes[0].cost < math.inf else 0.0

@@ -70,13 +70,14 @@ class RisingPrice(NamedTuple):
 
     def decide(self, episode: Episode, past: Record) -> int:
         ledger = episode.ledger
-        utilisation = _utilisation(ledger, ledger.requests[episode.offers.question[0].request])
+        request = ledger.requests[episode.offers.question[0].request]
+        utilisation = _utilisation(ledger, request)
         best, least = STAY_LOCAL, math.inf
         for action in range(reject_action(ledger)):
             cost = _priced_cost(self, episode, past, utilisation, action)
             if cost < least:
                 best, least = action, cost
-        return best if least < ledger.totals[0].reject_penalty else reject_action(ledger)
+        return best if least < request.penalty else reject_action(ledger)
 
 
 @inline_kernel
@@ -109,7 +110,7 @@ def _price_actions(rule: RisingPrice, episode: Episode, pasts: Array, costs: Arr
     utilisation = _utilisation(ledger, ledger.requests[question.request])
     for action in range(reject_action(ledger)):
         costs[action] = _priced_cost(rule, episode, pasts[0], utilisation, action)
-    costs[reject_action(ledger)] = ledger.totals[0].reject_penalty
+    costs[reject_action(ledger)] = ledger.requests[question.request].penalty
 
 
 class OnlinePriceRule:

@@ -32,7 +32,7 @@ def _quote_offers(episode: Episode, history: History, prices: Prices, candidates
     ledger, question = episode.ledger, episode.offers.question[0]
     request, choices.play[0].request = ledger.requests[question.request], question.request
     note_arrival(ledger, history, question.request)
-    close_choices(ledger, choices)
+    close_choices(request, choices)
     choices.quotes[STAY_LOCAL].cost = question.local_cost
     if question.local_cost < math.inf:
         for depth, function in enumerate(chain_of(ledger, request)):

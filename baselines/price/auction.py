@@ -71,14 +71,14 @@ def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, s
 def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index: int) -> None:
     request, candidates, price = ledger.requests[index], market.candidates, market.prices.price
     choices.play[0].request = index
-    close_choices(ledger, choices)
+    close_choices(request, choices)
     restock(ledger, market, index, 0.0)
     review_user(ledger, market, request.user, index)
     keeping, local = cost_of_keeping(market.buyers, market.plans, request.user, index), choices.quotes[0]
-    local.cost, penalty = cost_of_joining(ledger, request), ledger.totals[0].reject_penalty
+    local.cost = cost_of_joining(ledger, request)
     if local.cost < math.inf:
-        local.dual_costs[0] = max(min(keeping - local.cost, _MOST_CROWDED_OUT * penalty), 0.0)
-    otherwise = min(local.cost + local.dual_costs[0], penalty)
+        local.dual_costs[0] = max(min(keeping - local.cost, _MOST_CROWDED_OUT * request.penalty), 0.0)
+    otherwise = min(local.cost + local.dual_costs[0], request.penalty)
     for place in range(candidates.listed[index]):
         if quote_walk(ledger, market.prices, candidates, index, place, choices):
             servers, dual_costs = candidates.servers[index, place], choices.quotes[ON_DEVICE + place].dual_costs

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.lagrangian.candidates import Candidates, Prices, fit_clocks
-from mec_env.aliases import Array
+from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
 from mec_env.core.costs import cost_of_paying, payment
@@ -77,7 +77,7 @@ def first_walk(choices: Choices, candidates: Candidates) -> int:
 
 
 @kernel
-def close_choices(ledger: Ledger, choices: Choices) -> None:
+def close_choices(request: Record, choices: Choices) -> None:
     """Mask all but rejection."""
     for action in range(len(choices.quotes)):
         choices.quotes[action].cost = math.inf
@@ -85,7 +85,7 @@ def close_choices(ledger: Ledger, choices: Choices) -> None:
             choices.quotes[action].dual_costs[dual_cost] = 0.0
         for column in range(WIDTH):
             choices.rows[action, column] = 0.0
-    choices.quotes[len(choices.quotes) - 1].cost = ledger.totals[0].reject_penalty
+    choices.quotes[len(choices.quotes) - 1].cost = request.penalty
 
 
 @kernel
@@ -99,8 +99,8 @@ def quote_walk(
     for depth in range(request.length):
         paid += payment(ledger, servers[depth], ledger.functions[request.first + depth].work, clocks[depth])
     cost = cost_of_paying(request, paid)
-    choices.quotes[action].cost = cost if cost <= ledger.totals[0].reject_penalty else math.inf
-    return bool(cost <= ledger.totals[0].reject_penalty)
+    choices.quotes[action].cost = cost if cost <= request.penalty else math.inf
+    return bool(cost <= request.penalty)
 
 
 @kernel

@@ -62,7 +62,7 @@ def set_decision_order(ledger: Ledger, market: Market, order: Array, state: Reco
             if ledger.requests[index].mode != UNDECIDED:
                 continue
             otherwise = cost_beside(buyer, market.plans, number, plan, fullest)
-            buyer.forced = otherwise >= ledger.totals[0].reject_penalty
+            buyer.forced = otherwise >= ledger.requests[index].penalty
             priority[index] = _priority(ledger, market, index, otherwise)
             for candidate in market.candidates.rows[index, : market.candidates.listed[index]]:
                 state.leaving += buyer.leaves * candidate.chance
@@ -85,7 +85,7 @@ def call_displaced(ledger: Ledger, market: Market, number: int, waiting: Array) 
         buyer = market.buyers[index]
         if ledger.requests[index].mode != UNDECIDED or buyer.forced or buyer.hopeless:
             continue
-        if cost_beside(buyer, market.plans, number, plan, fullest) >= ledger.totals[0].reject_penalty:
+        if cost_beside(buyer, market.plans, number, plan, fullest) >= ledger.requests[index].penalty:
             place = called
             while waiting[place] != index:
                 place += 1

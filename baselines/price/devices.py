@@ -108,7 +108,7 @@ def list_plans(ledger: Ledger, buyers: Array, plans: Plans, number: int, asked: 
     sums[0].equal_cost = sums[0].equal_load = sums[0].least_cost = sums[0].least_load = 0.0
     for index in range(user.first, user.last):
         buyer = buyers[index]
-        buyer.slot, buyer.outside, buyer.leaves = NOT_IN_QUESTION, ledger.totals[0].reject_penalty, 1.0
+        buyer.slot, buyer.outside, buyer.leaves = NOT_IN_QUESTION, ledger.requests[index].penalty, 1.0
         if ledger.requests[index].mode == LOCAL:
             _add(ledger, ledger.requests[index], sums[0])
         elif ledger.requests[index].mode == UNDECIDED:

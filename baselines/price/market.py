@@ -112,7 +112,7 @@ def review_user(ledger: Ledger, market: Market, number: int, asked: int) -> None
     user = ledger.users[number]
     for index in range(user.first, user.last):
         if ledger.requests[index].mode == UNDECIDED:
-            market.buyers[index].outside = ledger.totals[0].reject_penalty
+            market.buyers[index].outside = ledger.requests[index].penalty
             value_buyer(ledger, market, index)
     list_plans(ledger, market.buyers, market.plans, number, asked)
 

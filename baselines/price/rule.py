@@ -38,7 +38,7 @@ def _price_offers(episode: Episode, market: Market, costs: Array) -> None:
     costs[STAY_LOCAL] = max(
         question.local_cost, cost_of_keeping(market.buyers, market.plans, request.user, question.request)
     )
-    costs[reject_action(ledger)] = ledger.totals[0].reject_penalty
+    costs[reject_action(ledger)] = request.penalty
     for server in range(len(ledger.servers)):
         offer = episode.offers.servers[server]
         costs[1 + server] = offer.cost if offer.open else math.inf

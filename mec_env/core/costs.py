@@ -1,8 +1,8 @@
 """What a request costs. Apart from the evaluator and the CVXPY slave problem, this is the only statement of it.
 
 On its device, a function of work ``w`` at clock ``f`` costs ``device_weight * w * f**2``. An offloaded request costs
-its ``transmit_cost``, and each function then costs ``server_weight * money(w, f)``. ``clocks.py`` has ``money``, and
-the derivatives of both.
+its ``transmit_cost``, and each function then costs ``server_weight * money(w, f)``. A rejected request costs its
+``penalty``. ``clocks.py`` has ``money``, and the derivatives in the clock.
 """
 
 import math
@@ -67,10 +67,11 @@ def server_costs_at_home(ledger: Ledger, clocks: Array) -> Array:
 def derive_costs(ledger: Ledger, request: Record, uplink_s: float) -> None:
     """Set a request's weights and its costs on an idle network, once its work, time and need are known."""
     user, theta = ledger.users[request.user], ledger.totals[0].theta_tx
+    request.penalty = ledger.totals[0].reject_penalty
     request.energy_weight = user.kappa * _GIGA_CUBED / user.energy_budget_j
     request.money_weight = (1 - theta) / user.cost_budget
     request.transmit_cost = theta * user.tx_power_w * uplink_s / user.energy_budget_j
-    request.local_cost = device_cost(request, request.work, request.work / user.deadline_s)
+    request.local_cost = device_cost(request, request.work, request.work / request.deadline_s)
     request.offload_cost = math.inf
     if request.need < math.inf:
         request.offload_cost = cost_at_equal_clocks(ledger, request, request.home, request.compute_s)

@@ -119,7 +119,7 @@ def _decide(episode: Episode, action: int) -> float:
         request.mode, cost = LOCAL, question.local_cost
         ledger.users[request.device].cost += cost
     elif action == reject_action(ledger):
-        request.mode, cost = REJECT, totals.reject_penalty
+        request.mode, cost = REJECT, request.penalty
         totals.rejected += 1
     else:
         offer = episode.offers.servers[action - 1]

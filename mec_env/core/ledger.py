@@ -22,9 +22,15 @@ def _hosted_somewhere(ledger: Ledger, kind: int) -> bool:
     return server < len(ledger.servers)
 
 
+@inline_kernel
+def uplink_fraction(request: Record) -> float:
+    """The share of its deadline that its uplink takes. From 1 on, it cannot be offloaded."""
+    return float(1 - request.compute_s / request.deadline_s)
+
+
 @kernel
 def _derive(ledger: Ledger, request: Record) -> None:
-    user = ledger.users[request.user]
+    request.deadline_s = ledger.users[request.user].deadline_s
     request.work = request.roots = 0.0
     hosted = True
     for function in chain_of(ledger, request):
@@ -36,10 +42,10 @@ def _derive(ledger: Ledger, request: Record) -> None:
         hosted &= _hosted_somewhere(ledger, function.kind)
     request.mode = UNDECIDED
 
-    request.local_equal = request.length * (request.work / user.deadline_s)
-    request.local_least = request.device_load = request.roots**2 / user.deadline_s
+    request.local_equal = request.length * (request.work / request.deadline_s)
+    request.local_least = request.device_load = request.roots**2 / request.deadline_s
     uplink_s = request.data_bits / request.rate_bps
-    request.compute_s = user.deadline_s - uplink_s
+    request.compute_s = request.deadline_s - uplink_s
     request.need = request.roots**2 / request.compute_s if hosted and request.compute_s > 0 else math.inf
     derive_costs(ledger, request, uplink_s)
 

@@ -41,7 +41,7 @@ def use_of(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: i
     if use == MEMORY and function.memory_bytes:
         resource, amount = ledger.servers[to].memory, function.memory_bytes / ledger.servers[to].memory_bytes
     elif use == LINK and len(ledger.bandwidth):
-        traffic = traffic_bps(request.data_bits, function.data_ratio, ledger.users[request.user].deadline_s)
+        traffic = traffic_bps(request.data_bits, function.data_ratio, request.deadline_s)
         resource, amount = ledger.bandwidth[at, to].resource, traffic / ledger.bandwidth[at, to].bps
     return resource, amount
 

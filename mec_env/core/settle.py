@@ -35,7 +35,7 @@ def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
     for request in requests:
         if request.mode != mode:
             continue
-        time[chain] = ledger.users[request.user].deadline_s if mode == LOCAL else time_left(ledger, request)
+        time[chain] = request.deadline_s if mode == LOCAL else time_left(ledger, request)
         for depth in range(request.length):
             function, task = ledger.functions[request.first + depth], tasks[start[chain] + depth]
             task.work, task.price, task.pegged = function.work, 0.0, False

@@ -140,8 +140,7 @@ class GraphEncoder(ObservationEncoder):
         chain[own, depth, 1] = depth < question["depth"][own]
         if self._limited:
             requests = ledgers.requests[episodes[own], question["request"][own]]
-            deadline_s = ledgers.users["deadline_s"][episodes[own], requests["user"]]
-            traffic = traffic_bps(requests["data_bits"], functions["data_ratio"], deadline_s)
+            traffic = traffic_bps(requests["data_bits"], functions["data_ratio"], requests["deadline_s"])
             chain[own, depth, 2] = functions["memory_bytes"] / (functions["memory_bytes"] + _TYPICAL_BYTES)
             chain[own, depth, 3] = traffic / (traffic + _TYPICAL_BPS)
         library[own, depth, : self.layout.num_servers] = ledgers.library[episodes[own], :, functions["kind"]]

@@ -84,7 +84,7 @@ class State:
         columns = {
             "device": self._devices[1],
             **{name: known[name] for name in ("home", "length", "data_bits", "rate_bps")},
-            "deadline_s": self._ledger.users["deadline_s"][known["user"]],
+            "deadline_s": known["deadline_s"],
             "cycles": known["work"] * GIGA,
             "time_s": known["arrival_s"],
             "hold_s": known["hold_s"],
@@ -138,7 +138,7 @@ class State:
     @property
     def deadline_s(self) -> float:
         """The most that it may take."""
-        return 0.0 if self.request is None else float(self._ledger.users["deadline_s"][self._at_hand["user"]])
+        return 0.0 if self.request is None else float(self._at_hand["deadline_s"])
 
     @property
     def hold_s(self) -> float:

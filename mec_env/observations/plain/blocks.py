@@ -5,6 +5,7 @@ import math
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
 from mec_env.core.episode import Episode
+from mec_env.core.ledger import uplink_fraction
 from mec_env.core.resources import has_limits
 from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts
@@ -105,19 +106,19 @@ def write_free_clock(request: Record, free: float, capacity: float, out: Array) 
 def write_request(episode: Episode, out: Array) -> None:
     ledger, question = episode.ledger, episode.offers.question[0]
     request, entry = ledger.requests[question.request], out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
-    device, deadline_s = ledger.users[request.device], ledger.users[request.user].deadline_s
+    device = ledger.users[request.device]
     free, capacity = free_clock(ledger)
 
     entry.data = spread(request.data_bits, TYPICAL_BITS)
-    entry.uplink = min(1 - request.compute_s / deadline_s, 1.0)
-    entry.deadline = spread(deadline_s, TYPICAL_DEADLINE_S)
+    entry.uplink = min(uplink_fraction(request), 1.0)
+    entry.deadline = spread(request.deadline_s, TYPICAL_DEADLINE_S)
     entry.length = contrast(float(request.length), float(TYPICAL_LENGTH))
     entry.work = spread(request.work, TYPICAL_WORK)
     entry.clock = spread(request.need, TYPICAL_CLOCK)
     entry.local_open = question.local_cost < math.inf
     entry.local_cost = spread(question.local_cost, TYPICAL_COST)
     entry.offload_cost = spread(_cheapest_offer(episode.offers.servers), TYPICAL_COST)
-    entry.reject_cost = spread(ledger.totals[0].reject_penalty, TYPICAL_COST)
+    entry.reject_cost = spread(request.penalty, TYPICAL_COST)
     entry.device_capacity = contrast(device.capacity, TYPICAL_DEVICE)
     entry.device_free = max(1 - device.load / device.capacity, 0.0)
     entry.device_clock = soft(request.local_least, device.capacity)

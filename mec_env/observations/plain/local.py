@@ -60,7 +60,7 @@ def _write_own(ledger: Ledger, request: Record, later: Array, free: float, out: 
     for index in later:
         other = ledger.requests[index]
         need += other.roots**2 / other.compute_s if other.compute_s > 0 else 0.0
-        local_cost += min(other.local_cost, ledger.totals[0].reject_penalty)
+        local_cost += min(other.local_cost, other.penalty)
         if other.user != user:
             user = other.user
             overflow += overflow_of(ledger, ledger.users[user])

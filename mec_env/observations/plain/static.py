@@ -52,8 +52,8 @@ TO_COME = record(  # totals over the requests after the one at hand
 
 
 @inline_kernel
-def _least_cost(ledger: Ledger, request: Record) -> float:
-    return float(min(request.local_cost, request.offload_cost, ledger.totals[0].reject_penalty))
+def _least_cost(request: Record) -> float:
+    return float(min(request.local_cost, request.offload_cost, request.penalty))
 
 
 @inline_kernel
@@ -72,8 +72,8 @@ def _count(episode: Episode, observer: "PlainStatic", turn: int, sign: float) ->
     need = request.need if request.need < math.inf else 0.0
     totals.need += sign * need
     totals.need_squared += sign * need**2
-    totals.local_cost += sign * min(request.local_cost, ledger.totals[0].reject_penalty)
-    totals.least_cost += sign * _least_cost(ledger, request)
+    totals.local_cost += sign * min(request.local_cost, request.penalty)
+    totals.least_cost += sign * _least_cost(request)
     observer.home_need[request.home] += sign * need
     if turn == 0 or ledger.requests[order[turn - 1]].user != request.user:
         totals.overflow += sign * overflow_of(ledger, ledger.users[request.user])
@@ -108,7 +108,7 @@ def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
     entry.size_to_come = spread(totals.need_squared / totals.need, TYPICAL_CLOCK) if totals.need > _NOTHING else -1.0
     entry.overflow_to_come = contrast(totals.overflow, free + _NOTHING)
     entry.local_cost_to_come = spread(totals.local_cost + _NOTHING, TYPICAL_TOTAL)
-    entry.cost_to_come = size(totals.least_cost + _least_cost(ledger, request), TYPICAL_TOTAL)
+    entry.cost_to_come = size(totals.least_cost + _least_cost(request), TYPICAL_TOTAL)
 
 
 @inline_kernel

@@ -7,6 +7,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
+from mec_env.core.ledger import uplink_fraction
 from mec_env.core.resources import traffic_bps
 from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
@@ -64,8 +65,8 @@ def _write_request(ledger: Ledger, request: Record, home: Record, entry: Record)
     entry.present = True
     entry.local_open = within(request.local_least, user.capacity)
     entry.data = spread(request.data_bits, TYPICAL_BITS)
-    entry.uplink = min(1 - request.compute_s / user.deadline_s, 1.0)
-    entry.deadline = spread(user.deadline_s, TYPICAL_DEADLINE_S)
+    entry.uplink = min(uplink_fraction(request), 1.0)
+    entry.deadline = spread(request.deadline_s, TYPICAL_DEADLINE_S)
     entry.length = contrast(float(request.length), float(TYPICAL_LENGTH))
     entry.work = spread(request.work, TYPICAL_WORK)
     entry.clock = spread(request.need, TYPICAL_CLOCK)
@@ -79,15 +80,15 @@ def _write_request(ledger: Ledger, request: Record, home: Record, entry: Record)
 
 @allocating_kernel
 def _write(ledger: Ledger, entry: Record, servers: Array, requests: Array) -> None:
-    home_need, penalty = np.zeros(len(servers)), ledger.totals[0].reject_penalty
+    home_need = np.zeros(len(servers))
     need = local_cost = least_cost = 0.0
     for request in ledger.requests[: ledger.totals[0].count]:
-        local_cost += min(request.local_cost, penalty)
-        least_cost += min(request.local_cost, request.offload_cost, penalty)
+        local_cost += min(request.local_cost, request.penalty)
+        least_cost += min(request.local_cost, request.offload_cost, request.penalty)
         if request.need < math.inf:
             need += request.need
             home_need[request.home] += request.need
-    entry.reject_cost = spread(penalty, TYPICAL_COST)
+    entry.reject_cost = spread(ledger.totals[0].reject_penalty, TYPICAL_COST)
     entry.clock_to_come = contrast(need, free_clock(ledger)[1])
     entry.local_cost_to_come = spread(local_cost, TYPICAL_TOTAL)
     entry.cost_to_come = size(least_cost, TYPICAL_TOTAL)
@@ -107,7 +108,7 @@ def _write_limits(ledger: Ledger, servers: Array, requests: Array) -> None:
     leaving[(ledger.hops != 1)] = 0
     owner = np.repeat(np.arange(len(own)), own["length"])
     memory = np.bincount(owner, functions["memory_bytes"], len(own)) / ledger.servers["memory_bytes"][own["home"]]
-    first_ratios, deadlines_s = functions["data_ratio"][own["first"]], ledger.users["deadline_s"][own["user"]]
+    first_ratios, deadlines_s = functions["data_ratio"][own["first"]], own["deadline_s"]
     traffic = traffic_bps(own["data_bits"], first_ratios, deadlines_s)
     for k, shares in enumerate((memory, traffic / np.maximum(leaving.sum(axis=1)[own["home"]], traffic))):
         at_home = np.bincount(own["home"], shares, len(servers))

@@ -21,17 +21,17 @@ BID = record(
 
 
 @inline_kernel
-def bid_price(ledger: Ledger, request: Record, local_cost: float) -> float:
-    saving = min(local_cost, ledger.totals[0].reject_penalty) - request.offload_cost
+def bid_price(request: Record, local_cost: float) -> float:
+    saving = min(local_cost, request.penalty) - request.offload_cost
     return float(saving / request.need) if request.need < math.inf else -math.inf
 
 
 @inline_kernel
-def set_bid(ledger: Ledger, request: Record, bid: Record, local_cost: float) -> None:
+def set_bid(request: Record, bid: Record, local_cost: float) -> None:
     """Bid against ``local_cost``, which is infinite if the device cannot hold the request."""
-    bid.price = bid_price(ledger, request, local_cost)
+    bid.price = bid_price(request, local_cost)
     bid.forced = local_cost == math.inf
-    bid.unpriced_cost = min(local_cost, ledger.totals[0].reject_penalty, request.offload_cost)
+    bid.unpriced_cost = min(local_cost, request.penalty, request.offload_cost)
 
 
 @allocating_kernel
@@ -41,14 +41,14 @@ def place_bids(ledger: Ledger, bids: Array) -> None:
         prices = np.zeros(user.last - user.first)
         for own in range(len(prices)):
             request = ledger.requests[user.first + own]
-            prices[own] = bid_price(ledger, request, request.local_cost)
+            prices[own] = bid_price(request, request.local_cost)
         room = user.capacity
         for own in ascending(prices):
             request, local_cost = ledger.requests[user.first + own], math.inf
             if request.local_least <= room:
                 room -= request.local_least
                 local_cost = request.local_cost
-            set_bid(ledger, request, bids[user.first + own], local_cost)
+            set_bid(request, bids[user.first + own], local_cost)
 
 
 def opening_bids(ledger: Ledger) -> Array:

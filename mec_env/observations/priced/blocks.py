@@ -114,15 +114,14 @@ def write_request(episode: Episode, demand: Demand, market: Market, cost_to_come
     ledger, question, entry = episode.ledger, episode.offers.question[0], request_block(out)
     request, bid = ledger.requests[question.request], demand.bids[question.request]
     device, region = ledger.users[request.device], demand.regions[ledger.servers[request.home].region]
-    penalty = ledger.totals[0].reject_penalty
     need = request.need if request.need < math.inf else request.local_least
 
     entry.local_open = question.local_cost < math.inf
     entry.local_cost = size(question.local_cost, TYPICAL_COST)
     entry.offload_cost = size(market.cheapest, TYPICAL_COST)
-    entry.reject_cost = size(penalty, TYPICAL_COST)
-    entry.saving = contrast(min(question.local_cost, penalty), market.cheapest)
-    entry.local_over_reject = contrast(question.local_cost, penalty)
+    entry.reject_cost = size(request.penalty, TYPICAL_COST)
+    entry.saving = contrast(min(question.local_cost, request.penalty), market.cheapest)
+    entry.local_over_reject = contrast(question.local_cost, request.penalty)
     entry.clock = size(need, TYPICAL_CLOCK)
     entry.bid = size(bid.price, TYPICAL_PRICE)
     entry.forced = bid.forced
@@ -167,7 +166,7 @@ def write_servers(episode: Episode, demand: Demand, market: Market, price: float
     at_bid, at_clearing = demand_at(region.curve, market.bid_level), demand_at(region.curve, market.clearing_level)
     whole_region = Pressure(market.free, at_bid, at_clearing, region.forced)
     stands_at = walk_stands_at(ledger, question)
-    otherwise = min(question.local_cost, ledger.totals[0].reject_penalty)
+    otherwise = min(question.local_cost, request.penalty)
 
     entries[request.home].here = question.depth == 0
     for server in range(len(entries)):

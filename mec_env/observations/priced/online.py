@@ -70,7 +70,7 @@ def remember(ledger: Ledger, past: Record, turn: int) -> None:
     """Bring ``mean_hold`` and ``mean_bid`` up to arrival ``turn``, from the one before."""
     request = ledger.requests[turn]
     past.mean_hold += (request.hold_s - past.mean_hold) / (turn + 1)
-    past.mean_bid += (max(bid_price(ledger, request, request.local_cost), 0.0) - past.mean_bid) / (turn + 1)
+    past.mean_bid += (max(bid_price(request, request.local_cost), 0.0) - past.mean_bid) / (turn + 1)
 
 
 @inline_kernel
@@ -110,7 +110,7 @@ def _take_up(episode: Episode, observer: "PricedOnline") -> None:
     request, bid = ledger.requests[turn], demand.bids[turn]
     remember(ledger, past, turn)
     _fade(demand, past, request.arrival_s)
-    set_bid(ledger, request, bid, question.local_cost)
+    set_bid(request, bid, question.local_cost)
     bid.price *= past.mean_hold / request.hold_s  # for a GHz held for a mean holding time
 
 

@@ -60,14 +60,14 @@ def _take_up(ledger: Ledger, demand: Demand, index: int, local_cost: float) -> N
     request, bid = ledger.requests[index], demand.bids[index]
     user = ledger.users[request.user]
     add_demand(ledger, demand, index, -1.0)
-    set_bid(ledger, request, bid, local_cost)
+    set_bid(request, bid, local_cost)
     claimed = user.load + request.local_least
     for other in range(user.first, user.last):
         waiting = other != index and ledger.requests[other].mode == UNDECIDED
         if waiting and not demand.bids[other].forced and demand.bids[other].price < bid.price:
             claimed += ledger.requests[other].local_least
     if not within(claimed, user.capacity):
-        set_bid(ledger, request, bid, math.inf)
+        set_bid(request, bid, math.inf)
 
 
 @inline_kernel

@@ -63,7 +63,7 @@ def write_demand(episode: Episode, demand: Demand, out: Array) -> None:
     entry.relative_local_cost = spread(
         question.local_cost if question.local_cost < math.inf else request.local_cost, unit
     )
-    entry.relative_reject_cost = spread(ledger.totals[0].reject_penalty, unit)
+    entry.relative_reject_cost = spread(request.penalty, unit)
     entry.relative_clock = spread(clock_needed(request), mean_clock)
     entry.uplink_stretch = spread(clock_needed(request), request.local_least)
     entry.requests_to_come = soft(totals.requests / len(ledger.servers), _FEW)
@@ -88,7 +88,7 @@ def _typical_usage(ledger: Ledger, demand: Demand, request: Record, at: int, to:
         return float(means.clock)
     if kind == MEMORY:
         return float(means.memory_bytes / ledger.servers[to].memory_bytes)
-    return float(means.first_bits / ledger.users[request.user].deadline_s / ledger.bandwidth[at, to].bps)
+    return float(means.first_bits / request.deadline_s / ledger.bandwidth[at, to].bps)
 
 
 @inline_kernel

@@ -73,7 +73,7 @@ def add_to_means(ledger: Ledger, demand: Demand, request: Record) -> None:
     for depth in range(request.length):
         memory_bytes += ledger.functions[request.first + depth].memory_bytes
     means.count += 1
-    means.local_cost += (min(request.local_cost, ledger.totals[0].reject_penalty) - means.local_cost) / means.count
+    means.local_cost += (min(request.local_cost, request.penalty) - means.local_cost) / means.count
     means.clock += (request.local_least - means.clock) / means.count
     means.memory_bytes += (memory_bytes - means.memory_bytes) / means.count
     first_bits = bits_into(request.data_bits, ledger.functions[request.first].data_ratio)
@@ -121,7 +121,7 @@ def add_demand(ledger: Ledger, demand: Demand, request: Record, weight: float, f
     totals.requests += weight
     if request.need == math.inf:
         return
-    saving = min(request.local_cost, ledger.totals[0].reject_penalty) - request.offload_cost
+    saving = min(request.local_cost, request.penalty) - request.offload_cost
     if forced:
         totals.forced_clock += weight * request.need
     elif saving > 0:

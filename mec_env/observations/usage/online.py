@@ -9,6 +9,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.arrivals import end_of
 from mec_env.core.episode import Episode
+from mec_env.core.ledger import uplink_fraction
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
@@ -60,11 +61,6 @@ _TYPICAL_UPLINK, _TYPICAL_DISTANCE_M = 0.15, 500.0  # the share of the deadline,
 
 
 @inline_kernel
-def _uplink_share(ledger: Ledger, request: Record) -> float:
-    return float(1 - request.compute_s / ledger.users[request.user].deadline_s)
-
-
-@inline_kernel
 def _distance_entry(ledger: Ledger, request: Record) -> float:
     home = ledger.servers[request.home]
     distance_m = math.hypot(request.x_m - home.x_m, request.y_m - home.y_m)
@@ -81,20 +77,20 @@ def _write_device(ledger: Ledger, observer: "UsageOnline", index: int, out: Arra
     )
     capacity, mean_hold = ledger.users[request.device].capacity, observer.plain.recent[0].mean_hold
     last = ledger.requests[index if earlier == _NO_ARRIVAL else earlier]
-    worst, load = _uplink_share(ledger, request), request.local_least
+    worst, load = uplink_fraction(request), request.local_least
     for back in range(_LOOK_BACK):
         if earlier == _NO_ARRIVAL:
             break
         held = ledger.requests[earlier]
-        worst = max(worst, _uplink_share(ledger, held)) if back < _UPLINKS_REMEMBERED else worst
+        worst = max(worst, uplink_fraction(held)) if back < _UPLINKS_REMEMBERED else worst
         if held.mode == LOCAL:
             load += held.device_load * min(max(end_of(held) - request.arrival_s, 0.0) / request.hold_s, 1.0)
         earlier = observer.previous[earlier]
     entry.relative_hold = spread(request.hold_s, mean_hold)
     entry.device_size = spread(capacity, observer.demand.means[0].clock)
     entry.device_load_during = min(load / capacity, 1.0)
-    entry.uplink_now = spread(_uplink_share(ledger, request), _TYPICAL_UPLINK)
-    entry.uplink_before = spread(_uplink_share(ledger, last), _TYPICAL_UPLINK)
+    entry.uplink_now = spread(uplink_fraction(request), _TYPICAL_UPLINK)
+    entry.uplink_before = spread(uplink_fraction(last), _TYPICAL_UPLINK)
     entry.uplink_worst = spread(worst, _TYPICAL_UPLINK)
     entry.distance = _distance_entry(ledger, request)
     entry.distance_before = _distance_entry(ledger, last)
@@ -122,7 +118,7 @@ def _write_held(ledger: Ledger, observer: "UsageOnline", index: int, out: Array)
             weighted = share * device.load / device.capacity
             on_devices += share
             crowded += weighted
-            exposed += weighted * min(_uplink_share(ledger, latest), 1.0) ** 2
+            exposed += weighted * min(uplink_fraction(latest), 1.0) ** 2
             far += weighted * observer.distances[held.device] ** _FAR_POWER
     entry, (_, capacity), devices = out[:_HELD_WIDTH].view(HELD_BLOCK)[0], free_clock(ledger), observer.devices[0]
     entry.servers_held = soft(on_servers, capacity)

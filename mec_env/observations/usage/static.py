@@ -61,7 +61,7 @@ def _forced_totals(ledger: Ledger, requests: Array, forced: Array) -> tuple[floa
         request = ledger.requests[index]
         if forced[index]:
             clock += request.need if request.need < math.inf else 0.0
-            cost += request.local_cost if request.need < math.inf else -ledger.totals[0].reject_penalty
+            cost += request.local_cost if request.need < math.inf else -request.penalty
             count += 1
     return clock, cost, count
 
