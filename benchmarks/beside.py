@@ -55,6 +55,7 @@ def measures():
     return {
         **{name: partial(steps, 8000, name) for name in ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0")},
         "256 batched": partial(steps, 160, "JCORA-v0", **batch),
+        "1,024 batched, one thread": partial(steps, 160, "JCORA-v0", threads=1, **{**batch, "num_envs": 1024}),
         "256 batched, one thread": partial(steps, 160, "JCORA-v0", threads=1, **batch),
         "JCORA-v0, allocator=cvxpy": partial(steps, 320, "JCORA-v0", allocator="cvxpy"),
         "JCORA-Batch-v0": partial(steps, 20, "JCORA-Batch-v0"),

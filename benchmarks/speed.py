@@ -119,7 +119,7 @@ def slave():
         problems.append(gather(ledger, 0, len(ledger.requests), OFFLOAD))
 
     def timed(allocator):
-        return lambda: np.mean([seconds(allocator, each._replace(tasks=each.tasks.copy())) for each in problems])
+        return lambda: np.mean([seconds(allocator, each._replace(stages=each.stages.copy())) for each in problems])
 
     found = medians({name: timed(allocator) for name, allocator in ALLOCATORS.items()})
     native, cvxpy = found["native"], found["cvxpy"]

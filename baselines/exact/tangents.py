@@ -10,7 +10,7 @@ from baselines.lagrangian.shortest_path import Layers, try_walk
 from baselines.lagrangian.usage import USAGE_ENTRY, write_usage
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.clocks import measure_worth, task_cost
+from mec_env.core.clocks import measure_worth, stage_cost
 from mec_env.core.records import record
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNLIMITED, Ledger
@@ -42,11 +42,11 @@ def _touch(ledger: Ledger, layers: Layers, walks: Walks, tangents: Tangents) -> 
                 continue
             line.time_s, line.at_zero = time_left(ledger, request), request.transmit_cost
             for depth in range(request.length):
-                task = layers.tasks[depth]
-                task.price = 0.0
-                measure_worth(task, False)
-                slope = tangents.slopes[walk, depth] = task.worth * task.work / task.clock**2
-                line.at_zero += task_cost(task, False) - slope * task.clock
+                stage = layers.stages[depth]
+                stage.price = 0.0
+                measure_worth(stage, False)
+                slope = tangents.slopes[walk, depth] = stage.worth * stage.work / stage.clock**2
+                line.at_zero += stage_cost(stage, False) - slope * stage.clock
                 write_usage(ledger, request, depth, tangents.usage[walk, depth])
 
 

@@ -22,8 +22,8 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
     The variables are each function's time relative to its present time, and every row is divided by
     its right-hand side, so all numbers are near 1. The answer is checked before it is used.
     """
-    tasks, count = chains.tasks, len(chains.tasks)
-    work, given, weight, server = (tasks[name].copy() for name in ("work", "clock", "weight", "server"))
+    stages, count = chains.stages, len(chains.stages)
+    work, given, weight, server = (stages[name].copy() for name in ("work", "clock", "weight", "server"))
     chain = np.repeat(np.arange(len(chains.time)), np.diff(chains.start))
     seconds = work / given
 
@@ -57,8 +57,8 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
         if stretch.value is None or not np.all(stretch.value > 0):
             continue
         clock = _made_feasible(chains, chain, given, given / stretch.value)
-        if cost(clock) < cost(tasks["clock"]):
-            tasks["clock"] = clock
+        if cost(clock) < cost(stages["clock"]):
+            stages["clock"] = clock
         if status == cp.OPTIMAL:
             return None
     return f"CVXPY answered {status!r} on a slave problem; the best feasible clocks found stand"
@@ -66,7 +66,7 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
 
 def _made_feasible(chains: Chains, chain: Array, given: Array, clock: Array) -> Array:
     """Meet each deadline exactly, then move towards the feasible ``given`` until the servers fit."""
-    work, server, capacity = chains.tasks["work"], chains.tasks["server"], chains.capacity
+    work, server, capacity = chains.stages["work"], chains.stages["server"], chains.capacity
 
     def on_time(clocks: Array) -> Array:
         return np.asarray(clocks * (np.bincount(chain, work / clocks) / chains.time)[chain])

@@ -19,7 +19,7 @@ from baselines.lagrangian.candidates import (
 from baselines.lagrangian.user_subproblem import price_on_device
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.clocks import SMALLEST_WEIGHT, TASK
+from mec_env.core.clocks import SMALLEST_WEIGHT, STAGE
 from mec_env.core.costs import device_cost, server_cost
 from mec_env.core.records import record
 from mec_env.core.resources import USES, has_limits
@@ -63,7 +63,7 @@ def _add_part(option: Record, parts: Array, since: int, until: int, amount: floa
 
 
 @kernel
-def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, tasks: Array) -> None:
+def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, stages: Array) -> None:
     for index in range(len(ledger.requests)):
         request, options = ledger.requests[index], columns.options[index]
         options[REJECTION].mode, options[REJECTION].cost = REJECT, request.penalty
@@ -72,11 +72,11 @@ def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, tasks: Ar
                 FIRST_LOCAL + level,
                 THRIFT[level] * max(request.local_cost, SMALLEST_WEIGHT) / request.local_equal,
             )
-            _, load = price_on_device(ledger, tasks, request, price)
+            _, load = price_on_device(ledger, stages, request, price)
             options[place].mode = LOCAL
             for depth in range(request.length):
-                columns.clocks[index, place, depth] = tasks[depth].clock
-                options[place].cost += device_cost(request, tasks[depth].work, tasks[depth].clock)
+                columns.clocks[index, place, depth] = stages[depth].clock
+                options[place].cost += device_cost(request, stages[depth].work, stages[depth].clock)
             since, until = timeline.device_since[index], timeline.device_until[index]
             _add_part(options[place], columns.parts[index, place], since, until, load)
         columns.listed[index] = FIRST_WALK
@@ -88,7 +88,7 @@ def new_columns(ledger: Ledger, timeline: Timeline) -> Columns:
     parts = np.zeros((*shape, longest * (1 + len(USES) * has_limits(ledger))), PART)
     walks = np.zeros((*shape, longest), np.int32), np.zeros((*shape, longest))
     columns = Columns(np.zeros(shape[0], np.int64), np.zeros(shape, OPTION), parts, *walks)
-    _list_basics(ledger, timeline, columns, np.zeros(longest, TASK))
+    _list_basics(ledger, timeline, columns, np.zeros(longest, STAGE))
     return columns
 
 

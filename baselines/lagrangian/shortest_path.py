@@ -11,7 +11,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.clocks import SMALLEST_WEIGHT, TASK, cheapest_capped, measure_worth, task_cost
+from mec_env.core.clocks import SMALLEST_WEIGHT, STAGE, cheapest_capped, measure_worth, stage_cost
 from mec_env.core.costs import server_weight
 from mec_env.core.resources import USES, fits, has_limits, use_of
 from mec_env.core.tables import UNLIMITED, Ledger
@@ -32,40 +32,40 @@ class Layers(NamedTuple):
     limit_price: Array  # (resources,): the input for those beyond the clocks
     own: Array  # a function's cost on a server, with its time priced
     to_go: Array  # that, plus the cheapest way to finish the chain
-    tasks: Array  # (longest chain,)
+    stages: Array  # (longest chain,)
     walk: Array  # the walk under way
 
 
 def new_layers(ledger: Ledger) -> Layers:
     shape = int(ledger.requests["length"].max(initial=1)), len(ledger.servers)
     price, own, to_go = np.zeros((3, *shape))
-    return Layers(price, np.zeros(len(ledger.capacity)), own, to_go, np.zeros(shape[0], TASK), new_walk())
+    return Layers(price, np.zeros(len(ledger.capacity)), own, to_go, np.zeros(shape[0], STAGE), new_walk())
 
 
 @inline_kernel
-def _load_task(ledger: Ledger, layers: Layers, request: Record, depth: int, server: int) -> None:
-    task = layers.tasks[depth]
-    task.server, task.work = server, ledger.functions[request.first + depth].work
-    task.weight = server_weight(ledger, request, server)
-    task.cap, task.price = ledger.capacity[server], layers.price[depth, server]
+def _load_stage(ledger: Ledger, layers: Layers, request: Record, depth: int, server: int) -> None:
+    stage = layers.stages[depth]
+    stage.server, stage.work = server, ledger.functions[request.first + depth].work
+    stage.weight = server_weight(ledger, request, server)
+    stage.cap, stage.price = ledger.capacity[server], layers.price[depth, server]
 
 
 @inline_kernel
-def _with_time_priced(task: Record, worth: float) -> float:
-    """The least of a task's cost, dual cost and time together. Newton's method comes down on the clock from above."""
-    slowest_rise = max(task.weight, SMALLEST_WEIGHT) / 2 + task.price / task.work
-    task.clock = min(math.sqrt(worth / slowest_rise), task.cap)
+def _with_time_priced(stage: Record, worth: float) -> float:
+    """The least of a stage's cost, dual cost and time together. Newton's method comes down on the clock from above."""
+    slowest_rise = max(stage.weight, SMALLEST_WEIGHT) / 2 + stage.price / stage.work
+    stage.clock = min(math.sqrt(worth / slowest_rise), stage.cap)
     for _ in range(_MOST_ITERATIONS):
-        measure_worth(task, False)
-        if task.worth <= worth and task.clock == task.cap:
+        measure_worth(stage, False)
+        if stage.worth <= worth and stage.clock == stage.cap:
             break
-        ratio = task.worth / worth
+        ratio = stage.worth / worth
         # Far up the exponential only the step in logarithms is sure not to overshoot.
-        stretch = 2 / task.slope * (math.sqrt(ratio) - 1) if ratio < 2 else ratio ** (1 / task.slope) - 1
-        task.clock = min(task.clock / (1 + stretch), task.cap)
+        stretch = 2 / stage.slope * (math.sqrt(ratio) - 1) if ratio < 2 else ratio ** (1 / stage.slope) - 1
+        stage.clock = min(stage.clock / (1 + stretch), stage.cap)
         if abs(stretch) < _CLOCK_FOUND:
             break
-    return float(task_cost(task, False) + task.price * task.clock + worth * task.work / task.clock)
+    return float(stage_cost(stage, False) + stage.price * stage.clock + worth * stage.work / stage.clock)
 
 
 @kernel
@@ -107,8 +107,8 @@ def _shortest_path(ledger: Ledger, layers: Layers, request: Record, worth: float
             layers.to_go[depth, server] = math.inf
             if ledger.hops[request.home, server] > depth + 1 or not hosts(ledger, server, function):
                 continue
-            _load_task(ledger, layers, request, depth, server)
-            layers.own[depth, server] = layers.to_go[depth, server] = _with_time_priced(layers.tasks[depth], worth)
+            _load_stage(ledger, layers, request, depth, server)
+            layers.own[depth, server] = layers.to_go[depth, server] = _with_time_priced(layers.stages[depth], worth)
             if depth + 1 < request.length:
                 layers.to_go[depth, server] += _best_step(ledger, layers, request, depth + 1, server, worth)[0]
     for depth in range(request.length):
@@ -123,16 +123,16 @@ def try_walk(ledger: Ledger, layers: Layers, request: Record, best: float) -> fl
     time, dual_cost = request.compute_s, 0.0
     for depth in range(request.length):
         at, server = stands_at(request, layers.walk, depth), layers.walk[depth].server
-        _load_task(ledger, layers, request, depth, server)
+        _load_stage(ledger, layers, request, depth, server)
         time -= step_delay(ledger, request, depth, at, server)
         dual_cost += _step_dual_cost(ledger, layers, request, depth, at, server)
         if has_limits(ledger) and not within_limits(ledger, request, layers.walk, depth, server):
             return math.inf
-    value = dual_cost + cheapest_capped(layers.tasks[: request.length], time)
+    value = dual_cost + cheapest_capped(layers.stages[: request.length], time)
     if value < best:
         for depth in range(request.length):
             function = ledger.functions[request.first + depth]
-            function.server, function.clock = layers.tasks[depth].server, layers.tasks[depth].clock
+            function.server, function.clock = layers.stages[depth].server, layers.stages[depth].clock
     return value
 
 
@@ -178,10 +178,10 @@ def _search(ledger: Ledger, layers: Layers, request: Record, worth: float, best:
 
 
 @inline_kernel
-def _highest_worth(tasks: Array) -> float:
+def _highest_worth(stages: Array) -> float:
     worth = 0.0
-    for task in tasks:
-        worth = max(worth, task.worth)
+    for stage in stages:
+        worth = max(worth, stage.worth)
     return worth
 
 
@@ -209,7 +209,7 @@ def cheapest_walk(ledger: Ledger, layers: Layers, request: Record, cutoff: float
         if value == math.inf:
             worth *= _DEARER
         elif improved:
-            worth = _highest_worth(layers.tasks[: request.length])
+            worth = _highest_worth(layers.stages[: request.length])
         else:
             break
     if last_worth != best_worth:

@@ -8,7 +8,7 @@ import numpy as np
 from baselines.lagrangian.shortest_path import Layers, cheapest_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.clocks import balance, task_cost
+from mec_env.core.clocks import balance, stage_cost
 from mec_env.core.costs import device_weight
 from mec_env.core.ledger import offload_cost
 from mec_env.core.records import record
@@ -47,23 +47,23 @@ class Plans(NamedTuple):
 
 
 @inline_kernel
-def price_on_device(ledger: Ledger, tasks: Array, request: Record, price: float) -> tuple[float, float]:
+def price_on_device(ledger: Ledger, stages: Array, request: Record, price: float) -> tuple[float, float]:
     """A request's least cost with its clocks priced, and their total."""
     for depth in range(request.length):
-        task = tasks[depth]
-        task.work = ledger.functions[request.first + depth].work
-        task.weight, task.price = device_weight(request), price
-        task.pegged, task.clock = False, 1.0
-    balance(tasks[: request.length], request.deadline_s, ON_DEVICE)
+        stage = stages[depth]
+        stage.work = ledger.functions[request.first + depth].work
+        stage.weight, stage.price = device_weight(request), price
+        stage.pegged, stage.clock = False, 1.0
+    balance(stages[: request.length], request.deadline_s, ON_DEVICE)
     cost = clock = 0.0
-    for task in tasks[: request.length]:
-        cost += task_cost(task, ON_DEVICE) + price * task.clock
-        clock += task.clock
+    for stage in stages[: request.length]:
+        cost += stage_cost(stage, ON_DEVICE) + price * stage.clock
+        clock += stage.clock
     return cost, clock
 
 
 @kernel
-def _relax_device(ledger: Ledger, plans: Plans, tasks: Array, user: Record, price: float) -> tuple[float, float]:
+def _relax_device(ledger: Ledger, plans: Plans, stages: Array, user: Record, price: float) -> tuple[float, float]:
     """The user's least cost, and the device's load, if the device too has a ``price`` and no limit."""
     value, load = -price * user.capacity, 0.0
     for index in range(user.first, user.last):
@@ -72,7 +72,7 @@ def _relax_device(ledger: Ledger, plans: Plans, tasks: Array, user: Record, pric
         if not within(request.local_least, user.capacity):
             choice.on_device = math.inf
         elif choice.on_device < choice.bound:
-            choice.on_device, clock = price_on_device(ledger, tasks, request, price)
+            choice.on_device, clock = price_on_device(ledger, stages, request, price)
             if choice.on_device < choice.bound:
                 load += clock
         value += min(choice.on_device, choice.bound)
@@ -159,9 +159,9 @@ def _plan_user(ledger: Ledger, plans: Plans, layers: Layers, user: Record, plan:
         low = 0.0
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            _, load = _relax_device(ledger, plans, layers.tasks, user, middle)
+            _, load = _relax_device(ledger, plans, layers.stages, user, middle)
             low, high = (low, middle) if load <= user.capacity else (middle, high)
-        relaxed, _ = _relax_device(ledger, plans, layers.tasks, user, high)
+        relaxed, _ = _relax_device(ledger, plans, layers.stages, user, high)
         plan.bound = _best_subset(ledger, plans, user, relaxed)
 
     plan.cost = 0.0

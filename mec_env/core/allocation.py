@@ -9,7 +9,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, kernel
-from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, tasks_of
+from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, stages_of
 from mec_env.core.clocks import SMALLEST_WEIGHT, balance, stand_in_cost
 from mec_env.core.head_start import guess_server_prices
 from mec_env.core.newton import newton_step
@@ -27,13 +27,13 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
         excess[server] = -chains.capacity[server] * (1 + MARGIN)
     cost = dual_cost = 0.0
     for chain in range(len(chains.time)):
-        tasks = tasks_of(chains, chain)
-        for task in tasks:
-            task.price = price[task.server]
-        balance(tasks, chains.time[chain], on_device)
-        for task in tasks:
-            cost += stand_in_cost(task, on_device)
-            excess[task.server] += task.clock
+        stages = stages_of(chains, chain)
+        for stage in stages:
+            stage.price = price[stage.server]
+        balance(stages, chains.time[chain], on_device)
+        for stage in stages:
+            cost += stand_in_cost(stage, on_device)
+            excess[stage.server] += stage.clock
     for server in range(len(price)):
         dual_cost += price[server] * excess[server]
     return cost, cost + dual_cost
@@ -47,15 +47,15 @@ def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
         for neighbour in range(len(reach)):
             curvature[server, neighbour] = 0.0
     for chain in range(len(chains.time)):
-        tasks, total = tasks_of(chains, chain), 0.0
-        for task in tasks:
-            total += task.work / (task.clock * task.slope * task.worth)
-        for task in tasks:
-            give = task.clock / (task.slope * task.worth)
-            curvature[task.server, task.server] += give * task.clock**2 / task.work
-            reach[task.server] = max(reach[task.server], REACH * task.worth * task.work / task.clock**2)
-            for other in tasks:
-                curvature[task.server, other.server] -= give * other.clock / (other.slope * other.worth * total)
+        stages, total = stages_of(chains, chain), 0.0
+        for stage in stages:
+            total += stage.work / (stage.clock * stage.slope * stage.worth)
+        for stage in stages:
+            give = stage.clock / (stage.slope * stage.worth)
+            curvature[stage.server, stage.server] += give * stage.clock**2 / stage.work
+            reach[stage.server] = max(reach[stage.server], REACH * stage.worth * stage.work / stage.clock**2)
+            for other in stages:
+                curvature[stage.server, other.server] -= give * other.clock / (other.slope * other.worth * total)
 
 
 @allocating_kernel
@@ -69,9 +69,9 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
     scratch = np.empty((_VECTORS + count, count))  # in one piece, since a device's problem is solved in many steps
     price, trial, step = scratch[0], scratch[1], scratch[2]
     excess, spare, reach, curvature = scratch[3], scratch[4], scratch[5], scratch[_VECTORS:]
-    given_clocks = np.empty(len(chains.tasks))
-    for task in range(len(given_clocks)):
-        given_clocks[task] = chains.tasks[task].clock
+    given_clocks = np.empty(len(chains.stages))
+    for stage in range(len(given_clocks)):
+        given_clocks[stage] = chains.stages[stage].clock
     for server in range(count):
         price[server] = 0.0
     if not on_device:
@@ -101,6 +101,6 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
                 break
         price, trial = trial, price
 
-    for task in range(len(given_clocks)):
-        chains.tasks[task].clock = given_clocks[task]
+    for stage in range(len(given_clocks)):
+        chains.stages[stage].clock = given_clocks[stage]
     return False, value - _STAND_IN

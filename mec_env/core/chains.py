@@ -11,21 +11,21 @@ MARGIN = 1e-9
 NOISE = 1e-13  # relative error of a sum of clocks or costs
 _SOLVED = 1e-10  # relative duality gap
 _LEAST_SPARE = 0.02  # of the excess, which caps that lengthening
-REACH = 10  # a price moves at most about this many times a task's marginal cost in one step
+REACH = 10  # a price moves at most about this many times a stage's marginal cost in one step
 
 
 class Chains(NamedTuple):
-    """A slave problem. Chain ``k`` is ``tasks[start[k]:start[k + 1]]`` and must finish in ``time[k]``."""
+    """A slave problem. Chain ``k`` is ``stages[start[k]:start[k + 1]]`` and must finish in ``time[k]``."""
 
-    tasks: Array
+    stages: Array
     start: Array
     time: Array
     capacity: Array
 
 
 @view_kernel
-def tasks_of(chains: Chains, chain: int) -> Array:
-    return chains.tasks[chains.start[chain] : chains.start[chain + 1]]
+def stages_of(chains: Chains, chain: int) -> Array:
+    return chains.stages[chains.start[chain] : chains.start[chain + 1]]
 
 
 @kernel
@@ -34,11 +34,11 @@ def measure_spare(chains: Chains, spare: Array) -> None:
     for server in range(len(spare)):
         spare[server] = chains.capacity[server]
     for chain in range(len(chains.time)):
-        tasks, roots = tasks_of(chains, chain), 0.0
-        for task in tasks:
-            roots += math.sqrt(task.work)
-        for task in tasks:
-            spare[task.server] -= math.sqrt(task.work) * roots / chains.time[chain]
+        stages, roots = stages_of(chains, chain), 0.0
+        for stage in stages:
+            roots += math.sqrt(stage.work)
+        for stage in stages:
+            spare[stage.server] -= math.sqrt(stage.work) * roots / chains.time[chain]
 
 
 @kernel

@@ -1,8 +1,9 @@
 """The cheapest clocks for one chain, when each GHz has a price.
 
-A function of work ``w`` at clock ``f`` costs ``weight * w * (exp(f) - 1) / f`` on a server, or
-``weight * w * f**2`` on a device, plus ``price * f``. At the optimum the deadline is tight, and one
-more second is worth the same to every function of the chain (the KKT conditions).
+A served request is a row of *stages*, one for each function. A stage has some work ``w``, takes its speed ``f`` from
+one resource, and has a cost that is convex in that speed: ``weight * w * (exp(f) - 1) / f`` on a server, or
+``weight * w * f**2`` on a device. Its dual cost is ``price * f``. At the optimum the deadline is tight, and one more
+second is worth the same to every stage of the chain (the KKT conditions).
 """
 
 import math
@@ -11,7 +12,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
 
-TASK = record(
+STAGE = record(
     server=int,
     pegged=bool,  # its clock is held at its cap
     work=float,  # gigacycles
@@ -32,7 +33,7 @@ _SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(12))  # its
 
 _MOST_ITERATIONS = 400
 _CONVERGED = 1e-6  # convergence is quadratic, so a step this small leaves an error of about 1e-13
-_MOST_SHRINK = 0.75  # of a task's time in one step: from far up the exponential, the way back is slow
+_MOST_SHRINK = 0.75  # of a stage's time in one step: from far up the exponential, the way back is slow
 # Whole steps can cycle at tens of GHz, so steps that are still this large after this many are halved.
 _CYCLING_STEP, _CYCLING_AFTER = 1e-3, 24
 
@@ -71,29 +72,29 @@ def money_slope(clock: float) -> float:
 
 
 @inline_kernel
-def task_cost(task: Record, on_device: bool) -> float:
-    unit = task.work * task.clock**2 if on_device else money(task.work, task.clock)
-    return float(task.weight * unit)
+def stage_cost(stage: Record, on_device: bool) -> float:
+    unit = stage.work * stage.clock**2 if on_device else money(stage.work, stage.clock)
+    return float(stage.weight * unit)
 
 
 @inline_kernel
-def stand_in_cost(task: Record, on_device: bool) -> float:
+def stand_in_cost(stage: Record, on_device: bool) -> float:
     """The cost that ``measure_worth`` differentiates: the true one, unless the weight is 0."""
-    if task.weight >= SMALLEST_WEIGHT:
-        return task_cost(task, on_device)
-    return float(SMALLEST_WEIGHT * task.work * (task.clock**2 if on_device else task.clock / 2))
+    if stage.weight >= SMALLEST_WEIGHT:
+        return stage_cost(stage, on_device)
+    return float(SMALLEST_WEIGHT * stage.work * (stage.clock**2 if on_device else stage.clock / 2))
 
 
 @inline_kernel
-def measure_worth(task: Record, on_device: bool) -> None:
-    """Set ``worth`` and ``slope`` at the task's clock ``f``.
+def measure_worth(stage: Record, on_device: bool) -> None:
+    """Set ``worth`` and ``slope`` at the stage's clock ``f``.
 
     ``marginal`` is the derivative of a gigacycle's cost, and ``growth * f`` that of ``marginal * f**2``.
     """
-    f = task.clock
+    f = stage.clock
     if on_device:
         marginal, growth = 2 * f, 6 * f
-    elif task.weight < SMALLEST_WEIGHT:  # linear, since even this weight times exp(f) would hold a fast clock back
+    elif stage.weight < SMALLEST_WEIGHT:  # linear, since even this weight times exp(f) would hold a fast clock back
         marginal, growth = 0.5, 1.0
     elif f < SERIES_BELOW:
         marginal = series_slope(f)
@@ -101,49 +102,49 @@ def measure_worth(task: Record, on_device: bool) -> None:
     else:
         growth = math.exp(min(f, LARGEST_EXPONENT))
         marginal = ((f - 1) * growth + 1) / (f * f)
-    weight, dual_cost = max(task.weight, SMALLEST_WEIGHT), task.price / task.work
-    task.worth = (weight * marginal + dual_cost) * f * f
-    task.slope = (weight * growth + 2 * dual_cost) / (weight * marginal + dual_cost)
+    weight, dual_cost = max(stage.weight, SMALLEST_WEIGHT), stage.price / stage.work
+    stage.worth = (weight * marginal + dual_cost) * f * f
+    stage.slope = (weight * growth + 2 * dual_cost) / (weight * marginal + dual_cost)
 
 
 @inline_kernel
-def _scale_to(tasks: Array, time: float) -> None:
+def _scale_to(stages: Array, time: float) -> None:
     used = 0.0
-    for task in tasks:
-        if not task.pegged:
-            used += task.work / task.clock
-    for task in tasks:
-        if not task.pegged:
-            task.clock *= used / time
+    for stage in stages:
+        if not stage.pegged:
+            used += stage.work / stage.clock
+    for stage in stages:
+        if not stage.pegged:
+            stage.clock *= used / time
 
 
 @kernel
-def balance(tasks: Array, time: float, on_device: bool) -> bool:
-    """Share ``time`` among a chain's tasks that are not pegged, starting from their present clocks.
+def balance(stages: Array, time: float, on_device: bool) -> bool:
+    """Share ``time`` among a chain's stages that are not pegged, starting from their present clocks.
 
-    Newton's method on ``worth ** -0.5``, which is nearly linear in a task's time. Every iterate
+    Newton's method on ``worth ** -0.5``, which is nearly linear in a stage's time. Every iterate
     is positive and uses exactly ``time``. Returns whether it converged.
     """
-    _scale_to(tasks, time)
+    _scale_to(stages, time)
     largest_step = 0.0
     for iteration in range(_MOST_ITERATIONS):
         total = weighted = 0.0  # their ratio is where the roots of all worths are heading
         lowest_worth = math.inf
-        for task in tasks:
-            if not task.pegged:
-                measure_worth(task, on_device)
-                give = task.work / (task.clock * task.slope)
+        for stage in stages:
+            if not stage.pegged:
+                measure_worth(stage, on_device)
+                give = stage.work / (stage.clock * stage.slope)
                 total += give
-                weighted += give * math.sqrt(task.worth)
-                lowest_worth = min(lowest_worth, task.worth)
+                weighted += give * math.sqrt(stage.worth)
+                lowest_worth = min(lowest_worth, stage.worth)
         damping = _MOST_SHRINK / max(_MOST_SHRINK, 1 - math.sqrt(lowest_worth) * total / weighted)
         if iteration >= _CYCLING_AFTER and largest_step > _CYCLING_STEP:
             damping = min(damping, 0.5)
         largest_step = 0.0
-        for task in tasks:
-            if not task.pegged:
-                stretch = 2 / task.slope * (math.sqrt(task.worth) * total / weighted - 1)
-                task.clock /= 1 + damping * stretch
+        for stage in stages:
+            if not stage.pegged:
+                stretch = 2 / stage.slope * (math.sqrt(stage.worth) * total / weighted - 1)
+                stage.clock /= 1 + damping * stretch
                 largest_step = max(largest_step, abs(stretch))
         if largest_step < _CONVERGED:
             return True
@@ -151,28 +152,28 @@ def balance(tasks: Array, time: float, on_device: bool) -> bool:
 
 
 @kernel
-def cheapest_capped(tasks: Array, time: float) -> float:
+def cheapest_capped(stages: Array, time: float) -> float:
     """Cost plus dual cost of a chain's cheapest server clocks with none above its ``cap``; infinite if too slow."""
     work = fastest_s = 0.0
-    for task in tasks:
-        work += task.work
-        fastest_s += task.work / task.cap
+    for stage in stages:
+        work += stage.work
+        fastest_s += stage.work / stage.cap
     if fastest_s > time:
         return math.inf
-    for task in tasks:
-        task.pegged, task.clock = False, work / time
-    loose, converged = len(tasks), True
+    for stage in stages:
+        stage.pegged, stage.clock = False, work / time
+    loose, converged = len(stages), True
     while loose and time > 0:  # a clock that wants more than its cap still does once others are pegged
-        converged &= balance(tasks, time, False)
+        converged &= balance(stages, time, False)
         loose_before = loose
-        for task in tasks:
-            if not task.pegged and task.clock > task.cap:
-                task.pegged, task.clock = True, task.cap
-                time -= task.work / task.cap
+        for stage in stages:
+            if not stage.pegged and stage.clock > stage.cap:
+                stage.pegged, stage.clock = True, stage.cap
+                time -= stage.work / stage.cap
                 loose -= 1
         if loose == loose_before:
             break
     value = 0.0
-    for task in tasks:
-        value += task_cost(task, False) + task.price * task.clock
+    for stage in stages:
+        value += stage_cost(stage, False) + stage.price * stage.clock
     return value if converged else 0.0  # bounds rest on this, so a doubtful value must err low

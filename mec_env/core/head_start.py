@@ -7,7 +7,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.chains import MARGIN, REACH, Chains, lengthen, measure_spare, optimal, tasks_of
+from mec_env.core.chains import MARGIN, REACH, Chains, lengthen, measure_spare, optimal, stages_of
 from mec_env.core.clocks import SERIES_BELOW, SMALLEST_WEIGHT, money_slope, series_slope
 from mec_env.core.newton import newton_step
 from mec_env.core.records import record
@@ -19,7 +19,7 @@ _LEAST_SPARE = 1e-4  # of the band between the least and equal clocks; nearer th
 _SPLIT = -1  # in place of a chain's one server
 _TOO_FAST = -1  # in place of a count
 
-_SUM = record(  # over a chain's tasks, at clocks that are still to be multiplied by its pace
+_SUM = record(  # over a chain's stages, at clocks that are still to be multiplied by its pace
     server=int,  # or _SPLIT
     roots=float,  # of rate times work
     clock=float,
@@ -34,7 +34,7 @@ _ELIMINATED = record(  # a chain's worth of a second, which is linear in the dev
 
 
 class Lines(NamedTuple):
-    """The tasks, whose money is taken to be a line in the clock. In columns, several are worked on at a time."""
+    """The stages, whose money is taken to be a line in the clock. In columns, several are worked on at a time."""
 
     chain: Array
     server: Array
@@ -50,19 +50,19 @@ class Lines(NamedTuple):
 def _sum_chains(lines: Lines, sums: Array, price: Array) -> None:
     """The loops are flat: one over each chain would end at a point that the processor cannot predict."""
     count, give = len(lines.work), lines.spare
-    for task in range(count):
-        lines.rate[task] = lines.slope[task] + price[lines.server[task]]
-    for task in range(count):
-        inverse = 1 / lines.rate[task]
-        clock = math.sqrt(lines.work[task] * inverse)
-        lines.clock[task], give[task] = clock, clock * inverse
+    for stage in range(count):
+        lines.rate[stage] = lines.slope[stage] + price[lines.server[stage]]
+    for stage in range(count):
+        inverse = 1 / lines.rate[stage]
+        clock = math.sqrt(lines.work[stage] * inverse)
+        lines.clock[stage], give[stage] = clock, clock * inverse
     for each in sums:
         each.roots = each.clock = each.give = 0.0
-    for task in range(count):
-        each = sums[lines.chain[task]]
-        each.roots += lines.rate[task] * lines.clock[task]
-        each.clock += lines.clock[task]
-        each.give += give[task]
+    for stage in range(count):
+        each = sums[lines.chain[stage]]
+        each.roots += lines.rate[stage] * lines.clock[stage]
+        each.clock += lines.clock[stage]
+        each.give += give[stage]
 
 
 @kernel
@@ -83,46 +83,46 @@ def _respond_on_lines(chains: Chains, lines: Lines, sums: Array, price: Array, e
             curvature[server, server] += each.pace * give[one] / 2
             for other in range(chains.start[chain], chains.start[chain + 1]):
                 curvature[server, lines.server[other]] -= hessian_term * lines.clock[one] * lines.clock[other]
-    for task in range(len(lines.clock)):
-        lines.clock[task] *= sums[lines.chain[task]].pace
+    for stage in range(len(lines.clock)):
+        lines.clock[stage] *= sums[lines.chain[stage]].pace
 
 
 @kernel
 def _redraw(lines: Lines) -> int:
     """Draw each line anew at its clock. Return how many moved, or ``_TOO_FAST``."""
     count, slope, fast, moved = len(lines.clock), lines.spare, 0, 0
-    for task in range(count):
-        slope[task] = lines.weight[task] * series_slope(lines.clock[task])
-        fast += not lines.clock[task] < SERIES_BELOW
+    for stage in range(count):
+        slope[stage] = lines.weight[stage] * series_slope(lines.clock[stage])
+        fast += not lines.clock[stage] < SERIES_BELOW
     if fast:
-        for task in range(count):
-            if not lines.clock[task] < _FASTEST:
+        for stage in range(count):
+            if not lines.clock[stage] < _FASTEST:
                 return _TOO_FAST
-            if lines.clock[task] >= SERIES_BELOW:
-                slope[task] = lines.weight[task] * money_slope(lines.clock[task])
-    for task in range(count):
-        moved += abs(slope[task] - lines.slope[task]) >= _SLOPES_SETTLED * lines.rate[task]
-        lines.slope[task] = slope[task]
+            if lines.clock[stage] >= SERIES_BELOW:
+                slope[stage] = lines.weight[stage] * money_slope(lines.clock[stage])
+    for stage in range(count):
+        moved += abs(slope[stage] - lines.slope[stage]) >= _SLOPES_SETTLED * lines.rate[stage]
+        lines.slope[stage] = slope[stage]
     return moved
 
 
 @allocating_kernel
 def guess_server_prices(chains: Chains, scratch: Array) -> None:
-    """If it converges, leave the prices in the first row of ``allocate``'s scratch, and the clocks in the tasks."""
-    count, sums, least_cost = len(chains.tasks), np.empty(len(chains.time), _SUM), 0.0
+    """If it converges, leave the prices in the first row of ``allocate``'s scratch, and the clocks in the stages."""
+    count, sums, least_cost = len(chains.stages), np.empty(len(chains.time), _SUM), 0.0
     whole, real = np.empty((2, count), np.uint32), np.empty((6, count))
     lines = Lines(whole[0], whole[1], real[0], real[1], real[2], real[3], real[4], real[5])
     for chain in range(len(sums)):
-        sums[chain].server = chains.tasks[chains.start[chain]].server
+        sums[chain].server = chains.stages[chains.start[chain]].server
         for index in range(chains.start[chain], chains.start[chain + 1]):
-            task = chains.tasks[index]
-            if task.weight < SMALLEST_WEIGHT:
+            stage = chains.stages[index]
+            if stage.weight < SMALLEST_WEIGHT:
                 return
-            lines.chain[index], lines.server[index], lines.work[index] = chain, task.server, task.work
-            lines.weight[index] = task.weight * task.work
+            lines.chain[index], lines.server[index], lines.work[index] = chain, stage.server, stage.work
+            lines.weight[index] = stage.weight * stage.work
             lines.slope[index] = lines.weight[index] / 2
             least_cost += lines.weight[index]
-            sums[chain].server = task.server if task.server == sums[chain].server else _SPLIT
+            sums[chain].server = stage.server if stage.server == sums[chain].server else _SPLIT
     price, step, excess, spare, reach = scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
     curvature = scratch[len(scratch) - len(price) :]
     measure_spare(chains, spare)
@@ -142,7 +142,7 @@ def guess_server_prices(chains: Chains, scratch: Array) -> None:
             for server in range(len(price)):
                 scratch[0, server] = price[server]
             for index in range(count):
-                chains.tasks[index].clock = lines.clock[index]
+                chains.stages[index].clock = lines.clock[index]
             return
         newton_step(curvature, reach, price, excess, step)
         if not iteration:  # later, with split chains, it would overshoot
@@ -157,12 +157,12 @@ def _start_between(chains: Chains, rows: Array) -> bool:
     least = equal = extra_cost = 0.0
     for chain in range(len(rows)):
         work = 0.0
-        for task in tasks_of(chains, chain):
-            work += task.work
-        for task in tasks_of(chains, chain):
-            task.cap = work / chains.time[chain]
-            least, equal = least + task.clock, equal + task.cap
-            extra_cost += task.weight * task.work * (task.clock**2 - task.cap**2)
+        for stage in stages_of(chains, chain):
+            work += stage.work
+        for stage in stages_of(chains, chain):
+            stage.cap = work / chains.time[chain]
+            least, equal = least + stage.clock, equal + stage.cap
+            extra_cost += stage.weight * stage.work * (stage.clock**2 - stage.cap**2)
     spare = chains.capacity[0] - least
     if not (_LEAST_SPARE * (equal - least) < spare < equal - least and extra_cost > 0):
         return False
@@ -170,9 +170,11 @@ def _start_between(chains: Chains, rows: Array) -> bool:
     price = extra_cost * (1 - ease) / (ease * (equal - least))
     for chain in range(len(rows)):
         rows[chain].worth = 0.0
-        for task in tasks_of(chains, chain):
-            task.clock = task.work / ((1 - ease) * task.work / task.clock + ease * task.work / task.cap)
-            rows[chain].worth += (2 * task.weight * task.work * task.clock + price) * task.clock / chains.time[chain]
+        for stage in stages_of(chains, chain):
+            stage.clock = stage.work / ((1 - ease) * stage.work / stage.clock + ease * stage.work / stage.cap)
+            rows[chain].worth += (
+                (2 * stage.weight * stage.work * stage.clock + price) * stage.clock / chains.time[chain]
+            )
     return True
 
 
@@ -186,27 +188,29 @@ def solve_device(chains: Chains) -> bool:
         excess, give = -chains.capacity[0] * (1 + MARGIN), 0.0  # the load at no price, and how it falls with one
         for chain in range(len(rows)):
             row, late, by_worth, both = rows[chain], -chains.time[chain], 0.0, 0.0
-            for task in tasks_of(chains, chain):
-                seconds, marginal = task.work / task.clock, 2 * task.weight * task.work * task.clock
-                task.worth = seconds / task.clock  # seconds saved by a GHz
-                task.slope = task.clock / (marginal + 2 * row.worth * task.worth)  # GHz, for a unit of marginal cost
+            for stage in stages_of(chains, chain):
+                seconds, marginal = stage.work / stage.clock, 2 * stage.weight * stage.work * stage.clock
+                stage.worth = seconds / stage.clock  # seconds saved by a GHz
+                stage.slope = stage.clock / (marginal + 2 * row.worth * stage.worth)  # GHz, for a unit of marginal cost
                 late, excess = (
-                    late + seconds + task.worth * marginal * task.slope,
-                    excess + task.clock - marginal * task.slope,
+                    late + seconds + stage.worth * marginal * stage.slope,
+                    excess + stage.clock - marginal * stage.slope,
                 )
                 by_worth, both, give = (
-                    by_worth + task.worth**2 * task.slope,
-                    both + task.worth * task.slope,
-                    give + task.slope,
+                    by_worth + stage.worth**2 * stage.slope,
+                    both + stage.worth * stage.slope,
+                    give + stage.slope,
                 )
             row.at_no_price, row.by_price = late / by_worth, both / by_worth
             excess, give = excess + both * row.at_no_price, give - both * row.by_price
         price, largest_step = excess / give, 0.0
         for chain in range(len(rows)):
             rows[chain].worth = rows[chain].at_no_price + price * rows[chain].by_price
-            for task in tasks_of(chains, chain):
-                step = task.slope * (rows[chain].worth * task.worth - 2 * task.weight * task.work * task.clock - price)
-                largest_step, task.clock = max(largest_step, abs(step) / task.clock), task.clock + step
+            for stage in stages_of(chains, chain):
+                step = stage.slope * (
+                    rows[chain].worth * stage.worth - 2 * stage.weight * stage.work * stage.clock - price
+                )
+                largest_step, stage.clock = max(largest_step, abs(step) / stage.clock), stage.clock + step
         if not (largest_step < 0.5 and price >= 0):
             return False
         if largest_step < _CLOCKS_SETTLED:

@@ -8,7 +8,7 @@ from mec_env.aliases import Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.allocation import allocate
 from mec_env.core.chains import Chains
-from mec_env.core.clocks import TASK, balance, task_cost
+from mec_env.core.clocks import STAGE, balance, stage_cost
 from mec_env.core.costs import device_weight, server_weight
 from mec_env.core.head_start import solve_device
 from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
@@ -27,7 +27,7 @@ def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
         if request.mode == mode:
             count += 1
             size += request.length
-    tasks, start, time = np.empty(size, TASK), np.zeros(count + 1, np.int64), np.zeros(count)
+    stages, start, time = np.empty(size, STAGE), np.zeros(count + 1, np.int64), np.zeros(count)
     capacity = np.zeros(1 if mode == LOCAL else len(ledger.servers))
     for server in range(len(capacity)):
         capacity[server] = ledger.users[requests[0].user].capacity if mode == LOCAL else ledger.capacity[server]
@@ -37,35 +37,35 @@ def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
             continue
         time[chain] = request.deadline_s if mode == LOCAL else time_left(ledger, request)
         for depth in range(request.length):
-            function, task = ledger.functions[request.first + depth], tasks[start[chain] + depth]
-            task.work, task.price, task.pegged = function.work, 0.0, False
+            function, stage = ledger.functions[request.first + depth], stages[start[chain] + depth]
+            stage.work, stage.price, stage.pegged = function.work, 0.0, False
             if mode == LOCAL:
-                task.server, task.weight = 0, device_weight(request)
-                task.clock = function.root * request.roots / time[chain]  # the least clocks
+                stage.server, stage.weight = 0, device_weight(request)
+                stage.clock = function.root * request.roots / time[chain]  # the least clocks
             else:
-                task.server, task.clock = function.server, function.clock
-                task.weight = server_weight(ledger, request, function.server)
+                stage.server, stage.clock = function.server, function.clock
+                stage.weight = server_weight(ledger, request, function.server)
         start[chain + 1] = start[chain] + request.length
         chain += 1
-    return Chains(tasks, start, time, capacity)
+    return Chains(stages, start, time, capacity)
 
 
 @kernel
 def scatter(ledger: Ledger, first: int, last: int, mode: int, chains: Chains) -> None:
     """Write back the clocks of a problem that ``gather`` made."""
-    task = 0
+    stage = 0
     for request in ledger.requests[first:last]:
         if request.mode == mode:
             for function in chain_of(ledger, request):
-                function.clock = chains.tasks[task].clock
-                task += 1
+                function.clock = chains.stages[stage].clock
+                stage += 1
 
 
 @kernel
 def chains_cost(chains: Chains, on_device: bool) -> float:
     cost = 0.0
-    for task in chains.tasks:
-        cost += task_cost(task, on_device)
+    for stage in chains.stages:
+        cost += stage_cost(stage, on_device)
     return cost
 
 
@@ -133,5 +133,5 @@ def settle_servers(ledger: Ledger) -> float:
 def cheapest_alone(ledger: Ledger, index: int) -> float:
     """What the servers would charge for a placed request if they had no limit. The slave cannot go lower."""
     chains = gather(ledger, index, index + 1, OFFLOAD)
-    balance(chains.tasks, chains.time[0], ON_SERVERS)
+    balance(chains.stages, chains.time[0], ON_SERVERS)
     return chains_cost(chains, ON_SERVERS)

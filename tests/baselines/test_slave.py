@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 import baselines
 from baselines.gtda.slave_problem import ALLOCATORS
 from mec_env.core.allocation import Chains, allocate
-from mec_env.core.clocks import TASK, balance
+from mec_env.core.clocks import STAGE, balance
 from mec_env.core.convert import ledger_of
 from mec_env.core.head_start import solve_device
 from mec_env.core.settle import gather
@@ -19,30 +19,33 @@ def problem(seed, slack, count=6, servers=3):
     rng = np.random.default_rng(seed)
     lengths = rng.integers(1, 5, count)
     chain = np.repeat(np.arange(count), lengths)
-    tasks, time = np.zeros(len(chain), TASK), rng.uniform(0.3, 1, count)
-    tasks["server"], tasks["work"] = (rng.integers(servers, size=len(chain)), 10 ** rng.uniform(-2.5, -0.5, len(chain)))
-    tasks["weight"] = (10 ** rng.uniform(-3, -1, servers))[tasks["server"]] * rng.uniform(0.5, 2, count)[chain]
-    roots = np.sqrt(tasks["work"])
-    tasks["clock"] = roots * (np.bincount(chain, roots) / time)[chain]
-    capacity = np.bincount(tasks["server"], tasks["clock"], servers).clip(1e-3) * (1 + np.asarray(slack))
-    return Chains(tasks, np.append(0, lengths.cumsum()), time, capacity)
+    stages, time = np.zeros(len(chain), STAGE), rng.uniform(0.3, 1, count)
+    stages["server"], stages["work"] = (
+        rng.integers(servers, size=len(chain)),
+        10 ** rng.uniform(-2.5, -0.5, len(chain)),
+    )
+    stages["weight"] = (10 ** rng.uniform(-3, -1, servers))[stages["server"]] * rng.uniform(0.5, 2, count)[chain]
+    roots = np.sqrt(stages["work"])
+    stages["clock"] = roots * (np.bincount(chain, roots) / time)[chain]
+    capacity = np.bincount(stages["server"], stages["clock"], servers).clip(1e-3) * (1 + np.asarray(slack))
+    return Chains(stages, np.append(0, lengths.cumsum()), time, capacity)
 
 
 def cost(chains, clock, on_device=False):
     unit = clock**2 if on_device else np.expm1(clock) / clock
-    return np.sum(chains.tasks["weight"] * chains.tasks["work"] * unit)
+    return np.sum(chains.stages["weight"] * chains.stages["work"] * unit)
 
 
 def use(chains, clock):
     """Each deadline's and each capacity's share used."""
-    times = np.add.reduceat(chains.tasks["work"] / clock, chains.start[:-1])
+    times = np.add.reduceat(chains.stages["work"] / clock, chains.start[:-1])
     return np.append(
-        times / chains.time, np.bincount(chains.tasks["server"], clock, len(chains.capacity)) / chains.capacity
+        times / chains.time, np.bincount(chains.stages["server"], clock, len(chains.capacity)) / chains.capacity
     )
 
 
 def with_scipy(chains, on_device=False):
-    given = chains.tasks["clock"].copy()
+    given = chains.stages["clock"].copy()
     found = minimize(
         lambda x: cost(chains, given * np.exp(x), on_device) / cost(chains, given, on_device),
         np.zeros(len(given)),
@@ -56,8 +59,8 @@ def with_scipy(chains, on_device=False):
 def solved(chains, allocator):
     warning = ALLOCATORS[allocator](chains)
     assert warning is None or allocator == "cvxpy"  # Clarabel calls a few barely feasible ones inaccurate
-    assert use(chains, chains.tasks["clock"]).max() <= 1 + 2e-7
-    return cost(chains, chains.tasks["clock"])
+    assert use(chains, chains.stages["clock"]).max() <= 1 + 2e-7
+    return cost(chains, chains.stages["clock"])
 
 
 @pytest.mark.parametrize("allocator", ALLOCATORS)
@@ -78,7 +81,7 @@ def test_native_matches_cvxpy(slack):
 def test_native_converges_when_only_the_least_clocks_fit(slack):
     for seed in range(200):
         chains = problem(seed, slack, count=20, servers=5)
-        least = cost(chains, chains.tasks["clock"])
+        least = cost(chains, chains.stages["clock"])
         assert solved(chains, "native") == pytest.approx(least, rel=1e-3)
 
 
@@ -87,7 +90,7 @@ def test_servers_that_charge_nothing(free):
     for seed in range(10):
         problems = problem(seed, 0.05), problem(seed, 0.05)
         for chains in problems:
-            chains.tasks["weight"][np.isin(chains.tasks["server"], free)] = 0
+            chains.stages["weight"][np.isin(chains.stages["server"], free)] = 0
         assert solved(problems[0], "native") == pytest.approx(solved(problems[1], "cvxpy"), rel=1e-6)
 
 
@@ -96,13 +99,13 @@ def test_a_device_agrees_with_scipy():
         chains = problem(seed, 0.02, servers=1)
         expected = with_scipy(chains, on_device=True)
         assert allocate(chains, True, np.inf)[0]
-        assert cost(chains, chains.tasks["clock"], on_device=True) == pytest.approx(expected, rel=1e-6)
+        assert cost(chains, chains.stages["clock"], on_device=True) == pytest.approx(expected, rel=1e-6)
 
 
 def test_an_infeasible_problem_is_reported_and_left_alone():
     chains = problem(0, -0.01)
     assert not allocate(chains, False, np.inf)[0]
-    assert chains.tasks["clock"].tolist() == problem(0, 0).tasks["clock"].tolist()
+    assert chains.stages["clock"].tolist() == problem(0, 0).stages["clock"].tolist()
 
 
 @pytest.mark.parametrize("fault", ["error", "inaccurate"])
@@ -123,17 +126,19 @@ def test_a_failing_cvxpy_falls_back_to_feasible_clocks_and_says_so(fault, monkey
 def test_a_chains_clocks_meet_the_kkt_conditions_at_any_scale():
     rng = np.random.default_rng(0)
     for _ in range(3000):
-        tasks = np.zeros(rng.integers(2, 9), TASK)
-        tasks["work"], tasks["clock"] = 10 ** rng.uniform(-3, 1, len(tasks)), 1.0
-        tasks["weight"] = 10 ** rng.uniform(-8, 2, len(tasks)) * (rng.random(len(tasks)) > 0.1)
-        tasks["price"] = 10 ** rng.uniform(-6, 2, len(tasks)) * (
-            tasks["weight"] * rng.integers(2, size=len(tasks)) == 0
+        stages = np.zeros(rng.integers(2, 9), STAGE)
+        stages["work"], stages["clock"] = 10 ** rng.uniform(-3, 1, len(stages)), 1.0
+        stages["weight"] = 10 ** rng.uniform(-8, 2, len(stages)) * (rng.random(len(stages)) > 0.1)
+        stages["price"] = 10 ** rng.uniform(-6, 2, len(stages)) * (
+            stages["weight"] * rng.integers(2, size=len(stages)) == 0
         )
-        time = tasks["work"].sum() / 10 ** rng.uniform(-1, 1.7)
-        assert balance(tasks, time, False)
-        f = np.minimum(tasks["clock"], 600)
-        worth = tasks["weight"] * (f * np.exp(f) - np.expm1(f)) + tasks["price"] * tasks["clock"] ** 2 / tasks["work"]
-        assert np.sum(tasks["work"] / tasks["clock"]) == pytest.approx(time, rel=1e-9)
+        time = stages["work"].sum() / 10 ** rng.uniform(-1, 1.7)
+        assert balance(stages, time, False)
+        f = np.minimum(stages["clock"], 600)
+        worth = (
+            stages["weight"] * (f * np.exp(f) - np.expm1(f)) + stages["price"] * stages["clock"] ** 2 / stages["work"]
+        )
+        assert np.sum(stages["work"] / stages["clock"]) == pytest.approx(time, rel=1e-9)
         assert worth.max() == pytest.approx(worth.min(), rel=1e-5, abs=0)
 
 
@@ -149,5 +154,5 @@ def test_the_head_start_on_a_device_finds_what_the_general_method_does():
         assert allocate(general, True, np.inf)[0]
         if solve_device(quick):
             solved += 1
-            assert quick.tasks["clock"] == pytest.approx(general.tasks["clock"], rel=1e-6)
+            assert quick.stages["clock"] == pytest.approx(general.stages["clock"], rel=1e-6)
     assert solved > 190
