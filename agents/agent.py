@@ -25,7 +25,7 @@ from mec_env import InputError, Instance, Solution, evaluate
 from mec_env.aliases import Array, PathLike
 from mec_env.envs import ObservationLayout
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike
-from mec_env.envs.warm_up import warm_up_env
+from mec_env.envs.player import warm_up_env
 from mec_env.files import schema as s
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.observations.choice import PRICED, USAGE

@@ -17,7 +17,7 @@ from baselines.price.rule import PriceRule
 from mec_env.compiled.processor import for_common_processors
 from mec_env.cpus import usable_cpus
 from mec_env.envs import JcoraEnv
-from mec_env.envs.warm_up import warm_up_env
+from mec_env.envs.player import warm_up_env
 from mec_env.multi_agent.episode import MultiAgentEpisode
 
 _TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "horizon": 5}

@@ -14,7 +14,7 @@ from baselines.timer import Timer
 from jcora.normalizers import find_normalizer
 from mec_env import InputError, Instance
 from mec_env.aliases import Array
-from mec_env.envs.warm_up import warm_up_env
+from mec_env.envs.player import warm_up_env
 from mec_env.errors import unknown
 from mec_env.observations.choice import NAMES, PRICED, USAGE
 from mec_env.wrappers import ScoreActions
