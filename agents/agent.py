@@ -25,7 +25,7 @@ from mec_env import InputError, Instance, Solution, evaluate
 from mec_env.aliases import Array, PathLike
 from mec_env.envs import ObservationLayout
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike
-from mec_env.envs.player import warm_up_env
+from mec_env.envs.player import play_batch, play_episode, warm_up_env
 from mec_env.files import schema as s
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.observations.choice import PRICED, USAGE
@@ -149,24 +149,19 @@ class Agent:
         if self._design.layout.num_requests or self.env_id in MARKET_IDS:
             env = gym.make(self.env_id, disable_env_checker=True, **self._arguments(arguments)).unwrapped
             return [self._play_one(env, seed, random) for seed in seeds]
-        played: dict[int, tuple[Instance, Solution]] = {}
         envs = make_batch(self.env_id, len(seeds), threads=1, **self._arguments(arguments))
         features = self._features(envs.layout, envs.single_observation_space)
-        observations, _ = envs.reset(seed=0, options={"instance_seed": seeds})
-        while len(played) < len(seeds):
-            actions = self._act(features.of_batch(observations, len(seeds)), envs.action_masks(), random)
-            observations, _, terminated, truncated, _ = envs.step(actions)
-            for index in set(np.flatnonzero(terminated | truncated).tolist()) - played.keys():
-                played[index] = envs.instance(index), envs.solution(index)
-        return [played[index] for index in range(len(seeds))]
+        return play_batch(
+            envs, lambda seen, masks: self._act(features.of_batch(seen, len(seeds)), masks, random), seeds
+        )
 
     def _play_one(self, env: Any, seed: int, random: np.random.Generator | None) -> tuple[Instance, Solution]:
         features = self._features(single_layout(env), env.observation_space)
-        observation, ended = env.reset(options={"instance_seed": seed})[0], False
-        while not ended:
-            action = self._act(features.of_one(observation)[None], env.action_masks(), random)[0]
-            observation, _, terminated, truncated, _ = env.step(action)
-            ended = terminated or truncated
+
+        def act(observation: Any, mask: Array) -> Any:
+            return self._act(features.of_one(observation)[None], mask, random)[0]
+
+        play_episode(env, act, options={"instance_seed": seed})
         return env.instance, env.solution
 
     def _game(self, arguments: dict[str, Any]) -> MultiAgentEpisode:

@@ -56,13 +56,5 @@ def acting(model):
 
 def play(act, observation, seeds, scenario="paper", env_id="JCORA-v0", **arguments):
     """Each instance with its solution, from one batch of episodes."""
-    envs, played = (
-        gym.make_vec(env_id, len(seeds), scenario=scenario, observation=observation, threads=1, **arguments),
-        {},
-    )
-    observations, _ = envs.reset(seed=0, options={"instance_seed": seeds})
-    while len(played) < len(seeds):
-        observations, _, terminated, truncated, _ = envs.step(act(observations, envs.action_masks()))
-        for index in set(np.flatnonzero(terminated | truncated).tolist()) - played.keys():
-            played[index] = envs.instance(index), envs.solution(index)
-    return [played[index] for index in range(len(seeds))]
+    envs = gym.make_vec(env_id, len(seeds), scenario=scenario, observation=observation, threads=1, **arguments)
+    return play_batch(envs, act, seeds)

@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +13,7 @@ from baselines.timer import Timer
 from jcora.normalizers import find_normalizer
 from mec_env import InputError, Instance
 from mec_env.aliases import Array
-from mec_env.envs.player import warm_up_env
+from mec_env.envs.player import Act, play_episode, warm_up_env
 from mec_env.errors import unknown
 from mec_env.observations.choice import NAMES, PRICED, USAGE
 from mec_env.wrappers import ScoreActions
@@ -23,7 +22,6 @@ WHOLE_ID = "JCORA-Batch-v0"
 STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", WHOLE_ID), "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 _OPTIONS = ("env", "observation", "inner_loop", "reward")
-Act = Callable[[Any, Array], Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,10 +119,6 @@ def play(entry: Policy, instance: Instance, time_limit: float | None, seed: int,
     act = _acting(entry.policy) if is_model(entry.policy) else entry.policy
     if isinstance(getattr(entry.policy, "action_space", None), gym.spaces.Box):
         env = ScoreActions(env)
-    (observation, _), ended, replaced = env.reset(seed=seed), False, 0
-    while not ended:
-        seen = entry.vec_normalize.normalize_obs(observation) if entry.vec_normalize else observation
-        action = act(seen, inner.action_masks())
-        observation, _, terminated, truncated, info = env.step(action)
-        ended, replaced = terminated or truncated, replaced + info["overridden"]
+    normalize = entry.vec_normalize.normalize_obs if entry.vec_normalize else lambda observation: observation
+    replaced = play_episode(env, lambda observation, mask: act(normalize(observation), mask), seed=seed)
     return scored(instance, Answer(inner.solution, replaced=replaced), timer)
