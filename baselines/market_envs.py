@@ -11,13 +11,13 @@ from baselines.price import auction as static
 from baselines.price.choices import NO_ACTION, OPEN, WIDTH, best_action, blank_network
 from baselines.price.market import WALKS
 from mec_env import Instance, Scenario, Solution, State, evaluate
-from mec_env.aliases import Array, PathLike
+from mec_env.aliases import Array, PathLike, Record
 from mec_env.core.convert import decisions_of, solution_of
 from mec_env.core.ledger import clear
 from mec_env.core.tables import Ledger
 from mec_env.drawing.scene import Scene
-from mec_env.envs.base import BaseEnv, make_source
-from mec_env.envs.sequential import check_action
+from mec_env.envs.base import make_source
+from mec_env.envs.sequential import SequentialEnv, check_action
 from mec_env.observations.market_state import MarketActions, MarketState
 from mec_env.scenario.sources import Source
 
@@ -43,7 +43,7 @@ def final_solution(instance: Instance, ledger: Ledger, allocator: str | None) ->
     return solution_of(instance, ledger) if native else Slave("cvxpy").conclude(instance, ledger)
 
 
-class JcoraMarketEnv(BaseEnv[Any]):
+class JcoraMarketEnv(SequentialEnv):
     """``JCORA-Market-v0``: decide each request with the help of a market of all that are undecided.
 
     Requests that need the servers come first. Neither space depends on the size of the network.
@@ -69,52 +69,40 @@ class JcoraMarketEnv(BaseEnv[Any]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        self._source, self._allocator = (
-            make_source(scenario, instance, settings, self.online),
-            check_allocator(allocator or "native"),
-        )
+        self._source = make_source(scenario, instance, settings, self.online)
+        self._allocator = check_allocator(allocator or "native")
         self.action_space = spaces.Discrete(self.actions)
         self.observation_space = spaces.Box(-1.0, 1.0, (self.actions * WIDTH,), np.float32)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        instance_seed = self.begin(seed, options)
+    def start_episode(self, instance_seed: int) -> None:
         self._auction = open_auction(self._source, instance_seed)
         self._own_instance = self._source.of_seed(instance_seed).instance(self._auction.ledger)
         self._empty = self._auction.step()  # an instance with no requests still takes one step
-        self.show_if_human()
-        return self._observation(), {"instance_seed": instance_seed, "action_mask": self.action_masks().view(np.int8)}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self.require(self.started and not self.over, "call reset() before step()")
-        auction, asked = self._auction, check_action(action, self.actions)
-        choices, totals, taken = auction.choices, auction.ledger.totals[0], asked
-        if not self.action_masks()[asked]:
-            taken = best_action(blank_network(), choices.rows, self.on_device, 0.0, choices.random)
+    def take_action(self, action: Any) -> tuple[int, int, float]:
+        auction, totals = self._auction, self.get_totals()
+        taken = asked = check_action(action, self.actions)
+        if not self.get_mask()[asked]:
+            taken = best_action(blank_network(), auction.choices.rows, self.on_device, 0.0, auction.choices.random)
         before = float(totals["cost"])
         self.over = auction.step(NO_ACTION if self._empty else taken)
-        info: dict[str, Any] = {
-            "action": taken,
-            "overridden": taken != asked,
-            "action_mask": self.action_masks().view(np.int8),
-        }
         if self.over:
             self._final = final_solution(self._own_instance, auction.ledger, self._allocator)
             totals["cost"] = evaluate(self._own_instance, self._final).cost
-            info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
-        self.show_if_human()
-        truncated = self.over and bool(totals["known"] > totals["count"])
-        return self._observation(), before - float(totals["cost"]), self.over and not truncated, truncated, info
+        return asked, taken, before - float(totals["cost"])
 
-    def action_masks(self) -> Array:
-        """``True`` for each action that would be carried out as asked. Reject always is."""
+    def get_mask(self) -> Array:
         return np.append(self._rows()[:-1, OPEN] > 0, True)
 
     def _rows(self) -> Array:
         choices = self._auction.choices
         return choices.rows if choices.play["request"][0] >= 0 else np.zeros_like(choices.rows)
 
-    def _observation(self) -> Array:
+    def get_observation(self) -> Array:
         return np.array(self._rows().ravel())
+
+    def get_totals(self) -> Record:
+        return self._auction.ledger.totals[0]
 
     def get_state(self) -> State:
         choices, walks = self._auction.choices, self._auction.market.candidates.servers

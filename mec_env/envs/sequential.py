@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from mec_env.aliases import Array, PathLike
+from mec_env.aliases import Array, PathLike, Record
 from mec_env.core.convert import decisions_of
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
@@ -38,7 +38,58 @@ def scene_of(dynamics: Dynamics, over: bool) -> Scene:
     return scene.at_arrival(int(dynamics.question(0)["turn"]))
 
 
-class JcoraEnv(BaseEnv[Any]):
+class SequentialEnv(BaseEnv[Any]):
+    """The ``reset`` and ``step`` of every environment that takes one decision at a time.
+
+    A subclass says what brings the next request and which actions are offered, in the last five methods.
+    """
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        instance_seed = self.begin(seed, options)
+        self.start_episode(instance_seed)
+        self.show_if_human()
+        info = {"instance_seed": instance_seed, "action_mask": np.array(self.get_mask(), np.int8)}
+        return self.get_observation(), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if self.over or not self.started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        asked, taken, reward = self.take_action(action)
+        self.show_if_human()
+        info: dict[str, Any] = {
+            "action": taken,
+            "overridden": taken != asked,
+            "action_mask": np.array(self.get_mask(), np.int8),
+        }
+        truncated = False
+        if self.over:
+            totals = self.get_totals()
+            info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
+            truncated = bool(totals["known"] > totals["count"])
+        return self.get_observation(), reward, self.over and not truncated, truncated, info
+
+    def action_masks(self) -> Array:
+        """``True`` for each action that would be carried out as asked. Reject always is."""
+        return np.array(self.get_mask())
+
+    def start_episode(self, instance_seed: int) -> None:
+        raise NotImplementedError
+
+    def take_action(self, action: Any) -> tuple[int, int, float]:
+        """Check the action, book it and set ``over``. Return the action asked for, the one taken, and the reward."""
+        raise NotImplementedError
+
+    def get_mask(self) -> Array:
+        raise NotImplementedError
+
+    def get_observation(self) -> Any:
+        raise NotImplementedError
+
+    def get_totals(self) -> Record:
+        raise NotImplementedError
+
+
+class JcoraEnv(SequentialEnv):
     """``JCORA-v0``: decide each request in turn, and let the inner loop lay out its walk.
 
     Action: ``Discrete(V + 2)``. 0 runs the request on its device, ``1 + m`` offloads it with as much
@@ -93,41 +144,32 @@ class JcoraEnv(BaseEnv[Any]):
         self.observation_space = self.dynamics.encoder.space
         self.action_space = spaces.Discrete(self.layout.num_actions)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        instance_seed = self.begin(seed, options)
-        self.dynamics.reset_alone(instance_seed)
-        self.show_if_human()
-        return self.dynamics.observation(0), {"instance_seed": instance_seed, "action_mask": self._mask_for_info()}
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        dynamics, exchange = self.dynamics, self.dynamics.exchange
-        if self.over or not dynamics.ready:
-            lost = self.started and not self.over
-            raise gym.error.ResetNeeded(INTERRUPTED if lost else "call reset() before step()")
-        exchange.actions[0] = asked = check_action(action, self.layout.num_servers + 2)
-        self.over = dynamics.step() > 0
-        self.show_if_human()
-        taken = exchange.actions.item()
-        info: dict[str, Any] = {"action": taken, "overridden": taken != asked, "action_mask": self._mask_for_info()}
-        truncated = False
-        if self.over:
-            totals = dynamics.totals(0)
-            info.update(cost=float(totals["cost"]), rejected=int(totals["rejected"]))
-            truncated = bool(totals["known"] > totals["count"])
-        return dynamics.observation(0), exchange.rewards.item(), self.over and not truncated, truncated, info
-
-    def action_masks(self) -> Array:
-        """``True`` for each action that would be carried out as asked. Reject always is."""
-        return np.array(self.dynamics.exchange.masks[0])
-
     @property
     def request(self) -> int:
         """The row of ``instance.requests`` that the next step decides."""
         self.require(self.started and not self.over, "no request is waiting; call reset()")
         return max(int(self.dynamics.question(0)["request"]), 0)
 
-    def _mask_for_info(self) -> Array:
-        return np.array(self.dynamics.exchange.masks[0], np.int8)
+    def start_episode(self, instance_seed: int) -> None:
+        self.dynamics.reset_alone(instance_seed)
+
+    def take_action(self, action: Any) -> tuple[int, int, float]:
+        dynamics, exchange = self.dynamics, self.dynamics.exchange
+        if not dynamics.ready:
+            raise gym.error.ResetNeeded(INTERRUPTED)
+        exchange.actions[0] = asked = check_action(action, self.layout.num_servers + 2)
+        self.over = dynamics.step() > 0
+        return asked, exchange.actions.item(), exchange.rewards.item()
+
+    def get_mask(self) -> Array:
+        mask: Array = self.dynamics.exchange.masks[0]
+        return mask
+
+    def get_observation(self) -> Any:
+        return self.dynamics.observation(0)
+
+    def get_totals(self) -> Record:
+        return self.dynamics.totals(0)
 
     def get_state(self) -> State:
         return self.dynamics.state(0)
