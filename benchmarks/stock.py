@@ -13,6 +13,7 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
+from mec_env.envs.player import play_batch
 from mec_env.wrappers import best_unmasked
 
 ON_POLICY = {"n_steps": 80, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3, "gamma": 0.99, "gae_lambda": 0.8}
