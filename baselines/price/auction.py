@@ -22,6 +22,7 @@ from baselines.price.decision_order import call_displaced, set_decision_order
 from baselines.price.devices import cost_of_keeping
 from baselines.price.features import describe_walk
 from baselines.price.market import NO_SEARCH, Market, new_market, restock, restock_all, review_user, set_stiffness
+from baselines.price.parameters import MARKET
 from baselines.timer import Timer
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
@@ -34,16 +35,7 @@ from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 ON_DEVICE = 1  # action
 CLOCKS, LIMITS = 0, 1  # a walk's dual costs. The device's one is for what it crowds out
-_MOST_CROWDED_OUT = 10  # rejections. Well above one, or a learned discount would make many look better than rejecting
 
-# Chosen on validation seeds. The first prices are found through ever sharper choices, among ever less perturbed walks.
-TEMPERATURE = (0.5, 0.15, 0.04, 0.01, 0.004, 0.002)
-_FIRST_ITERATIONS, _LATER_ITERATIONS = 6, 2
-_FAR_FROM_CLEAR, _MOST_REPEATS = 0.05, 8  # a stage is repeated while excess demand is above this share of all clocks
-# Prices are set anew after this share of the offloads still expected; a smaller one where a chain can fill a link.
-_REPRICE_SHARE, _LIMITED_SHARE = 0.04, 0.01
-# A large market no longer fits the processor's caches, so there it is done less often.
-_MANY_SERVERS, _LARGEST_SHARE, _SERVERS_PER_OFFLOAD = 25, 0.2, 8
 
 STATE = record(
     turn=int,  # at which the decision order was set
@@ -64,7 +56,7 @@ def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, s
     restock_all(ledger, market, state.perturbation)
     clear_market(ledger, market, clearing, state.temperature, state.iterations)
     set_decision_order(ledger, market, order, state)
-    state.until_repricing = max(state.share * state.leaving, len(ledger.servers) / _SERVERS_PER_OFFLOAD)
+    state.until_repricing = max(state.share * state.leaving, len(ledger.servers) / MARKET.servers_per_offload)
 
 
 @kernel
@@ -77,7 +69,7 @@ def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index:
     keeping, local = cost_of_keeping(market.buyers, market.plans, request.user, index), choices.quotes[0]
     local.cost = cost_of_joining(ledger, request)
     if local.cost < math.inf:
-        local.dual_costs[0] = max(min(keeping - local.cost, _MOST_CROWDED_OUT * request.penalty), 0.0)
+        local.dual_costs[0] = max(min(keeping - local.cost, MARKET.most_displaced * request.penalty), 0.0)
     otherwise = min(local.cost + local.dual_costs[0], request.penalty)
     for place in range(candidates.listed[index]):
         if quote_walk(ledger, market.prices, candidates, index, place, choices):
@@ -118,25 +110,27 @@ class Pricing:
         self.order, self.states = np.arange(len(self.market.buyers)), np.zeros(1, STATE)
         self._clearing = new_clearing(ledger)
         self._reprice = BoundKernel(_reprice, ledger, self.market, self._clearing, self.order, self.states)
-        share = _LIMITED_SHARE if len(ledger.capacity) > len(ledger.servers) else _REPRICE_SHARE
-        self.states["share"] = min(share * max(len(ledger.servers) / _MANY_SERVERS, 1) ** 0.5, _LARGEST_SHARE)
-        for stage, temperature in enumerate(TEMPERATURE):
+        share = MARKET.limited_reprice_share if len(ledger.capacity) > len(ledger.servers) else MARKET.reprice_share
+        self.states["share"] = min(
+            share * max(len(ledger.servers) / MARKET.many_servers, 1) ** 0.5, MARKET.largest_reprice_share
+        )
+        for stage, temperature in enumerate(MARKET.temperatures):
             self.cut_short |= self.timer.left <= 0
             if not (stage and self.cut_short):  # the first is needed to decide at all
                 set_stiffness(ledger, self.market.prices)
                 self.states["temperature"] = self.states["perturbation"] = temperature
-                self.states["iterations"] = 0 if self.cut_short else _FIRST_ITERATIONS
+                self.states["iterations"] = 0 if self.cut_short else MARKET.first_iterations
                 self._reprice()
             if stage and not self.cut_short:
                 self._recover()
-        self.states[["perturbation", "iterations"]] = NO_SEARCH, _LATER_ITERATIONS
+        self.states[["perturbation", "iterations"]] = NO_SEARCH, MARKET.later_iterations
         self.first_prices = tuple(self.market.prices.price.tolist())
 
     def _recover(self) -> None:
         """New walks can all flock to one cheap server. The others' prices then collapse, and need longer to return."""
         servers, self.states["perturbation"] = len(self.ledger.servers), NO_SEARCH
-        tolerated = _FAR_FROM_CLEAR * self.ledger.capacity[:servers].sum()
-        for _ in range(_MOST_REPEATS):
+        tolerated = MARKET.excess_to_repeat * self.ledger.capacity[:servers].sum()
+        for _ in range(MARKET.most_repeats):
             if self._clearing.excess[:servers].clip(0).sum() > tolerated and self.timer.left > 0:
                 self._reprice()
 

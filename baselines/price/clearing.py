@@ -12,20 +12,14 @@ import numpy as np
 from baselines.lagrangian.candidates import candidate_use, priced_clock, set_rates
 from baselines.price.devices import value_plans
 from baselines.price.market import Market, value_buyer
+from baselines.price.parameters import MARKET
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.newton import newton_step
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNDECIDED, UNLIMITED, Ledger
 
-_NEGLIGIBLE = 9  # a choice this many temperatures behind the best is never made
-_UNLIKELY = 5e-3  # a chance below this adds no curvature
 _LEAST_TEMPERATURE, _LEAST_REACH = 1e-14, 1e-30
-_USERS_TEMPERATURE = 3.0  # times that of its requests
-# A price moves in one step by at most about this many times what would sway a buyer, and this many times itself.
-_SWAYS, _MULTIPLES = 4, 2
-_MOST_RETREATS, _RETREAT = 6, 0.35  # a step that does not raise the dual is cut to this share
-_SETTLED = 1e-3  # of the mean temperature: a rise of the dual below this ends the search
 
 
 class Basket(NamedTuple):
@@ -104,7 +98,7 @@ def _empty_into(basket: Basket, curvature: Array, weight: float) -> None:
 @inline_kernel
 def _odds(cost: float, least: float, temperature: float) -> float:
     behind = (cost - least) / temperature
-    return math.exp(-behind) if behind < _NEGLIGIBLE else 0.0
+    return math.exp(-behind) if behind < MARKET.negligible_temperatures else 0.0
 
 
 @inline_kernel
@@ -172,7 +166,7 @@ def _add_request_hessian(ledger: Ledger, market: Market, index: int, clearing: C
     for place in range(market.candidates.listed[index]):
         candidate = market.candidates.rows[index, place]
         weight = buyer.leaves * candidate.chance
-        if weight < _UNLIKELY:
+        if weight < MARKET.least_probability:
             continue
         _put_candidate(ledger, market, index, place, 1.0, False, basket)
         for server in basket.filled[: basket.size[0]]:
@@ -184,7 +178,7 @@ def _add_request_hessian(ledger: Ledger, market: Market, index: int, clearing: C
             clearing.reach[resource] = max(clearing.reach[resource], sway)
         _empty_into(basket, curvature, weight / buyer.temperature)
     for place in range(market.candidates.listed[index]):
-        if buyer.leaves * market.candidates.rows[index, place].chance >= _UNLIKELY:
+        if buyer.leaves * market.candidates.rows[index, place].chance >= MARKET.least_probability:
             _put_candidate(
                 ledger, market, index, place, market.candidates.rows[index, place].chance, has_limits(ledger), basket
             )
@@ -196,11 +190,11 @@ def _add_user_hessian(ledger: Ledger, market: Market, number: int, clearing: Cle
     """One user's term in that Hessian: the covariance of its plans' usage, over its temperature."""
     plans, count = market.plans, market.plans.questioned[number]
     for plan in range(1 << count if count else 0):
-        if _UNLIKELY < plans.chance[number, plan] < 1 - _UNLIKELY:
+        if MARKET.least_probability < plans.chance[number, plan] < 1 - MARKET.least_probability:
             for slot in range(count):
                 index = plans.requests[number, slot]
                 surprise = 1 - (plan >> slot & 1) - market.buyers[index].leaves
-                if abs(surprise) > _UNLIKELY:
+                if abs(surprise) > MARKET.least_probability:
                     _put_demand(ledger, market, index, surprise, clearing.basket)
             _empty_into(clearing.basket, clearing.curvature, plans.chance[number, plan] / plans.temperature[number])
 
@@ -214,11 +208,15 @@ def _plan_step(ledger: Ledger, market: Market, clearing: Clearing) -> None:
             clearing.curvature[resource, other] = 0.0
     for number in range(len(ledger.users)):
         for index in range(ledger.users[number].first, ledger.users[number].last):
-            if ledger.requests[index].mode == UNDECIDED and market.buyers[index].leaves >= _UNLIKELY:
+            if ledger.requests[index].mode == UNDECIDED and market.buyers[index].leaves >= MARKET.least_probability:
                 _add_request_hessian(ledger, market, index, clearing)
         _add_user_hessian(ledger, market, number, clearing)
     for resource in range(len(price)):
-        clearing.reach[resource] = _SWAYS * clearing.reach[resource] + _MULTIPLES * price[resource] + _LEAST_REACH
+        clearing.reach[resource] = (
+            MARKET.step_in_sensitivities * clearing.reach[resource]
+            + MARKET.step_in_prices * price[resource]
+            + _LEAST_REACH
+        )
     newton_step(clearing.curvature, clearing.reach, price, clearing.excess, clearing.step)
 
 
@@ -233,20 +231,20 @@ def _set_temperatures(ledger: Ledger, market: Market, temperature: float) -> flo
                 buyer = market.buyers[index]
                 buyer.temperature = temperature * value_buyer(ledger, market, index) + _LEAST_TEMPERATURE
                 least, total = min(least, buyer.temperature), total + buyer.temperature
-        market.plans.temperature[number] = _USERS_TEMPERATURE * least
+        market.plans.temperature[number] = MARKET.user_temperature * least
     return total
 
 
 @kernel
 def clear_market(ledger: Ledger, market: Market, clearing: Clearing, temperature: float, iterations: int) -> None:
     """Improve the prices. ``temperature`` is the share of a request's cost within which its choices blur."""
-    price, settled = market.prices.price, _SETTLED * _set_temperatures(ledger, market, temperature)
+    price, settled = market.prices.price, MARKET.least_rise * _set_temperatures(ledger, market, temperature)
     value = _demand(ledger, market, clearing)
     for _ in range(iterations):
         _plan_step(ledger, market, clearing)
         before = value
-        for retreats in range(_MOST_RETREATS + 1):
-            share = _RETREAT**retreats if retreats < _MOST_RETREATS else 0.0
+        for retreats in range(MARKET.most_backtracks + 1):
+            share = MARKET.backtrack_factor**retreats if retreats < MARKET.most_backtracks else 0.0
             for resource in range(len(price)):
                 price[resource] = (
                     max(clearing.start[resource] + share * clearing.step[resource], 0.0)

@@ -9,15 +9,13 @@ import numpy as np
 
 from baselines.price.devices import cost_beside, fill_up, value_plans
 from baselines.price.market import Market
+from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import TINY
 
-# A request that would pay this many times its dual cost will be served. Those go largest first, to pack well.
-_SURE = 1.25
-_SETTLED = 0.99  # a forced request that is less likely to leave waits, so that its user can choose by what is left
 _COULD_STAY, _NO_ROOM_ON_DEVICE, _SURE_TO_LEAVE = 1, 2, 3  # urgencies
 _LATEST = 1e300
 
@@ -37,12 +35,12 @@ def _priority(ledger: Ledger, market: Market, index: int, otherwise: float) -> f
     if priced == math.inf:
         return _LATEST
     bid, need = (otherwise - cost) / (priced - cost + TINY), ledger.requests[index].need
-    if bid < _SURE:
-        return float(min(_SURE - bid, _LATEST))
+    if bid < MARKET.sure_bid:
+        return float(min(MARKET.sure_bid - bid, _LATEST))
     buyer = market.buyers[index]
     if not buyer.forced:
         urgency = _COULD_STAY
-    elif buyer.leaves > _SETTLED:
+    elif buyer.leaves > MARKET.sure_probability:
         urgency = _SURE_TO_LEAVE
     else:
         urgency = _NO_ROOM_ON_DEVICE

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.costs import device_cost
@@ -17,7 +18,6 @@ from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, UNDECIDED, Ledger, chain_of
 from mec_env.core.tolerances import within
 
-IN_QUESTION = 6
 NOT_IN_QUESTION = -1
 
 BUYER = record(  # an undecided request
@@ -39,7 +39,7 @@ _SUMS = record(  # over the requests of a plan
 
 class Plans(NamedTuple):
     questioned: Array  # for each user, how many requests are in question,
-    requests: Array  # (users, IN_QUESTION): and which
+    requests: Array  # (users, MARKET.in_question): and which
     cost: Array  # (users, plans): of the device, if it keeps those whose bits are set; infinite if it cannot
     chance: Array  # (users, plans)
     temperature: Array  # for each user
@@ -47,9 +47,9 @@ class Plans(NamedTuple):
 
 
 def new_plans(ledger: Ledger) -> Plans:
-    users, plans = len(ledger.users), 2**IN_QUESTION
+    users, plans = len(ledger.users), 2**MARKET.in_question
     by_plan = np.zeros((users, plans)), np.zeros((users, plans))
-    by_user = np.zeros(users, np.int64), np.zeros((users, IN_QUESTION), np.int64)
+    by_user = np.zeros(users, np.int64), np.zeros((users, MARKET.in_question), np.int64)
     return Plans(*by_user, *by_plan, np.zeros(users), np.zeros(plans, _SUMS))
 
 
@@ -91,8 +91,8 @@ def _narrow_down(ledger: Ledger, buyers: Array, user: Record, asked: int, questi
             waiting, fitting = waiting + 1, fitting + (room >= 0)
     if user.first <= asked < user.last:
         questioned[0], count = asked, 1
-    first = min(max(fitting - IN_QUESTION // 2, 0), waiting - (IN_QUESTION - count))
-    for place in range(first + IN_QUESTION - count):
+    first = min(max(fitting - MARKET.in_question // 2, 0), waiting - (MARKET.in_question - count))
+    for place in range(first + MARKET.in_question - count):
         index = user.first + densest_first[place]
         if place >= first:
             questioned[count + place - first] = index
@@ -112,11 +112,11 @@ def list_plans(ledger: Ledger, buyers: Array, plans: Plans, number: int, asked: 
         if ledger.requests[index].mode == LOCAL:
             _add(ledger, ledger.requests[index], sums[0])
         elif ledger.requests[index].mode == UNDECIDED:
-            questioned[count % IN_QUESTION] = index
+            questioned[count % MARKET.in_question] = index
             count += 1
-    if count > IN_QUESTION:
+    if count > MARKET.in_question:
         _narrow_down(ledger, buyers, user, asked, questioned, sums[0])
-    plans.questioned[number] = min(count, IN_QUESTION)
+    plans.questioned[number] = min(count, MARKET.in_question)
     for slot in range(plans.questioned[number]):
         buyers[questioned[slot]].slot, alone = slot, sums[1 << slot]
         alone.equal_cost = alone.equal_load = alone.least_cost = alone.least_load = 0.0

@@ -6,7 +6,8 @@ import numpy as np
 
 from baselines.lagrangian.candidate_search import PathSearch, discard, find_candidates, new_path_search, still_fits
 from baselines.lagrangian.candidates import Candidates, Prices, new_candidates, new_prices, price_candidate, set_rates
-from baselines.price.devices import BUYER, IN_QUESTION, Plans, list_plans, new_plans
+from baselines.price.devices import BUYER, Plans, list_plans, new_plans
+from baselines.price.parameters import MARKET
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.convert import used_rows
@@ -16,14 +17,7 @@ from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.walks import FASTEST
 
 WALKS = 8  # on each request's list
-_KEPT = 4  # of those, when it looks for others
-_KEPT_IF_STAYING = 2
-# A request is taken to stay on its device if all three of these hold.
-_SURE_BELOW = 0.1  # the perturbation is below this
-_NEVER = 1e-3  # its chance of leaving is below this
-_FAR_DEARER = 1.4  # leaving would cost more than this many times its local cost
 NO_SEARCH = -1.0  # in place of a perturbation
-_STIFFNESS = 0.05  # of the mean price, on top of what money gives
 _LEAST_STIFFNESS = 1e-9  # of a rejection, for a GHz
 
 
@@ -54,7 +48,7 @@ def set_stiffness(ledger: Ledger, prices: Prices) -> None:
     slopes = (able["offload_cost"] - able["transmit_cost"]) / (2 * able["length"])
     floor = _LEAST_STIFFNESS * (ledger.totals["reject_penalty"][0] or 1.0)
     money = min(np.median(slopes), ledger.totals["reject_penalty"][0]) if len(able) else 0.0
-    prices.stiffness[0] = money + _STIFFNESS * prices.price[: len(prices.rate)].mean() + floor
+    prices.stiffness[0] = money + MARKET.stiffness * prices.price[: len(prices.rate)].mean() + floor
 
 
 @inline_kernel
@@ -101,7 +95,7 @@ def restock(ledger: Ledger, market: Market, index: int, perturbation: float) -> 
     few_left = candidates.listed[index] < min(before, 2)
     if not buyer.hopeless and (perturbation != NO_SEARCH or few_left):
         value_buyer(ledger, market, index)
-        _thin(candidates, index, _KEPT)
+        _thin(candidates, index, MARKET.kept_candidates)
         find_candidates(ledger, market.prices, market.path_search, request, candidates, index, max(perturbation, 0.0))
         buyer.hopeless = not candidates.listed[index]
 
@@ -127,11 +121,13 @@ def restock_all(ledger: Ledger, market: Market, perturbation: float) -> None:
             if request.mode != UNDECIDED:
                 continue
             stays = (
-                perturbation < _SURE_BELOW and buyer.leaves < _NEVER and buyer.value > _FAR_DEARER * request.local_cost
+                perturbation < MARKET.staying_perturbation
+                and buyer.leaves < MARKET.staying_probability
+                and buyer.value > MARKET.staying_cost_ratio * request.local_cost
             )
             if stays:  # it needs only to know about what leaving would cost
-                _thin(market.candidates, index, _KEPT_IF_STAYING)
+                _thin(market.candidates, index, MARKET.kept_if_staying)
             restock(ledger, market, index, NO_SEARCH if stays else perturbation)
-        prices_change_its_plans = market.plans.questioned[number] == IN_QUESTION
+        prices_change_its_plans = market.plans.questioned[number] == MARKET.in_question
         if perturbation != NO_SEARCH or prices_change_its_plans:
             review_user(ledger, market, number, NO_REQUEST)
