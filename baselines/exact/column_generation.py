@@ -6,19 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from baselines.exact.parameters import EXACT
 from baselines.lagrangian.relaxation import Relaxation, Response
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.tables import LOCAL
 
-_MOST_ROUNDS = 200
 _NEW_PLAN = 1e-9  # the least relative gain for which a plan is added
-_SIMPLEX_UP_TO = 20_000  # entries of the matrix; beyond that the interior-point method is faster
 _LEAST_SECONDS, _LEAST_COST = 1e-3, 1e-12
-# Plans from all around the first guess keep the master's first prices near it.
-_FIRST_FACTORS, _FIRST_SPREADS = (1, 0, 0.9, 1.1, 0.5, 2), (0.003, 0.003, 0.01, 0.01, 0.03, 0.03)
-# The master's prices jump about at first, so these shares of the way to them from the best so far are all visited.
-_SHARES = (1, 0.3, 0.05)
 
 
 class Dual(NamedTuple):
@@ -59,7 +54,7 @@ class _Master:
             b_ub=self._capacity,
             A_eq=sparse.csc_array((np.ones(size), (self._users, np.arange(size))), shape=(self._count, size)),
             b_eq=np.ones(self._count),
-            method="highs-ds" if self._loads.nnz < _SIMPLEX_UP_TO else "highs-ipm",
+            method="highs-ds" if self._loads.nnz < EXACT.simplex_entries else "highs-ipm",
             options={"time_limit": max(timer.left, _LEAST_SECONDS), "presolve": False},
         )
         if found.status:
@@ -86,17 +81,17 @@ def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: f
     if not len(relaxation.ledger.requests):
         return best
     random = np.random.default_rng(0)
-    for factor in _FIRST_FACTORS:
+    for factor in EXACT.first_factors:
         visit(guess * factor)
-    for spread in _FIRST_SPREADS:
+    for spread in EXACT.first_spreads:
         visit(guess * np.exp(spread * random.standard_normal(rows)))
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(EXACT.master_rounds):
         solved = (
             master.solve(max(best.bound, _LEAST_COST) / len(relaxation.ledger.users), timer) if timer.left > 0 else None
         )
         if solved is None or solved[0] - best.bound <= tolerance * solved[0]:
             break
         centre, price = best.price, solved[1]
-        if not sum(visit(centre + share * (price - centre)) for share in _SHARES):
+        if not sum(visit(centre + share * (price - centre)) for share in EXACT.smoothing):
             break
     return best._replace(rejected=master.rejected)

@@ -4,13 +4,12 @@ One pass never revisits a decision. When requests are alike they all tie at the 
 idle or rejects a request that would have fitted. The Lagrangian dual at the same prices shows when that may be so.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from baselines.exact.column_generation import Dual
 from baselines.exact.incumbent import Incumbent
 from baselines.exact.packing import Packing
+from baselines.exact.parameters import REPACKING
 from baselines.exact.rejections import Side
 from baselines.gtda.slave_problem import Slave
 from baselines.lagrangian.relaxation import Relaxation, loosened
@@ -21,35 +20,23 @@ from mec_env.core.convert import ledgers_of
 from mec_env.core.tables import LOCAL
 
 
-class Stage(NamedTuple):
-    """Repacking goes on for this many rounds for each server, or until the gap to the dual is this small."""
-
-    rounds_per_server: int
-    gap: float
-
-
-# Chosen on validation seeds, with ``benchmarks/price_everywhere.py``.
-STAGES = (Stage(rounds_per_server=5, gap=0.01), Stage(rounds_per_server=20, gap=0.05))
-_FOR_REPAIR = 0.7  # of the time left; the rest is for the final clocks
-
-
 def _repair(job: Job, best: Incumbent, prices: tuple[float, ...], timer: Timer) -> None:
     instance, price = job.instance, np.array(prices)
     relaxation = Relaxation(loosened(ledgers_of(instance)))
     response = relaxation.respond(price, timer)
-    if response is None or best.cost <= response.bound * (1 + STAGES[0].gap):
+    if response is None or best.cost <= response.bound * (1 + REPACKING.repair_gaps[0]):
         return
     dual = Dual(response.bound, price, local=relaxation.ledger.requests["mode"] == LOCAL)
     packing = Packing(instance, best.solution, Side(dual), job.seed, timer)
-    for stage in STAGES:
-        excess = best.cost - dual.bound * (1 + stage.gap)
+    for rounds, gap in zip(REPACKING.repair_rounds, REPACKING.repair_gaps, strict=True):
+        excess = best.cost - dual.bound * (1 + gap)
         if excess > 0:
-            best.offer(packing.improve(stage.rounds_per_server * instance.num_servers, excess, timer))
+            best.offer(packing.improve(rounds * instance.num_servers, excess, timer))
 
 
 def price(job: Job) -> Answer:
     first = market(job._replace(allocator="native"))
-    best, timer = Incumbent(job.instance, first.solution), job.timer.share(_FOR_REPAIR)
+    best, timer = Incumbent(job.instance, first.solution), job.timer.share(REPACKING.time_for_repair)
     if first.prices and job.instance.num_requests and not first.cut_short:
         _repair(job, best, first.prices, timer)
         if timer.left <= 0:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from baselines.exact.all_walks import Walks
+from baselines.exact.parameters import EXACT
 from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.lagrangian.shortest_path import Layers, try_walk
 from mec_env.aliases import Array
@@ -13,8 +14,6 @@ from mec_env.core.resources import USES, has_limits, placed_use
 from mec_env.core.settle import settle_device
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
-
-_STEPS, _MOST_FAILURES = 25, 8
 
 
 @inline_kernel
@@ -83,10 +82,10 @@ def bound_node(ledger: Ledger, layers: Layers, walks: Walks, price: Array, cutof
     unpriced = _dual(ledger, layers, walks, direction, excess)
     start_from_better(price, trial, _dual(ledger, layers, walks, price, excess), unpriced)
     best, failures = -math.inf, 0
-    for _ in range(_STEPS):
+    for _ in range(EXACT.node_steps):
         value = devices + _dual(ledger, layers, walks, trial, excess)
         failures += value <= best
-        if value >= cutoff or failures > _MOST_FAILURES:
+        if value >= cutoff or failures > EXACT.node_failures:
             return max(value, best)
         best = step_prices(price, trial, excess, direction, value, best, cutoff, failures)
     return best

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from baselines.exact.parameters import REPACKING
 from baselines.lagrangian.shortest_path import Layers, cheapest_walk, try_walk
 from baselines.lagrangian.usage import write_usage
 from mec_env.aliases import Array, Record
@@ -17,7 +18,6 @@ OPTION = record(
     cost=float,  # if local, on an idle device
 )
 _ANY_COST = 1e30
-_LEAST_PERTURBATION = 0.1  # of the mean price, so that a free server's price is perturbed too
 
 
 class Options(NamedTuple):
@@ -79,7 +79,7 @@ def _perturbation(layers: Layers, request: Record, price: Array, most: Array, sp
 
 
 def most_perturbation(price: Array, noise: float) -> Array:
-    return (price + _LEAST_PERTURBATION * float(price.mean())) * noise
+    return (price + REPACKING.least_perturbation * float(price.mean())) * noise
 
 
 @kernel

@@ -1,12 +1,11 @@
 """Improves a feasible solution by repacking a few neighbouring servers, again and again."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from baselines.exact.changes import CLOSED, Choice, enter
 from baselines.exact.column_generation import Dual
 from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_perturbation
+from baselines.exact.parameters import REPACKING
 from baselines.exact.rechoose import rechoose
 from baselines.exact.rejections import Side
 from baselines.exact.repack import Round, repack
@@ -22,52 +21,22 @@ from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 
-class Perturbation(NamedTuple):
-    noise: float  # the most by which a price rises, as a share of itself
-    split: bool  # whether each function of a chain sees other prices
-
-
-# All of these were chosen on validation seeds.
-_OPTIONS = 20
-_SHAKES = [
-    Perturbation(0.0, split=False),
-    *(Perturbation(noise, split) for noise in (0.05, 0.15, 0.5) for split in (False, False, True) * 2),
-    *[Perturbation(3.0, split=True)] * 2,
-]
-_LISTING_SHARE = 0.25  # of the time
-_WINDOW_SERVERS, _WINDOW_USERS = 5, 48
-_RESTARTS = (0, 0, 2, 8, _WINDOW_USERS)
-_LEAST_CLOCK_SHARE = 0.03  # of the worth of all resources
-_PROGRAM_USERS, _LOSS_SHARE = 32, 0.1  # an option that loses more than this share of the gap is left out
-_GRAINS_PER_REQUEST = 100
-_TILT = (0.001, 0.2)  # the range of the spread of a round's log prices
-# As shares of what a request's capacity is worth:
-_NOISE = (0.001, 0.3)  # the range of the noise on changes
-_ALLOWANCE = 0.03  # the mean step back
-
-
 def _with_priced_clocks(ledger: Ledger, dual: Dual) -> Dual:
     """Where memory is what binds, clocks are nearly free. At no price, options would take far more than they need."""
     price, clocks = dual.price.copy(), slice(len(ledger.servers))
-    price[clocks] = price[clocks].clip(_LEAST_CLOCK_SHARE * (price @ ledger.capacity) / ledger.capacity[clocks].sum())
+    price[clocks] = price[clocks].clip(
+        REPACKING.least_clock_share * (price @ ledger.capacity) / ledger.capacity[clocks].sum()
+    )
     return dual._replace(price=price)
 
 
 def _list_options(ledger: Ledger, dual: Dual, random: Array, timer: Timer) -> Options:
-    listed, rows = np.zeros(len(ledger.requests), np.int64), np.zeros((len(ledger.requests), _OPTIONS), OPTION)
-    options = Options(listed, rows, new_usage(ledger, _OPTIONS))
+    listed, rows = np.zeros(len(ledger.requests), np.int64), np.zeros((len(ledger.requests), REPACKING.options), OPTION)
+    options = Options(listed, rows, new_usage(ledger, REPACKING.options))
     list_basics(ledger, options)
     layers = new_layers(ledger)
-    for _, perturbation in zip(timer.laps(), _SHAKES, strict=False):
-        list_walks(
-            ledger,
-            layers,
-            options,
-            dual.price,
-            most_perturbation(dual.price, perturbation.noise),
-            perturbation.split,
-            random,
-        )
+    for _, noise, split in zip(timer.laps(), REPACKING.perturbations, REPACKING.by_function, strict=False):
+        list_walks(ledger, layers, options, dual.price, most_perturbation(dual.price, noise), split, random)
     return options
 
 
@@ -77,7 +46,7 @@ def _relaxed(ledger: Ledger, options: Options, dual: Dual, rebate: float) -> Arr
     dual_cost = np.add.reduceat(dual_costs.sum(axis=2), ledger.requests["first"]) - rebate * (
         options.rows["mode"] == REJECT
     )
-    listed, is_local = np.arange(_OPTIONS) < options.listed[:, None], options.rows["mode"] == LOCAL
+    listed, is_local = np.arange(REPACKING.options) < options.listed[:, None], options.rows["mode"] == LOCAL
     allowed = listed & (is_local == dual.local[:, None])
     return np.asarray(np.where(allowed, options.rows["cost"] + dual_cost, np.inf).argmin(axis=1))
 
@@ -89,7 +58,7 @@ class Packing:
         dual = _with_priced_clocks(ledger, side.dual) if has_limits(ledger) else side.dual
         self._random, self._price, stream = np.random.default_rng(seed), dual.price, new_stream(seed)
         self._typical_clock = float(np.median(ledger.requests["local_least"]))
-        options = _list_options(ledger, dual, stream, timer.share(_LISTING_SHARE))
+        options = _list_options(ledger, dual, stream, timer.share(REPACKING.time_for_listing))
         resources = len(ledger.free) + 1  # the last entry stands for none
         self._choice = Choice(
             options,
@@ -107,12 +76,12 @@ class Packing:
         ledger, requests, random = self._ledger, self._ledger.requests, self._random
         centre = requests["home"][random.integers(len(requests))]
         nearest = np.argsort(ledger.hops[centre] + random.random(len(ledger.servers)))
-        servers = random.permutation(nearest[:_WINDOW_SERVERS])
+        servers = random.permutation(nearest[: REPACKING.window_servers])
         inside = np.zeros(len(ledger.servers) + 1, dtype=bool)
         inside[servers] = True
         running = self._choice.options.usage["resource"][requests["first"], self._choice.chosen, 0]
         users = np.unique(requests["user"][inside[requests["home"]] | inside[running]])
-        return servers, random.permutation(users)[:_WINDOW_USERS]
+        return servers, random.permutation(users)[: REPACKING.window_users]
 
     def _resources_of(self, servers: Array) -> Array:
         """Their clocks and memories, and the links among them.
@@ -132,15 +101,17 @@ class Packing:
     def _open_round(self, behind: float) -> Round:
         """Open a window's servers at tilted prices. The present choice costs ``behind`` more than the best."""
         random, (servers, users) = self._random, self._window()
-        noise, tilt = (np.exp(random.uniform(*np.log(span))) for span in (_NOISE, _TILT))
+        noise, tilt = (np.exp(random.uniform(*np.log(span))) for span in (REPACKING.value_noise, REPACKING.price_noise))
         resources = self._resources_of(servers)
         self._choice.price[resources] = self._price[resources] * np.exp(tilt * random.standard_normal(len(resources)))
-        restarts = int(random.choice(_RESTARTS))
+        restarts = int(random.choice(REPACKING.restarts))
         limits = resources[resources >= len(self._ledger.servers)]
         worth = self._price[servers].mean() * self._typical_clock + self._price[limits].sum() / len(self._choice.chosen)
         # Sometimes a step back is allowed, but never more than a little behind the best.
-        allowance = max(_ALLOWANCE * worth * random.exponential() - behind, 0.0)
-        return Round(resources, users, restarts, self._typical_clock / _GRAINS_PER_REQUEST, noise * worth, allowance)
+        allowance = max(REPACKING.allowance * worth * random.exponential() - behind, 0.0)
+        return Round(
+            resources, users, restarts, self._typical_clock / REPACKING.cells_per_request, noise * worth, allowance
+        )
 
     def _cost(self) -> float:
         """Of the chosen options, which the ledger then holds; infinite if they do not fit."""
@@ -152,11 +123,11 @@ class Packing:
     def rechoose(self, gap: float, timer: Timer) -> Ledger:
         """Solve integer programs for a few users at a time. ``gap`` is how far the start is from the bound."""
         choice, best = self._choice, self._cost()
-        rounds = 1 if len(self._ledger.users) <= _PROGRAM_USERS else len(self._ledger.servers)
+        rounds = 1 if len(self._ledger.users) <= REPACKING.program_users else len(self._ledger.servers)
         for _ in zip(range(rounds), timer.laps(), strict=False):
-            before, users = choice.chosen.copy(), self._window()[1][:_PROGRAM_USERS]
+            before, users = choice.chosen.copy(), self._window()[1][: REPACKING.program_users]
             choice.chosen[:] = rechoose(
-                self._ledger, choice, users, self._price, _LOSS_SHARE * gap, self._random, timer
+                self._ledger, choice, users, self._price, REPACKING.program_loss * gap, self._random, timer
             )
             if self._cost() > best:
                 choice.chosen[:] = before

@@ -11,6 +11,7 @@ import numpy as np
 
 from baselines.exact.all_walks import Walks
 from baselines.exact.headroom import time_needed, write_strain
+from baselines.exact.parameters import EXACT
 from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.exact.tangents import Tangents, add_load, priced_line
 from mec_env.aliases import Array
@@ -21,10 +22,7 @@ from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 FINISHED, AT_LEAF, PAUSED = range(3)
-_STEPS_AT_TOP, _STEPS = 30, 5  # of the prices, at each visit
-_FAR_OFF = 1.1  # times the top level's bound: beyond that, prices of cost rule out too little to be worth their time
 _SCARCE = 1e6  # times the cutoff, for a GHz
-_SCARCITY_STEPS, _SCARCITY_POWER = 6, 4  # a server's load falls only slowly with its price
 
 LEVEL = record(
     bound=float,  # on the cost of the offloaded requests, with the walks that this level has left
@@ -140,7 +138,7 @@ def _price_scarcity(
 ) -> None:
     """Prices so high that only clocks count: ``floor``, or where the placed chains overfill a server, what it takes."""
     price = placing.scarcity[placing.depth[0]]
-    for _ in range(_SCARCITY_STEPS):
+    for _ in range(EXACT.feasibility_steps):
         for resource in range(len(price)):
             load[resource] = 0.0
         for place in range(len(placing.requests)):
@@ -150,7 +148,7 @@ def _price_scarcity(
         overfull = False
         for server in range(len(ledger.servers)):
             fullness = load[server] / ledger.capacity[server]
-            price[server] = max(price[server] * fullness**_SCARCITY_POWER, floor)
+            price[server] = max(price[server] * fullness**EXACT.feasibility_power, floor)
             overfull |= fullness > 1
         if not overfull:
             return
@@ -165,14 +163,14 @@ def _bound(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, s
     _price_scarcity(ledger, walks, tangents, placing, excess, _SCARCE * cutoff)
     if _strike_at(ledger, walks, tangents, placing, placing.scarcity[depth], excess, cutoff) >= cutoff:
         return cutoff
-    if depth and cutoff > _FAR_OFF * placing.levels[0].bound:
+    if depth and cutoff > EXACT.far_cutoff * placing.levels[0].bound:
         return float(placing.levels[0].bound)
     price, best, failures = placing.price[depth], -math.inf, 0
     for resource in range(len(price)):
         direction[resource] = 0.0
     unpriced = _dual(ledger, walks, tangents, placing, direction, excess)
     start_from_better(price, trial, _dual(ledger, walks, tangents, placing, price, excess), unpriced)
-    for _ in range(_STEPS if depth else _STEPS_AT_TOP):
+    for _ in range(EXACT.walk_steps if depth else EXACT.root_steps):
         value = _dual(ledger, walks, tangents, placing, trial, excess)
         if value >= cutoff:
             return value

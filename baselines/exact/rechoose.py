@@ -11,13 +11,12 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from baselines.exact.changes import Choice
+from baselines.exact.parameters import REPACKING
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.settle import settle_device
 from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger
 
-_FREE_REQUESTS = 5  # of each user; every local subset of them is costed
-_MOST_NODES, _GOOD_ENOUGH = 300, 1e-3
 _SLACK = 1e-6  # kept free, since the solver may overstep a limit by its tolerance
 
 
@@ -93,7 +92,9 @@ def rechoose(
     room, columns = ledger.free - _SLACK * ledger.capacity, []
     rows = len(room)
     for user in users.tolist():
-        free = random.permutation(range(*ledger.users[["first", "last"]][user].tolist()))[:_FREE_REQUESTS].tolist()
+        free = random.permutation(range(*ledger.users[["first", "last"]][user].tolist()))[
+            : REPACKING.program_requests
+        ].tolist()
         for taken in (_usage(ledger, choice, index, choice.chosen[index]) for index in free):
             np.add.at(room, taken["resource"], taken["amount"])
         columns += _columns_of(ledger, choice, user, free, rows, price, gap)
@@ -111,7 +112,11 @@ def rechoose(
         constraints=LinearConstraint(matrix, np.append(np.zeros(len(room)), ones), np.append(room.clip(0), ones)),
         integrality=1,
         bounds=Bounds(0, 1),
-        options={"time_limit": max(timer.left, 0), "node_limit": _MOST_NODES, "mip_rel_gap": _GOOD_ENOUGH},
+        options={
+            "time_limit": max(timer.left, 0),
+            "node_limit": REPACKING.program_nodes,
+            "mip_rel_gap": REPACKING.program_gap,
+        },
     )
     chosen = choice.chosen.copy()
     for column in itertools.compress(columns, () if found.x is None else found.x.round()):

@@ -13,12 +13,11 @@ import numpy as np
 
 from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes, squeeze, switch
 from baselines.exact.knapsack import NO_CHANGE, choose_changes
+from baselines.exact.parameters import REPACKING
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.resources import fits, has_limits
 from mec_env.core.tables import Ledger
-
-_KEPT = 6  # changes for each user
 
 
 class Round(NamedTuple):
@@ -61,7 +60,10 @@ def _apply(ledger: Ledger, choice: Choice, change: Record) -> float:
 @allocating_kernel
 def _pack(ledger: Ledger, choice: Choice, plan: Round, resource: int) -> float:
     """Return the change in cost; infinite if no changes make the resource's load fit."""
-    changes, taken = np.empty((len(plan.users), _KEPT + 1), CHANGE), np.empty(len(plan.users), np.int64)
+    changes, taken = (
+        np.empty((len(plan.users), REPACKING.kept_changes + 1), CHANGE),
+        np.empty(len(plan.users), np.int64),
+    )
     for row in range(len(plan.users)):
         best_changes(ledger, choice, ledger.users[plan.users[row]], resource, plan.noise, changes[row])
     if not choose_changes(changes, ledger.free[resource], choice.price[resource], plan.grain, taken):

@@ -9,6 +9,7 @@ from baselines.exact.column_generation import Dual, best_prices
 from baselines.exact.heuristic import price
 from baselines.exact.incumbent import PROVEN, Incumbent
 from baselines.exact.packing import Packing
+from baselines.exact.parameters import EXACT
 from baselines.exact.rejections import Side, branch_on_rejections
 from baselines.exact.tree import Tree
 from baselines.gtda.slave_problem import Slave
@@ -21,11 +22,6 @@ from mec_env import Instance
 from mec_env.core.convert import ledger_of, ledgers_of
 from mec_env.core.tables import Ledger
 
-# The effort without a time limit, which is counted in steps so that the result repeats.
-_ROUNDS_PER_SERVER, _ROUNDS_BEFORE_TREE, _NODES = 100, 100, 10_000
-# With one, each stage's share of the time that is left when it starts.
-_FOR_PRICE, _FOR_BOUND, _FOR_REJECTIONS, _FOR_PROGRAMS = 0.5, 0.7, 0.3, 0.6
-_FOR_PACKING_BEFORE_TREE, _FOR_TREE, _FOR_FIRST_SIDE = 0.2, 0.9, 0.4
 # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
 _RESERVE_S, _RESERVE_IN_SETUPS, _RESERVE_PER_REQUEST_S = 0.01, 12, 3e-5
 
@@ -35,16 +31,18 @@ def _close_gap(job: Job, best: Incumbent, relaxed: Ledger, root: Dual, sides: li
     instance, timer, bound = job.instance, job.timer, sides[0].dual.bound
     packing = Packing(instance, best.solution, sides[0], job.seed, timer)
     if instance.limited:
-        best.offer(packing.rechoose(best.cost - bound, timer.share(_FOR_PROGRAMS)))
-    rounds: float = _ROUNDS_PER_SERVER * instance.num_servers
+        best.offer(packing.rechoose(best.cost - bound, timer.share(EXACT.time_for_programs)))
+    rounds: float = EXACT.rounds_per_server * instance.num_servers
     if walks := list_all_walks(relaxed):
-        best.offer(packing.improve(_ROUNDS_BEFORE_TREE, best.cutoff - bound, timer.share(_FOR_PACKING_BEFORE_TREE)))
+        best.offer(packing.improve(EXACT.rounds_before_tree, best.cutoff - bound, timer.share(EXACT.time_before_tree)))
         tree = Tree(relaxed, walks, root.price, best.cutoff, best.offer)
-        bound = max(bound, tree.search(timer.share(_FOR_TREE), _NODES if timer.limit is None else math.inf))
+        bound = max(
+            bound, tree.search(timer.share(EXACT.time_for_tree), EXACT.nodes if timer.limit is None else math.inf)
+        )
     rounds = rounds if timer.limit is None else math.inf
     # The side with the lower bound may hold no solution, so the other gets a turn if this one does not pass it.
     if len(sides) > 1 and sides[1].dual.bound < best.cutoff and bound < best.cutoff:
-        best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(_FOR_FIRST_SIDE)))
+        best.offer(packing.improve(rounds, best.cutoff - bound, timer.share(EXACT.time_for_first_side)))
         if sides[1].dual.bound < best.cutoff and timer.left > 0:
             packing = Packing(instance, best.solution, sides[1], job.seed, timer)
     best.offer(packing.improve(rounds, best.cutoff - bound, timer))
@@ -53,14 +51,14 @@ def _close_gap(job: Job, best: Incumbent, relaxed: Ledger, root: Dual, sides: li
 
 def exact(job: Job) -> Answer:
     instance, timer = job.instance, job.timer
-    first = price(job._replace(timer=timer.share(_FOR_PRICE), allocator="native"))
+    first = price(job._replace(timer=timer.share(EXACT.time_for_price), allocator="native"))
     best = Incumbent(instance, first.solution)
     started = Timer()
     relaxed = loosened(ledgers_of(instance))
     reserve = _RESERVE_S + _RESERVE_IN_SETUPS * started.elapsed + _RESERVE_PER_REQUEST_S * instance.num_requests
     job.report(f"cost {best.cost:.6g}, finding the bound")
-    dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(_FOR_BOUND, reserve))
-    sides = branch_on_rejections(relaxed, dual, timer.share(_FOR_REJECTIONS, reserve))
+    dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(EXACT.time_for_bound, reserve))
+    sides = branch_on_rejections(relaxed, dual, timer.share(EXACT.time_for_rejections, reserve))
     bound = sides[0].dual.bound
     job.report(f"improving on a cost of {best.cost:.6g}, bound {bound:.6g}")
     if bound < best.cutoff and timer.left > reserve:
@@ -76,7 +74,7 @@ def exact(job: Job) -> Answer:
 
 
 def bound_alone(instance: Instance, timer: Timer) -> float:
-    guess = np.array(Pricing(ledger_of(instance), timer.share(_FOR_PRICE)).first_prices)
+    guess = np.array(Pricing(ledger_of(instance), timer.share(EXACT.time_for_price)).first_prices)
     return best_prices(Relaxation(loosened(ledgers_of(instance))), guess, timer).bound
 
 
@@ -91,4 +89,4 @@ def reach_every_kernel(instance: Instance) -> None:
     packing.rechoose(best.cost, Timer())
     packing.improve(1, math.inf, Timer())
     if walks := list_all_walks(relaxed):
-        Tree(relaxed, walks, dual.price, 2 * best.cost, best.offer).search(Timer(), _NODES)
+        Tree(relaxed, walks, dual.price, 2 * best.cost, best.offer).search(Timer(), EXACT.nodes)

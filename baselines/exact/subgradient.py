@@ -1,11 +1,9 @@
 """Steps of the prices towards those that would prove a node no better than the cutoff."""
 
+from baselines.exact.parameters import EXACT
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 
-_FIRST_STRIDE, _SHORTER = 1.5, 0.7  # of the step that would reach the target if the dual were linear
-_TARGET = 1.001  # times the cutoff
-_MOMENTUM = 0.5  # which stops the zigzag between servers that tie
 _NO_DIRECTION = 1e-24
 
 
@@ -29,10 +27,10 @@ def step_prices(
         if value > best:
             price[resource] = trial[resource]
         can_move = trial[resource] > 0 or excess[resource] > 0
-        direction[resource] = _MOMENTUM * direction[resource] + excess[resource] if can_move else 0.0
+        direction[resource] = EXACT.momentum * direction[resource] + excess[resource] if can_move else 0.0
         norm += direction[resource] ** 2
     if norm > _NO_DIRECTION:
-        stride = _FIRST_STRIDE * _SHORTER**failures * (cutoff * _TARGET - value) / norm
+        stride = EXACT.first_step * EXACT.step_decay**failures * (cutoff * EXACT.target - value) / norm
         for resource in range(len(price)):
             trial[resource] = max(trial[resource] + stride * direction[resource], 0.0)
     return max(value, best)

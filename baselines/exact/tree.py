@@ -10,6 +10,7 @@ import numpy as np
 
 from baselines.exact.all_walks import Walks
 from baselines.exact.node import bound_node, load_devices
+from baselines.exact.parameters import EXACT
 from baselines.exact.placing import AT_LEAF, FINISHED, Placing, go_on, new_placing
 from baselines.exact.tangents import tangents_at
 from baselines.lagrangian.shortest_path import new_layers
@@ -18,9 +19,6 @@ from mec_env.aliases import Array
 from mec_env.core.allocation import allocate
 from mec_env.core.settle import ON_SERVERS, gather
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger
-
-_VISITS = 400  # in one turn of a search for walks, which is about the work of one bound on the modes
-_PLUNGE_EVERY = 16  # nodes; following best children down to a leaf is what finds solutions
 
 
 @dataclass(order=True)
@@ -52,7 +50,7 @@ class Tree:
         for count in itertools.count():
             if not (self._open or plunging) or timer.left <= 0 or count >= most_nodes:
                 break
-            plunges = bool(plunging) or count % _PLUNGE_EVERY == 0
+            plunges = bool(plunging) or count % EXACT.plunge_every == 0
             node = plunging.pop() if plunging else heapq.heappop(self._open)
             if node.bound >= self._cutoff:
                 continue
@@ -79,7 +77,7 @@ class Tree:
         ledger, offloaded = self._ledger, np.flatnonzero(node.modes == OFFLOAD)
         ledger.requests["mode"] = node.modes
         others = load_devices(ledger) + ledger.requests["penalty"][node.modes == REJECT].sum()
-        placing, visits = node.placing or new_placing(ledger, self._walks, offloaded, node.price), _VISITS
+        placing, visits = node.placing or new_placing(ledger, self._walks, offloaded, node.price), EXACT.visits
         while True:
             state, visits = go_on(
                 ledger, self._walks, self._tangents, placing, self._scratch, self._cutoff - others, visits
