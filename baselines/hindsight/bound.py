@@ -8,6 +8,7 @@ import numpy as np
 from baselines.exact.solver import bound_alone
 from baselines.hindsight.columns import FIRST_LOCAL, FIRST_WALK, Columns, add_walks, new_columns, priced_options
 from baselines.hindsight.devices import best_schedule
+from baselines.hindsight.parameters import HINDSIGHT
 from baselines.hindsight.program import row_prices
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
 from baselines.lagrangian.relaxation import Relaxation, dual_value, loosened
@@ -19,10 +20,6 @@ from mec_env.core.tables import Ledger
 from mec_env.limits import REQUESTS_PER_USER
 from mec_env.problem.instance import take_arrivals
 
-MOST_ROWS = 50_000  # of the resources; beyond that, only the busiest peaks are priced
-_ROUNDS, _NEAR_ENOUGH = 4, 1e-3  # walks are added until the bound is within this share of the program's cost
-_FOR_PROGRAM = 0.8  # of the time left
-_USABLE = 0.9  # the share of capacity that the first guess expects to be filled
 _LEAST_COST = 1e-12
 
 
@@ -39,7 +36,9 @@ def _first_guess(ledger: Ledger, timeline: Timeline) -> Array:
         saving = np.minimum(requests["local_cost"], requests["penalty"]) - requests["offload_cost"]
         bids = np.nan_to_num(saving / size).clip(0)
     ranked, clocks = np.argsort(-bids), slice(len(ledger.servers) * timeline.peaks)
-    guess[clocks] = bids[ranked][size[ranked].cumsum() > _USABLE * timeline.capacity[clocks].sum()].max(initial=0)
+    guess[clocks] = bids[ranked][
+        size[ranked].cumsum() > HINDSIGHT.first_utilisation * timeline.capacity[clocks].sum()
+    ].max(initial=0)
     return guess
 
 
@@ -76,18 +75,20 @@ def best_row_prices(ledger: Ledger, timeline: Timeline, columns: Columns, timer:
 
     price = _first_guess(ledger, timeline)
     best = max(bound_at(price), Priced(0.0, price), key=lambda each: each.bound)
-    for _ in range(_ROUNDS):
+    for _ in range(HINDSIGHT.rounds):
         add_walks(ledger, timeline, columns, price)
         wanted, unit = np.isfinite(priced_options(columns, price)), max(best.bound, _LEAST_COST) / len(ledger.requests)
         found = (
-            row_prices(columns, wanted, timeline.capacity, unit, timer.share(_FOR_PROGRAM)) if timer.left > 0 else None
+            row_prices(columns, wanted, timeline.capacity, unit, timer.share(HINDSIGHT.time_for_program))
+            if timer.left > 0
+            else None
         )
         if found is None:
             break
         price = found
         best = max(bound_at(price), best, key=lambda each: each.bound)
         of_program = priced_options(columns, price).min(axis=1).sum() - price @ timeline.capacity
-        if best.bound >= of_program * (1 - _NEAR_ENOUGH):
+        if best.bound >= of_program * (1 - HINDSIGHT.tolerance):
             break
     return best
 
@@ -111,5 +112,5 @@ def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
     if at_once and (static := _as_static(instance, arrivals)):
         return bound_alone(static, timer)
     ledger = loosened(ledgers_of(instance))
-    timeline = timeline_of(ledger, MOST_ROWS)
+    timeline = timeline_of(ledger, HINDSIGHT.priced_rows)
     return float(best_row_prices(ledger, timeline, new_columns(ledger, timeline), timer).bound)

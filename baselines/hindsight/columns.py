@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.hindsight.parameters import HINDSIGHT
 from baselines.hindsight.timeline import Timeline
 from baselines.lagrangian.candidate_search import PathSearch, find_candidates, new_path_search
 from baselines.lagrangian.candidates import (
@@ -28,8 +29,6 @@ from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger
 # A device's GHz is priced at these multiples of what one costs at equal clocks. At the last, clocks are the least.
 THRIFT = (0.0, 1.5, 6.0, 1e9)
 REJECTION, FIRST_LOCAL, FIRST_WALK = 0, 1, 1 + len(THRIFT)  # places among a request's columns
-_WALKS, _AT_A_TIME = 14, 7
-_STIFFNESS = 0.1  # of a request's mean price
 _LEAST_STIFFNESS = 1e-12
 
 OPTION = record(
@@ -84,7 +83,7 @@ def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, stages: A
 
 def new_columns(ledger: Ledger, timeline: Timeline) -> Columns:
     """With no walks yet."""
-    shape, longest = (len(ledger.requests), FIRST_WALK + _WALKS), int(ledger.requests["length"].max())
+    shape, longest = (len(ledger.requests), FIRST_WALK + HINDSIGHT.walks), int(ledger.requests["length"].max())
     parts = np.zeros((*shape, longest * (1 + len(USES) * has_limits(ledger))), PART)
     walks = np.zeros((*shape, longest), np.int32), np.zeros((*shape, longest))
     columns = Columns(np.zeros(shape[0], np.int64), np.zeros(shape, OPTION), parts, *walks)
@@ -145,7 +144,7 @@ def _list_walks(
             )
             mean_price += prices.price[resource] / len(ledger.servers) if resource < len(ledger.servers) else 0.0
         slope = min(request.offload_cost - request.transmit_cost, 1.0) / (2 * request.length)
-        prices.stiffness[0], candidates.listed[0] = slope + _STIFFNESS * mean_price + _LEAST_STIFFNESS, 0
+        prices.stiffness[0], candidates.listed[0] = slope + HINDSIGHT.stiffness * mean_price + _LEAST_STIFFNESS, 0
         set_rates(prices)
         find_candidates(ledger, prices, path_search, request, candidates, 0, 0.0)
         for found in range(candidates.listed[0]):
@@ -162,7 +161,7 @@ def running_sums(price: Array) -> Array:
 
 def add_walks(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array) -> None:
     """Those that are cheap at a ``price`` for each row. The ledger is idle."""
-    candidates = new_candidates(1, _AT_A_TIME, columns.servers.shape[2])
+    candidates = new_candidates(1, HINDSIGHT.walks_per_round, columns.servers.shape[2])
     _list_walks(
         ledger,
         timeline,

@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.exact.incumbent import PROVEN
 from baselines.hindsight.annealing import Annealing, load_chosen, sweep
-from baselines.hindsight.bound import MOST_ROWS, best_row_prices
+from baselines.hindsight.bound import best_row_prices
 from baselines.hindsight.columns import (
     FIRST_LOCAL,
     FIRST_WALK,
@@ -15,6 +15,7 @@ from baselines.hindsight.columns import (
     priced_options,
 )
 from baselines.hindsight.devices import OFF_DEVICE, best_schedule
+from baselines.hindsight.parameters import HINDSIGHT
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
 from baselines.lagrangian.relaxation import loosened
 from baselines.online.auction import OnlineAuction
@@ -26,16 +27,9 @@ from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, ledgers_of, solution_of
 from mec_env.core.tables import Ledger
 
-_FOR_BOUND, _FOR_ANNEALING = 0.6, 0.8  # of the time left
 _MOST_ROWS = 5_000_000  # beyond this the tables would not fit in memory
 _LEVELS = ((0, 1, 3), (0, 3), (3,))  # of thrift: a device's schedule takes the first of these that is not too many
 _ROUNDING = 1e-9  # of a row's capacity, for the rounding of many additions
-# All of these were chosen on validation seeds. Temperatures and regrets are in a typical offload's dual cost.
-_STAGES, _SWEEPS_IN_A_STAGE = 100, 30
-_TEMPERATURES, _DECAYS, _GROWTH = (0.03, 0.003), (0.1, 0.001), 1.05
-_LEAST_WEIGHT, _MOST_REGRET = 0.01, 3.0
-_MENDING_GROWTHS = 1.05, 1.005  # of overloaded rows' weights, and of the others'
-_MENDING_SWEEPS, _POLISHING_SWEEPS = 1500, 10
 _FIRM = 1e12  # times the penalty: a weight that no overload is worth
 
 
@@ -63,29 +57,31 @@ def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, 
     unit = float(np.median(dual_costs[dual_costs > 0]) if (dual_costs > 0).any() else np.median(taken))
     weight, least_weight = np.full((2, len(price)), firm)
     mean_price = price[shared].mean() or unit / timeline.capacity[shared].sum() or 1.0
-    weight[shared], least_weight[shared] = price[shared] + mean_price, _LEAST_WEIGHT * mean_price
-    allowed = priced - taken <= _MOST_REGRET * unit
+    weight[shared], least_weight[shared] = price[shared] + mean_price, HINDSIGHT.least_weight * mean_price
+    allowed = priced - taken <= HINDSIGHT.most_regret * unit
     allowed[:, FIRST_LOCAL + 1 : FIRST_WALK] = False
     state = Annealing(
         chosen, allowed, timeline.capacity * (1 + _ROUNDING), weight.copy(), least_weight.copy(), new_stream(seed)
     )
     load_chosen(columns, state)
 
-    cooling = timer.share(_FOR_ANNEALING)
+    cooling = timer.share(HINDSIGHT.time_for_annealing)
     for stage in cooling.laps():
-        progress = max(stage / _STAGES, 0 if cooling.limit is None else cooling.elapsed / cooling.limit)
+        progress = max(stage / HINDSIGHT.stages, 0 if cooling.limit is None else cooling.elapsed / cooling.limit)
         if progress >= 1:
             break
-        temperature, decay = (first * (last / first) ** progress for first, last in (_TEMPERATURES, _DECAYS))
-        sweep(columns, state, _SWEEPS_IN_A_STAGE, unit * temperature, _GROWTH, 1 - decay)
+        temperature, decay = (
+            first * (last / first) ** progress for first, last in (HINDSIGHT.temperatures, HINDSIGHT.weight_decays)
+        )
+        sweep(columns, state, HINDSIGHT.sweeps_per_stage, unit * temperature, HINDSIGHT.weight_growth, 1 - decay)
     allowed[:] = np.isfinite(priced)
-    for _ in zip(range(_MENDING_SWEEPS), timer.laps(), strict=False):
+    for _ in zip(range(HINDSIGHT.repair_sweeps), timer.laps(), strict=False):
         if state.spare.min() >= 0:
             break
-        sweep(columns, state, 1, 0.0, *_MENDING_GROWTHS)
+        sweep(columns, state, 1, 0.0, *HINDSIGHT.repair_growths)
     state.least_weight[:] = state.weight[:] = firm
-    sweep(columns, state, _POLISHING_SWEEPS, 0.0, 1.0, 1.0)
-    for _ in range(_POLISHING_SWEEPS):
+    sweep(columns, state, HINDSIGHT.final_sweeps, 0.0, 1.0, 1.0)
+    for _ in range(HINDSIGHT.final_sweeps):
         if state.spare.min() >= 0:
             return chosen
         sweep(columns, state, 1, 0.0, 2.0, 1.0)
@@ -110,8 +106,10 @@ def hindsight(job: Job) -> Answer:
         return Answer(solution_of(instance, best), 0.0, True, hindsight=True)
     job.report(f"cost {cost:.6g}, finding the bound")
     relaxed = loosened(ledgers_of(instance))
-    coarse = timeline_of(relaxed, MOST_ROWS)
-    bound, coarse_price = best_row_prices(relaxed, coarse, new_columns(relaxed, coarse), timer.share(_FOR_BOUND))
+    coarse = timeline_of(relaxed, HINDSIGHT.priced_rows)
+    bound, coarse_price = best_row_prices(
+        relaxed, coarse, new_columns(relaxed, coarse), timer.share(HINDSIGHT.time_for_bound)
+    )
 
     ledger = ledger_of(instance)
     timeline = timeline_of(ledger, _MOST_ROWS)

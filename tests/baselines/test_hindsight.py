@@ -88,5 +88,5 @@ def test_fewer_peaks_or_no_time_only_lower_the_bound(monkeypatch):
     episode = mec_env.generate_online(horizon=300)
     whole, hurried = baselines.lower_bound(episode), baselines.solve(episode, "hindsight", time_limit=1e-6)
     assert (hurried.cut_short, 0 <= hurried.lower_bound <= whole) == (True, True)
-    monkeypatch.setattr(bound, "MOST_ROWS", 40)
+    monkeypatch.setattr(bound, "HINDSIGHT", bound.HINDSIGHT._replace(priced_rows=40))
     assert 0.8 * whole < baselines.lower_bound(episode) < whole
