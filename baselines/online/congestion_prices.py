@@ -15,6 +15,7 @@ from baselines.online.history import (
     recent_seconds,
 )
 from baselines.online.mobility import predict_distances
+from baselines.online.parameters import CONGESTION
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
@@ -29,16 +30,9 @@ from mec_env.observations.scales import contrast, soft
 POOL, OWN, LIMITS = range(3)  # a walk's dual costs: by its home's pool, by its own servers, and for memory and links
 CROWDING, RISK, FLAT = range(3)  # the device's: for later requests' clocks, for their rejection, and for any GHz
 
-# The first three are near those that tuning gave ``RisingPrice``.
-LEVEL, STEEPNESS, REFERENCE_UTILISATION = 2.3, 13.8, 0.9
-CROWDING_LEVEL, _FLAT_LEVEL, _RISK_LEVEL = 0.2, 0.02, 0.3
-_OWN_LEVEL, _OWN_STEEPNESS = 0.1, 6.0
-_LIMITS_LEVEL = 0.3  # of a mean server's worth, for a full memory or link
 _LEAST_UNIT = 1e-6  # of a rejection, for a GHz
 _SOON = 0.15  # mean holding times
-_UPLINKS_REMEMBERED, _UPLINK_FADING = 5, 0.6
 _TYPICAL_SLOWNESS = 0.15
-_SAFE_DISTANCE, _PATH_LOSS = 1.4, 4  # beyond this many mean distances, the risk grows as the signal fades
 
 WALK_BLOCK = block(
     "hold",
@@ -83,17 +77,17 @@ def dual_cost_unit(history: History, request: Record) -> float:
 
 @inline_kernel
 def pool_factor(utilisation: float) -> float:
-    return LEVEL * math.exp(STEEPNESS * (utilisation - REFERENCE_UTILISATION))
+    return CONGESTION.level * math.exp(CONGESTION.steepness * (utilisation - CONGESTION.reference_utilisation))
 
 
 @inline_kernel
 def _own_factor(ledger: Ledger, resource: int) -> float:
-    return math.exp(-_OWN_STEEPNESS * ledger.free[resource] / ledger.capacity[resource])
+    return math.exp(-CONGESTION.server_steepness * ledger.free[resource] / ledger.capacity[resource])
 
 
 @inline_kernel
 def _utilisation_entry(utilisation: float) -> float:
-    return soft(utilisation - REFERENCE_UTILISATION, 0.1)
+    return soft(utilisation - CONGESTION.reference_utilisation, 0.1)
 
 
 @kernel
@@ -101,10 +95,14 @@ def post_prices(ledger: Ledger, history: History, request: Record, prices: Price
     """Those by which the arrival's walks are found."""
     (free, capacity), unit, total = pool_of(ledger, request.home), dual_cost_unit(history, request), 0.0
     for server in range(len(ledger.servers)):
-        prices.price[server] = unit * (pool_factor(1 - free / capacity) + _OWN_LEVEL * _own_factor(ledger, server))
+        prices.price[server] = unit * (
+            pool_factor(1 - free / capacity) + CONGESTION.server_level * _own_factor(ledger, server)
+        )
         total += ledger.capacity[server]
     for resource in range(len(ledger.servers), len(ledger.capacity)):
-        prices.price[resource] = unit * _LIMITS_LEVEL * total / len(ledger.servers) * _own_factor(ledger, resource)
+        prices.price[resource] = (
+            unit * CONGESTION.limits_level * total / len(ledger.servers) * _own_factor(ledger, resource)
+        )
     prices.stiffness[0] = unit
     set_rates(prices)
 
@@ -152,7 +150,7 @@ def charge_walk(
     total = busy = moves = 0.0
     for depth in range(request.length):
         server, clock = servers[depth], choices.clocks[action, depth]
-        dual_costs[OWN] += unit * _OWN_LEVEL * _own_factor(ledger, server) * clock
+        dual_costs[OWN] += unit * CONGESTION.server_level * _own_factor(ledger, server) * clock
         total, busy = total + clock, busy + clock * (1 - ledger.free[server] / ledger.capacity[server])
         moves += depth > 0 and server != servers[depth - 1]
         entry.fill = max(entry.fill, clock / max(ledger.free[server], clock))
@@ -177,11 +175,11 @@ def _slowness_entry(share: float) -> float:
 def _uplink_before(ledger: Ledger, history: History, index: int) -> float:
     """The faded mean of ``slowness`` over the device's last few arrivals; its own if there are none."""
     earlier, weight, weights, total = history.previous[index], 1.0, 0.0, 0.0
-    for _ in range(_UPLINKS_REMEMBERED):
+    for _ in range(CONGESTION.uplinks_remembered):
         if earlier == NO_ARRIVAL:
             break
         total, weights = total + weight * min(uplink_fraction(ledger.requests[earlier]), 2.0), weights + weight
-        earlier, weight = history.previous[earlier], weight * _UPLINK_FADING
+        earlier, weight = history.previous[earlier], weight * CONGESTION.uplink_discount
     return total / weights if weights else uplink_fraction(ledger.requests[index])
 
 
@@ -208,12 +206,19 @@ def charge_device(ledger: Ledger, history: History, action: int, choices: Choice
     distance, distance_later, edge_later = predict_distances(ledger, history, index)
 
     unit = dual_cost_unit(history, request)
-    dual_costs[CROWDING], dual_costs[FLAT] = unit * CROWDING_LEVEL * fullness**2 * clock, unit * _FLAT_LEVEL * clock
+    dual_costs[CROWDING], dual_costs[FLAT] = (
+        unit * CONGESTION.crowding_level * fullness**2 * clock,
+        unit * CONGESTION.flat_level * clock,
+    )
     # If the uplink fails, all that come must stay. This clock matters if just enough come to fill the rest.
-    may_fail = min(max(now, before) ** 2 * (max(distance, distance_later) / _SAFE_DISTANCE) ** _PATH_LOSS, 1.0)
+    may_fail = min(
+        max(now, before) ** 2
+        * (max(distance, distance_later) / CONGESTION.safe_distance) ** CONGESTION.path_loss_exponent,
+        1.0,
+    )
     places = max(device.capacity - during + clock / 2, 0.0) / traffic.mean_least
     just_full = _poisson(max(places, present), present) * clock / traffic.mean_least
-    dual_costs[RISK] = _RISK_LEVEL * request.penalty * may_fail * just_full * request.hold_s / mean_hold
+    dual_costs[RISK] = CONGESTION.risk_level * request.penalty * may_fail * just_full * request.hold_s / mean_hold
 
     entry.hold = contrast(request.hold_s, mean_hold)
     entry.utilisation = _utilisation_entry(1 - free / capacity)

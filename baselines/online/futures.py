@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.online.congestion_prices import CROWDING_LEVEL, dual_cost_unit, pool_factor
+from baselines.online.congestion_prices import dual_cost_unit, pool_factor
 from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_device
+from baselines.online.parameters import CONGESTION, LOOKAHEAD
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.arrivals import end_of
@@ -18,15 +19,9 @@ from mec_env.core.ledger import uplink_fraction
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of
 
-# All of these were chosen on validation seeds.
-SERVER_FUTURES, DEVICE_FUTURES = 48, 192
-_BEYOND = 0.4  # mean holding times that a future goes on after the request at hand has ended
-_SPREAD = 1.5  # the two plays of the servers differ by twice this many times its clock, which lifts it above the noise
-_STRANDED = 0.2  # of a mean request, on each server of a full pool
 _MOST_SAMPLES, _MOST_ARRIVALS, _MOST_HELD = 600, 2000, 48
 _TIME_BINS = 64
 _UPLINK_BINS, _BINS_PER_DOUBLING, _SUCCESSORS = 14, 2, 64
-_TYPICAL_UTILISATION = 0.87
 
 SAMPLE = record(  # a past arrival, as the servers saw it
     need=float,
@@ -104,17 +99,17 @@ def _survey(ledger: Ledger, futures: Futures, index: int, bin_s: float) -> tuple
 def price_of_a_gigahertz(ledger: Ledger, history: History, futures: Futures, index: int, clock: float) -> float:
     """What later arrivals lose for each GHz, if the arrival at hand takes ``clock`` of its home's pool."""
     request, past = ledger.requests[index], history.past[0]
-    horizon_s, (free, capacity) = request.hold_s + _BEYOND * past.mean_hold, pool_of(ledger, request.home)
+    horizon_s, (free, capacity) = request.hold_s + LOOKAHEAD.horizon * past.mean_hold, pool_of(ledger, request.home)
     bin_s, servers = (
         horizon_s / _TIME_BINS,
         1 + ledger.servers[request.home].last_link - ledger.servers[request.home].first_link,
     )
     count, gap_s = _survey(ledger, futures, index, bin_s)
     gap_s, unit = max(gap_s, horizon_s / _MOST_ARRIVALS), dual_cost_unit(history, request) / request.hold_s
-    stranded = _STRANDED * history.traffic[0].mean_least * servers
-    half = max(min(_SPREAD * clock, (free - stranded) / 4), clock / 2)
+    stranded = LOOKAHEAD.fragmentation * history.traffic[0].mean_least * servers
+    half = max(min(LOOKAHEAD.difference * clock, (free - stranded) / 4), clock / 2)
     loss, releases, own_end = 0.0, futures.releases, int(request.hold_s / bin_s + 0.5)
-    for _ in range(SERVER_FUTURES if count > 1 else 0):
+    for _ in range(LOOKAHEAD.server_futures if count > 1 else 0):
         for moment in range(_TIME_BINS + 1):
             releases[1, moment] = releases[2, moment] = releases[0, moment]
         releases[1, own_end] += clock / 2 - half
@@ -144,7 +139,7 @@ def price_of_a_gigahertz(ledger: Ledger, history: History, futures: Futures, ind
                 with_more, loss = with_more - sample.need, loss - sample.saving
                 releases[2, ends] += sample.need
             now_s += _gap(futures.random, gap_s)
-    return max(loss, 0.0) / (SERVER_FUTURES * 2 * half)
+    return max(loss, 0.0) / (LOOKAHEAD.server_futures * 2 * half)
 
 
 @kernel
@@ -161,8 +156,15 @@ def _play_device(ledger: Ledger, history: History, futures: Futures, index: int,
     """The priced cost of one future of the device, which holds the first ``held`` rows."""
     request, past = ledger.requests[index], history.past[0]
     capacity, gap_s = ledger.users[request.device].capacity, past.mean_hold / present_on_a_device(history)
-    end_s, unit = end_of(request) + _BEYOND * past.mean_hold, dual_cost_unit(history, request) / request.hold_s
-    now_s, cost, price = request.arrival_s + _gap(futures.random, gap_s), 0.0, pool_factor(_TYPICAL_UTILISATION)
+    end_s, unit = (
+        end_of(request) + LOOKAHEAD.horizon * past.mean_hold,
+        dual_cost_unit(history, request) / request.hold_s,
+    )
+    now_s, cost, price = (
+        request.arrival_s + _gap(futures.random, gap_s),
+        0.0,
+        pool_factor(LOOKAHEAD.typical_utilisation),
+    )
     for _ in range(_MOST_HELD - held):
         if now_s >= end_s:
             break
@@ -172,7 +174,7 @@ def _play_device(ledger: Ledger, history: History, futures: Futures, index: int,
         later = ledger.requests[index]
         away = min(later.offload_cost + unit * later.hold_s * price * later.need, later.penalty)
         load = later.local_least if later.need == math.inf else max(min(later.local_equal, room), later.local_least)
-        crowding = unit * later.hold_s * CROWDING_LEVEL * (1 - (room - load) / capacity) ** 2 * load
+        crowding = unit * later.hold_s * CONGESTION.crowding_level * (1 - (room - load) / capacity) ** 2 * load
         stays = load <= room and later.local_cost + crowding < away
         futures.held[held].end_s, futures.held[held].load = now_s + later.hold_s, load if stays else 0.0
         cost, held, now_s = cost + (later.local_cost if stays else away), held + 1, now_s + _gap(futures.random, gap_s)
@@ -192,6 +194,6 @@ def device_futures(ledger: Ledger, history: History, futures: Futures, index: in
             futures.held[held].end_s, futures.held[held].load = end_of(other), other.device_load
             held += 1
     total = 0.0
-    for _ in range(DEVICE_FUTURES):
+    for _ in range(LOOKAHEAD.device_futures):
         total += _play_device(ledger, history, futures, index, held)
-    return total / DEVICE_FUTURES
+    return total / LOOKAHEAD.device_futures
