@@ -28,7 +28,7 @@ class CongestionParameters(NamedTuple):
 
 
 class LookaheadParameters(NamedTuple):
-    """They were chosen by hand on validation seeds. ``python benchmarks/ablations.py lookahead`` measures the result."""
+    """They were chosen by hand on validation seeds. ``python benchmarks/ablations.py lookahead`` measures them."""
 
     # The futures that are played for each arrival.
     server_futures: int = 48

@@ -39,7 +39,7 @@ _SUMS = record(  # over the requests of a plan
 
 class Plans(NamedTuple):
     questioned: Array  # for each user, how many requests are in question,
-    requests: Array  # (users, MARKET.in_question): and which
+    requests: Array  # (users, in question): and which
     cost: Array  # (users, plans): of the device, if it keeps those whose bits are set; infinite if it cannot
     chance: Array  # (users, plans)
     temperature: Array  # for each user
