@@ -10,10 +10,10 @@ from mec_env.core.allocation import allocate
 from mec_env.core.chains import Chains
 from mec_env.core.clocks import STAGE, balance, stage_cost
 from mec_env.core.costs import device_weight, server_weight
-from mec_env.core.head_start import solve_device
 from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import time_left
+from mec_env.core.warm_start import solve_device
 
 ON_DEVICE, ON_SERVERS = True, False
 NO_CUTOFF = math.inf

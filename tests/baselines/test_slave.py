@@ -8,9 +8,9 @@ from baselines.gtda.slave_problem import ALLOCATORS
 from mec_env.core.allocation import Chains, allocate
 from mec_env.core.clocks import STAGE, balance
 from mec_env.core.convert import ledger_of
-from mec_env.core.head_start import solve_device
 from mec_env.core.settle import gather
 from mec_env.core.tables import LOCAL
+from mec_env.core.warm_start import solve_device
 from tests.support import build, reference, request, server, user
 
 
@@ -142,7 +142,7 @@ def test_a_chains_clocks_meet_the_kkt_conditions_at_any_scale():
         assert worth.max() == pytest.approx(worth.min(), rel=1e-5, abs=0)
 
 
-def test_the_head_start_on_a_device_finds_what_the_general_method_does():
+def test_the_warm_start_on_a_device_finds_what_the_general_method_does():
     rng, solved = np.random.default_rng(0), 0
     for _ in range(200):
         chains = [request(*rng.uniform(5, 200, rng.integers(2, 5))) for _ in range(rng.integers(1, 5))]
