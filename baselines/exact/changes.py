@@ -32,7 +32,7 @@ class Choice(NamedTuple):
     options: Options
     chosen: Array  # each request's option
     relaxed: Array  # its option in the relaxation, which ignores the servers' limits
-    squeeze: Array  # for each user, what its device costs beyond equal clocks
+    crowding_cost: Array  # for each user, what its device costs beyond equal clocks
     price: Array  # for each resource; CLOSED if it may not gain load
     delta: Array  # scratch, for each resource; zero between calls
     random: Array
@@ -51,7 +51,7 @@ def _take(ledger: Ledger, options: Options, index: int, option: int) -> None:
 
 @kernel
 def switch(ledger: Ledger, choice: Choice, index: int, option: int) -> float:
-    """Give a request another option. Return the change in cost, but for the device's squeeze."""
+    """Give a request another option. Return the change in cost, but for the device's crowding cost."""
     rows, before = choice.options.rows[index], choice.chosen[index]
     release_request(ledger, ledger.requests[index])
     _take(ledger, choice.options, index, option)
@@ -60,7 +60,7 @@ def switch(ledger: Ledger, choice: Choice, index: int, option: int) -> float:
 
 
 @kernel
-def squeeze(ledger: Ledger, user: Record) -> float:
+def crowding_cost(ledger: Ledger, user: Record) -> float:
     """What a device's local requests cost beyond their equal clocks; infinite if they do not fit."""
     if user.equal_load <= user.capacity:
         return 0.0
@@ -82,7 +82,7 @@ def enter(ledger: Ledger, choice: Choice) -> None:
     for index in range(len(ledger.requests)):
         _take(ledger, choice.options, index, choice.chosen[index])
     for user in range(len(ledger.users)):
-        choice.squeeze[user] = squeeze(ledger, ledger.users[user])
+        choice.crowding_cost[user] = crowding_cost(ledger, ledger.users[user])
 
 
 @inline_kernel
@@ -115,18 +115,18 @@ def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int
 
 
 @kernel
-def _squeeze_change(ledger: Ledger, choice: Choice, change: Record) -> float:
-    """Make the change, see what it does to the device's squeeze, and undo it."""
+def _crowding_change(ledger: Ledger, choice: Choice, change: Record) -> float:
+    """Make the change, see what it does to the device's crowding cost, and undo it."""
     user = ledger.requests[change.first].user
     first_before, second_before = choice.chosen[change.first], choice.chosen[change.second]
     switch(ledger, choice, change.first, change.first_option)
     if change.second != NOBODY:
         switch(ledger, choice, change.second, change.second_option)
-    after = squeeze(ledger, ledger.users[user])
+    after = crowding_cost(ledger, ledger.users[user])
     if change.second != NOBODY:
         switch(ledger, choice, change.second, second_before)
     switch(ledger, choice, change.first, first_before)
-    return float(after - choice.squeeze[user])
+    return float(after - choice.crowding_cost[user])
 
 
 @inline_kernel
@@ -143,9 +143,11 @@ def _keep_if_good(ledger: Ledger, choice: Choice, kept: Array, packed: int, nois
     change.priced = change.value + choice.price[packed] * change.load
     request = ledger.requests[change.first]
     if request.mode == LOCAL or choice.options.rows[change.first, change.first_option].mode == LOCAL:
-        if change.priced - choice.squeeze[request.user] >= kept[worst].priced:  # even if it ended all the squeeze
+        if (
+            change.priced - choice.crowding_cost[request.user] >= kept[worst].priced
+        ):  # even if it ended all the crowding cost
             return
-        extra = _squeeze_change(ledger, choice, change)
+        extra = _crowding_change(ledger, choice, change)
         change.value, change.priced = change.value + extra, change.priced + extra
     if change.priced < kept[worst].priced:
         kept[worst] = change

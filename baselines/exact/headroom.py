@@ -18,37 +18,37 @@ _LEAST_SPARE = 1e-9  # of a chain's time. Counting more than is left only lets m
 
 
 @inline_kernel
-def _along(ledger: Ledger, request: Record, servers: Array, strain: Array) -> float:
+def _along(ledger: Ledger, request: Record, servers: Array, factor: Array) -> float:
     """``a @ u``."""
     total = 0.0
     for depth in range(request.length):
-        total += ledger.functions[request.first + depth].root * strain[servers[depth]]
+        total += ledger.functions[request.first + depth].root * factor[servers[depth]]
     return total
 
 
 @kernel
-def time_needed(ledger: Ledger, request: Record, servers: Array, strains: Array) -> float:
-    """The least time in which a chain can run on ``servers``, beside those whose ``u`` are the rows of ``strains``."""
+def time_needed(ledger: Ledger, request: Record, servers: Array, factors: Array) -> float:
+    """The least time in which a chain can run on ``servers``, beside those whose ``u`` are the rows of ``factors``."""
     needed = 0.0
     for depth in range(request.length):
         root = ledger.functions[request.first + depth].root
         for other in range(request.length):
             if servers[other] == servers[depth]:
                 needed += root * ledger.functions[request.first + other].root / ledger.capacity[servers[depth]]
-    for placed in range(len(strains)):
-        needed += _along(ledger, request, servers, strains[placed]) ** 2
+    for placed in range(len(factors)):
+        needed += _along(ledger, request, servers, factors[placed]) ** 2
     return needed * (1 - _LEAST_SPARE)
 
 
 @kernel
-def write_strain(ledger: Ledger, request: Record, servers: Array, time: float, strains: Array, out: Array) -> None:
-    """The ``u`` of a chain that fits beside ``strains``."""
-    scale = 1 / math.sqrt(max(time - time_needed(ledger, request, servers, strains), _LEAST_SPARE * time))
+def write_factor(ledger: Ledger, request: Record, servers: Array, time: float, factors: Array, out: Array) -> None:
+    """The ``u`` of a chain that fits beside ``factors``."""
+    scale = 1 / math.sqrt(max(time - time_needed(ledger, request, servers, factors), _LEAST_SPARE * time))
     for server in range(len(out)):
         out[server] = 0.0
     for depth in range(request.length):
         out[servers[depth]] += scale * ledger.functions[request.first + depth].root / ledger.capacity[servers[depth]]
-    for placed in range(len(strains)):
-        weight = scale * _along(ledger, request, servers, strains[placed])
+    for placed in range(len(factors)):
+        weight = scale * _along(ledger, request, servers, factors[placed])
         for server in range(len(out)):
-            out[server] += weight * strains[placed, server]
+            out[server] += weight * factors[placed, server]

@@ -64,7 +64,7 @@ class Packing:
             options,
             chosen=np.zeros(len(ledger.requests), np.int64),
             relaxed=_relaxed(ledger, options, dual, side.rebate),
-            squeeze=np.zeros(len(ledger.users)),
+            crowding_cost=np.zeros(len(ledger.users)),
             price=np.full(resources, CLOSED),
             delta=np.zeros(resources),
             random=stream,
@@ -99,11 +99,15 @@ class Packing:
         return np.asarray(resources[resources != UNLIMITED])
 
     def _open_round(self, behind: float) -> Round:
-        """Open a window's servers at tilted prices. The present choice costs ``behind`` more than the best."""
+        """Open a window's servers at perturbed prices. The present choice costs ``behind`` more than the best."""
         random, (servers, users) = self._random, self._window()
-        noise, tilt = (np.exp(random.uniform(*np.log(span))) for span in (REPACKING.value_noise, REPACKING.price_noise))
+        noise, price_noise = (
+            np.exp(random.uniform(*np.log(span))) for span in (REPACKING.value_noise, REPACKING.price_noise)
+        )
         resources = self._resources_of(servers)
-        self._choice.price[resources] = self._price[resources] * np.exp(tilt * random.standard_normal(len(resources)))
+        self._choice.price[resources] = self._price[resources] * np.exp(
+            price_noise * random.standard_normal(len(resources))
+        )
         restarts = int(random.choice(REPACKING.restarts))
         limits = resources[resources >= len(self._ledger.servers)]
         worth = self._price[servers].mean() * self._typical_clock + self._price[limits].sum() / len(self._choice.chosen)
@@ -117,7 +121,9 @@ class Packing:
         """Of the chosen options, which the ledger then holds; infinite if they do not fit."""
         ledger, choice = self._ledger, self._choice
         enter(ledger, choice)
-        cost = choice.options.rows["cost"][np.arange(len(choice.chosen)), choice.chosen].sum() + choice.squeeze.sum()
+        cost = (
+            choice.options.rows["cost"][np.arange(len(choice.chosen)), choice.chosen].sum() + choice.crowding_cost.sum()
+        )
         return float(cost) if (ledger.free >= -ROUNDING * ledger.capacity).all() else np.inf
 
     def rechoose(self, gap: float, timer: Timer) -> Ledger:

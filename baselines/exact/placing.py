@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.exact.all_walks import Walks
-from baselines.exact.headroom import time_needed, write_strain
+from baselines.exact.headroom import time_needed, write_factor
 from baselines.exact.parameters import EXACT
 from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.exact.tangents import Tangents, add_load, priced_line
@@ -39,7 +39,7 @@ class Placing(NamedTuple):
     price: Array  # (levels, resources)
     scarcity: Array  # (levels, resources): other prices, which show when the rest cannot fit
     free: Array  # (levels, resources): of memories and links
-    strains: Array  # (levels, servers); see ``headroom``
+    factors: Array  # (levels, servers); see ``headroom``
     depth: Array  # (1,): the present level
 
 
@@ -47,9 +47,9 @@ def new_placing(ledger: Ledger, walks: Walks, requests: Array, price: Array) -> 
     levels = len(requests) + 1
     left, placed_at = np.tile(np.diff(walks.start)[requests], (levels, 1)), np.full(len(requests), levels)
     by_resource = np.tile(price, (levels, 1)), np.zeros((levels, len(price))), np.tile(ledger.capacity, (levels, 1))
-    strains, depth = np.zeros((levels, len(ledger.servers))), np.zeros(1, np.int64)
+    factors, depth = np.zeros((levels, len(ledger.servers))), np.zeros(1, np.int64)
     rows = np.arange(walks.start[-1])
-    return Placing(requests, rows, left, placed_at, np.zeros(levels, LEVEL), *by_resource, strains, depth)
+    return Placing(requests, rows, left, placed_at, np.zeros(levels, LEVEL), *by_resource, factors, depth)
 
 
 @view_kernel
@@ -88,7 +88,7 @@ def _strike_what_does_not_fit(ledger: Ledger, walks: Walks, tangents: Tangents, 
                 break
             walk, line = rows[which], tangents.lines[rows[which]]
             fits = line.usable and line.time_s >= time_needed(
-                ledger, request, walks.servers[walk], placing.strains[:depth]
+                ledger, request, walks.servers[walk], placing.factors[:depth]
             )
             if fits and has_limits(ledger):
                 fits = _take_limits(tangents.usage[walk, : request.length], placing.free[depth], 1.0)
@@ -193,8 +193,8 @@ def _descend(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing)
         placing.scarcity[depth + 1, resource] = placing.scarcity[depth, resource]
         placing.free[depth + 1, resource] = placing.free[depth, resource]
     request, walk = ledger.requests[placing.requests[chosen]], _allowed(walks, placing, chosen)[0]
-    time_s, strains = tangents.lines[walk].time_s, placing.strains
-    write_strain(ledger, request, walks.servers[walk], time_s, strains[:depth], strains[depth])
+    time_s, factors = tangents.lines[walk].time_s, placing.factors
+    write_factor(ledger, request, walks.servers[walk], time_s, factors[:depth], factors[depth])
     _take_limits(tangents.usage[walk, : request.length], placing.free[depth + 1], 1.0)
     placing.levels[depth].branch, placing.placed_at[chosen] = chosen, depth
     placing.left[depth + 1, chosen], placing.depth[0] = 1, depth + 1

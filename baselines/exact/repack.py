@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes, squeeze, switch
+from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes, crowding_cost, switch
 from baselines.exact.knapsack import NO_CHANGE, choose_changes
 from baselines.exact.parameters import REPACKING
 from mec_env.aliases import Array, Record
@@ -30,9 +30,9 @@ class Round(NamedTuple):
 
 
 @kernel
-def _resqueeze(ledger: Ledger, choice: Choice, user: int) -> float:
-    before, choice.squeeze[user] = choice.squeeze[user], squeeze(ledger, ledger.users[user])
-    return float(choice.squeeze[user] - before)
+def _update_crowding(ledger: Ledger, choice: Choice, user: int) -> float:
+    before, choice.crowding_cost[user] = choice.crowding_cost[user], crowding_cost(ledger, ledger.users[user])
+    return float(choice.crowding_cost[user] - before)
 
 
 @kernel
@@ -45,7 +45,7 @@ def _adopt(ledger: Ledger, choice: Choice, users: Array, options: Array) -> floa
             if choice.chosen[index] != options[index]:
                 rise, changed = rise + switch(ledger, choice, index, options[index]), True
         if changed:
-            rise += _resqueeze(ledger, choice, user)
+            rise += _update_crowding(ledger, choice, user)
     return rise
 
 
@@ -54,7 +54,7 @@ def _apply(ledger: Ledger, choice: Choice, change: Record) -> float:
     rise = switch(ledger, choice, change.first, change.first_option)
     if change.second != NOBODY:
         rise += switch(ledger, choice, change.second, change.second_option)
-    return rise + _resqueeze(ledger, choice, ledger.requests[change.first].user)
+    return rise + _update_crowding(ledger, choice, ledger.requests[change.first].user)
 
 
 @allocating_kernel

@@ -53,7 +53,7 @@ def price_on_device(ledger: Ledger, stages: Array, request: Record, price: float
         stage = stages[depth]
         stage.work = ledger.functions[request.first + depth].work
         stage.weight, stage.price = device_weight(request), price
-        stage.pegged, stage.clock = False, 1.0
+        stage.capped, stage.clock = False, 1.0
     balance(stages[: request.length], request.deadline_s, ON_DEVICE)
     cost = clock = 0.0
     for stage in stages[: request.length]:

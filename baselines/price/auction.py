@@ -21,7 +21,15 @@ from baselines.price.clearing import Clearing, clear_market, new_clearing
 from baselines.price.decision_order import call_displaced, set_decision_order
 from baselines.price.devices import cost_of_keeping
 from baselines.price.features import describe_walk
-from baselines.price.market import NO_SEARCH, Market, new_market, restock, restock_all, review_user, set_stiffness
+from baselines.price.market import (
+    NO_SEARCH,
+    Market,
+    new_market,
+    refresh_all_candidates,
+    refresh_candidates,
+    review_user,
+    set_stiffness,
+)
 from baselines.price.parameters import MARKET
 from baselines.timer import Timer
 from mec_env.aliases import Array, Record
@@ -53,7 +61,7 @@ STATE = record(
 @kernel
 def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, states: Array) -> None:
     state = states[0]
-    restock_all(ledger, market, state.perturbation)
+    refresh_all_candidates(ledger, market, state.perturbation)
     clear_market(ledger, market, clearing, state.temperature, state.iterations)
     set_decision_order(ledger, market, order, state)
     state.until_repricing = max(state.share * state.leaving, len(ledger.servers) / MARKET.servers_per_offload)
@@ -64,9 +72,9 @@ def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index:
     request, candidates, price = ledger.requests[index], market.candidates, market.prices.price
     choices.play[0].request = index
     close_choices(request, choices)
-    restock(ledger, market, index, 0.0)
+    refresh_candidates(ledger, market, index, 0.0)
     review_user(ledger, market, request.user, index)
-    keeping, local = cost_of_keeping(market.buyers, market.plans, request.user, index), choices.quotes[0]
+    keeping, local = cost_of_keeping(market.demands, market.plans, request.user, index), choices.quotes[0]
     local.cost = cost_of_joining(ledger, request)
     if local.cost < math.inf:
         local.dual_costs[0] = max(min(keeping - local.cost, MARKET.most_displaced * request.penalty), 0.0)
@@ -90,7 +98,7 @@ def _advance(ledger: Ledger, market: Market, choices: Choices, network: Network,
             request = ledger.requests[play.request]
             book_choice(ledger, market.candidates, play.request, choices)
             review_user(ledger, market, request.user, NO_REQUEST)
-            state.until_repricing -= 1 if request.mode == OFFLOAD else market.buyers[play.request].forced / 2
+            state.until_repricing -= 1 if request.mode == OFFLOAD else market.demands[play.request].forced / 2
             if request.mode == LOCAL:
                 call_displaced(ledger, market, request.user, order[play.turn :])
         play.request, state.turn = NO_REQUEST, play.turn
@@ -107,7 +115,7 @@ class Pricing:
 
     def __init__(self, ledger: Ledger, timer: Timer | None = None) -> None:
         self.ledger, self.market, self.timer, self.cut_short = ledger, new_market(ledger), timer or Timer(), False
-        self.order, self.states = np.arange(len(self.market.buyers)), np.zeros(1, STATE)
+        self.order, self.states = np.arange(len(self.market.demands)), np.zeros(1, STATE)
         self._clearing = new_clearing(ledger)
         self._reprice = BoundKernel(_reprice, ledger, self.market, self._clearing, self.order, self.states)
         share = MARKET.limited_reprice_share if len(ledger.capacity) > len(ledger.servers) else MARKET.reprice_share

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.lagrangian.candidates import candidate_use, priced_clock, set_rates
 from baselines.price.devices import value_plans
-from baselines.price.market import Market, value_buyer
+from baselines.price.market import Market, value_request
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
@@ -22,7 +22,7 @@ from mec_env.core.tables import UNDECIDED, UNLIMITED, Ledger
 _LEAST_TEMPERATURE, _LEAST_REACH = 1e-14, 1e-30
 
 
-class Basket(NamedTuple):
+class SparseUsage(NamedTuple):
     """An amount of each resource, of which few are not 0."""
 
     amounts: Array
@@ -38,27 +38,27 @@ class Clearing(NamedTuple):
     start: Array  # the prices that a step starts from
     reach: Array
     curvature: Array  # (resources, resources): how fast demand falls as prices rise
-    basket: Basket
+    usage: SparseUsage
 
 
 def new_clearing(ledger: Ledger) -> Clearing:
     count = len(ledger.capacity)
-    basket = Basket(np.zeros(count), np.zeros(count, np.int64), np.zeros(1, np.int64))
+    usage = SparseUsage(np.zeros(count), np.zeros(count, np.int64), np.zeros(1, np.int64))
     excess, step, start, reach = np.zeros((4, count))
-    return Clearing(excess, step, start, reach, np.zeros((count, count)), basket)
+    return Clearing(excess, step, start, reach, np.zeros((count, count)), usage)
 
 
 @inline_kernel
-def _put(basket: Basket, resource: int, amount: float) -> None:
-    if not basket.amounts[resource]:
-        basket.filled[basket.size[0]] = resource
-        basket.size[0] += 1
-    basket.amounts[resource] = basket.amounts[resource] + amount or _LEAST_REACH  # so that it is listed only once
+def _add_usage(usage: SparseUsage, resource: int, amount: float) -> None:
+    if not usage.amounts[resource]:
+        usage.filled[usage.size[0]] = resource
+        usage.size[0] += 1
+    usage.amounts[resource] = usage.amounts[resource] + amount or _LEAST_REACH  # so that it is listed only once
 
 
 @inline_kernel
-def _put_candidate(
-    ledger: Ledger, market: Market, index: int, place: int, weight: float, limits: bool, basket: Basket
+def _add_candidate(
+    ledger: Ledger, market: Market, index: int, place: int, weight: float, limits: bool, usage: SparseUsage
 ) -> None:
     request, candidate, servers = (
         ledger.requests[index],
@@ -66,33 +66,35 @@ def _put_candidate(
         market.candidates.servers[index, place],
     )
     for depth in range(request.length):
-        _put(basket, servers[depth], weight * priced_clock(ledger, market.prices, request, candidate, servers, depth))
+        _add_usage(
+            usage, servers[depth], weight * priced_clock(ledger, market.prices, request, candidate, servers, depth)
+        )
         if limits:
             for use in USES:
                 resource, amount = candidate_use(ledger, request, servers, depth, use)
                 if resource != UNLIMITED:
-                    _put(basket, resource, weight * amount)
+                    _add_usage(usage, resource, weight * amount)
 
 
 @inline_kernel
-def _put_demand(ledger: Ledger, market: Market, index: int, weight: float, basket: Basket) -> None:
-    """What a request is expected to buy, if it leaves its device."""
+def _add_expected_usage(ledger: Ledger, market: Market, index: int, weight: float, usage: SparseUsage) -> None:
+    """What a request is expected to use, if it leaves its device."""
     for place in range(market.candidates.listed[index]):
         chance = market.candidates.rows[index, place].chance
         if chance:
-            _put_candidate(ledger, market, index, place, weight * chance, has_limits(ledger), basket)
+            _add_candidate(ledger, market, index, place, weight * chance, has_limits(ledger), usage)
 
 
 @inline_kernel
-def _empty_into(basket: Basket, curvature: Array, weight: float) -> None:
-    """Add the basket's outer product with itself, times ``weight``."""
-    filled = basket.filled[: basket.size[0]]
+def _add_outer_product(usage: SparseUsage, curvature: Array, weight: float) -> None:
+    """Add the usage's outer product with itself, times ``weight``."""
+    filled = usage.filled[: usage.size[0]]
     for one in filled:
         for another in filled:
-            curvature[one, another] += weight * basket.amounts[one] * basket.amounts[another]
+            curvature[one, another] += weight * usage.amounts[one] * usage.amounts[another]
     for one in filled:
-        basket.amounts[one] = 0.0
-    basket.size[0] = 0
+        usage.amounts[one] = 0.0
+    usage.size[0] = 0
 
 
 @inline_kernel
@@ -104,18 +106,18 @@ def _odds(cost: float, least: float, temperature: float) -> float:
 @inline_kernel
 def _choose_candidates(ledger: Ledger, market: Market, index: int) -> float:
     """Set the chances of a request's candidates, and return its softened value."""
-    buyer, least = market.buyers[index], value_buyer(ledger, market, index)
+    demand, least = market.demands[index], value_request(ledger, market, index)
     candidates, total = (
         market.candidates.rows[index, : market.candidates.listed[index]],
-        _odds(buyer.outside, least, buyer.temperature),
+        _odds(demand.outside, least, demand.temperature),
     )
     for candidate in candidates:
-        candidate.chance = _odds(candidate.priced, least, buyer.temperature)
+        candidate.chance = _odds(candidate.priced, least, demand.temperature)
         total += candidate.chance
     for candidate in candidates:
         candidate.chance /= total
-    buyer.value = least - buyer.temperature * math.log(total)
-    return float(buyer.value)
+    demand.value = least - demand.temperature * math.log(total)
+    return float(demand.value)
 
 
 @kernel
@@ -123,16 +125,16 @@ def _choose_plans(market: Market, number: int) -> float:
     """Set the chances of a user's plans, and of its requests leaving. Return its softened value."""
     plans, count = market.plans, market.plans.questioned[number]
     chances, total = plans.chance[number, : 1 << count], 0.0
-    least = chances[value_plans(market.buyers, plans, number)]
+    least = chances[value_plans(market.demands, plans, number)]
     for plan in range(len(chances)):
         chances[plan] = _odds(chances[plan], least, plans.temperature[number])
         total += chances[plan]
     for slot in range(count):
-        market.buyers[plans.requests[number, slot]].leaves = 0.0
+        market.demands[plans.requests[number, slot]].leaves = 0.0
     for plan in range(len(chances)):
         chances[plan] /= total
         for slot in range(count if chances[plan] else 0):
-            market.buyers[plans.requests[number, slot]].leaves += 0.0 if plan >> slot & 1 else chances[plan]
+            market.demands[plans.requests[number, slot]].leaves += 0.0 if plan >> slot & 1 else chances[plan]
     return float(least - plans.temperature[number] * math.log(total))
 
 
@@ -140,49 +142,49 @@ def _choose_plans(market: Market, number: int) -> float:
 def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
     """Set every chance and each resource's excess demand at the market's prices. Return the dual value."""
     set_rates(market.prices)
-    value, basket = 0.0, clearing.basket
+    value, usage = 0.0, clearing.usage
     for number in range(len(ledger.users)):
         user = ledger.users[number]
         for index in range(user.first, user.last):
             if ledger.requests[index].mode == UNDECIDED:
                 own = _choose_candidates(ledger, market, index)
-                value += own if market.buyers[index].slot < 0 else 0.0
+                value += own if market.demands[index].slot < 0 else 0.0
         value += _choose_plans(market, number) if market.plans.questioned[number] else 0.0
         for index in range(user.first, user.last):
-            if ledger.requests[index].mode == UNDECIDED and market.buyers[index].leaves:
-                _put_demand(ledger, market, index, market.buyers[index].leaves, basket)
+            if ledger.requests[index].mode == UNDECIDED and market.demands[index].leaves:
+                _add_expected_usage(ledger, market, index, market.demands[index].leaves, usage)
     for resource in range(len(clearing.excess)):
         free = max(ledger.free[resource], 0.0)
-        clearing.excess[resource], basket.amounts[resource] = basket.amounts[resource] - free, 0.0
+        clearing.excess[resource], usage.amounts[resource] = usage.amounts[resource] - free, 0.0
         value -= market.prices.price[resource] * free
-    basket.size[0] = 0
+    usage.size[0] = 0
     return value
 
 
 @inline_kernel
 def _add_request_hessian(ledger: Ledger, market: Market, index: int, clearing: Clearing) -> None:
     """One request's term in the Hessian of the smoothed dual: Cov(usage) / temperature, and its clocks' response."""
-    buyer, basket, curvature, rate = market.buyers[index], clearing.basket, clearing.curvature, market.prices.rate
+    demand, usage, curvature, rate = market.demands[index], clearing.usage, clearing.curvature, market.prices.rate
     for place in range(market.candidates.listed[index]):
         candidate = market.candidates.rows[index, place]
-        weight = buyer.leaves * candidate.chance
+        weight = demand.leaves * candidate.chance
         if weight < MARKET.least_probability:
             continue
-        _put_candidate(ledger, market, index, place, 1.0, False, basket)
-        for server in basket.filled[: basket.size[0]]:
-            curvature[server, server] += weight * basket.amounts[server] / (2 * rate[server] ** 2)
-        _empty_into(basket, curvature, -weight / (2 * candidate.pace**2 * candidate.time_s))
-        _put_candidate(ledger, market, index, place, 1.0, has_limits(ledger), basket)
-        for resource in basket.filled[: basket.size[0]]:
-            sway = buyer.temperature / (basket.size[0] * basket.amounts[resource])
-            clearing.reach[resource] = max(clearing.reach[resource], sway)
-        _empty_into(basket, curvature, weight / buyer.temperature)
+        _add_candidate(ledger, market, index, place, 1.0, False, usage)
+        for server in usage.filled[: usage.size[0]]:
+            curvature[server, server] += weight * usage.amounts[server] / (2 * rate[server] ** 2)
+        _add_outer_product(usage, curvature, -weight / (2 * candidate.pace**2 * candidate.time_s))
+        _add_candidate(ledger, market, index, place, 1.0, has_limits(ledger), usage)
+        for resource in usage.filled[: usage.size[0]]:
+            sensitivity = demand.temperature / (usage.size[0] * usage.amounts[resource])
+            clearing.reach[resource] = max(clearing.reach[resource], sensitivity)
+        _add_outer_product(usage, curvature, weight / demand.temperature)
     for place in range(market.candidates.listed[index]):
-        if buyer.leaves * market.candidates.rows[index, place].chance >= MARKET.least_probability:
-            _put_candidate(
-                ledger, market, index, place, market.candidates.rows[index, place].chance, has_limits(ledger), basket
+        if demand.leaves * market.candidates.rows[index, place].chance >= MARKET.least_probability:
+            _add_candidate(
+                ledger, market, index, place, market.candidates.rows[index, place].chance, has_limits(ledger), usage
             )
-    _empty_into(basket, curvature, -buyer.leaves / buyer.temperature)
+    _add_outer_product(usage, curvature, -demand.leaves / demand.temperature)
 
 
 @kernel
@@ -193,10 +195,12 @@ def _add_user_hessian(ledger: Ledger, market: Market, number: int, clearing: Cle
         if MARKET.least_probability < plans.chance[number, plan] < 1 - MARKET.least_probability:
             for slot in range(count):
                 index = plans.requests[number, slot]
-                surprise = 1 - (plan >> slot & 1) - market.buyers[index].leaves
+                surprise = 1 - (plan >> slot & 1) - market.demands[index].leaves
                 if abs(surprise) > MARKET.least_probability:
-                    _put_demand(ledger, market, index, surprise, clearing.basket)
-            _empty_into(clearing.basket, clearing.curvature, plans.chance[number, plan] / plans.temperature[number])
+                    _add_expected_usage(ledger, market, index, surprise, clearing.usage)
+            _add_outer_product(
+                clearing.usage, clearing.curvature, plans.chance[number, plan] / plans.temperature[number]
+            )
 
 
 @kernel
@@ -208,7 +212,7 @@ def _plan_step(ledger: Ledger, market: Market, clearing: Clearing) -> None:
             clearing.curvature[resource, other] = 0.0
     for number in range(len(ledger.users)):
         for index in range(ledger.users[number].first, ledger.users[number].last):
-            if ledger.requests[index].mode == UNDECIDED and market.buyers[index].leaves >= MARKET.least_probability:
+            if ledger.requests[index].mode == UNDECIDED and market.demands[index].leaves >= MARKET.least_probability:
                 _add_request_hessian(ledger, market, index, clearing)
         _add_user_hessian(ledger, market, number, clearing)
     for resource in range(len(price)):
@@ -228,9 +232,9 @@ def _set_temperatures(ledger: Ledger, market: Market, temperature: float) -> flo
         user, least = ledger.users[number], math.inf
         for index in range(user.first, user.last):
             if ledger.requests[index].mode == UNDECIDED:
-                buyer = market.buyers[index]
-                buyer.temperature = temperature * value_buyer(ledger, market, index) + _LEAST_TEMPERATURE
-                least, total = min(least, buyer.temperature), total + buyer.temperature
+                demand = market.demands[index]
+                demand.temperature = temperature * value_request(ledger, market, index) + _LEAST_TEMPERATURE
+                least, total = min(least, demand.temperature), total + demand.temperature
         market.plans.temperature[number] = MARKET.user_temperature * least
     return total
 
@@ -243,8 +247,8 @@ def clear_market(ledger: Ledger, market: Market, clearing: Clearing, temperature
     for _ in range(iterations):
         _plan_step(ledger, market, clearing)
         before = value
-        for retreats in range(MARKET.most_backtracks + 1):
-            share = MARKET.backtrack_factor**retreats if retreats < MARKET.most_backtracks else 0.0
+        for backtracks in range(MARKET.most_backtracks + 1):
+            share = MARKET.backtrack_factor**backtracks if backtracks < MARKET.most_backtracks else 0.0
             for resource in range(len(price)):
                 price[resource] = (
                     max(clearing.start[resource] + share * clearing.step[resource], 0.0)

@@ -37,10 +37,10 @@ def _priority(ledger: Ledger, market: Market, index: int, otherwise: float) -> f
     bid, need = (otherwise - cost) / (priced - cost + TINY), ledger.requests[index].need
     if bid < MARKET.sure_bid:
         return float(min(MARKET.sure_bid - bid, _LATEST))
-    buyer = market.buyers[index]
-    if not buyer.forced:
+    demand = market.demands[index]
+    if not demand.forced:
         urgency = _COULD_STAY
-    elif buyer.leaves > MARKET.sure_probability:
+    elif demand.leaves > MARKET.sure_probability:
         urgency = _SURE_TO_LEAVE
     else:
         urgency = _NO_ROOM_ON_DEVICE
@@ -53,19 +53,19 @@ def set_decision_order(ledger: Ledger, market: Market, order: Array, state: Reco
     priority = np.zeros(len(order))
     state.leaving = state.forced = state.mean_need = 0.0
     for number in range(len(ledger.users)):
-        user, plan = ledger.users[number], value_plans(market.buyers, market.plans, number)
+        user, plan = ledger.users[number], value_plans(market.demands, market.plans, number)
         fullest = fill_up(market.plans, number, plan)
         for index in range(user.first, user.last):
-            buyer = market.buyers[index]
+            demand = market.demands[index]
             if ledger.requests[index].mode != UNDECIDED:
                 continue
-            otherwise = cost_beside(buyer, market.plans, number, plan, fullest)
-            buyer.forced = otherwise >= ledger.requests[index].penalty
+            otherwise = cost_beside(demand, market.plans, number, plan, fullest)
+            demand.forced = otherwise >= ledger.requests[index].penalty
             priority[index] = _priority(ledger, market, index, otherwise)
             for candidate in market.candidates.rows[index, : market.candidates.listed[index]]:
-                state.leaving += buyer.leaves * candidate.chance
-                state.forced += buyer.leaves * candidate.chance * buyer.forced
-                state.mean_need += buyer.leaves * candidate.chance * ledger.requests[index].need
+                state.leaving += demand.leaves * candidate.chance
+                state.forced += demand.leaves * candidate.chance * demand.forced
+                state.mean_need += demand.leaves * candidate.chance * ledger.requests[index].need
     state.mean_need /= state.leaving + TINY
     waiting, keys = order[state.turn :].copy(), np.zeros(len(order) - state.turn)
     for place in range(len(waiting)):
@@ -77,16 +77,16 @@ def set_decision_order(ledger: Ledger, market: Market, order: Array, state: Reco
 @kernel
 def call_displaced(ledger: Ledger, market: Market, number: int, waiting: Array) -> None:
     """A request has stayed on this user's device. Any that now has no room there goes first."""
-    user, plan, called = ledger.users[number], value_plans(market.buyers, market.plans, number), 0
+    user, plan, called = ledger.users[number], value_plans(market.demands, market.plans, number), 0
     fullest = fill_up(market.plans, number, plan)
     for index in range(user.first, user.last):
-        buyer = market.buyers[index]
-        if ledger.requests[index].mode != UNDECIDED or buyer.forced or buyer.hopeless:
+        demand = market.demands[index]
+        if ledger.requests[index].mode != UNDECIDED or demand.forced or demand.has_no_walk:
             continue
-        if cost_beside(buyer, market.plans, number, plan, fullest) >= ledger.requests[index].penalty:
+        if cost_beside(demand, market.plans, number, plan, fullest) >= ledger.requests[index].penalty:
             place = called
             while waiting[place] != index:
                 place += 1
             for later in range(place, called, -1):
                 waiting[later] = waiting[later - 1]
-            buyer.forced, waiting[called], called = True, index, called + 1
+            demand.forced, waiting[called], called = True, index, called + 1

@@ -20,13 +20,13 @@ from mec_env.core.tolerances import within
 
 NOT_IN_QUESTION = -1
 
-BUYER = record(  # an undecided request
+DEMAND = record(  # an undecided request
     slot=int,  # its bit in its user's plans, or NOT_IN_QUESTION
-    outside=float,  # its cost if it buys no candidate: the penalty, or less if it is sure of its device
+    outside=float,  # its cost if it takes no candidate: the penalty, or less if it is sure of its device
     value=float,  # its least cost with dual cost, if no plan keeps it
     leaves=float,  # the chance that no plan does
     temperature=float,  # the difference in cost within which its choices blur
-    hopeless=bool,  # no walk fits any more
+    has_no_walk=bool,  # no walk fits any more
     forced=bool,  # its device had no room for it, when the decision order was last set
 )
 _SUMS = record(  # over the requests of a plan
@@ -76,13 +76,13 @@ def _device_cost(sums: Record, capacity: float) -> float:
 
 
 @allocating_kernel
-def _narrow_down(ledger: Ledger, buyers: Array, user: Record, asked: int, questioned: Array, sure: Record) -> None:
+def _narrow_down(ledger: Ledger, demands: Array, user: Record, asked: int, questioned: Array, sure: Record) -> None:
     """Put in question the request ``asked`` and those near where the device fills up. Add those before to ``sure``."""
     sparseness = np.full(user.last - user.first, math.inf)
     for own in range(len(sparseness)):
-        request, buyer = ledger.requests[user.first + own], buyers[user.first + own]
+        request, demand = ledger.requests[user.first + own], demands[user.first + own]
         if request.mode == UNDECIDED and user.first + own != asked:
-            sparseness[own] = (request.local_cost - buyer.value) / request.local_least
+            sparseness[own] = (request.local_cost - demand.value) / request.local_least
     densest_first, count, waiting, fitting = ascending(sparseness), 0, 0, 0
     room = user.capacity - user.load
     for own in densest_first:
@@ -97,28 +97,28 @@ def _narrow_down(ledger: Ledger, buyers: Array, user: Record, asked: int, questi
         if place >= first:
             questioned[count + place - first] = index
         else:
-            buyers[index].outside = min(buyers[index].outside, ledger.requests[index].local_cost)
+            demands[index].outside = min(demands[index].outside, ledger.requests[index].local_cost)
             _add(ledger, ledger.requests[index], sure)
 
 
 @kernel
-def list_plans(ledger: Ledger, buyers: Array, plans: Plans, number: int, asked: int) -> None:
+def list_plans(ledger: Ledger, demands: Array, plans: Plans, number: int, asked: int) -> None:
     """For user ``number``. If ``asked`` is one of its undecided requests, that is in question."""
     user, questioned, sums, count = ledger.users[number], plans.requests[number], plans.sums, 0
     sums[0].equal_cost = sums[0].equal_load = sums[0].least_cost = sums[0].least_load = 0.0
     for index in range(user.first, user.last):
-        buyer = buyers[index]
-        buyer.slot, buyer.outside, buyer.leaves = NOT_IN_QUESTION, ledger.requests[index].penalty, 1.0
+        demand = demands[index]
+        demand.slot, demand.outside, demand.leaves = NOT_IN_QUESTION, ledger.requests[index].penalty, 1.0
         if ledger.requests[index].mode == LOCAL:
             _add(ledger, ledger.requests[index], sums[0])
         elif ledger.requests[index].mode == UNDECIDED:
             questioned[count % MARKET.in_question] = index
             count += 1
     if count > MARKET.in_question:
-        _narrow_down(ledger, buyers, user, asked, questioned, sums[0])
+        _narrow_down(ledger, demands, user, asked, questioned, sums[0])
     plans.questioned[number] = min(count, MARKET.in_question)
     for slot in range(plans.questioned[number]):
-        buyers[questioned[slot]].slot, alone = slot, sums[1 << slot]
+        demands[questioned[slot]].slot, alone = slot, sums[1 << slot]
         alone.equal_cost = alone.equal_load = alone.least_cost = alone.least_load = 0.0
         _add(ledger, ledger.requests[questioned[slot]], alone)
         for plan in range((1 << slot) - 1, -1, -1):  # downwards, since ``alone`` is the place of the first
@@ -132,14 +132,14 @@ def list_plans(ledger: Ledger, buyers: Array, plans: Plans, number: int, asked: 
 
 
 @kernel
-def value_plans(buyers: Array, plans: Plans, number: int) -> int:
+def value_plans(demands: Array, plans: Plans, number: int) -> int:
     """Put in ``plans.chance`` each one's cost, with the values of those that it leaves out. Return the best."""
     values, best = plans.chance[number], 0
     values[0] = 0.0
     for slot in range(plans.questioned[number]):
         for plan in range(1 << slot):
             values[plan + (1 << slot)] = values[plan]
-            values[plan] += buyers[plans.requests[number, slot]].value
+            values[plan] += demands[plans.requests[number, slot]].value
     for plan in range(1 << plans.questioned[number]):
         values[plan] += plans.cost[number, plan]
         if values[plan] < values[best]:
@@ -148,16 +148,16 @@ def value_plans(buyers: Array, plans: Plans, number: int) -> int:
 
 
 @kernel
-def cost_of_keeping(buyers: Array, plans: Plans, number: int, index: int) -> float:
+def cost_of_keeping(demands: Array, plans: Plans, number: int, index: int) -> float:
     """What a request in question adds on its device, with all that it crowds out; infinite if it cannot stay."""
-    value_plans(buyers, plans, number)
+    value_plans(demands, plans, number)
     kept = left_out = math.inf
     for plan in range(1 << plans.questioned[number]):
-        if plan >> buyers[index].slot & 1:
+        if plan >> demands[index].slot & 1:
             kept = min(kept, plans.chance[number, plan])
         else:
             left_out = min(left_out, plans.chance[number, plan])
-    return float(kept - left_out + buyers[index].value)
+    return float(kept - left_out + demands[index].value)
 
 
 @kernel
@@ -174,9 +174,9 @@ def fill_up(plans: Plans, number: int, plan: int) -> int:
 
 
 @inline_kernel
-def cost_beside(buyer: Record, plans: Plans, number: int, plan: int, fullest: int) -> float:
-    """What a buyer pays with no server, beside its user's ``plan``. Only those in the ``fullest`` have room."""
-    if buyer.slot == NOT_IN_QUESTION or not fullest >> buyer.slot & 1:
-        return float(buyer.outside)
-    bit = 1 << buyer.slot
-    return float(min(plans.cost[number, plan | bit] - plans.cost[number, plan & ~bit], buyer.outside))
+def cost_beside(demand: Record, plans: Plans, number: int, plan: int, fullest: int) -> float:
+    """What a request pays with no server, beside its user's ``plan``. Only those in the ``fullest`` have room."""
+    if demand.slot == NOT_IN_QUESTION or not fullest >> demand.slot & 1:
+        return float(demand.outside)
+    bit = 1 << demand.slot
+    return float(min(plans.cost[number, plan | bit] - plans.cost[number, plan & ~bit], demand.outside))

@@ -37,7 +37,7 @@ _TYPICAL_EXTRA_CLOCK = 0.03  # of the need
 
 
 @inline_kernel
-def _stranding(free: float, taken: float, typical: float) -> float:
+def _added_fragmentation(free: float, taken: float, typical: float) -> float:
     """How much more of a resource is left in a piece that is small beside ``typical``, as a share of that."""
     before, after = max(free, 0.0) / typical, max(free - taken, 0.0) / typical
     return after * math.exp(-after * after) - before * math.exp(-before * before)
@@ -65,8 +65,8 @@ def describe_walk(
             continue
         free, total, used = most_clock(ledger, servers[depth]), total + load, used + 1
         entry.fill = max(entry.fill, min(load / free, 1.0))
-        entry.fragmentation += _stranding(free, load, _FUNCTION_SHARE * typical)
-        entry.chain_fragmentation += _stranding(free, load, _CHAIN_SHARE * typical)
+        entry.fragmentation += _added_fragmentation(free, load, _FUNCTION_SHARE * typical)
+        entry.chain_fragmentation += _added_fragmentation(free, load, _CHAIN_SHARE * typical)
         if load > main_load:
             main_load, entry.room_left = load, soft(max(free - load, 0.0), 2 * typical)
     for depth in range(request.length if has_limits(ledger) else 0):
@@ -74,7 +74,7 @@ def describe_walk(
             resource, amount = candidate_use(ledger, request, servers, depth, use)
             if resource != UNLIMITED and market.prices.price[resource]:
                 entry.limits_fill = max(entry.limits_fill, amount / max(ledger.free[resource], amount))
-                entry.limits_fragmentation += _stranding(ledger.free[resource], amount, amount + TINY)
+                entry.limits_fragmentation += _added_fragmentation(ledger.free[resource], amount, amount + TINY)
     entry.fragmentation, entry.chain_fragmentation = (
         soft(entry.fragmentation, 0.5),
         soft(entry.chain_fragmentation, 0.5),
@@ -82,7 +82,7 @@ def describe_walk(
     entry.limits_fragmentation = soft(entry.limits_fragmentation, 0.5)
     entry.last_few = 1 - soft(state.leaving / len(ledger.servers), _FEW / 2)
     entry.last_few_forced = 1 - soft(state.forced / len(ledger.servers), _FEW / 2)
-    entry.forced = market.buyers[index].forced
+    entry.forced = market.demands[index].forced
     entry.saving = contrast(otherwise, candidate.priced)
     entry.size = contrast(request.need, typical)
     entry.chance = candidate.chance

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.lagrangian.candidate_search import PathSearch, discard, find_candidates, new_path_search, still_fits
 from baselines.lagrangian.candidates import Candidates, Prices, new_candidates, new_prices, price_candidate, set_rates
-from baselines.price.devices import BUYER, Plans, list_plans, new_plans
+from baselines.price.devices import DEMAND, Plans, list_plans, new_plans
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
@@ -22,7 +22,7 @@ _LEAST_STIFFNESS = 1e-9  # of a rejection, for a GHz
 
 
 class Market(NamedTuple):
-    buyers: Array  # for each request
+    demands: Array  # for each request
     candidates: Candidates
     plans: Plans
     prices: Prices
@@ -33,7 +33,7 @@ def new_market(ledger: Ledger) -> Market:
     requests = used_rows(ledger)[0]
     candidates = new_candidates(len(requests), WALKS, requests["length"].max(initial=0))
     return Market(
-        np.zeros(len(requests), BUYER),
+        np.zeros(len(requests), DEMAND),
         candidates,
         new_plans(ledger),
         new_prices(ledger),
@@ -52,16 +52,16 @@ def set_stiffness(ledger: Ledger, prices: Prices) -> None:
 
 
 @inline_kernel
-def value_buyer(ledger: Ledger, market: Market, index: int) -> float:
+def value_request(ledger: Ledger, market: Market, index: int) -> float:
     """Price a request's candidates. Its value is the least of those and its outside cost."""
-    request, buyer, candidates = ledger.requests[index], market.buyers[index], market.candidates
-    buyer.value = buyer.outside
+    request, demand, candidates = ledger.requests[index], market.demands[index], market.candidates
+    demand.value = demand.outside
     for place in range(candidates.listed[index]):
         priced = price_candidate(
             ledger, market.prices, request, candidates.rows[index, place], candidates.servers[index, place]
         )
-        buyer.value = min(buyer.value, priced)
-    return float(buyer.value)
+        demand.value = min(demand.value, priced)
+    return float(demand.value)
 
 
 @kernel
@@ -76,9 +76,9 @@ def _thin(candidates: Candidates, index: int, kept: int) -> None:
 
 
 @kernel
-def restock(ledger: Ledger, market: Market, index: int, perturbation: float) -> None:
+def refresh_candidates(ledger: Ledger, market: Market, index: int, perturbation: float) -> None:
     """Drop the candidates that no longer fit. Look for others if few are left, or a ``perturbation`` is given."""
-    request, buyer, candidates = ledger.requests[index], market.buyers[index], market.candidates
+    request, demand, candidates = ledger.requests[index], market.demands[index], market.candidates
     before = candidates.listed[index]
     for place in range(before - 1, -1, -1):
         roomy = not has_limits(ledger)  # then it fits if each of its servers could hold it all
@@ -93,11 +93,11 @@ def restock(ledger: Ledger, market: Market, index: int, perturbation: float) -> 
         ):
             discard(candidates, index, place)
     few_left = candidates.listed[index] < min(before, 2)
-    if not buyer.hopeless and (perturbation != NO_SEARCH or few_left):
-        value_buyer(ledger, market, index)
+    if not demand.has_no_walk and (perturbation != NO_SEARCH or few_left):
+        value_request(ledger, market, index)
         _thin(candidates, index, MARKET.kept_candidates)
         find_candidates(ledger, market.prices, market.path_search, request, candidates, index, max(perturbation, 0.0))
-        buyer.hopeless = not candidates.listed[index]
+        demand.has_no_walk = not candidates.listed[index]
 
 
 @kernel
@@ -106,28 +106,28 @@ def review_user(ledger: Ledger, market: Market, number: int, asked: int) -> None
     user = ledger.users[number]
     for index in range(user.first, user.last):
         if ledger.requests[index].mode == UNDECIDED:
-            market.buyers[index].outside = ledger.requests[index].penalty
-            value_buyer(ledger, market, index)
-    list_plans(ledger, market.buyers, market.plans, number, asked)
+            market.demands[index].outside = ledger.requests[index].penalty
+            value_request(ledger, market, index)
+    list_plans(ledger, market.demands, market.plans, number, asked)
 
 
 @kernel
-def restock_all(ledger: Ledger, market: Market, perturbation: float) -> None:
+def refresh_all_candidates(ledger: Ledger, market: Market, perturbation: float) -> None:
     set_rates(market.prices)
     for number in range(len(ledger.users)):
         user = ledger.users[number]
         for index in range(user.first, user.last):
-            request, buyer = ledger.requests[index], market.buyers[index]
+            request, demand = ledger.requests[index], market.demands[index]
             if request.mode != UNDECIDED:
                 continue
             stays = (
                 perturbation < MARKET.staying_perturbation
-                and buyer.leaves < MARKET.staying_probability
-                and buyer.value > MARKET.staying_cost_ratio * request.local_cost
+                and demand.leaves < MARKET.staying_probability
+                and demand.value > MARKET.staying_cost_ratio * request.local_cost
             )
             if stays:  # it needs only to know about what leaving would cost
                 _thin(market.candidates, index, MARKET.kept_if_staying)
-            restock(ledger, market, index, NO_SEARCH if stays else perturbation)
+            refresh_candidates(ledger, market, index, NO_SEARCH if stays else perturbation)
         prices_change_its_plans = market.plans.questioned[number] == MARKET.in_question
         if perturbation != NO_SEARCH or prices_change_its_plans:
             review_user(ledger, market, number, NO_REQUEST)

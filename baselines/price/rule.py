@@ -36,7 +36,7 @@ def _price_offers(episode: Episode, market: Market, costs: Array) -> None:
     request = ledger.requests[question.request]
     review_user(ledger, market, request.user, question.request)
     costs[STAY_LOCAL] = max(
-        question.local_cost, cost_of_keeping(market.buyers, market.plans, request.user, question.request)
+        question.local_cost, cost_of_keeping(market.demands, market.plans, request.user, question.request)
     )
     costs[reject_action(ledger)] = request.penalty
     for server in range(len(ledger.servers)):

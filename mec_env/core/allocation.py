@@ -51,11 +51,11 @@ def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
         for stage in stages:
             total += stage.work / (stage.clock * stage.slope * stage.worth)
         for stage in stages:
-            give = stage.clock / (stage.slope * stage.worth)
-            curvature[stage.server, stage.server] += give * stage.clock**2 / stage.work
+            sensitivity = stage.clock / (stage.slope * stage.worth)
+            curvature[stage.server, stage.server] += sensitivity * stage.clock**2 / stage.work
             reach[stage.server] = max(reach[stage.server], REACH * stage.worth * stage.work / stage.clock**2)
             for other in stages:
-                curvature[stage.server, other.server] -= give * other.clock / (other.slope * other.worth * total)
+                curvature[stage.server, other.server] -= sensitivity * other.clock / (other.slope * other.worth * total)
 
 
 @allocating_kernel

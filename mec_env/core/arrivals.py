@@ -8,7 +8,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel
 from mec_env.core.ledger import release_request
-from mec_env.core.settle import squeeze_in
+from mec_env.core.settle import fit_on_device
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import Ledger, chain_of
 
@@ -38,7 +38,7 @@ def _cost_beside_held_clocks(ledger: Ledger, index: int) -> float:
         return math.inf
     cost = request.local_cost
     if request.local_equal > room:
-        cost = squeeze_in(ledger, index, room)
+        cost = fit_on_device(ledger, index, room)
     else:
         for function in chain_of(ledger, request):
             function.clock = request.local_equal / request.length

@@ -14,7 +14,7 @@ from mec_env.core.records import record
 
 STAGE = record(
     server=int,
-    pegged=bool,  # its clock is held at its cap
+    capped=bool,  # its clock is held at its cap
     work=float,  # gigacycles
     weight=float,  # turns its energy or money into cost
     price=float,  # of a GHz where it runs
@@ -111,16 +111,16 @@ def measure_worth(stage: Record, on_device: bool) -> None:
 def _scale_to(stages: Array, time: float) -> None:
     used = 0.0
     for stage in stages:
-        if not stage.pegged:
+        if not stage.capped:
             used += stage.work / stage.clock
     for stage in stages:
-        if not stage.pegged:
+        if not stage.capped:
             stage.clock *= used / time
 
 
 @kernel
 def balance(stages: Array, time: float, on_device: bool) -> bool:
-    """Share ``time`` among a chain's stages that are not pegged, starting from their present clocks.
+    """Share ``time`` among a chain's stages that are not capped, starting from their present clocks.
 
     Newton's method on ``worth ** -0.5``, which is nearly linear in a stage's time. Every iterate
     is positive and uses exactly ``time``. Returns whether it converged.
@@ -131,18 +131,18 @@ def balance(stages: Array, time: float, on_device: bool) -> bool:
         total = weighted = 0.0  # their ratio is where the roots of all worths are heading
         lowest_worth = math.inf
         for stage in stages:
-            if not stage.pegged:
+            if not stage.capped:
                 measure_worth(stage, on_device)
-                give = stage.work / (stage.clock * stage.slope)
-                total += give
-                weighted += give * math.sqrt(stage.worth)
+                sensitivity = stage.work / (stage.clock * stage.slope)
+                total += sensitivity
+                weighted += sensitivity * math.sqrt(stage.worth)
                 lowest_worth = min(lowest_worth, stage.worth)
         damping = _MOST_SHRINK / max(_MOST_SHRINK, 1 - math.sqrt(lowest_worth) * total / weighted)
         if iteration >= _CYCLING_AFTER and largest_step > _CYCLING_STEP:
             damping = min(damping, 0.5)
         largest_step = 0.0
         for stage in stages:
-            if not stage.pegged:
+            if not stage.capped:
                 stretch = 2 / stage.slope * (math.sqrt(stage.worth) * total / weighted - 1)
                 stage.clock /= 1 + damping * stretch
                 largest_step = max(largest_step, abs(stretch))
@@ -161,14 +161,14 @@ def cheapest_capped(stages: Array, time: float) -> float:
     if fastest_s > time:
         return math.inf
     for stage in stages:
-        stage.pegged, stage.clock = False, work / time
+        stage.capped, stage.clock = False, work / time
     loose, converged = len(stages), True
-    while loose and time > 0:  # a clock that wants more than its cap still does once others are pegged
+    while loose and time > 0:  # a clock that wants more than its cap still does once others are capped
         converged &= balance(stages, time, False)
         loose_before = loose
         for stage in stages:
-            if not stage.pegged and stage.clock > stage.cap:
-                stage.pegged, stage.clock = True, stage.cap
+            if not stage.capped and stage.clock > stage.cap:
+                stage.capped, stage.clock = True, stage.cap
                 time -= stage.work / stage.cap
                 loose -= 1
         if loose == loose_before:

@@ -20,12 +20,12 @@ _VERY_FAST_GHZ = 10.0
 
 @allocating_kernel
 def _order_requests(ledger: Ledger, order: Array) -> None:
-    """The most strained devices go first, since they depend on the servers. Each user's largest request goes first."""
-    strain = np.zeros(len(ledger.users))
+    """The most loaded devices go first, since they depend on the servers. Each user's largest request goes first."""
+    minus_utilisation = np.zeros(len(ledger.users))
     for request in ledger.requests[: ledger.totals[0].count]:
-        strain[request.user] -= request.local_least / ledger.users[request.user].capacity
+        minus_utilisation[request.user] -= request.local_least / ledger.users[request.user].capacity
     turn = 0
-    for index in ascending(strain):
+    for index in ascending(minus_utilisation):
         user = ledger.users[index]
         for own in range(user.first, user.last):
             ahead, work = 0, ledger.requests[own].work  # counting is faster than sorting a user's few requests

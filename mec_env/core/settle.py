@@ -38,7 +38,7 @@ def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
         time[chain] = request.deadline_s if mode == LOCAL else time_left(ledger, request)
         for depth in range(request.length):
             function, stage = ledger.functions[request.first + depth], stages[start[chain] + depth]
-            stage.work, stage.price, stage.pegged = function.work, 0.0, False
+            stage.work, stage.price, stage.capped = function.work, 0.0, False
             if mode == LOCAL:
                 stage.server, stage.weight = 0, device_weight(request)
                 stage.clock = function.root * request.roots / time[chain]  # the least clocks
@@ -70,7 +70,7 @@ def chains_cost(chains: Chains, on_device: bool) -> float:
 
 
 @allocating_kernel
-def _squeeze(ledger: Ledger, first: int, last: int, room: float, store: bool) -> float:
+def _cheapest_within(ledger: Ledger, first: int, last: int, room: float, store: bool) -> float:
     """The cheapest clocks for the local requests among these, where ``room`` is too little for equal ones."""
     chains = gather(ledger, first, last, LOCAL)
     chains.capacity[0] = room
@@ -84,10 +84,10 @@ def _squeeze(ledger: Ledger, first: int, last: int, room: float, store: bool) ->
 
 
 @kernel
-def squeeze_in(ledger: Ledger, index: int, room: float) -> float:
+def fit_on_device(ledger: Ledger, index: int, room: float) -> float:
     """Give an undecided request the cheapest local clocks within ``room``, and return their cost."""
     ledger.requests[index].mode = LOCAL
-    cost = _squeeze(ledger, index, index + 1, room, True)
+    cost = _cheapest_within(ledger, index, index + 1, room, True)
     ledger.requests[index].mode = UNDECIDED
     return cost
 
@@ -109,7 +109,7 @@ def settle_device(ledger: Ledger, user: Record, store: bool) -> float:
         return cost
     if not within(least_load, user.capacity):
         return math.inf
-    return _squeeze(ledger, user.first, user.last, user.capacity, store)
+    return _cheapest_within(ledger, user.first, user.last, user.capacity, store)
 
 
 @kernel

@@ -23,7 +23,7 @@ _SUM = record(  # over a chain's stages, at clocks that are still to be multipli
     server=int,  # or _SPLIT
     roots=float,  # of rate times work
     clock=float,
-    give=float,  # of clock over rate
+    sensitivity=float,  # of clock over rate
     pace=float,  # ``roots`` over the chain's time
 )
 _ELIMINATED = record(  # a chain's worth of a second, which is linear in the device's price
@@ -49,20 +49,20 @@ class Lines(NamedTuple):
 @kernel
 def _sum_chains(lines: Lines, sums: Array, price: Array) -> None:
     """The loops are flat: one over each chain would end at a point that the processor cannot predict."""
-    count, give = len(lines.work), lines.spare
+    count, sensitivity = len(lines.work), lines.spare
     for stage in range(count):
         lines.rate[stage] = lines.slope[stage] + price[lines.server[stage]]
     for stage in range(count):
         inverse = 1 / lines.rate[stage]
         clock = math.sqrt(lines.work[stage] * inverse)
-        lines.clock[stage], give[stage] = clock, clock * inverse
+        lines.clock[stage], sensitivity[stage] = clock, clock * inverse
     for each in sums:
-        each.roots = each.clock = each.give = 0.0
+        each.roots = each.clock = each.sensitivity = 0.0
     for stage in range(count):
         each = sums[lines.chain[stage]]
         each.roots += lines.rate[stage] * lines.clock[stage]
         each.clock += lines.clock[stage]
-        each.give += give[stage]
+        each.sensitivity += sensitivity[stage]
 
 
 @kernel
@@ -70,17 +70,17 @@ def _respond_on_lines(chains: Chains, lines: Lines, sums: Array, price: Array, e
     """On lines, the best clocks have a closed form. Add their loads, and how fast those fall as prices rise."""
     _sum_chains(lines, sums, price)
     for chain in range(len(sums)):
-        each, give = sums[chain], lines.spare
+        each, sensitivity = sums[chain], lines.spare
         each.pace = each.roots / chains.time[chain]
         hessian_term = 1 / (2 * chains.time[chain])
         if each.server != _SPLIT:
             excess[each.server] += each.pace * each.clock
-            curvature[each.server, each.server] += each.pace * each.give / 2 - hessian_term * each.clock**2
+            curvature[each.server, each.server] += each.pace * each.sensitivity / 2 - hessian_term * each.clock**2
             continue
         for one in range(chains.start[chain], chains.start[chain + 1]):
             server = lines.server[one]
             excess[server] += each.pace * lines.clock[one]
-            curvature[server, server] += each.pace * give[one] / 2
+            curvature[server, server] += each.pace * sensitivity[one] / 2
             for other in range(chains.start[chain], chains.start[chain + 1]):
                 curvature[server, lines.server[other]] -= hessian_term * lines.clock[one] * lines.clock[other]
     for stage in range(len(lines.clock)):
@@ -185,7 +185,7 @@ def solve_device(chains: Chains) -> bool:
     if not _start_between(chains, rows):
         return False
     for _ in range(_MOST_DEVICE_ITERATIONS):
-        excess, give = -chains.capacity[0] * (1 + MARGIN), 0.0  # the load at no price, and how it falls with one
+        excess, sensitivity = -chains.capacity[0] * (1 + MARGIN), 0.0  # the load at no price, and how it falls with one
         for chain in range(len(rows)):
             row, late, by_worth, both = rows[chain], -chains.time[chain], 0.0, 0.0
             for stage in stages_of(chains, chain):
@@ -196,14 +196,14 @@ def solve_device(chains: Chains) -> bool:
                     late + seconds + stage.worth * marginal * stage.slope,
                     excess + stage.clock - marginal * stage.slope,
                 )
-                by_worth, both, give = (
+                by_worth, both, sensitivity = (
                     by_worth + stage.worth**2 * stage.slope,
                     both + stage.worth * stage.slope,
-                    give + stage.slope,
+                    sensitivity + stage.slope,
                 )
             row.at_no_price, row.by_price = late / by_worth, both / by_worth
-            excess, give = excess + both * row.at_no_price, give - both * row.by_price
-        price, largest_step = excess / give, 0.0
+            excess, sensitivity = excess + both * row.at_no_price, sensitivity - both * row.by_price
+        price, largest_step = excess / sensitivity, 0.0
         for chain in range(len(rows)):
             rows[chain].worth = rows[chain].at_no_price + price * rows[chain].by_price
             for stage in stages_of(chains, chain):

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import baselines
 import mec_env
-from baselines.exact.headroom import time_needed, write_strain
+from baselines.exact.headroom import time_needed, write_factor
 from baselines.lagrangian.relaxation import Relaxation, loosened
 from baselines.timer import Timer
 from mec_env.core.allocation import allocate
@@ -63,12 +63,12 @@ def test_the_closed_form_for_fitting_agrees_with_the_slave_problem():
     for _ in range(60):
         users = [user(request(*rng.uniform(20, 150, 3))) for _ in range(3)]
         ledger = ledger_of(build([server(ghz) for ghz in rng.uniform(0.7, 1.8, 3)], users, links))
-        walks, strains, fits = rng.integers(3, size=(3, 3)), np.zeros((3, 3)), True
+        walks, factors, fits = rng.integers(3, size=(3, 3)), np.zeros((3, 3)), True
         ledger.requests["mode"], ledger.functions["server"], ledger.functions["clock"] = OFFLOAD, walks.ravel(), 1.0
         for k, (chain, walk) in enumerate(zip(ledger.requests, walks, strict=True)):
             time = 0.9 - 0.1 * np.count_nonzero(np.diff([0, *walk]))
-            fits &= time >= time_needed(ledger, chain, walk, strains[:k])
-            write_strain(ledger, chain, walk, time, strains[:k], strains[k])
+            fits &= time >= time_needed(ledger, chain, walk, factors[:k])
+            write_factor(ledger, chain, walk, time, factors[:k], factors[k])
         assert fits == allocate(gather(ledger, 0, 3, OFFLOAD), False, 1e9)[0]
         verdicts.append(fits)
     assert 10 < sum(verdicts) < 50
