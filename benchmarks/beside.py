@@ -64,7 +64,6 @@ def measures():
         "GTDA, cvxpy": partial(solves, 1, "gtda", "cvxpy"),
         "GTDA, 100 cells": partial(solves, 1, "gtda", "native", cells=100, topology="grid"),
         "price": partial(solves, 10, "price", "native"),
-        "price, 400 cells": partial(solves, 1, "price", "native", cells=400, topology="grid"),
         "exact": partial(solves, 1, "exact", "native"),
         **{f"episode, {name}": partial(episode, **settings) for name, settings in speed.LARGER.items()},
         "episode, 400 cells": partial(episode, cells=400, topology="grid"),

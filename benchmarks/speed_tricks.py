@@ -15,12 +15,10 @@ ROOT = Path(__file__).resolve().parent.parent
 BATCH = "batched, one thread"
 # For each: the file, the text that takes the shortcut, what stands in its place, and the measures of ``beside.py``.
 TRICKS = {
-    "prefetch": ("baselines/gtda/one_request.py", "prefetch_ahead(episodes, observers, index, direction)", "", [BATCH]),
-    "direction": ("baselines/gtda/one_request.py", "direction_of(episodes)", "1", [BATCH]),
+    "prefetch": ("baselines/gtda/one_request.py", "prefetch_ahead(episodes, observers, index)", "", [BATCH]),
     "one-server": ("baselines/gtda/one_request.py", "if hops <= 1 else 0.0", "if False else 0.0", [BATCH]),
     "server-warm-start": ("mec_env/core/allocation.py", "guess_server_prices(chains, scratch)", "pass", [BATCH]),
     "device-warm-start": ("mec_env/core/settle.py", "not solve_device(chains)", "True", [BATCH]),
-    "long-rows": ("mec_env/core/newton.py", "_LONG_ROW = 16", "_LONG_ROW = 10**6", ["price, 400 cells"]),
     "replay": ("baselines/gtda/shortcut.py", "FEWEST_SERVERS = 8", "FEWEST_SERVERS = 10**6", ["GTDA, 100 cells"]),
 }
 

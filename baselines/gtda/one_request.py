@@ -12,7 +12,7 @@ from mec_env.core.search import complete
 from mec_env.core.tables import NOWHERE, Ledger, chain_of
 from mec_env.core.tolerances import SHORTCUT
 from mec_env.core.walks import hosts, time_on_one_server
-from mec_env.envs.phases import Exchange, act, direction_of, needs_replacing, prefetch_ahead, show
+from mec_env.envs.phases import Exchange, act, needs_replacing, prefetch_ahead, show
 from mec_env.observations.observer import Observer
 
 ATTEMPTS_PER_FUNCTION = 16
@@ -128,10 +128,9 @@ def step(episodes: Episode, observers: Observer, exchange: Exchange) -> int:
     In one call, threads do not queue for the interpreter between the phases, and each episode's
     tables are fetched once.
     """
-    ended, count, direction = 0, len(exchange.actions), direction_of(episodes)
-    for done in range(count):
-        index = done if direction > 0 else count - 1 - done
-        prefetch_ahead(episodes, observers, index, direction)
+    ended = 0
+    for index in range(len(exchange.actions)):
+        prefetch_ahead(episodes, observers, index)
         episode = row(episodes, index)
         if needs_replacing(exchange, index):
             exchange.actions[index] = choose(episode.ledger, episode.offers)

@@ -3,19 +3,10 @@
 import math
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import kernel, summing_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.tolerances import TINY
 
 _LEAST_PIVOT = 1e-14  # of the diagonal, which keeps a singular matrix solvable
-_LONG_ROW = 16  # from here on, summing several terms at a time is faster
-
-
-@summing_kernel
-def _dot(one: Array, other: Array) -> float:
-    total = 0.0
-    for k in range(len(one)):
-        total += one[k] * other[k]
-    return total
 
 
 @kernel
@@ -28,9 +19,7 @@ def _solve_positive(matrix: Array, vector: Array) -> None:
             first += 1
         for j in range(first, i + 1):
             rest = matrix[i, j]
-            if j - first >= _LONG_ROW:
-                rest -= _dot(matrix[i, first:j], matrix[j, first:j])
-            for k in range(first, j if j - first < _LONG_ROW else first):
+            for k in range(first, j):
                 rest -= matrix[i, k] * matrix[j, k]
             floor = max(_LEAST_PIVOT * abs(matrix[i, i]), TINY)
             matrix[i, j] = rest / matrix[j, j] if j < i else math.sqrt(max(rest, floor))

@@ -21,16 +21,10 @@ class Exchange(NamedTuple):
 
 
 @inline_kernel
-def direction_of(episodes: Episode) -> int:
-    """Steps go up and down a batch in turn, so that each begins with the episodes that are still in the caches."""
-    return 1 if episodes.offers.question[0, 0].turn % 2 else -1
-
-
-@inline_kernel
-def prefetch_ahead(episodes: Episode, observers: Observer, index: int, direction: int) -> None:
+def prefetch_ahead(episodes: Episode, observers: Observer, index: int) -> None:
     """While episode ``index`` is stepped, memory is fetched for the next two."""
-    following, after_that = index + direction, index + 2 * direction
-    if 0 <= after_that < len(episodes.ledger.totals):
+    following, after_that = index + 1, index + 2
+    if after_that < len(episodes.ledger.totals):
         prefetch_requests(row(episodes, after_that))
         prefetch_chains(row(episodes, following))
         expect(row(observers, following), row(episodes, following))
