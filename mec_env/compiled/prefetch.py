@@ -1,4 +1,7 @@
-"""Asking the processor for memory ahead of its use. A large batch is far bigger than its caches."""
+"""Asking the processor for memory ahead of its use. A large batch is far bigger than its caches.
+
+With it, the steps of 1,024 episodes take 0.8 times as long (``benchmarks/speed_tricks.py``).
+"""
 
 from typing import Any
 

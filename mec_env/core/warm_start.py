@@ -1,4 +1,8 @@
-"""Quick ways to the slave's answer in the usual case. They may fail, and then ``allocation`` starts from nothing."""
+"""Quick ways to the slave's answer in the usual case. They may fail, and then ``allocation`` starts from nothing.
+
+They are a second way to solve the slave problem. With the servers' warm start, a batch's steps take 0.7 times as long,
+and with the devices' 0.9 times (``benchmarks/speed_tricks.py``).
+"""
 
 import math
 from typing import NamedTuple
