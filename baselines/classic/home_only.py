@@ -11,7 +11,7 @@ from baselines.gtda.step_0 import keep_local_what_fits, most_that_fit
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.core.convert import ledger_of
-from mec_env.core.resources import MEMORY, book_along, has_limits
+from mec_env.core.resources import SERVER_USES, book_along, has_limits
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.walks import FASTEST
 
@@ -50,9 +50,10 @@ def _within_memory(ledger: Ledger, chosen: Array) -> Array:
     """Book each one's memory in turn, and pass over those that find it full."""
     kept = np.ones(len(chosen), dtype=bool)
     for k, request in enumerate(ledger.requests[chosen] if has_limits(ledger) else ()):
-        kept[k] = book_along(ledger, request, MEMORY, 1.0)
-        if not kept[k]:
-            book_along(ledger, request, MEMORY, -1.0)
+        had_room = [book_along(ledger, request, use, 1.0) for use in SERVER_USES]
+        kept[k] = all(had_room)
+        for use in () if kept[k] else SERVER_USES:
+            book_along(ledger, request, use, -1.0)
     return np.asarray(chosen[kept])
 
 

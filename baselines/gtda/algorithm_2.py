@@ -15,11 +15,11 @@ from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.resources import LINK, MEMORY, book, book_along, fits, has_limits, release, release_all, use_of
+from mec_env.core.resources import LINK, SERVER_USES, book, book_along, fits, has_limits, release, release_all, use_of
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, REJECT, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
-from mec_env.core.walks import FASTEST, has_room, hosts, time_left
+from mec_env.core.walks import FASTEST, hosts, server_has_room, time_left
 
 
 class Estimates(NamedTuple):
@@ -131,7 +131,7 @@ def pack_on_server(ledger: Ledger, estimates: Estimates, index: int, server: int
         function = ledger.functions[request.first + depth]
         if function.server != NOWHERE or not fits(ledger, server, estimate) or not hosts(ledger, server, function):
             continue
-        if has_limits(ledger) and not has_room(ledger, request, depth, server, server, MEMORY):
+        if has_limits(ledger) and not server_has_room(ledger, request, depth, server):
             continue
         function.server, function.clock = server, 0.0
         clock = math.inf
@@ -167,10 +167,12 @@ def reserve(ledger: Ledger, request: Record, clock: float) -> bool:
 
 
 @kernel
-def _book_memory(ledger: Ledger, request: Record, depth: int, sign: float) -> None:
+def _book_on_server(ledger: Ledger, request: Record, depth: int, sign: float) -> None:
     server = ledger.functions[request.first + depth].server
-    if server != NOWHERE:
-        resource, amount = use_of(ledger, request, depth, server, server, MEMORY)
+    if server == NOWHERE:
+        return
+    for use in SERVER_USES:
+        resource, amount = use_of(ledger, request, depth, server, server, use)
         if resource != UNLIMITED:
             book(ledger, resource, sign * amount)
 
@@ -181,7 +183,7 @@ def _reserve_limits(ledger: Ledger, request: Record, depth: int, whole: bool) ->
     if whole and not book_along(ledger, request, LINK, 1.0):
         book_along(ledger, request, LINK, -1.0)
         return False
-    _book_memory(ledger, request, depth, 1.0)
+    _book_on_server(ledger, request, depth, 1.0)
     return True
 
 
@@ -192,7 +194,7 @@ def give_up(ledger: Ledger, incomplete: Array) -> bool:
     for index in incomplete:
         reserve(ledger, ledger.requests[index], 0.0)
         for depth in range(ledger.requests[index].length if has_limits(ledger) else 0):
-            _book_memory(ledger, ledger.requests[index], depth, -1.0)
+            _book_on_server(ledger, ledger.requests[index], depth, -1.0)
         any_local |= fall_back(ledger, ledger.requests[index])
     return any_local
 

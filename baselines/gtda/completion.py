@@ -12,9 +12,9 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.resources import LINK, MEMORY, has_limits
+from mec_env.core.resources import LINK, has_limits
 from mec_env.core.tables import NOWHERE, Ledger
-from mec_env.core.walks import has_room, new_walk, stands_at, step_count, step_delay, step_target
+from mec_env.core.walks import has_room, new_walk, server_has_room, stands_at, step_count, step_delay, step_target
 
 
 class Scratch(NamedTuple):
@@ -29,10 +29,9 @@ def new_scratch(servers: int) -> Scratch:
 
 @kernel
 def _is_full(ledger: Ledger, request: Record, depth: int, at: int, to: int) -> bool:
-    has_memory = ledger.functions[request.first + depth].server != NOWHERE or has_room(
-        ledger, request, depth, at, to, MEMORY
-    )
-    return not (has_memory and has_room(ledger, request, depth, at, to, LINK))
+    placed = ledger.functions[request.first + depth].server != NOWHERE
+    server_is_full = not (placed or server_has_room(ledger, request, depth, to))
+    return server_is_full or not has_room(ledger, request, depth, at, to, LINK)
 
 
 @inline_kernel

@@ -13,6 +13,9 @@ from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 MEMORY, LINK = USES = 0, 1  # what a function takes beside its clock
+SERVER_USES = (MEMORY,)  # those of them that it takes on its server, wherever the walk came from
+# In a walk's burden, what a share of each counts for beside a share of a clock. Chosen on validation seeds.
+USE_WEIGHTS = (3.0, 0.3)
 
 
 @formula

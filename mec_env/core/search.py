@@ -7,14 +7,12 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.resources import USES, use_of
+from mec_env.core.resources import USE_WEIGHTS, USES, use_of
 from mec_env.core.tables import NOWHERE, UNLIMITED, Ledger
 from mec_env.core.tolerances import SHORTCUT, TINY
 from mec_env.core.walks import extend, new_walk, stands_at, step_count, step_delay, step_target
 
 ANY_SERVER, LEAST_USAGE = -1, -2  # in place of a target
-# What a share of a free memory and of a free link count for, beside one of a free clock. Chosen on validation seeds.
-_USE_WEIGHTS = (3.0, 0.3)
 _NONE_TRIED = math.inf
 _FAVOURITE = 2.0  # above the preference of any other server
 _TIE_BREAK = 1e-12  # times a server's number, so that no two are preferred equally
@@ -37,7 +35,7 @@ def step_burden(ledger: Ledger, request: Record, depth: int, at: int, to: int, c
     for use in USES:
         resource, amount = use_of(ledger, request, depth, at, to, use)
         if resource != UNLIMITED:
-            burden += _USE_WEIGHTS[use] * amount / max(ledger.free[resource], TINY)
+            burden += USE_WEIGHTS[use] * amount / max(ledger.free[resource], TINY)
     return float(burden)
 
 

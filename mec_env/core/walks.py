@@ -12,7 +12,7 @@ from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
-from mec_env.core.resources import LINK, MEMORY, USES, fits, has_limits, room, use_of
+from mec_env.core.resources import SERVER_USES, USES, fits, has_limits, room, use_of
 from mec_env.core.tables import UNLIMITED, Ledger, chain_of
 
 FASTEST = 500.0  # GHz for one chain on one server; the price of more would overflow
@@ -59,6 +59,15 @@ def has_room(ledger: Ledger, request: Record, depth: int, at: int, to: int, use:
     """In a step's memory or link, whatever else its own walk takes."""
     resource, amount = use_of(ledger, request, depth, at, to, use)
     return resource == UNLIMITED or fits(ledger, resource, amount)
+
+
+@inline_kernel
+def server_has_room(ledger: Ledger, request: Record, depth: int, server: int) -> bool:
+    """For one function, in each resource of the server but its clock."""
+    room_enough = True
+    for use in SERVER_USES:
+        room_enough &= has_room(ledger, request, depth, server, server, use)
+    return room_enough
 
 
 @kernel
@@ -117,14 +126,16 @@ def extend(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) ->
 
 @kernel
 def _one_server_has_room(ledger: Ledger, request: Record, server: int) -> bool:
-    """In its memory for the whole chain, and in the link to it."""
-    total = 0.0
-    for depth in range(request.length):
-        total += use_of(ledger, request, depth, server, server, MEMORY)[1]
-    memory = ledger.servers[server].memory
-    return (memory == UNLIMITED or fits(ledger, memory, total)) and has_room(
-        ledger, request, 0, request.home, server, LINK
-    )
+    """Whether the resources beside its clock have room for the whole chain. It uses at most one of each kind."""
+    for use in USES:
+        resource, total = use_of(ledger, request, 0, request.home, server, use)
+        for depth in range(1, request.length):
+            later, amount = use_of(ledger, request, depth, server, server, use)
+            if later != UNLIMITED:
+                resource, total = later, total + amount
+        if resource != UNLIMITED and not fits(ledger, resource, total):
+            return False
+    return True
 
 
 @inline_kernel
