@@ -33,7 +33,7 @@ STUDIES = {
     "market": ("market", {"MARKET": [{"temperatures": (0.5, 0.04, 0.002)}, {"most_repeats": 0}, {"stiffness": 0.0}]}),
     "price": ("price", {"REPACKING": [{"repair_rounds": (0, 0)}, *REPACKING]}),
     "exact": ("exact", {"EXACT": [{"time_for_rejections": 1e-9}, {"time_for_programs": 1e-9}]}),
-    "bound": ("bound", {"EXACT": [{"first_factors": (1,)}, {"first_spreads": ()}, {"smoothing": (1,)}]}),
+    "bound": ("bound", {"EXACT": [{"first_spreads": ()}]}),
     "hindsight": ("hindsight", {"HINDSIGHT": [{"rounds": 1}, {"stages": 1}, {"repair_sweeps": 0}]}),
     "lookahead": ("lookahead", {}),
 }

@@ -81,8 +81,7 @@ def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: f
     if not len(relaxation.ledger.requests):
         return best
     random = np.random.default_rng(0)
-    for factor in EXACT.first_factors:
-        visit(guess * factor)
+    visit(guess)
     for spread in EXACT.first_spreads:
         visit(guess * np.exp(spread * random.standard_normal(rows)))
     for _ in range(EXACT.master_rounds):
@@ -91,7 +90,6 @@ def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: f
         )
         if solved is None or solved[0] - best.bound <= tolerance * solved[0]:
             break
-        centre, price = best.price, solved[1]
-        if not sum(visit(centre + share * (price - centre)) for share in EXACT.smoothing):
+        if not visit(solved[1]):
             break
     return best._replace(rejected=master.rejected)

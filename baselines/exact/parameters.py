@@ -63,11 +63,8 @@ class ExactParameters(NamedTuple):
     time_for_first_side: float = 0.4
 
     # Column generation. Columns from all around the first guess keep the master's first prices near it.
-    first_factors: tuple[float, ...] = (1, 0, 0.9, 1.1, 0.5, 2)  # times the guess
     # Standard deviations of the logarithm of random factors.
     first_spreads: tuple[float, ...] = (0.003, 0.003, 0.01, 0.01, 0.03, 0.03)
-    # These shares of the way from the best prices to the master's are visited.
-    smoothing: tuple[float, ...] = (1, 0.3, 0.05)
     master_rounds: int = 200
     simplex_entries: int = 20_000  # with a larger matrix, the interior-point method is faster
 
