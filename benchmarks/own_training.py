@@ -60,13 +60,16 @@ def train_ours(folder, env_id, scenario, seed, imitate):
 
 
 def train_stock(env_id, scenario, seed, seconds):
-    """For as long as ours took. As ours does, it keeps its best checkpoint on validation instances."""
+    """For as long as ours took, in processor time, so that a busy machine cannot cut it short.
+
+    As ours does, it keeps its best checkpoint on validation instances.
+    """
     arguments = {"scenario": scenario, "inner_loop": LOOP}
-    model, started = stock.make_model("MaskablePPO", OBSERVATION, seed, env_id, **arguments), time.perf_counter()
+    model, started = stock.make_model("MaskablePPO", OBSERVATION, seed, env_id, **arguments), time.process_time()
     seeds, checkpoints = list(mec_env.VALIDATION_SEEDS[:STOCK_VALIDATION_INSTANCES]), []
 
     def validate(*_):
-        if time.perf_counter() - started > seconds * (len(checkpoints) + 1) / STOCK_CHECKPOINTS:
+        if time.process_time() - started > seconds * (len(checkpoints) + 1) / STOCK_CHECKPOINTS:
             played = stock.play(stock.acting(model), OBSERVATION, seeds, env_id=env_id, **arguments)
             weights = {key: value.clone() for key, value in model.policy.state_dict().items()}
             checkpoints.append((sum(mec_env.evaluate(*pair).cost for pair in played), weights))
@@ -74,7 +77,7 @@ def train_stock(env_id, scenario, seed, seconds):
 
     model.learn(10**9, validate)
     model.policy.load_state_dict(min(checkpoints, key=lambda each: each[0])[1])
-    return jcora.Policy(model, env_id, OBSERVATION, LOOP), {"seconds": time.perf_counter() - started}
+    return jcora.Policy(model, env_id, OBSERVATION, LOOP), {"seconds": time.process_time() - started}
 
 
 def outcome_path(out, name, method, seed):
