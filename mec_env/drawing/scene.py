@@ -9,7 +9,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.problem.instance import Instance, take_arrivals
-from mec_env.problem.reservations import peak_reservations
+from mec_env.problem.reservations import capacities, peak_reservations
 from mec_env.problem.solution import Decision
 
 LIMITS_SHOWN = 16
@@ -52,15 +52,16 @@ class Scene:
         return Counter((a, b) for walk in walks for a, b in pairwise(walk) if a != b)
 
     def fullest_limits(self, most: int) -> list[tuple[str, float]]:
-        """The name and used share of that many memories and links, in their own order."""
+        """The name and used share of that many memories, links and uplinks, in their own order."""
         instance = self.instance
-        if not instance.limited:
+        if not instance.limited and instance.server_uplink_channels is None:
             return []
         names = [f"memory {self.label(m)}" for m in range(instance.num_servers)]
         names += [f"link {a}>{b}" for a, b, _ in instance.links.tolist()]
-        capacities = np.concatenate([instance.limit(name) for name in ("server_memory_bytes", "link_bandwidth_bps")])
-        shares = np.concatenate(peak_reservations(instance, self.decisions)) / capacities
-        limited = np.flatnonzero(capacities < np.inf)
+        names += [f"uplink {self.label(m)}" for m in range(instance.num_servers)]
+        limits = np.concatenate(capacities(instance))
+        shares = np.concatenate(peak_reservations(instance, self.decisions)) / limits
+        limited = np.flatnonzero(limits < np.inf)
         return [
             (names[k], float(shares[k])) for k in np.sort(limited[np.argsort(-shares[limited], kind="stable")[:most]])
         ]
@@ -77,8 +78,8 @@ class Scene:
 
     def as_text(self) -> str:
         lines = [": ".join(filter(None, (self.title, self.counts())))]
-        capacities = self.instance.servers["capacity_hz"]
-        for server, (load, capacity) in enumerate(zip(self.loads_hz().sum(0), capacities, strict=True)):
+        clocks = self.instance.servers["capacity_hz"]
+        for server, (load, capacity) in enumerate(zip(self.loads_hz().sum(0), clocks, strict=True)):
             bar = "#" * round(20 * min(load / capacity, 1))
             lines.append(f"server {self.label(server):<3} [{bar:.<20}] {load / 1e9:.2f} of {capacity / 1e9:.2f} GHz")
         lines += [f"{name}: {share:.0%} used" for name, share in self.fullest_limits(LIMITS_SHOWN)]

@@ -7,15 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from mec_env import limits
-from mec_env.aliases import PathLike, Record
+from mec_env.aliases import Array, PathLike, Record
 from mec_env.errors import InputError, about
 from mec_env.files import schema as s
 from mec_env.files.json_text import read_document, write_document
-from mec_env.problem.columns import ARRIVAL, FUNCTION, LIMITS, LINK, REQUEST, SERVER, USER
+from mec_env.problem.columns import ARRIVAL, FUNCTION, LINK, OPTIONAL, REQUEST, SERVER, USER
 from mec_env.problem.instance import Instance, check_is_instance
 
-FORMAT, VERSION = "jcora-instance", 2
-_WITHOUT_LIMITS = 1  # the version that such an instance is still written as
+FORMAT, VERSION = "jcora-instance", 3
 _USER_KEYS = tuple(name for name in USER.names or () if name not in ("x_m", "y_m"))
 
 
@@ -30,6 +29,7 @@ class _Server(_Placed):
     price_per_cycle: s.NonNegative
     functions: list[s.Name] | None = None
     memory_bytes: s.Memory | None = None
+    uplink_channels: s.Positive | None = None
 
 
 class _Link(s.Schema):
@@ -48,6 +48,9 @@ class _Function(s.Schema):
 
 class _Request(s.Schema):
     data_bits: s.Bits
+    deadline_s: s.Seconds | None = None
+    reject_penalty: s.NonNegative | None = None
+    delay_cost_per_s: s.NonNegative | None = None
     chain: Annotated[list[_Function], Field(min_length=1, max_length=limits.CHAIN_LENGTH, fail_fast=True)]
 
 
@@ -89,7 +92,8 @@ def save_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance file, atomically."""
     with about(path):
         _check_storable(check_is_instance(instance))
-    write_document(path, FORMAT, VERSION if instance.limited else _WITHOUT_LIMITS, to_dict(instance), indent=None)
+    lowest_version = 3 if instance.timed else 2 if instance.limited else 1
+    write_document(path, FORMAT, lowest_version, to_dict(instance), indent=None)
 
 
 def _check_storable(instance: Instance) -> None:
@@ -124,6 +128,8 @@ def from_dict(data: dict[str, Any]) -> Instance:
         row[[kind[name] for name in server.functions or ()]] = True
     arrivals = [(u.arrival.device, u.arrival.time_s, u.arrival.hold_s) for u in users if u.arrival]
     nowhere = (math.nan, math.nan)
+    rows = {"servers": servers, "links": document.links, "requests": [each for _, each in requests], "functions": steps}
+    optional: dict[str, Any] = {name: _optional_column(rows[table], name) for name, (table, _) in OPTIONAL.items()}
     return Instance(
         servers=np.array(
             [
@@ -143,10 +149,13 @@ def from_dict(data: dict[str, Any]) -> Instance:
         server_names=tuple(v.name or "" for v in servers) if any(v.name for v in servers) else (),
         user_names=tuple(u.name or "" for u in users) if any(u.name for u in users) else (),
         arrivals=np.array(arrivals, ARRIVAL) if arrivals else None,
-        link_bandwidth_bps=np.array([link.bandwidth_bps or math.inf for link in document.links]),
-        server_memory_bytes=np.array([server.memory_bytes or math.inf for server in servers]),
-        function_memory_bytes=np.array([step.memory_bytes or 0.0 for step in steps]),
+        **optional,
     )
+
+
+def _optional_column(rows: Any, name: str) -> Array:
+    key, absent = name.partition("_")[2], OPTIONAL[name][1]
+    return np.array([absent if (value := getattr(row, key)) is None else value for row in rows], dtype=float)
 
 
 def _optional_keys(row: Record, names: tuple[str, ...], index: int) -> dict[str, Any]:
@@ -156,11 +165,11 @@ def _optional_keys(row: Record, names: tuple[str, ...], index: int) -> dict[str,
     return keys
 
 
-def _with_limit(rows: list[dict[str, Any]], instance: Instance, name: str) -> list[dict[str, Any]]:
-    values = instance.limit(name)
-    for row in np.flatnonzero(values != LIMITS[name][1]):
-        rows[row][name.partition("_")[2]] = float(values[row])
-    return rows
+def _add_optional_columns(instance: Instance, **rows: list[dict[str, Any]]) -> None:
+    for name, (table, absent) in OPTIONAL.items():
+        values = instance.limit(name)
+        for row in np.flatnonzero(values != absent):
+            rows[table][row][name.partition("_")[2]] = float(values[row])
 
 
 def to_dict(instance: Instance) -> dict[str, Any]:
@@ -169,7 +178,6 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         {"function": names[kind], "cycles_per_bit": cycles, "data_ratio": ratio}
         for kind, cycles, ratio in instance.functions.tolist()
     ]
-    steps = _with_limit(steps, instance, "function_memory_bytes")
     requests = [
         {"data_bits": bits, "chain": steps[first : first + length]}
         for (_, length, bits), first in zip(instance.requests.tolist(), instance.chain_start, strict=False)
@@ -184,11 +192,12 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         for m, row in enumerate(instance.servers)
     ]
     links = [{"from": a, "to": b, "delay_s": delay} for a, b, delay in instance.links.tolist()]
+    _add_optional_columns(instance, servers=servers, links=links, requests=requests, functions=steps)
     return {
         "theta_tx": instance.theta_tx,
         "reject_penalty": instance.reject_penalty,
-        "servers": _with_limit(servers, instance, "server_memory_bytes"),
-        "links": _with_limit(links, instance, "link_bandwidth_bps"),
+        "servers": servers,
+        "links": links,
         "users": [
             {
                 **{key: row[key].item() for key in _USER_KEYS},

@@ -11,13 +11,14 @@ from mec_env.files import schema as s
 from mec_env.files.json_text import read_document, write_document
 from mec_env.problem.solution import Decision, Mode, Solution
 
-FORMAT, VERSION = "jcora-solution", 1
+FORMAT, VERSION = "jcora-solution", 2
 
 
 class _Decision(s.Schema):
     mode: str
     servers: Annotated[list[s.Count], Field(max_length=limits.CHAIN_LENGTH)] | None = None
     clock_hz: Annotated[list[s.Clock], Field(max_length=limits.CHAIN_LENGTH)] | None = None
+    uplink_share: s.Number | None = None
 
 
 class _Document(s.Schema):
@@ -56,14 +57,17 @@ def save_solution(solution: Solution, path: PathLike, name: str | None = None) -
             if min(decision.servers, default=0) < 0:
                 raise InputError(f"servers: {min(decision.servers)} is an unknown server")
     content = solution_to_dict(solution)
-    write_document(path, FORMAT, VERSION, {"name": name, **content} if name else content, indent=None)
+    lowest_version = 2 if any(decision.uplink_share != 1 for decision in solution.decisions) else 1
+    write_document(path, FORMAT, lowest_version, {"name": name, **content} if name else content, indent=None)
 
 
 def _decision(entry: _Decision, place: str) -> Decision:
+    share = 1.0 if entry.uplink_share is None else entry.uplink_share
     with about(place):
-        return Decision(cast(Mode, entry.mode.strip().lower()), entry.clock_hz or (), entry.servers or ())
+        return Decision(cast(Mode, entry.mode.strip().lower()), entry.clock_hz or (), entry.servers or (), share)
 
 
 def _entry(decision: Decision) -> dict[str, Any]:
     entry = {"mode": decision.mode, "servers": decision.servers, "clock_hz": decision.clock_hz}
-    return {key: value for key, value in entry.items() if value}
+    share = {"uplink_share": decision.uplink_share} if decision.uplink_share != 1 else {}
+    return {key: value for key, value in entry.items() if value} | share

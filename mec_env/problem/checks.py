@@ -5,16 +5,16 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import InputError
-from mec_env.problem.columns import LIMITS, TABLES, Columns
+from mec_env.problem.columns import OPTIONAL, TABLES, Columns
 
-_MAY_BE_ZERO = {"price_per_cycle", "delay_s", "tx_power_w", "kappa"}
+_MAY_BE_ZERO = {"price_per_cycle", "delay_s", "tx_power_w", "kappa", "reject_penalty", "delay_cost_per_s"}
 
 
 def check_instance(instance: Columns) -> None:
     _check_sizes(instance)
     _check_references(instance)
     _check_values(instance)
-    _check_limits(instance)
+    _check_optional(instance)
     if instance.arrivals is not None:
         _check_arrivals(instance, instance.arrivals)
 
@@ -77,18 +77,21 @@ def _check_values(instance: Columns) -> None:
             elif column == "eta":
                 _require(table, column, values, np.abs(values) <= 50, "must be between -50 and 50")
             elif values.dtype.kind == "f":
-                low, word = (0, "at least 0") if column in _MAY_BE_ZERO else (limits.SMALLEST, "positive")
-                good = (values >= low) & (values <= limits.LARGEST)
-                _require(table, column, values, good, f"must be {word} and at most {limits.LARGEST:g}")
+                _require_range(table, column, values)
 
 
-def _check_limits(instance: Columns) -> None:
-    for name, (table, absent) in LIMITS.items():
+def _check_optional(instance: Columns) -> None:
+    for name, (table, absent) in OPTIONAL.items():
         values, rows = instance.limit(name), len(getattr(instance, table))
         if values.shape != (rows,):
             raise InputError(f"{name}: expected a value for each of the {rows} {table}, not the shape {values.shape}")
-        good = (values == absent) | ((values >= limits.SMALLEST) & (values <= limits.LARGEST))
-        _require(table, name.partition("_")[2], values, good, f"must be positive and at most {limits.LARGEST:g}")
+        _require_range(table, name.partition("_")[2], values, values == absent)
+
+
+def _require_range(table: str, column: str, values: Array, absent: Array | bool = False) -> None:
+    low, word = (0, "at least 0") if column in _MAY_BE_ZERO else (limits.SMALLEST, "positive")
+    good = absent | ((values >= low) & (values <= limits.LARGEST))
+    _require(table, column, values, good, f"must be {word} and at most {limits.LARGEST:g}")
 
 
 def _check_arrivals(instance: Columns, arrivals: Array) -> None:

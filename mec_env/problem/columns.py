@@ -22,6 +22,14 @@ LIMITS = {
     "server_memory_bytes": ("servers", np.inf),
     "function_memory_bytes": ("functions", 0.0),
 }
+TIMING = {
+    "request_deadline_s": ("requests", np.inf),
+    "request_reject_penalty": ("requests", np.inf),
+    "request_delay_cost_per_s": ("requests", 0.0),
+    "server_uplink_channels": ("servers", np.inf),
+}
+OPTIONAL = LIMITS | TIMING
+REQUEST_CLASS = np.dtype([("deadline_s", float), ("reject_penalty", float), ("delay_cost_per_s", float)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,10 +51,14 @@ class Columns:
     link_bandwidth_bps: Array | None = None
     server_memory_bytes: Array | None = None
     function_memory_bytes: Array | None = None
+    request_deadline_s: Array | None = None
+    request_reject_penalty: Array | None = None
+    request_delay_cost_per_s: Array | None = None
+    server_uplink_channels: Array | None = None
 
     def limit(self, name: str) -> Array:
-        """One of those three columns, filled in if it is ``None``."""
-        table, absent = LIMITS[name]
+        """One of the optional columns, filled in if it is ``None``."""
+        table, absent = OPTIONAL[name]
         given: Array | None = getattr(self, name)
         return np.full(len(getattr(self, table)), absent) if given is None else given
 
@@ -54,6 +66,22 @@ class Columns:
     def limited(self) -> bool:
         """Whether it has any bandwidth or memory."""
         return any(getattr(self, name) is not None for name in LIMITS)
+
+    @property
+    def timed(self) -> bool:
+        """Whether it has request classes, a cost of delay or a shared uplink."""
+        return any(getattr(self, name) is not None for name in TIMING)
+
+    @property
+    def request_classes(self) -> Array:
+        """The ``deadline_s``, ``reject_penalty`` and ``delay_cost_per_s`` that hold for each request."""
+        classes = np.zeros(self.num_requests, REQUEST_CLASS)
+        classes["deadline_s"] = self.users["deadline_s"][self.requests["user"]]
+        classes["reject_penalty"] = self.reject_penalty
+        for name in REQUEST_CLASS.names or ():
+            if (own := getattr(self, f"request_{name}")) is not None:
+                classes[name] = np.where(own < np.inf, own, classes[name])
+        return classes
 
     @property
     def online(self) -> bool:

@@ -1,7 +1,6 @@
 """The one scorer of every solver and agent. It shares no code with them."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,66 +8,11 @@ from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
 from mec_env.problem.audit import peak_loads
 from mec_env.problem.instance import Instance, check_is_instance
+from mec_env.problem.report import Report as Report  # pickles name it by this module
 from mec_env.problem.reservations import over_limits, peak_reservations
 from mec_env.problem.solution import Solution
 
 TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Report:
-    """What a solution scores.
-
-    Attributes:
-        cost: the objective Z, the sum of the next four.
-        local_cost, transmit_cost, compute_cost, penalty_cost: its parts.
-        energy_j: energy spent by all devices, computing and transmitting.
-        money: what the servers charge.
-        local, offloaded, rejected: counts of requests.
-        offloaded_bits: data sent over the uplinks.
-        server_load_hz, device_load_hz: the sum of the clocks on each server and device; online, a
-            server's peak, and the device's just after each arrival.
-        request_cost, delay_s: for each request; the delay of a rejected one is NaN.
-        violations: every broken constraint, in words.
-        memory_load_bytes, link_load_bps: what is reserved on each server and link, online at the peak; ``None``
-            if the instance has no memory or bandwidth.
-    """
-
-    cost: float
-    local_cost: float
-    transmit_cost: float
-    compute_cost: float
-    penalty_cost: float
-    energy_j: float
-    money: float
-    local: int
-    offloaded: int
-    rejected: int
-    offloaded_bits: float
-    server_load_hz: Array
-    device_load_hz: Array
-    request_cost: Array
-    delay_s: Array
-    violations: tuple[str, ...]
-    memory_load_bytes: Array | None = None
-    link_load_bps: Array | None = None
-
-    @property
-    def feasible(self) -> bool:
-        return not self.violations
-
-    @property
-    def served_cost(self) -> float:
-        """The cost without the penalties for rejections."""
-        return math.fsum((self.local_cost, self.transmit_cost, self.compute_cost))
-
-    @property
-    def acceptance(self) -> float:
-        """The acceptance ratio: the share of the requests that are served. It is 1 if there are none."""
-        return 1 - self.rejected / max(len(self.request_cost), 1)
-
-    def __repr__(self) -> str:
-        return f"Report(cost={self.cost:.6g}, feasible={self.feasible}, rejected={self.rejected})"
 
 
 def evaluate(instance: Instance, solution: Solution) -> Report:
@@ -89,7 +33,8 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
     user = instance.users[instance.requests["user"]]
     host = instance.servers[server]
     on_device, on_server = is_local[owner], is_offloaded[owner]
-    cycles = instance.cycles
+    cycles, classes = instance.cycles, instance.request_classes
+    uplink_share = np.array([decision.uplink_share for decision in solution.decisions])
     with np.errstate(all="ignore"):  # a clock of zero or 1 THz is a violation, not a crash
         seconds = np.where(clock > 0, cycles / clock, np.inf)
         joules = np.where(on_device, user["kappa"][owner] * cycles * clock**2, 0)
@@ -98,20 +43,22 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
         local_j, money = np.bincount(owner, joules, count), np.bincount(owner, charge, count)
         uplink_s = np.where(is_offloaded, instance.requests["data_bits"] / user["rate_bps"], 0)
         transmit_j = user["tx_power_w"] * uplink_s
+        delay_s = np.where(is_rejected, np.nan, uplink_s / uplink_share + hops_s + np.bincount(owner, seconds, count))
+        pays_for_delay = ~is_rejected & (classes["delay_cost_per_s"] > 0)
         parts = (
             local_j / user["energy_budget_j"],
             instance.theta_tx * transmit_j / user["energy_budget_j"],
             (1 - instance.theta_tx) * money / user["cost_budget"],
-            instance.reject_penalty * is_rejected,
+            classes["reject_penalty"] * is_rejected,
+            np.where(pays_for_delay, classes["delay_cost_per_s"] * delay_s, 0),
         )
-    delay_s = np.where(is_rejected, np.nan, uplink_s + hops_s + np.bincount(owner, seconds, count))
     server_load = np.bincount(server, clock * on_server, instance.num_servers)
     device_load = np.bincount(instance.requests["user"][owner], clock * on_device, instance.num_users)
 
-    for late in np.flatnonzero(delay_s > user["deadline_s"] * (1 + TOLERANCE)):
+    for late in np.flatnonzero(delay_s > classes["deadline_s"] * (1 + TOLERANCE)):
         violations.append(
             f"{request_name(instance, int(late))} takes {delay_s[late]:.7g} s, "
-            f"over its deadline of {user['deadline_s'][late]:.7g} s"
+            f"over its deadline of {classes['deadline_s'][late]:.7g} s"
         )
     if instance.online:
         server_load, device_load, too_full = peak_loads(instance, solution, TOLERANCE)
@@ -119,10 +66,10 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
     else:
         violations += _overloads("server", server_load, instance.servers["capacity_hz"])
         violations += _overloads("the device of user", device_load, instance.users["capacity_hz"])
-    memory = traffic = None
-    if instance.limited:
-        memory, traffic = peak_reservations(instance, solution.decisions)
-        violations += over_limits(instance, memory, traffic, TOLERANCE)
+    held, shares_uplink = None, instance.server_uplink_channels is not None
+    if instance.limited or shares_uplink:
+        held = peak_reservations(instance, solution.decisions)
+        violations += over_limits(instance, held, TOLERANCE)
     totals = [math.fsum(part) for part in parts]
     return Report(
         math.fsum(totals),
@@ -138,8 +85,11 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
         request_cost=np.sum(parts, axis=0),
         delay_s=delay_s,
         violations=tuple(violations),
-        memory_load_bytes=memory,
-        link_load_bps=traffic,
+        memory_load_bytes=held.memory if held and instance.limited else None,
+        link_load_bps=held.traffic if held and instance.limited else None,
+        delay_cost=totals[4],
+        uplink_load=held.channels if held and shares_uplink else None,
+        request_classes=classes,
     )
 
 

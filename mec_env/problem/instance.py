@@ -8,7 +8,7 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
 from mec_env.problem.checks import check_instance
-from mec_env.problem.columns import ARRIVAL, LIMITS, TABLES, Columns
+from mec_env.problem.columns import ARRIVAL, OPTIONAL, TABLES, Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +32,10 @@ class Instance(Columns):
         link_bandwidth_bps, server_memory_bytes: for each row of ``links`` and ``servers``, and infinite where there
             is no limit. ``None`` if there is none at all.
         function_memory_bytes: what each row of ``functions`` takes on a server, or ``None``.
+        request_deadline_s, request_reject_penalty: a request's own, and infinite where it takes its user's deadline or
+            the instance's penalty. ``None`` if all do. ``request_classes`` gives the values that hold.
+        request_delay_cost_per_s: what each request pays for a second of delay, or ``None``.
+        server_uplink_channels: for each server, and infinite where its users do not share the uplink; or ``None``.
     """
 
     def __post_init__(self) -> None:
@@ -44,7 +48,7 @@ class Instance(Columns):
             self._freeze(name, table)
         library = np.array(self.library, dtype=bool).reshape(self.num_servers, len(self.function_names))
         self._freeze("library", library | (self.servers["has_all"][:, None] != 0))
-        for name, (_, absent) in LIMITS.items():
+        for name, (_, absent) in OPTIONAL.items():
             self._freeze(name, np.array(self.limit(name), dtype=float))
             if (getattr(self, name) == absent).all():
                 object.__setattr__(self, name, None)
@@ -65,7 +69,7 @@ class Instance(Columns):
             tuple(names[self.functions["kind"]]),
             tuple(map(tuple, some)),
             None if self.arrivals is None else self.arrivals.tobytes(),
-            *(self.limit(name).tobytes() for name in LIMITS),
+            *(self.limit(name).tobytes() for name in OPTIONAL),
             (self.theta_tx, self.reject_penalty, self.server_names, self.user_names),
         )
 
@@ -100,6 +104,7 @@ def take_arrivals(instance: Instance, indices: Array) -> Instance:
         requests=requests,
         functions=instance.functions[rows],
         function_memory_bytes=instance.limit("function_memory_bytes")[rows],
+        **{name: instance.limit(name)[indices] for name, (table, _) in OPTIONAL.items() if table == "requests"},
         user_names=(),
         arrivals=None,
     )

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 from mec_env.errors import InputError, brief, unknown
 from mec_env.problem.instance import Instance
@@ -14,20 +14,29 @@ Mode = Literal["local", "offload", "reject"]
 MODES: tuple[Mode, ...] = ("local", "offload", "reject")
 
 
-@dataclass(frozen=True, slots=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Decision:
-    """The outcome of one request: a clock for each function and, if offloaded, a server for each."""
+    """The outcome of one request: a clock for each function and, if offloaded, a server for each.
+
+    ``uplink_share`` is the share of a channel's time that an offloaded request takes, above 0 and at most 1.
+    """
+
+    __slots__ = ("clock_hz", "mode", "servers", "uplink_share")
 
     mode: Mode
     clock_hz: tuple[float, ...]
     servers: tuple[int, ...]
+    uplink_share: float
 
-    def __init__(self, mode: Mode, clock_hz: Iterable[float] = (), servers: Iterable[int] = ()) -> None:
+    def __init__(
+        self, mode: Mode, clock_hz: Iterable[float] = (), servers: Iterable[int] = (), uplink_share: float = 1.0
+    ) -> None:
         if mode not in MODES:
             raise unknown("mode", mode, MODES)
         object.__setattr__(self, "mode", mode)
         object.__setattr__(self, "clock_hz", tuple(map(float, clock_hz)))
         object.__setattr__(self, "servers", tuple(map(operator.index, servers)))
+        object.__setattr__(self, "uplink_share", float(uplink_share))
         if not all(map(math.isfinite, self.clock_hz)):
             raise InputError(f"clock_hz: {brief(self.clock_hz)} must be finite")
         if (mode == "reject") == bool(self.clock_hz):
@@ -35,6 +44,21 @@ class Decision:
         expected = len(self.clock_hz) if mode == "offload" else 0
         if len(self.servers) != expected:
             raise InputError(f"servers: mode {mode!r} needs {expected} here, not {len(self.servers)}")
+        if not 0 < self.uplink_share <= 1:
+            raise InputError(f"uplink_share: {self.uplink_share:.10g} must be above 0 and at most 1")
+        if self.uplink_share != 1 and mode != "offload":
+            raise InputError(f"uplink_share: mode {mode!r} takes none")
+
+    def __repr__(self) -> str:
+        share = f", uplink_share={self.uplink_share!r}" if self.uplink_share != 1 else ""
+        return f"Decision(mode={self.mode!r}, clock_hz={self.clock_hz!r}, servers={self.servers!r}{share})"
+
+    def __getstate__(self) -> list[Any]:
+        return [self.mode, self.clock_hz, self.servers, self.uplink_share]
+
+    def __setstate__(self, state: list[Any]) -> None:
+        """A pickle from an earlier release has no share."""
+        Decision.__init__(self, *state)
 
 
 @dataclass(frozen=True, init=False, repr=False)
