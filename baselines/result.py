@@ -17,9 +17,9 @@ class Scarcity(NamedTuple):
     """A resource that is short.
 
     Attributes:
-        resource: ``"clock"``, ``"memory"`` or ``"bandwidth"``.
+        resource: ``"clock"``, ``"uplink"``, ``"memory"`` or ``"bandwidth"``.
         where: its server, or its link's source and target.
-        price: by how much one more hertz, byte or bit a second would lower the cost.
+        price: by how much one more hertz, channel, byte or bit a second would lower the cost.
         worth: that price times its capacity, by which resources can be compared.
     """
 
@@ -44,7 +44,7 @@ class Result:
         overran: it took clearly longer than the time limit.
         hindsight: on an online instance, it could use arrivals that no online policy would know yet.
         replaced: how many of a policy's actions were masked, so that the inner loop chose instead.
-        scarce: every clock, memory and link that has a price, the worthiest first, if the solver knows.
+        scarce: every resource that has a price, the worthiest first, if the solver knows.
     """
 
     solution: Solution
@@ -101,9 +101,11 @@ def _scarce(instance: Instance, prices: tuple[float, ...], cost: float) -> tuple
         return ()
     (servers, links), hertz = limited_rows(instance), instance.servers["capacity_hz"].tolist()
     memory, bandwidth = instance.limit("server_memory_bytes").tolist(), instance.limit("link_bandwidth_bps").tolist()
+    channels = instance.limit("server_uplink_channels").tolist()
     # Each with its capacity, and the ledger's unit of it.
     resources = [
         *(("clock", (m,), capacity, GIGA) for m, capacity in enumerate(hertz)),
+        *(("uplink", (m,), count, 1.0) for m, count in enumerate(channels) if count < math.inf),
         *(("memory", (m,), memory[m], memory[m]) for m in servers.tolist()),
         *(("bandwidth", instance.links[k].tolist()[:2], bandwidth[k], bandwidth[k]) for k in links),
     ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from baselines.classic.descent import descent
 from baselines.classic.home_only import gojra, hoda
@@ -95,7 +96,7 @@ def solve(
     seed, limit = check_seed(seed), Timer(time_limit).limit
     with heartbeat(solver, progress) as report:
         report("loading and compiling")
-        warm_up(solver, final, instance.online, instance.limited)
+        warm_up(solver, final, instance.online, instance.limited or instance.timed)
         report("solving")
         timer = Timer(limit)
         return scored(instance, _run(solver, Job(instance, timer, seed, final, trial, report)), timer)
@@ -138,16 +139,20 @@ def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
 
 @cache
 def warm_up(solver: str, allocator: str, online: bool, limited: bool = False) -> None:
-    """Import and compile on a small crowded instance, so that neither counts as a solver's time."""
-    small = {
+    """Import and compile on a small crowded instance, so that neither counts as a solver's time.
+
+    With ``limited``, the instance has what goes beyond the paper.
+    """
+    small: dict[str, Any] = {
         "cells": 2,
         "users_per_cell": 1,
         "requests_per_user": 3,
         "server_capacity_hz": 4e8,
         "device_capacity_hz": 6e8,
         "horizon": 5,
-        **({"server_memory_bytes": 9.0, "function_memory_bytes": 2.0} if limited else {}),
     }
+    if limited:
+        small.update(server_memory_bytes=9.0, function_memory_bytes=2.0, uplink_channels=2.0, delay_cost_per_s=1e-3)
     if solver == "gtda" and not online:  # its shortcut is for larger networks
         _run(
             solver,

@@ -32,7 +32,15 @@ def unavoidable_rejections(instance: Instance) -> int:
     servers = instance.servers.copy()
     servers["price_per_cycle"] = 0
     # Offloading is then free, so a request costs the penalty off its device only if it has no walk.
-    ledger = loosened(ledgers_of(dataclasses.replace(instance, servers=servers, theta_tx=0.0, reject_penalty=1.0)))
+    free = dataclasses.replace(
+        instance,
+        servers=servers,
+        theta_tx=0.0,
+        reject_penalty=1.0,
+        request_reject_penalty=None,
+        request_delay_cost_per_s=None,
+    )
+    ledger = loosened(ledgers_of(free))
     off_device = Relaxation(ledger).plan(np.zeros(len(ledger.capacity)), Timer())
     assert off_device is not None
     stranded = (own[off_device[own] >= 1] for own in by_device(ledger))

@@ -7,7 +7,15 @@ import sys
 
 import baselines
 from tests.baselines.brute_force import optimum
-from tests.support import limited_instance, made_extreme, overlapping, random_instance, with_huge_penalty
+from tests.support import (
+    EXTENSIONS,
+    limited_instance,
+    made_extreme,
+    overlapping,
+    random_instance,
+    with_extension,
+    with_huge_penalty,
+)
 
 FIRST_SEED = 10_000  # beyond those of the tests
 TINY = {"users": 2, "requests": 2, "servers": 2, "length": 2}
@@ -17,7 +25,8 @@ SMALL = {"users": 3, "requests": 3, "servers": 4, "length": 3}
 def drawn(seed, sizes):
     instance = (limited_instance if seed % 3 == 0 else random_instance)(seed, **sizes)
     instance = made_extreme(instance, seed) if seed % 4 else instance
-    return with_huge_penalty(instance, seed) if seed % 5 < 2 else instance
+    instance = with_huge_penalty(instance, seed) if seed % 5 < 2 else instance
+    return with_extension(instance, EXTENSIONS[seed % 7], seed) if seed % 7 < len(EXTENSIONS) else instance
 
 
 def against_brute_force(seed):

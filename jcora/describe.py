@@ -10,8 +10,9 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.ledger import GIGA
-from mec_env.core.resources import USES, traffic_bps
+from mec_env.core.resources import USES, speed_count, traffic_bps
 from mec_env.core.tables import Ledger
+from mec_env.core.uplink import airtime
 from mec_env.core.walks import has_room, step_count, step_delay, step_target
 from mec_env.observations.priced.bids import opening_bids
 from mec_env.problem.evaluator import TOLERANCE, request_name
@@ -51,7 +52,8 @@ def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
 
 def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str | None:
     deadline = request["deadline_s"]
-    kinds, uplink = ledger.functions["kind"][request["first"] :][: request["length"]], deadline - request["compute_s"]
+    kinds = ledger.functions["kind"][request["first"] :][: request["length"]]
+    uplink = airtime(request) / min(instance.limit("server_uplink_channels")[request["home"]], 1.0)
     at_home = request["need"] <= ledger.capacity[request["home"]] and ledger.library[request["home"], kinds].all()
     if at_home and not instance.limited:
         return None
@@ -93,6 +95,8 @@ def _limits(instance: Instance, ledger: Ledger, wanted_bytes: float) -> dict[str
     facts: dict[str, Any] = {}
     if instance.server_memory_bytes is not None:
         facts.update(memory_gb=float(instance.server_memory_bytes.sum() / GIGA), wanted_memory_gb=wanted_bytes / GIGA)
+    if instance.server_uplink_channels is not None:
+        facts.update(uplink_channels=float(ledger.capacity[len(ledger.servers) : speed_count(ledger)].sum()))
     if instance.link_bandwidth_bps is not None:
         bandwidths, requests = instance.link_bandwidth_bps[instance.link_bandwidth_bps < np.inf], ledger.requests
         ratios = ledger.functions["data_ratio"][requests["first"]]

@@ -38,6 +38,6 @@ class TunedRule:
     def __call__(self, instance: Instance, time_limit: float | None, seed: int, allocator: str | None) -> Result:
         if not instance.online:
             raise InputError(f"{BEST_RULE} solves only online instances")
-        warm_up(self.kind, "native", True, instance.limited)
+        warm_up(self.kind, "native", True, instance.limited or instance.timed)
         timer = Timer(time_limit)
         return scored(instance, by_rule(self.rule, Job(instance, timer, seed, "native")), timer)

@@ -19,6 +19,7 @@ from mec_env.problem.columns import ARRIVAL
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 VALUES = json.loads((REFERENCE / "values.json").read_text())
+SMALL = json.loads((REFERENCE / "small" / "values.json").read_text())
 TINY = [name for name in VALUES if name.startswith("tiny")]
 VARIED = [name for name in VALUES if not name.startswith(("tiny", "paper"))]
 
@@ -109,6 +110,26 @@ def limited_instance(seed, **sizes):
         server_memory_bytes=some(instance.num_servers, 1e8, 4e8, np.inf),
         function_memory_bytes=some(len(instance.functions), 5e7, 2e8, 0),
     )
+
+
+EXTENSIONS = ("classes", "delay", "uplink", "all")
+
+
+def with_extension(instance, extension, seed):
+    """Most of its requests or stations get it, at values that matter in a ``random_instance``."""
+    rng, count, changes = np.random.default_rng(seed), instance.num_requests, {}
+
+    def some(values, otherwise):
+        return np.where(rng.random(len(values)) < 0.8, values, otherwise)
+
+    if extension in ("classes", "all"):
+        changes["request_deadline_s"] = some(rng.uniform(0.4, 2, count), np.inf)
+        changes["request_reject_penalty"] = some(10 ** rng.uniform(-2, 0.5, count), np.inf)
+    if extension in ("delay", "all"):
+        changes["request_delay_cost_per_s"] = some(10 ** rng.uniform(-3.5, 0, count), 0)
+    if extension in ("uplink", "all"):
+        changes["server_uplink_channels"] = some(rng.uniform(0.3, 2, instance.num_servers), np.inf)
+    return dataclasses.replace(instance, **changes)
 
 
 def made_extreme(instance, seed):

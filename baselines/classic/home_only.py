@@ -11,8 +11,9 @@ from baselines.gtda.step_0 import keep_local_what_fits, most_that_fit
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.core.convert import ledger_of
-from mec_env.core.resources import SERVER_USES, book_along, has_limits
+from mec_env.core.resources import SERVER_USES, book, book_along, has_other_resources
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
+from mec_env.core.uplink import shares_uplink, uplink_has_room, uplink_of
 from mec_env.core.walks import FASTEST
 
 Chooser = Callable[[Array, Array, float], Array]  # from requests' sizes and gains, and the room, to a mask
@@ -46,12 +47,14 @@ def _lay_out_at_home(ledger: Ledger, clock: Array) -> Array:
     return np.where((missing > 0) | (clock > FASTEST), np.inf, clock * requests["length"])
 
 
-def _within_memory(ledger: Ledger, chosen: Array) -> Array:
-    """Book each one's memory in turn, and pass over those that find it full."""
+def _within_limits(ledger: Ledger, chosen: Array) -> Array:
+    """Book each one's memory and share of the uplink in turn, and pass over those that find either full."""
     kept = np.ones(len(chosen), dtype=bool)
-    for k, request in enumerate(ledger.requests[chosen] if has_limits(ledger) else ()):
+    for k, request in enumerate(ledger.requests[chosen] if has_other_resources(ledger) else ()):
         had_room = [book_along(ledger, request, use, 1.0) for use in SERVER_USES]
-        kept[k] = all(had_room)
+        kept[k] = all(had_room) and uplink_has_room(ledger, request)
+        if kept[k] and shares_uplink(ledger, request):
+            book(ledger, uplink_of(ledger, request), request["share"])
         for use in () if kept[k] else SERVER_USES:
             book_along(ledger, request, use, -1.0)
     return np.asarray(chosen[kept])
@@ -68,9 +71,9 @@ def _home_only(job: Job, choose_more: Chooser) -> Answer:
     for server in range(len(ledger.servers)):
         here, room = requests["home"] == server, ledger.capacity[server]
         first, more = np.flatnonzero(here & overflow), np.flatnonzero(here & (mode == LOCAL))
-        first = _within_memory(ledger, first[most_that_fit(sizes[first], sizes[first], room)])
+        first = _within_limits(ledger, first[most_that_fit(sizes[first], sizes[first], room)])
         more = more[choose_more(sizes[more], gains[more], max(room - sizes[first].sum(), 0.0))]
-        more = _within_memory(ledger, more[np.argsort(-gains[more])])
+        more = _within_limits(ledger, more[np.argsort(-gains[more])])
         mode[first] = mode[more] = OFFLOAD
     for index in sorted(np.flatnonzero(mode == REJECT), key=sizes.__getitem__):
         fall_back(ledger, requests[index])

@@ -9,9 +9,10 @@ from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
 from mec_env.core.ledger import book_request, release_request
 from mec_env.core.records import record
-from mec_env.core.resources import has_limits, release, release_all
+from mec_env.core.resources import has_other_resources, release, release_all
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger, requests_of
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger, requests_of
+from mec_env.core.uplink import shares_uplink
 
 NOBODY = -1
 CLOSED = -1.0  # in place of a price
@@ -46,6 +47,8 @@ def _take(ledger: Ledger, options: Options, index: int, option: int) -> None:
     for function in range(request.first, request.first + request.length):
         clock = options.usage[function, option, 0]
         ledger.functions[function].server, ledger.functions[function].clock = clock.resource, clock.amount
+    if request.mode == OFFLOAD and shares_uplink(ledger, request):
+        request.share = options.usage[request.first, option, options.usage.shape[2] - 1].amount
     book_request(ledger, request)
 
 
@@ -75,7 +78,7 @@ def crowding_cost(ledger: Ledger, user: Record) -> float:
 def enter(ledger: Ledger, choice: Choice) -> None:
     """Make the ledger hold the chosen options."""
     release_all(ledger)
-    for resource in range(len(ledger.servers)):
+    for resource in range(ledger.totals[0].speeds):
         release(ledger, resource, _SLAVES_MARGIN * ledger.capacity[resource])
     for user in ledger.users:
         user.load = user.equal_load = 0.0
@@ -89,7 +92,7 @@ def enter(ledger: Ledger, choice: Choice) -> None:
 def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int) -> tuple[float, float]:
     """The load on resource ``packed`` and the value of one request's change; infinite if it loads a closed one.
 
-    With memory or links, most changes touch several resources, so a closed one's slack may still be used.
+    With memory, links or channels, most changes touch several resources, so a closed one's slack may still be used.
     """
     request, options, now = ledger.requests[index], choice.options, choice.chosen[index]
     load, value = 0.0, options.rows[index, option].cost - options.rows[index, now].cost
@@ -109,7 +112,7 @@ def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int
                     load += delta
                 elif delta and choice.price[resource] != CLOSED:
                     value += choice.price[resource] * delta
-                elif delta > 0 and not (has_limits(ledger) and delta <= ledger.free[resource]):
+                elif delta > 0 and not (has_other_resources(ledger) and delta <= ledger.free[resource]):
                     value = math.inf
     return load, value
 

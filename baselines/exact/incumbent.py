@@ -16,7 +16,7 @@ class Incumbent:
     def offer(self, ledger: Ledger) -> float:
         """Keep the modes and walks of ``ledger`` if, with their best clocks, they are better. Return the cutoff."""
         own = self._ledger
-        own.requests["mode"] = ledger.requests["mode"]
+        own.requests[["mode", "share"]] = ledger.requests[["mode", "share"]]
         own.functions["server"], own.functions["clock"] = ledger.functions["server"], ledger.functions["clock"]
         solution = Slave("native").conclude(self.instance, own)
         report = evaluate(self.instance, solution)

@@ -14,6 +14,7 @@ from mec_env.core.resources import USES, has_limits, placed_use
 from mec_env.core.settle import settle_device
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
+from mec_env.core.uplink import shares_uplink, uplink_of
 
 
 @inline_kernel
@@ -37,6 +38,8 @@ def _least_priced_cost(ledger: Ledger, layers: Layers, walks: Walks, index: int,
     if offloaded:
         for function in chain_of(ledger, request):
             excess[function.server] += function.clock
+        if shares_uplink(ledger, request):
+            excess[uplink_of(ledger, request)] += request.share
         for depth in range(request.length if has_limits(ledger) else 0):
             for use in USES:
                 resource, amount = placed_use(ledger, request, depth, use)

@@ -12,6 +12,7 @@ from mec_env.core.chance import uniform
 from mec_env.core.ledger import offload_cost
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
+from mec_env.core.uplink import shares_uplink, uplink_of
 
 OPTION = record(
     mode=int,
@@ -97,5 +98,7 @@ def list_walks(
         for depth in range(request.length):  # its clocks are those for the true prices
             server = ledger.functions[request.first + depth].server
             layers.walk[depth].server, layers.price[depth, server] = server, price[server]
+        if shares_uplink(ledger, request):
+            layers.limit_price[uplink_of(ledger, request)] = price[uplink_of(ledger, request)]
         if try_walk(ledger, layers, request, math.inf) < math.inf:
             _add_option(ledger, options, index, OFFLOAD)

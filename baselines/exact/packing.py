@@ -16,7 +16,7 @@ from mec_env import Instance, Solution
 from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, store_solution
-from mec_env.core.resources import has_limits
+from mec_env.core.resources import has_other_resources
 from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
@@ -55,7 +55,7 @@ class Packing:
     def __init__(self, instance: Instance, start: Solution, side: Side, seed: int, timer: Timer) -> None:
         ledger = self._ledger = ledger_of(instance)
         store_solution(ledger, start)
-        dual = _with_priced_clocks(ledger, side.dual) if has_limits(ledger) else side.dual
+        dual = _with_priced_clocks(ledger, side.dual) if has_other_resources(ledger) else side.dual
         self._random, self._price, stream = np.random.default_rng(seed), dual.price, new_stream(seed)
         self._typical_clock = float(np.median(ledger.requests["local_least"]))
         options = _list_options(ledger, dual, stream, timer.share(REPACKING.time_for_listing))
@@ -84,15 +84,16 @@ class Packing:
         return servers, random.permutation(users)[: REPACKING.window_users]
 
     def _resources_of(self, servers: Array) -> Array:
-        """Their clocks and memories, and the links among them.
+        """Their clocks, memories and channels, and the links among them.
 
         The last have the least choice. So links, which hold few chains, come first, and then one server after another.
         """
         ledger = self._ledger
-        if not has_limits(ledger):
+        if not has_other_resources(ledger):
             return servers
         links = ledger.bandwidth["resource"][np.ix_(servers, servers)].ravel() if len(ledger.bandwidth) else servers[:0]
-        links = self._random.permutation(links)
+        uplinks = ledger.servers["uplink"][servers]
+        links = self._random.permutation(np.append(links, uplinks[uplinks != UNLIMITED]))
         by_server = np.column_stack((servers, ledger.servers["memory"][servers]))
         by_server = by_server[:, :: self._random.choice((1, -1))]
         resources = np.concatenate((links[np.argsort(self._price[links] > 0, kind="stable")], by_server.ravel()))

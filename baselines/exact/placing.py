@@ -87,7 +87,7 @@ def _strike_what_does_not_fit(ledger: Ledger, walks: Walks, tangents: Tangents, 
             if placing.placed_at[place] < depth:
                 break
             walk, line = rows[which], tangents.lines[rows[which]]
-            fits = line.usable and line.time_s >= time_needed(
+            fits = line.usable and line.most_compute_s >= time_needed(
                 ledger, request, walks.servers[walk], placing.factors[:depth]
             )
             if fits and has_limits(ledger):
@@ -136,7 +136,7 @@ def _strike_at(
 def _price_scarcity(
     ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, load: Array, floor: float
 ) -> None:
-    """Prices so high that only clocks count: ``floor``, or where the placed chains overfill a server, what it takes."""
+    """Prices so high that only speeds count: ``floor``, or where the placed chains overfill a server, what it takes."""
     price = placing.scarcity[placing.depth[0]]
     for _ in range(EXACT.feasibility_steps):
         for resource in range(len(price)):
@@ -146,9 +146,9 @@ def _price_scarcity(
                 request = ledger.requests[placing.requests[place]]
                 add_load(ledger, tangents, request, _allowed(walks, placing, place)[0], price, load)
         overfull = False
-        for server in range(len(ledger.servers)):
-            fullness = load[server] / ledger.capacity[server]
-            price[server] = max(price[server] * fullness**EXACT.feasibility_power, floor)
+        for resource in range(ledger.totals[0].speeds):
+            fullness = load[resource] / ledger.capacity[resource]
+            price[resource] = max(price[resource] * fullness**EXACT.feasibility_power, floor)
             overfull |= fullness > 1
         if not overfull:
             return
@@ -193,7 +193,7 @@ def _descend(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing)
         placing.scarcity[depth + 1, resource] = placing.scarcity[depth, resource]
         placing.free[depth + 1, resource] = placing.free[depth, resource]
     request, walk = ledger.requests[placing.requests[chosen]], _allowed(walks, placing, chosen)[0]
-    time_s, factors = tangents.lines[walk].time_s, placing.factors
+    time_s, factors = tangents.lines[walk].most_compute_s, placing.factors
     write_factor(ledger, request, walks.servers[walk], time_s, factors[:depth], factors[depth])
     _take_limits(tangents.usage[walk, : request.length], placing.free[depth + 1], 1.0)
     placing.levels[depth].branch, placing.placed_at[chosen] = chosen, depth

@@ -16,7 +16,7 @@ from baselines.exact.knapsack import NO_CHANGE, choose_changes
 from baselines.exact.parameters import REPACKING
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.resources import fits, has_limits
+from mec_env.core.resources import fits, has_other_resources
 from mec_env.core.tables import Ledger
 
 
@@ -81,7 +81,7 @@ def repack(ledger: Ledger, choice: Choice, plan: Round) -> float:
     before = choice.chosen.copy()
     rise = _adopt(ledger, choice, plan.users[: plan.restarts], choice.relaxed)
     for resource in plan.resources:
-        idle = has_limits(ledger) and not choice.price[resource] and fits(ledger, resource, 0.0)
+        idle = has_other_resources(ledger) and not choice.price[resource] and fits(ledger, resource, 0.0)
         if rise < math.inf and not idle:
             rise += _pack(ledger, choice, plan, resource)
         choice.price[resource] = CLOSED

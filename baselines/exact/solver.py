@@ -20,6 +20,7 @@ from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.core.convert import ledger_of, ledgers_of
+from mec_env.core.resources import has_other_resources
 from mec_env.core.tables import Ledger
 
 # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
@@ -30,7 +31,7 @@ def _close_gap(job: Job, best: Incumbent, relaxed: Ledger, root: Dual, sides: li
     """Improve the incumbent, and on a small instance the bound. Return the bound."""
     instance, timer, bound = job.instance, job.timer, sides[0].dual.bound
     packing = Packing(instance, best.solution, sides[0], job.seed, timer)
-    if instance.limited:
+    if has_other_resources(relaxed):
         best.offer(packing.rechoose(best.cost - bound, timer.share(EXACT.time_for_programs)))
     rounds: float = EXACT.rounds_per_server * instance.num_servers
     if walks := list_all_walks(relaxed):

@@ -6,19 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.exact.all_walks import Walks
+from baselines.lagrangian.linear_costs import pace_with_uplink
 from baselines.lagrangian.shortest_path import Layers, try_walk
-from baselines.lagrangian.usage import USAGE_ENTRY, write_usage
+from baselines.lagrangian.usage import USAGE_ENTRY, fixed_uses, write_usage
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import measure_worth, stage_cost
+from mec_env.core.costs import cost_of_delay
 from mec_env.core.records import record
-from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.uplink import airtime, fastest_uplink_s, shares_uplink, time_for_stages, uplink_of
 from mec_env.core.walks import time_left
 
 LINE = record(
     usable=bool,
-    time_s=float,  # for computing
+    time_s=float,  # for its stages
+    most_compute_s=float,  # of that, for its functions
     at_zero=float,  # the line's height with no clocks, transmission included
 )
 
@@ -40,10 +43,12 @@ def _touch(ledger: Ledger, layers: Layers, walks: Walks, tangents: Tangents) -> 
             line.usable = try_walk(ledger, layers, request, math.inf) < math.inf
             if not line.usable:
                 continue
-            line.time_s, line.at_zero = time_left(ledger, request), request.transmit_cost
+            line.time_s = time_left(ledger, request, time_for_stages(ledger, request))
+            line.most_compute_s = line.time_s - fastest_uplink_s(ledger, request)
+            line.at_zero = request.transmit_cost + cost_of_delay(request, request.deadline_s - line.time_s)
             for depth in range(request.length):
                 stage = layers.stages[depth]
-                stage.price = 0.0
+                stage.price = stage.delay_cost = 0.0
                 measure_worth(stage, False)
                 slope = tangents.slopes[walk, depth] = stage.worth * stage.work / stage.clock**2
                 line.at_zero += stage_cost(stage, False) - slope * stage.clock
@@ -53,7 +58,7 @@ def _touch(ledger: Ledger, layers: Layers, walks: Walks, tangents: Tangents) -> 
 def tangents_at(ledger: Ledger, layers: Layers, walks: Walks, price: Array) -> Tangents:
     """They touch at each walk's best clocks for ``price``. The cost is convex, so they are below it at any clocks."""
     shape = walks.start[-1], walks.servers.shape[1]
-    usage = np.zeros((*shape, 1 + len(USES) * has_limits(ledger)), USAGE_ENTRY)
+    usage = np.zeros((*shape, 1 + fixed_uses(ledger)), USAGE_ENTRY)
     tangents = Tangents(np.zeros(shape[0], LINE), np.zeros(shape), usage)
     layers.price[:], layers.limit_price[:] = price[: len(ledger.servers)], price
     _touch(ledger, layers, walks, tangents)
@@ -70,10 +75,22 @@ def _roots(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price
 
 
 @inline_kernel
+def _pace(ledger: Ledger, request: Record, line: Record, price: Array, roots: float) -> tuple[float, float]:
+    """And the share of the uplink."""
+    least_pace = math.sqrt(request.delay_cost)
+    if shares_uplink(ledger, request):
+        return pace_with_uplink(ledger, price, request, roots, line.time_s, least_pace)
+    return max(roots / line.time_s, least_pace), 1.0
+
+
+@inline_kernel
 def priced_line(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price: Array) -> float:
     """A lower bound on the walk's cost and dual cost."""
-    line = tangents.lines[walk]
-    value = line.at_zero + _roots(ledger, tangents, request, walk, price) ** 2 / line.time_s
+    line, roots = tangents.lines[walk], _roots(ledger, tangents, request, walk, price)
+    pace, share = _pace(ledger, request, line, price, roots)
+    value = line.at_zero + pace * roots + cost_of_delay(request, roots / pace)
+    if shares_uplink(ledger, request):
+        value += price[uplink_of(ledger, request)] * share + cost_of_delay(request, airtime(request) / share)
     for depth in range(request.length):
         for usage_entry in tangents.usage[walk, depth, 1:]:
             value += price[usage_entry.resource] * usage_entry.amount if usage_entry.resource != UNLIMITED else 0.0
@@ -82,12 +99,14 @@ def priced_line(ledger: Ledger, tangents: Tangents, request: Record, walk: int, 
 
 @inline_kernel
 def add_load(ledger: Ledger, tangents: Tangents, request: Record, walk: int, price: Array, load: Array) -> None:
-    """What the walk takes at the clocks that give ``priced_line``."""
-    scale = _roots(ledger, tangents, request, walk, price) / tangents.lines[walk].time_s
+    """What the walk takes at the speeds that give ``priced_line``."""
+    pace, share = _pace(ledger, request, tangents.lines[walk], price, _roots(ledger, tangents, request, walk, price))
+    if shares_uplink(ledger, request):
+        load[uplink_of(ledger, request)] += share
     for depth in range(request.length):
         server = tangents.usage[walk, depth, 0].resource
         rate = tangents.slopes[walk, depth] + price[server]
-        load[server] += scale * math.sqrt(ledger.functions[request.first + depth].work / rate)
+        load[server] += pace * math.sqrt(ledger.functions[request.first + depth].work / rate)
         for usage_entry in tangents.usage[walk, depth, 1:]:
             if usage_entry.resource != UNLIMITED:
                 load[usage_entry.resource] += usage_entry.amount

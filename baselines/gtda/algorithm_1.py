@@ -66,8 +66,13 @@ def algorithm_1(job: Job, master: Master = place_functions) -> Answer:
 
 
 def savings(ledger: Ledger, clock: Array) -> Array:
-    """Delta Z: what offloading each request would save, at its estimated ``clock`` and its home's price."""
-    saving = ledger.requests["local_cost"] - ledger.requests["transmit_cost"] - server_costs_at_home(ledger, clock)
+    """Delta Z: what offloading each request would save, at its estimated ``clock`` and its home's price.
+
+    With a cost of delay, it is what offloading would save if both sides had their cheapest equal clocks.
+    """
+    requests = ledger.requests
+    saving = requests["local_cost"] - requests["transmit_cost"] - server_costs_at_home(ledger, requests, clock)
+    saving = np.where(requests["delay_cost"] > 0, requests["local_cost"] - requests["offload_cost"], saving)
     return np.where(clock < np.inf, saving, -np.inf)
 
 
@@ -75,4 +80,6 @@ def cost_apart_from_servers(ledger: Ledger) -> float:
     """The terms of Z that x alone decides: local energy, transmit energy and penalties."""
     requests, x = ledger.requests, ledger.requests["mode"]
     away = np.where(x == OFFLOAD, requests["transmit_cost"], requests["penalty"])
+    if requests["delay_cost"].any():  # then a device seldom has room for the clocks of ``local_cost``
+        return float(settle_devices(ledger) + away[x != LOCAL].sum())
     return float(np.where(x == LOCAL, requests["local_cost"], away).sum())

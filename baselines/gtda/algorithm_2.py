@@ -15,10 +15,22 @@ from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.resources import LINK, SERVER_USES, book, book_along, fits, has_limits, release, release_all, use_of
+from mec_env.core.resources import (
+    LINK,
+    SERVER_USES,
+    book,
+    book_along,
+    equal_load,
+    fits,
+    has_limits,
+    release,
+    release_all,
+    use_of,
+)
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, REJECT, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
+from mec_env.core.uplink import shares_uplink, uplink_has_room, uplink_of
 from mec_env.core.walks import FASTEST, hosts, server_has_room, time_left
 
 
@@ -83,7 +95,7 @@ def place_at_home(ledger: Ledger, estimates: Estimates, waiting: Array) -> int:
         request = ledger.requests[index]
         if request.mode == LOCAL:
             continue
-        request.mode = OFFLOAD
+        request.mode, request.share = OFFLOAD, request.planned_share
         for function in chain_of(ledger, request):
             function.server = NOWHERE
         if not pack_on_server(ledger, estimates, index, request.home):
@@ -124,6 +136,8 @@ def rank(ledger: Ledger, server: int) -> float:
 def pack_on_server(ledger: Ledger, estimates: Estimates, index: int, server: int) -> bool:
     """Offer the unplaced functions of a request to a server's knapsack. Return whether its chain is then whole."""
     request, estimate = ledger.requests[index], estimates.clock[index]
+    if not uplink_has_room(ledger, request):  # full channels count as a missing link
+        return False
     unplaced = 0
     for function in chain_of(ledger, request):
         unplaced += function.server == NOWHERE
@@ -144,13 +158,15 @@ def pack_on_server(ledger: Ledger, estimates: Estimates, index: int, server: int
             release(ledger, server, function.clock)
             function.server = NOWHERE
             reserve(ledger, request, estimate)
+    if not unplaced and shares_uplink(ledger, request):
+        book(ledger, uplink_of(ledger, request), request.share)
     return unplaced == 0
 
 
 @inline_kernel
 def _for_the_real_walk(ledger: Ledger, request: Record, estimate: float) -> float:
     """With its last function the walk is known. If it is slower than step 1 allowed for, estimate again."""
-    time = time_left(ledger, request)
+    time = time_left(ledger, request, request.compute_s)
     return float(max(estimate, request.work / time)) if time > 0 else math.inf
 
 
@@ -203,9 +219,9 @@ def give_up(ledger: Ledger, incomplete: Array) -> bool:
 def fall_back(ledger: Ledger, request: Record) -> bool:
     """Run a request on its device if that has room at equal clocks, and else reject it. Return whether it runs."""
     user = ledger.users[request.user]
-    load = request.local_equal
+    load = equal_load(request.length, request.work, request.deadline_s)
     for other in requests_of(ledger, user):
         if other.mode == LOCAL:
-            load += other.local_equal
+            load += equal_load(other.length, other.work, other.deadline_s)
     request.mode = LOCAL if within(load, user.capacity) else REJECT
     return bool(request.mode == LOCAL)

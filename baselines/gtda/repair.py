@@ -25,7 +25,7 @@ def place_on_any_walk(ledger: Ledger, search: Search, request: Record, attempts:
     for depth in range(request.length):
         function = ledger.functions[request.first + depth]
         function.server, function.clock = search.walk[depth].server, function.root * request.roots / compute_s
-    request.mode = OFFLOAD
+    request.mode, request.share = OFFLOAD, request.planned_share
     book_request(ledger, request)
     return True
 

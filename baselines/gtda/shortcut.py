@@ -48,7 +48,7 @@ class Trial(NamedTuple):
 def _cost(ledger: Ledger, request: Record) -> float:
     if request.mode != OFFLOAD:
         return float(request.local_cost if request.mode == LOCAL else request.penalty)
-    return cost_at_equal_clocks(ledger, request, 0, time_left(ledger, request))
+    return cost_at_equal_clocks(ledger, request, 0, time_left(ledger, request, request.compute_s))
 
 
 @inline_kernel
@@ -123,7 +123,11 @@ def _judge(ledger: Ledger, estimates: Estimates, state: Replay, trial: Trial) ->
 def has_shortcut(instance: Instance, ledger: Ledger) -> bool:
     same_price = (ledger.servers["price"] == ledger.servers["price"][0]).all()
     return bool(
-        instance.num_servers >= FEWEST_SERVERS and instance.num_requests and same_price and not instance.limited
+        instance.num_servers >= FEWEST_SERVERS
+        and instance.num_requests
+        and same_price
+        and not instance.limited
+        and not instance.timed
     )
 
 

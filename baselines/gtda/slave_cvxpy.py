@@ -12,6 +12,7 @@ from mec_env.core.clocks import LARGEST_EXPONENT
 
 # Relative overload that may be left in; the evaluator allows 1e-6.
 _OVERLOAD = 1e-7
+_NEAR_CAP = 1e-7  # as a share of it
 # The problem is scaled already, and Clarabel's own scaling makes it less accurate more often.
 _ATTEMPTS = ({"equilibrate_enable": False}, {"max_step_fraction": 0.8})
 
@@ -25,10 +26,11 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
     stages, count = chains.stages, len(chains.stages)
     work, given, weight, server = (stages[name].copy() for name in ("work", "clock", "weight", "server"))
     chain = np.repeat(np.arange(len(chains.time)), np.diff(chains.start))
-    seconds = work / given
+    seconds, delay_cost = work / given, stages["delay_cost"].copy()
 
     def cost(clock: Array) -> float:
-        return float(np.sum(weight * work * np.expm1(np.minimum(clock, LARGEST_EXPONENT)) / clock))
+        money = weight * work * np.expm1(np.minimum(clock, LARGEST_EXPONENT)) / clock
+        return float(np.sum(money + delay_cost * work / clock))
 
     if not cost(given):
         return None
@@ -37,14 +39,17 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
     loads = sparse.csr_array((given / chains.capacity[server], (server, np.arange(count))))
     # growth >= stretch * (exp(f) - 1) / (exp(given) - 1), where f = given / stretch.
     rise = np.expm1(np.minimum(given, LARGEST_EXPONENT))
-    problem = cp.Problem(
-        cp.Minimize((weight * seconds * rise / cost(given)) @ growth),
-        [
-            cp.ExpCone(given, stretch, stretch + cp.multiply(rise, growth)),
-            deadlines @ stretch <= 1,
-            loads @ cp.inv_pos(stretch) <= 1,
-        ],
-    )
+    objective = (weight * seconds * rise / cost(given)) @ growth
+    constraints = [
+        cp.ExpCone(given, stretch, stretch + cp.multiply(rise, growth)),
+        deadlines @ stretch <= 1,
+        loads @ cp.inv_pos(stretch) <= 1,
+    ]
+    if not chains.plain:
+        objective += (delay_cost * seconds / cost(given)) @ stretch
+        constraints.append(stretch >= given / stages["cap"])
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+
     status = "error"
     for settings in _ATTEMPTS:
         try:
@@ -65,11 +70,18 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
 
 
 def _made_feasible(chains: Chains, chain: Array, given: Array, clock: Array) -> Array:
-    """Meet each deadline exactly, then move towards the feasible ``given`` until the servers fit."""
+    """Meet each deadline, then move towards the feasible ``given`` until the servers fit."""
     work, server, capacity = chains.stages["work"], chains.stages["server"], chains.capacity
 
     def on_time(clocks: Array) -> Array:
-        return np.asarray(clocks * (np.bincount(chain, work / clocks) / chains.time)[chain])
+        if chains.plain:
+            return np.asarray(clocks * (np.bincount(chain, work / clocks) / chains.time)[chain])
+        # A chain may be early, and a share at its cap cannot rise.
+        cap, seconds = chains.stages["cap"], work / clocks
+        capped = clocks > cap * (1 - _NEAR_CAP)
+        time_left = chains.time - np.bincount(chain, capped * work / cap)
+        lateness = np.maximum(np.bincount(chain, ~capped * seconds) / time_left, 1.0)
+        return np.where(capped, cap, np.minimum(clocks * lateness[chain], cap))
 
     clock, safe = on_time(clock), on_time(given)
     load, safe_load = (np.bincount(server, clocks, len(capacity)) for clocks in (clock, safe))

@@ -6,6 +6,8 @@
 
 ``weight`` is ``(1 - theta) * exp(-eta) * price_per_cycle * 1e9 / cost_budget``. The problem is convex. The paper
 solves it with CVX, as ``slave_cvxpy.py`` does; the native allocator solves its KKT conditions, far faster.
+
+Beyond the paper, each stage's time also costs its request's ``delay_cost``, and a shared uplink is one more stage.
 """
 
 from collections.abc import Callable

@@ -1,12 +1,13 @@
 """Step 0 of the paper's Algorithm 1: each device keeps as many of its requests as fit.
 
-Problem JPL1 gives every function of a local request the clock ``f = sum(w) / T``. The ledger holds the
-total of those clocks as ``local_equal``, and their cost as ``local_cost``. Problem JPL2 is then a knapsack.
+Problem JPL1 gives every function of a local request the clock ``f = sum(w) / T``. Their total is the
+request's ``equal_load``, and the ledger holds their cost as ``local_cost``. Problem JPL2 is then a knapsack.
 """
 
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.core.resources import equal_load
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.core.tolerances import ROUNDING, TINY
 
@@ -36,7 +37,8 @@ def solve_jpl2(ledger: Ledger, user: int, wanted: Array | slice = slice(None)) -
     device = ledger.users[user]
     requests = ledger.requests[device["first"] : device["last"]]
     rows = np.arange(len(requests))[wanted]
-    kept = most_that_fit(requests["local_equal"][rows], requests["local_cost"][rows], device["capacity"])
+    loads = equal_load(requests["length"], requests["work"], requests["deadline_s"])
+    kept = most_that_fit(loads[rows], requests["local_cost"][rows], device["capacity"])
     requests["mode"] = OFFLOAD
     requests["mode"][rows[kept]] = LOCAL
 

@@ -12,28 +12,34 @@ from baselines.lagrangian.candidates import (
     Candidates,
     Prices,
     candidate_use,
-    fit_clocks,
+    fit_speeds,
+    hurry_speeds,
     new_candidates,
     new_prices,
     set_rates,
 )
+from baselines.lagrangian.usage import fixed_uses
 from baselines.lagrangian.user_subproblem import price_on_device
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, STAGE
 from mec_env.core.costs import device_cost, server_cost
+from mec_env.core.ledger import cost_of_walk
 from mec_env.core.records import record
-from mec_env.core.resources import USES, has_limits
+from mec_env.core.resources import USES, has_other_resources
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger
+from mec_env.core.uplink import shares_uplink, uplink_of
 
 # A device's GHz is priced at these multiples of what one costs at equal clocks. At the last, clocks are the least.
 THRIFT = (0.0, 1.5, 6.0, 1e9)
 REJECTION, FIRST_LOCAL, FIRST_WALK = 0, 1, 1 + len(THRIFT)  # places among a request's columns
 _LEAST_STIFFNESS = 1e-12
+_ELASTIC_WALKS = 3  # in a round, for a request whose speeds follow the prices, so that later rounds have places left
 
 OPTION = record(
     mode=int,
     cost=float,
+    share=float,  # of a channel
     parts=int,  # how many it has
 )
 PART = record(
@@ -84,7 +90,7 @@ def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, stages: A
 def new_columns(ledger: Ledger, timeline: Timeline) -> Columns:
     """With no walks yet."""
     shape, longest = (len(ledger.requests), FIRST_WALK + HINDSIGHT.walks), int(ledger.requests["length"].max())
-    parts = np.zeros((*shape, longest * (1 + len(USES) * has_limits(ledger))), PART)
+    parts = np.zeros((*shape, longest * (1 + fixed_uses(ledger)) + has_other_resources(ledger)), PART)
     walks = np.zeros((*shape, longest), np.int32), np.zeros((*shape, longest))
     columns = Columns(np.zeros(shape[0], np.int64), np.zeros(shape, OPTION), parts, *walks)
     _list_basics(ledger, timeline, columns, np.zeros(longest, STAGE))
@@ -103,7 +109,7 @@ def _is_listed(columns: Columns, index: int, servers: Array, length: int) -> boo
 
 
 @kernel
-def _add_walk(ledger: Ledger, timeline: Timeline, columns: Columns, index: int, servers: Array) -> None:
+def _add_walk(ledger: Ledger, timeline: Timeline, columns: Columns, index: int, servers: Array, share: float) -> None:
     """Its clocks are in their place already."""
     request, place = ledger.requests[index], columns.listed[index]
     option, parts, since, until = (
@@ -112,11 +118,14 @@ def _add_walk(ledger: Ledger, timeline: Timeline, columns: Columns, index: int, 
         timeline.since[index],
         timeline.until[index],
     )
-    option.mode, option.cost, option.parts = OFFLOAD, request.transmit_cost, 0
+    option.mode, option.share, option.parts = OFFLOAD, share, 0
+    option.cost = cost_of_walk(ledger, request, servers, columns.clocks[index, place], share)
+    if shares_uplink(ledger, request):
+        first = uplink_of(ledger, request) * timeline.peaks
+        _add_part(option, parts, first + since, first + until, share)
     for depth in range(request.length):
         server, clock = servers[depth], columns.clocks[index, place, depth]
         columns.servers[index, place, depth] = server
-        option.cost += server_cost(ledger, request, server, ledger.functions[request.first + depth].work, clock)
         _add_part(option, parts, server * timeline.peaks + since, server * timeline.peaks + until, clock)
         for use in USES:
             resource, amount = candidate_use(ledger, request, servers, depth, use)
@@ -143,15 +152,24 @@ def _list_walks(
                 price_sums[first + timeline.until[index]] - price_sums[first + timeline.since[index]], 0.0
             )
             mean_price += prices.price[resource] / len(ledger.servers) if resource < len(ledger.servers) else 0.0
-        slope = min(request.offload_cost - request.transmit_cost, 1.0) / (2 * request.length)
+        if request.need == math.inf:
+            continue
+        at_deadline = server_cost(ledger, request, request.home, request.work, request.work / request.compute_s)
+        slope = min(at_deadline, 1.0) / (2 * request.length)
         prices.stiffness[0], candidates.listed[0] = slope + HINDSIGHT.stiffness * mean_price + _LEAST_STIFFNESS, 0
         set_rates(prices)
         find_candidates(ledger, prices, path_search, request, candidates, 0, 0.0)
-        for found in range(candidates.listed[0]):
+        elastic = request.delay_cost > 0 or shares_uplink(ledger, request)
+        for found in range(min(candidates.listed[0], _ELASTIC_WALKS) if elastic else candidates.listed[0]):
             place, servers = columns.listed[index], candidates.servers[0, found]
-            if place < columns.options.shape[1] and not _is_listed(columns, index, servers, request.length):
-                fit_clocks(ledger, prices, request, candidates.rows[0, found], servers, columns.clocks[index, place])
-                _add_walk(ledger, timeline, columns, index, servers)
+            if place < columns.options.shape[1] and (
+                elastic or not _is_listed(columns, index, servers, request.length)
+            ):
+                clocks = columns.clocks[index, place]
+                share = fit_speeds(ledger, prices, request, candidates.rows[0, found], servers, clocks)
+                if mean_price or not found:  # at no price, the others go round a full server at their least speeds
+                    share = hurry_speeds(ledger, prices, request, servers, clocks, share)
+                _add_walk(ledger, timeline, columns, index, servers, share)
 
 
 def running_sums(price: Array) -> Array:

@@ -92,7 +92,7 @@ def _store(ledger: Ledger, columns: Columns, chosen: Array) -> float:
     """Write the options into the ledger, and return their cost."""
     requests = np.arange(len(chosen))
     in_chain = np.arange(columns.servers.shape[2]) < ledger.requests["length"][:, None]
-    ledger.requests["mode"] = columns.options["mode"][requests, chosen]
+    ledger.requests[["mode", "share"]] = columns.options[["mode", "share"]][requests, chosen]
     ledger.functions["server"] = columns.servers[requests, chosen][in_chain]
     ledger.functions["clock"] = columns.clocks[requests, chosen][in_chain]
     return float(columns.options["cost"][requests, chosen].sum())

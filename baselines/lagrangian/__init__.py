@@ -8,6 +8,7 @@ the resources that it takes.
 ``shortest_path``     One request's cheapest walk and clocks at given prices, exactly
 ``user_subproblem``   One user's cheapest decisions at given prices
 ``relaxation``        The dual function, which sums those over the users
+``linear_costs``      One chain's cheapest speeds in closed form, where costs are taken to be lines
 ``candidates``        A few cheap walks for each request, whose clocks follow the prices
 ``candidate_search``  Finds those by an approximate shortest path, which looks only at nearby servers
 ====================  ================================================================================

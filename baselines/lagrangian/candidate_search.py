@@ -1,6 +1,7 @@
 """Finding a request's candidates: its cheapest walk at the prices, and the cheapest that turn off from that one.
 
-A shortest path over the chain's layers guides them. It looks only at the servers in reach.
+A shortest path over the chain's layers guides them. It looks only at the servers in reach. ``shortest_path`` is exact,
+but gives one walk and not several. This search also decides which walks the market's released environments offer.
 """
 
 import math
@@ -13,11 +14,12 @@ from baselines.lagrangian.shortest_path import limits_step_dual_cost
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
-from mec_env.core.costs import server_cost, server_weight
+from mec_env.core.costs import cost_of_delay, server_cost, server_weight
 from mec_env.core.records import record
 from mec_env.core.resources import has_limits
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
 from mec_env.core.tables import NOWHERE, Ledger
+from mec_env.core.uplink import most_share, time_for_stages
 from mec_env.core.walks import hosts, stands_at, step_count, step_delay, step_target, within_limits
 
 _SLOWEST = 0.4  # of its least clock: a function is not sent where there is less
@@ -54,10 +56,11 @@ def new_path_search(ledger: Ledger, candidates: Candidates) -> PathSearch:
 def _step_cost(
     ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record, depth: int, at: int, to: int
 ) -> float:
-    """With the rest of the chain. A second is worth the square of the pace at home."""
+    """With the rest of the chain. A second is worth the square of the pace at home, or its cost of delay."""
     cost = path_search.to_go[depth, to]
     if cost < math.inf:
-        cost += (prices.rate[request.home] * request.roots / request.compute_s) ** 2 * ledger.delay[at, to]
+        worth = max((prices.rate[request.home] * request.roots / request.compute_s) ** 2, request.delay_cost)
+        cost += worth * ledger.delay[at, to]
         cost += limits_step_dual_cost(ledger, prices.price, request, depth, at, to) if has_limits(ledger) else 0.0
     return float(cost)
 
@@ -65,6 +68,7 @@ def _step_cost(
 @kernel
 def _fill_layers(ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record, perturbation: float) -> None:
     pace, reach = prices.rate[request.home] * request.roots / request.compute_s, 0
+    pace = max(pace, math.sqrt(request.delay_cost))
     near, hops = path_search.near[request.home], ledger.hops[request.home]
     while reach < len(near) and hops[near[reach]] <= request.length:
         path_search.rate[near[reach]] = prices.rate[near[reach]] * (
@@ -146,7 +150,8 @@ def _add_candidate(
         if same:
             return
     candidate, servers = candidates.rows[owner, place], candidates.servers[owner, place]
-    candidate.time_s, candidate.cost, candidate.chance = request.compute_s, request.transmit_cost, 0.0
+    candidate.time_s, candidate.chance = time_for_stages(ledger, request), 0.0
+    candidate.cost = request.transmit_cost
     for depth in range(request.length):
         servers[depth] = walk[depth].server
         candidate.time_s -= step_delay(ledger, request, depth, stands_at(request, walk, depth), walk[depth].server)
@@ -156,7 +161,8 @@ def _add_candidate(
         function = ledger.functions[request.first + depth]
         clock = function.root * request.roots / candidate.time_s
         candidate.cost += server_cost(ledger, request, servers[depth], function.work, clock)
-    if candidate.cost < request.penalty:
+    if candidate.cost < request.penalty:  # with a cost of delay, it may yet be worth a hurry
+        candidate.cost += cost_of_delay(request, request.deadline_s)
         price_candidate(ledger, prices, request, candidate, servers)
         candidates.listed[owner] += 1
 
@@ -198,7 +204,7 @@ def find_candidates(
 
     Rates rise at random by up to the share ``perturbation``, so that requests spread out.
     """
-    if request.need == math.inf:
+    if request.need == math.inf or most_share(ledger, request) <= 0:
         return
     walk = path_search.search.walk
     _fill_layers(ledger, prices, path_search, request, perturbation)

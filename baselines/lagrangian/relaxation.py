@@ -23,7 +23,7 @@ def loosened(ledgers: Ledger) -> Ledger:
     ledger = ledgers.row(0)
     ledger.capacity[:] *= 1 + TOLERANCE
     ledger.users["capacity_hz"] *= 1 + TOLERANCE
-    ledger.users["deadline_s"] *= 1 + TOLERANCE
+    ledger.requests["deadline_s"] *= 1 + TOLERANCE
     clear(ledger)
     return ledger
 

@@ -8,7 +8,8 @@ import numpy as np
 from baselines.lagrangian.shortest_path import Layers, cheapest_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.clocks import balance, stage_cost
+from mec_env.core.chains import CAP
+from mec_env.core.clocks import cheapest_speeds, stage_cost
 from mec_env.core.costs import device_weight
 from mec_env.core.ledger import offload_cost
 from mec_env.core.records import record
@@ -53,8 +54,9 @@ def price_on_device(ledger: Ledger, stages: Array, request: Record, price: float
         stage = stages[depth]
         stage.work = ledger.functions[request.first + depth].work
         stage.weight, stage.price = device_weight(request), price
-        stage.capped, stage.clock = False, 1.0
-    balance(stages[: request.length], request.deadline_s, ON_DEVICE)
+        stage.delay_cost, stage.clock = request.delay_cost, 1.0
+        stage.cap = CAP * max(ledger.users[request.device].capacity, request.local_least)
+    cheapest_speeds(stages[: request.length], request.deadline_s, ON_DEVICE)
     cost = clock = 0.0
     for stage in stages[: request.length]:
         cost += stage_cost(stage, ON_DEVICE) + price * stage.clock

@@ -53,7 +53,10 @@ class OnlineMarket(NamedTuple):
 
 @kernel
 def thrifty_clocks(ledger: Ledger, request: Record, power: float, out: Array) -> tuple[float, float]:
-    """Write the clocks on a device that are proportional to ``w**power``. Return their cost and their total."""
+    """Write the clocks on a device that are proportional to ``w**power``. Return their cost and their total.
+
+    They are not the cheapest for their total, but they need no price, and ``JCORA-Market-Online-v0`` offers them.
+    """
     time = cost = total = 0.0
     for depth in range(request.length):
         out[depth] = ledger.functions[request.first + depth].work ** power
@@ -73,7 +76,7 @@ def _quote_device(ledger: Ledger, market: OnlineMarket, choices: Choices) -> Non
         return
     for depth, function in enumerate(chain_of(ledger, request)):
         choices.clocks[0, depth] = function.clock
-    for action in range(1, ON_DEVICE if request.length > 1 else 1):
+    for action in range(1, ON_DEVICE if request.length > 1 or request.delay_cost else 1):
         cost, total = thrifty_clocks(ledger, request, THRIFT[action], choices.clocks[action])
         choices.quotes[action].cost = cost if total < request.device_load else math.inf
     for action in range(ON_DEVICE):

@@ -5,7 +5,14 @@ Dual costs are for a mean holding time, times the arrival's share of one. Their 
 
 import math
 
-from baselines.lagrangian.candidates import Candidates, Prices, candidate_use, limits_dual_cost, set_rates
+from baselines.lagrangian.candidates import (
+    Candidates,
+    Prices,
+    candidate_use,
+    limits_dual_cost,
+    set_rates,
+    uplink_dual_cost,
+)
 from baselines.online.history import (
     NO_ARRIVAL,
     History,
@@ -24,10 +31,11 @@ from mec_env.core.ledger import uplink_fraction
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger
 from mec_env.core.tolerances import TINY
+from mec_env.core.uplink import shares_uplink, uplink_of
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.scales import contrast, soft
 
-POOL, OWN, LIMITS = range(3)  # a walk's dual costs: by its home's pool, by its own servers, and for memory and links
+POOL, OWN, LIMITS = range(3)  # a walk's dual costs: by its home's pool, by its own servers, and for all else
 CROWDING, RISK, FLAT = range(3)  # the device's: for later requests' clocks, for their rejection, and for any GHz
 
 _LEAST_UNIT = 1e-6  # of a rejection, for a GHz
@@ -80,6 +88,17 @@ def pool_factor(utilisation: float) -> float:
     return CONGESTION.level * math.exp(CONGESTION.steepness * (utilisation - CONGESTION.reference_utilisation))
 
 
+@kernel
+def channel_factor(ledger: Ledger, request: Record) -> float:
+    """For a channel at its home. All of them together are priced as a mean server's clock is at that utilisation."""
+    uplink, mean_capacity = uplink_of(ledger, request), 0.0
+    for server in range(len(ledger.servers)):
+        mean_capacity += ledger.capacity[server] / len(ledger.servers)
+    return float(
+        pool_factor(1 - ledger.free[uplink] / ledger.capacity[uplink]) * mean_capacity / ledger.capacity[uplink]
+    )
+
+
 @inline_kernel
 def _own_factor(ledger: Ledger, resource: int) -> float:
     return math.exp(-CONGESTION.server_steepness * ledger.free[resource] / ledger.capacity[resource])
@@ -103,6 +122,8 @@ def post_prices(ledger: Ledger, history: History, request: Record, prices: Price
         prices.price[resource] = (
             unit * CONGESTION.limits_level * total / len(ledger.servers) * _own_factor(ledger, resource)
         )
+    if shares_uplink(ledger, request):
+        prices.price[uplink_of(ledger, request)] = unit * channel_factor(ledger, request)
     prices.stiffness[0] = unit
     set_rates(prices)
 
@@ -161,6 +182,7 @@ def charge_walk(
                 entry.limits_utilisation = max(entry.limits_utilisation, min(1 - ledger.free[resource], 1.0))
     dual_costs[POOL] = unit * pool_factor(1 - free / capacity) * total
     dual_costs[LIMITS] = limits_dual_cost(ledger, prices.price, request, servers) if has_limits(ledger) else 0.0
+    dual_costs[LIMITS] += uplink_dual_cost(ledger, prices.price, request, choices.quotes[action].share)
     entry.own_utilisation = soft(busy / total - (1 - free / capacity), 0.1)
     entry.splits = soft(moves, 1.0)
     entry.device_open = choices.quotes[0].cost < math.inf

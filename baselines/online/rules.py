@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.gtda.one_request import choose, leave_if_possible
+from baselines.online.congestion_prices import channel_factor
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, by_class, inline_kernel, kernel
 from mec_env.core.episode import Episode, finished
 from mec_env.core.offers import STAY_LOCAL, offered_clock, reject_action
 from mec_env.core.records import row
 from mec_env.core.tables import Ledger
+from mec_env.core.uplink import shares_uplink
 from mec_env.observations.priced.online import PAST, remember
 
 Rule = Any
@@ -94,6 +96,8 @@ def _priced_cost(rule: RisingPrice, episode: Episode, past: Record, utilisation:
     if not offer.open:
         return math.inf
     cost = offer.cost
+    if shares_uplink(ledger, request):
+        cost += unit * channel_factor(ledger, request) * request.planned_share
     for depth in range(request.length):
         host = offer.walk[depth]
         own_utilisation = 1 - ledger.free[host] / ledger.capacity[host]

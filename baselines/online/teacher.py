@@ -43,7 +43,7 @@ def _quote_offers(episode: Episode, history: History, prices: Prices, candidates
     describe_servers(ledger, episode.turns, history, request, shared)
     for server, offer in enumerate(episode.offers.servers):
         if offer.open:
-            choices.quotes[1 + server].cost = offer.cost
+            choices.quotes[1 + server].cost, choices.quotes[1 + server].share = offer.cost, request.planned_share
             for depth in range(request.length):
                 candidates.servers[0, server, depth] = offer.walk[depth]
                 choices.clocks[1 + server, depth] = offered_clock(ledger, request, offer, depth)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from baselines.lagrangian.candidates import limits_dual_cost
+from baselines.lagrangian.candidates import fit_speeds, limits_dual_cost, uplink_dual_cost
 from baselines.price.choices import (
     NO_ACTION,
     Choices,
@@ -37,12 +37,13 @@ from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.in_order import cost_of_joining
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import record
-from mec_env.core.resources import has_limits
+from mec_env.core.resources import has_limits, is_limited
 from mec_env.core.settle import settle_devices, settle_servers
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 ON_DEVICE = 1  # action
-CLOCKS, LIMITS = 0, 1  # a walk's dual costs. The device's one is for what it crowds out
+# A walk's dual costs: for its speeds, and for memory and links. The device's one is for what it crowds out.
+CLOCKS, LIMITS = 0, 1
 
 
 STATE = record(
@@ -81,10 +82,14 @@ def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index:
     otherwise = min(local.cost + local.dual_costs[0], request.penalty)
     for place in range(candidates.listed[index]):
         if quote_walk(ledger, market.prices, candidates, index, place, choices):
-            servers, dual_costs = candidates.servers[index, place], choices.quotes[ON_DEVICE + place].dual_costs
+            servers, quote = candidates.servers[index, place], choices.quotes[ON_DEVICE + place]
+            clocks, dual_costs = choices.clocks[ON_DEVICE + place], quote.dual_costs
             for depth in range(request.length):
-                dual_costs[CLOCKS] += price[servers[depth]] * choices.clocks[ON_DEVICE + place, depth]
+                dual_costs[CLOCKS] += price[servers[depth]] * clocks[depth]
+            dual_costs[CLOCKS] += uplink_dual_cost(ledger, price, request, quote.share)
             dual_costs[LIMITS] = limits_dual_cost(ledger, price, request, servers) if has_limits(ledger) else 0.0
+            if request.delay_cost:  # it reserves only what its deadline needs, and the slave problem adds the hurry
+                quote.share = fit_speeds(ledger, market.prices, request, candidates.rows[index, place], servers, clocks)
             describe_walk(ledger, market, choices, state, place, otherwise)
     write_quotes(choices)
 
@@ -118,7 +123,7 @@ class Pricing:
         self.order, self.states = np.arange(len(self.market.demands)), np.zeros(1, STATE)
         self._clearing = new_clearing(ledger)
         self._reprice = BoundKernel(_reprice, ledger, self.market, self._clearing, self.order, self.states)
-        share = MARKET.limited_reprice_share if len(ledger.capacity) > len(ledger.servers) else MARKET.reprice_share
+        share = MARKET.limited_reprice_share if is_limited(ledger) else MARKET.reprice_share
         self.states["share"] = min(
             share * max(len(ledger.servers) / MARKET.many_servers, 1) ** 0.5, MARKET.largest_reprice_share
         )

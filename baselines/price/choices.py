@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidates import Candidates, Prices, fit_clocks
+from baselines.lagrangian.candidates import Candidates, Prices, fit_speeds, hurry_speeds
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import uniform
-from mec_env.core.costs import cost_of_paying, payment
-from mec_env.core.ledger import book_request
+from mec_env.core.ledger import book_request, cost_of_walk
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.tolerances import TINY
@@ -30,6 +29,7 @@ LARGEST_EXPONENT = 30.0
 
 QUOTE = record(
     cost=float,  # infinite if the action is masked
+    share=float,  # of a channel, for a walk
     dual_costs=(float, DUAL_COSTS),
 )
 PLAY = record(
@@ -92,14 +92,13 @@ def close_choices(request: Record, choices: Choices) -> None:
 def quote_walk(
     ledger: Ledger, prices: Prices, candidates: Candidates, owner: int, place: int, choices: Choices
 ) -> bool:
-    """Give a priced candidate's action its clocks and cost. Return whether it is open: no dearer than rejecting."""
+    """Give a priced candidate's action its speeds and cost. Return whether it is open: no dearer than rejecting."""
     request, action = ledger.requests[choices.play[0].request], first_walk(choices, candidates) + place
-    servers, clocks, paid = candidates.servers[owner, place], choices.clocks[action], 0.0
-    fit_clocks(ledger, prices, request, candidates.rows[owner, place], servers, clocks)
-    for depth in range(request.length):
-        paid += payment(ledger, servers[depth], ledger.functions[request.first + depth].work, clocks[depth])
-    cost = cost_of_paying(request, paid)
-    choices.quotes[action].cost = cost if cost <= request.penalty else math.inf
+    servers, clocks, quote = candidates.servers[owner, place], choices.clocks[action], choices.quotes[action]
+    share = fit_speeds(ledger, prices, request, candidates.rows[owner, place], servers, clocks)
+    quote.share = hurry_speeds(ledger, prices, request, servers, clocks, share)
+    cost = cost_of_walk(ledger, request, servers, clocks, quote.share)
+    quote.cost = cost if cost <= request.penalty else math.inf
     return bool(cost <= request.penalty)
 
 
@@ -176,6 +175,8 @@ def book_choice(ledger: Ledger, candidates: Candidates, owner: int, choices: Cho
         function.clock = choices.clocks[play.action, depth]
         if request.mode == OFFLOAD:
             function.server = candidates.servers[owner, place, depth]
+    if request.mode == OFFLOAD:
+        request.share = choices.quotes[play.action].share
     if request.mode == LOCAL:
         ledger.users[request.device].cost += cost
     totals.cost += cost

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidates import candidate_use, priced_clock, set_rates
+from baselines.lagrangian.candidates import candidate_use, hurry_function, hurry_uplink, priced_clock, set_rates
 from baselines.price.devices import value_plans
 from baselines.price.market import Market, value_request
 from baselines.price.parameters import MARKET
-from mec_env.aliases import Array
+from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.newton import newton_step
 from mec_env.core.resources import USES, has_limits
-from mec_env.core.tables import UNDECIDED, UNLIMITED, Ledger
+from mec_env.core.tables import OFFLOAD, UNDECIDED, UNLIMITED, Ledger
+from mec_env.core.uplink import airtime, shares_uplink, uplink_of
 
 _LEAST_TEMPERATURE, _LEAST_REACH = 1e-14, 1e-30
 
@@ -66,14 +67,48 @@ def _add_candidate(
         market.candidates.servers[index, place],
     )
     for depth in range(request.length):
-        _add_usage(
-            usage, servers[depth], weight * priced_clock(ledger, market.prices, request, candidate, servers, depth)
-        )
+        clock = priced_clock(ledger, market.prices, request, candidate, servers, depth)
+        if request.delay_cost:
+            clock, _ = hurry_function(ledger, market.prices, request, depth, servers[depth], clock)
+        _add_usage(usage, servers[depth], weight * clock)
         if limits:
             for use in USES:
                 resource, amount = candidate_use(ledger, request, servers, depth, use)
                 if resource != UNLIMITED:
                     _add_usage(usage, resource, weight * amount)
+    if shares_uplink(ledger, request):
+        share, _ = hurry_uplink(ledger, market.prices, request, candidate.share)
+        _add_usage(usage, uplink_of(ledger, request), weight * share)
+
+
+@kernel
+def _add_hurry(ledger: Ledger, market: Market, request: Record, usage: SparseUsage) -> float:
+    """What an offloaded request will take beyond its reserved speeds. Return what it gains by that."""
+    total = 0.0
+    for depth in range(request.length):
+        function = ledger.functions[request.first + depth]
+        clock, gain = hurry_function(ledger, market.prices, request, depth, function.server, function.clock)
+        _add_usage(usage, function.server, clock - function.clock)
+        total += gain
+    if shares_uplink(ledger, request):
+        share, gain = hurry_uplink(ledger, market.prices, request, request.share)
+        _add_usage(usage, uplink_of(ledger, request), share - request.share)
+        total += gain
+    return total
+
+
+@kernel
+def _add_hurry_hessian(ledger: Ledger, market: Market, request: Record, curvature: Array) -> None:
+    """A hurried speed falls with the root of its price."""
+    prices = market.prices
+    for depth in range(request.length):
+        function = ledger.functions[request.first + depth]
+        clock, gain = hurry_function(ledger, prices, request, depth, function.server, function.clock)
+        curvature[function.server, function.server] += clock / (2 * prices.rate[function.server] ** 2) if gain else 0.0
+    if shares_uplink(ledger, request):
+        uplink, (share, gain) = uplink_of(ledger, request), hurry_uplink(ledger, prices, request, request.share)
+        if gain and share < min(ledger.capacity[uplink], 1.0):
+            curvature[uplink, uplink] += share / (2 * prices.price[uplink])
 
 
 @inline_kernel
@@ -153,6 +188,8 @@ def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
         for index in range(user.first, user.last):
             if ledger.requests[index].mode == UNDECIDED and market.demands[index].leaves:
                 _add_expected_usage(ledger, market, index, market.demands[index].leaves, usage)
+            elif ledger.requests[index].mode == OFFLOAD and ledger.requests[index].delay_cost:
+                value -= _add_hurry(ledger, market, ledger.requests[index], usage)
     for resource in range(len(clearing.excess)):
         free = max(ledger.free[resource], 0.0)
         clearing.excess[resource], usage.amounts[resource] = usage.amounts[resource] - free, 0.0
@@ -162,18 +199,34 @@ def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
 
 
 @inline_kernel
+def _add_speeds_hessian(
+    ledger: Ledger, market: Market, index: int, place: int, weight: float, clearing: Clearing
+) -> None:
+    """How a candidate's speeds fall as their prices rise, and at a tight deadline how the others make up for that."""
+    request, candidate = ledger.requests[index], market.candidates.rows[index, place]
+    usage, curvature, time_s = clearing.usage, clearing.curvature, candidate.time_s
+    _add_candidate(ledger, market, index, place, 1.0, False, usage)
+    for resource in usage.filled[: usage.size[0]]:
+        if resource < len(ledger.servers):
+            curvature[resource, resource] += weight * usage.amounts[resource] / (2 * market.prices.rate[resource] ** 2)
+        elif usage.amounts[resource] < min(ledger.capacity[resource], 1.0) and market.prices.price[resource]:
+            curvature[resource, resource] += weight * usage.amounts[resource] / (2 * market.prices.price[resource])
+        else:  # a whole channel, which does not respond
+            time_s, usage.amounts[resource] = time_s - airtime(request) / usage.amounts[resource], 0.0
+    tight = candidate.pace**2 >= request.delay_cost
+    _add_outer_product(usage, curvature, -weight / (2 * candidate.pace**2 * time_s) if tight else 0.0)
+
+
+@inline_kernel
 def _add_request_hessian(ledger: Ledger, market: Market, index: int, clearing: Clearing) -> None:
     """One request's term in the Hessian of the smoothed dual: Cov(usage) / temperature, and its clocks' response."""
-    demand, usage, curvature, rate = market.demands[index], clearing.usage, clearing.curvature, market.prices.rate
+    demand, usage, curvature = market.demands[index], clearing.usage, clearing.curvature
     for place in range(market.candidates.listed[index]):
         candidate = market.candidates.rows[index, place]
         weight = demand.leaves * candidate.chance
         if weight < MARKET.least_probability:
             continue
-        _add_candidate(ledger, market, index, place, 1.0, False, usage)
-        for server in usage.filled[: usage.size[0]]:
-            curvature[server, server] += weight * usage.amounts[server] / (2 * rate[server] ** 2)
-        _add_outer_product(usage, curvature, -weight / (2 * candidate.pace**2 * candidate.time_s))
+        _add_speeds_hessian(ledger, market, index, place, weight, clearing)
         _add_candidate(ledger, market, index, place, 1.0, has_limits(ledger), usage)
         for resource in usage.filled[: usage.size[0]]:
             sensitivity = demand.temperature / (usage.size[0] * usage.amounts[resource])
@@ -214,6 +267,8 @@ def _plan_step(ledger: Ledger, market: Market, clearing: Clearing) -> None:
         for index in range(ledger.users[number].first, ledger.users[number].last):
             if ledger.requests[index].mode == UNDECIDED and market.demands[index].leaves >= MARKET.least_probability:
                 _add_request_hessian(ledger, market, index, clearing)
+            elif ledger.requests[index].mode == OFFLOAD and ledger.requests[index].delay_cost:
+                _add_hurry_hessian(ledger, market, ledger.requests[index], clearing.curvature)
         _add_user_hessian(ledger, market, number, clearing)
     for resource in range(len(price)):
         clearing.reach[resource] = (

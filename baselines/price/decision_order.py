@@ -12,6 +12,7 @@ from baselines.price.market import Market
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
+from mec_env.core.costs import cost_of_delay
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import TINY
@@ -34,6 +35,7 @@ def _priority(ledger: Ledger, market: Market, index: int, otherwise: float) -> f
             priced, cost = candidate.priced, candidate.cost
     if priced == math.inf:
         return _LATEST
+    cost -= cost_of_delay(ledger.requests[index], ledger.requests[index].deadline_s)  # which hurrying lowers
     bid, need = (otherwise - cost) / (priced - cost + TINY), ledger.requests[index].need
     if bid < MARKET.sure_bid:
         return float(min(MARKET.sure_bid - bid, _LATEST))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.price.device_duals import DeviceDuals, add_to_plan, new_device_duals, plan_cost, start_empty_plan
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
@@ -44,13 +45,14 @@ class Plans(NamedTuple):
     chance: Array  # (users, plans)
     temperature: Array  # for each user
     sums: Array  # scratch, for each plan
+    duals: DeviceDuals
 
 
 def new_plans(ledger: Ledger) -> Plans:
     users, plans = len(ledger.users), 2**MARKET.in_question
     by_plan = np.zeros((users, plans)), np.zeros((users, plans))
     by_user = np.zeros(users, np.int64), np.zeros((users, MARKET.in_question), np.int64)
-    return Plans(*by_user, *by_plan, np.zeros(users), np.zeros(plans, _SUMS))
+    return Plans(*by_user, *by_plan, np.zeros(users), np.zeros(plans, _SUMS), new_device_duals(ledger, plans))
 
 
 @kernel
@@ -64,8 +66,18 @@ def _add(ledger: Ledger, request: Record, sums: Record) -> None:
 
 
 @inline_kernel
+def _add_to_all_plans(ledger: Ledger, plans: Plans, index: int) -> None:
+    """The first plan keeps none of the requests in question, and the others are made from it."""
+    _add(ledger, ledger.requests[index], plans.sums[0])
+    add_to_plan(plans.duals, index, 0, 0)
+
+
+@inline_kernel
 def _device_cost(sums: Record, capacity: float) -> float:
-    """Between equal clocks and the least, cost and load are each nearly a parabola, flat at opposite ends."""
+    """Between equal clocks and the least, cost and load are each nearly a parabola, flat at opposite ends.
+
+    This estimate spares a slave problem for each of a user's 64 plans, and ``JCORA-Market-v0`` is released with it.
+    """
     if sums.equal_load <= capacity:
         return float(sums.equal_cost)
     if not within(sums.least_load, capacity):
@@ -76,8 +88,9 @@ def _device_cost(sums: Record, capacity: float) -> float:
 
 
 @allocating_kernel
-def _narrow_down(ledger: Ledger, demands: Array, user: Record, asked: int, questioned: Array, sure: Record) -> None:
-    """Put in question the request ``asked`` and those near where the device fills up. Add those before to ``sure``."""
+def _narrow_down(ledger: Ledger, demands: Array, plans: Plans, number: int, asked: int) -> None:
+    """Put in question the request ``asked`` and those near where the device fills up. Every plan keeps those before."""
+    user, questioned = ledger.users[number], plans.requests[number]
     sparseness = np.full(user.last - user.first, math.inf)
     for own in range(len(sparseness)):
         request, demand = ledger.requests[user.first + own], demands[user.first + own]
@@ -98,7 +111,7 @@ def _narrow_down(ledger: Ledger, demands: Array, user: Record, asked: int, quest
             questioned[count + place - first] = index
         else:
             demands[index].outside = min(demands[index].outside, ledger.requests[index].local_cost)
-            _add(ledger, ledger.requests[index], sure)
+            _add_to_all_plans(ledger, plans, index)
 
 
 @kernel
@@ -106,16 +119,17 @@ def list_plans(ledger: Ledger, demands: Array, plans: Plans, number: int, asked:
     """For user ``number``. If ``asked`` is one of its undecided requests, that is in question."""
     user, questioned, sums, count = ledger.users[number], plans.requests[number], plans.sums, 0
     sums[0].equal_cost = sums[0].equal_load = sums[0].least_cost = sums[0].least_load = 0.0
+    start_empty_plan(plans.duals, number, user.capacity)
     for index in range(user.first, user.last):
         demand = demands[index]
         demand.slot, demand.outside, demand.leaves = NOT_IN_QUESTION, ledger.requests[index].penalty, 1.0
         if ledger.requests[index].mode == LOCAL:
-            _add(ledger, ledger.requests[index], sums[0])
+            _add_to_all_plans(ledger, plans, index)
         elif ledger.requests[index].mode == UNDECIDED:
             questioned[count % MARKET.in_question] = index
             count += 1
     if count > MARKET.in_question:
-        _narrow_down(ledger, demands, user, asked, questioned, sums[0])
+        _narrow_down(ledger, demands, plans, number, asked)
     plans.questioned[number] = min(count, MARKET.in_question)
     for slot in range(plans.questioned[number]):
         demands[questioned[slot]].slot, alone = slot, sums[1 << slot]
@@ -127,8 +141,10 @@ def list_plans(ledger: Ledger, demands: Array, plans: Plans, number: int, asked:
             total.equal_load = without.equal_load + alone.equal_load
             total.least_cost = without.least_cost + alone.least_cost
             total.least_load = without.least_load + alone.least_load
+            add_to_plan(plans.duals, questioned[slot], plan, plan + (1 << slot))
     for plan in range(1 << plans.questioned[number]):
-        plans.cost[number, plan] = _device_cost(sums[plan], user.capacity)
+        cost = _device_cost(sums[plan], user.capacity)
+        plans.cost[number, plan] = plan_cost(plans.duals, plan) if plans.duals.sums.size and cost < math.inf else cost
 
 
 @kernel

@@ -11,8 +11,9 @@ from baselines.price.parameters import MARKET
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.convert import used_rows
+from mec_env.core.costs import server_costs_at_home
 from mec_env.core.offers import NO_REQUEST
-from mec_env.core.resources import has_limits
+from mec_env.core.resources import has_other_resources
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.walks import FASTEST
 
@@ -45,7 +46,10 @@ def set_stiffness(ledger: Ledger, prices: Prices) -> None:
     """From what a typical function's money rises by with its clock, and from the prices so far."""
     requests = used_rows(ledger)[0]
     able = requests[requests["need"] < np.inf]
-    slopes = (able["offload_cost"] - able["transmit_cost"]) / (2 * able["length"])
+    at_deadline = able["offload_cost"] - able["transmit_cost"]
+    if able["delay_cost"].any():  # which ``offload_cost`` includes
+        at_deadline = server_costs_at_home(ledger, able, able["work"] / able["compute_s"])
+    slopes = at_deadline / (2 * able["length"])
     floor = _LEAST_STIFFNESS * (ledger.totals["reject_penalty"][0] or 1.0)
     money = min(np.median(slopes), ledger.totals["reject_penalty"][0]) if len(able) else 0.0
     prices.stiffness[0] = money + MARKET.stiffness * prices.price[: len(prices.rate)].mean() + floor
@@ -81,7 +85,7 @@ def refresh_candidates(ledger: Ledger, market: Market, index: int, perturbation:
     request, demand, candidates = ledger.requests[index], market.demands[index], market.candidates
     before = candidates.listed[index]
     for place in range(before - 1, -1, -1):
-        roomy = not has_limits(ledger)  # then it fits if each of its servers could hold it all
+        roomy = not has_other_resources(ledger)  # then it fits if each of its servers could hold it all
         for server in candidates.servers[index, place, : request.length]:
             roomy &= min(ledger.free[server], FASTEST) * candidates.rows[index, place].time_s >= request.roots**2
         if not roomy and not still_fits(

@@ -5,18 +5,20 @@ import math
 import numpy as np
 
 from baselines.gtda.slave_problem import Slave
+from baselines.lagrangian.candidates import Prices, hurry_function, hurry_uplink, uplink_dual_cost
 from baselines.price.auction import Auction, Pricing
 from baselines.price.choices import blank_network
 from baselines.price.devices import cost_of_keeping
 from baselines.price.market import Market, review_user
 from baselines.result import Answer, Job
-from mec_env.aliases import Array
+from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.episode import Episode
 from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, offered_clock, offered_use, reject_action
 from mec_env.core.resources import USES
-from mec_env.core.tables import UNLIMITED
+from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.uplink import shares_uplink
 
 
 def market(job: Job) -> Answer:
@@ -27,6 +29,16 @@ def market(job: Job) -> Answer:
     return Answer(
         solution, prices=auction.first_prices, warnings=warnings + slave.warnings, cut_short=auction.cut_short
     )
+
+
+@kernel
+def _gain_from_hurrying(ledger: Ledger, prices: Prices, request: Record, offer: Record) -> float:
+    """What the slave problem will save on an offer's reserved speeds, at these prices."""
+    gain = hurry_uplink(ledger, prices, request, request.planned_share)[1] if shares_uplink(ledger, request) else 0.0
+    for depth in range(request.length):
+        clock = offered_clock(ledger, request, offer, depth)
+        gain += hurry_function(ledger, prices, request, depth, offer.walk[depth], clock)[1]
+    return gain
 
 
 @kernel
@@ -42,6 +54,9 @@ def _price_offers(episode: Episode, market: Market, costs: Array) -> None:
     for server in range(len(ledger.servers)):
         offer = episode.offers.servers[server]
         costs[1 + server] = offer.cost if offer.open else math.inf
+        if offer.open and request.delay_cost:
+            costs[1 + server] -= _gain_from_hurrying(ledger, market.prices, request, offer)
+        costs[1 + server] += uplink_dual_cost(ledger, price, request, request.planned_share)
         for depth in range(request.length if offer.open else 0):
             costs[1 + server] += price[offer.walk[depth]] * offered_clock(ledger, request, offer, depth)
             for use in USES:

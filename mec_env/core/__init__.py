@@ -5,9 +5,10 @@
 ``convert``     Between a ledger and the public ``Instance`` and ``Solution``
 ``costs``       What a request costs, on its device and on servers
 ``resources``   What a step takes, and ``fits``, ``book`` and ``release`` for all capacity
+``uplink``      A shared uplink as one more stage
 ``ledger``      Booking and releasing whole requests, in any order
 ``walks``       Which step a walk may take next, and the search for a walk that fits
-``clocks``      The cheapest clocks of one chain; ``allocation`` and ``settle`` for many
+``clocks``      The cheapest speeds of one chain; ``allocation`` and ``settle`` for many
 ``offers``      The request at hand, and what each action would mean for it
 ``episode``     A ledger, its offers, and what brings the next request: ``in_order`` or ``arrivals``
 ==============  ==================================================================================

@@ -2,22 +2,32 @@
 
 Pricing capacity separates the chains (``clocks.py``). Newton's method (``newton.py``) then
 finds the prices at which each server is either full or free of charge. A device is the case of
-one "server".
+one "server", and a station's channels are one more "server".
 """
 
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import allocating_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, stages_of
-from mec_env.core.clocks import SMALLEST_WEIGHT, balance, stand_in_cost
+from mec_env.core.clocks import SMALLEST_WEIGHT, balance, chain_worth, cheapest_speeds, stand_in_cost
 from mec_env.core.newton import newton_step
 from mec_env.core.warm_start import guess_server_prices
 
 _STAND_IN = 1e-20  # more than the stand-in weights of free servers can add to a bound
 _MOST_ITERATIONS, _MOST_HALVINGS = 300, 30
 _LONG_STEPS = 3  # the first iterations, in which steps are lengthened
+_TIGHT = 1 - 1e-9  # a chain that takes this share of its time is held by its deadline
 _VECTORS = 6  # rows of scratch beside the curvature
+
+
+@inline_kernel
+def set_speeds(chains: Chains, chain: int, on_device: bool) -> None:
+    """One chain's cheapest, at its stages' prices."""
+    if chains.plain:
+        balance(stages_of(chains, chain), chains.time[chain], on_device)
+    else:
+        cheapest_speeds(stages_of(chains, chain), chains.time[chain], on_device)
 
 
 @kernel
@@ -25,12 +35,12 @@ def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tu
     """Set the clocks for ``price`` and the load over capacity. Return their cost and the dual value."""
     for server in range(len(price)):
         excess[server] = -chains.capacity[server] * (1 + MARGIN)
-    cost = dual_cost = 0.0
+    cost, dual_cost = chains.fixed_cost, 0.0
     for chain in range(len(chains.time)):
         stages = stages_of(chains, chain)
         for stage in stages:
             stage.price = price[stage.server]
-        balance(stages, chains.time[chain], on_device)
+        set_speeds(chains, chain, on_device)
         for stage in stages:
             cost += stand_in_cost(stage, on_device)
             excess[stage.server] += stage.clock
@@ -47,15 +57,23 @@ def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
         for neighbour in range(len(reach)):
             curvature[server, neighbour] = 0.0
     for chain in range(len(chains.time)):
-        stages, total = stages_of(chains, chain), 0.0
+        stages = stages_of(chains, chain)
+        total = seconds = 0.0
         for stage in stages:
-            total += stage.work / (stage.clock * stage.slope * stage.worth)
+            total += 0.0 if stage.capped else stage.work / (stage.clock * stage.slope * stage.worth)
+            seconds += stage.work / stage.clock
+        tight = chains.plain or seconds >= _TIGHT * chains.time[chain]
         for stage in stages:
+            worth = chain_worth(stages) if stage.capped else stage.worth
+            reach[stage.server] = max(reach[stage.server], REACH * worth * stage.work / stage.clock**2)
+            if stage.capped:
+                continue
             sensitivity = stage.clock / (stage.slope * stage.worth)
             curvature[stage.server, stage.server] += sensitivity * stage.clock**2 / stage.work
-            reach[stage.server] = max(reach[stage.server], REACH * stage.worth * stage.work / stage.clock**2)
             for other in stages:
-                curvature[stage.server, other.server] -= sensitivity * other.clock / (other.slope * other.worth * total)
+                if tight and not other.capped:  # the time that one stage loses, the others must make up
+                    making_up = sensitivity * other.clock / (other.slope * other.worth * total)
+                    curvature[stage.server, other.server] -= making_up
 
 
 @allocating_kernel
@@ -74,7 +92,7 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
         given_clocks[stage] = chains.stages[stage].clock
     for server in range(count):
         price[server] = 0.0
-    if not on_device:
+    if chains.plain and not on_device:
         guess_server_prices(chains, scratch)
 
     cost, value = _respond(chains, price, excess, on_device)
@@ -87,7 +105,7 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
         newton_step(curvature, reach, price, excess, step)
         if iteration == 0:
             measure_spare(chains, spare)
-        if iteration < _LONG_STEPS:
+        if iteration < _LONG_STEPS and chains.plain:
             lengthen(step, excess, spare)
         magnitude = abs(value)
         for server in range(count):

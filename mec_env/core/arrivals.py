@@ -1,16 +1,15 @@
 """The turns of an online instance: requests come as they arrive, hold final clocks, and release them."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel
+from mec_env.core.final_speeds import cost_beside_held_clocks
 from mec_env.core.ledger import release_request
-from mec_env.core.settle import fit_on_device
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import Ledger, chain_of
+from mec_env.core.tables import Ledger
 
 
 @inline_kernel
@@ -26,26 +25,6 @@ def _order_endings(ledger: Ledger, by_end: Array) -> None:
     order = ascending(ends)
     for index in range(len(ends)):
         by_end[index] = order[index]
-
-
-@inline_kernel
-def _cost_beside_held_clocks(ledger: Ledger, index: int) -> float:
-    """Give a request the cheapest clocks that fit beside those its device holds, and return their cost."""
-    request = ledger.requests[index]
-    device = ledger.users[request.device]
-    room = device.capacity - device.load
-    if min(request.local_least, request.local_equal) > room:
-        return math.inf
-    cost = request.local_cost
-    if request.local_equal > room:
-        cost = fit_on_device(ledger, index, room)
-    else:
-        for function in chain_of(ledger, request):
-            function.clock = request.local_equal / request.length
-    request.device_load = 0.0
-    for function in chain_of(ledger, request):
-        request.device_load += function.clock
-    return float(cost)
 
 
 class ByArrival(NamedTuple):
@@ -69,7 +48,7 @@ class ByArrival(NamedTuple):
                 break
             release_request(ledger, ending)
             self.released[0] += 1
-        question.local_cost = _cost_beside_held_clocks(ledger, question.request)
+        question.local_cost = cost_beside_held_clocks(ledger, question.request)
 
     def request_of(self, turn: int) -> int:
         return turn
@@ -82,4 +61,5 @@ class ByArrival(NamedTuple):
 
 
 def by_arrival(ledgers: Ledger) -> ByArrival:
+    ledgers.totals["final_speeds"] = True
     return ByArrival(np.zeros(ledgers.requests.shape, np.int64), np.zeros((len(ledgers.totals), 1), np.int64))

@@ -11,6 +11,7 @@ MARGIN = 1e-9
 NOISE = 1e-13  # relative error of a sum of clocks or costs
 _SOLVED = 1e-10  # relative duality gap
 _LEAST_SPARE = 0.02  # of the excess, which caps that lengthening
+CAP = 2.0  # times its resource: a cap that no solution reaches, and that keeps a free stage's speed finite
 REACH = 10  # a price moves at most about this many times a stage's marginal cost in one step
 
 
@@ -21,6 +22,8 @@ class Chains(NamedTuple):
     start: Array
     time: Array
     capacity: Array
+    fixed_cost: float = 0.0  # of the delays that no speed changes
+    plain: bool = True  # it has no cost of delay and no uplink, so every deadline is tight and no cap matters
 
 
 @view_kernel

@@ -40,15 +40,18 @@ def limited_rows(instance: Instance) -> tuple[Array, Array]:
 
 def _add_limits(network: Instance, servers: Array) -> tuple[Array, Array]:
     """Number the resources beyond the clocks. Return the capacity of every resource, and the table of bandwidths."""
-    memories, links = limited_rows(network)
+    (memories, links), channels = limited_rows(network), network.limit("server_uplink_channels")
+    speeds = np.concatenate((network.servers["capacity_hz"] / GIGA, channels[channels < np.inf]))
+    servers["uplink"] = tables.UNLIMITED
+    servers["uplink"][channels < np.inf] = np.arange(len(servers), len(speeds))
     servers["memory"], servers["memory_bytes"] = tables.UNLIMITED, network.limit("server_memory_bytes")
-    servers["memory"][memories] = len(servers) + np.arange(len(memories))
+    servers["memory"][memories] = len(speeds) + np.arange(len(memories))
     bandwidth = np.zeros((len(servers) if len(links) else 0,) * 2, tables.BANDWIDTH)
     bandwidth[...] = tables.UNLIMITED, np.inf
     ends = network.links["source"][links], network.links["target"][links]
-    bandwidth["resource"][ends] = len(servers) + len(memories) + np.arange(len(links))
+    bandwidth["resource"][ends] = len(speeds) + len(memories) + np.arange(len(links))
     bandwidth["bps"][ends] = network.limit("link_bandwidth_bps")[links]
-    return np.concatenate((network.servers["capacity_hz"] / GIGA, np.ones(len(memories) + len(links)))), bandwidth
+    return np.concatenate((speeds, np.ones(len(memories) + len(links)))), bandwidth
 
 
 def blank_ledgers(network: Instance, size: int, users: int, requests: int, functions: int) -> Ledger:
@@ -77,6 +80,7 @@ def blank_ledgers(network: Instance, size: int, users: int, requests: int, funct
         bandwidth=bandwidth,
     )
     ledgers.totals["theta_tx"], ledgers.totals["reject_penalty"] = network.theta_tx, network.reject_penalty
+    ledgers.totals["speeds"] = len(servers) + np.count_nonzero(servers["uplink"] != tables.UNLIMITED)
     ledgers.requests["hold_s"] = np.inf
     return ledgers
 
@@ -92,6 +96,7 @@ def ledgers_of(instance: Instance, size: int = 1) -> Ledger:
     ledgers.users["first"], ledgers.users["last"] = instance.request_start[:-1], instance.request_start[1:]
     requests["first"], requests["device"] = instance.chain_start[:-1], instance.requests["user"]
     requests["home"], requests["rate_bps"] = owners["server"], owners["rate_bps"]
+    requests[["deadline_s", "penalty", "delay_cost"]] = instance.request_classes
     if instance.arrivals is not None:
         requests["arrival_s"], requests["hold_s"] = instance.arrivals["time_s"], instance.arrivals["hold_s"]
         requests["x_m"], requests["y_m"] = owners["x_m"], owners["y_m"]
@@ -123,10 +128,11 @@ def decisions_of(ledger: Ledger) -> list[Decision | None]:
             MODES[mode],
             clocks[first : first + length] if mode != tables.REJECT else (),
             servers[first : first + length] if mode == tables.OFFLOAD else (),
+            min(share, 1.0) if mode == tables.OFFLOAD else 1.0,
         )
         if mode != tables.UNDECIDED
         else None
-        for mode, first, length in requests[["mode", "first", "length"]].tolist()
+        for mode, first, length, share in requests[["mode", "first", "length", "share"]].tolist()
     ]
 
 
@@ -135,9 +141,11 @@ def solution_of(instance: Instance, ledger: Ledger) -> Solution:
 
 
 def store_solution(ledger: Ledger, solution: Solution) -> None:
-    """Write the modes, walks and clocks of a solution of the ledger's instance. Nothing is booked."""
+    """Write the modes, walks and speeds of a solution of the ledger's instance. Nothing is booked."""
     requests, functions = used_rows(ledger)
     requests["mode"] = [MODES.index(decision.mode) for decision in solution.decisions]
+    shared = ledger.servers["uplink"][requests["home"]] != tables.UNLIMITED
+    requests["share"] = np.where(shared, [decision.uplink_share for decision in solution.decisions], 1.0)
     for first, decision in zip(requests["first"].tolist(), solution.decisions, strict=True):
         functions["clock"][first : first + len(decision.clock_hz)] = np.array(decision.clock_hz) / GIGA
         functions["server"][first : first + len(decision.servers)] = decision.servers

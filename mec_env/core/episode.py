@@ -69,7 +69,7 @@ def finished(episode: Episode) -> bool:
 @inline_kernel
 def _ask(episode: Episode, turn: int) -> None:
     question = episode.offers.question[0]
-    question.turn, question.depth = turn, 0
+    question.turn, question.depth, question.speeds_given = turn, 0, False
     question.request, question.local_cost = NO_REQUEST, math.inf
     if turn < episode.ledger.totals[0].known:
         bring(episode.turns, episode.ledger, question)
@@ -123,7 +123,7 @@ def _decide(episode: Episode, action: int) -> float:
         totals.rejected += 1
     else:
         offer = episode.offers.servers[action - 1]
-        for depth in range(request.length):
+        for depth in range(0 if question.speeds_given else request.length):
             function = ledger.functions[request.first + depth]
             function.server, function.clock = offer.walk[depth], offered_clock(ledger, request, offer, depth)
         request.mode = OFFLOAD

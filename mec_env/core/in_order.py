@@ -1,4 +1,4 @@
-"""The turns of a static instance: all requests are known, and clocks are final only at the end."""
+"""The turns of a static instance: all requests are known, and clocks are usually final only at the end."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel
+from mec_env.core.final_speeds import cost_beside_held_clocks
 from mec_env.core.settle import cheapest_alone, settle_device, settle_servers
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, UNDECIDED, Ledger
@@ -60,20 +61,24 @@ class InOrder(NamedTuple):
 
     def bring(self, ledger: Ledger, question: Record) -> None:
         question.request = self.order[question.turn]
-        question.local_cost = cost_of_joining(ledger, ledger.requests[question.request])
+        if ledger.totals[0].final_speeds:
+            question.local_cost = cost_beside_held_clocks(ledger, question.request)
+        else:
+            question.local_cost = cost_of_joining(ledger, ledger.requests[question.request])
 
     def request_of(self, turn: int) -> int:
         return int(self.order[turn])
 
     def charge(self, ledger: Ledger, request: int, offer: Record) -> float:
-        if offer.clock <= _VERY_FAST_GHZ:
+        if offer.clock <= _VERY_FAST_GHZ or ledger.totals[0].final_speeds:
             return float(offer.cost)
         least = ledger.requests[request].transmit_cost + cheapest_alone(ledger, request)
         return float(min(offer.cost, _MOST_OVERCHARGE * least))
 
     def finish(self, ledger: Ledger, slave: bool) -> float:
         """The devices' clocks change no cost, so they are left until a solution is asked for."""
-        return float(settle_servers(ledger) - ledger.totals[0].charged) if slave else 0.0
+        totals = ledger.totals[0]
+        return float(settle_servers(ledger) - totals.charged) if slave and not totals.final_speeds else 0.0
 
 
 def in_order(ledgers: Ledger) -> InOrder:

@@ -1,15 +1,17 @@
 """Booking requests, in any order.
 
-To decide a request, set its ``mode`` and, for an offload, its functions' ``server`` and ``clock``. Then book it.
+To decide a request, set its ``mode`` and, for an offload, its ``share`` and its functions' ``server`` and ``clock``.
+Then book it.
 """
 
 import math
 
-from mec_env.aliases import Record
+from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.costs import cost_of_paying, derive_costs, payment
 from mec_env.core.resources import USES, book, book_along, has_limits, release, release_all
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, UNDECIDED, Ledger, chain_of
+from mec_env.core.uplink import airtime, plan_share, shares_uplink, uplink_of
 
 GIGA = 1e9
 
@@ -29,8 +31,7 @@ def uplink_fraction(request: Record) -> float:
 
 
 @kernel
-def _derive(ledger: Ledger, request: Record) -> None:
-    request.deadline_s = ledger.users[request.user].deadline_s
+def _derive(ledger: Ledger, request: Record, mean_capacity: float) -> None:
     request.work = request.roots = 0.0
     hosted = True
     for function in chain_of(ledger, request):
@@ -42,12 +43,11 @@ def _derive(ledger: Ledger, request: Record) -> None:
         hosted &= _hosted_somewhere(ledger, function.kind)
     request.mode = UNDECIDED
 
-    request.local_equal = request.length * (request.work / request.deadline_s)
     request.local_least = request.device_load = request.roots**2 / request.deadline_s
-    uplink_s = request.data_bits / request.rate_bps
-    request.compute_s = request.deadline_s - uplink_s
+    request.planned_share = request.share = plan_share(ledger, request, mean_capacity)
+    request.compute_s = request.deadline_s - airtime(request) / request.planned_share
     request.need = request.roots**2 / request.compute_s if hosted and request.compute_s > 0 else math.inf
-    derive_costs(ledger, request, uplink_s)
+    derive_costs(ledger, request, airtime(request))
 
 
 @kernel
@@ -60,8 +60,11 @@ def clear(ledger: Ledger) -> None:
     for user in ledger.users:
         user.capacity = user.capacity_hz / GIGA
         user.load = user.equal_load = user.cost = 0.0
+    mean_capacity = 0.0
+    for server in range(len(ledger.servers)):
+        mean_capacity += ledger.capacity[server] / len(ledger.servers)
     for request in ledger.requests[: totals.known]:
-        _derive(ledger, request)
+        _derive(ledger, request, mean_capacity)
 
 
 @inline_kernel
@@ -74,6 +77,8 @@ def book_request(ledger: Ledger, request: Record) -> None:
     elif request.mode == OFFLOAD:
         for function in chain_of(ledger, request):
             book(ledger, function.server, function.clock)
+        if shares_uplink(ledger, request):
+            book(ledger, uplink_of(ledger, request), request.share)
         if has_limits(ledger):
             for use in USES:
                 book_along(ledger, request, use, 1.0)
@@ -95,6 +100,8 @@ def release_request(ledger: Ledger, request: Record) -> None:
     elif request.mode == OFFLOAD:
         for function in chain_of(ledger, request):
             release(ledger, function.server, function.clock)
+        if shares_uplink(ledger, request):
+            release(ledger, uplink_of(ledger, request), request.share)
         if has_limits(ledger):
             for use in USES:
                 book_along(ledger, request, use, -1.0)
@@ -102,8 +109,22 @@ def release_request(ledger: Ledger, request: Record) -> None:
 
 @kernel
 def offload_cost(ledger: Ledger, request: Record) -> float:
-    """Of the walk and clocks in the request's functions."""
-    paid = 0.0
+    """Of the walk and speeds that the request holds."""
+    paid, delay_s, at = 0.0, airtime(request) / request.share, request.home
     for function in chain_of(ledger, request):
         paid += payment(ledger, function.server, function.work, function.clock)
-    return cost_of_paying(request, paid)
+        delay_s += ledger.delay[at, function.server] + function.work / function.clock
+        at = function.server
+    return cost_of_paying(request, paid, delay_s)
+
+
+@kernel
+def cost_of_walk(ledger: Ledger, request: Record, servers: Array, clocks: Array, share: float) -> float:
+    """``offload_cost``, for a walk and speeds that are only on offer."""
+    paid, delay_s, at = 0.0, airtime(request) / share, request.home
+    for depth in range(request.length):
+        work, server = ledger.functions[request.first + depth].work, servers[depth]
+        paid += payment(ledger, server, work, clocks[depth])
+        delay_s += ledger.delay[at, server] + work / clocks[depth]
+        at = server
+    return cost_of_paying(request, paid, delay_s)

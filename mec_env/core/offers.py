@@ -12,6 +12,7 @@ from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.costs import cost_of_paying, payment
+from mec_env.core.final_speeds import speed_up
 from mec_env.core.records import record
 from mec_env.core.resources import use_of
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
@@ -27,13 +28,14 @@ QUESTION = record(
     request=int,  # the one at hand, or NO_REQUEST
     by_function=bool,  # an action places one function, and not the whole chain
     depth=int,  # if so, how many are placed already
+    speeds_given=bool,  # the agent has set the speeds of the action that it is about to take
     local_cost=float,  # what running it on its device adds; infinite if it cannot
 )
 OFFER = record(
     open=bool,  # whether the rest holds a walk that fits
     compute_s=float,  # time left after the walk's hops
     cost=float,
-    clock=float,  # GHz: the total of its least clocks
+    clock=float,  # GHz: the total of its clocks, which are the least unless they are final and delay costs
     share=float,  # of that total, on this server
     walk=(np.int16, limits.CHAIN_LENGTH),
 )
@@ -121,20 +123,23 @@ def offer_next_functions(ledger: Ledger, offers: Offers) -> None:
 
 @inline_kernel
 def quote(ledger: Ledger, offers: Offers) -> None:
-    """Give each open offer its least clocks and their cost."""
+    """Give each open offer its clocks and their cost."""
     for server in range(len(offers.servers)):
         offer = offers.servers[server]
         if not offer.open:
             continue
         request = ledger.requests[offers.question[0].request]
-        clock_per_root = request.roots / offer.compute_s
+        clock_per_root, delay_s = request.roots / offer.compute_s, request.deadline_s
+        if request.delay_cost and ledger.totals[0].final_speeds:
+            factor = speed_up(ledger, request, offer)
+            clock_per_root, delay_s = clock_per_root * factor, delay_s - offer.compute_s * (1 - 1 / factor)
         paid = roots_here = 0.0
         for depth in range(request.length):
             function, host = ledger.functions[request.first + depth], offer.walk[depth]
             paid += payment(ledger, host, function.work, function.root * clock_per_root)
             if host == server:
                 roots_here += function.root
-        offer.cost = cost_of_paying(request, paid)
+        offer.cost = cost_of_paying(request, paid, delay_s)
         offer.clock = request.roots * clock_per_root
         offer.share = roots_here / request.roots
 

@@ -1,7 +1,8 @@
 """What offloaded requests compete for. All of it goes through ``fits``, ``book`` and ``release``.
 
 A resource is a row of ``ledger.capacity`` and ``ledger.free``. Row ``m`` is the clock of server ``m``, in GHz.
-Then come the memories that have a limit, and then the links that have one. Each of those counts in shares of its
+Then come the stations that share their uplinks, in channels. Those two kinds give stages their speeds.
+Last come the memories that have a limit, and then the links that have one. Each of those counts in shares of its
 whole, so that their prices are of like size whatever the units.
 """
 
@@ -19,6 +20,12 @@ USE_WEIGHTS = (3.0, 0.3)
 
 
 @formula
+def equal_load(length: Any, work: Any, deadline_s: Any) -> Any:
+    """What a request takes of its device at the equal clocks that just meet its deadline."""
+    return length * (work / deadline_s)
+
+
+@formula
 def bits_into(data_bits: Any, data_ratio: Any) -> Any:
     """The data that reaches a function."""
     return data_bits * data_ratio
@@ -31,9 +38,25 @@ def traffic_bps(data_bits: Any, data_ratio: Any, deadline_s: Any) -> Any:
 
 
 @inline_kernel
-def has_limits(ledger: Ledger) -> bool:
+def has_other_resources(ledger: Ledger) -> bool:
     """Whether there is any resource but the clocks."""
     return len(ledger.capacity) > len(ledger.servers)
+
+
+@inline_kernel
+def has_limits(ledger: Ledger) -> bool:
+    """Whether any memory or link has a limit."""
+    return bool(has_other_resources(ledger) and len(ledger.capacity) > ledger.totals[0].speeds)
+
+
+def speed_count(ledgers: Ledger) -> int:
+    """How many resources give stages their speeds, in a ledger or a batch."""
+    return int(ledgers.totals["speeds"].flat[0])
+
+
+def is_limited(ledgers: Ledger) -> bool:
+    """``has_limits``, for Python and for a batch."""
+    return len(ledgers.capacity) > speed_count(ledgers)
 
 
 @inline_kernel

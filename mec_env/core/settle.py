@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from mec_env.aliases import Record
-from mec_env.compiled.jit import allocating_kernel, kernel
-from mec_env.core.allocation import allocate
-from mec_env.core.chains import Chains
-from mec_env.core.clocks import STAGE, balance, stage_cost
-from mec_env.core.costs import device_weight, server_weight
+from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.core.allocation import allocate, set_speeds
+from mec_env.core.chains import CAP, Chains
+from mec_env.core.clocks import STAGE, stage_cost
+from mec_env.core.costs import cost_of_delay, device_weight, server_weight
 from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
+from mec_env.core.uplink import airtime, shares_uplink, time_for_stages, uplink_of
 from mec_env.core.walks import time_left
 from mec_env.core.warm_start import solve_device
 
@@ -19,51 +20,79 @@ ON_DEVICE, ON_SERVERS = True, False
 NO_CUTOFF = math.inf
 
 
+@inline_kernel
+def _has_uplink_stage(ledger: Ledger, request: Record) -> bool:
+    return bool(request.mode == OFFLOAD and shares_uplink(ledger, request))
+
+
+@inline_kernel
+def load_uplink_stage(ledger: Ledger, request: Record, stage: Record) -> None:
+    stage.server, stage.work, stage.weight = uplink_of(ledger, request), airtime(request), 0.0
+    stage.delay_cost, stage.clock = request.delay_cost, request.share
+
+
 @allocating_kernel
 def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
-    """The problem of requests ``first`` to ``last`` that have ``mode``. Local ones share a device."""
-    requests, count, size = ledger.requests[first:last], 0, 0
+    """The problem of requests ``first`` to ``last`` that have ``mode``. Local ones share a device.
+
+    A shared uplink's stage follows its request's functions.
+    """
+    requests, count, size, plain = ledger.requests[first:last], 0, 0, True
     for request in requests:
         if request.mode == mode:
             count += 1
-            size += request.length
+            size += request.length + _has_uplink_stage(ledger, request)
+            plain &= not (request.delay_cost or _has_uplink_stage(ledger, request))
     stages, start, time = np.empty(size, STAGE), np.zeros(count + 1, np.int64), np.zeros(count)
-    capacity = np.zeros(1 if mode == LOCAL else len(ledger.servers))
+    capacity = np.zeros(1 if mode == LOCAL else ledger.totals[0].speeds)
     for server in range(len(capacity)):
         capacity[server] = ledger.users[requests[0].user].capacity if mode == LOCAL else ledger.capacity[server]
-    chain = 0
+
+    chain, fixed_cost = 0, 0.0
     for request in requests:
         if request.mode != mode:
             continue
-        time[chain] = request.deadline_s if mode == LOCAL else time_left(ledger, request)
+        time[chain] = request.deadline_s
+        if mode == OFFLOAD:
+            time[chain] = time_left(ledger, request, time_for_stages(ledger, request))
+        fixed_cost += cost_of_delay(request, request.deadline_s - time[chain])
         for depth in range(request.length):
             function, stage = ledger.functions[request.first + depth], stages[start[chain] + depth]
-            stage.work, stage.price, stage.capped = function.work, 0.0, False
+            stage.work, stage.delay_cost, stage.price, stage.capped = function.work, request.delay_cost, 0.0, False
             if mode == LOCAL:
                 stage.server, stage.weight = 0, device_weight(request)
                 stage.clock = function.root * request.roots / time[chain]  # the least clocks
             else:
                 stage.server, stage.clock = function.server, function.clock
                 stage.weight = server_weight(ledger, request, function.server)
+            stage.cap = CAP * capacity[stage.server]
         start[chain + 1] = start[chain] + request.length
+        if _has_uplink_stage(ledger, request):
+            stage = stages[start[chain + 1]]
+            load_uplink_stage(ledger, request, stage)
+            stage.cap, stage.price, stage.capped = min(CAP * capacity[stage.server], 1.0), 0.0, False
+            start[chain + 1] += 1
         chain += 1
-    return Chains(stages, start, time, capacity)
+    return Chains(stages, start, time, capacity, fixed_cost, plain)
 
 
 @kernel
 def scatter(ledger: Ledger, first: int, last: int, mode: int, chains: Chains) -> None:
-    """Write back the clocks of a problem that ``gather`` made."""
+    """Write back the speeds of a problem that ``gather`` made."""
     stage = 0
     for request in ledger.requests[first:last]:
         if request.mode == mode:
             for function in chain_of(ledger, request):
                 function.clock = chains.stages[stage].clock
                 stage += 1
+            if _has_uplink_stage(ledger, request):
+                request.share = chains.stages[stage].clock
+                stage += 1
 
 
 @kernel
 def chains_cost(chains: Chains, on_device: bool) -> float:
-    cost = 0.0
+    cost = chains.fixed_cost
     for stage in chains.stages:
         cost += stage_cost(stage, on_device)
     return cost
@@ -74,10 +103,12 @@ def _cheapest_within(ledger: Ledger, first: int, last: int, room: float, store: 
     """The cheapest clocks for the local requests among these, where ``room`` is too little for equal ones."""
     chains = gather(ledger, first, last, LOCAL)
     chains.capacity[0] = room
-    if not solve_device(chains):
+    if not chains.plain:
+        allocate(chains, ON_DEVICE, NO_CUTOFF)  # if this fails, the least clocks stand, and they fit
+    elif not solve_device(chains):
         chains = gather(ledger, first, last, LOCAL)
         chains.capacity[0] = room
-        allocate(chains, ON_DEVICE, NO_CUTOFF)  # if this fails, the least clocks stand, and they fit
+        allocate(chains, ON_DEVICE, NO_CUTOFF)
     if store:
         scatter(ledger, first, last, LOCAL, chains)
     return chains_cost(chains, ON_DEVICE)
@@ -113,14 +144,17 @@ def settle_device(ledger: Ledger, user: Record, store: bool) -> float:
 
 
 @kernel
-def settle_devices(ledger: Ledger) -> None:
+def settle_devices(ledger: Ledger) -> float:
+    """Give every local request its cheapest clocks, and return their cost."""
+    cost = 0.0
     for user in ledger.users:
-        settle_device(ledger, user, True)
+        cost += settle_device(ledger, user, True)
+    return cost
 
 
 @allocating_kernel
 def settle_servers(ledger: Ledger) -> float:
-    """Replace feasible server clocks by the cheapest ones (the slave problem). Return their cost."""
+    """Replace feasible speeds by the cheapest (the slave problem). Return the offloads' cost, but for transmission."""
     totals = ledger.totals[0]
     chains = gather(ledger, 0, totals.count, OFFLOAD)
     converged, _ = allocate(chains, ON_SERVERS, NO_CUTOFF)
@@ -133,5 +167,5 @@ def settle_servers(ledger: Ledger) -> float:
 def cheapest_alone(ledger: Ledger, index: int) -> float:
     """What the servers would charge for a placed request if they had no limit. The slave cannot go lower."""
     chains = gather(ledger, index, index + 1, OFFLOAD)
-    balance(chains.stages, chains.time[0], ON_SERVERS)
+    set_speeds(chains, 0, ON_SERVERS)
     return chains_cost(chains, ON_SERVERS)

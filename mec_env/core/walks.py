@@ -14,6 +14,7 @@ from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import SERVER_USES, USES, fits, has_limits, room, use_of
 from mec_env.core.tables import UNLIMITED, Ledger, chain_of
+from mec_env.core.uplink import uplink_has_room
 
 FASTEST = 500.0  # GHz for one chain on one server; the price of more would overflow
 
@@ -110,6 +111,8 @@ def extend(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) ->
         return False
     if has_limits(ledger) and not within_limits(ledger, request, walk, depth, to):
         return False
+    if not uplink_has_room(ledger, request):
+        return False
     roots_here = ledger.functions[request.first + depth].root
     for earlier in range(depth):
         if walk[earlier].server == to:
@@ -150,6 +153,8 @@ def time_on_one_server(ledger: Ledger, request: Record, server: int) -> float:
         return 0.0
     if has_limits(ledger) and not _one_server_has_room(ledger, request, server):
         return 0.0
+    if not uplink_has_room(ledger, request):
+        return 0.0
     if not ledger.servers[server].has_all:
         for depth in range(1, request.length):
             if step_delay(ledger, request, depth, server, server) == math.inf:
@@ -158,9 +163,9 @@ def time_on_one_server(ledger: Ledger, request: Record, server: int) -> float:
 
 
 @kernel
-def time_left(ledger: Ledger, request: Record) -> float:
-    """Seconds that a placed request has for computing."""
-    left_s, at = float(request.compute_s), request.home
+def time_left(ledger: Ledger, request: Record, left_s: float) -> float:
+    """What a placed request's hops leave of ``left_s``."""
+    at = request.home
     for function in chain_of(ledger, request):
         left_s -= ledger.delay[at, function.server]
         at = function.server

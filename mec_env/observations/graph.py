@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from mec_env.aliases import Array
 from mec_env.core.offers import NO_REQUEST, Offers
-from mec_env.core.resources import traffic_bps
+from mec_env.core.resources import is_limited, traffic_bps
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.errors import InputError
 from mec_env.observations.encoder import ObservationEncoder
@@ -62,7 +62,7 @@ class GraphEncoder(ObservationEncoder):
             _rows("links", sizes.links, len(target)),
         )
         self._functions = _rows("chain_length", sizes.chain_length, longest_chain)
-        delay_s, self._limited = ledgers.delay[source, target], len(ledgers.capacity) > len(ledgers.servers)
+        delay_s, self._limited = ledgers.delay[source, target], is_limited(ledgers)
         self._bandwidths = link_bandwidths(ledgers)
         self._fixed = {
             "node_mask": _padded(np.ones((1, layout.num_servers), np.int8), self._nodes),

@@ -39,7 +39,7 @@ class MarketState(State):
     @property
     def action_cost(self) -> Array:
         costs = np.where(self.request is None, np.inf, self._actions.costs)
-        costs[-1] = self._ledger.totals["reject_penalty"][0]
+        costs[-1] = self.reject_penalty
         return frozen(costs)
 
     @property

@@ -11,7 +11,7 @@ from mec_env.core.offers import NO_REQUEST, Offers
 from mec_env.core.resources import traffic_bps
 from mec_env.core.settle import settle_devices
 from mec_env.core.tables import BANDWIDTH, REQUEST, UNLIMITED, Ledger
-from mec_env.problem.columns import LINK
+from mec_env.problem.columns import LINK, REQUEST_CLASS
 from mec_env.problem.solution import MODES, Decision
 
 _PER_EPISODE = ("totals", "users", "requests", "functions", "library", "free")
@@ -99,11 +99,16 @@ class State:
         return frozen(table)
 
     @property
+    def request_classes(self) -> Array:
+        """For each row of ``requests``: its ``deadline_s``, ``reject_penalty`` and ``delay_cost_per_s``."""
+        return frozen(self._known[["deadline_s", "penalty", "delay_cost"]], REQUEST_CLASS)
+
+    @property
     def decisions(self) -> tuple[Decision | None, ...]:
         """For each row of ``requests``, with the clocks that it has now; ``None`` if it is undecided."""
         ledger = self.copy()._ledger
         ledger.totals["count"] = len(self._known)
-        if not self._online:  # a device's clocks are set only when they are needed
+        if not self._final_speeds:  # a device's clocks are set only when they are needed
             settle_devices(ledger)
         return tuple(decisions_of(ledger))
 
@@ -139,6 +144,21 @@ class State:
     def deadline_s(self) -> float:
         """The most that it may take."""
         return 0.0 if self.request is None else float(self._at_hand["deadline_s"])
+
+    @property
+    def reject_penalty(self) -> float:
+        """What rejecting it costs. With no request at hand, it is the instance's penalty."""
+        return float(self._ledger.totals["reject_penalty"][0] if self.request is None else self._at_hand["penalty"])
+
+    @property
+    def delay_cost_per_s(self) -> float:
+        """What each second of its delay costs."""
+        return float(self._at_hand["delay_cost"])
+
+    @property
+    def uplink_share(self) -> float:
+        """The share of a channel that is reserved for it if it is offloaded; 1 where the uplink is not shared."""
+        return float(self._at_hand["planned_share"])
 
     @property
     def hold_s(self) -> float:
@@ -222,6 +242,18 @@ class State:
         return self._free_of(self._ledger.servers["memory"], self.server_memory_bytes)
 
     @property
+    def server_uplink_channels(self) -> Array:
+        """For each server; infinite if its users do not share the uplink."""
+        uplinks = self._ledger.servers["uplink"]
+        return frozen(np.where(uplinks == UNLIMITED, np.inf, self._ledger.capacity[uplinks]))
+
+    @property
+    def server_free_channels(self) -> Array:
+        """For each server: the channels that no request has reserved."""
+        uplinks = self._ledger.servers["uplink"]
+        return frozen(np.where(uplinks == UNLIMITED, np.inf, self._ledger.free[uplinks].clip(0)))
+
+    @property
     def link_bandwidth_bps(self) -> Array:
         """For each row of ``links``; infinite if it has no limit."""
         return frozen(link_bandwidths(self._ledger)["bps"])
@@ -244,7 +276,7 @@ class State:
     @property
     def action_cost(self) -> Array:
         """What each adds to the cost; infinite if it is masked. In ``JCORA-Chain-v0``, with the rest of its walk."""
-        offers, penalty = self._offers.servers, self._ledger.totals["reject_penalty"]
+        offers, penalty = self._offers.servers, [self.reject_penalty]
         on_servers = np.where(offers["open"], offers["cost"], np.inf)
         return frozen(np.concatenate((self._offers.question["local_cost"], on_servers, penalty)))
 
@@ -265,9 +297,13 @@ class State:
         offers, request, chain = self._offers.servers, self._at_hand, self._chain
         totals = np.concatenate(([request["local_least"]], offers["clock"], [0]))
         clocks = np.outer(totals, chain["root"] / request["roots"])
-        if self._online:
+        if self._final_speeds:
             clocks[0] = chain["clock"]
         return frozen(np.where(self.action_mask[:, None], clocks * GIGA, 0))
+
+    @property
+    def _final_speeds(self) -> bool:
+        return bool(self._online or self._ledger.totals["final_speeds"][0])
 
     @property
     def _question(self) -> Array:

@@ -15,6 +15,7 @@ from mec_env.scenario.radio import uplink_rate
 DEVICE_CHOICES = 32
 _LIBRARY_STREAM = -1
 _MEMORY_STREAM = -(2**40)  # far from those of the online walkers
+_CLASS_STREAM = _MEMORY_STREAM - 1
 _STREAMS_PER_STATION = 2**32  # one for each pilot
 
 RULES = record(
@@ -60,6 +61,12 @@ STEP = record(  # a function of a catalogue's chain
     memory_high=float,
 )
 
+REQUEST_CLASS = record(
+    deadline_s=float,  # infinite if it is the user's
+    penalty=float,
+    delay_cost=float,
+)
+
 
 class Recipe(NamedTuple):
     """A scenario as arrays."""
@@ -75,17 +82,21 @@ class Recipe(NamedTuple):
     chain_weights: Array  # (profiles, catalogue chains); with no catalogue, chains are drawn
     chain_start: Array
     steps: Array
+    classes: Array  # of request; at least one
+    class_weights: Array
 
 
 class Dice(NamedTuple):
     random: Array  # (1,): the stream in use
     deck: Array  # every kind of function, in some order
     memory: Array  # (1,): a stream apart, so that drawing memory changes nothing else
+    classes: Array  # (1,): likewise
 
 
 @allocating_kernel
 def new_dice(kinds: int, seed: int) -> Dice:
-    dice = Dice(np.empty(1, np.uint64), np.empty(kinds, np.int64), np.empty(1, np.uint64))
+    dice = Dice(np.empty(1, np.uint64), np.empty(kinds, np.int64), np.empty(1, np.uint64), np.empty(1, np.uint64))
+    start_stream(dice.classes, seed, _CLASS_STREAM)
     start_stream(dice.memory, seed, _MEMORY_STREAM)
     return dice
 
@@ -164,9 +175,12 @@ def _draw_work(dice: Dice, ranges: Record, function: Record, ratio_before: float
 
 @kernel
 def draw_chain(functions: Array, recipe: Recipe, dice: Dice, profile: int, request: Record) -> None:
-    """Draw the functions of a request whose ``first`` is set."""
+    """Draw the class and the functions of a request whose ``first`` is set."""
     rules, ratio = recipe.rules[0], 1.0
     request.data_bits = recipe.profiles[profile].request_bits
+    own = recipe.classes[weighted(dice.classes, recipe.class_weights) if len(recipe.classes) > 1 else 0]
+    request.deadline_s = own.deadline_s if own.deadline_s < math.inf else recipe.profiles[profile].deadline_s
+    request.penalty, request.delay_cost = own.penalty, own.delay_cost
     if len(recipe.steps):
         chain = weighted(dice.random, recipe.chain_weights[profile])
         request.length = recipe.chain_start[chain + 1] - recipe.chain_start[chain]

@@ -88,6 +88,8 @@ def _build(scenario: Scenario, online: bool, _stamps: object) -> Network:
     library = np.zeros((len(servers), len(functions)), dtype=bool)
     memory, stated = np.full(len(servers), np.inf), geometry.stations.memory_bytes
     memory[:count] = np.where(np.isnan(stated), np.resize(scenario.server_memory_bytes or np.inf, count), stated)
+    channels = np.full(len(servers), np.inf)
+    channels[:count] = np.resize(scenario.uplink_channels or np.inf, count)
 
     def apply(m: int, settings: Cloud | ServerChange) -> None:
         for name in ("capacity_hz", "eta", "price_per_cycle"):
@@ -102,7 +104,8 @@ def _build(scenario: Scenario, online: bool, _stamps: object) -> Network:
 
     for k, change in enumerate(scenario.servers):
         with about(f"servers[{k}]"):
-            apply(_station(change.station, geometry), change)
+            apply(station := _station(change.station, geometry), change)
+            channels[station] = change.uplink_channels or channels[station]
     for k, cloud in enumerate(scenario.clouds):
         with about(f"clouds[{k}]"):
             apply(count + k, cloud)
@@ -122,5 +125,6 @@ def _build(scenario: Scenario, online: bool, _stamps: object) -> Network:
         server_names=names if any(names) else (),
         link_bandwidth_bps=np.array([link[3] for link in links]),
         server_memory_bytes=memory,
+        server_uplink_channels=channels,
     )
     return Network(instance, geometry, np.flatnonzero(drawn), episodes, notes)

@@ -24,6 +24,26 @@ PRESETS: dict[str, dict[str, Any]] = {
         "fading": "rayleigh",
         "path_loss_from_m": None,  # so that its online episodes, whose users may pass a mast, stay as released
     },
+    "latency": {
+        "request_classes": [
+            {"name": "interactive", "share": 1, "deadline_s": 0.6, "reject_penalty": 2.0, "delay_cost_per_s": 0.1},
+            {"name": "standard", "share": 2, "delay_cost_per_s": 0.02},
+            {"name": "background", "share": 1, "deadline_s": 1.6, "reject_penalty": 0.25},
+        ]
+    },
+    "uplink": {"server_capacity_hz": (2.6e9, 5.4e9, 5.7e9, 6.8e9), "uplink_channels": 2},
+    "binary": {
+        "cells": 1,
+        "users_per_cell": 20,
+        "requests_per_user": 1,
+        "chain_length": 1,
+        "data_bits": 3e5,
+        "data_ratio": 1.0,
+        "kappa": 1e-27,
+        "server_capacity_hz": 4e9,
+        "uplink_channels": 4,
+        "delay_cost_per_s": 0.1,
+    },
 }
 
 

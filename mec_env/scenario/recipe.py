@@ -3,9 +3,9 @@
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.scenario.draw import PROFILE, RULES, STEP, Recipe
+from mec_env.scenario.draw import PROFILE, REQUEST_CLASS, RULES, STEP, Recipe
 from mec_env.scenario.network import Network
-from mec_env.scenario.settings import Scenario, UserClass
+from mec_env.scenario.settings import RequestClass, Scenario, UserClass
 
 
 def build_recipe(scenario: Scenario, network: Network) -> Recipe:
@@ -34,6 +34,7 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
     shares = [
         [chain.share * (not kind.chains or chain.name in kind.chains) for chain in scenario.chains] for kind in kinds
     ]
+    classes = scenario.request_classes or (RequestClass(),)
     return Recipe(
         rules=np.array([rules], RULES),
         seats=seats,
@@ -46,7 +47,15 @@ def build_recipe(scenario: Scenario, network: Network) -> Recipe:
         chain_weights=np.array(shares, dtype=float),
         chain_start=np.cumsum([0, *(len(chain.functions) for chain in scenario.chains)]),
         steps=np.array(steps, STEP),
+        classes=np.array([_request_class(scenario, each) for each in classes], REQUEST_CLASS),
+        class_weights=np.array([each.share for each in classes]),
     )
+
+
+def _request_class(scenario: Scenario, kind: RequestClass) -> tuple[float, float, float]:
+    penalty = scenario.reject_penalty if kind.reject_penalty is None else kind.reject_penalty
+    delay_cost = scenario.delay_cost_per_s if kind.delay_cost_per_s is None else kind.delay_cost_per_s
+    return kind.deadline_s or np.inf, penalty, delay_cost
 
 
 def _profile(scenario: Scenario, kind: UserClass) -> Array:

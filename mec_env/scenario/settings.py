@@ -192,6 +192,7 @@ class ServerChange(s.Settings):
     price_per_cycle: s.NonNegative | None = None
     functions: Names | None = None
     memory_bytes: s.Memory | None = None
+    uplink_channels: s.Positive | None = None
 
 
 class Step(s.Settings):
@@ -229,6 +230,16 @@ class UserClass(s.Settings):
     requests_per_user: Requests | None = None
 
 
+class RequestClass(s.Settings):
+    """A kind of request, drawn for each request by its share. What is left out comes from its user or the scenario."""
+
+    name: s.Name = ""
+    share: s.Positive = 1.0
+    deadline_s: s.Seconds | None = None
+    reject_penalty: s.NonNegative | None = None
+    delay_cost_per_s: s.NonNegative | None = None
+
+
 class Scenario(s.Settings):
     """A family of instances, one for each seed. The defaults are the ``paper`` preset.
 
@@ -255,6 +266,11 @@ class Scenario(s.Settings):
     link_bandwidth_bps: s.BitRate | None = None
     server_memory_bytes: Memories | None = None
     function_memory_bytes: MemoryRange = (0.0, 0.0)
+    # Latency and the uplink, beyond the paper
+    delay_cost_per_s: s.NonNegative = 0.0
+    request_classes: Annotated[tuple[RequestClass, ...], Field(max_length=1000)] = ()
+    uplink_channels: Annotated[tuple[s.Positive, ...], Field(min_length=1), ONE_OR_MORE] | None = None
+
     # Radio
     radio: Annotated[str, BeforeValidator(_radio)] = PILOT
     user_distance_m: Annotated[tuple[s.Metres, s.Metres], RANGE, ORDERED] = _USER_DISTANCE_M

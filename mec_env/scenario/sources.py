@@ -75,7 +75,7 @@ def _warn_once(scenario_hash: int, words: str) -> None:
 def _uplink_notes(scenario: Scenario, ledger: Ledger) -> tuple[str, ...]:
     """A warning, if the uplink alone takes the whole deadline of many of an instance's requests."""
     requests = ledger.requests[: ledger.totals["count"][0]]
-    cut_off = requests["data_bits"] >= requests["rate_bps"] * ledger.users["deadline_s"][requests["user"]]
+    cut_off = requests["data_bits"] >= requests["rate_bps"] * requests["deadline_s"]
     if np.count_nonzero(cut_off) <= _MANY_CUT_OFF * len(requests):
         return ()
     words = (
@@ -150,6 +150,12 @@ class Generator:
             servers[axis][: len(shift)] += shift
             users[axis] += shift[users["server"]]
         more.update(servers=servers, users=users, requests=requests, functions=functions, library=ledger.library)
+        deadline_s, penalty = requests["deadline_s"], requests["penalty"]
+        more.update(
+            request_deadline_s=np.where(deadline_s == users["deadline_s"][requests["user"]], np.inf, deadline_s),
+            request_reject_penalty=np.where(penalty == self._scenario.reject_penalty, np.inf, penalty),
+            request_delay_cost_per_s=requests["delay_cost"],
+        )
         return dataclasses.replace(self.network.instance, **more, function_memory_bytes=functions["memory_bytes"])
 
 

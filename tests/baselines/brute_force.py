@@ -16,11 +16,12 @@ def _outcomes(instance, r):
         (m, m): 0 for m in range(instance.num_servers)
     }
     kinds = instance.functions["kind"][instance.chain_start[r] : instance.chain_start[r + 1]]
+    deadline_s = instance.request_classes["deadline_s"][r]
     yield "reject", (), 0
-    yield "local", (), user["deadline_s"]
+    yield "local", (), deadline_s
     for walk in itertools.product(range(instance.num_servers), repeat=len(kinds)):
         hops = sum(delays.get(pair, np.inf) for pair in itertools.pairwise((user["server"], *walk)))
-        time = user["deadline_s"] - request["data_bits"] / user["rate_bps"] - hops
+        time = deadline_s - request["data_bits"] / user["rate_bps"] - hops
         if time > 0 and instance.library[walk, kinds].all():
             yield "offload", walk, time
 
@@ -58,9 +59,49 @@ def _best_clocks(instance, outcomes, best):
     return min([best, *(each.cost for each in (equal, report(start), report(found.x)) if each.feasible)])
 
 
+def _best_speeds(instance, outcomes, best):
+    """A chain may finish early, and an uplink may be slow. The variables are the logarithms of all speeds."""
+    count, channels = len(instance.cycles), instance.limit("server_uplink_channels")
+    shared, deadlines = channels < np.inf, instance.request_classes["deadline_s"]
+
+    def report(x):
+        clocks = np.split(np.exp(x[:count]) * 1e9, instance.chain_start[1:-1])
+        decisions = [
+            Decision(mode, () if mode == "reject" else own, walk, min(share, 1.0) if walk else 1.0)
+            for (mode, walk, _), own, share in zip(outcomes, clocks, np.exp(x[count:]), strict=True)
+        ]
+        return evaluate(instance, Solution.from_decisions(instance, decisions))
+
+    def room(x):
+        loads = report(x)
+        used = [
+            loads.server_load_hz / instance.servers["capacity_hz"],
+            loads.device_load_hz / instance.users["capacity_hz"],
+            np.nan_to_num(loads.delay_s) / deadlines,
+            loads.uplink_load[shared] / channels[shared] if shared.any() else [],
+        ]
+        return 1 - np.concatenate(used)
+
+    work = np.add.reduceat(instance.cycles / 1e9, instance.chain_start[:-1])
+    equal = np.repeat(work / [time or 1 for _, _, time in outcomes], instance.requests["length"])
+    start = np.append(np.log(equal), np.zeros(instance.num_requests))
+    first = report(start)
+    if first.cost - first.compute_cost - first.delay_cost >= best:  # which no other speeds lower
+        return best
+    found = minimize(
+        lambda x: report(x).cost / (first.cost or 1),
+        start,
+        method="SLSQP",
+        bounds=[(-8, 2)] * count + [(-6, 0)] * instance.num_requests,
+        constraints={"type": "ineq", "fun": room},
+        options={"ftol": 1e-10, "maxiter": 40},
+    )
+    return min([best, *(each.cost for each in (first, report(found.x)) if each.feasible)])
+
+
 @np.errstate(invalid="ignore")  # SciPy probes clocks whose price overflows
 def optimum(instance):
     best = np.inf
     for outcomes in itertools.product(*(list(_outcomes(instance, r))[::-1] for r in range(instance.num_requests))):
-        best = _best_clocks(instance, outcomes, best)
+        best = (_best_speeds if instance.timed else _best_clocks)(instance, outcomes, best)
     return best

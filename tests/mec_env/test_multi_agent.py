@@ -85,7 +85,9 @@ def test_pettingzoos_own_tests(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_play_pays_each_its_own_cost_on_every_reference(form, kind):
     make, play = FORMS[form]
-    small = [mec_env.load_instance(path) for path in sorted((REFERENCE / "small").glob("*-*.json"))]
+    small = [
+        mec_env.load_instance(path) for path in sorted((REFERENCE / "small").glob("*-*.json")) if "." not in path.stem
+    ]
     others = [*(case() for case in EDGE_CASES.values()), *map(limited_instance, range(8))]
     for seed, instance in enumerate([*map(reference, VALUES), *small, *others]):
         env = make(agents=kind, instance=instance)

@@ -6,7 +6,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
 from mec_env.core.episode import Episode
 from mec_env.core.ledger import uplink_fraction
-from mec_env.core.resources import has_limits
+from mec_env.core.resources import has_limits, is_limited
 from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts
 from mec_env.observations.chain import walk_stands_at
@@ -65,9 +65,7 @@ _LIMITS_WIDTH = len(names_of(LIMITS_BLOCK))
 
 
 def server_names(ledgers: Ledger) -> tuple[str, ...]:
-    return (
-        names_of(SERVER_BLOCK, LIMITS_BLOCK) if len(ledgers.capacity) > len(ledgers.servers) else names_of(SERVER_BLOCK)
-    )
+    return names_of(SERVER_BLOCK, LIMITS_BLOCK) if is_limited(ledgers) else names_of(SERVER_BLOCK)
 
 
 @inline_kernel

@@ -8,7 +8,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
 from mec_env.core.ledger import uplink_fraction
-from mec_env.core.resources import traffic_bps
+from mec_env.core.resources import is_limited, traffic_bps
 from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import hosts
@@ -49,7 +49,7 @@ _TYPICAL_SHARE = 0.05
 
 
 def plain_layout(ledgers: Ledger, requests: int) -> ObservationLayout:
-    limited = len(ledgers.capacity) > len(ledgers.servers)
+    limited = is_limited(ledgers)
     servers, each = names_of(SERVER_BLOCK) + SERVER_LIMITS * limited, names_of(REQUEST_BLOCK) + REQUEST_LIMITS * limited
     return ObservationLayout(names_of(INSTANCE_BLOCK), servers, len(ledgers.servers), each, requests)
 

@@ -9,6 +9,7 @@ from mec_env.core.offers import offered_clock, offered_use
 from mec_env.core.resources import LINK, MEMORY, has_limits
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import TINY
+from mec_env.core.uplink import shares_uplink, uplink_of
 from mec_env.core.walks import step_count, step_target
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.plain.blocks import clock_needed, free_clock
@@ -28,7 +29,7 @@ DEMAND_BLOCK = block(
 )
 OWN_BLOCK = block("open", "cost", "here", "size", "free", "memory_free", "links_free", "forced", "home_forced")
 RESOURCE_BLOCK = block("taken", "fill", "left", "wanted", "forced", "home_wanted", "home_forced")
-CLOCK = -1  # beside MEMORY and LINK
+CLOCK, UPLINK = -1, -2  # beside MEMORY and LINK
 # How many of a walk's resources of each kind are shown. Its usage of any further ones is added to the last.
 CLOCKS_SHOWN, MEMORIES_SHOWN, LINKS_SHOWN = 3, 3, 2
 RESOURCES = (
@@ -77,6 +78,8 @@ def write_demand(episode: Episode, demand: Demand, out: Array) -> None:
 def _usage(ledger: Ledger, request: Record, offer: Record, depth: int, kind: int) -> tuple[int, float]:
     if kind == CLOCK:
         return int(offer.walk[depth]), offered_clock(ledger, request, offer, depth)
+    if kind == UPLINK:
+        return UNLIMITED if depth else uplink_of(ledger, request), request.planned_share
     return offered_use(ledger, request, offer, depth, kind)
 
 
@@ -86,6 +89,8 @@ def _typical_usage(ledger: Ledger, demand: Demand, request: Record, at: int, to:
     means = demand.means[0]
     if kind == CLOCK:
         return float(means.clock)
+    if kind == UPLINK:
+        return float(means.share)
     if kind == MEMORY:
         return float(means.memory_bytes / ledger.servers[to].memory_bytes)
     return float(means.first_bits / request.deadline_s / ledger.bandwidth[at, to].bps)
@@ -145,6 +150,7 @@ def write_servers(episode: Episode, demand: Demand, out: Array) -> None:
     ledger = episode.ledger
     request, (_, capacity) = ledger.requests[episode.offers.question[0].request], free_clock(ledger)
     memories, links = OWN_WIDTH + CLOCKS_SHOWN * RESOURCE_WIDTH, SERVER_WIDTH - LINKS_SHOWN * RESOURCE_WIDTH
+    backhaul = links + RESOURCE_WIDTH * shares_uplink(ledger, request)  # a shared uplink is the walk's first link
     for server in range(len(ledger.servers)):
         own, offer = out[server * SERVER_WIDTH :], episode.offers.servers[server]
         entry, free = own[:OWN_WIDTH].view(OWN_BLOCK)[0], max(ledger.free[server], 0.0)
@@ -161,6 +167,8 @@ def write_servers(episode: Episode, demand: Demand, out: Array) -> None:
         entry.open = True
         entry.cost = spread(offer.cost, mean_cost(demand))
         _write_usage(ledger, demand, request, offer, CLOCK, own[OWN_WIDTH:memories])
+        if shares_uplink(ledger, request):
+            _write_usage(ledger, demand, request, offer, UPLINK, own[links:backhaul])
         if has_limits(ledger):
             _write_usage(ledger, demand, request, offer, MEMORY, own[memories:links])
-            _write_usage(ledger, demand, request, offer, LINK, own[links:SERVER_WIDTH])
+            _write_usage(ledger, demand, request, offer, LINK, own[backhaul:SERVER_WIDTH])

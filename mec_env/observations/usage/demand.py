@@ -14,6 +14,7 @@ from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.resources import LINK, MEMORY, bits_into, has_limits, use_of
 from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.uplink import uplink_of
 from mec_env.core.walks import hosts, step_count, step_target
 
 ALL, FORCED, ALL_AT_HOME, FORCED_AT_HOME = KINDS = range(4)  # the columns of ``Demand.amounts``
@@ -23,6 +24,7 @@ MEANS = record(  # over an instance's requests, or online over the arrivals so f
     clock=float,  # GHz
     memory_bytes=float,
     first_bits=float,  # that reach the first function
+    share=float,  # of a channel
 )
 TOTALS = record(  # over the same requests as the demand
     requests=float,
@@ -64,7 +66,7 @@ def forget(demand: Demand) -> None:
     fade(demand, 0.0)
     means = demand.means[0]
     means.count = 0
-    means.local_cost = means.clock = means.memory_bytes = means.first_bits = 0.0
+    means.local_cost = means.clock = means.memory_bytes = means.first_bits = means.share = 0.0
 
 
 @kernel
@@ -76,6 +78,7 @@ def add_to_means(ledger: Ledger, demand: Demand, request: Record) -> None:
     means.local_cost += (min(request.local_cost, request.penalty) - means.local_cost) / means.count
     means.clock += (request.local_least - means.clock) / means.count
     means.memory_bytes += (memory_bytes - means.memory_bytes) / means.count
+    means.share += (request.planned_share - means.share) / means.count
     first_bits = bits_into(request.data_bits, ledger.functions[request.first].data_ratio)
     means.first_bits += (first_bits - means.first_bits) / means.count
 
@@ -131,6 +134,8 @@ def add_demand(ledger: Ledger, demand: Demand, request: Record, weight: float, f
         return
     for depth in range(request.length):
         _add_function(ledger, demand, request, depth, weight, forced)
+    for kind in (ALL, ALL_AT_HOME):
+        _add(demand, uplink_of(ledger, request), kind, weight * request.planned_share, forced)
     links = step_count(ledger, request.home) - 1
     for step in range(1, 1 + links if has_limits(ledger) else 0):
         link, amount = use_of(ledger, request, 0, request.home, step_target(ledger, request.home, step), LINK)
