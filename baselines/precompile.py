@@ -75,6 +75,7 @@ COMMON: dict[str, Callable[[], None]] = {
     "JCORA-Batch-v0": partial(_environment, "JCORA-Batch-v0", "priced"),
     "JCORA-Market-Online-v0": partial(_market, "JCORA-Market-Online-v0"),
     "JCORA-Market-v0": partial(_market, "JCORA-Market-v0"),
+    "JCORA-Allocate-v0": partial(_environment, "JCORA-Allocate-v0", "priced"),
     "many agents": _many_agents,
     "the noise-limited radio": _other_scenarios,
 }

@@ -54,6 +54,8 @@ for _id, _single, _batched in (
     ("JCORA-Chain-v0", "JcoraChainEnv", "JcoraChainVectorEnv"),
     ("JCORA-Batch-v0", "JcoraBatchEnv", None),
     ("JCORA-Online-v0", "JcoraOnlineEnv", "JcoraOnlineVectorEnv"),
+    ("JCORA-Allocate-v0", "JcoraAllocateEnv", None),
+    ("JCORA-Allocate-Online-v0", "JcoraAllocateOnlineEnv", None),
 ):
     _gym.register(
         _id,

@@ -13,15 +13,21 @@ from mec_env.errors import InputError, brief
 
 __all__ = ["MaskInObservation", "ScoreActions", "VectorMaskInObservation", "VectorScoreActions"]
 
+_SCORED_ALREADY = "this environment takes a Box of scores and applies its own mask, so it needs no such wrapper"
+
 
 def _with_mask(observations: spaces.Space[Any], actions: spaces.Space[Any], keys: tuple[str, str]) -> spaces.Dict:
     if keys[0] == keys[1]:
         raise InputError(f"observation_key and mask_key are both {keys[0]!r}")
+    if isinstance(actions, spaces.Box):
+        raise InputError(_SCORED_ALREADY)
     choices = int(actions.n) if isinstance(actions, spaces.Discrete) else 2 * int(np.prod(actions.shape or ()))
     return spaces.Dict({keys[0]: observations, keys[1]: spaces.MultiBinary(choices)})
 
 
 def score_space(actions: spaces.Space[Any]) -> spaces.Box:
+    if isinstance(actions, spaces.Box):
+        raise InputError(_SCORED_ALREADY)
     shape = (int(actions.n),) if isinstance(actions, spaces.Discrete) else actions.shape
     return spaces.Box(-1.0, 1.0, shape, np.float32)
 

@@ -178,11 +178,17 @@ class Dynamics:
             (self.kernels.resolve or self._resolve)(self.episodes, actions, masked)
         self.ready = False
         self._act()
-        if not self.kernels.native_slave:
+        if not (self.kernels.native_slave or self.totals(0)["final_speeds"]):
             for index in np.flatnonzero(ended).tolist():
                 self._allocate(index)
         self.look()
         return int(ended.sum())
+
+    def inner_loops_choice(self, index: int) -> int:
+        """The action that would replace a masked one."""
+        actions = self.exchange.actions.copy()
+        (self.kernels.resolve or self._resolve)(self.episodes, actions, np.array([index]))
+        return int(actions[index])
 
     def _playing_states(self) -> dict[int, State]:
         return {index: self.state(index).copy() for index in np.flatnonzero(~self.exchange.ended).tolist()}
@@ -266,6 +272,15 @@ class ChainDynamics(Dynamics):
         """The agent lays out the walks."""
 
 
+class FinalSpeedsDynamics(Dynamics):
+    """Static episodes in which each request keeps the speeds that it is booked with."""
+
+    @staticmethod
+    def _turns(ledgers: Ledger) -> Turns:
+        ledgers.totals["final_speeds"] = True
+        return in_order(ledgers)
+
+
 class OnlineDynamics(Dynamics):
     """Episodes in which requests arrive."""
 
@@ -280,6 +295,3 @@ class OnlineDynamics(Dynamics):
     def _shown_to_the_loop(self, index: int, request: int) -> tuple[Instance, int]:
         """Only the request at hand, as a static instance."""
         return self._source.arrival(self.episodes.ledger.row(index), request), 0
-
-    def _allocate(self, index: int) -> None:
-        """Clocks are final as they are booked."""
