@@ -18,6 +18,7 @@ from baselines.lagrangian.candidates import (
     new_prices,
     set_rates,
 )
+from baselines.lagrangian.channels import stiffen_uplink
 from baselines.lagrangian.usage import fixed_uses
 from baselines.lagrangian.user_subproblem import price_on_device
 from mec_env.aliases import Array, Record
@@ -157,6 +158,7 @@ def _list_walks(
         at_deadline = server_cost(ledger, request, request.home, request.work, request.work / request.compute_s)
         slope = min(at_deadline, 1.0) / (2 * request.length)
         prices.stiffness[0], candidates.listed[0] = slope + HINDSIGHT.stiffness * mean_price + _LEAST_STIFFNESS, 0
+        stiffen_uplink(ledger, prices, request)
         set_rates(prices)
         find_candidates(ledger, prices, path_search, request, candidates, 0, 0.0)
         elastic = request.delay_cost > 0 or shares_uplink(ledger, request)

@@ -10,6 +10,7 @@ the resources that it takes.
 ``relaxation``        The dual function, which sums those over the users
 ``linear_costs``      One chain's cheapest speeds in closed form, where costs are taken to be lines
 ``candidates``        A few cheap walks for each request, whose clocks follow the prices
+``channels``          Prices for uplink channels where no market sets them
 ``candidate_search``  Finds those by an approximate shortest path, which looks only at nearby servers
 ====================  ================================================================================
 """

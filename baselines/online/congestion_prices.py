@@ -11,8 +11,8 @@ from baselines.lagrangian.candidates import (
     candidate_use,
     limits_dual_cost,
     set_rates,
-    uplink_dual_cost,
 )
+from baselines.lagrangian.channels import clock_per_channel, stiffen_uplink
 from baselines.online.history import (
     NO_ARRIVAL,
     History,
@@ -88,15 +88,13 @@ def pool_factor(utilisation: float) -> float:
     return CONGESTION.level * math.exp(CONGESTION.steepness * (utilisation - CONGESTION.reference_utilisation))
 
 
-@kernel
+@inline_kernel
 def channel_factor(ledger: Ledger, request: Record) -> float:
-    """For a channel at its home. All of them together are priced as a mean server's clock is at that utilisation."""
-    uplink, mean_capacity = uplink_of(ledger, request), 0.0
-    for server in range(len(ledger.servers)):
-        mean_capacity += ledger.capacity[server] / len(ledger.servers)
-    return float(
-        pool_factor(1 - ledger.free[uplink] / ledger.capacity[uplink]) * mean_capacity / ledger.capacity[uplink]
-    )
+    """For a channel at its home, which is priced as a pool's clock is at the same utilisation."""
+    if not shares_uplink(ledger, request):
+        return 0.0
+    uplink = uplink_of(ledger, request)
+    return pool_factor(1 - ledger.free[uplink] / ledger.capacity[uplink]) * clock_per_channel(ledger, request)
 
 
 @inline_kernel
@@ -124,7 +122,8 @@ def post_prices(ledger: Ledger, history: History, request: Record, prices: Price
         )
     if shares_uplink(ledger, request):
         prices.price[uplink_of(ledger, request)] = unit * channel_factor(ledger, request)
-    prices.stiffness[0] = unit
+    prices.stiffness[0] = unit * (CONGESTION.hurry_stiffness if request.delay_cost else 1.0)
+    stiffen_uplink(ledger, prices, request)
     set_rates(prices)
 
 
@@ -182,7 +181,7 @@ def charge_walk(
                 entry.limits_utilisation = max(entry.limits_utilisation, min(1 - ledger.free[resource], 1.0))
     dual_costs[POOL] = unit * pool_factor(1 - free / capacity) * total
     dual_costs[LIMITS] = limits_dual_cost(ledger, prices.price, request, servers) if has_limits(ledger) else 0.0
-    dual_costs[LIMITS] += uplink_dual_cost(ledger, prices.price, request, choices.quotes[action].share)
+    dual_costs[LIMITS] += unit * channel_factor(ledger, request) * choices.quotes[action].share
     entry.own_utilisation = soft(busy / total - (1 - free / capacity), 0.1)
     entry.splits = soft(moves, 1.0)
     entry.device_open = choices.quotes[0].cost < math.inf

@@ -17,6 +17,7 @@ class CongestionParameters(NamedTuple):
     server_steepness: float = 6.0
     limits_level: float = 0.3  # for a full memory or link, as a share of the dual cost of a mean server
 
+    hurry_stiffness: float = 0.1  # the least price of a GHz with which a request finishes early
     # A device's prices.
     crowding_level: float = 0.2  # for the faster clocks that later requests will need
     risk_level: float = 0.3  # for the rejection of later requests, as a share of the penalty

@@ -16,7 +16,6 @@ from mec_env.core.episode import Episode, finished
 from mec_env.core.offers import STAY_LOCAL, offered_clock, reject_action
 from mec_env.core.records import row
 from mec_env.core.tables import Ledger
-from mec_env.core.uplink import shares_uplink
 from mec_env.observations.priced.online import PAST, remember
 
 Rule = Any
@@ -95,9 +94,7 @@ def _priced_cost(rule: RisingPrice, episode: Episode, past: Record, utilisation:
     offer = episode.offers.servers[action - 1]
     if not offer.open:
         return math.inf
-    cost = offer.cost
-    if shares_uplink(ledger, request):
-        cost += unit * channel_factor(ledger, request) * request.planned_share
+    cost = offer.cost + unit * channel_factor(ledger, request) * request.planned_share
     for depth in range(request.length):
         host = offer.walk[depth]
         own_utilisation = 1 - ledger.free[host] / ledger.capacity[host]
