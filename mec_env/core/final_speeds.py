@@ -10,7 +10,8 @@ from mec_env.core.settle import fit_on_device
 from mec_env.core.tables import Ledger, chain_of
 
 # To finish before its deadline, a request takes at most this share of what is free, since later ones need some too.
-SHARE_OF_DEVICE, SHARE_OF_SERVER = 0.4, 0.1
+# They were chosen by hand, for the online ``price`` rule on validation episodes of ``latency`` and ``binary``.
+SHARE_OF_DEVICE, SHARE_OF_SERVER = 0.4, 0.2
 
 
 @inline_kernel
