@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines import lower_bound
 from baselines.unavoidable import unavoidable_rejections
+from jcora.latency import latency_facts
 from jcora.methods import CODE, Options, Solver, find_solver, fingerprint
 from jcora.users_code import forget_modules, running_users_code
 from mec_env import InputError, Instance
@@ -42,6 +43,7 @@ _COLUMNS = {
 }
 # Covered only where an instance has any, so that the others keep their digests.
 _LIMITS = ("link_bandwidth_bps", "server_memory_bytes", "function_memory_bytes")
+_TIMING = ("request_deadline_s", "request_reject_penalty", "request_delay_cost_per_s", "server_uplink_channels")
 
 
 def digest(instance: Instance, version: int = 1) -> str:
@@ -49,6 +51,7 @@ def digest(instance: Instance, version: int = 1) -> str:
     tables = [(getattr(instance, table), names) for table, names in _COLUMNS[version].items()]
     columns = [table[name] for table, names in tables if table is not None for name in names]
     columns += [instance.limit(name) for name in _LIMITS if instance.limited]
+    columns += [instance.limit(name) for name in _TIMING if instance.timed]
     columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
     return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]
 
@@ -139,6 +142,7 @@ def _solve(cell: Cell) -> Row:
         raise InputError("the solution's cost overflows")
     return cell.row(
         **{name: getattr(result.report, name) for name in MEASURES},
+        **latency_facts(result.report),
         requests=len(result.report.request_cost),
         seconds=result.seconds,
         lower_bound=result.lower_bound,

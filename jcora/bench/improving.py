@@ -22,7 +22,7 @@ from mec_env.progress import progress_bar
 
 _SAME_COST = 1e-9
 _SAME_BOUND = 1e-3  # column generation stops at about this
-_CLOCK_DIGITS = 8  # far inside the evaluator's tolerance, and half the size of a whole double
+_SPEED_DIGITS = 8  # far inside the evaluator's tolerance, and half the size of a whole double
 
 
 class Attempt(NamedTuple):
@@ -80,9 +80,13 @@ def _solve(attempt: Attempt) -> Result:
     return find_solver(attempt.solver)[0](attempt.case.instance, attempt.time_limit, attempt.seed, None)
 
 
+def _rounded(speed: float) -> float:
+    return float(f"{speed:.{_SPEED_DIGITS}g}")
+
+
 def _shortened(instance: Instance, solution: Solution) -> Solution:
     decisions = [
-        Decision(each.mode, (float(f"{clock:.{_CLOCK_DIGITS}g}") for clock in each.clock_hz), each.servers)
+        Decision(each.mode, map(_rounded, each.clock_hz), each.servers, _rounded(each.uplink_share))
         for each in solution.decisions
     ]
     short = Solution.from_decisions(instance, decisions)

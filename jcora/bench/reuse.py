@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from jcora.bench.cells import BOUND, Cell, Row
 from jcora.bench.store import Store, Stored
+from jcora.latency import LATENCIES
 from jcora.methods import is_ours
 from mec_env import InputError
 from mec_env.errors import log
@@ -62,7 +63,7 @@ def _with_new_columns(cell: Cell, row: Row, fresh: Row) -> Row:
     if cell.solver == BOUND:
         return {**fresh, **row}
     penalties = row["rejected"] * cell.case.instance.reject_penalty
-    unknown = dict.fromkeys(("cut_short", "overran", "replaced"), False)
+    unknown = dict.fromkeys(("cut_short", "overran", "replaced"), False) | dict.fromkeys((*LATENCIES, "classes"))
     return {**fresh, **unknown, "served_cost": row["cost"] - penalties, "penalty_cost": penalties, **row}
 
 

@@ -153,8 +153,10 @@ def _write(out: Path, results: dict[str, Any]) -> None:
     from jcora.bench.report import render_report  # Matplotlib is slow to import
 
     write_json(out / "results.json", results)
-    write_csv(out / "results.csv", results["rows"])
-    write_csv(out / "summary.csv", results["summary"])
+    for name, rows in (("results.csv", results["rows"]), ("summary.csv", results["summary"])):
+        write_csv(out / name, [{key: value for key, value in row.items() if key != "classes"} for row in rows])
+    if classes := [{"solver": row["solver"], **each} for row in results["summary"] for each in row.get("classes", ())]:
+        write_csv(out / "classes.csv", classes)
     write_atomic(out / "table.md", as_markdown(results))
     write_atomic(out / "table.tex", as_latex(results))
     write_atomic(out / "report.html", render_report(results))

@@ -14,7 +14,7 @@ from mec_env.files.json_text import read_document, write_document
 from mec_env.naming import name_of
 
 PLAN, CELL, VERSION = "jcora-sweep", "jcora-cell", 1
-OUTPUTS = ("results.json", "results.csv", "summary.csv", "table.md", "table.tex", "report.html")
+OUTPUTS = ("results.json", "results.csv", "summary.csv", "classes.csv", "table.md", "table.tex", "report.html")
 _KEY_LENGTH = 20
 
 

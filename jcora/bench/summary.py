@@ -7,6 +7,7 @@ import numpy as np
 from baselines.result import relative_gap
 from jcora.bench.cells import BOUND, FLAGS, MEASURES, Case, Row
 from jcora.intervals import estimate_change, estimate_mean
+from jcora.latency import mean_latencies, pooled_classes
 
 YARDSTICK, PLANNED = "gtda", "hindsight"
 _TIE = 1e-6  # the evaluator's tolerance
@@ -28,7 +29,7 @@ def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
         elif row["solver"] != BOUND:
             case, found = by_name[row["instance"]], computed.get(row["instance"], {})
             bound, unavoidable = found.get("lower_bound", case.bound or 0.0), found.get("unavoidable", case.unavoidable)
-            penalties = unavoidable * case.instance.reject_penalty
+            penalties = unavoidable and unavoidable * float(case.instance.request_classes["reject_penalty"].min())
             joined.append(
                 {
                     **{name: value for name, value in row.items() if name != "lower_bound"},
@@ -117,7 +118,7 @@ def _means(rows: list[Row]) -> Row:
     requests = sum(row["requests"] for row in rows)
     summary["acceptance"] = 1 - sum(row["rejected"] for row in rows) / max(requests, 1) if rows else None
     summary["decision_seconds"] = sum(row["seconds"] for row in rows) / requests if requests else None
-    return summary
+    return summary | mean_latencies(rows) | pooled_classes(rows)
 
 
 def _paired(own: list[Row], other: list[Row]) -> Row:

@@ -7,6 +7,7 @@ from typing import Any
 
 from jcora.bench.cells import Row
 from jcora.intervals import FEWEST
+from jcora.latency import class_name, class_outcome
 
 
 def percent(value: float, sign: str = "") -> str:
@@ -85,10 +86,18 @@ def _notes_on_the_sample(results: dict[str, Any]) -> list[str]:
     return found
 
 
+def _notes_on_classes(summary: Sequence[Row]) -> list[str]:
+    outcomes: dict[str, list[str]] = {}
+    for row in summary:
+        for each in row.get("classes", ()):
+            outcomes.setdefault(class_name(each), []).append(f"{row['solver']}: {class_outcome(each)}")
+    return [f"Class of {name}. {'; '.join(own)}." for name, own in outcomes.items()]
+
+
 def notes(results: dict[str, Any]) -> list[str]:
     """What belongs under the table."""
     found = [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
-    found += _notes_on_the_sample(results)
+    found += _notes_on_the_sample(results) + _notes_on_classes(results["summary"])
     failures = {row["solver"]: row for row in reversed(results["rows"]) if "error" in row}
     found += [f"{name} first failed on {row['instance']}: {row['error']}" for name, row in failures.items()]
     if not results["test_seeds"]:
@@ -118,6 +127,8 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "vs GTDA": _with_interval("vs_gtda", lambda value: percent(value, "+")),
     "wins": _plain("win_rate", ".0%"),
     "rejected": _plain("rejected", ".2f"),
+    "latency s": _plain("mean_latency_s", ".3f"),
+    "p95 s": _plain("p95_latency_s", ".3f"),
     "energy J": _plain("energy_j", ".3g"),
     "money": _plain("money", ".3g"),
     "time s": _plain("seconds", ".3f"),

@@ -4,6 +4,8 @@ import json
 import math
 from typing import TYPE_CHECKING, Any
 
+from jcora.latency import class_name, class_outcome, latency_facts
+
 if TYPE_CHECKING:
     from mec_env import Report
 
@@ -34,13 +36,17 @@ def print_facts(facts: dict[str, Any], as_json: bool, sentences: str = "") -> No
         print_json(facts)
         return
     for name, value in facts.items():
-        if name != sentences and value is not None:
+        if name == "classes":
+            for each in value:
+                print(f"{'class':<17} {class_name(each)}: {class_outcome(each)}")
+        elif name != sentences and value is not None:
             print(f"{name:<17} {_text(value)}")
     for sentence in facts.get(sentences, ()):
         print(f"- {sentence}")
 
 
 def report_facts(report: "Report") -> dict[str, Any]:
-    costs = ("cost", "served_cost", "local_cost", "transmit_cost", "compute_cost", "penalty_cost")
+    costs = ("cost", "served_cost", "local_cost", "transmit_cost", "compute_cost", "penalty_cost", "delay_cost")
     names = ("feasible", *costs, "energy_j", "money", "local", "offloaded", "rejected", "acceptance")
-    return {**{name: getattr(report, name) for name in names}, "server_load_hz": report.server_load_hz.tolist()}
+    facts = {name: getattr(report, name) for name in names}
+    return {**facts, **latency_facts(report), "server_load_hz": report.server_load_hz.tolist()}

@@ -33,7 +33,7 @@ def solve(
     if out:
         mec_env.save_solution(result.solution, out, "solved with hindsight" if result.hindsight else None)
     facts = {name: getattr(result, name) for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")}
-    if loaded.limited and result.prices:
+    if (loaded.limited or loaded.server_uplink_channels is not None) and result.prices:
         worthiest = " ".join(
             f"{each.resource}@{'>'.join(map(str, each.where))}" for each in result.scarce[:_SCARCE_SHOWN]
         )
