@@ -27,7 +27,7 @@ from mec_env.files.atomic import write_json
 OBSERVATION, LOOP = "usage", "baselines:SparingLoop"
 IMITATING, SCRATCH, STOCK = METHODS = ("`--imitate`", "rewards alone", "stock MaskablePPO")
 TEACHERS = {"JCORA-v0": "price", "JCORA-Online-v0": "generalist-online"}
-SUITES = ("paper", "libraries", "memory", "backhaul", "overload", "online")
+SUITES = ("paper", "libraries", "memory", "backhaul", "overload", "online", "latency", "uplink", "binary")
 FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 500, 2, 30, 3
 STOCK_CHECKPOINTS, STOCK_VALIDATION_INSTANCES, RULE_VALIDATION_INSTANCES = 5, 32, 32
 

@@ -38,6 +38,25 @@ def test_an_instance_of_version_2():
     assert instance.function_memory_bytes[0] == stored["users"][0]["requests"][0]["chain"][0]["memory_bytes"]
 
 
+def test_an_instance_of_version_3_and_a_solution_of_version_2():
+    folder = ROOT / "tests/stored/v3"
+    instance, solution = (
+        mec_env.load_instance(folder / "instance.json"),
+        mec_env.load_solution(folder / "solution.json"),
+    )
+    stored, decided = (json.loads((folder / name).read_text()) for name in ("instance.json", "solution.json"))
+    requests = [request for user in stored["users"] for request in user["requests"]]
+    assert (stored["version"], decided["version"]) == (3, 2)
+    assert instance.server_uplink_channels.tolist() == [server["uplink_channels"] for server in stored["servers"]]
+    assert instance.request_classes.tolist() == [
+        (each.get("deadline_s", 0.8), each.get("reject_penalty", 1), each.get("delay_cost_per_s", 0))
+        for each in requests
+    ]
+    shares = [each.get("uplink_share", 1) for user in decided["users"] for each in user]
+    assert [decision.uplink_share for decision in solution.decisions] == shares
+    assert mec_env.evaluate(instance, solution).feasible
+
+
 def test_a_run_scores_as_it_did_and_resumes(jcora):
     (before,) = curve(Path("run"))
     costs = [
