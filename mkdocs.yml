@@ -35,6 +35,7 @@ nav:
   - The problem:
       - model.md
       - limits.md
+      - latency.md
       - scenarios.md
       - radio.md
       - networks.md
