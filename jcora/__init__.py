@@ -5,13 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jcora.bench.api import Benchmark, benchmark
+    from jcora.explanation import Explanation, explain
     from jcora.policies import Policy
 
-__all__ = ["Benchmark", "Policy", "benchmark"]
+__all__ = ["Benchmark", "Explanation", "Policy", "benchmark", "explain"]
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that ``jcora --help`` is instant."""
     if name not in __all__:
         raise AttributeError(f"module 'jcora' has no attribute {name!r}")
-    return getattr(import_module("jcora.bench.api"), name)
+    return getattr(
+        import_module("jcora.explanation" if name in ("Explanation", "explain") else "jcora.bench.api"), name
+    )

@@ -50,7 +50,7 @@ def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
     return fastest
 
 
-def _why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str | None:
+def why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str | None:
     deadline = request["deadline_s"]
     kinds = ledger.functions["kind"][request["first"] :][: request["length"]]
     uplink = airtime(request) / min(instance.limit("server_uplink_channels")[request["home"]], 1.0)
@@ -147,7 +147,7 @@ def describe(instance: Instance) -> dict[str, Any]:
     need = np.where(requests["need"] < np.inf, requests["need"], 0)
     bids, never, stranded = opening_bids(ledger), [], 0
     for index in np.flatnonzero(requests["local_least"] > device if instance.online else bids["forced"]).tolist():
-        if why := _why_no_server(instance, ledger, requests[index]):
+        if why := why_no_server(instance, ledger, requests[index]):
             need[index] = 0
             if requests["local_least"][index] > device[index] * (1 + 2 * TOLERANCE):
                 too_large = f"needs {requests['local_least'][index]:.3g} GHz on a device of {device[index]:.3g} GHz"
