@@ -13,6 +13,7 @@ from mec_env.aliases import Array
 FEWEST = 10
 Estimate = dict[str, float | None]
 Draws = Sequence[str] | None  # for each value, the name of the independent draw that it comes from
+Seeds = Sequence[int] | None  # for each value, the number of the training seed that it comes from
 
 
 def margins(values: Array) -> tuple[float, float]:
@@ -38,28 +39,45 @@ def _by_draw(errors: Array, draws: Draws) -> Array:
     return totals * len(totals) / len(errors)
 
 
-def _estimate(name: str, value: float, errors: Array, least: float, draws: Draws = None) -> Estimate:
-    """``name``, ``name_low`` and ``name_high``, from each instance's share in the error. ``None`` where unknown."""
+def _margin_across_seeds(errors: Array, seeds: Seeds) -> float:
+    """Half of Student's interval for the mean of the training seeds' own means."""
+    if seeds is None or len(distinct := np.unique(seeds)) < 2:
+        return 0.0
+    means = [errors[np.equal(seeds, seed)].mean() for seed in distinct]
+    return float(stats.t.ppf(0.975, len(means) - 1) * np.std(means, ddof=1) / math.sqrt(len(means)))
+
+
+def _estimate(name: str, value: float, errors: Array, least: float, draws: Draws = None, more: float = 0.0) -> Estimate:
+    """``name``, ``name_low`` and ``name_high``, from each instance's share in the error. ``None`` where unknown.
+
+    ``more`` is the margin for another, independent source of error.
+    """
     low, high, errors = math.nan, math.nan, _by_draw(errors, draws)
     if math.isfinite(value) and len(errors) >= FEWEST:
-        below, above = margins(errors)
+        below, above = (math.hypot(margin, more) for margin in margins(errors))
         low, high = max(value - below, least), value + above
     found = {name: value, f"{name}_low": low, f"{name}_high": high}
     return {key: each if math.isfinite(each) else None for key, each in found.items()}
 
 
 @np.errstate(all="ignore")
-def estimate_mean(name: str, values: ArrayLike, draws: Draws = None) -> Estimate:
-    """Of something that is never negative."""
+def estimate_mean(name: str, values: ArrayLike, draws: Draws = None, seeds: Seeds = None) -> Estimate:
+    """Of something that is never negative. With ``seeds``, each has a value for each instance, under one draw."""
     sample = np.asarray(values, dtype=float)
     mean = float(sample.mean()) if len(sample) else math.nan
-    return _estimate(name, mean, sample, least=min(mean, 0.0), draws=draws)
+    return _estimate(name, mean, sample, min(mean, 0.0), draws, _margin_across_seeds(sample, seeds))
 
 
 @np.errstate(all="ignore")
 def estimate_change(name: str, new: Array, old: Array, draws: Draws = None) -> Estimate:
-    """Of ``mean(new) / mean(old) - 1``, for paired costs, by the delta method."""
+    """Of ``mean(new) / mean(old) - 1``, for paired costs, by the delta method.
+
+    Each has a row for each instance, and may have a column for each training seed.
+    """
     if not len(old):
         return _estimate(name, math.nan, old, least=-1.0)
+    new, old = (costs.reshape(len(costs), -1) for costs in (new, old))
     ratio = new.mean() / old.mean()
-    return _estimate(name, float(ratio - 1), (new - ratio * old) / old.mean(), least=-1.0, draws=draws)
+    errors = (new.mean(axis=1) - ratio * old.mean(axis=1)) / old.mean()
+    seed_margins = (_margin_across_seeds(each.mean(axis=0), range(each.shape[1])) for each in (new, ratio * old))
+    return _estimate(name, float(ratio - 1), errors, -1.0, draws, math.hypot(*seed_margins) / old.mean())

@@ -42,6 +42,11 @@ def is_ours(entry: object) -> bool:
     return isinstance(entry, str) and (entry in BUILT_IN or names_a_tuned_rule(entry) or bool(_agent_name(entry)))
 
 
+def runs_code(name: str) -> bool:
+    """Whether loading it runs code that is not JCORA's."""
+    return not is_ours(name) and bool(_MODEL.fullmatch(name) or _CALLABLE.fullmatch(name))
+
+
 def run_folder(entry: object) -> Path | None:
     agent = _agent_name(entry) if isinstance(entry, str) else None
     return Path(agent[0]) if agent and Path(agent[0]).is_dir() else None

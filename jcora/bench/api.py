@@ -1,20 +1,24 @@
 """``jcora bench`` for Python and notebooks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jcora.bench.cases import choose_cases
+from jcora.bench.entries import labelled
 from jcora.bench.run import Plan, Workers, run_benchmark
-from jcora.bench.table import as_latex, as_markdown, as_text, caption, table
+from jcora.bench.table import as_latex, as_markdown, as_text, caption, table_of
 from jcora.policies import Policy
-from jcora.tuned_rules import BEST_RULE
 from mec_env import InputError, Instance, Scenario
 from mec_env.aliases import PathLike
 from mec_env.files.atomic import write_atomic
 from mec_env.observations.choice import find_observation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,9 +32,10 @@ class Benchmark:
     results: dict[str, Any]
 
     @property
-    def summary(self) -> dict[str, dict[str, Any]]:
-        """Each entry's means, by its label, and those of the ``"bound"``."""
-        return {row["solver"]: row for row in self.results["summary"]}
+    def summary(self) -> dict[Any, dict[str, Any]]:
+        """Each entry's means, by its label, and those of the ``"bound"``. With ``vary``, by ``(label, *values)``."""
+        key = itemgetter("solver", *self.results.get("vary", ()))
+        return {key(row): row for row in self.results["summary"]}
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -51,6 +56,12 @@ class Benchmark:
 
         write_atomic(path, render_report(self.results))
 
+    def figures(self) -> "dict[str, Figure]":
+        """With ``vary``, Matplotlib figures of each measure against the first setting, by name."""
+        from jcora.bench.vary_figures import figures_of
+
+        return {drawn.name: drawn.figure for drawn in figures_of(self.results)}
+
     def __repr__(self) -> str:
         return as_text(self.results)
 
@@ -58,7 +69,7 @@ class Benchmark:
         def line(cells: list[str], tag: str) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        header, *lines = table(self.results["summary"])
+        header, *lines = table_of(self.results)
         title, rows = escape(f"{self.results['title']}: {caption(self.results)}"), (line(each, "td") for each in lines)
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.results["notes"])
         return f"<table><caption>{title}</caption>{line(header, 'th')}{''.join(rows)}</table>{notes}"
@@ -72,6 +83,8 @@ def benchmark(
     instances: int | Sequence[Instance | PathLike] | None = None,
     seed: int = 0,
     online: bool = False,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    against: str | None = None,
     env: str | None = None,
     observation: Any = None,
     inner_loop: Any = None,
@@ -91,8 +104,11 @@ def benchmark(
         entries: by label, or a list of names. Each is a name as on the command line, an ``agents.Agent``, a
             Stable-Baselines3 model, a policy ``(observation, mask) -> action``, a ``Policy``, or a solver
             ``(instance) -> Solution``. Online, a solver is marked as having hindsight and a policy is not.
+            A list of those is one entry, whose intervals also cover the differences among its members.
         suite: a frozen suite. Or else ``scenario`` and ``settings``, with ``online`` for its online episodes.
         instances: how many, from the first ``seed`` on; or a list of instances or their files.
+        vary: settings of the scenario, each with a list of values. Every combination is run on the same seeds.
+        against: the label of the rival for paired differences, which is GTDA by default. One of our own is added.
         env: the environment that policies and models play, with its ``observation``, ``inner_loop`` and
             ``reward``. An agent keeps the environment and the observation that it was trained on.
         time_limit: seconds for each solve.
@@ -101,23 +117,12 @@ def benchmark(
         out: a folder for the results and the report. The same call resumes, unless told to ``overwrite``.
         progress: show a progress bar on standard error.
     """
-    if isinstance(entries, str) or not all(isinstance(label, str) for label in entries):
-        raise InputError("entries: expected a dictionary from labels to entries, or a list of names")
     if jobs < 1:
         raise InputError(f"jobs: {jobs} must be at least 1")
     options = Policy(None, env, observation, inner_loop, reward).options()
     if observation is not None:
         find_observation(observation)
-    labelled = {
-        label: str(given) if isinstance(given, Path) else given
-        for label, given in (entries.items() if isinstance(entries, Mapping) else zip(entries, entries, strict=True))
-    }
-    if suite:
-        labelled = {
-            label: f"{BEST_RULE}@{suite}" if isinstance(given, str) and given == BEST_RULE else given
-            for label, given in labelled.items()
-        }
-    plan = Plan(
-        *choose_cases(suite, scenario, settings, instances, seed, online), labelled, options, time_limit, allocator
-    )
+    given = labelled(entries, suite, against)
+    cases = choose_cases(suite, scenario, settings, instances, seed, online, vary)
+    plan = Plan(*cases, given, options, time_limit, allocator, against)
     return Benchmark(run_benchmark(plan, Path(out) if out else None, overwrite, Workers(jobs, scheduler, progress)))

@@ -8,6 +8,7 @@ from jcora.bench.best_known import with_best_bounds
 from jcora.bench.cells import Case
 from jcora.bench.draws import draw_cases, draw_of
 from jcora.bench.suites import load_suite
+from jcora.bench.vary import Values, cases_at, checked_values, grid
 from mec_env import InputError, Instance, Scenario, load_instance, load_scenario
 from mec_env.aliases import PathLike
 from mec_env.seeds import check_seed
@@ -20,6 +21,7 @@ class Cases(NamedTuple):
     scenario: Scenario | None
     cases: Sequence[Case]
     bounds: Mapping[str, Any] = {"kind": "Lagrangian"}  # which ones the gaps are measured to
+    vary: Values = {}  # noqa: RUF012 (it is never changed)
 
 
 def choose_cases(
@@ -29,12 +31,15 @@ def choose_cases(
     instances: int | Sequence[Instance | PathLike] | None,
     seed: int,
     online: bool,
+    vary: Mapping[str, Any] | None = None,
 ) -> Cases:
     listed = None if instances is None or isinstance(instances, int) else instances
     count = instances if isinstance(instances, int) else None
     if sum(map(bool, (suite, listed is not None, scenario or settings or online))) > 1:
         Scenario.parse(settings)  # a misspelt argument is the likelier mistake
         raise InputError("give one of a suite, instance files and a scenario")
+    if vary is not None and (suite or listed is not None):
+        raise InputError("vary: needs a scenario, since the instances of a suite or of files cannot change")
     if suite and seed:
         raise InputError("a suite has its own seeds")
     if isinstance(listed, str | os.PathLike | Instance) or (count is not None and count < 1) or listed in ([], ()):
@@ -52,4 +57,7 @@ def choose_cases(
     chosen = load_scenario(scenario or "paper").replace(**settings)
     seeds = range(check_seed(seed), seed + (count or DEFAULT_COUNT))
     title = ", ".join([name, *["online"] * online, *(f"own {setting}" for setting in settings)])
-    return Cases(title, chosen, draw_cases(chosen, seeds, online))
+    if vary is None:
+        return Cases(title, chosen, draw_cases(chosen, seeds, online))
+    values = checked_values(chosen, vary, settings)
+    return Cases(title, chosen, cases_at(chosen, grid(values), seeds, online), vary=values)

@@ -65,6 +65,7 @@ class Case:
     instance: Instance = field(compare=False)
     bound: float | None = None  # if it is already known,
     unavoidable: int = 0  # and then the rejections that no solution avoids
+    point: str = ""  # the values of the settings that a benchmark varies
 
     @classmethod
     def of(cls, name: str, instance: Instance, seed: int, draw: str | None = None) -> "Case":
@@ -143,6 +144,8 @@ def _solve(cell: Cell) -> Row:
     return cell.row(
         **{name: getattr(result.report, name) for name in MEASURES},
         **latency_facts(result.report),
+        offloaded_bits=result.report.offloaded_bits,
+        server_use=float(result.report.server_load_hz.sum() / instance.servers["capacity_hz"].sum()),
         requests=len(result.report.request_cost),
         seconds=result.seconds,
         lower_bound=result.lower_bound,

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from jcora.bench.cells import BOUND, Row
-from jcora.bench.table import caption, label, table
-from jcora.figures import COLOURS, figure_bytes
+from jcora.bench.table import caption, label, table_of
+from jcora.bench.vary_figures import figures_of
+from jcora.figures import COLOURS, figure_bytes, shortened
 
 _FEW_DECADES = 300
 _SMALLEST_GAP = 0.01  # per cent; the plots' axes are logarithmic
@@ -25,8 +26,7 @@ def _percent(gaps: list[float]) -> Any:
 
 
 def _label(row: Row) -> str:
-    name = row["solver"]
-    return label({**row, "solver": name if len(name) <= 28 else "\u2026" + name[-27:]})
+    return label({**row, "solver": shortened(row["solver"])})
 
 
 def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
@@ -72,38 +72,44 @@ def plot_curves(curves: dict[str, list[Row]], ax: Axes) -> None:
     for k, points in enumerate(curves.values()):
         steps, gaps = np.array([(point["steps"], point["gap"]) for point in points], dtype=float).reshape(-1, 2).T
         ax.plot(steps / 1e6, _percent(list(gaps)), color=COLOURS[k % len(COLOURS)], marker="os^Dv"[k % 5], label=" ")
+        if points and "gap_low" in points[0]:
+            band = (_percent([point[part] for point in points]) for part in ("gap_low", "gap_high"))
+            ax.fill_between(steps / 1e6, *band, color=COLOURS[k % len(COLOURS)], alpha=0.2, linewidth=0)
     for text, name in zip(ax.legend(frameon=False).get_texts(), curves, strict=True):
         text.set(text=_label({"solver": name}), parse_math=False)
     ax.set(yscale="log", xlabel="Millions of training steps", ylabel="Gap on validation instances (%)")
     ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
+def plotted(plot: Callable[[Axes], None], solvers: int = 0) -> Figure:
+    figure = Figure(figsize=(6.2, max(3.4, 1.2 + 0.35 * solvers)), dpi=150, layout="constrained")
+    ax = figure.subplots()
+    plot(ax)
+    ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+        if axis.get_scale() == "log" and high < _FEW_DECADES * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else np.arange(1, 10, 0.5)))
+    ax.grid(alpha=0.25)
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
+    figures = {drawn.description: drawn.figure for drawn in figures_of(results)}
     summary = [row for row in results["summary"] if row["solver"] != BOUND and row["gap"] is not None]
-    plots: dict[str, Callable[[Axes], None]] = {}
-    if summary:
-        plots["Each solver's gap on each instance"] = partial(plot_gaps, summary, results["rows"])
-        plots["Mean gap against time"] = partial(plot_speed, summary)
+    if summary and not results.get("vary"):
+        figures["Each solver's gap on each instance"] = plotted(
+            partial(plot_gaps, summary, results["rows"]), len(summary)
+        )
+        figures["Mean gap against time"] = plotted(partial(plot_speed, summary), len(summary))
     if results["curves"]:
-        plots["Learning curves"] = partial(plot_curves, results["curves"])
-    pictures = []
-    for description, plot in plots.items():
-        figure = Figure(figsize=(6.2, max(3.4, 1.2 + 0.35 * len(summary))), dpi=150, layout="constrained")
-        ax = figure.subplots()
-        plot(ax)
-        ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
-            if axis.get_scale() == "log" and high < _FEW_DECADES * low:
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.grid(alpha=0.25)
-        ax.spines[["top", "right"]].set_visible(False)
-        pictures.append((description, base64.b64encode(figure_bytes(figure, "png")).decode()))
-    return pictures
+        figures["Learning curves"] = plotted(partial(plot_curves, results["curves"]))
+    return [(text, base64.b64encode(figure_bytes(figure, "png")).decode()) for text, figure in figures.items()]
 
 
 def render_report(results: dict[str, Any]) -> str:
     template = jinja2.Environment(autoescape=True).from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
-    header, *lines = table(results["summary"])
+    header, *lines = table_of(results)
     return template.render(
         results=results,
         caption=caption(results),

@@ -12,9 +12,11 @@ from mec_env import InputError
 from mec_env.errors import log
 
 # How near a cost must come to the stored one.
-_REPEATS = 1e-6
+REPEATS = 1e-6
 _REPEATS_AS_A_BOUND = 1e-3  # column generation stops at about this
-_REPEATS_AGAINST_THE_CLOCK = 1e-2
+REPEATS_AGAINST_THE_CLOCK = 1e-2
+
+_LATER_COLUMNS = ("classes", "offloaded_bits", "server_use")  # which no stored cost determines
 
 Runner = Callable[[Sequence[Cell]], Iterator[tuple[Cell, Row]]]
 
@@ -45,7 +47,7 @@ def _change(cell: Cell, before: Row, now: Row) -> str | None:
     if cell.solver == BOUND:
         measure, tolerance = "lower_bound", _REPEATS_AS_A_BOUND
     else:
-        measure, tolerance = "cost", _REPEATS_AGAINST_THE_CLOCK if _raced_the_clock(cell, before) else _REPEATS
+        measure, tolerance = "cost", REPEATS_AGAINST_THE_CLOCK if _raced_the_clock(cell, before) else REPEATS
     if math.isclose(before[measure], now[measure], rel_tol=tolerance):
         return None
     return f"{cell.solver} now gives {now[measure]:.6g} on {cell.case.name}, not {before[measure]:.6g}"
@@ -63,7 +65,7 @@ def _with_new_columns(cell: Cell, row: Row, fresh: Row) -> Row:
     if cell.solver == BOUND:
         return {**fresh, **row}
     penalties = row["rejected"] * cell.case.instance.reject_penalty
-    unknown = dict.fromkeys(("cut_short", "overran", "replaced"), False) | dict.fromkeys((*LATENCIES, "classes"))
+    unknown = dict.fromkeys(("cut_short", "overran", "replaced"), False) | dict.fromkeys((*LATENCIES, *_LATER_COLUMNS))
     return {**fresh, **unknown, "served_cost": row["cost"] - penalties, "penalty_cost": penalties, **row}
 
 

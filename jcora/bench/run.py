@@ -1,10 +1,8 @@
 """A whole benchmark: plan, sweep, summary and files."""
 
-import csv
-import math
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +11,16 @@ from baselines.gtda.slave_problem import check_allocator
 from baselines.solvers import check_solver
 from baselines.timer import Timer
 from jcora.bench.cells import BOUND, LOADED, Case, Cell, Entry, Row, run_cell
+from jcora.bench.entries import members_of, under_its_entry
+from jcora.bench.recipe import recipe_of
 from jcora.bench.reuse import Reused, reuse
-from jcora.bench.store import Store
+from jcora.bench.store import FIGURES, Store
 from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
 from jcora.bench.table import as_latex, as_markdown, notes
+from jcora.bench.vary import Values, grid, point_name, shown
 from jcora.dask_workers import run_on_dask
 from jcora.methods import BUILT_IN, CODE, Options, run_folder
+from jcora.seed_runs import Curve, band_of, read_curve
 from jcora.spreadsheets import write_csv
 from jcora.workers import Lost, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario
@@ -36,10 +38,12 @@ class Plan(NamedTuple):
     scenario: Scenario | None
     cases: Sequence[Case]
     bounds: Mapping[str, Any]
+    vary: Values
     entries: Mapping[str, Any]  # by label
     options: Options
     time_limit: float | None
     allocator: str | None
+    against: str | None = None
 
 
 class Workers(NamedTuple):
@@ -57,9 +61,7 @@ def _cells(plan: Plan) -> list[Cell]:
     if len({case.instance.online for case in plan.cases}) > 1:
         raise InputError("a benchmark takes static instances or online ones, not both")
     sweep, entries = secrets.token_hex(8), []
-    for label, given in plan.entries.items():
-        if label == BOUND or (label == YARDSTICK and given != YARDSTICK):
-            raise InputError(f"{label!r} labels one of our own rows; choose another label")
+    for label, (_, _, given) in members_of(plan.entries).items():
         entries.append(LOADED.get(Entry(label, given, options=plan.options), sweep)[1])
         if isinstance(given, str) and given in BUILT_IN:
             check_solver(given, plan.cases[0].instance.online)
@@ -84,22 +86,11 @@ def _run(cells: Sequence[Cell], title: str, workers: Workers) -> Iterator[tuple[
             bar.advance(task)
 
 
-def _curves(entries: Mapping[str, Any]) -> dict[str, list[dict[str, float | None]]]:
-    """The learning curve of each run folder, on its validation instances."""
-    curves = {}
-    for label, given in entries.items():
-        if (folder := run_folder(given)) and (folder / "curve.csv").is_file():
-            points = csv.DictReader((folder / "curve.csv").read_text().splitlines())
-            curves[label] = [
-                {name: _finite(point.get(name)) for name in ("steps", "seconds", "gap")} for point in points
-            ]
-    return curves
-
-
-def _finite(text: str | None) -> float | None:
-    with suppress(TypeError, ValueError):
-        return value if math.isfinite(value := float(str(text))) else None
-    return None
+def _curves(entries: Mapping[str, Any]) -> dict[str, Curve]:
+    """The learning curve of each run folder, or one band for a list of them."""
+    runs = {label: given if isinstance(given, list) else [given] for label, given in entries.items()}
+    curves = {label: band_of([read_curve(run_folder(each)) for each in own]) for label, own in runs.items()}
+    return {label: curve for label, curve in curves.items() if curve}
 
 
 def _sweep(cells: list[Cell], store: Store | None, workers: Workers) -> Reused:
@@ -114,23 +105,48 @@ def _sweep(cells: list[Cell], store: Store | None, workers: Workers) -> Reused:
     return found
 
 
-def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Workers) -> dict[str, Any]:
-    cells, online = _cells(plan), plan.cases[0].instance.online
+def _rows_and_summary(plan: Plan, solved: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+    """If settings are varied, each point has a summary of its own, and every row says which point it is of."""
     yardstick = next((label for label, given in plan.entries.items() if given == YARDSTICK), YARDSTICK)
     planned = next((label for label, given in plan.entries.items() if given == PLANNED), None)
+    members, point_of = members_of(plan.entries), {case.name: case.point for case in plan.cases}
+    joined = [under_its_entry(row, members) for row in with_gaps(solved, plan.cases)]
+    online, rows, summary = plan.cases[0].instance.online, [], []
+    for settings in grid(plan.vary):
+        values, name = {name: shown(value) for name, value in settings.items()}, point_name(settings)
+        own = [row for row in joined if point_of[row["instance"]] == name]
+        rows += [values | row for row in own]
+        summary += [
+            values | row for row in summarise(own, list(plan.entries), online, yardstick, planned, plan.against)
+        ]
+    return rows, summary
+
+
+def solve_all(plan: Plan, workers: Workers) -> list[Row]:
+    """Each entry's row on each instance, with its gap."""
+    cells = _cells(plan)
+    solved = _sweep(cells, None, workers).rows
+    return with_gaps([solved[cell] for cell in cells], plan.cases)
+
+
+def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Workers) -> dict[str, Any]:
+    cells, suite = _cells(plan), plan.bounds.get("suite")
+    loaded = list(dict.fromkeys(cell.entry for cell in cells))
+    points = [[case for case in plan.cases if case.point == point_name(each)] for each in grid(plan.vary)]
     with exclusive(out) if out else nullcontext():
         store = Store(out, cells, overwrite) if out else None
         found = _sweep(cells, store, workers)
-        rows = with_gaps([found.rows[cell] for cell in cells], plan.cases)
+        rows, summary = _rows_and_summary(plan, [found.rows[cell] for cell in cells])
         results = {
             "format": FORMAT,
             "version": VERSION,
             "title": plan.title,
             "scenario": plan.scenario and plan.scenario.model_dump(mode="json"),
-            "instances": len(plan.cases),
-            "distinct_instances": len({case.draw for case in plan.cases}),
+            "vary": plan.vary,
+            "instances": len(points[0]),
+            "distinct_instances": min(len({case.draw for case in cases}) for cases in points),
             "bounds": dict(plan.bounds),
-            "online": online,
+            "online": plan.cases[0].instance.online,
             "test_seeds": plan.scenario is None or all(case.seed in TEST_SEEDS for case in plan.cases),
             "time_limit": plan.time_limit,
             "allocator": plan.allocator,
@@ -138,9 +154,10 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
             "reused": found.kept,
             "rechecked": found.checked,
             "versions": {**versions(), "code": CODE},
-            "summary": summarise(rows, list(plan.entries), online, yardstick, planned),
+            "summary": summary,
             "curves": _curves(plan.entries),
             "rows": rows,
+            "recipe": recipe_of(plan.entries, loaded, plan.against, plan.cases, suite, bool(suite or plan.scenario)),
         }
         results["notes"] = [*notes(results), *found.notes]
         if out and store:
@@ -151,12 +168,19 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
 
 def _write(out: Path, results: dict[str, Any]) -> None:
     from jcora.bench.report import render_report  # Matplotlib is slow to import
+    from jcora.bench.vary_figures import save_figures
 
     write_json(out / "results.json", results)
     for name, rows in (("results.csv", results["rows"]), ("summary.csv", results["summary"])):
         write_csv(out / name, [{key: value for key, value in row.items() if key != "classes"} for row in rows])
-    if classes := [{"solver": row["solver"], **each} for row in results["summary"] for each in row.get("classes", ())]:
+    classes = [
+        {**{f"varied_{name}": row[name] for name in results["vary"]}, "solver": row["solver"], **each}
+        for row in results["summary"]
+        for each in row.get("classes", ())
+    ]
+    if classes:
         write_csv(out / "classes.csv", classes)
+    save_figures(results, out / FIGURES)
     write_atomic(out / "table.md", as_markdown(results))
     write_atomic(out / "table.tex", as_latex(results))
     write_atomic(out / "report.html", render_report(results))

@@ -15,6 +15,7 @@ from mec_env.naming import name_of
 
 PLAN, CELL, VERSION = "jcora-sweep", "jcora-cell", 1
 OUTPUTS = ("results.json", "results.csv", "summary.csv", "classes.csv", "table.md", "table.tex", "report.html")
+FIGURES = "figures"  # a folder
 _KEY_LENGTH = 20
 
 
@@ -47,6 +48,7 @@ class Store:
                 raise InputError(f"{folder}: holds other files; choose a new folder")
         elif overwrite:
             discard(*(folder / "cells").glob("[0-9a-f]" * _KEY_LENGTH + ".json"), *(folder / name for name in OUTPUTS))
+            discard(*(folder / FIGURES).glob("*-by-*.pdf"))
         else:
             self._check_plan()
 

@@ -45,30 +45,44 @@ def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
     return joined
 
 
+def _complete(rows: Sequence[Row], name: str) -> list[Row]:
+    """An entry's rows, on the instances on which none of its members failed."""
+    own = [row for row in rows if row["solver"] == name]
+    failed = {row["instance"] for row in own if "error" in row}
+    return [row for row in own if row["instance"] not in failed]
+
+
+def _instances(rows: Sequence[Row]) -> int:
+    return len({row["instance"] for row in rows})
+
+
 def summarise(
     rows: Sequence[Row],
     solvers: Sequence[str],
     online: bool = False,
     yardstick: str = YARDSTICK,
     planned: str | None = None,
+    against: str | None = None,
 ) -> list[Row]:
     """A solver that failed on any instance gets no means: the hard instances would be missing from them.
 
-    ``planned`` is the label of the ``hindsight`` solver, if it was run.
+    ``yardstick`` and ``planned`` are the labels of ``gtda`` and of ``hindsight``, if that was run. Paired
+    differences are to the entry ``against``, and by default to GTDA.
     """
-    done = {name: [row for row in rows if row["solver"] == name and "error" not in row] for name in solvers}
-    total = len({row["instance"] for row in rows})
-    whole = {name: own if len(own) == total else [] for name, own in done.items()}
-    bounded = list({row["instance"]: row for row in rows if "bound" in row}.values())
+    done, total, rival = {name: _complete(rows, name) for name in solvers}, _instances(rows), against or yardstick
+    whole = {name: own if _instances(own) == total else [] for name, own in done.items()}
+    bounded = list({row["instance"]: {**row, "member": 1} for row in rows if "bound" in row}.values())
     bounded = bounded if len(bounded) == total else []
     bound = _mean("cost", [row["bound"] for row in bounded], bounded)
     bound["unavoidable"] = float(np.mean([row.get("unavoidable", 0) for row in bounded])) if bounded else None
+    change = "vs_gtda" if rival == yardstick else "vs_rival"
     return [
-        {"solver": name, "instances": len(done[name]), "failed": total - len(done[name])}
+        {"solver": name, "instances": _instances(done[name]), "failed": total - _instances(done[name])}
         | _flags(done[name])
-        | {"adapted": online and name == yardstick}
+        | {"adapted": online and name == yardstick, "members": max(_members(done[name]), default=1)}
         | _means(whole[name])
-        | _paired(whole[name], whole.get(yardstick, []) if name != yardstick else [])
+        | _paired(change, whole[name], whole.get(rival, []) if name != rival else [])
+        | ({} if rival == yardstick else {"rival": rival})
         | (_split(whole[name], whole[planned]) if planned else {})
         for name in solvers
     ] + [{"solver": BOUND, "hindsight": online, **bound}]
@@ -83,8 +97,12 @@ def _draws(rows: list[Row]) -> list[str]:
     return [row.get("draw") or row["instance"] for row in rows]
 
 
+def _members(rows: list[Row]) -> list[int]:
+    return [row.get("member", 1) for row in rows]
+
+
 def _mean(name: str, values: list[float], rows: list[Row]) -> Row:
-    return dict(estimate_mean(name, values, _draws(rows)))
+    return dict(estimate_mean(name, values, _draws(rows), _members(rows)))
 
 
 def _having(name: str, rows: list[Row]) -> list[Row]:
@@ -118,14 +136,19 @@ def _means(rows: list[Row]) -> Row:
     requests = sum(row["requests"] for row in rows)
     summary["acceptance"] = 1 - sum(row["rejected"] for row in rows) / max(requests, 1) if rows else None
     summary["decision_seconds"] = sum(row["seconds"] for row in rows) / requests if requests else None
+    summary.update(_mean("rejected_share", [row["rejected"] / max(row["requests"], 1) for row in rows], rows))
+    timed = _having("mean_latency_s", [row for row in rows if row["rejected"] < row["requests"]])
+    summary.update(_mean("mean_latency_s", [row["mean_latency_s"] for row in timed], timed))
     return summary | mean_latencies(rows) | pooled_classes(rows)
 
 
-def _paired(own: list[Row], other: list[Row]) -> Row:
-    """Each has every instance, in one order, or is empty."""
-    costs, others = (np.array([row["cost"] for row in rows if own and other]) for rows in (own, other))
-    wins = float(np.mean(costs < others * (1 - _TIE))) if len(costs) else None
-    return {**estimate_change("vs_gtda", costs, others, _draws(own)), "win_rate": wins}
+def _paired(name: str, own: list[Row], other: list[Row]) -> Row:
+    """Each has every instance, in one order and with its members in turn, or is empty."""
+    if not (own and other):
+        return {**estimate_change(name, np.zeros(0), np.zeros(0)), "win_rate": None}
+    costs, others = (np.reshape([row["cost"] for row in rows], (_instances(rows), -1)) for rows in (own, other))
+    wins = float(np.mean(costs[:, :, None] < others[:, None, :] * (1 - _TIE)))
+    return {**estimate_change(name, costs, others, _draws(own)[:: costs.shape[1]]), "win_rate": wins}
 
 
 def _split(own: list[Row], planned: list[Row]) -> Row:

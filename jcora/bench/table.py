@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from jcora.bench.cells import Row
+from jcora.bench.vary import text_of
 from jcora.intervals import FEWEST
 from jcora.latency import class_name, class_outcome
 
@@ -66,18 +67,26 @@ def caption(results: dict[str, Any]) -> str:
     distinct = results.get("distinct_instances", count)
     intervals = "with 95% confidence intervals" if distinct >= FEWEST else f"too few for intervals, which need {FEWEST}"
     repeats = f", {distinct} of them distinct" if distinct < count else ""
-    return f"means over {count} instance{'s' * (count != 1)}{repeats}, {intervals}"
+    where = " at each point" if results.get("vary") else ""
+    return f"means over {count} instance{'s' * (count != 1)}{where}{repeats}, {intervals}"
 
 
 def _notes_on_the_sample(results: dict[str, Any]) -> list[str]:
-    bounds, unavoidable, found = results["bounds"], results["summary"][-1]["unavoidable"], []
+    bounds, found = results["bounds"], []
+    unavoidable = max(row.get("unavoidable") or 0 for row in results["summary"])
     if "suite" in bounds:
         found.append(
             f"Gaps are to the suite's best known bounds, whose digest is {bounds['digest']}. "
             f"Its best known solutions are {percent(bounds['best_known_gap'])} above them."
         )
     if unavoidable:
-        found.append(f"No solution avoids {unavoidable:.4g} rejections in an instance, on average.")
+        where = ", at the worst point" * bool(results["vary"])
+        found.append(f"No solution avoids {unavoidable:.4g} rejections in an instance, on average{where}.")
+    lists = {row["solver"]: row["members"] for row in results["summary"] if row.get("members", 1) > 1}
+    found += [
+        f"{name} is the mean of {count} members. Its intervals cover the differences among them, and among instances."
+        for name, count in lists.items()
+    ]
     if results["distinct_instances"] < results["instances"]:
         found.append(
             "Some instances repeat another, or replay the same episode of a trace, so they are not independent. "
@@ -97,7 +106,7 @@ def _notes_on_classes(summary: Sequence[Row]) -> list[str]:
 def notes(results: dict[str, Any]) -> list[str]:
     """What belongs under the table."""
     found = [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
-    found += _notes_on_the_sample(results) + _notes_on_classes(results["summary"])
+    found += _notes_on_the_sample(results) + _notes_on_classes([] if results["vary"] else results["summary"])
     failures = {row["solver"]: row for row in reversed(results["rows"]) if "error" in row}
     found += [f"{name} first failed on {row['instance']}: {row['error']}" for name, row in failures.items()]
     if not results["test_seeds"]:
@@ -110,6 +119,7 @@ def notes(results: dict[str, Any]) -> list[str]:
     return found
 
 
+_RIVAL = "vs the rival"
 _COLUMNS: dict[str, Callable[[Row], str]] = {
     "solver": label,
     "cost": lambda row: "failed" if row.get("failed") else _with_interval("cost", _cost)(row),
@@ -125,6 +135,7 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "rest": _with_interval("rest", percent),
     "worst gap": _with_interval("worst_gap", percent),
     "vs GTDA": _with_interval("vs_gtda", lambda value: percent(value, "+")),
+    _RIVAL: _with_interval("vs_rival", lambda value: percent(value, "+")),
     "wins": _plain("win_rate", ".0%"),
     "rejected": _plain("rejected", ".2f"),
     "latency s": _plain("mean_latency_s", ".3f"),
@@ -140,10 +151,16 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
 }
 
 
-def table(summary: Sequence[Row]) -> list[list[str]]:
-    """The header and a line for each solver, without empty columns."""
-    columns = [[title, *map(text, summary)] for title, text in _COLUMNS.items()]
+def table(summary: Sequence[Row], varied: Iterable[str] = ()) -> list[list[str]]:
+    """The header and a line for each solver, without empty columns. The ``varied`` settings come first."""
+    titles = {_RIVAL: f"vs {summary[0].get('rival')}"}
+    columns = [[name, *(text_of(row[name]) for row in summary)] for name in varied]
+    columns += [[titles.get(title, title), *map(text, summary)] for title, text in _COLUMNS.items()]
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
+
+
+def table_of(results: dict[str, Any]) -> list[list[str]]:
+    return table(results["summary"], results.get("vary", ()))
 
 
 def _heading(results: dict[str, Any]) -> str:
@@ -151,7 +168,7 @@ def _heading(results: dict[str, Any]) -> str:
 
 
 def as_text(results: dict[str, Any]) -> str:
-    lines = table(results["summary"])
+    lines = table_of(results)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     rows = ("  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines)
     return "\n\n".join(filter(None, (_heading(results), "\n".join(rows), "\n".join(results["notes"]))))
@@ -168,7 +185,7 @@ def markdown_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str
 
 
 def as_markdown(results: dict[str, Any]) -> str:
-    header, *lines = ([_for_markdown(cell) for cell in line] for line in table(results["summary"]))
+    header, *lines = ([_for_markdown(cell) for cell in line] for line in table_of(results))
     parts = [_for_markdown(_heading(results)), markdown_table(header, lines), *map(_for_markdown, results["notes"])]
     return "\n\n".join(parts) + "\n"
 
@@ -191,7 +208,7 @@ def _for_latex(text: str) -> str:
 
 def as_latex(results: dict[str, Any]) -> str:
     """A ``table`` that needs no package."""
-    cells = table(results["summary"])
+    cells = table_of(results)
     header, *rows = (" & ".join(map(_for_latex, line)) + r" \\" for line in cells)
     words = _for_latex(" ".join([f"{_heading(results)}.", *results["notes"]]))
     opening = [

@@ -1,8 +1,10 @@
 """The command and its subcommands."""
 
+from typing import Annotated
+
 import typer
 
-from jcora.cli import bench, best_known, check, describe, generate, render, reproduce, solve, train
+from jcora.cli import bench, best_known, check, describe, explain, generate, render, reproduce, rerun, solve, train
 from jcora.cli.compile import compile_all
 
 app = typer.Typer(
@@ -12,13 +14,34 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print(f"jcora {metadata.version('jcora')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """It has only to declare the option."""
+
+
 for _command in (
     generate.generate,
     describe.describe,
     solve.solve,
     check.check,
+    explain.explain,
     train.train,
     bench.bench,
+    rerun.rerun,
     best_known.best_known,
     reproduce.reproduce,
     render.render,

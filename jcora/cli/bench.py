@@ -1,6 +1,6 @@
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -8,16 +8,51 @@ from jcora.cli import options as o
 from jcora.cli.output import print_json
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _split(flag: str, texts: list[str]) -> dict[str, str]:
+    from mec_env import InputError
+
+    pairs = {}
+    for text in texts:
+        name, equals, values = (part.strip() for part in text.partition("="))
+        if not (name and equals) or name in pairs:
+            raise InputError(f"{flag}: expected NAME=A,B,... with each NAME once, not {text!r}")
+        pairs[name] = values
+    return pairs
+
+
+def _entries(solvers: str | None, lists: list[str]) -> dict[str, str | list[str]]:
+    own = {label: _names(names) for label, names in _split("--entry", lists).items()}
+    named = _names(("gtda" if own else "gtda,price,random") if solvers is None else solvers)
+    return {**{label: names[0] if len(names) == 1 else names for label, names in own.items()}, **{n: n for n in named}}
+
+
+def _values(texts: list[str]) -> dict[str, list[Any]]:
+    """As with ``--set``, a value with brackets is a list or a table, and ``null`` is none."""
+    from mec_env.errors import about
+    from mec_env.files.yaml_text import parse_yaml
+
+    values = {}
+    for name, text in _split("--vary", texts).items():
+        with about(f"--vary {name}"):
+            nested = "[" in text or "{" in text
+            values[name] = parse_yaml(f"[{text}]") if nested else [None if v == "null" else v for v in _names(text)]
+    return values
+
+
 @o.with_scenario_flags
 def bench(
     solvers: Annotated[
-        str,
+        str | None,
         Option(
             metavar="A,B,...",
             help="Solvers, agents, AGENT@N, module:callable, or sb3:MODEL.zip, which runs its code. "
-            "Write sb3:MODEL.zip+FILE for a model with the file of its VecNormalize.",
+            "Write sb3:MODEL.zip+FILE for a model with the file of its VecNormalize. [default: gtda,price,random]",
         ),
-    ] = "gtda,price,random",
+    ] = None,
     suite: Annotated[
         str | None,
         Option(metavar="NAME", help="A frozen suite, such as paper, overload, unseen or online."),
@@ -45,6 +80,16 @@ def bench(
     observation: o.Observation = None,
     reward: o.Reward = None,
     inner_loop: o.InnerLoop = None,
+    lists: Annotated[
+        list[str] | None,
+        Option("--entry", metavar="LABEL=A,B,...", help="One entry of several, such as training seeds. Repeatable."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME=A,B,...", help="Run at each value of a setting. Repeatable.")
+    ] = None,
+    against: Annotated[
+        str | None, Option(metavar="LABEL", help="The rival for paired differences. [default: gtda]")
+    ] = None,
     *,
     changes: o.Settings,
 ) -> None:
@@ -62,12 +107,14 @@ def bench(
     if strange := [name for name in changes if plain_key(name) not in Scenario.model_fields]:
         raise unknown("setting", strange[0], Scenario.model_fields)  # so that none is taken for an argument
     results = benchmark(
-        [name.strip() for name in solvers.split(",") if name.strip()],
+        _entries(solvers, lists or []),
         suite,
         scenario=scenario,
         instances=files or instances,
         seed=seed,
         online=online,
+        vary=_values(vary) if vary else None,
+        against=against,
         env=env,
         observation=observation,
         inner_loop=inner_loop,

@@ -39,13 +39,15 @@ def train(
     files: Annotated[
         list[Path] | None, Option("--file", metavar="INSTANCE|FOLDER", help="Train on instance files. Repeatable.")
     ] = None,
+    seeds: Annotated[
+        str | None, Option(metavar="A,B,...", help="Train a run for each of these seeds, in RUN_FOLDER/seed-N.")
+    ] = None,
     *,
     changes: o.Settings,
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     import agents
-    from agents.run_folder import RunFolder
-    from agents.validation import merit
+    from jcora.seed_training import best_checkpoint, train_seeds
     from mec_env.errors import unknown
     from mec_env.files.text import plain_key
 
@@ -60,11 +62,15 @@ def train(
         if plain_key(name) not in agents.TrainSettings.model_fields:
             raise unknown("setting", name, agents.TrainSettings.model_fields)
     try:
-        agents.train(out, resume=resume, overwrite=overwrite, **settings)
+        if seeds is None:
+            agents.train(out, resume=resume, overwrite=overwrite, **settings)
+            facts = best_checkpoint(out)
+        else:
+            facts = train_seeds(out, seeds, resume, overwrite, settings)
     except KeyboardInterrupt:
-        print(f"stopped; go on with: jcora train --resume --out {out}", file=sys.stderr)
+        print(
+            f"stopped; go on with: jcora train --resume --out {out}" + f" --seeds {seeds}" * bool(seeds),
+            file=sys.stderr,
+        )
         raise Exit(130) from None
-    curve = RunFolder(out).read_curve()
-    best = min(curve, key=merit)
-    scores = {name: value for name, value in best.items() if name not in ("steps", "seconds", "env_seconds")}
-    print_facts({"run": str(out), "best_at_step": int(best["steps"]), **scores}, as_json)
+    print_facts(facts, as_json)

@@ -1,0 +1,137 @@
+"""Figures of a benchmark against the setting that it varies. Each is one column wide, and legible in grey."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from jcora.bench.cells import BOUND, Row
+from jcora.bench.table import label
+from jcora.bench.vary import shown, text_of
+from jcora.figures import COLOURS, MARKERS, save_figure, shortened
+from mec_env.aliases import Array
+
+_COLUMN_INCHES, _POINTS = 3.5, 8  # of a two-column paper, and of the text
+_LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_WIDE_RANGE = 8  # beyond this ratio, an axis is logarithmic
+_MOST_TICKS = 8
+
+
+class Measure(NamedTuple):
+    key: str  # in the summary
+    title: str
+    scale: float = 1.0
+    offset: float = 0.0
+    may_be_logarithmic: bool = False
+
+
+MEASURES = {
+    "cost": Measure("cost", "Cost", may_be_logarithmic=True),
+    "acceptance": Measure("rejected_share", "Requests accepted (%)", scale=-100, offset=100),
+    "gap": Measure("gap", "Gap to the bound (%)", scale=100, may_be_logarithmic=True),
+    "latency": Measure("mean_latency_s", "Mean latency (s)"),
+}
+
+
+class Drawn(NamedTuple):
+    name: str  # for a file
+    description: str
+    figure: Figure
+
+
+def _values(rows: list[Row], measure: Measure, part: str = "") -> Array:
+    return measure.offset + measure.scale * np.array([row.get(measure.key + part) for row in rows], dtype=float)
+
+
+def _draw_lines(ax: Axes, summary: list[Row], measure: Measure, setting: str, place: dict[Any, float]) -> list[str]:
+    """Return the names for the legend."""
+    names = []
+    for k, solver in enumerate(dict.fromkeys(row["solver"] for row in summary)):
+        rows = sorted((row for row in summary if row["solver"] == solver), key=lambda row: place[row[setting]])
+        x, y = [place[row[setting]] for row in rows], _values(rows, measure)
+        if np.isnan(y).all():
+            continue
+        names.append(label({**rows[0], "solver": shortened(solver)}))
+        if solver == BOUND:
+            ax.plot(x, y, color="black", linestyle=":", linewidth=1.2)
+            continue
+        colour, marker, line = (styles[k % len(styles)] for styles in (COLOURS, MARKERS, _LINES))
+        ax.plot(x, y, color=colour, marker=marker, linestyle=line, linewidth=1, markersize=4, markerfacecolor="none")
+        band = (_values(rows, measure, part) for part in ("_low", "_high"))
+        ax.fill_between(x, *band, color=colour, alpha=0.18, linewidth=0)
+    return names
+
+
+def _set_axes(ax: Axes, measure: Measure, place: dict[Any, float]) -> None:
+    positions, means = sorted(place.values()), np.concatenate([line.get_ydata() for line in ax.lines])
+    gaps = np.diff(positions)
+    if positions[0] > 0 and len(gaps) and gaps.max() > _WIDE_RANGE * gaps.min():
+        ax.set_xscale("log")
+    if len(place) <= _MOST_TICKS or isinstance(next(iter(place)), str):
+        texts = [shortened(each) if isinstance(each, str) else f"{each:.3g}" for each in place]
+        ax.set_xticks(list(place.values()), texts, parse_math=False)
+        ax.set_xticks([], minor=True)
+    least, most = np.nanmin(means), np.nanmax(means)
+    if measure.may_be_logarithmic and 0 < _WIDE_RANGE * least < most:
+        ax.set(yscale="log", ylim=(least / 1.5, ax.dataLim.y1 * 1.3))
+        ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if most < _WIDE_RANGE**3 * least else (1,)))
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        if measure.scale < 0 and least > 99:  # so that "all" is not magnified into noise
+            ax.set_ylim(min(ax.dataLim.y0, 99), 100.05)
+        elif most - least < 1e-3 * most:
+            ax.set_ylim(0, 1.1 * most)
+
+
+def _figure(summary: list[Row], measure: Measure, setting: str, values: list[float | str]) -> Figure | None:
+    numeric = not any(isinstance(each, str) for each in values)
+    place = {each: float(each) if numeric else k for k, each in enumerate(values)}
+    figure = Figure(figsize=(_COLUMN_INCHES, 2.6), dpi=220, layout="constrained")
+    ax = figure.subplots()
+    if not (names := _draw_lines(ax, summary, measure, setting, place)):
+        return None
+    _set_axes(ax, measure, place)
+    ax.set_xlabel(setting.replace("_", " "), fontsize=_POINTS)
+    ax.set_ylabel(measure.title, fontsize=_POINTS)
+    ax.tick_params(labelsize=_POINTS)
+    ax.grid(alpha=0.25, linewidth=0.5)
+    ax.spines[["top", "right"]].set_visible(False)
+    columns = max(48 // (max(map(len, names)) + 7), 1)  # characters in a line, and in a line's sample
+    legend = figure.legend(
+        ax.lines, [" "] * len(names), loc="outside upper center", ncols=columns, frameon=False, fontsize=_POINTS
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
+    return figure
+
+
+def figures_of(results: dict[str, Any]) -> Iterator[Drawn]:
+    """Each measure against the first setting, for each combination of the values of the others."""
+    if not results.get("vary"):
+        return
+    (setting, values), *others = ((name, list(map(shown, each))) for name, each in results["vary"].items())
+    for number, fixed in enumerate(itertools.product(*(each for _, each in others)), 1):
+        at = {name: value for (name, _), value in zip(others, fixed, strict=True)}
+        summary = [row for row in results["summary"] if all(row[name] == value for name, value in at.items())]
+        where = ", ".join(f"{name}={text_of(value)}" for name, value in at.items())
+        for name, measure in MEASURES.items():
+            if figure := _figure(summary, measure, setting, values):
+                if where:
+                    figure.axes[0].set_title(where, fontsize=_POINTS, parse_math=False)
+                description = f"{measure.title} against {setting}" + f", at {where}" * bool(where)
+                yield Drawn(f"{name}-by-{setting}" + f"-{number}" * bool(where), description, figure)
+
+
+def save_figures(results: dict[str, Any], folder: Path) -> list[Path]:
+    paths = []
+    for drawn in figures_of(results):
+        folder.mkdir(parents=True, exist_ok=True)
+        save_figure(drawn.figure, path := folder / f"{drawn.name}.pdf")
+        paths.append(path)
+    return paths
