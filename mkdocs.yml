@@ -28,39 +28,37 @@ plugins:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
 markdown_extensions: [tables, pymdownx.superfences, toc]
 nav:
-  - Start:
-      - index.md
+  - index.md
+  - Tutorials:
       - tutorial.md
       - trace-tutorial.md
-  - The problem:
-      - model.md
-      - limits.md
-      - latency.md
-      - scenarios.md
-      - radio.md
-      - networks.md
-      - traces.md
-      - files.md
-  - Agents:
-      - environments.md
-      - observations.md
-      - priced.md
-      - plain.md
-      - usage.md
-      - online.md
-      - multi-agent.md
-      - market.md
+  - How-to guides:
+      - installing.md
       - training.md
-      - generalist.md
-  - Solvers and results:
+      - benchmarks.md
+      - networks.md
+      - own-code.md
+      - other-libraries.md
+      - development.md
+  - Explanation:
+      - model.md
+      - extensions.md
+      - online.md
       - solvers.md
       - bound.md
-      - benchmarks.md
+      - market.md
+      - learning.md
       - results.md
       - learners.md
       - paper.md
       - speed.md
   - Reference:
-      - installing.md
+      - scenarios.md
+      - environments.md
+      - multi-agent.md
+      - observations.md
+      - priced.md
+      - plain.md
+      - usage.md
+      - files.md
       - api.md
-      - development.md

@@ -1,4 +1,4 @@
-"""The tables and the figure of docs/latency.md: ``python benchmarks/latency.py OUT``.
+"""The tables and the figure on latency in docs/results.md: ``python benchmarks/latency.py OUT``.
 
 It skips the sweeps that OUT holds.
 """

@@ -1,4 +1,4 @@
-"""The noise-limited uplink: ``rate = W * log2(1 + p * g * h / (N0 * W))``. ``docs/radio.md`` has the model."""
+"""The noise-limited uplink: ``rate = W * log2(1 + p * g * h / (N0 * W))``. ``docs/scenarios.md`` has the model."""
 
 import math
 
