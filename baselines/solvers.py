@@ -18,6 +18,7 @@ from baselines.price.rule import market
 from baselines.result import Answer, Job, Result, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, generate, generate_online
+from mec_env.compiled.mode import MODE, Mode
 from mec_env.core.tolerances import ROUNDING
 from mec_env.errors import unknown
 from mec_env.problem.instance import check_is_instance
@@ -143,6 +144,8 @@ def warm_up(solver: str, allocator: str, online: bool, limited: bool = False) ->
 
     With ``limited``, the instance has what goes beyond the paper.
     """
+    if MODE is Mode.INTERPRETED:  # nothing is compiled, and solving this instance would take minutes
+        return
     small: dict[str, Any] = {
         "cells": 2,
         "users_per_cell": 1,
