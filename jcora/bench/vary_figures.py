@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from jcora.bench.cells import BOUND, Row
 from jcora.bench.table import label
@@ -20,6 +22,7 @@ _COLUMN_INCHES, _POINTS = 3.5, 8  # of a two-column paper, and of the text
 _LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _WIDE_RANGE = 8  # beyond this ratio, an axis is logarithmic
 _MOST_TICKS = 8
+_APART_POINTS, _POINTS_PER_INCH = 1.5, 72
 
 
 class Measure(NamedTuple):
@@ -28,12 +31,13 @@ class Measure(NamedTuple):
     scale: float = 1.0
     offset: float = 0.0
     may_be_logarithmic: bool = False
+    least: float = 0.0  # a smaller value is drawn at this one, since a logarithmic axis has no room for 0
 
 
 MEASURES = {
     "cost": Measure("cost", "Cost", may_be_logarithmic=True),
     "acceptance": Measure("rejected_share", "Requests accepted (%)", scale=-100, offset=100),
-    "gap": Measure("gap", "Gap to the bound (%)", scale=100, may_be_logarithmic=True),
+    "gap": Measure("gap", "Gap to the bound (%)", scale=100, may_be_logarithmic=True, least=0.01),
     "latency": Measure("mean_latency_s", "Mean latency (s)"),
 }
 
@@ -45,13 +49,25 @@ class Drawn(NamedTuple):
 
 
 def _values(rows: list[Row], measure: Measure, part: str = "") -> Array:
-    return measure.offset + measure.scale * np.array([row.get(measure.key + part) for row in rows], dtype=float)
+    values = np.array([row.get(measure.key + part) for row in rows], dtype=float)
+    return np.asarray(np.maximum(measure.offset + measure.scale * values, measure.least))
+
+
+def _draw_intervals(ax: Axes, x: list[float], rows: list[Row], measure: Measure, colour: str, shift: float) -> None:
+    """``shift`` moves them sideways by some points, so that two entries' intervals do not hide each other."""
+    low, high = (_values(rows, measure, part) for part in ("_low", "_high"))
+    bars = [np.array([(at, a), (at, b)]) for at, a, b in zip(x, low, high, strict=True) if np.isfinite(a + b)]
+    shifted = ax.transData + ScaledTranslation(shift / _POINTS_PER_INCH, 0, ax.figure.dpi_scale_trans)
+    ax.add_collection(LineCollection(bars, colors=colour, linewidths=0.7, transform=shifted), autolim=False)
+    for bar in bars:
+        ax.update_datalim(bar)
 
 
 def _draw_lines(ax: Axes, summary: list[Row], measure: Measure, setting: str, place: dict[Any, float]) -> list[str]:
     """Return the names for the legend."""
-    names = []
-    for k, solver in enumerate(dict.fromkeys(row["solver"] for row in summary)):
+    names, solvers = [], dict.fromkeys(row["solver"] for row in summary)
+    middle = (len(solvers) - 2) / 2  # the last is the bound
+    for k, solver in enumerate(solvers):
         rows = sorted((row for row in summary if row["solver"] == solver), key=lambda row: place[row[setting]])
         x, y = [place[row[setting]] for row in rows], _values(rows, measure)
         if np.isnan(y).all():
@@ -62,8 +78,8 @@ def _draw_lines(ax: Axes, summary: list[Row], measure: Measure, setting: str, pl
             continue
         colour, marker, line = (styles[k % len(styles)] for styles in (COLOURS, MARKERS, _LINES))
         ax.plot(x, y, color=colour, marker=marker, linestyle=line, linewidth=1, markersize=4, markerfacecolor="none")
-        band = (_values(rows, measure, part) for part in ("_low", "_high"))
-        ax.fill_between(x, *band, color=colour, alpha=0.18, linewidth=0)
+        _draw_intervals(ax, x, rows, measure, colour, (k - middle) * _APART_POINTS)
+    ax.autoscale_view()
     return names
 
 
