@@ -1,7 +1,9 @@
 """The docs' examples run, and their references are complete."""
 
+import json
 import re
 import shlex
+import tempfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -34,6 +36,22 @@ def test_examples_run(page, jcora):
             for program, *arguments in map(shlex.split, text.splitlines()):
                 outcome = jcora(*arguments)
                 assert (program, outcome.code) == ("jcora", 0), outcome.err
+
+
+@pytest.mark.parametrize("name", ["first-agent", "idea-to-figure"])
+def test_notebooks_run(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    names = {"__name__": "notebook"}
+    for cell in json.loads((ROOT / "notebooks" / f"{name}.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(line for line in cell["source"] if not line.startswith("%")), names)
+    assert "result" in names
+
+
+def test_every_page_is_in_the_contents_and_on_the_site():
+    contents, site = ((ROOT / name).read_text() for name in ("docs/contents.md", "zensical.toml"))
+    pages = [page.name for page in PAGES[1:] if page.name != "contents.md"]
+    assert [name for name in pages if f"({name})" not in contents or f'"{name}"' not in site] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
