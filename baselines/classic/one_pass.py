@@ -8,7 +8,7 @@ from baselines.playing import Game
 from baselines.result import Answer, Job
 from mec_env.core.convert import ledger_of
 from mec_env.core.episode import Episode
-from mec_env.core.offers import STAY_LOCAL
+from mec_env.core.offers import NO_REQUEST, STAY_LOCAL
 from mec_env.core.tables import LOCAL, REJECT
 
 
@@ -45,8 +45,11 @@ def all_edge(job: Job) -> Answer:
 
 
 def cheapest_action(episode: Episode) -> int:
-    local = STAY_LOCAL, episode.offers.question["local_cost"][0]
-    reject = 1 + len(episode.ledger.servers), episode.ledger.requests["penalty"][episode.offers.question["request"][0]]
+    question = episode.offers.question[0]
+    if question["request"] == NO_REQUEST:  # an instance without requests still takes one step
+        return STAY_LOCAL
+    local = STAY_LOCAL, question["local_cost"]
+    reject = 1 + len(episode.ledger.servers), episode.ledger.requests["penalty"][question["request"]]
     return min(local, _cheapest_server(episode), reject, key=lambda option: option[1])[0]
 
 
