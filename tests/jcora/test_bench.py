@@ -156,7 +156,9 @@ def test_suites_are_frozen(name, size, pin):
 def test_a_new_column_leaves_the_digest_alone():
     instance = mec_env.generate()
     wider = SimpleNamespace(
-        limited=False, **{**vars(instance), "links": append_fields(instance.links, "new", [1.0] * 12, usemask=False)}
+        limited=False,
+        timed=False,
+        **{**vars(instance), "links": append_fields(instance.links, "new", [1.0] * 12, usemask=False)},
     )
     assert digest(wider) == digest(instance) != digest(mec_env.generate(link_delay_s=0.02))
     assert len({digest(mec_env.generate(link_bandwidth_bps=each)) for each in (None, 1e5, 2e5)}) == 3
