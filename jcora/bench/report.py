@@ -88,7 +88,7 @@ def plotted(plot: Callable[[Axes], None], solvers: int = 0) -> Figure:
     ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
         if axis.get_scale() == "log" and high < _FEW_DECADES * low:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else np.arange(1, 10, 0.5)))
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else np.arange(1, 10, 0.5).tolist()))
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)
     return figure

@@ -78,7 +78,7 @@ def _change(before: Row, now: Row) -> float:
     """The relative change in cost, which is infinite if only one of them failed."""
     if "error" in before or "error" in now:
         return 0.0 if "error" in before and "error" in now else math.inf
-    return abs(now["cost"] - before["cost"]) / max(before["cost"], now["cost"], math.ulp(0))
+    return float(abs(now["cost"] - before["cost"]) / max(before["cost"], now["cost"], math.ulp(0)))
 
 
 def _comparison(label: str, stored: _Stored, results: dict[str, Any]) -> Row:

@@ -76,7 +76,7 @@ def _draw_lines(ax: Axes, summary: list[Row], measure: Measure, setting: str, pl
         if solver == BOUND:
             ax.plot(x, y, color="black", linestyle=":", linewidth=1.2)
             continue
-        colour, marker, line = (styles[k % len(styles)] for styles in (COLOURS, MARKERS, _LINES))
+        colour, marker, line = COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)], _LINES[k % len(_LINES)]
         ax.plot(x, y, color=colour, marker=marker, linestyle=line, linewidth=1, markersize=4, markerfacecolor="none")
         _draw_intervals(ax, x, rows, measure, colour, (k - middle) * _APART_POINTS)
     ax.autoscale_view()

@@ -53,7 +53,7 @@ class JcoraAllocateEnv(JcoraEnv):
         super().__init__(*arguments, **settings)
         size = self.layout.num_actions + FIRST_CLOCK + clock_entries
         self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
-        self._scratch = np.zeros(limits.CHAIN_LENGTH)
+        self._scratch: Array = np.zeros(limits.CHAIN_LENGTH)
 
     def take_action(self, action: Any) -> tuple[int, int, float]:
         dynamics, mask = self.dynamics, self.get_mask()

@@ -98,13 +98,16 @@ def take_arrivals(instance: Instance, indices: Array) -> Instance:
     requests, start = instance.requests[indices], instance.chain_start
     requests["user"] = np.arange(len(indices))
     rows = [row for index in indices for row in range(start[index], start[index + 1])]
+    own: dict[str, Any] = {
+        name: instance.limit(name)[indices] for name, (table, _) in OPTIONAL.items() if table == "requests"
+    }
     return replace(
         instance,
         users=instance.users[indices],
         requests=requests,
         functions=instance.functions[rows],
         function_memory_bytes=instance.limit("function_memory_bytes")[rows],
-        **{name: instance.limit(name)[indices] for name, (table, _) in OPTIONAL.items() if table == "requests"},
+        **own,
         user_names=(),
         arrivals=None,
     )
