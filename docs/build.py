@@ -21,10 +21,10 @@ CODE_OR_FORMULA = re.compile(r"```.*?```|`[^`\n]*`|\$\$(?P<block>.+?)\$\$|\$(?P<
 
 def api_entries(match):
     module = importlib.import_module(match[1])
-    members = {name: getattr(module, name) for name in module.__all__}
+    members = {name: value for name in module.__all__ if not inspect.ismodule(value := getattr(module, name))}
     documented = [name for name, value in members.items() if inspect.isclass(value) or inspect.isfunction(value)]
     constants = "".join(f"- `{match[1]}.{name}`: `{members[name]!r}`\n" for name in members if name not in documented)
-    options = "\n    options: {heading_level: 3, inherited_members: true}\n\n"
+    options = "\n    options: {heading_level: 3, inherited_members: true, filters: ['!^_']}\n\n"
     return constants + "\n" + "".join(f"::: {match[1]}.{name}{options}" for name in documented)
 
 
@@ -32,6 +32,8 @@ def as_mathml(match):
     if not match.lastgroup:
         return match[0]
     mathml = convert(match[match.lastgroup], display=match.lastgroup)
+    if match.lastgroup == "inline":  # at the start of a line, Markdown would take it for a block
+        mathml = f"<span>{mathml}</span>"
     return re.sub(r"[|*_]", lambda mark: f"&#{ord(mark[0])};", mathml)  # which Markdown would read as its own
 
 
