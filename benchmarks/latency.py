@@ -18,7 +18,8 @@ SUITES = ("latency", "uplink", "binary")
 SOLVERS = ("exact", "price", "generalist", "learned", "pretrained", "gtda", "greedy", "hoda")
 COLUMNS = ("solver", "gap to bound", "median gap", "accepted", "latency s", "p95 s", "ms/request")
 
-DELAY_COSTS, INSTANCES = (0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28), 10
+# A delay that costs more than this is avoided by rejecting requests, which is another trade.
+DELAY_COSTS, INSTANCES = (0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64), 10
 DRAWN = {"price": "o", "gtda": "s", "hoda": "^"}
 
 
@@ -44,8 +45,7 @@ def draw(path):
     latencies_s = np.linspace(points["price"][:, 0].min(), points["price"][:, 0].max(), 200)
     bounds = [np.mean([baselines.lower_bound(instance) for instance in each]) for each in sets]
     ax.plot(latencies_s, frontier(bounds, latencies_s, sets[0][0].num_requests), "k--", linewidth=1, label="bound")
-    ax.set(xlabel="Mean latency (s)", ylabel="Cost of energy and money", yscale="log")
-    ax.yaxis.set(major_formatter="{x:g}")
+    ax.set(xlabel="Mean latency (s)", ylabel="Cost of energy, money and rejections", ylim=(0, None))
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
