@@ -21,7 +21,7 @@ def best_checkpoint(run: Path) -> dict[str, Any]:
     return {"run": str(run), "best_at_step": int(best["steps"]), **scores}
 
 
-def _seeds(text: str) -> list[int]:
+def _parse_seeds(text: str) -> list[int]:
     words = [word.strip() for word in text.split(",")]
     if not all(word.isdecimal() for word in words) or len(set(map(int, words))) < len(words):
         raise InputError(f"--seeds: expected different whole numbers, such as 0,1,2, not {text!r}")
@@ -48,7 +48,7 @@ def train_seeds(out: Path, text: str, resume: bool, overwrite: bool, settings: d
 
     if "seed" in map(plain_key, settings):
         raise InputError("give --seed or --seeds, not both")
-    runs = {seed: seed_folder(out, seed) for seed in _seeds(text)}
+    runs = {seed: seed_folder(out, seed) for seed in _parse_seeds(text)}
     _check_folder(out, list(runs.values()), resume, overwrite)
     if resume:
         agents.train(first := seed_folders(out)[0], resume=True, overwrite=overwrite, **settings)
