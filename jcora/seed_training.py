@@ -37,8 +37,8 @@ def _check_folder(out: Path, runs: list[Path], resume: bool, overwrite: bool) ->
         raise InputError(f"{out}: there is no run here to resume")
     if held and not (resume or overwrite):
         raise InputError(f"{out}: holds runs; pass --resume to go on with them or to add seeds, or --overwrite")
-    for other in sorted(set(held) - set(runs)) if overwrite else ():
-        raise InputError(f"{other}: would stay beside the new runs; name its seed too, or remove it")
+    if overwrite and (others := set(held) - set(runs)):
+        raise InputError(f"{min(others)}: would stay beside the new runs; name its seed too, or remove it")
 
 
 def train_seeds(out: Path, text: str, resume: bool, overwrite: bool, settings: dict[str, Any]) -> dict[str, Any]:
