@@ -1,4 +1,4 @@
-"""An inner loop whose walks spare scarce memory and links."""
+"""An inner loop whose walks spare scarce memory, links and channels."""
 
 import math
 
@@ -12,6 +12,8 @@ from mec_env.core.records import row
 from mec_env.core.resources import has_limits
 from mec_env.core.search import LEAST_USAGE, complete, step_burden
 from mec_env.core.tables import Ledger
+from mec_env.core.tolerances import TINY
+from mec_env.core.uplink import airtime, shares_uplink, uplink_of
 from mec_env.core.walks import extend, stands_at
 from mec_env.envs.inner_loop import Kernels
 
@@ -26,11 +28,27 @@ def _burden(ledger: Ledger, request: Record, walk: Array) -> float:
 
 
 @kernel
+def _plan_lightest_share(ledger: Ledger, request: Record) -> None:
+    """The share with the least sum of share / its home's free channels and clock / a server's mean free clock."""
+    free_channels, free_clock = max(ledger.free[uplink_of(ledger, request)], 0.0), TINY
+    for server in range(len(ledger.servers)):
+        free_clock += max(ledger.free[server], 0.0) / len(ledger.servers)
+    beyond_least = request.roots * math.sqrt(airtime(request) * free_channels / free_clock)
+    share = min((airtime(request) + beyond_least) / request.deadline_s, free_channels, 1.0)
+    if share * request.deadline_s > airtime(request):
+        request.planned_share = request.share = share
+        request.compute_s = request.deadline_s - airtime(request) / share
+
+
+@kernel
 def _propose_sparing(ledger: Ledger, offers: Offers) -> None:
     """For each server, the lighter of GTDA's walk and the one that starts there and then takes the lightest steps."""
-    propose(ledger, offers)
     question, walk = offers.question[0], offers.search.walk
-    if question.by_function or question.request == NO_REQUEST or not has_limits(ledger):
+    whole_chain = not question.by_function and question.request != NO_REQUEST
+    if whole_chain and shares_uplink(ledger, ledger.requests[question.request]):
+        _plan_lightest_share(ledger, ledger.requests[question.request])
+    propose(ledger, offers)
+    if not (whole_chain and has_limits(ledger)):
         return
     request = ledger.requests[question.request]
     for server in range(len(ledger.servers) if request.need < math.inf else 0):
@@ -54,10 +72,11 @@ def _propose_in_all(episodes: Episode) -> None:
 
 
 class SparingLoop(GtdaLoop):
-    """An inner loop for scenarios with memory or link limits. Without limits it is ``GtdaLoop``.
+    """An inner loop for scenarios with memory or link limits, or a shared uplink. Without them it is ``GtdaLoop``.
 
     "Server ``m``" then means a walk that starts on ``m``, and runs each later function where it takes the least share
-    of the free clock, memory and bandwidth. It uses no price, and knows nothing of the requests to come.
+    of the free clock, memory and bandwidth. The share of a channel that it reserves is chosen in the same way. It uses
+    no price, and knows nothing of the requests to come.
     """
 
     def kernels(self) -> Kernels:

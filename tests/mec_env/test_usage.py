@@ -1,16 +1,27 @@
-"""The usage observation, and the walks that spare memory and links."""
+"""The usage observation, and the walks that spare memory, links and channels."""
 
 import dataclasses
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
 import baselines
 import mec_env
 from tests.baselines.test_market import with_another_future
 from tests.mec_env.test_contract import finish
-from tests.support import EDGE_CASES, build, limited_instance, made_extreme, overlapping, request, server, user
+from tests.support import (
+    EDGE_CASES,
+    build,
+    limited_instance,
+    made_extreme,
+    overlapping,
+    request,
+    server,
+    user,
+    with_extension,
+)
 
 IDS = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Online-v0")
 SPARING = {"observation": "usage", "inner_loop": baselines.SparingLoop}
@@ -28,7 +39,8 @@ def amount(soft_entry):
 def test_any_actions_end_feasible_and_every_entry_is_in_range(env_id):
     awkward = [limited_instance(seed, requests=4, servers=4) for seed in range(30)]
     extreme = [made_extreme(each, seed) for seed, each in enumerate(awkward)]
-    for seed, instance in enumerate([*awkward, *extreme, *(case() for case in EDGE_CASES.values())]):
+    sharing = [with_extension(each, "uplink", seed) for seed, each in enumerate(awkward + extreme)]
+    for seed, instance in enumerate([*awkward, *extreme, *sharing, *(case() for case in EDGE_CASES.values())]):
         env = gym.make(
             env_id, instance=overlapping(instance, seed) if "Online" in env_id else instance, **SPARING
         ).unwrapped
@@ -102,6 +114,31 @@ def test_a_sparing_walk_puts_a_large_function_where_memory_is_plentiful():
 
     assert walks(limited, baselines.GtdaLoop) == walks(instance, baselines.SparingLoop) == [[0, 0], [1, 1]]
     assert walks(limited, baselines.SparingLoop) == [[0, 1], [1, 1]]
+
+
+def test_a_sparing_share_has_the_least_burden_on_what_is_free():
+    instance, channels, clock = build([server(2)], [user(request(300), request(200), request(100))]), 1.0, 2.0
+    instance = dataclasses.replace(instance, server_uplink_channels=[channels])
+    env = gym.make("JCORA-v0", instance=instance, **SPARING).unwrapped
+    env.reset()
+    for work in (0.3, 0.2, 0.1):  # the uplink takes 0.1 s on a whole channel, and the deadline is 1 s
+
+        def burden(share, work=work, channels=channels, clock=clock):
+            return share / channels + work / (1 - 0.1 / share) / clock
+
+        share = minimize_scalar(burden, bounds=(0.1001, channels), options={"xatol": 1e-9}).x
+        assert env.state.uplink_share == pytest.approx(share)
+        channels, clock = channels - share, clock - work / (1 - 0.1 / share)
+        env.step(1)
+
+
+def test_no_demand_for_channels_is_left_at_the_last_request():
+    env = gym.make("JCORA-v0", scenario="uplink", users_per_cell=2, **SPARING).unwrapped
+    seen = env.reset(seed=0)[0]
+    assert entry(env, seen, "link_0_wanted", env.state.home) > -1
+    for _ in range(env.instance.num_requests - 1):
+        seen = env.step(np.flatnonzero(env.state.action_mask)[0])[0]
+    assert entry(env, seen, "link_0_wanted", env.state.home) == pytest.approx(-1)
 
 
 def test_the_whole_instance_environment_has_no_usage_observation():
