@@ -18,14 +18,14 @@ def _beside(cost: float, other: float, name: str) -> str:
 
 def _advice(settings: TrainSettings, curve: Curve, best: dict[str, float]) -> list[str]:
     by_request = settings.env not in (WHOLE, *MARKET_IDS) and not settings.agents
-    limited = any(each.limited for each in settings.instances) or any(
-        each.link_bandwidth_bps or each.server_memory_bytes for each in settings.scenarios
+    limited = any(each.limited or each.server_uplink_channels is not None for each in settings.instances) or any(
+        each.link_bandwidth_bps or each.server_memory_bytes or each.uplink_channels for each in settings.scenarios
     )
     sparing = by_request and settings.env != CHAIN
     teacher = "generalist-online" if settings.online else "price"
     options = {
         "--observation usage, which shows what each walk takes": by_request and settings.observation != USAGE,
-        "--inner-loop baselines:SparingLoop, whose walks spare memory and links": sparing
+        "--inner-loop baselines:SparingLoop, whose walks spare memory, links and channels": sparing
         and limited
         and not settings.inner_loop,
         f"--imitate {teacher}, to start from a teacher": sparing and settings.imitate != teacher,

@@ -127,4 +127,5 @@ def test_the_verdict_by_hand():
     stands, advice = verdict(agents.TrainSettings(scenarios="memory"), [point])
     assert "25.0% less than GTDA and 25.0% more than price" in stands
     assert all(words in advice for words in ("--observation usage", "SparingLoop", "--imitate price", "--steps"))
+    assert "SparingLoop" in verdict(agents.TrainSettings(scenarios="uplink"), [point])[1]
     assert len(verdict(agents.TrainSettings(), [{**point, "gap": 0.43}])) == 1
