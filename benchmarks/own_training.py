@@ -1,7 +1,7 @@
 """What training on a scenario itself reaches: ``python benchmarks/own_training.py OUT [--cases ...] [--seeds ...]``.
 
 Every run has the same settings. It skips the runs that OUT holds, so several processes can share them, and prints
-the table of all that OUT holds. Melbourne needs ``JCORA_TEST_DATA``.
+the tables of all that OUT holds. Melbourne needs ``JCORA_TEST_DATA``.
 """
 
 import argparse
@@ -16,25 +16,31 @@ import one_line_rule
 import stock
 import torch
 from drawn_scenarios import varied
-from tables import gaps_cell, print_table, swept, three_figures
+from tables import print_table, summary_of, swept, three_figures
 
 import agents
 import jcora
 import mec_env
 from agents.run_folder import RunFolder
+from jcora.bench.suites import suite_names, suite_scenarios
+from jcora.bench.table import percent
 from mec_env.files.atomic import write_json
 
 OBSERVATION, LOOP = "usage", "baselines:SparingLoop"
 IMITATING, SCRATCH, STOCK = METHODS = ("`--imitate`", "rewards alone", "stock MaskablePPO")
 TEACHERS = {"JCORA-v0": "price", "JCORA-Online-v0": "generalist-online"}
-SUITES = ("paper", "libraries", "memory", "backhaul", "overload", "online", "latency", "uplink", "binary")
-FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 500, 2, 30, 3
-STOCK_CHECKPOINTS, STOCK_VALIDATION_INSTANCES, RULE_VALIDATION_INSTANCES = 5, 32, 32
+SEEDS = (0, 1, 2)
+ALSO_FROM_SCRATCH = ("paper", "libraries", "memory", "backhaul", "overload")
+WITH_EVERY_SEED = (*ALSO_FROM_SCRATCH, "online", "uplink", "ring", "drawn-0", "drawn-1", "melbourne")
+FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 700, 2, 30, 3  # no setting was chosen on these draws
+FIGURES = ("gap", "median_gap", "acceptance")
+AVOIDABLE_FIGURES = ("avoidable_gap", "median_avoidable_gap", "acceptance")
+STOCK_CHECKPOINTS = 5
 
 
 def all_cases():
     """For each, the arguments of ``jcora.benchmark`` that choose its test instances."""
-    cases = {name: {"suite": name} for name in SUITES}
+    cases = {name: {"suite": name} for name in suite_names()}
     others = {"ring": {"topology": "ring", "library_size": 6, "link_bandwidth_bps": 4e5}}
     others.update({f"drawn-{k}": varied(np.random.default_rng(FIRST_DRAW + k)) for k in range(DRAWS)})
     cases.update(
@@ -46,10 +52,24 @@ def all_cases():
     return cases
 
 
+def is_planned(name, method, seed):
+    """All methods with all seeds on every case would take about eight hours of one core."""
+    if name in ALSO_FROM_SCRATCH:
+        return True
+    if method == IMITATING:
+        return name in WITH_EVERY_SEED or seed == SEEDS[0]
+    return method == STOCK and name in WITH_EVERY_SEED and seed == SEEDS[0]
+
+
 def environment_of(name, case):
-    if name == "online":
-        return "JCORA-Online-v0", mec_env.Scenario()
-    return "JCORA-v0", case.get("scenario") or mec_env.load_scenario(name)
+    """One agent learns all the families of a suite that has several."""
+    scenarios = [case["scenario"]] if "scenario" in case else list(suite_scenarios(name).values())
+    return "JCORA-Online-v0" if name.startswith("online") else "JCORA-v0", scenarios if scenarios[1:] else scenarios[0]
+
+
+def validation_instances(name):
+    """As many as ``train.py`` has."""
+    return 2 if name == "melbourne" else 32
 
 
 def train_ours(folder, env_id, scenario, seed, imitate):
@@ -59,14 +79,14 @@ def train_ours(folder, env_id, scenario, seed, imitate):
     return agent, {"seconds": curve[-1]["seconds"], "first_validation_s": curve[0]["seconds"]}
 
 
-def train_stock(env_id, scenario, seed, seconds):
+def train_stock(env_id, scenario, seed, seconds, validation_instances):
     """For as long as ours took, in processor time, so that a busy machine cannot cut it short.
 
     As ours does, it keeps its best checkpoint on validation instances.
     """
     arguments = {"scenario": scenario, "inner_loop": LOOP}
     model, started = stock.make_model("MaskablePPO", OBSERVATION, seed, env_id, **arguments), time.process_time()
-    seeds, checkpoints = list(mec_env.VALIDATION_SEEDS[:STOCK_VALIDATION_INSTANCES]), []
+    seeds, checkpoints = list(mec_env.VALIDATION_SEEDS[:validation_instances]), []
 
     def validate(*_):
         if time.process_time() - started > seconds * (len(checkpoints) + 1) / STOCK_CHECKPOINTS:
@@ -86,12 +106,12 @@ def outcome_path(out, name, method, seed):
 
 def run(out, name, case, method, seed):
     path, (env_id, scenario) = outcome_path(out, name, method, seed), environment_of(name, case)
-    if path.exists():
+    if path.exists() or (method == STOCK and isinstance(scenario, list)):  # its network fits one size
         return
     if method == STOCK:
         ours = [each for own in (SCRATCH, IMITATING) if (each := outcome_path(out, name, own, seed)).exists()]
         seconds = json.loads(ours[0].read_text())["seconds"]
-        entry, facts = train_stock(env_id, scenario, seed, seconds)
+        entry, facts = train_stock(env_id, scenario, seed, seconds, validation_instances(name))
     else:
         teacher = TEACHERS[env_id] if method == IMITATING else None
         entry, facts = train_ours(path.with_suffix(""), env_id, scenario, seed, teacher)
@@ -100,36 +120,58 @@ def run(out, name, case, method, seed):
 
 def one_line(out, name, case):
     folder = out / name / "one-line"
-    count = 1 if name == "melbourne" else RULE_VALIDATION_INSTANCES
+    count = validation_instances(name)
     rule = (folder / "results.json").exists() or one_line_rule.tuned(*environment_of(name, case), LOOP, count)
-    return gaps_cell(swept(folder, {"rule": rule}, **case), "rule")
+    return swept(folder, {"rule": rule}, **case)
 
 
-def cell(out, name, method):
-    runs = [json.loads(path.read_text()) for path in out.glob(str(outcome_path(Path(), name, method, "*")))]
-    if not runs:
-        return ""
-    figures = three_figures(*(np.mean([each[key] for each in runs]) for key in ("gap", "median_gap", "acceptance")))
-    return f"{figures} ({len(runs)}; {max(each['seconds'] for each in runs):.0f} s)"
+def outcomes(out, name, method):
+    return [json.loads(path.read_text()) for path in sorted(out.glob(str(outcome_path(Path(), name, method, "*"))))]
+
+
+def cell(runs, keys=FIGURES):
+    return three_figures(*(np.mean([each[key] for each in runs]) for key in keys)) if runs else ""
+
+
+def gaps_lines(out, name, case):
+    """A second line leaves out the rejections that no solution avoids, where those are most of the cost."""
+    rivals = swept(out / name / "rivals", ["price", "gtda"], allocator="native", **case)
+    rule = [summary_of(one_line(out, name, case), "rule")] if name in WITH_EVERY_SEED else []
+    columns = [*(outcomes(out, name, method) for method in METHODS), rule]
+    columns += [[summary_of(rivals, solver)] for solver in ("price", "gtda")]
+    yield [f"`{name}`", *map(cell, columns)]
+    if name == "melbourne":
+        yield [f"`{name}`, avoidable", *(cell(runs, AVOIDABLE_FIGURES) for runs in columns)]
+
+
+def seeds_line(out, name):
+    by_method = [outcomes(out, name, method) for method in METHODS]
+    gaps = [", ".join(percent(each["gap"]) for each in runs) for runs in by_method]
+    longest = [max(each[key] for each in by_method[0]) for key in ("seconds", "first_validation_s") if by_method[0]]
+    return [f"`{name}`", *gaps, *(f"{seconds:.0f} s" for seconds in longest or (np.nan, np.nan))]
 
 
 def main():
     cases, parser = all_cases(), argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
     parser.add_argument("--cases", nargs="*", choices=cases, default=list(cases))
-    parser.add_argument("--seeds", nargs="*", type=int, default=[0, 1, 2])
+    parser.add_argument("--seeds", nargs="*", type=int, default=SEEDS)
     parser.add_argument("--methods", nargs="*", type=int, default=range(len(METHODS)), help=f"indices of {METHODS}")
-    arguments, lines = parser.parse_args(), []
+    parser.add_argument("--all", action="store_true", help="also the runs that the manual's tables leave out")
+    arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     for seed, name, method in itertools.product(arguments.seeds, arguments.cases, arguments.methods):
-        run(arguments.out, name, cases[name], METHODS[method], seed)
-    for name in arguments.cases:
-        rivals = swept(arguments.out / name / "rivals", ["price", "gtda"], allocator="native", **cases[name])
-        rule = one_line(arguments.out, name, cases[name])
-        learnt = [cell(arguments.out, name, method) for method in METHODS]
-        lines.append([f"`{name}`", *learnt, rule, gaps_cell(rivals, "price"), gaps_cell(rivals, "gtda")])
-    print_table(["scenario", *METHODS, "best one-line rule", "`price`", "`gtda`"], lines)
+        if arguments.all or is_planned(name, METHODS[method], seed):
+            run(arguments.out, name, cases[name], METHODS[method], seed)
+    print_table(
+        ["scenario", *METHODS, "best one-line rule", "`price`", "`gtda`"],
+        [line for name in arguments.cases for line in gaps_lines(arguments.out, name, cases[name])],
+    )
+    print_table(
+        ["scenario", *METHODS, "longest run", "first validation"],
+        [seeds_line(arguments.out, name) for name in arguments.cases],
+    )
 
 
 if __name__ == "__main__":

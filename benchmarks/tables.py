@@ -17,9 +17,13 @@ def three_figures(mean_gap, median_gap, acceptance):
     return f"{percent(mean_gap)} / {percent(median_gap)} / {acceptance_percent(acceptance)}"
 
 
+def summary_of(results, solver):
+    return next(row for row in results["summary"] if row["solver"] == solver)
+
+
 def gaps_cell(results, solver):
     """A solver's mean gap, its median gap and its acceptance ratio."""
-    row = next(row for row in results["summary"] if row["solver"] == solver)
+    row = summary_of(results, solver)
     return three_figures(row["gap"], row["median_gap"], row["acceptance"])
 
 
