@@ -31,7 +31,7 @@ IMITATING, SCRATCH, STOCK = METHODS = ("`--imitate`", "rewards alone", "stock Ma
 TEACHERS = {"JCORA-v0": "price", "JCORA-Online-v0": "generalist-online"}
 SEEDS = (0, 1, 2)
 ALSO_FROM_SCRATCH = ("paper", "libraries", "memory", "backhaul", "overload")
-WITH_EVERY_SEED = (*ALSO_FROM_SCRATCH, "online", "uplink", "ring", "drawn-0", "drawn-1", "melbourne")
+WITH_EVERY_SEED = (*ALSO_FROM_SCRATCH, "online", "ring", "drawn-0", "drawn-1", "melbourne")
 FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 700, 2, 30, 3  # no setting was chosen on these draws
 FIGURES = ("gap", "median_gap", "acceptance")
 AVOIDABLE_FIGURES = ("avoidable_gap", "median_avoidable_gap", "acceptance")
