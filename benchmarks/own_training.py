@@ -68,7 +68,7 @@ def environment_of(name, case):
 
 
 def validation_instances(name):
-    """As many as ``train.py`` has."""
+    """For stock MaskablePPO and the one-line rule. Melbourne's instances are too large for many."""
     return 2 if name == "melbourne" else 32
 
 
@@ -79,14 +79,14 @@ def train_ours(folder, env_id, scenario, seed, imitate):
     return agent, {"seconds": curve[-1]["seconds"], "first_validation_s": curve[0]["seconds"]}
 
 
-def train_stock(env_id, scenario, seed, seconds, validation_instances):
+def train_stock(env_id, scenario, seed, seconds, instances):
     """For as long as ours took, in processor time, so that a busy machine cannot cut it short.
 
     As ours does, it keeps its best checkpoint on validation instances.
     """
     arguments = {"scenario": scenario, "inner_loop": LOOP}
     model, started = stock.make_model("MaskablePPO", OBSERVATION, seed, env_id, **arguments), time.process_time()
-    seeds, checkpoints = list(mec_env.VALIDATION_SEEDS[:validation_instances]), []
+    seeds, checkpoints = list(mec_env.VALIDATION_SEEDS[:instances]), []
 
     def validate(*_):
         if time.process_time() - started > seconds * (len(checkpoints) + 1) / STOCK_CHECKPOINTS:
