@@ -86,6 +86,16 @@ def room(ledger: Ledger, resource: int) -> float:
 
 
 @inline_kernel
+def free_clock(ledger: Ledger) -> tuple[float, float]:
+    """Of all servers together, and their capacity."""
+    free = capacity = 0.0
+    for server in range(len(ledger.servers)):
+        free += max(ledger.free[server], 0.0)
+        capacity += ledger.capacity[server]
+    return free, capacity
+
+
+@inline_kernel
 def fits(ledger: Ledger, resource: int, amount: float) -> bool:
     return amount <= room(ledger, resource)
 

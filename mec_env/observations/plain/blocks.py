@@ -6,7 +6,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
 from mec_env.core.episode import Episode
 from mec_env.core.ledger import uplink_fraction
-from mec_env.core.resources import has_limits, is_limited
+from mec_env.core.resources import free_clock, has_limits, is_limited
 from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts
 from mec_env.observations.chain import walk_stands_at
@@ -72,16 +72,6 @@ def server_names(ledgers: Ledger) -> tuple[str, ...]:
 def clock_needed(request: Record) -> float:
     """On servers, or if it cannot go there, on its device."""
     return float(request.need if request.need < math.inf else request.local_least)
-
-
-@inline_kernel
-def free_clock(ledger: Ledger) -> tuple[float, float]:
-    """Of all servers together, and their capacity."""
-    free = capacity = 0.0
-    for server in range(len(ledger.servers)):
-        free += max(ledger.free[server], 0.0)
-        capacity += ledger.capacity[server]
-    return free, capacity
 
 
 @inline_kernel

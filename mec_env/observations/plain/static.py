@@ -10,6 +10,7 @@ from mec_env.compiled.jit import inline_kernel
 from mec_env.core.episode import Episode
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import record
+from mec_env.core.resources import free_clock
 from mec_env.core.tables import Ledger, requests_of
 from mec_env.observations.chain import CHAIN_BLOCK, write_chain
 from mec_env.observations.layout import ObservationLayout, block, names_of
@@ -17,7 +18,6 @@ from mec_env.observations.plain.blocks import (
     REQUEST_BLOCK,
     SHARED_WIDTH,
     WORK_SHARES,
-    free_clock,
     server_names,
     write_request,
     write_servers,

@@ -8,7 +8,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
 from mec_env.core.ledger import uplink_fraction
-from mec_env.core.resources import is_limited, traffic_bps
+from mec_env.core.resources import free_clock, is_limited, traffic_bps
 from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import hosts
@@ -20,7 +20,6 @@ from mec_env.observations.plain.blocks import (
     TYPICAL_PRICE,
     TYPICAL_SERVER,
     TYPICAL_WORK,
-    free_clock,
 )
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, TYPICAL_TOTAL, contrast, size, soft, spread
 

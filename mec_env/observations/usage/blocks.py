@@ -6,13 +6,13 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.episode import Episode
 from mec_env.core.offers import offered_clock, offered_use
-from mec_env.core.resources import LINK, MEMORY, has_limits
+from mec_env.core.resources import LINK, MEMORY, free_clock, has_limits
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import TINY
 from mec_env.core.uplink import shares_uplink, uplink_of
 from mec_env.core.walks import step_count, step_target
 from mec_env.observations.layout import block, names_of
-from mec_env.observations.plain.blocks import clock_needed, free_clock
+from mec_env.observations.plain.blocks import clock_needed
 from mec_env.observations.scales import TYPICAL_COST, contrast, soft, spread
 from mec_env.observations.usage.demand import ALL, ALL_AT_HOME, FORCED, FORCED_AT_HOME, Demand
 

@@ -12,11 +12,10 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
-from mec_env.core.resources import LINK, MEMORY, bits_into, has_limits, use_of
+from mec_env.core.resources import LINK, MEMORY, bits_into, free_clock, has_limits, use_of
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.uplink import plan_share, shares_uplink, uplink_of
 from mec_env.core.walks import hosts, step_count, step_target
-from mec_env.observations.plain.blocks import free_clock
 
 ALL, FORCED, ALL_AT_HOME, FORCED_AT_HOME = KINDS = range(4)  # the columns of ``Demand.amounts``
 MEANS = record(  # over an instance's requests, or online over the arrivals so far

@@ -12,11 +12,11 @@ from mec_env.core.episode import Episode
 from mec_env.core.ledger import uplink_fraction
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
+from mec_env.core.resources import free_clock
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.mobility import predict_position
 from mec_env.observations.observer import restart
-from mec_env.observations.plain.blocks import free_clock
 from mec_env.observations.plain.online import PlainOnline, plain_online, write_global
 from mec_env.observations.scales import soft, spread
 from mec_env.observations.usage.blocks import (
