@@ -9,7 +9,7 @@ from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.episode import Episode
 from mec_env.core.offers import NO_REQUEST, Offers, offer_found_walk
 from mec_env.core.records import row
-from mec_env.core.resources import has_limits
+from mec_env.core.resources import free_clock, has_limits
 from mec_env.core.search import LEAST_USAGE, complete, step_burden
 from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import TINY
@@ -30,10 +30,9 @@ def _burden(ledger: Ledger, request: Record, walk: Array) -> float:
 @kernel
 def _plan_lightest_share(ledger: Ledger, request: Record) -> None:
     """The share with the least sum of share / its home's free channels and clock / a server's mean free clock."""
-    free_channels, free_clock = max(ledger.free[uplink_of(ledger, request)], 0.0), TINY
-    for server in range(len(ledger.servers)):
-        free_clock += max(ledger.free[server], 0.0) / len(ledger.servers)
-    beyond_least = request.roots * math.sqrt(airtime(request) * free_channels / free_clock)
+    free_channels = max(ledger.free[uplink_of(ledger, request)], 0.0)
+    mean_free_clock = free_clock(ledger)[0] / len(ledger.servers) + TINY
+    beyond_least = request.roots * math.sqrt(airtime(request) * free_channels / mean_free_clock)
     share = min((airtime(request) + beyond_least) / request.deadline_s, free_channels, 1.0)
     if share * request.deadline_s > airtime(request):
         request.planned_share = request.share = share
