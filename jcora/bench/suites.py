@@ -29,19 +29,22 @@ def _scenario(settings: dict[str, Any]) -> Scenario:
     return Scenario.parse({**settings, "arrivals": PATH.with_name(settings["arrivals"])} if traced else settings)
 
 
-def suite_scenarios(name: str) -> dict[str, Scenario]:
-    """Of each of its families. The only one of most suites has no name."""
+def _families(name: str) -> dict[str, Any]:
+    """The only family of most suites has no name."""
     suites = _read()
     if name not in suites:
         raise unknown("suite", name, suites)
-    families = suites[name].get("families", {"": suites[name]})
-    return {family: _scenario(each["scenario"]) for family, each in families.items()}
+    return dict(suites[name].get("families", {"": suites[name]}))
+
+
+def suite_scenarios(name: str) -> dict[str, Scenario]:
+    return {family: _scenario(each["scenario"]) for family, each in _families(name).items()}
 
 
 def load_suite(name: str, count: int | None = None) -> tuple[Scenario | None, list[Case]]:
     """The suite's scenario and its first ``count`` cases. A suite of several families has none, and they take turns."""
-    scenarios, suite = suite_scenarios(name), _read()[name]
-    families = suite.get("families", {"": suite})
+    families = _families(name)
+    scenarios = {family: _scenario(each["scenario"]) for family, each in families.items()}
     stored = sorted(
         ((*row, family) for family, each in families.items() for row in each["instances"]), key=itemgetter(0)
     )
@@ -50,7 +53,7 @@ def load_suite(name: str, count: int | None = None) -> tuple[Scenario | None, li
     drawn = {}
     for family, scenario in scenarios.items():
         if seeds := [seed for seed, _, own in stored[:count] if own == family]:
-            cases = draw_cases(scenario, seeds, suite.get("online", False), family)
+            cases = draw_cases(scenario, seeds, families[family].get("online", False), family)
             drawn.update({(family, case.seed): case for case in cases})
     for seed, digest, family in stored[:count]:
         if drawn[family, seed].digest != digest:
