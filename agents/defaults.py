@@ -14,6 +14,7 @@ LONG_EPISODE = 1500  # steps. With more, few episodes run side by side, so that 
 _FEW_ENVS, _FEW_VALIDATION_INSTANCES = 16, 2
 _LABELS_IN_LONG_EPISODES = 100_000
 _STEPS_IN_LONG_EPISODES = 500_000  # since each step of a large network costs far more
+_STEPS_AFTER_IMITATION = 240_000  # in long episodes, where more made the validation gap worse
 _INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")
 
 
@@ -40,7 +41,7 @@ def new_settings(settings: dict[str, Any]) -> TrainSettings:
         "rollout_steps": chosen.rollout_steps * chosen.num_envs // _FEW_ENVS,
         "checkpoint_steps": steps * _FEW_ENVS,
         "validation_instances": _FEW_VALIDATION_INSTANCES,
-        "steps": _STEPS_IN_LONG_EPISODES,
+        "steps": _STEPS_AFTER_IMITATION if chosen.imitate else _STEPS_IN_LONG_EPISODES,
         "imitation_steps": _LABELS_IN_LONG_EPISODES,
     }
     return TrainSettings(**{**for_long_episodes, **given, "instances": chosen.instances})

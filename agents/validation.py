@@ -6,13 +6,17 @@ import numpy as np
 
 import baselines
 from agents.agent import Agent
+from agents.defaults import LONG_EPISODE
 from agents.settings import TrainSettings, split_instances
+from baselines.exact.solver import bound_alone
 from baselines.result import relative_gap
+from baselines.timer import Timer
 from mec_env import VALIDATION_SEEDS, Instance, Scenario, evaluate, generate, generate_online
 from mec_env.aliases import Array
 
 _REQUESTS = 16_000  # in a scenario's instances, beyond which their bounds would delay the start of a run
 _FEWEST, _MOST = 2, 32  # instances of a scenario
+_LOOSE_TOLERANCE = 1e-3  # of the bound of a large instance, whose later digits take more than half its time
 
 
 class _Group(NamedTuple):
@@ -35,6 +39,12 @@ def _groups(settings: TrainSettings) -> list[_Group]:
     ]
 
 
+def _bound(instance: Instance) -> float:
+    if instance.arrivals is None and instance.num_requests > LONG_EPISODE:
+        return bound_alone(instance, Timer(), _LOOSE_TOLERANCE)
+    return baselines.lower_bound(instance)
+
+
 class Validator:
     """Its arrays have a row for each group, and a column for each of that group's instances."""
 
@@ -49,7 +59,7 @@ class Validator:
             )
             for name in ("gtda", "price")
         )
-        self._bounds = np.array([list(map(baselines.lower_bound, group.instances)) for group in self._groups])
+        self._bounds = np.array([list(map(_bound, group.instances)) for group in self._groups])
         self.gtda_cost = self._average(gtda.mean(axis=1))
         self._price = {"price_cost": self._average(price.mean(axis=1)), "price_gap": self._gap(price)}
 

@@ -12,6 +12,7 @@ from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.tables import LOCAL
 
+TOLERANCE = 1e-5  # how far the bound may end below the highest one, as a share of it
 _NEW_PLAN = 1e-9  # the least relative gain for which a plan is added
 _LEAST_SECONDS, _LEAST_COST = 1e-3, 1e-12
 
@@ -63,7 +64,7 @@ class _Master:
         return found.fun * unit, np.maximum(-found.ineqlin.marginals, 0) * unit
 
 
-def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: float = 1e-5) -> Dual:
+def best_prices(relaxation: Relaxation, guess: Array, timer: Timer, tolerance: float = TOLERANCE) -> Dual:
     """Any prices give a valid bound, so stopping early, or a failing linear program, only makes it lower."""
     master, rows = _Master(relaxation), len(relaxation.capacity)
     best = Dual(0.0, np.zeros(rows), np.zeros(len(relaxation.ledger.requests), dtype=bool))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from baselines.exact.all_walks import list_all_walks
-from baselines.exact.column_generation import Dual, best_prices
+from baselines.exact.column_generation import TOLERANCE, Dual, best_prices
 from baselines.exact.heuristic import price
 from baselines.exact.incumbent import PROVEN, Incumbent
 from baselines.exact.packing import Packing
@@ -74,9 +74,9 @@ def exact(job: Job) -> Answer:
     return Answer(solution, bound, optimal, tuple(dual.price.tolist()), warnings, cut_short)
 
 
-def bound_alone(instance: Instance, timer: Timer) -> float:
+def bound_alone(instance: Instance, timer: Timer, tolerance: float = TOLERANCE) -> float:
     guess = np.array(Pricing(ledger_of(instance), timer.share(EXACT.time_for_price)).first_prices)
-    return best_prices(Relaxation(loosened(ledgers_of(instance))), guess, timer).bound
+    return best_prices(Relaxation(loosened(ledgers_of(instance))), guess, timer, tolerance).bound
 
 
 def reach_every_kernel(instance: Instance) -> None:
