@@ -18,7 +18,8 @@ USAGE = {"observation": "usage", "inner_loop": "baselines:SparingLoop"}
 RUNS = [
     ("paper", {"observation": "plain", "algo": "maskable-ppo", "steps": 3_000_000}),
     *(("paper", {**USAGE, "steps": 1_000_000, "seed": seed}) for seed in range(3)),
-    *((suite, {"observation": each}) for suite in ("backhaul", "overload") for each in ("priced", "plain")),
+    *(("overload", {"observation": each}) for each in ("priced", "plain")),
+    *(("backhaul", {"observation": each, "seed": seed}) for each in ("priced", "plain") for seed in range(3)),
 ]
 
 
