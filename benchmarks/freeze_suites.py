@@ -50,6 +50,36 @@ UNSEEN = {
         "user_distance_m": (50, 350),
     },
 }
+# Written after every solver, agent and constant of 0.3.0 was fixed. Never design or tune with these in view.
+BLIND = {
+    "nobel-memory": {
+        "topology": "topohub:sndlib/nobel-us",
+        "users_per_cell": 5,
+        "server_memory_bytes": (4e9, 6e9, 8e9),
+        "function_memory_bytes": (1e8, 4e8),
+    },
+    "many-functions": {"functions": 24, "library_size": 14, "cells": 9, "users_per_cell": 6, "topology": "nearby"},
+    "growing-data": {
+        "data_ratio": (1.0, 1.3),
+        "cycles_per_bit": (40, 140),
+        "topology": "ring",
+        "link_bandwidth_bps": 1.2e6,
+    },
+    "shared-cloud": {
+        "uplink_channels": (3, 5),
+        "server_capacity_hz": (1.5e9, 2.5e9),
+        "clouds": [{"capacity_hz": 1e10}],
+        "delay_cost_per_s": 0.005,
+    },
+    "urgent-overload": {
+        "data_bits": 1.05e6,
+        "request_classes": [
+            {"name": "urgent", "share": 1, "deadline_s": 0.5, "reject_penalty": 3},
+            {"name": "optional", "share": 2, "reject_penalty": 0.2},
+        ],
+    },
+}
+FAMILIES = {"unseen": UNSEEN, "blind": BLIND}
 OF_EACH_FAMILY = 8
 TRACE, TRACE_HORIZON, TRACE_EPISODES = PATH.with_name("sessions.csv.gz"), 500, 160
 ONLINE = {
@@ -92,9 +122,9 @@ if __name__ == "__main__":
     suites = json.loads(PATH.read_text())["suites"] if PATH.exists() else {}
     for name in (name for name in SIZES if name not in suites):
         suites[name] = frozen(mec_env.load_scenario(name), SIZES[name])
-    if "unseen" not in suites:
-        families = {name: frozen(mec_env.load_scenario(**each), OF_EACH_FAMILY) for name, each in UNSEEN.items()}
-        suites["unseen"] = {"families": families}
+    for name in (name for name in FAMILIES if name not in suites):
+        scenarios = {family: mec_env.load_scenario(**each) for family, each in FAMILIES[name].items()}
+        suites[name] = {"families": {family: frozen(each, OF_EACH_FAMILY) for family, each in scenarios.items()}}
     if not TRACE.exists():
         write_trace()
     for name in (name for name in ONLINE if name not in suites):

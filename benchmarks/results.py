@@ -10,7 +10,7 @@ from tables import gaps_cell, print_summary, print_table, swept
 
 from jcora.bench.summary import summarise
 
-SUITES = ("paper", "libraries", "overload", "large", "backhaul", "memory", "fading", "unseen")
+SUITES = ("paper", "libraries", "overload", "large", "backhaul", "memory", "fading", "unseen", "blind")
 SOLVERS = (
     *("exact", "price", "generalist@16", "generalist", "market", "pretrained", "threshold", "descent", "genetic"),
     *("gtda-repair", "gtda", "greedy", "all-edge", "all-local", "hoda", "gojra", "random"),
@@ -37,7 +37,7 @@ def main(out, *suites):
         results[suite] = swept(Path(out) / suite, SOLVERS, suite, time_limit=20 if suite == "large" else 2)
         print(f"## `{suite}`\n\nThe digest of its bounds is `{results[suite]['bounds']['digest']}`.\n")
         print_summary(results[suite]["summary"], (*COLUMNS, "cut short"))
-        if suite == "unseen":
+        if suite in ("unseen", "blind"):
             print_headline("family", by_family(results[suite]["rows"]))
     print_headline("suite", results)
 
