@@ -98,8 +98,10 @@ class Dynamics:
         return layout
 
     def _bind_kernels(self) -> None:
+        # With the usage observation, one kernel for a whole step would take a minute more to compile.
+        step = None if flat_part(self._observation) == USAGE else self.kernels.step
         self._whole_step, self._whole_look = (
-            BoundKernel(self.kernels.step, self.episodes, self._observers, exchange) if self.kernels.step else None
+            BoundKernel(step, self.episodes, self._observers, exchange) if step else None
             for exchange in (self.exchange, self._onlooker)
         )
         self._act = BoundKernel(act_in_all, self.episodes, self.exchange, self.kernels.native_slave)
