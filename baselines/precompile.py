@@ -72,6 +72,8 @@ COMMON: dict[str, Callable[[], None]] = {
     f"{ONLINE}, plain": partial(_environment, ONLINE, "plain"),
     f"{STATIC}, usage": partial(_environment, STATIC, "usage", inner_loop=SPARING),
     "the paper's algorithms": partial(_solvers, False, "gtda", "gtda-repair", "hoda", "gojra", "greedy"),
+    "the teacher": _teacher,
+    f"{ONLINE}, usage": partial(_environment, ONLINE, "usage", inner_loop=SPARING),
     "JCORA-Batch-v0": partial(_environment, "JCORA-Batch-v0", "priced"),
     "JCORA-Market-Online-v0": partial(_market, "JCORA-Market-Online-v0"),
     "JCORA-Market-v0": partial(_market, "JCORA-Market-v0"),
@@ -82,8 +84,6 @@ COMMON: dict[str, Callable[[], None]] = {
 RARER: dict[str, Callable[[], None]] = {
     "the online solvers": partial(_solvers, True, *solvers.ONLINE_SOLVERS),
     "the other solvers": partial(_solvers, False, *solvers.SOLVERS),
-    "the teacher": _teacher,
-    f"{ONLINE}, usage": partial(_environment, ONLINE, "usage", inner_loop=SPARING),
     **{f"{each}, usage, with GTDA's walks": partial(_environment, each, "usage") for each in (STATIC, ONLINE)},
     "JCORA-Batch-v0, plain": partial(_environment, "JCORA-Batch-v0", "plain"),
     **{
