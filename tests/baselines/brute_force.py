@@ -1,6 +1,8 @@
 """The optimum of a very small instance, by enumeration and SciPy. It shares only the evaluator with the solvers."""
 
+import functools
 import itertools
+from collections import Counter
 
 import numpy as np
 from scipy.optimize import minimize
@@ -26,9 +28,27 @@ def _outcomes(instance, r):
             yield "offload", walk, time
 
 
+def _may_fit(instance, outcomes):
+    """The clocks of functions that share a time sum to at least (the sum of their cycles' roots)^2 / that time."""
+    roots, loads = np.split(np.sqrt(instance.cycles), instance.chain_start[1:-1]), Counter()
+    for (mode, walk, time), own, user in zip(outcomes, roots, instance.requests["user"], strict=True):
+        if mode == "local":
+            loads["users", user] += own.sum() ** 2 / time
+        for server in set(walk):
+            loads["servers", server] += own[np.equal(walk, server)].sum() ** 2 / time
+    return all(load <= 1.001 * getattr(instance, kind)["capacity_hz"][k] for (kind, k), load in loads.items())
+
+
+def _remembered(report):
+    """SciPy asks for the cost and the constraints at the same points."""
+    cached = functools.cache(lambda x: report(np.array(x)))
+    return lambda x: cached(tuple(x))
+
+
 def _best_clocks(instance, outcomes, best):
     work = np.split(instance.cycles, instance.chain_start[1:-1])
 
+    @_remembered
     def report(x):
         """Each function's share of its chain's time is a softmax of ``x``, so deadlines hold."""
         shares = np.split(np.exp(np.clip(x, -8, 8)), instance.chain_start[1:-1])
@@ -46,7 +66,7 @@ def _best_clocks(instance, outcomes, best):
         )
 
     equal = report(np.log(instance.cycles / 1e8))
-    if equal.cost - equal.compute_cost >= best or room(np.log(instance.cycles / 1e8) / 2).min() < -3:
+    if equal.cost - equal.compute_cost >= best:
         return best  # equal clocks are the cheapest on a device
     start = np.log(instance.cycles / 1e8) / 2
     found = minimize(
@@ -64,6 +84,7 @@ def _best_speeds(instance, outcomes, best):
     count, channels = len(instance.cycles), instance.limit("server_uplink_channels")
     shared, deadlines = channels < np.inf, instance.request_classes["deadline_s"]
 
+    @_remembered
     def report(x):
         clocks = np.split(np.exp(x[:count]) * 1e9, instance.chain_start[1:-1])
         decisions = [
@@ -103,5 +124,6 @@ def _best_speeds(instance, outcomes, best):
 def optimum(instance):
     best = np.inf
     for outcomes in itertools.product(*(list(_outcomes(instance, r))[::-1] for r in range(instance.num_requests))):
-        best = (_best_speeds if instance.timed else _best_clocks)(instance, outcomes, best)
+        if _may_fit(instance, outcomes):
+            best = (_best_speeds if instance.timed else _best_clocks)(instance, outcomes, best)
     return best
