@@ -33,13 +33,18 @@ def test_against_brute_force(seed):
     assert result.cost == pytest.approx(best, rel=2e-4)
 
 
-@pytest.mark.parametrize("solver", baselines.SOLVERS)
-def test_every_solver_is_feasible_and_above_the_bound(solver):
+@pytest.fixture(scope="module")
+def bounded_instances():
     awkward = (limited_instance(seed, users=4, requests=4, servers=4, length=4) for seed in range(12))
-    for instance in (mec_env.generate(**TIGHT), *awkward):
+    return [(instance, baselines.lower_bound(instance)) for instance in (mec_env.generate(**TIGHT), *awkward)]
+
+
+@pytest.mark.parametrize("solver", baselines.SOLVERS)
+def test_every_solver_is_feasible_and_above_the_bound(solver, bounded_instances):
+    for instance, bound in bounded_instances:
         result = baselines.solve(instance, solver, allocator="native", time_limit=0.3)
         assert result.report.feasible
-        assert baselines.lower_bound(instance) <= result.cost
+        assert bound <= result.cost
 
 
 def test_online_rivals_and_the_bound_with_hindsight():

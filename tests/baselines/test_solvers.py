@@ -1,5 +1,6 @@
 """What every solver promises."""
 
+
 import numpy as np
 import pytest
 
@@ -24,13 +25,18 @@ def test_edge_cases(solver, case):
     check_edge_case(case, solved(EDGE_CASES[case](), solver), solver)
 
 
+@pytest.fixture(scope="module")
+def bounded_instances():
+    instances = [random_instance(seed, requests=3, servers=4) for seed in range(60)]
+    return [(instance, baselines.lower_bound(instance)) for instance in instances]
+
+
 @pytest.mark.parametrize("solver", baselines.SOLVERS)
-def test_random_instances(solver):
-    for seed in range(60):
-        instance = random_instance(seed, requests=3, servers=4)
+def test_random_instances(solver, bounded_instances):
+    for instance, bound in bounded_instances:
         result = solved(instance, solver, allocator="native")
         assert not any("converge" in warning for warning in result.warnings)
-        assert result.cost >= baselines.lower_bound(instance)
+        assert result.cost >= bound
         # Cheapest clocks leave no time over.
         served = ~np.isnan(result.report.delay_s)
         assert result.report.delay_s[served] == pytest.approx(1.0, rel=1e-6)
