@@ -23,9 +23,7 @@ print(bool(compiled.buffer))
 @pytest.fixture
 def site(tmp_path):
     """A copy of the package, and a function that runs a script on it with a cache of its own."""
-    shutil.copytree(
-        ROOT / "mec_env", tmp_path / "site/mec_env", ignore=shutil.ignore_patterns("__pycache__", "prebuilt")
-    )
+    shutil.copytree(ROOT / "mec_env", tmp_path / "site/mec_env", ignore=shutil.ignore_patterns("prebuilt"))
 
     def run(script, cache="cache", **variables):
         variables = {**os.environ, "JCORA_CACHE_DIR": str(tmp_path / cache), **variables}
