@@ -1,6 +1,5 @@
 """What every solver promises."""
 
-
 import numpy as np
 import pytest
 
