@@ -45,9 +45,8 @@ def load_suite(name: str, count: int | None = None) -> tuple[Scenario | None, li
     """The suite's scenario and its first ``count`` cases. A suite of several families has none, and they take turns."""
     families = _families(name)
     scenarios = {family: _scenario(each["scenario"]) for family, each in families.items()}
-    stored = sorted(
-        ((*row, family) for family, each in families.items() for row in each["instances"]), key=itemgetter(0)
-    )
+    stored = [(seed, digest, family) for family, each in families.items() for seed, digest in each["instances"]]
+    stored.sort(key=itemgetter(0))
     if count and count > len(stored):
         raise InputError(f"--instances: the suite {name} has only {len(stored)}")
     drawn = {}
