@@ -8,7 +8,6 @@ import baselines
 from agents.agent import Agent
 from agents.defaults import LONG_EPISODE
 from agents.settings import TrainSettings, split_instances
-from baselines.exact.solver import bound_alone
 from baselines.result import relative_gap
 from baselines.timer import Timer
 from mec_env import VALIDATION_SEEDS, Instance, Scenario, evaluate, generate, generate_online
@@ -40,6 +39,8 @@ def _groups(settings: TrainSettings) -> list[_Group]:
 
 
 def _bound(instance: Instance) -> float:
+    from baselines.exact.solver import bound_alone  # here, so that playing an agent does not load the exact solver
+
     if instance.arrivals is None and instance.num_requests > LONG_EPISODE:
         return bound_alone(instance, Timer(), _LOOSE_TOLERANCE)
     return baselines.lower_bound(instance)
