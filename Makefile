@@ -25,11 +25,12 @@ test: $(INSTALLED)
 test-bounds: $(INSTALLED)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses 2 --quiet
 
+# pip would prebuild the kernels with the newest Numba, and the oldest cannot load those.
 OLDEST ?= build/oldest
 test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
 	$(PYTHON) benchmarks/oldest_versions.py > $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[dev]"
+	JCORA_PREBUILT=0 $(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[dev]"
 	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet
 
 lint: $(INSTALLED)
