@@ -6,12 +6,13 @@ import math
 from importlib import metadata
 
 import pytest
+import yaml
 
 import baselines
 import mec_env
 from jcora import explain
 from mec_env import Decision, InputError, Solution
-from tests.support import arriving, build, request, server, user
+from tests.support import ROOT, arriving, build, request, server, user
 
 REJECT = Decision("reject")
 
@@ -80,5 +81,7 @@ def test_the_command_knows_a_suites_best_solution(jcora):
     assert "rejected here, but offloaded in the best" in jcora(*command).out
 
 
-def test_the_version(jcora):
-    assert jcora("--version")[:2] == (0, f"jcora {metadata.version('jcora')}\n")
+def test_the_command_and_the_citation_give_the_version(jcora):
+    version = metadata.version("jcora")
+    assert jcora("--version")[:2] == (0, f"jcora {version}\n")
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == version
