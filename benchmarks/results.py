@@ -16,6 +16,8 @@ SOLVERS = (
     *("gtda-repair", "gtda", "greedy", "all-edge", "all-local", "hoda", "gojra", "random"),
 )
 COLUMNS = ("solver", "cost", "gap to bound", "median gap", "accepted", "avoidable gap", "vs GTDA", "ms/request")
+# Seconds for an instance. Larger networks get more, so that a slow machine does not cut GTDA short.
+TIME_LIMIT, LONGER_LIMITS = 2, {"large": 20, "unseen": 8}
 HEADLINE = ("exact", "price", "generalist", "descent", "pretrained", "gtda")
 
 
@@ -34,7 +36,7 @@ def by_family(rows):
 def main(out, *suites):
     results = {}
     for suite in suites or SUITES:
-        results[suite] = swept(Path(out) / suite, SOLVERS, suite, time_limit=20 if suite == "large" else 2)
+        results[suite] = swept(Path(out) / suite, SOLVERS, suite, time_limit=LONGER_LIMITS.get(suite, TIME_LIMIT))
         print(f"## `{suite}`\n\nThe digest of its bounds is `{results[suite]['bounds']['digest']}`.\n")
         print_summary(results[suite]["summary"], (*COLUMNS, "cut short"))
         if suite in ("unseen", "blind"):
