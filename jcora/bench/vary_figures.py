@@ -100,7 +100,7 @@ def _set_axes(ax: Axes, measure: Measure, place: dict[Any, float]) -> None:
     else:
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         if measure.scale < 0 and least > 99:  # so that "all" is not magnified into noise
-            ax.set_ylim(min(ax.dataLim.y0, 99), 100.05)
+            ax.set_ylim(min(ax.get_ylim()[0], 99), 100.05)
         elif most - least < 1e-3 * most:
             ax.set_ylim(0, 1.1 * most)
 
