@@ -51,9 +51,10 @@ def fill(ledger, estimates, requests, server):
 
 def complete(ledger, estimates, index):
     request = ledger.requests[index]
-    if ledger.functions["server"][request["first"] :][: request["length"]].min() < 0 or time_left(ledger, request) <= 0:
+    if ledger.functions["server"][request["first"] :][: request["length"]].min() < 0:
         return False
-    return reserve(ledger, request, max(estimates.clock[index], request["work"] / time_left(ledger, request)))
+    time = time_left(ledger, request, request["compute_s"])
+    return time > 0 and reserve(ledger, request, max(estimates.clock[index], request["work"] / time))
 
 
 def place(ledger, estimates):
