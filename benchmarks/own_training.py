@@ -35,7 +35,11 @@ WITH_EVERY_SEED = (*ALSO_FROM_SCRATCH, "online", "ring", "drawn-0", "drawn-1", "
 FIRST_DRAW, DRAWS, INSTANCES, MELBOURNE_INSTANCES = 700, 2, 30, 3  # no setting was chosen on these draws
 FIGURES = ("gap", "median_gap", "acceptance")
 AVOIDABLE_FIGURES = ("avoidable_gap", "median_avoidable_gap", "acceptance")
-STOCK_CHECKPOINTS = 5
+# Stock MaskablePPO stops by steps, since a run that the clock stops does not repeat. It gets enough steps to take at
+# least as long as our run from rewards alone, or where there is none, as our run with a teacher.
+STOCK_STEPS = 2_000_000
+OTHER_STOCK_STEPS = {"melbourne": 600_000, **dict.fromkeys(("online", "ring", "drawn-0", "drawn-1"), 3_000_000)}
+STOCK_CHECKPOINTS = 10
 
 
 def all_cases():
@@ -79,25 +83,20 @@ def train_ours(folder, env_id, scenario, seed, imitate):
     return agent, {"seconds": curve[-1]["seconds"], "first_validation_s": curve[0]["seconds"]}
 
 
-def train_stock(env_id, scenario, seed, seconds, instances):
-    """For as long as ours took, in processor time, so that a busy machine cannot cut it short.
-
-    As ours does, it keeps its best checkpoint on validation instances.
-    """
+def train_stock(env_id, scenario, seed, steps, instances):
+    """As ours does, it keeps its best checkpoint on validation instances."""
     arguments = {"scenario": scenario, "inner_loop": LOOP}
-    model, started = stock.make_model("MaskablePPO", OBSERVATION, seed, env_id, **arguments), time.process_time()
-    seeds, checkpoints = list(mec_env.VALIDATION_SEEDS[:instances]), []
-
-    def validate(*_):
-        if time.process_time() - started > seconds * (len(checkpoints) + 1) / STOCK_CHECKPOINTS:
-            played = stock.play(stock.acting(model), OBSERVATION, seeds, env_id=env_id, **arguments)
-            weights = {key: value.clone() for key, value in model.policy.state_dict().items()}
-            checkpoints.append((sum(mec_env.evaluate(*pair).cost for pair in played), weights))
-        return len(checkpoints) < STOCK_CHECKPOINTS
-
-    model.learn(10**9, validate)
+    model = stock.make_model("MaskablePPO", OBSERVATION, seed, env_id, **arguments)
+    seeds = list(mec_env.VALIDATION_SEEDS[:instances])
+    checkpoints = []
+    started = time.perf_counter()
+    for _ in range(STOCK_CHECKPOINTS):
+        model.learn(steps // STOCK_CHECKPOINTS, reset_num_timesteps=False)
+        played = stock.play(stock.acting(model), OBSERVATION, seeds, env_id=env_id, **arguments)
+        weights = {key: value.clone() for key, value in model.policy.state_dict().items()}
+        checkpoints.append((sum(mec_env.evaluate(*pair).cost for pair in played), weights))
     model.policy.load_state_dict(min(checkpoints, key=lambda each: each[0])[1])
-    return jcora.Policy(model, env_id, OBSERVATION, LOOP), {"seconds": time.process_time() - started}
+    return jcora.Policy(model, env_id, OBSERVATION, LOOP), {"seconds": time.perf_counter() - started}
 
 
 def outcome_path(out, name, method, seed):
@@ -109,9 +108,8 @@ def run(out, name, case, method, seed):
     if path.exists() or (method == STOCK and isinstance(scenario, list)):  # its network fits one size
         return
     if method == STOCK:
-        ours = [each for own in (SCRATCH, IMITATING) if (each := outcome_path(out, name, own, seed)).exists()]
-        seconds = json.loads(ours[0].read_text())["seconds"]
-        entry, facts = train_stock(env_id, scenario, seed, seconds, validation_instances(name))
+        steps = OTHER_STOCK_STEPS.get(name, STOCK_STEPS)
+        entry, facts = train_stock(env_id, scenario, seed, steps, validation_instances(name))
     else:
         teacher = TEACHERS[env_id] if method == IMITATING else None
         entry, facts = train_ours(path.with_suffix(""), env_id, scenario, seed, teacher)
@@ -145,10 +143,14 @@ def gaps_lines(out, name, case):
 
 
 def seeds_line(out, name):
-    by_method = [outcomes(out, name, method) for method in METHODS]
-    gaps = [", ".join(percent(each["gap"]) for each in runs) for runs in by_method]
-    longest = [max(each[key] for each in by_method[0]) for key in ("seconds", "first_validation_s") if by_method[0]]
-    return [f"`{name}`", *gaps, *(f"{seconds:.0f} s" for seconds in longest or (np.nan, np.nan))]
+    gaps = [", ".join(percent(each["gap"]) for each in outcomes(out, name, method)) for method in METHODS]
+    return [f"`{name}`", *gaps]
+
+
+def times_line(out, name):
+    columns = [*((method, "seconds") for method in METHODS), (IMITATING, "first_validation_s")]
+    times = [", ".join(f"{each[key]:.0f} s" for each in outcomes(out, name, method)) for method, key in columns]
+    return [f"`{name}`", *times]
 
 
 def main():
@@ -168,9 +170,9 @@ def main():
         ["scenario", *METHODS, "best one-line rule", "`price`", "`gtda`"],
         [line for name in arguments.cases for line in gaps_lines(arguments.out, name, cases[name])],
     )
+    print_table(["scenario", *METHODS], [seeds_line(arguments.out, name) for name in arguments.cases])
     print_table(
-        ["scenario", *METHODS, "longest run", "first validation"],
-        [seeds_line(arguments.out, name) for name in arguments.cases],
+        ["scenario", *METHODS, "first validation"], [times_line(arguments.out, name) for name in arguments.cases]
     )
 
 
