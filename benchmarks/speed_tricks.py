@@ -19,7 +19,7 @@ TRICKS = {
     "one-server": ("baselines/gtda/one_request.py", "if hops <= 1 else 0.0", "if False else 0.0", [BATCH]),
     "server-warm-start": ("mec_env/core/allocation.py", "guess_server_prices(chains, scratch)", "pass", [BATCH]),
     "device-warm-start": ("mec_env/core/settle.py", "not solve_device(chains)", "True", [BATCH]),
-    "replay": ("baselines/gtda/shortcut.py", "FEWEST_SERVERS = 8", "FEWEST_SERVERS = 10**6", ["GTDA, 100 cells"]),
+    "replay": ("baselines/gtda/shortcut.py", "instance.num_servers >= FEWEST_SERVERS", "False", ["GTDA, 100 cells"]),
 }
 
 
