@@ -2,7 +2,7 @@
 
 Where all servers charge alike, equal clocks are each chain's cheapest, and they are no faster than the estimates that
 were reserved. So the slave problem falls apart into chains, and only those that moved change Z.
-On 100 cells, GTDA then takes a quarter of the time (``benchmarks/speed_tricks.py``).
+On 100 cells, GTDA then takes a fifth of the time (``benchmarks/speed_tricks.py``).
 """
 
 from typing import NamedTuple
