@@ -1,7 +1,12 @@
-"""The ``jcora`` command, and its benchmark for Python."""
+"""The ``jcora`` command, and its benchmark for Python.
+
+Importing this package registers the environments.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from jcora.registration import register_environments as _register_environments
 
 if TYPE_CHECKING:
     from jcora.bench.api import Benchmark, benchmark
@@ -9,6 +14,8 @@ if TYPE_CHECKING:
     from jcora.policies import Policy
 
 __all__ = ["Benchmark", "Explanation", "Policy", "benchmark", "explain"]
+
+_register_environments()
 
 
 def __getattr__(name: str) -> Any:
