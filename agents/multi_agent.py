@@ -13,7 +13,7 @@ from agents.features import Features
 from agents.vec_env import MaskedVecEnv
 from mec_env import InputError, Instance, Solution
 from mec_env.aliases import Array
-from mec_env.envs.base import training_seed
+from mec_env.envs.reset_options import training_seed
 from mec_env.multi_agent.episode import MultiAgentEpisode
 
 

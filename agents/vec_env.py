@@ -16,23 +16,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from agents.features import Features
 from mec_env.aliases import Array
 from mec_env.envs import JcoraVectorEnv, ObservationLayout
-from mec_env.envs.base import chosen_seeds
+from mec_env.envs.reset_options import choice_of
 from mec_env.envs.vector import check_actions
 from mec_env.wrappers import ScoreActions, best_unmasked, score_space
 
 
 def _has(info: dict[str, Any], name: str, row: int) -> bool:
     return name in info and bool(info[f"_{name}"][row])
-
-
-def _reset(batch: JcoraVectorEnv, seeds: list[int | None], chosen: list[int | None]) -> tuple[Array, list[int]]:
-    """Observations and instance seeds, where any of the episodes may have a ``chosen`` instance."""
-    picked = np.array([each is not None for each in chosen])
-    options = {"instance_seed": [each or 0 for each in chosen]}
-    observations, info = batch.reset(seed=seeds, options=options if picked.all() else None)
-    if picked.any() and not picked.all():
-        observations, _ = batch.reset(seed=seeds, options={**options, "reset_mask": picked})
-    return observations, np.where(picked, options["instance_seed"], info["instance_seed"]).tolist()
 
 
 class MaskedVecEnv(VecEnv):
@@ -107,8 +97,10 @@ class BatchedVecEnv(MaskedVecEnv):
     def reset(self) -> Any:
         started, observations = time.perf_counter(), []
         for batch, part in zip(self._batches, self._parts, strict=True):
-            own, instance_seeds = _reset(batch, list(self._seeds[part]), list(map(chosen_seeds, self._options[part])))
-            masks = self._padded_masks(batch.action_masks().view(np.int8))
+            instances, seeds = zip(*map(choice_of, self._options[part]), strict=True)
+            options = {"instance": instances, "instance_seed": seeds}
+            own, info = batch.reset(seed=list(self._seeds[part]), options=options)
+            instance_seeds, masks = info["instance_seed"].tolist(), self._padded_masks(info["action_mask"])
             self.reset_infos[part] = [
                 {"instance_seed": seed, "action_mask": mask} for seed, mask in zip(instance_seeds, masks, strict=True)
             ]

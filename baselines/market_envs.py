@@ -17,9 +17,10 @@ from mec_env.core.ledger import clear
 from mec_env.core.tables import Ledger
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import make_source
+from mec_env.envs.reset_options import check_sort
 from mec_env.envs.sequential import SequentialEnv, check_action
 from mec_env.observations.market_state import MarketActions, MarketState
-from mec_env.scenario.sources import Source
+from mec_env.scenario.sources import Replay, Source
 
 AnyAuction = static.Auction | online_auction.OnlineAuction
 
@@ -74,9 +75,13 @@ class JcoraMarketEnv(SequentialEnv):
         self.action_space = spaces.Discrete(self.actions)
         self.observation_space = spaces.Box(-1.0, 1.0, (self.actions * WIDTH,), np.float32)
 
-    def start_episode(self, instance_seed: int) -> None:
-        self._auction = open_auction(self._source, instance_seed)
-        self._own_instance = self._source.of_seed(instance_seed).instance(self._auction.ledger)
+    def check_fits(self, instance: Instance) -> None:
+        check_sort(instance, self.online)
+
+    def start_episode(self, instance_seed: int, instance: Instance | None) -> None:
+        source = self._source if instance is None else Replay(instance)
+        self._auction = open_auction(source, instance_seed)
+        self._own_instance = source.of_seed(instance_seed).instance(self._auction.ledger)
         self._empty = self._auction.step()  # an instance with no requests still takes one step
 
     def take_action(self, action: Any) -> tuple[int, int, float]:

@@ -1,18 +1,16 @@
 """What every single environment shares: its arguments, seeding and finished solution."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import gymnasium as gym
-import numpy as np
 
 from mec_env.aliases import PathLike
 from mec_env.drawing.scene import Scene
 from mec_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES, make_viewer
 from mec_env.envs.inner_loop import InnerLoop
-from mec_env.errors import InputError, brief, unknown
-from mec_env.files.instance_json import load_instance
+from mec_env.envs.reset_options import as_instance, choice_of
+from mec_env.errors import InputError
 from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
@@ -21,7 +19,6 @@ from mec_env.scenario.online import OnlineGenerator
 from mec_env.scenario.presets import load_scenario
 from mec_env.scenario.settings import Scenario
 from mec_env.scenario.sources import Generator, Replay, Source
-from mec_env.seeds import TRAINING_SEEDS, check_seed
 
 Action = TypeVar("Action")
 LoopLike: TypeAlias = InnerLoop | Callable[..., InnerLoop] | str
@@ -52,10 +49,7 @@ def make_source(
     if scenario is not None or settings:
         Scenario.parse(settings)  # a misspelt argument is the likelier mistake
         raise InputError("instance: give either an instance or a scenario and its settings, not both")
-    loaded = load_instance(instance) if isinstance(instance, str | os.PathLike) else instance
-    if not isinstance(loaded, Instance):
-        raise InputError(f"instance: expected an Instance or a file, not {brief(loaded)}")
-    return _of_the_right_sort(Replay(loaded), online, "instance")
+    return _of_the_right_sort(Replay(as_instance(instance)), online, "instance")
 
 
 def _of_the_right_sort(source: Source, online: bool | None, argument: str) -> Source:
@@ -64,20 +58,8 @@ def _of_the_right_sort(source: Source, online: bool | None, argument: str) -> So
     return source
 
 
-def training_seed(random: np.random.Generator) -> int:
-    return int(random.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop))
-
-
-def chosen_seeds(options: dict[str, Any] | None, also: Sequence[str] = ()) -> Any:
-    """The ``instance_seed`` of ``reset``'s options, or ``None``."""
-    for key in options or ():
-        if key not in ("instance_seed", *also):
-            raise unknown("reset option", key, ["instance_seed", *also])
-    return (options or {}).get("instance_seed")
-
-
 class BaseEnv(gym.Env[Any, Action]):
-    """A subclass calls ``begin`` in its reset, sets ``over`` in its step, and has the four ``get_`` methods.
+    """A subclass calls ``begin`` in its reset, sets ``over`` in its step, and has the last five methods.
 
     Those names are for subclasses, and are not promised to users.
     """
@@ -100,12 +82,14 @@ class BaseEnv(gym.Env[Any, Action]):
         if self.render_mode == "human":
             self.render()
 
-    def begin(self, seed: int | None, options: dict[str, Any] | None) -> int:
+    def begin(self, seed: int | None, options: dict[str, Any] | None) -> tuple[int, Instance | None]:
+        """The seed of the episode's instance, or else the instance that was given."""
+        choice = choice_of(options)
+        if choice.instance is not None:
+            self.check_fits(choice.instance)
         super().reset(seed=seed)
-        chosen = chosen_seeds(options)
-        instance_seed = training_seed(self.np_random) if chosen is None else check_seed(chosen)
         self.started, self.over = True, False
-        return instance_seed
+        return choice.seed(self.np_random), choice.instance
 
     def require(self, condition: bool, problem: str) -> None:
         if not condition:
@@ -128,6 +112,10 @@ class BaseEnv(gym.Env[Any, Action]):
         """The solution of the episode that has just ended."""
         self.require(self.over, "there is no solution until the episode ends")
         return self.get_solution()
+
+    def check_fits(self, instance: Instance) -> None:
+        """Refuse an instance that needs other spaces, and leave the present episode as it is."""
+        raise NotImplementedError
 
     def get_scene(self) -> Scene:
         raise NotImplementedError

@@ -1,6 +1,7 @@
 """Drives a batch of episodes. A single environment is a batch of one, and solvers that play use it too."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,10 +16,11 @@ from mec_env.core.offers import NO_REQUEST, close_what_does_not_fit
 from mec_env.core.tables import Ledger
 from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
 from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
-from mec_env.errors import InputError, log
+from mec_env.envs.reset_options import check_layout, check_sort, check_space
+from mec_env.errors import InputError, about, log
 from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, flat_part
 from mec_env.observations.encoder import ObservationEncoder
-from mec_env.observations.graph import GraphEncoder, GraphObservation
+from mec_env.observations.graph import GraphEncoder, GraphObservation, padded_to
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.observer import Observer, Unobserved
 from mec_env.observations.own import OwnEncoder, OwnReward, own_reward
@@ -32,7 +34,7 @@ from mec_env.observations.usage.static import usage_static
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.collection import OTHER_SPACES, Collection
-from mec_env.scenario.sources import Source
+from mec_env.scenario.sources import Replay, Source
 from mec_env.seeds import TRAINING_SEEDS
 
 INTERRUPTED = "the inner loop or the reward raised in the middle of a step, so the episode is lost; call reset()"
@@ -107,11 +109,11 @@ class Dynamics:
         self._act = BoundKernel(act_in_all, self.episodes, self.exchange, self.kernels.native_slave)
         self._show = BoundKernel(show_all, self.episodes, self._observers, self.exchange)
 
-    def _switch_to(self, source: Source) -> None:
-        """To another instance of a user's own set, for all the episodes."""
+    def _switch_to(self, source: Source, observation: ObservationLike | None) -> None:
+        """To a source with another network, for all the episodes."""
         fits = self._lay_out(source, len(self.exchange.actions)) == self.layout
-        if fits and isinstance(self._observation, GraphObservation):
-            before, self.encoder = self.encoder, self._encoder(self._observation)
+        if fits and isinstance(observation, GraphObservation):
+            before, self.encoder = self.encoder, self._encoder(observation)
             fits = self.encoder.space == before.space
         if not fits:
             raise InputError(OTHER_SPACES)
@@ -121,7 +123,21 @@ class Dynamics:
         """Refuse now, and not at some later reset, a user's own set whose instances need different spaces."""
         if isinstance(self._all_sources, Collection):
             for seed in self._all_sources.seeds_of_each_shape():
-                self._switch_to(self._all_sources.of_seed(seed))
+                self._switch_to(self._all_sources.of_seed(seed), self._observation)
+
+    def _padded_observation(self) -> ObservationLike | None:
+        """A graph keeps its sizes on an instance with fewer links or shorter chains."""
+        return padded_to(self.encoder.space) if isinstance(self._observation, GraphObservation) else self._observation
+
+    def check_fits(self, instance: Instance) -> "Dynamics":
+        """Refuse an instance that needs other spaces. It is tried in a batch of its own, which is returned."""
+        check_sort(instance, self.online)
+        check_layout(replace(self.layout, num_servers=instance.num_servers), self.layout)
+        with about("instance"):
+            trial = type(self)(Replay(instance), self._loop, 1, self._padded_observation())
+        check_layout(trial.layout, self.layout)
+        check_space(trial.encoder.space, self.encoder.space)
+        return trial
 
     def _encoder(self, observation: ObservationLike | None) -> ObservationEncoder:
         if isinstance(observation, GraphObservation):
@@ -135,10 +151,15 @@ class Dynamics:
         self.ready = False
         return OwnEncoder(self.layout, observation, self.state(0))
 
-    def restart(self, indices: Array, seeds: Array) -> None:
-        """Begin these episodes on the instances of these seeds. A ``look`` or a ``step`` then shows them."""
-        if len(seeds) and (source := self._all_sources.of_seed(int(seeds[0]))) is not self._source:
-            self._switch_to(source)
+    def restart(self, indices: Array, seeds: Array, instance: Instance | None = None) -> None:
+        """Begin these episodes on the instances of these seeds. A ``look`` or a ``step`` then shows them.
+
+        An ``instance`` that has passed ``check_fits`` takes the place of the seeds, in a batch of one.
+        """
+        if len(seeds):
+            source = self._all_sources.of_seed(int(seeds[0])) if instance is None else Replay(instance)
+            if source is not self._source:
+                self._switch_to(source, self._padded_observation())
         self._source.fill(self.episodes.ledger, indices, seeds)
         begin(self.episodes, indices)
         restart_observers(self.episodes, self._observers, indices)
@@ -146,9 +167,9 @@ class Dynamics:
             self._instances.pop(index, None)
             self._solutions.pop(index, None)
 
-    def reset_alone(self, seed: int) -> None:
+    def reset_alone(self, seed: int, instance: Instance | None = None) -> None:
         """Start a batch of one."""
-        self.restart(np.zeros(1, np.int64), np.array([seed], np.int64))
+        self.restart(np.zeros(1, np.int64), np.array([seed], np.int64), instance)
         self.exchange.ended.fill(False)
         self.look()
 

@@ -45,8 +45,8 @@ class SequentialEnv(BaseEnv[Any]):
     """
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        instance_seed = self.begin(seed, options)
-        self.start_episode(instance_seed)
+        instance_seed, instance = self.begin(seed, options)
+        self.start_episode(instance_seed, instance)
         self.show_if_human()
         info = {"instance_seed": instance_seed, "action_mask": np.array(self.get_mask(), np.int8)}
         return self.get_observation(), info
@@ -72,7 +72,7 @@ class SequentialEnv(BaseEnv[Any]):
         """``True`` for each action that would be carried out as asked. Reject always is."""
         return np.array(self.get_mask())
 
-    def start_episode(self, instance_seed: int) -> None:
+    def start_episode(self, instance_seed: int, instance: Instance | None) -> None:
         raise NotImplementedError
 
     def take_action(self, action: Any) -> tuple[int, int, float]:
@@ -109,7 +109,8 @@ class JcoraEnv(SequentialEnv):
 
     Args:
         scenario: a preset, a scenario file or a ``Scenario``; ``"paper"`` by default. Each reset draws
-            a new instance from the training seeds, unless given ``options={"instance_seed": n}``.
+            a new instance from the training seeds, unless given ``options={"instance_seed": n}``, or
+            ``options={"instance": instance}`` with any instance or file that fits the spaces.
         instance: an ``Instance`` or its file, to replay in every episode.
         inner_loop: an ``InnerLoop``, its class, or ``"module:Class"``.
         allocator: ``"native"`` (the default) or ``"cvxpy"``, for the slave problem.
@@ -150,8 +151,11 @@ class JcoraEnv(SequentialEnv):
         self.require(self.started and not self.over, "no request is waiting; call reset()")
         return max(int(self.dynamics.question(0)["request"]), 0)
 
-    def start_episode(self, instance_seed: int) -> None:
-        self.dynamics.reset_alone(instance_seed)
+    def check_fits(self, instance: Instance) -> None:
+        self.dynamics.check_fits(instance)
+
+    def start_episode(self, instance_seed: int, instance: Instance | None) -> None:
+        self.dynamics.reset_alone(instance_seed, instance)
 
     def take_action(self, action: Any) -> tuple[int, int, float]:
         dynamics, exchange = self.dynamics, self.dynamics.exchange

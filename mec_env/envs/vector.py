@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,9 +16,10 @@ from gymnasium.vector.utils import batch_space
 from mec_env.aliases import Array, PathLike
 from mec_env.core.episode import Episode
 from mec_env.cpus import usable_cpus
-from mec_env.envs.base import DEFAULT_LOOP, LoopLike, chosen_seeds, make_source, training_seed
+from mec_env.envs.base import DEFAULT_LOOP, LoopLike, make_source
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import kernels_of, make_inner_loop
+from mec_env.envs.reset_options import Choice, checked_options, choices_of
 from mec_env.errors import InputError, unknown
 from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, find_observation
 from mec_env.observations.encoder import joined
@@ -27,11 +29,11 @@ from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.collection import Collection
 from mec_env.scenario.settings import Scenario
-from mec_env.seeds import check_seed
 
 # Below this, handing work to another thread costs more than it saves.
 _EPISODES_PER_THREAD = 96
 _NO_LIMIT = -1  # Gymnasium's value of max_episode_steps for that
+_DRAWN = Choice()
 
 
 def check_actions(actions: Any, count: int, choices: int) -> Array:
@@ -55,6 +57,7 @@ class _Endings:
 
     def __init__(self, count: int, actions: int) -> None:
         self.finished, self.cut = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+        self.at_horizon = np.zeros(count, dtype=bool)  # finished, with arrivals still to come
         self.cost, self.rejected = np.zeros(count), np.zeros(count, np.int64)
         self.masks = np.zeros((count, actions), np.int8)
         self.last_seen: dict[int, Any] = {}
@@ -70,8 +73,9 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
     """What ``gym.make_vec`` returns. It takes the single environment's arguments, and those below.
 
     It behaves as ``SyncVectorEnv`` does: ``reset(seed=s)`` gives episode ``i`` the trajectory and ``info`` of a
-    single environment seeded ``s + i``. In ``reset``'s options, ``instance_seed`` picks one instance or one for
-    each episode, and ``reset_mask`` picks the episodes to reset.
+    single environment seeded ``s + i``. In ``reset``'s options, ``instance_seed`` or ``instance`` picks one
+    instance or one for each episode, and ``reset_mask`` picks the episodes to reset. After an ``instance``, episodes
+    are stepped one by one until all are reset without one.
 
     Args:
         autoreset_mode: ``NEXT_STEP`` (Gymnasium's default), ``SAME_STEP`` or ``DISABLED``.
@@ -114,13 +118,12 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         seen, rewarded = find_observation(observation), find_reward(reward)
         if callable(seen) or rewarded or not kernels_of(loop).step:  # Python gains nothing, and may not be thread-safe
             count = 1
-        self._in_threads = count > 1 and not isinstance(source, Collection)
+        self._threaded = count > 1 and not isinstance(source, Collection)
         if isinstance(source, Collection):  # the episodes of a shard share a network
             count = num_envs // source.copies
-        self._parts = [slice(a, b) for a, b in pairwise(num_envs * k // count for k in range(count + 1))]
-        self._shards = [
-            self.dynamics_class(source, loop, part.stop - part.start, seen, rewarded) for part in self._parts
-        ]
+        self._usual_shards = count
+        self._new_shard = partial(self.dynamics_class, source, loop, observation=seen, reward=rewarded)
+        self._divide(count)
         self._shards[0].check_instances()
         self._flat = seen in (PRICED, PLAIN, USAGE)
         self._randoms: list[np.random.Generator] = []
@@ -134,16 +137,35 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
+    def _divide(self, count: int) -> None:
+        """Into that many shards. No episode survives it."""
+        self._parts = [slice(a, b) for a, b in pairwise(self.num_envs * k // count for k in range(count + 1))]
+        self._shards = [self._new_shard(part.stop - part.start) for part in self._parts]
+        self._in_threads = self._threaded and count == self._usual_shards
+
+    def _make_room(self, choices: list[Choice], wanted: Array) -> None:
+        """The episodes of a shard share a network, so one with an instance of its own needs a shard of its own."""
+        given = {choices[i].instance for i in np.flatnonzero(wanted)} - {None}
+        for instance in filter(None, given):
+            self._shards[0].check_fits(instance)
+        count = self.num_envs if given else self._usual_shards
+        if count != len(self._shards) and wanted.all():
+            self._divide(count)
+        elif given and count != len(self._shards):
+            raise InputError(
+                "instance: the episodes share a network; reset them all, with None for the others"
+            )
+
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        count, chosen = self.num_envs, chosen_seeds(options, also=["reset_mask"])
-        wanted = self._reset_mask((options or {}).get("reset_mask"))
+        count, given = self.num_envs, checked_options(options, also=["reset_mask"])
+        wanted = self._reset_mask(given.get("reset_mask"))
         seeds = list(seed) if np.iterable(seed) else [seed if seed is None else seed + i for i in range(count)]
-        if len(seeds) != count or (chosen is not None and np.shape(chosen) not in ((), (count,))):
-            raise InputError(f"seed and instance_seed: a list needs {count} entries, one for each episode")
-        if chosen is not None:
-            chosen = [check_seed(each) for each in (chosen if np.ndim(chosen) else [chosen] * count)]
+        if len(seeds) != count:
+            raise InputError(f"seed: a list needs {count} entries, one for each episode")
+        chosen = choices_of(given, count)
+        self._make_room(chosen, wanted)
         super().reset(seed=next((each for each in seeds if each is not None), None))
         self._randoms = [
             self._randoms[i] if self._randoms and (each is None or not wanted[i]) else seeding.np_random(each)[0]
@@ -183,11 +205,8 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
             self._advance(k, taken, endings, flat)
         for job in others:
             job.result()
-        # A scenario's episodes all finish in the same way.
-        totals = self._shards[0].totals(0)
-        at_horizon = endings.finished & bool(totals["known"] > totals["count"])
         info = self._info(taken, taken != asked, waiting, endings)
-        terminated, truncated = endings.finished ^ at_horizon, at_horizon | endings.cut
+        terminated, truncated = endings.finished ^ endings.at_horizon, endings.at_horizon | endings.cut
         return self._observations() if flat is None else flat, self._joined("rewards"), terminated, truncated, info
 
     def _info(self, taken: Array, overridden: Array, waiting: Array, endings: "_Endings") -> dict[str, Any]:
@@ -255,8 +274,9 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         actions[part] = shard.exchange.actions
         if any_finished:
             endings.finished[part] = shard.exchange.ended
-            endings.cost[part] = shard.episodes.ledger.totals["cost"][:, 0]
-            endings.rejected[part] = shard.episodes.ledger.totals["rejected"][:, 0]
+            totals = shard.episodes.ledger.totals[:, 0]
+            endings.at_horizon[part] = shard.exchange.ended & (totals["known"] > totals["count"])
+            endings.cost[part], endings.rejected[part] = totals["cost"], totals["rejected"]
         if self._most_steps:
             endings.cut[part] = self._steps[part] >= self._most_steps
             shard.exchange.ended[:] |= endings.cut[part]
@@ -270,11 +290,11 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         if flat is not None:
             flat[part] = shard.exchange.observations
 
-    def _restart(self, shard: Dynamics, part: slice, rows: Array, chosen: list[int] | None = None) -> None:
+    def _restart(self, shard: Dynamics, part: slice, rows: Array, chosen: list[Choice] | None = None) -> None:
         indices = (part.start + rows).tolist()
-        self._instance_seeds[indices] = [chosen[i] if chosen else training_seed(self._randoms[i]) for i in indices]
+        self._instance_seeds[indices] = [(chosen[i] if chosen else _DRAWN).seed(self._randoms[i]) for i in indices]
         self._steps[indices] = 0
-        shard.restart(rows, self._instance_seeds[indices])
+        shard.restart(rows, self._instance_seeds[indices], chosen[part.start].instance if chosen else None)
 
     def _observations(self) -> Any:
         return joined([shard.observations() for shard in self._shards])

@@ -1,6 +1,7 @@
 """The environment that decides a whole instance in one step."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from mec_env.core.tolerances import ROUNDING
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
 from mec_env.envs.inner_loop import checked_solution, make_inner_loop
-from mec_env.errors import InputError, brief
+from mec_env.envs.reset_options import check_layout, check_sort, check_space
+from mec_env.errors import InputError, about, brief
 from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, find_observation, flat_part
 from mec_env.observations.encoder import ObservationEncoder
-from mec_env.observations.graph import GraphEncoder, GraphObservation
+from mec_env.observations.graph import GraphEncoder, GraphObservation, padded_to
 from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.own import OwnEncoder, OwnReward, find_reward, own_reward
 from mec_env.observations.plain.whole import observe_plain, plain_layout
@@ -29,7 +31,7 @@ from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.collection import OTHER_SPACES, Collection
 from mec_env.scenario.settings import Scenario
-from mec_env.scenario.sources import Source
+from mec_env.scenario.sources import Replay, Source
 from mec_env.seeds import TRAINING_SEEDS
 
 _OBSERVERS = {PRICED: observe_whole, PLAIN: observe_plain}
@@ -73,9 +75,8 @@ class JcoraBatchEnv(BaseEnv[Array]):
         super().__init__(render_mode)
         self._source = self._all_sources = make_source(scenario, instance, settings, online=False)
         self._loop = make_inner_loop(inner_loop, allocator)
-        self._ledgers, self._reward = self._source.blank(1), find_reward(reward)
-        self._offers = new_offers(1, len(self._ledgers.servers))
-        self._offers.question["request"], self._offers.question["local_cost"] = NO_REQUEST, np.inf
+        self._reward = find_reward(reward)
+        self._lay_out(self._source)
         seen, slots = find_observation(observation), max(self._ledgers.requests.shape[1], 1)  # no space is empty
         self._flat_part, self._seen = flat_part(seen), seen
         if self._flat_part not in _LAYOUTS:
@@ -85,7 +86,29 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self.observation_space, self.action_space = self._encoder.space, spaces.MultiBinary(slots)
         self._mask = np.ones((slots, 2), dtype=bool)
         for seed in self._source.seeds_of_each_shape() if isinstance(self._source, Collection) else ():
-            self._load(seed)
+            self._switch_to(self._all_sources.of_seed(seed), seen, least_slots=1)
+
+    def _lay_out(self, source: Source) -> None:
+        self._source, self._ledgers = source, source.blank(1)
+        self._offers = new_offers(1, len(self._ledgers.servers))
+        self._offers.question["request"], self._offers.question["local_cost"] = NO_REQUEST, np.inf
+
+    def _needed_layout(self, least_slots: int) -> ObservationLayout:
+        return _LAYOUTS[self._flat_part](self._ledgers, max(self._ledgers.requests.shape[1], least_slots))
+
+    def _padded_observation(self) -> ObservationLike:
+        return padded_to(self.observation_space) if isinstance(self._seen, GraphObservation) else self._seen
+
+    def check_fits(self, instance: Instance) -> None:
+        """One with fewer requests fits, as the instances of a scenario do."""
+        check_sort(instance, online=False)
+        trial = copy(self)
+        trial._all_sources = Replay(instance)
+        trial._lay_out(trial._all_sources)
+        check_layout(trial._needed_layout(self.layout.num_requests), self.layout)
+        with about("instance"):
+            space = trial._make_encoder(self._padded_observation()).space
+        check_space(space, self.observation_space)
 
     def _make_encoder(self, observation: ObservationLike) -> ObservationEncoder:
         if isinstance(observation, GraphObservation):
@@ -95,19 +118,20 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self._load(TRAINING_SEEDS[0])  # to learn the observation's shape
         return OwnEncoder(self.layout, observation, self.get_state())
 
-    def _switch_to(self, source: Source) -> None:
-        """To another instance of a user's own set."""
-        self._source, self._ledgers = source, source.blank(1)
-        fits = _LAYOUTS[self._flat_part](self._ledgers, max(self._ledgers.requests.shape[1], 1)) == self.layout
-        if fits and isinstance(self._seen, GraphObservation):
-            self._encoder = self._make_encoder(self._seen)
+    def _switch_to(self, source: Source, observation: ObservationLike, least_slots: int) -> None:
+        """To a source with another network."""
+        self._lay_out(source)
+        fits = self._needed_layout(least_slots) == self.layout
+        if fits and isinstance(observation, GraphObservation):
+            self._encoder = self._make_encoder(observation)
             fits = self._encoder.space == self.observation_space
         if not fits:
             raise InputError(OTHER_SPACES)
 
-    def _load(self, instance_seed: int) -> None:
-        if (source := self._all_sources.of_seed(instance_seed)) is not self._source:
-            self._switch_to(source)
+    def _load(self, instance_seed: int, instance: Instance | None = None) -> None:
+        source = self._all_sources.of_seed(instance_seed) if instance is None else Replay(instance)
+        if source is not self._source:
+            self._switch_to(source, self._padded_observation(), self.layout.num_requests)
         self._source.fill(self._ledgers, np.zeros(1, np.int64), np.array([instance_seed], np.int64))
         clear(self._ledgers.row(0))
         self._offers.question["turn"] = 0
@@ -116,7 +140,8 @@ class JcoraBatchEnv(BaseEnv[Array]):
         return self._encoder.one(flat[None], 0, lambda _: self.get_state())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        self._load(instance_seed := self.begin(seed, options))
+        instance_seed, instance = self.begin(seed, options)
+        self._load(instance_seed, instance)
         ledger = self._ledgers.row(0)
         self._held, requests = self._source.instance(ledger), used_rows(ledger)[0]
         self._mask[:, 0] = True

@@ -13,6 +13,7 @@ from mec_env.core.episode import Episode
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, make_source
 from mec_env.envs.dynamics import INTERRUPTED, Dynamics, OnlineDynamics
 from mec_env.envs.inner_loop import make_inner_loop
+from mec_env.envs.reset_options import check_layout, misfit
 from mec_env.errors import InputError, unknown
 from mec_env.multi_agent.owners import USERS, Owners
 from mec_env.multi_agent.queues import Queues, StaticQueues
@@ -23,6 +24,7 @@ from mec_env.observations.plain.local import local_layout, write_local
 from mec_env.problem.evaluator import evaluate
 from mec_env.problem.instance import Instance
 from mec_env.scenario.settings import Scenario
+from mec_env.scenario.sources import Replay, Source
 from mec_env.seeds import TRAINING_SEEDS
 
 OWN, TEAM = REWARDS = ("own", "team")
@@ -68,25 +70,45 @@ class MultiAgentEpisode:
         self.dynamics = kind(self.source, loop, 1, seen if callable(seen) else None, own_reward)
         ledger = self.episode.ledger
         self.owners = Owners(agents, self.source, ledger, self.online)
-        self.queues = (Queues if self.online else StaticQueues)(self.dynamics, self.owners)
+        self._slots, self._resources = len(ledger.requests), len(ledger.capacity)  # of ``state()``
         self.layout = self.dynamics.layout if callable(seen) else local_layout(ledger)
         self._encoder = self.dynamics.encoder if callable(seen) else ObservationEncoder(self.layout)
         self.space = self._encoder.space
         self._row, self._idle = np.zeros((1, self.layout.size), np.float32), blank_of(self.space)
         if not isinstance(self._encoder, OwnEncoder):
             self._idle[self.layout.index("idle")] = 1
-        scratch = self.queues.queue, self.queues.later, np.zeros(len(ledger.servers)), self._row
-        self._write = BoundKernel(write_local, self.dynamics.episodes, *scratch)
+        self._follow(self.source)
         self._paid = np.zeros(len(self.owners.names))
         self.started = self.over = False
+
+    def _follow(self, source: Source) -> None:
+        """Take up the tables that the dynamics have made for this source."""
+        self._followed, ledger = source, self.episode.ledger
+        self.owners = Owners(self.owners.kind, source, ledger, self.online, self.owners)
+        self.queues = (Queues if self.online else StaticQueues)(self.dynamics, self.owners)
+        scratch = self.queues.queue, self.queues.later, np.zeros(len(ledger.servers)), self._row
+        self._write = BoundKernel(write_local, self.dynamics.episodes, *scratch)
+
+    def check_fits(self, instance: Instance) -> None:
+        """Refuse an instance that needs other agents or spaces. Agents that it lacks are idle."""
+        ledger = self.dynamics.check_fits(instance).episodes.ledger.row(0)
+        Owners(self.owners.kind, Replay(instance), ledger, self.online, self.owners)
+        if not isinstance(self._encoder, OwnEncoder):
+            check_layout(local_layout(ledger), self.layout)
+        if not self.online and instance.num_requests > self._slots:
+            raise misfit(f"it has {instance.num_requests} requests, and state() has room for {self._slots}")
+        if len(ledger.capacity) != self._resources:
+            raise misfit(f"it has {len(ledger.capacity)} limited resources, and state() shows {self._resources}")
 
     @property
     def episode(self) -> Episode:
         """Views that follow the play. They are not kept, since a copy of a view would not follow the copy."""
         return self.dynamics.episodes.row(0)
 
-    def reset(self, instance_seed: int) -> None:
-        self.dynamics.reset_alone(instance_seed)
+    def reset(self, instance_seed: int, instance: Instance | None = None) -> None:
+        self.dynamics.reset_alone(instance_seed, instance)
+        if (source := self.source if instance is None else Replay(instance)) is not self._followed:
+            self._follow(source)
         self.queues.restart()
         self._paid[:] = 0
         self.started, self.over = True, False

@@ -7,7 +7,6 @@ from mec_env.aliases import Array
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.tables import UNDECIDED
 from mec_env.multi_agent.episode import MultiAgentEpisode
-from mec_env.multi_agent.owners import device_rows
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST
 
 _OF_A_DEVICE, _OF_A_REQUEST = 2, 7
@@ -23,9 +22,9 @@ class Overview:
 
     def __init__(self, game: MultiAgentEpisode) -> None:
         self._game, ledger = game, game.episode.ledger
-        self._devices = device_rows(game.source, ledger, game.online)[1]
+        self._devices = len(game.owners.devices)
         self._slots = 1 if game.online else len(ledger.requests)
-        size = len(ledger.capacity) + _OF_A_DEVICE * len(self._devices) + _OF_A_REQUEST * self._slots
+        size = len(ledger.capacity) + _OF_A_DEVICE * self._devices + _OF_A_REQUEST * self._slots
         self.space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
     def _waiting(self) -> tuple[Array, Array]:
@@ -39,9 +38,10 @@ class Overview:
 
     def __call__(self) -> Array:
         ledger, (rows, slots) = self._game.episode.ledger, self._waiting()
-        devices, waiting = ledger.users[self._devices], ledger.requests[rows]
+        owners = self._game.owners
+        devices, waiting = ledger.users[owners.device_rows], ledger.requests[rows]
         device_of = np.zeros(len(ledger.users))
-        device_of[self._devices] = np.arange(len(devices)) / max(len(devices), 1)
+        device_of[owners.device_rows] = owners.device_places / max(self._devices, 1)
         requests = np.zeros((self._slots, _OF_A_REQUEST))
         requests[slots] = np.column_stack(
             (
@@ -54,6 +54,9 @@ class Overview:
                 _share(waiting["local_cost"], TYPICAL_COST),
             )
         )
-        of_devices = 1 - devices["load"] / devices["capacity"], _share(devices["capacity"], TYPICAL_CLOCK)
-        whole = np.concatenate((ledger.free / ledger.capacity, np.column_stack(of_devices).ravel(), requests.ravel()))
+        of_devices = np.zeros((self._devices, _OF_A_DEVICE))
+        of_devices[owners.device_places] = np.column_stack(
+            (1 - devices["load"] / devices["capacity"], _share(devices["capacity"], TYPICAL_CLOCK))
+        )
+        whole = np.concatenate((ledger.free / ledger.capacity, of_devices.ravel(), requests.ravel()))
         return np.asarray(whole.clip(-1, 1), np.float32)

@@ -11,14 +11,13 @@ from pettingzoo import AECEnv, ParallelEnv
 
 from mec_env.aliases import Array
 from mec_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES, make_viewer
-from mec_env.envs.base import chosen_seeds, training_seed
+from mec_env.envs.reset_options import choice_of
 from mec_env.envs.sequential import check_action, scene_of
 from mec_env.errors import InputError, about, unknown
 from mec_env.multi_agent.episode import NO_ACTION, MultiAgentEpisode, Outcome
 from mec_env.multi_agent.overview import Overview
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
-from mec_env.seeds import check_seed
 
 _PROBE = "options"  # PettingZoo's own tests reset with this key, and it must be let through
 
@@ -89,11 +88,13 @@ class _Agents:
         return agent
 
     def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        chosen = chosen_seeds({key: value for key, value in (options or {}).items() if key != _PROBE})
+        choice = choice_of(options, also=[_PROBE] if isinstance(options, dict) and _PROBE in options else [])
+        if choice.instance is not None:
+            self._game.check_fits(choice.instance)
         if seed is not None or self.np_random is self._inherited_random:  # a copy may hold the same generator
             self.np_random = seeding.np_random(seed)[0]
-        self._instance_seed = training_seed(self.np_random) if chosen is None else check_seed(chosen)
-        self._game.reset(self._instance_seed)
+        self._instance_seed = choice.seed(self.np_random)
+        self._game.reset(self._instance_seed, choice.instance)
         self.agents = list(self.possible_agents)
         if not self.agents:  # nobody could take the step that ends it
             self._game.book({})

@@ -33,6 +33,13 @@ class GraphObservation:
     chain_length: int | None = None
 
 
+def padded_to(space: spaces.Space[Any]) -> GraphObservation:
+    """The sizes of a graph observation's space. Those of ``JCORA-Batch-v0`` show no chain."""
+    assert isinstance(space, spaces.Dict)
+    rows = {key: (part.shape or (None,))[0] for key, part in space.items()}
+    return GraphObservation(rows.get("nodes"), rows.get("edges"), rows.get("chain"))
+
+
 def _rows(name: str, asked: int | None, needed: int) -> int:
     if asked is not None and asked < needed:
         raise InputError(f"observation: {name}={asked} is fewer than the {needed} that are needed")
