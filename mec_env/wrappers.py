@@ -1,5 +1,7 @@
-"""Wrappers for libraries that look for masks elsewhere, or that need continuous actions."""
+"""Wrappers for libraries that look for masks elsewhere, or that need continuous actions, and one for validation."""
 
+import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import gymnasium as gym
@@ -8,10 +10,13 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from mec_env.aliases import Array
+from mec_env.aliases import Array, PathLike
 from mec_env.errors import InputError, brief
+from mec_env.problem.instance import Instance
+from mec_env.scenario.collection import load_instances
+from mec_env.seeds import VALIDATION_SEEDS, check_seed
 
-__all__ = ["MaskInObservation", "ScoreActions", "VectorMaskInObservation", "VectorScoreActions"]
+__all__ = ["FixedInstances", "MaskInObservation", "ScoreActions", "VectorMaskInObservation", "VectorScoreActions"]
 
 _SCORED_ALREADY = "this environment takes a Box of scores and applies its own mask, so it needs no such wrapper"
 
@@ -76,6 +81,51 @@ class ScoreActions(gym.ActionWrapper[Any, Array, Any], gym.utils.RecordConstruct
             return int(best_unmasked(action, mask))
         may_stay = mask[::2]
         return ((_checked(action, may_stay.shape) > 0) | ~may_stay).astype(np.int8)
+
+
+def _reset_options(instances: Any) -> list[dict[str, Any]]:
+    if isinstance(instances, numbers.Real):
+        if not (isinstance(instances, numbers.Integral) and 1 <= int(instances) <= len(VALIDATION_SEEDS)):
+            raise InputError(
+                f"instances: {brief(instances)} must be a count from 1 to {len(VALIDATION_SEEDS):,}"
+            )
+        instances = VALIDATION_SEEDS[: int(instances)]
+    listed = list(instances) if isinstance(instances, Iterable) and not isinstance(instances, str) else [instances]
+    if listed and all(isinstance(each, numbers.Real) for each in listed):
+        return [{"instance_seed": check_seed(each)} for each in listed]
+    return [{"instance": each} for each in load_instances(listed)]
+
+
+class FixedInstances(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Play the same instances in turn, round and round, so that ``EvalCallback`` compares models on equal terms.
+
+    A reset after a finished episode goes on to the next instance. A reset that has a seed, or that interrupts an
+    episode, goes back to the first. Stable-Baselines3 begins each evaluation with such a reset, so every evaluation
+    plays the first ``n_eval_episodes`` instances.
+
+    Args:
+        instances: how many of ``VALIDATION_SEEDS`` to take, as ``train`` does; or a list of instance seeds; or a list
+            of instances, files and folders.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], instances: int | PathLike | Iterable[int | Instance | PathLike] = 32):
+        self._options = _reset_options(instances)
+        recorded = [value for options in self._options for value in options.values()]  # an iterator is spent by now
+        gym.utils.RecordConstructorArgs.__init__(self, instances=recorded)
+        gym.Wrapper.__init__(self, env)
+        self._turn, self._finished = 0, False
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """``options`` choose another instance for this episode, and the next one starts again from the first."""
+        turn = (self._turn + 1) % len(self._options) if self._finished and seed is None else 0
+        started = self.env.reset(seed=seed, options=options or self._options[turn])
+        self._turn, self._finished = -1 if options else turn, False
+        return started
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self._finished = terminated or truncated
+        return observation, reward, terminated, truncated, info
 
 
 class VectorMaskInObservation(VectorWrapper):
