@@ -12,6 +12,7 @@ from mec_env.files.text import plain_key, read_text
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_COMMON_MISTAKES = "JSON allows no comments, and no comma before a closing bracket"
 
 
 def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -36,21 +37,13 @@ def check_nesting(text: str) -> None:
             raise InputError(f"nesting is over the limit of {limits.NESTING} levels")
 
 
-def _cause(text: str, error: json.JSONDecodeError) -> str:
-    if text.startswith(("//", "/*", "#"), error.pos):
-        return "it allows no comments"
-    if text.startswith(("}", "]"), error.pos) and text[: error.pos].rstrip().endswith(","):
-        return "it allows no comma before a closing bracket"
-    return error.msg
-
-
 def parse_json(text: str) -> Any:
     check_nesting(text)
     try:
         return json.loads(text, object_pairs_hook=unique_keys)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON: {_cause(text, error)}") from None
+        raise InputError(f"{place}: not valid JSON: {error.msg} ({_COMMON_MISTAKES})") from None
     except InputError:
         raise
     except ValueError:

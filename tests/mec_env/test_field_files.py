@@ -1,5 +1,6 @@
 """Small files in the shapes of the field's public ones, each with its right value, and advice that works."""
 
+import json
 import re
 import shlex
 from datetime import time, timedelta
@@ -349,5 +350,12 @@ def test_the_table_may_be_on_a_later_sheet(tmp_path):
 def test_a_scenario_as_it_is_pasted_or_typed(file):
     pasted = file("```yaml\ncells:\u00a03\ntopology: \uff52\uff49\uff4e\uff47\nclouds:\n\t- name: a\n```\n", "s.yaml")
     assert generate(pasted) == generate(cells=3, topology="ring", clouds=[{"name": "a"}])
-    assert "allows no comments" in refusal(generate, file('// mine\n{"cells": 3}', "s.json"))
-    assert "no comma before a closing" in refusal(generate, file('{"cells": 3,}', "s.json"))
+
+
+@pytest.mark.parametrize("text", ['// mine\n{"cells": 3}', '{"cells": 3,}', '{"chain_length":\n[2, 3,]}'])
+def test_bad_json_gets_the_parsers_own_place_and_words_and_a_hint(text, file):
+    with pytest.raises(json.JSONDecodeError) as caught:
+        json.loads(text)
+    error, message = caught.value, refusal(generate, file(text, "s.json"))  # both differ between versions of Python
+    assert f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}" in message
+    assert "no comments, and no comma before a closing bracket" in message
