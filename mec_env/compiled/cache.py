@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import pickle
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,11 +25,14 @@ from mec_env.compiled.trust import PRIVATE_FILE, is_private, sealed, unsealed
 from mec_env.progress import notice
 
 _PROCESSOR_FILE = "processor.json"
+# LLVM names macOS with its exact version, as in arm64-apple-darwin23.4.0. A kernel does not depend on that version.
+_MACOS_VERSION = re.compile(r"(?<=-darwin)[\d.]+")
 
 
 def _processor() -> list[str]:
     """The platform, the processor's name, and its features, each with a plus or a minus."""
-    return list(registry.cpu_target.target_context.codegen().magic_tuple())
+    platform, name, features = registry.cpu_target.target_context.codegen().magic_tuple()
+    return [_MACOS_VERSION.sub("", platform), name, features]
 
 
 def _runs_here(described: Path) -> bool:
@@ -93,8 +97,10 @@ class KernelCache:
         """From the first file that can be trusted and is whole."""
         name = self._name(signature)
         for path in (folder / f"{name}.kernel" for folder in _folders()):
-            with suppress(OSError):
-                if (PREBUILT in path.parents or is_private(path)) and (content := unsealed(name, path.read_bytes())):
+            with suppress(OSError), path.open("rb") as file:
+                # The open file is checked, since in a shared folder another user could swap what the path leads to.
+                trusted = PREBUILT in path.parents or is_private(file.fileno())
+                if trusted and (content := unsealed(name, file.read())):
                     return content
         return None
 

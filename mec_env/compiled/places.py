@@ -10,7 +10,17 @@ PREBUILT = Path(__file__).with_name("prebuilt")
 
 
 def cache_root() -> Path | None:
-    """``None`` for a user with no home folder who has named no other."""
+    """The folder of this user's kernels, or ``None`` for a user with no home folder who has named no other.
+
+    Kernels are never loaded from a folder that other users can write, so there each user has a folder of their own.
+    """
+    folder = _named_folder()
+    if folder and os.access(folder, os.W_OK) and not is_private(folder):
+        return folder / f"jcora-{os.geteuid()}"
+    return folder
+
+
+def _named_folder() -> Path | None:
     if chosen := os.environ.get("JCORA_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
         return Path(chosen)
     base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")

@@ -24,9 +24,9 @@ def unsealed(name: str, stored: bytes) -> bytes | None:
 
 if sys.platform == "win32":
 
-    def is_private(path: Path) -> bool:
+    def is_private(path: Path | int) -> bool:
         """There the default cache is in the user's own profile, and the mode bits say nothing."""
-        return path.exists()
+        return os.path.exists(path)  # noqa: PTH110 (it also takes a file descriptor)
 
 else:
     import grp
@@ -39,10 +39,10 @@ else:
             return group.gr_name == user and set(group.gr_mem) <= {user}
         return False
 
-    def is_private(path: Path) -> bool:
-        """Whether it exists, and only this user or root can change it."""
+    def is_private(path: Path | int) -> bool:
+        """Whether the path or the open file exists, and only this user or root can change it."""
         try:
-            status = path.stat()
+            status = os.stat(path)  # noqa: PTH116 (it also takes a file descriptor)
         except OSError:
             return False
         shared = status.st_mode & stat.S_IWGRP and not _is_own_group(status.st_gid)

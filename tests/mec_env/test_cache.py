@@ -18,6 +18,11 @@ with event.install_recorder("numba:compile") as compiled:
     clocks.money(1.0, 0.1)
 print(bool(compiled.buffer))
 """
+PRETEND = """
+from numba.core.codegen import JITCPUCodegen
+real = JITCPUCodegen.magic_tuple
+JITCPUCodegen.magic_tuple = lambda self: ({platform!r}, *real(self)[1:])
+"""
 
 
 @pytest.fixture
@@ -75,7 +80,21 @@ def test_a_cache_that_other_users_can_write_is_not_loaded(level, site, tmp_path)
     path = next(tmp_path.rglob("*.kernel"))
     (path, *path.parents)[level].chmod(0o777)
     again = site(COUNTED)
-    assert (again.stdout, "other users can write to it" in again.stderr) == ("True\n", level > 0)
+    assert (again.stdout, "other users can write to it" in again.stderr) == ("True\n", level == 1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no mode bits")
+def test_in_a_shared_folder_each_user_has_a_private_cache(site, tmp_path):
+    shared = tmp_path / "shared"
+    shared.mkdir()
+    shared.chmod(0o1777)
+    variables = {"JCORA_CACHE_DIR": "", "NUMBA_CACHE_DIR": str(shared)}
+    assert [site(COUNTED, **variables).stdout for _ in range(2)] == ["True\n", "False\n"]
+    (own,) = shared.iterdir()
+    assert (own.name, own.stat().st_mode & 0o022) == (f"jcora-{os.geteuid()}", 0)
+    own.chmod(0o777)
+    refused = site(COUNTED, **variables)
+    assert (refused.stdout, "other users can write to it" in refused.stderr) == ("True\n", True)
 
 
 def test_workers_that_start_together_compile_once(tmp_path):
@@ -96,11 +115,22 @@ def test_kernels_built_elsewhere_are_used_only_on_a_processor_that_can_run_them(
     assert site(COUNTED).stdout == "True\n"
 
 
+def test_prebuilt_kernels_survive_an_update_of_macos_but_not_a_move_to_another_platform(site):
+    def compiles_on(platform, cache="cache"):
+        return site(PRETEND.format(platform=platform) + COUNTED, cache).stdout
+
+    assert compiles_on("arm64-apple-darwin23.4.0", "site/mec_env/compiled/prebuilt") == "True\n"
+    assert compiles_on("arm64-apple-darwin24.1.0") == "False\n"
+    assert compiles_on("x86_64-apple-darwin24.1.0") == "True\n"
+
+
 def test_the_command_fills_the_cache_or_says_why_not(jcora, tmp_path, monkeypatch):
     monkeypatch.setattr("baselines.precompile.COMMON", {"the noise-limited radio": None})
     monkeypatch.setattr("baselines.precompile.RARER", {})
     monkeypatch.setenv("JCORA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("JCORA_PREBUILT", "0")
     assert jcora("compile", "--jobs=1")[:2] == (0, f"{tmp_path / 'cache'}\n")
+    assert list((tmp_path / "cache").rglob("*.kernel"))
     (tmp_path / "a-file").touch()
     monkeypatch.setenv("JCORA_CACHE_DIR", str(tmp_path / "a-file/cache"))
     outcome = jcora("compile")
