@@ -7,7 +7,6 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
-import supersuit
 from pettingzoo import test as zoo
 from pettingzoo.test.state_test import state_test
 from stable_baselines3 import PPO
@@ -69,6 +68,7 @@ def check_own_costs(env, totals, kind):
 
 
 @pytest.mark.filterwarnings("ignore:.*(not a NumPy array|probably should be)")  # of every masked environment
+@pytest.mark.filterwarnings("error")  # PettingZoo reports most faults only as warnings
 @pytest.mark.parametrize("kind", KINDS)
 def test_pettingzoos_own_tests(kind):
     parallel, in_turns = (partial(make, agents=kind, **SMALL) for make in (multi_agent.parallel_env, multi_agent.env))
@@ -221,6 +221,7 @@ def test_copies_draw_instances_of_their_own_unless_they_are_seeded(make):
 
 
 def test_supersuits_route_to_stable_baselines():
+    supersuit = pytest.importorskip("supersuit")
     parallel = multi_agent.parallel_env(**SMALL)
     parallel.reset(seed=0)  # as PettingZoo's tutorials do
     batch = supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(parallel), 3, 0, "stable_baselines3")
