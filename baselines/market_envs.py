@@ -17,6 +17,7 @@ from mec_env.core.ledger import clear
 from mec_env.core.tables import Ledger
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import make_source
+from mec_env.envs.origin import describe, with_origin
 from mec_env.envs.reset_options import check_sort
 from mec_env.envs.sequential import SequentialEnv, check_action
 from mec_env.observations.market_state import MarketActions, MarketState
@@ -57,6 +58,7 @@ class JcoraMarketEnv(SequentialEnv):
     Rewards, endings, ``info`` and the arguments that it takes are as in ``JCORA-v0``.
     """
 
+    env_id = "JCORA-Market-v0"
     online: ClassVar[bool] = False
     on_device: ClassVar[int] = static.ON_DEVICE  # how many actions run on it
     actions: ClassVar[int] = on_device + WALKS + 1
@@ -72,7 +74,7 @@ class JcoraMarketEnv(SequentialEnv):
         super().__init__(render_mode)
         self._source = make_source(scenario, instance, settings, self.online)
         self._allocator = check_allocator(allocator or "native")
-        self.action_space = spaces.Discrete(self.actions)
+        self.action_space = with_origin(spaces.Discrete(self.actions), describe(self.env_id, allocator=allocator))
         self.observation_space = spaces.Box(-1.0, 1.0, (self.actions * WIDTH,), np.float32)
 
     def check_fits(self, instance: Instance) -> None:
@@ -135,6 +137,7 @@ class JcoraMarketOnlineEnv(JcoraMarketEnv):
     All else is as in ``JCORA-Market-v0`` and ``JCORA-Online-v0``.
     """
 
+    env_id = "JCORA-Market-Online-v0"
     online = True
     on_device = online_auction.ON_DEVICE
     actions = on_device + online_auction.WALKS + 1

@@ -13,7 +13,7 @@ from typing import Any
 import baselines
 from baselines import Result
 from jcora import tuned_rules
-from jcora.policies import Policy, is_model, play, with_statistics
+from jcora.policies import Policy, is_model, player
 from jcora.tuned_rules import BEST_RULE, TunedRule, names_a_tuned_rule
 from jcora.users_code import import_callable, run_solver
 from mec_env import InputError, Instance
@@ -95,9 +95,9 @@ def find_solver(entry: Any, options: Options | None = None) -> tuple[Solver, boo
     if "agents" in sys.modules and isinstance(found, sys.modules["agents"].Agent):
         return partial(_agent, found, samples, options.get("inner_loop")), True
     if isinstance(found, Policy):
-        return partial(play, with_statistics(dataclasses.replace(found, **{**options, **found.options()}))), True
+        return player(dataclasses.replace(found, **{**options, **found.options()})), True
     if is_model(found) or (callable(found) and _is_policy(found)):
-        return partial(play, with_statistics(Policy(found, **options))), True
+        return player(Policy(found, **options)), True
     if callable(found):
         return partial(run_solver, found), False
     raise InputError(f"{brief(found)} is not a solver's name, an agent, a model, a policy or a solver")

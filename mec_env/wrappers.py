@@ -11,6 +11,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mec_env.aliases import Array, PathLike
+from mec_env.envs.origin import origin_of, with_origin
 from mec_env.errors import InputError, brief
 from mec_env.problem.instance import Instance
 from mec_env.scenario.collection import load_instances
@@ -34,7 +35,7 @@ def score_space(actions: spaces.Space[Any]) -> spaces.Box:
     if isinstance(actions, spaces.Box):
         raise InputError(_SCORED_ALREADY)
     shape = (int(actions.n),) if isinstance(actions, spaces.Discrete) else actions.shape
-    return spaces.Box(-1.0, 1.0, shape, np.float32)
+    return with_origin(spaces.Box(-1.0, 1.0, shape, np.float32), origin_of(actions))
 
 
 def best_unmasked(scores: Any, masks: Array) -> Array:
@@ -86,9 +87,7 @@ class ScoreActions(gym.ActionWrapper[Any, Array, Any], gym.utils.RecordConstruct
 def _reset_options(instances: Any) -> list[dict[str, Any]]:
     if isinstance(instances, numbers.Real):
         if not (isinstance(instances, numbers.Integral) and 1 <= int(instances) <= len(VALIDATION_SEEDS)):
-            raise InputError(
-                f"instances: {brief(instances)} must be a count from 1 to {len(VALIDATION_SEEDS):,}"
-            )
+            raise InputError(f"instances: {brief(instances)} must be a count from 1 to {len(VALIDATION_SEEDS):,}")
         instances = VALIDATION_SEEDS[: int(instances)]
     listed = list(instances) if isinstance(instances, Iterable) and not isinstance(instances, str) else [instances]
     if listed and all(isinstance(each, numbers.Real) for each in listed):

@@ -18,16 +18,24 @@ def solve(
     allocator: o.Allocator = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
+    env: Annotated[str | None, Option(metavar="ID", help="The environment that a policy or a model plays.")] = None,
+    observation: o.Observation = None,
+    inner_loop: o.InnerLoop = None,
 ) -> None:
     """Solve an instance."""
     import mec_env
     from jcora.methods import find_solver
+    from jcora.policies import Policy
+    from mec_env.errors import log
     from mec_env.progress import heartbeat
 
     o.check_new(out, overwrite)
     with heartbeat(solver, show=True) as report:
         report("reading")
-        (solve, _), loaded = find_solver(solver), mec_env.load_instance(instance)
+        options = Policy(None, env, observation, inner_loop).options()
+        (solve, plays), loaded = find_solver(solver, options), mec_env.load_instance(instance)
+        if options and not plays:
+            log.warning("%s: no effect, since %s is not a policy", ", ".join(options), solver)
         report("solving")
         result = solve(loaded, time_limit, seed, allocator)
     if out:

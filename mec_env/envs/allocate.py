@@ -12,6 +12,7 @@ from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.core.given_speeds import FIRST_CLOCK, give_speeds
 from mec_env.envs.dynamics import INTERRUPTED, Dynamics, FinalSpeedsDynamics, OnlineDynamics
+from mec_env.envs.origin import origin_of, with_origin
 from mec_env.envs.sequential import JcoraEnv
 from mec_env.errors import InputError, brief
 
@@ -45,6 +46,7 @@ class JcoraAllocateEnv(JcoraEnv):
     All else is as in ``JcoraEnv``.
     """
 
+    env_id = "JCORA-Allocate-v0"
     dynamics_class: type[Dynamics] = FinalSpeedsDynamics
 
     def __init__(self, *arguments: Any, clock_entries: int = 4, **settings: Any) -> None:
@@ -52,7 +54,7 @@ class JcoraAllocateEnv(JcoraEnv):
             raise InputError(f"clock_entries: {brief(clock_entries)} must be from 1 to {limits.CHAIN_LENGTH}")
         super().__init__(*arguments, **settings)
         size = self.layout.num_actions + FIRST_CLOCK + clock_entries
-        self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
+        self.action_space = with_origin(spaces.Box(-1.0, 1.0, (size,), np.float32), origin_of(self.action_space))
         self._scratch: Array = np.zeros(limits.CHAIN_LENGTH)
 
     def take_action(self, action: Any) -> tuple[int, int, float]:
@@ -73,4 +75,5 @@ class JcoraAllocateEnv(JcoraEnv):
 class JcoraAllocateOnlineEnv(JcoraAllocateEnv):
     """``JCORA-Allocate-Online-v0``: the actions of ``JCORA-Allocate-v0`` on the arrivals of ``JCORA-Online-v0``."""
 
+    env_id = "JCORA-Allocate-Online-v0"
     dynamics_class = OnlineDynamics

@@ -1,7 +1,7 @@
 """What every single environment shares: its arguments, seeding and finished solution."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import gymnasium as gym
 
@@ -65,6 +65,7 @@ class BaseEnv(gym.Env[Any, Action]):
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
+    env_id: ClassVar[str]
 
     def __init__(self, render_mode: str | None) -> None:
         self.render_mode, self._viewer = render_mode, make_viewer(render_mode)

@@ -23,10 +23,12 @@ class JcoraOnlineEnv(JcoraEnv):
     ``arrival_rate_hz``, ``hold_s``, ``speed_m_per_s``, ``day_s`` and ``horizon`` set the traffic.
     """
 
+    env_id = "JCORA-Online-v0"
     dynamics_class = OnlineDynamics
 
 
 class JcoraOnlineVectorEnv(JcoraVectorEnv):
     """The batched ``JCORA-Online-v0``."""
 
+    env_id = "JCORA-Online-v0"
     dynamics_class = OnlineDynamics

@@ -13,6 +13,7 @@ from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import make_inner_loop
+from mec_env.envs.origin import describe, with_origin
 from mec_env.errors import InputError, brief
 from mec_env.observations.choice import PRICED, ObservationLike, find_observation
 from mec_env.observations.own import OwnReward, find_reward
@@ -123,6 +124,7 @@ class JcoraEnv(SequentialEnv):
             instances, files and folders with one number of servers, of which each reset draws one.
     """
 
+    env_id = "JCORA-v0"
     dynamics_class: type[Dynamics] = Dynamics
 
     def __init__(
@@ -143,7 +145,8 @@ class JcoraEnv(SequentialEnv):
         self.dynamics.check_instances()
         self.layout = self.dynamics.layout
         self.observation_space = self.dynamics.encoder.space
-        self.action_space = spaces.Discrete(self.layout.num_actions)
+        origin = describe(self.env_id, observation, inner_loop, allocator)
+        self.action_space = with_origin(spaces.Discrete(self.layout.num_actions), origin)
 
     @property
     def request(self) -> int:
@@ -200,4 +203,5 @@ class JcoraChainEnv(JcoraEnv):
     All else is as in ``JcoraEnv``.
     """
 
+    env_id = "JCORA-Chain-v0"
     dynamics_class = ChainDynamics

@@ -1,5 +1,6 @@
 """Many episodes at once, over arrays and threads."""
 
+import numbers
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -19,8 +20,10 @@ from mec_env.cpus import usable_cpus
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, make_source
 from mec_env.envs.dynamics import INTERRUPTED, ChainDynamics, Dynamics
 from mec_env.envs.inner_loop import kernels_of, make_inner_loop
+from mec_env.envs.origin import describe, with_origin
 from mec_env.envs.reset_options import Choice, checked_options, choices_of
-from mec_env.errors import InputError, unknown
+from mec_env.errors import InputError, brief, unknown
+from mec_env.limits import check_count
 from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, find_observation
 from mec_env.observations.encoder import joined
 from mec_env.observations.own import OwnReward, find_reward
@@ -29,11 +32,23 @@ from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.collection import Collection
 from mec_env.scenario.settings import Scenario
+from mec_env.scenario.sources import Source
 
+MOST_ENVS = 65_536
+MOST_REQUESTS = 100_000_000  # in all the episodes of a batch. Each takes about 550 bytes
 # Below this, handing work to another thread costs more than it saves.
 _EPISODES_PER_THREAD = 96
 _NO_LIMIT = -1  # Gymnasium's value of max_episode_steps for that
 _DRAWN = Choice()
+
+
+def check_num_envs(num_envs: object) -> None:
+    if not isinstance(num_envs, numbers.Integral) or not 1 <= int(num_envs) <= MOST_ENVS:
+        raise InputError(f"num_envs: {brief(num_envs)} must be a whole number from 1 to the limit of {MOST_ENVS:,}")
+
+
+def check_batch_size(num_envs: int, source: Source) -> None:
+    check_count(f"requests in {num_envs:,} environments", int(num_envs) * source.blank(1).requests.size, MOST_REQUESTS)
 
 
 def check_actions(actions: Any, count: int, choices: int) -> Array:
@@ -78,11 +93,13 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
     are stepped one by one until all are reset without one.
 
     Args:
+        num_envs: at most 65,536, with at most 100,000,000 requests in all.
         autoreset_mode: ``NEXT_STEP`` (Gymnasium's default), ``SAME_STEP`` or ``DISABLED``.
         threads: how many threads share the episodes; by default one for each core that has enough work.
         max_episode_steps: truncate an episode after this many steps. It then has no cost or solution.
     """
 
+    env_id = "JCORA-v0"
     dynamics_class: type[Dynamics] = Dynamics
 
     def __init__(
@@ -100,8 +117,9 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         reward: OwnReward | str | None = None,
         **settings: Any,
     ) -> None:
-        if num_envs < 1 or (threads is not None and threads < 1):
-            raise InputError("num_envs and threads must be at least 1")
+        check_num_envs(num_envs)
+        if threads is not None and threads < 1:
+            raise InputError(f"threads: {threads} must be at least 1")
         if max_episode_steps is not None and max_episode_steps < 1 and max_episode_steps != _NO_LIMIT:
             raise InputError(f"max_episode_steps: {max_episode_steps} must be at least 1")
         if render_mode is not None:
@@ -113,6 +131,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self._mode}
         source = make_source(scenario, instance, settings, self.dynamics_class.online)
+        check_batch_size(num_envs, source)
         loop = make_inner_loop(inner_loop, allocator)
         count = min(threads or max(min(usable_cpus(), num_envs // _EPISODES_PER_THREAD), 1), num_envs)
         seen, rewarded = find_observation(observation), find_reward(reward)
@@ -133,7 +152,8 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
         self.layout = self._shards[0].layout
         self.single_observation_space = self._shards[0].encoder.space
-        self.single_action_space = spaces.Discrete(self.layout.num_actions)
+        origin = describe(self.env_id, observation, inner_loop, allocator)
+        self.single_action_space = with_origin(spaces.Discrete(self.layout.num_actions), origin)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
@@ -152,9 +172,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         if count != len(self._shards) and wanted.all():
             self._divide(count)
         elif given and count != len(self._shards):
-            raise InputError(
-                "instance: the episodes share a network; reset them all, with None for the others"
-            )
+            raise InputError("instance: the episodes share a network; reset them all, with None for the others")
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
@@ -325,4 +343,5 @@ def episode_tables(batch: JcoraVectorEnv, index: int) -> Episode:
 class JcoraChainVectorEnv(JcoraVectorEnv):
     """The batched ``JCORA-Chain-v0``."""
 
+    env_id = "JCORA-Chain-v0"
     dynamics_class = ChainDynamics

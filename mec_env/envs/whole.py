@@ -16,6 +16,7 @@ from mec_env.core.tolerances import ROUNDING
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
 from mec_env.envs.inner_loop import checked_solution, make_inner_loop
+from mec_env.envs.origin import describe, with_origin
 from mec_env.envs.reset_options import check_layout, check_sort, check_space
 from mec_env.errors import InputError, about, brief
 from mec_env.observations.choice import PLAIN, PRICED, ObservationLike, find_observation, flat_part
@@ -61,6 +62,8 @@ class JcoraBatchEnv(BaseEnv[Array]):
     Args: as for ``JcoraEnv``.
     """
 
+    env_id = "JCORA-Batch-v0"
+
     def __init__(
         self,
         scenario: PathLike | Scenario | None = None,
@@ -83,7 +86,9 @@ class JcoraBatchEnv(BaseEnv[Array]):
             raise InputError(f"observation: JCORA-Batch-v0 offers no walks, so it has no {self._flat_part} observation")
         self.layout = _LAYOUTS[self._flat_part](self._ledgers, slots)
         self._encoder = self._make_encoder(seen)
-        self.observation_space, self.action_space = self._encoder.space, spaces.MultiBinary(slots)
+        self.observation_space = self._encoder.space
+        origin = describe(self.env_id, observation, inner_loop, allocator)
+        self.action_space = with_origin(spaces.MultiBinary(slots), origin)
         self._mask = np.ones((slots, 2), dtype=bool)
         for seed in self._source.seeds_of_each_shape() if isinstance(self._source, Collection) else ():
             self._switch_to(self._all_sources.of_seed(seed), seen, least_slots=1)

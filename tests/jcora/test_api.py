@@ -87,7 +87,9 @@ def test_a_model_that_fits_two_environments_is_not_guessed_at():
     def load(state):
         return state.server_free_hz / state.server_capacity_hz
 
-    model = PPO("MlpPolicy", gym.make("JCORA-v0", observation=load), seed=0)
+    env = gym.make("JCORA-v0", observation=load)
+    env.action_space = gym.spaces.Discrete(6)  # as in a model of 0.3.0, which does not record its environment
+    model = PPO("MlpPolicy", env, seed=0)
     assert "name its env" in benchmark({"mine": model}, observation=load, **SMALL).rows[0]["error"]
     assert "error" not in benchmark({"mine": model}, env="JCORA-v0", observation=load, **SMALL).rows[0]
 
