@@ -26,6 +26,7 @@ from mec_env.aliases import Array, PathLike
 from mec_env.envs import ObservationLayout
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike
 from mec_env.envs.player import play_batch, play_episode, warm_up_env
+from mec_env.envs.vector import MOST_ENVS
 from mec_env.files import schema as s
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.observations.choice import PRICED, USAGE
@@ -116,6 +117,8 @@ class Agent:
         """
         if samples < 0:
             raise InputError(f"samples: {samples} must be at least 0")
+        if samples > MOST_ENVS and time_limit is None:
+            raise InputError(f"samples: {samples:,} is over the limit of {MOST_ENVS:,}; more need a time_limit")
         random, limit = np.random.default_rng(check_seed(seed)), Timer(time_limit).limit
         with heartbeat("agent") as report:
             arguments: dict[str, Any] = {"instance": check_is_instance(instance), "allocator": allocator}
@@ -127,7 +130,7 @@ class Agent:
             played = self.play([seed], **arguments)
             # A batch takes no longer than its episodes would one by one.
             episode_seconds, drawn = timer.elapsed, 0
-            while count := int(min(samples - drawn, max(timer.left, 0) / episode_seconds)):
+            while count := int(min(samples - drawn, MOST_ENVS, max(timer.left, 0) / episode_seconds)):
                 report(f"{drawn} of {samples} samples drawn")
                 played += self.play([seed] * count, random, **arguments)
                 drawn += count

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from agents.architectures import MARKET, MLP, POLICIES, PRICES
 from mec_env import InputError, Instance, Scenario, load_scenario
+from mec_env.envs.vector import MOST_ENVS
 from mec_env.errors import unknown
 from mec_env.files import schema as s
 from mec_env.files.text import plain_key
@@ -143,7 +144,7 @@ class TrainSettings(s.Settings):
     seed: Annotated[s.Count, Field(lt=2**32)] = 0
     policy: str = "shared"
     width: Annotated[s.Count, Field(le=4096)] = 64
-    num_envs: Annotated[AtLeastOne, Field(le=65536)] = 128
+    num_envs: Annotated[AtLeastOne, Field(le=MOST_ENVS)] = 128
     rollout_steps: Annotated[s.Count, Field(ge=2)] = 80
     batch_size: Annotated[s.Count, Field(ge=2)] = 1024
     epochs: AtLeastOne = 3

@@ -10,14 +10,17 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from agents.features import Features
 from mec_env.aliases import Array
 from mec_env.envs import JcoraVectorEnv, ObservationLayout
+from mec_env.envs.origin import origin_of, with_origin
 from mec_env.envs.reset_options import choice_of
-from mec_env.envs.vector import check_actions
+from mec_env.envs.vector import check_actions, check_num_envs
+from mec_env.errors import unknown
 from mec_env.wrappers import ScoreActions, best_unmasked, score_space
 
 
@@ -70,7 +73,7 @@ class BatchedVecEnv(MaskedVecEnv):
         self.seconds = 0.0  # spent in the environments
         layouts = [each.layout for each in (self._features if flat else batches)]
         self.layout = dataclasses.replace(layouts[0], num_servers=max(each.num_servers for each in layouts))
-        choices = gym.spaces.Discrete(self.layout.num_actions)
+        choices = with_origin(gym.spaces.Discrete(self.layout.num_actions), origin_of(batches[0].single_action_space))
         observations = self.layout.space if flat else batches[0].single_observation_space
         if flat and not self.layout.server_names:  # a user's own entries may have any size
             observations = gym.spaces.Box(-np.inf, np.inf, (self.layout.size,), np.float32)
@@ -199,10 +202,35 @@ def make_batch(env_id: str, num_envs: int, **kwargs: Any) -> JcoraVectorEnv:
     return cast(JcoraVectorEnv, gym.make_vec(env_id, num_envs, vectorization_mode="vector_entry_point", **kwargs))
 
 
-def make_vec_env(env_id: str = "JCORA-v0", num_envs: int = 64, *, scores: bool = False, **kwargs: Any) -> BatchedVecEnv:
+class UnbatchedVecEnv(DummyVecEnv):
+    """Monitored single environments, for an id that has no batched form."""
+
+    def __init__(self, env_id: str, num_envs: int, scores: bool, arguments: dict[str, Any]) -> None:
+        def make() -> gym.Env[Any, Any]:
+            env = gym.make(env_id, **arguments)
+            return Monitor(ScoreActions(env) if scores and not isinstance(env.action_space, gym.spaces.Box) else env)
+
+        super().__init__([make] * num_envs)
+        self.layout = single_layout(self.envs[0].unwrapped)
+
+    def action_masks(self) -> Array:
+        return np.stack(self.env_method("action_masks"))
+
+
+def make_vec_env(
+    env_id: str = "JCORA-v0", num_envs: int = 64, *, scores: bool = False, **kwargs: Any
+) -> BatchedVecEnv | UnbatchedVecEnv:
     """A ``VecEnv`` with masks and episode statistics. ``kwargs`` go to ``gym.make_vec``.
 
-    With ``scores`` its actions are a ``Box`` with a score for each choice, for SAC and TD3.
+    With ``scores`` its actions are a ``Box`` with a score for each choice, for SAC and TD3. An id that has no batched
+    form gives single environments that are stepped one by one, and ``kwargs`` go to ``gym.make``.
     """
-    batch = make_batch(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
+    check_num_envs(num_envs)
+    ours = [name for name in gym.registry if name.startswith("JCORA-")]
+    if env_id in ours and not gym.spec(env_id).vector_entry_point:
+        return UnbatchedVecEnv(env_id, num_envs, scores, kwargs)
+    try:
+        batch = make_batch(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
+    except gym.error.UnregisteredEnv:
+        raise unknown("environment", env_id, ours) from None
     return BatchedVecEnv([batch], flat=False, scores=scores)
