@@ -6,6 +6,7 @@ import mec_env
 from agents.externalities import ExternalityCharges
 from mec_env import InputError, multi_agent
 from mec_env.multi_agent.episode import MultiAgentEpisode
+from tests.agents.test_training import curve
 from tests.support import ROOT, build, request, server, user
 
 QUICK = {"steps": 600, "num_envs": 16, "rollout_steps": 10, "validation_instances": 1, "progress": False}
@@ -30,7 +31,10 @@ def test_a_externality_is_what_the_request_left_without_room_would_have_saved():
 def test_a_shared_policy_trains_and_plays_other_networks(settings, tmp_path):
     agent = agents.train(tmp_path / "run", scenarios=SMALL, **settings, **QUICK)
     draw = mec_env.generate_online if "env" in settings else mec_env.generate
-    assert agent.solve(draw(SMALL, cells=6)).report.feasible
+    seed = mec_env.VALIDATION_SEEDS[0]
+    validated = agent.solve(draw(SMALL, seed), seed=seed)  # the seed also draws the order of the agents' turns
+    assert validated.cost == pytest.approx(min(float(point["cost"]) for point in curve(tmp_path / "run")))
+    assert len(agent.solve(draw(SMALL, cells=6)).report.server_load_hz) == 6
 
 
 def test_the_benchmark_plays_what_the_parallel_environment_would(jcora):

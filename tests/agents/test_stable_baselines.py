@@ -76,5 +76,6 @@ def test_the_shared_network_still_knows_the_open_servers_under_vec_normalize():
         observations = env.step(random.integers(5, size=8))[0]
         is_open = env.action_masks()[:, 1:-1]
         some = is_open.any(axis=1)
+        assert some.any()
         chances = network.forward_actor(torch.tensor(observations))[:, 1:-1].softmax(1).detach().numpy()
         np.testing.assert_array_equal(chances[some] > 1e-4, is_open[some])

@@ -88,7 +88,7 @@ def test_first_fit_is_feasible_for_any_x():
 
 
 def test_genetic_repeats_and_leaves_numpys_generator_alone():
-    before = np.random.get_state()[1].tolist()  # noqa: NPY002
+    before = np.random.get_state()  # noqa: NPY002
     first, second = (baselines.solve(reference("idle"), "genetic", seed=1) for _ in range(2))
     assert first.solution == second.solution
-    assert np.random.get_state()[1].tolist() == before  # noqa: NPY002
+    np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002

@@ -33,7 +33,8 @@ def by_hand(act, env):
     for seed in range(2):
         observation, ended = env.reset(options={"instance_seed": seed})[0], False
         while not ended:
-            observation, _, ended, _, info = env.step(act(observation, env.unwrapped.action_masks()))
+            observation, _, terminated, truncated, info = env.step(act(observation, env.unwrapped.action_masks()))
+            ended = terminated or truncated
         found.append(info["cost"])
     return pytest.approx(found)
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+import agents
 import mec_env
 from tests.support import REFERENCE, VALUES, run_python
 
@@ -74,6 +75,12 @@ def test_the_online_commands(jcora):
         "--out=run",
         *small,
     )
-    assert json.loads(trained.out)["gap"] >= 0
+    agent = agents.load("run")
+
+    def costs(seeds):
+        return [agent.solve(mec_env.generate_online(seed=seed, horizon=60)).cost for seed in seeds[:2]]
+
+    assert json.loads(trained.out)["cost"] == pytest.approx(sum(costs(mec_env.VALIDATION_SEEDS)) / 2)
     results = json.loads(jcora("bench", "--online", "--solvers=run,gtda,local-first", "--instances=2", *small).out)
     assert [row["gap"] >= 0 for row in results["rows"]] == [True] * 6
+    assert [row["cost"] for row in results["rows"][::3]] == pytest.approx(costs(mec_env.TEST_SEEDS))

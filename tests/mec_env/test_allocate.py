@@ -1,5 +1,7 @@
 """The environments in which the agent also sets the speeds."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ import jcora
 import mec_env
 from mec_env import InputError
 from mec_env.wrappers import ScoreActions
+from tests.jcora.test_api import by_hand
 from tests.mec_env.test_timing import play_at_random
 from tests.support import EDGE_CASES, build, limited_instance, made_extreme, request, server, user
 
@@ -75,10 +78,13 @@ def test_random_actions_without_the_extensions():
 @pytest.mark.parametrize("env_id", IDS)
 def test_gymnasiums_checker_and_a_learner(env_id):
     small = {"scenario": "binary", "users_per_cell": 4, "horizon": 20}
-    check_env(gym.make(env_id, **small).unwrapped, skip_render_check=True)
-    model = SAC("MlpPolicy", gym.make(env_id, clock_entries=1, **small), learning_starts=20, seed=0).learn(25)
-    summary = jcora.benchmark({"sac": model}, instances=2, online="Online" in env_id, progress=False, **small).summary
-    assert (summary["sac"]["failed"], summary["sac"]["gap"] >= 0) == (0, True)
+    with warnings.catch_warnings(action="error"):  # the checker reports most faults only as warnings
+        check_env(gym.make(env_id, **small).unwrapped, skip_render_check=True)
+    env = gym.make(env_id, clock_entries=1, **small)
+    model = SAC("MlpPolicy", env, learning_starts=20, seed=0).learn(25)
+    result = jcora.benchmark({"sac": model}, instances=2, online="Online" in env_id, progress=False, **small)
+    by_steps = by_hand(lambda seen, _: model.predict(seen, deterministic=True)[0], env)
+    assert [row["cost"] for row in result.rows] == by_steps
 
 
 def test_bad_input_is_refused():

@@ -115,7 +115,8 @@ def test_the_extensions_change_no_space(env_id, observation):
 @pytest.mark.parametrize("name", ["pretrained", "generalist", "learned", "generalist-online", "learned-online"])
 def test_shipped_agents_play_feasibly(name):
     instance = (mec_env.generate_online if "online" in name else mec_env.generate)("latency", **ALL)
-    assert agents.load(name).solve(instance).report.feasible
+    report = agents.load(name).solve(instance).report  # which raises if the solution is infeasible
+    assert min(report.local, report.offloaded) > 0  # rejecting everything would be feasible too
 
 
 def test_the_state_and_the_usage_observation_show_the_uplink():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import topohub
 
-from mec_env import InputError, generate
+from mec_env import InputError, generate, limits
 from tests.support import case
 
 DEGREE_S = 6_371_000 * np.pi / 180 / 2e8
@@ -85,13 +85,14 @@ def test_topohub_names_give_plausible_networks():
     """Every name of the kinds that differ, and a sample of the many that are alike."""
     folder = Path(topohub.__file__).parent / "data"
     names = sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
-    for name in {*names[::40], *(name for name in names if name.startswith("sndlib"))}:
-        try:
-            instance = generate(topology=f"topohub:{name}", users_per_cell=1, requests_per_user=1)
-        except InputError as error:
-            assert "over the limit" in str(error)  # noqa: PT017
+    for name in {*names[::40], "backbone/world", *(name for name in names if name.startswith("sndlib"))}:
+        settings = {"topology": f"topohub:{name}", "users_per_cell": 1, "requests_per_user": 1}
+        if len(topohub.get(name)["nodes"]) > limits.SERVERS:
+            with pytest.raises(InputError, match="over the limit"):
+                generate(**settings)
         else:
-            assert 1e-5 <= instance.links["delay_s"].min() <= instance.links["delay_s"].max() < 0.1
+            delay_s = generate(**settings).links["delay_s"]
+            assert 1e-5 <= delay_s.min() <= delay_s.max() < 0.1
     assert generate(topology="topohub:Abilene") == generate(topology="topohub:topozoo/Abilene")
 
 

@@ -23,7 +23,12 @@ def test_scores_never_take_a_masked_action(env_id):
     env = ScoreActions(gym.make(env_id, scenario="overload", horizon=300))
     check_return(env, 0)
     env.reset(seed=0)
-    assert env_id == "JCORA-Batch-v0" or not any(step[4]["overridden"] for step in finish(env, 0))
+    if env_id == "JCORA-Batch-v0":  # its actions are also replaced when they overfill a device, which no mask shows
+        must_leave = ~env.unwrapped.action_masks()[::2]
+        assert must_leave.any()
+        assert env.action(-np.ones(env.action_space.shape)).tolist() == must_leave.tolist()
+    else:
+        assert not any(step[4]["overridden"] for step in finish(env, 0))
     env.reset(seed=0)
     with pytest.raises(InputError, match="finite scores"):
         env.step(env.action_space.sample() * np.nan)
