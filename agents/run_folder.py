@@ -69,8 +69,14 @@ class RunFolder:
             save_instance(instance, path)
 
     def read_curve(self) -> Curve:
-        points = csv.DictReader(self.curve.read_text().splitlines())
-        return [{name: float(value) for name, value in point.items() if value} for point in points]
+        """It is empty before the first validation."""
+        if not self.curve.is_file():
+            return []
+        try:
+            points = csv.DictReader(self.curve.read_text().splitlines())
+            return [{name: float(value) for name, value in point.items() if value} for point in points]
+        except (TypeError, ValueError):
+            raise InputError(f"{self.curve}: is not a table of numbers") from None
 
     def write_curve(self, curve: Curve) -> None:
         text = io.StringIO()

@@ -1,6 +1,5 @@
 """A folder of training runs that differ only in their seeds, and their learning curves."""
 
-import csv
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,9 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mec_env.errors import InputError, log
+
 Curve = list[dict[str, float | None]]
 
 _PREFIX = "seed-"
+_COLUMNS = ("steps", "seconds", "gap")
 
 
 def seed_folder(folder: Path, seed: int) -> Path:
@@ -26,18 +28,22 @@ def seed_folders(folder: Path) -> list[Path]:
     return []
 
 
-def _finite(text: str | None) -> float | None:
-    with suppress(TypeError, ValueError):
-        return value if math.isfinite(value := float(str(text))) else None
-    return None
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
-def read_curve(run: Path | None) -> Curve:
+def gap_curve(run: Path | None) -> Curve:
     """The gap on the run's validation instances. It is empty if there is no such run."""
-    if not (run and (run / "curve.csv").is_file()):
+    if not run:
         return []
-    points = csv.DictReader((run / "curve.csv").read_text().splitlines())
-    return [{name: _finite(point.get(name)) for name in ("steps", "seconds", "gap")} for point in points]
+    from agents.run_folder import RunFolder  # torch is slow to import
+
+    try:
+        points = RunFolder(run).read_curve()
+    except InputError as error:  # the weights may be sound, and a finished sweep must not be lost for a picture
+        log.warning("%s", error)
+        return []
+    return [{name: _finite(point.get(name, math.nan)) for name in _COLUMNS} for point in points]
 
 
 def band_of(curves: Sequence[Curve]) -> Curve:
@@ -45,7 +51,7 @@ def band_of(curves: Sequence[Curve]) -> Curve:
     known = [[point for point in curve if None not in point.values()] for curve in curves]
     if len(curves) == 1 or not all(known):
         return curves[0] if len(curves) == 1 else []
-    tables = [np.array([[point[name] for name in ("steps", "seconds", "gap")] for point in each]).T for each in known]
+    tables = [np.array([[point[name] for name in _COLUMNS] for point in each]).T for each in known]
     steps = np.unique(tables[0][0][tables[0][0] <= min(table[0, -1] for table in tables)])
     seconds, gaps = (np.array([np.interp(steps, table[0], table[row]) for table in tables]) for row in (1, 2))
     columns = {"steps": steps, "seconds": np.median(seconds, axis=0), "gap": np.median(gaps, axis=0)}

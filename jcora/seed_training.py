@@ -7,7 +7,7 @@ from typing import Any
 import agents
 from agents.run_folder import RunFolder
 from agents.validation import merit
-from jcora.seed_runs import band_of, read_curve, seed_folder, seed_folders
+from jcora.seed_runs import band_of, gap_curve, seed_folder, seed_folders
 from mec_env import InputError
 from mec_env.files.folders import is_empty
 from mec_env.files.text import plain_key
@@ -59,6 +59,6 @@ def train_seeds(out: Path, text: str, resume: bool, overwrite: bool, settings: d
         else:
             agents.train(run, overwrite=overwrite, seed=seed, **settings)
     held = seed_folders(out)
-    save_figure(plotted(partial(plot_curves, {str(out): band_of(list(map(read_curve, held)))})), out / _CURVES)
+    save_figure(plotted(partial(plot_curves, {str(out): band_of(list(map(gap_curve, held)))})), out / _CURVES)
     best = list(map(best_checkpoint, held))
     return {name: [each.get(name) for each in best] for name in best[0]}

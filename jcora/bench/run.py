@@ -20,7 +20,7 @@ from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.bench.vary import Values, grid, point_name, shown
 from jcora.dask_workers import run_on_dask
 from jcora.methods import BUILT_IN, CODE, Options, run_folder
-from jcora.seed_runs import Curve, band_of, read_curve
+from jcora.seed_runs import Curve, band_of, gap_curve
 from jcora.spreadsheets import write_csv
 from jcora.workers import Lost, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario
@@ -89,7 +89,7 @@ def _run(cells: Sequence[Cell], title: str, workers: Workers) -> Iterator[tuple[
 def _curves(entries: Mapping[str, Any]) -> dict[str, Curve]:
     """The learning curve of each run folder, or one band for a list of them."""
     runs = {label: given if isinstance(given, list) else [given] for label, given in entries.items()}
-    curves = {label: band_of([read_curve(run_folder(each)) for each in own]) for label, own in runs.items()}
+    curves = {label: band_of([gap_curve(run_folder(each)) for each in own]) for label, own in runs.items()}
     return {label: curve for label, curve in curves.items() if curve}
 
 
