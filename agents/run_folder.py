@@ -2,8 +2,10 @@
 
 import csv
 import io
+import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from agents.checkpoint import Curve
 from agents.inputs import input_digests, input_files
@@ -14,10 +16,18 @@ from mec_env.errors import about
 from mec_env.files.atomic import write_atomic
 from mec_env.files.folders import discard, is_empty, versions
 from mec_env.files.json_text import read_document, write_document
+from mec_env.scenario.collection import load_instances
 from mec_env.scenario.settings import with_first_release_defaults
 
 FORMAT, VERSION = "jcora-run", 2
 _DIGITS = 6  # in the name of an instance's copy
+# In the manifest until every instance is copied: the files that they came from, or none if they were objects.
+_COPYING = "copying_from"
+
+
+def _source_files(given: Any) -> list[str]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return list(map(os.path.abspath, listed)) if all(isinstance(each, str | os.PathLike) for each in listed) else []
 
 
 class RunFolder:
@@ -30,22 +40,35 @@ class RunFolder:
     def _instance_files(self, count: int) -> list[Path]:
         return [self.instances / f"{number:0{_DIGITS}}.json" for number in range(count)]
 
-    def stored_settings(self) -> TrainSettings:
+    def _read_manifest(self) -> dict[str, Any]:
         if not self.manifest.exists():
             raise InputError(f"{self.path}: there is no run here to resume")
         with about(self.manifest):
-            manifest = read_document(self.manifest, FORMAT, VERSION)
+            return read_document(self.manifest, FORMAT, VERSION)
+
+    def stored_settings(self, instances: Any = None) -> TrainSettings:
+        """``instances`` stand in for the run's own, if it was stopped while it copied those."""
+        manifest = self._read_manifest()
+        with about(self.manifest):
             stored = manifest.get("settings")
             with suppress(AttributeError, KeyError, TypeError):  # the parser names what is wrong
                 stored["scenarios"] = list(map(with_first_release_defaults, stored["scenarios"]))  # type: ignore[index]
-                if count := manifest.get("instances"):
-                    stored["instances"] = self._instance_files(count)  # type: ignore[index]
+                stored["instances"] = self._instances_of(manifest, instances)  # type: ignore[index]
             return TrainSettings.parse(stored)
+
+    def _instances_of(self, manifest: dict[str, Any], given: Any) -> Any:
+        count = manifest.get("instances") or 0
+        if not count or _COPYING not in manifest:
+            return self._instance_files(count) or ()
+        if not (sources := given or manifest[_COPYING]):
+            raise InputError("the run was stopped while it copied its instances; give them again to resume it")
+        if len(found := load_instances(sources)) != count:
+            raise InputError(f"instances: the run began with {count}, and there are now {len(found)}")
+        return found
 
     def check_inputs(self, settings: TrainSettings) -> None:
         """Refuse files that have changed since the run began. The first release stored no digests."""
-        with about(self.manifest):
-            stored = read_document(self.manifest, FORMAT, VERSION).get("inputs", [])
+        stored = self._read_manifest().get("inputs", [])
         for files, before, now in zip(input_files(settings), stored, input_digests(settings), strict=False):
             for name, path in files.items():
                 if before.get(name) != now[name]:
@@ -59,14 +82,23 @@ class RunFolder:
         if not self.manifest.exists() and not is_empty(self.path):
             raise InputError(f"{self.path}: holds other files; choose a new folder")
 
-    def start(self, settings: TrainSettings) -> None:
+    def start(self, settings: TrainSettings, sources: Any = None) -> None:
+        """``sources`` are the instances as the user gave them."""
         discard(self.checkpoint, self.best, self.curve, *self.tensorboard.glob("events.out.tfevents.*"))
         content = {"settings": settings.model_dump(mode="json"), "inputs": input_digests(settings)}
-        count = len(settings.instances)
-        write_document(self.manifest, FORMAT, VERSION, {**content, "instances": count, "versions": versions()})
-        discard(*self.instances.glob("[0-9]" * _DIGITS + ".json"))
-        for instance, path in zip(settings.instances, self._instance_files(count), strict=True):
+        content.update(instances=len(settings.instances), versions=versions())
+        write_document(self.manifest, FORMAT, VERSION, {**content, _COPYING: _source_files(sources)})
+        self.copy_instances(settings)
+
+    def copy_instances(self, settings: TrainSettings) -> None:
+        """Make the copies, unless they are whole. Old ones are removed last, since they may be the sources."""
+        manifest, copies = self._read_manifest(), self._instance_files(len(settings.instances))
+        if manifest.pop(_COPYING, None) is None:
+            return
+        for instance, path in zip(settings.instances, copies, strict=True):
             save_instance(instance, path)
+        discard(*set(self.instances.glob("[0-9]" * _DIGITS + ".json")) - set(copies))
+        write_document(self.manifest, FORMAT, VERSION, manifest)
 
     def read_curve(self) -> Curve:
         """It is empty before the first validation."""

@@ -57,16 +57,17 @@ def train(
             first._check_fits(env.layout)
         if resume:
             folder.check_inputs(chosen)
+            folder.copy_instances(chosen)
         else:
             folder.check_free(overwrite)
-            folder.start(chosen)
+            folder.start(chosen, settings.get("instances"))
         _run(chosen, env, folder, first, progress)
     return load(folder.path)
 
 
 def _resumed(folder: RunFolder, changes: dict[str, Any]) -> TrainSettings:
     """The stored settings, though a file that has moved may be named by its new path."""
-    stored = folder.stored_settings()
+    stored = folder.stored_settings(changes.get("instances"))
     asked, before = stored.replace(**changes), without_paths(stored)
     if len(asked.scenarios) == len(stored.scenarios):
         kept = [{name: getattr(each, name) for name in _ADDED_SINCE} for each in stored.scenarios]
