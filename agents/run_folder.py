@@ -3,18 +3,19 @@
 import csv
 import io
 import os
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from agents.checkpoint import Curve
-from agents.inputs import input_digests, input_files
+from agents.inputs import input_digests, input_files, without_paths
 from agents.loading import BEST
 from agents.settings import TrainSettings
 from mec_env import InputError, save_instance
 from mec_env.errors import about
 from mec_env.files.atomic import write_atomic
-from mec_env.files.folders import discard, is_empty, versions
+from mec_env.files.folders import discard, exclusive, is_empty, versions
 from mec_env.files.json_text import read_document, write_document
 from mec_env.scenario.collection import load_instances
 from mec_env.scenario.settings import with_first_release_defaults
@@ -23,6 +24,7 @@ FORMAT, VERSION = "jcora-run", 2
 _DIGITS = 6  # in the name of an instance's copy
 # In the manifest until every instance is copied: the files that they came from, or none if they were objects.
 _COPYING = "copying_from"
+_FILES = "the contents of their files"
 
 
 def _source_files(given: Any) -> list[str]:
@@ -31,8 +33,10 @@ def _source_files(given: Any) -> list[str]:
 
 
 class RunFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """``other_seeds`` are the runs, by seed, that are replaced together with this one."""
+
+    def __init__(self, path: Path, other_seeds: Mapping[int, Path] | None = None) -> None:
+        self.path, self._other_seeds = path, other_seeds or {}
         self.manifest, self.best, self.curve = path / "run.json", path / BEST, path / "curve.csv"
         self.checkpoint, self.tensorboard = path / "checkpoint.safetensors", path / "tensorboard"
         self.instances = path / "instances"
@@ -84,11 +88,21 @@ class RunFolder:
 
     def start(self, settings: TrainSettings, sources: Any = None) -> None:
         """``sources`` are the instances as the user gave them."""
+        others = [(RunFolder(path), settings.replace(seed=seed)) for seed, path in self._other_seeds.items()]
+        runs = [(self, settings), *others]
+        with ExitStack() as locks:
+            for folder, _ in others:
+                locks.enter_context(exclusive(folder.path))
+            for folder, own in runs:  # all before any copying, which is slow, so that no old run outlasts a kill
+                folder._reset(own, sources)
+            for folder, own in runs:
+                folder.copy_instances(own)
+
+    def _reset(self, settings: TrainSettings, sources: Any) -> None:
         discard(self.checkpoint, self.best, self.curve, *self.tensorboard.glob("events.out.tfevents.*"))
         content = {"settings": settings.model_dump(mode="json"), "inputs": input_digests(settings)}
-        content.update(instances=len(settings.instances), versions=versions())
-        write_document(self.manifest, FORMAT, VERSION, {**content, _COPYING: _source_files(sources)})
-        self.copy_instances(settings)
+        copies = {"instances": len(settings.instances), _COPYING: _source_files(sources)}
+        write_document(self.manifest, FORMAT, VERSION, {**content, **copies, "versions": versions()})
 
     def copy_instances(self, settings: TrainSettings) -> None:
         """Make the copies, unless they are whole. Old ones are removed last, since they may be the sources."""
@@ -99,6 +113,10 @@ class RunFolder:
             save_instance(instance, path)
         discard(*set(self.instances.glob("[0-9]" * _DIGITS + ".json")) - set(copies))
         write_document(self.manifest, FORMAT, VERSION, manifest)
+
+    def method(self) -> dict[str, Any]:
+        """All that the seeds of one method share. Files count by their contents."""
+        return {**without_paths(self.stored_settings()), "seed": None, _FILES: self._read_manifest().get("inputs")}
 
     def read_curve(self) -> Curve:
         """It is empty before the first validation."""
@@ -117,3 +135,10 @@ class RunFolder:
         writer.writeheader()
         writer.writerows(curve)
         write_atomic(self.curve, text.getvalue())
+
+
+def differences(methods: Sequence[dict[str, Any]]) -> list[str]:
+    """The settings in which some runs differ, given the ``method`` of each."""
+    values = {name: [each[name] for each in methods] for name in (methods[0] if methods else ())}
+    values[_FILES] = [each for each in values.get(_FILES, ()) if each is not None]  # the first release stored none
+    return [name for name, own in values.items() if any(each != own[0] for each in own)]

@@ -47,7 +47,10 @@ def train(
         progress: show a progress bar, each validation, and where the run ends up, on standard error.
         settings: any of ``TrainSettings``, such as ``init`` or ``instances``.
     """
-    folder = RunFolder(Path(out))
+    return train_in(RunFolder(Path(out)), settings, resume, overwrite, progress)
+
+
+def train_in(folder: RunFolder, settings: dict[str, Any], resume: bool, overwrite: bool, progress: bool) -> Agent:
     if resume and overwrite:
         raise InputError("give resume or overwrite, not both")
     chosen = _resumed(folder, settings) if resume else new_settings(settings)

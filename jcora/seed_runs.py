@@ -28,6 +28,32 @@ def seed_folders(folder: Path) -> list[Path]:
     return []
 
 
+def check_one_method(folder: Path, advice: str) -> None:
+    """A folder of seeds is averaged as one entry, so its runs may differ in nothing else."""
+    from agents.run_folder import RunFolder, differences  # torch is slow to import
+
+    if names := differences([RunFolder(run).method() for run in seed_folders(folder)]):
+        raise InputError(f"{folder}: its runs differ in {', '.join(names)}, so they are not one method; {advice}")
+
+
+def notes_on_runs(label: str, folders: Sequence[Path | None]) -> list[str]:
+    """What a reader must know of the run folders among an entry's members."""
+    if not (runs := [run for run in folders if run and (run / "run.json").exists()]):
+        return []
+    from agents.run_folder import RunFolder, differences  # torch is slow to import
+
+    try:
+        methods = [RunFolder(run).method() for run in runs]
+    except InputError as error:  # the weights can be played without the settings
+        return [f"The training settings of {label} are unknown: {error}"]
+    names = differences(methods)
+    notes = [f"{label} averages runs that differ in {', '.join(names)}, and not only in their seeds."] if names else []
+    for run, method, curve in zip(runs, methods, map(gap_curve, runs), strict=True):
+        if curve and (done := curve[-1]["steps"] or 0) < (steps := method["steps"]):
+            notes.append(f"The training of {run} is unfinished, at {done:,.0f} of {steps:,} steps.")
+    return notes
+
+
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 

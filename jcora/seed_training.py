@@ -6,8 +6,9 @@ from typing import Any
 
 import agents
 from agents.run_folder import RunFolder
+from agents.training import train_in
 from agents.validation import merit
-from jcora.seed_runs import band_of, gap_curve, seed_folder, seed_folders
+from jcora.seed_runs import band_of, check_one_method, gap_curve, seed_folder, seed_folders
 from mec_env import InputError
 from mec_env.files.folders import is_empty
 from mec_env.files.text import plain_key
@@ -39,6 +40,13 @@ def _check_folder(out: Path, runs: list[Path], resume: bool, overwrite: bool) ->
         raise InputError(f"{out}: holds runs; pass --resume to go on with them or to add seeds, or --overwrite")
     if overwrite and (others := set(held) - set(runs)):
         raise InputError(f"{min(others)}: would stay beside the new runs; name its seed too, or remove it")
+    if resume:
+        check_one_method(out, "remove the runs that are out of date, or train them all again with --overwrite")
+
+
+def _check_init(init: object, runs: list[Path]) -> None:
+    if init and len(runs) > 1 and any(Path(str(init)).resolve().is_relative_to(run.resolve()) for run in runs):
+        raise InputError(f"init: {init} would be replaced before every seed had started from it; choose another --out")
 
 
 def train_seeds(out: Path, text: str, resume: bool, overwrite: bool, settings: dict[str, Any]) -> dict[str, Any]:
@@ -53,12 +61,18 @@ def train_seeds(out: Path, text: str, resume: bool, overwrite: bool, settings: d
     if resume:
         agents.train(first := seed_folders(out)[0], resume=True, overwrite=overwrite, **settings)
         settings = {name: value for name, value in RunFolder(first).stored_settings() if name != "seed"}
-    for seed, run in runs.items():
+        if settings["instances"]:  # as files, which a run that is stopped while it copies them can find again
+            settings["instances"] = RunFolder(first).instances
+    else:
+        _check_init(settings.get("init"), list(runs.values()))
+    for number, (seed, run) in enumerate(runs.items()):
         if resume and RunFolder(run).manifest.exists():
             agents.train(run, resume=True)
-        else:
-            agents.train(run, overwrite=overwrite, seed=seed, **settings)
-    held = seed_folders(out)
+            continue
+        replaced = {each: path for each, path in runs.items() if path != run and RunFolder(path).manifest.exists()}
+        folder = RunFolder(run, replaced if overwrite and not number else None)
+        train_in(folder, {**settings, "seed": seed}, resume=False, overwrite=overwrite, progress=True)
+    held = [run for run in seed_folders(out) if RunFolder(run).curve.exists()]
     save_figure(plotted(partial(plot_curves, {str(out): band_of(list(map(gap_curve, held)))})), out / _CURVES)
     best = list(map(best_checkpoint, held))
     return {name: [each.get(name) for each in best] for name in best[0]}

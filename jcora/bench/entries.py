@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from jcora.bench.cells import BOUND, Row
 from jcora.bench.summary import YARDSTICK
 from jcora.methods import BUILT_IN, is_ours
-from jcora.seed_runs import seed_folders
+from jcora.seed_runs import check_one_method, seed_folders
 from jcora.tuned_rules import BEST_RULE
 from mec_env import InputError
 from mec_env.errors import unknown
@@ -27,7 +27,9 @@ def _named(given: Any, suite: str | None) -> Any:
         return given
     if suite and given == BEST_RULE:
         return f"{BEST_RULE}@{suite}"
-    return list(map(str, seed_folders(Path(given)))) or given
+    if runs := seed_folders(Path(given)):
+        check_one_method(Path(given), "enter each run by its own folder")
+    return list(map(str, runs)) or given
 
 
 def labelled(entries: Mapping[str, Any] | Sequence[str], suite: str | None, against: str | None) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.bench.vary import Values, grid, point_name, shown
 from jcora.dask_workers import run_on_dask
 from jcora.methods import BUILT_IN, CODE, Options, run_folder
-from jcora.seed_runs import Curve, band_of, gap_curve
+from jcora.seed_runs import Curve, band_of, gap_curve, notes_on_runs
 from jcora.spreadsheets import write_csv
 from jcora.workers import Lost, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario
@@ -86,10 +86,14 @@ def _run(cells: Sequence[Cell], title: str, workers: Workers) -> Iterator[tuple[
             bar.advance(task)
 
 
+def _run_folders(entries: Mapping[str, Any]) -> dict[str, list[Path | None]]:
+    """For each member of each entry, its run folder if it has one."""
+    return {label: list(map(run_folder, each if isinstance(each, list) else [each])) for label, each in entries.items()}
+
+
 def _curves(entries: Mapping[str, Any]) -> dict[str, Curve]:
     """The learning curve of each run folder, or one band for a list of them."""
-    runs = {label: given if isinstance(given, list) else [given] for label, given in entries.items()}
-    curves = {label: band_of([gap_curve(run_folder(each)) for each in own]) for label, own in runs.items()}
+    curves = {label: band_of(list(map(gap_curve, runs))) for label, runs in _run_folders(entries).items()}
     return {label: curve for label, curve in curves.items() if curve}
 
 
@@ -133,6 +137,9 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
     cells, suite = _cells(plan), plan.bounds.get("suite")
     loaded = list(dict.fromkeys(cell.entry for cell in cells))
     points = [[case for case in plan.cases if case.point == point_name(each)] for each in grid(plan.vary)]
+    cautions = [note for label, runs in _run_folders(plan.entries).items() for note in notes_on_runs(label, runs)]
+    for caution in cautions:  # now, since the table may be hours away
+        log.warning("%s", caution)
     with exclusive(out) if out else nullcontext():
         store = Store(out, cells, overwrite) if out else None
         found = _sweep(cells, store, workers)
@@ -159,7 +166,7 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
             "rows": rows,
             "recipe": recipe_of(plan.entries, loaded, plan.against, plan.cases, suite, bool(suite or plan.scenario)),
         }
-        results["notes"] = [*notes(results), *found.notes]
+        results["notes"] = [*cautions, *notes(results), *found.notes]
         if out and store:
             _write(out, results)
             store.mark(complete=not any("error" in row for row in rows))
