@@ -11,8 +11,8 @@ if TYPE_CHECKING:  # the command's help must not wait for NumPy
 Row = dict[str, Any]
 
 LATENCIES = ("mean_latency_s", "p95_latency_s")
-_CLASS = ("deadline_s", "reject_penalty", "delay_cost_per_s")
-_MOST_CLASSES = 12  # with more, each request is likely to have values of its own
+CLASS_VALUES = ("deadline_s", "reject_penalty", "delay_cost_per_s")
+MOST_CLASSES = 12  # with more, each request is likely to have values of its own
 
 
 def _latencies(source: Any) -> Row:
@@ -22,7 +22,7 @@ def _latencies(source: Any) -> Row:
 
 def latency_facts(report: "Report") -> Row:
     """With ``classes``, if there are a few."""
-    few = report.request_classes is not None and 1 < len(set(report.request_classes.tolist())) <= _MOST_CLASSES
+    few = report.request_classes is not None and 1 < len(set(report.request_classes.tolist())) <= MOST_CLASSES
     classes = [{**each._asdict(), **_latencies(each)} for each in report.classes] if few else []
     return {**_latencies(report), **({"classes": classes} if classes else {})}
 
@@ -35,24 +35,28 @@ def mean_latencies(rows: Sequence[Row]) -> Row:
 
 
 def pooled_classes(rows: Sequence[Row]) -> Row:
-    """Each class over all the instances, if they have a few classes between them."""
-    by_class: dict[tuple[float, ...], list[Row]] = {}
+    """Each class over all the instances, if they have a few classes between them and none is left out."""
+    if any(row["requests"] and not row.get("classes") for row in rows):
+        return {}
+    by_class: dict[tuple[tuple[float, ...], str], list[Row]] = {}
     for each in (each for row in rows for each in row.get("classes") or ()):
-        by_class.setdefault(tuple(each[name] for name in _CLASS), []).append(each)
+        by_class.setdefault((tuple(each[name] for name in CLASS_VALUES), each.get("name", "")), []).append(each)
     classes = [
         {
-            **dict(zip(_CLASS, values, strict=True)),
+            **dict(zip(CLASS_VALUES, values, strict=True)),
             **{name: sum(each[name] for each in own) for name in ("requests", "rejected")},
             **mean_latencies(own),
+            "name": title,
         }
-        for values, own in sorted(by_class.items())
+        for (values, title), own in sorted(by_class.items())
     ]
-    return {"classes": classes} if 0 < len(classes) <= _MOST_CLASSES else {}
+    return {"classes": classes} if 0 < len(classes) <= MOST_CLASSES else {}
 
 
 def class_name(each: Row) -> str:
-    deadline_s, penalty, delay_cost = (each[name] for name in _CLASS)
-    return f"deadline {deadline_s:g} s, penalty {penalty:g}, delay cost {delay_cost:g}/s"
+    deadline_s, penalty, delay_cost = (each[name] for name in CLASS_VALUES)
+    values = f"deadline {deadline_s:g} s, penalty {penalty:g}, delay cost {delay_cost:g}/s"
+    return f"{each['name']} ({values})" if each.get("name") else values
 
 
 def class_outcome(each: Row) -> str:

@@ -16,6 +16,7 @@ from mec_env import InputError, Instance
 from mec_env.progress import heartbeat
 
 Row = dict[str, Any]
+ClassValues = tuple[float, ...]  # the deadline, the penalty and the cost of delay
 BOUND = "bound"  # not a solver, but computed and kept like one
 MEASURES = ("cost", "served_cost", "penalty_cost", "rejected", "energy_j", "money")
 FLAGS = ("hindsight", "cut_short", "overran")
@@ -66,6 +67,7 @@ class Case:
     bound: float | None = None  # if it is already known,
     unavoidable: int = 0  # and then the rejections that no solution avoids
     point: str = ""  # the values of the settings that a benchmark varies
+    class_names: dict[ClassValues, str] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, name: str, instance: Instance, seed: int, draw: str | None = None) -> "Case":

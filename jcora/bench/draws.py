@@ -1,11 +1,13 @@
 """Which instances of a benchmark are independent draws. An interval may count only those."""
 
+import dataclasses
 import hashlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from jcora.bench.cells import Case, digest
+from jcora.bench.classes import class_names
 from mec_env import Instance, Scenario
 from mec_env.scenario.online import OnlineGenerator
 from mec_env.scenario.settings import LOADS
@@ -20,7 +22,8 @@ def draw_cases(scenario: Scenario, seeds: Sequence[int], online: bool, family: s
     traced = online and scenario.arrivals not in LOADS
     for seed in seeds:
         draw = f"episode {generator.network.episodes.of_seed(seed)}" if traced else None
-        cases.append(Case.of(f"{family} seed {seed}".strip(), draw_instance(generator, seed), seed, draw))
+        case = Case.of(f"{family} seed {seed}".strip(), draw_instance(generator, seed), seed, draw)
+        cases.append(dataclasses.replace(case, class_names=class_names(scenario, case.instance)))
     return cases
 
 

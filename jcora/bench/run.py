@@ -11,6 +11,7 @@ from baselines.gtda.slave_problem import check_allocator
 from baselines.solvers import check_solver
 from baselines.timer import Timer
 from jcora.bench.cells import BOUND, LOADED, Case, Cell, Entry, Row, run_cell
+from jcora.bench.classes import with_classes
 from jcora.bench.entries import members_of, under_its_entry
 from jcora.bench.recipe import recipe_of
 from jcora.bench.reuse import Reused, reuse
@@ -113,12 +114,14 @@ def _rows_and_summary(plan: Plan, solved: Sequence[Row]) -> tuple[list[Row], lis
     """If settings are varied, each point has a summary of its own, and every row says which point it is of."""
     yardstick = next((label for label, given in plan.entries.items() if given == YARDSTICK), YARDSTICK)
     planned = next((label for label, given in plan.entries.items() if given == PLANNED), None)
-    members, point_of = members_of(plan.entries), {case.name: case.point for case in plan.cases}
-    joined = [under_its_entry(row, members) for row in with_gaps(solved, plan.cases)]
+    members, cases = members_of(plan.entries), {case.name: case for case in plan.cases}
+    at_point: dict[str, list[Row]] = {}
+    for row in with_gaps(solved, plan.cases):
+        at_point.setdefault(cases[row["instance"]].point, []).append(under_its_entry(row, members))
     online, rows, summary = plan.cases[0].instance.online, [], []
     for settings in grid(plan.vary):
         values, name = {name: shown(value) for name, value in settings.items()}, point_name(settings)
-        own = [row for row in joined if point_of[row["instance"]] == name]
+        own = with_classes(at_point[name], cases)
         rows += [values | row for row in own]
         summary += [
             values | row for row in summarise(own, list(plan.entries), online, yardstick, planned, plan.against)

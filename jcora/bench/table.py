@@ -99,8 +99,9 @@ def _notes_on_classes(summary: Sequence[Row]) -> list[str]:
     outcomes: dict[str, list[str]] = {}
     for row in summary:
         for each in row.get("classes", ()):
-            outcomes.setdefault(class_name(each), []).append(f"{row['solver']}: {class_outcome(each)}")
-    return [f"Class of {name}. {'; '.join(own)}." for name, own in outcomes.items()]
+            title = f"Class {class_name(each)}" if each.get("name") else f"Class of {class_name(each)}"
+            outcomes.setdefault(title, []).append(f"{row['solver']}: {class_outcome(each)}")
+    return [f"{title}. {'; '.join(own)}." for title, own in outcomes.items()]
 
 
 def notes(results: dict[str, Any]) -> list[str]:
