@@ -9,6 +9,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import NamedTuple, TypeVar
 
+from jcora import limits
+from mec_env.limits import check_count
+
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
@@ -22,6 +25,7 @@ class Lost(NamedTuple):
 def run_tasks(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int
 ) -> Iterator[tuple[Task, Outcome | Lost]]:
+    check_count("jobs", jobs, limits.JOBS)
     if jobs == 1:
         yield from ((task, function(task)) for task in tasks)
         return

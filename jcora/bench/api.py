@@ -7,6 +7,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jcora import limits
 from jcora.bench.cases import choose_cases
 from jcora.bench.entries import labelled
 from jcora.bench.run import Plan, Workers, run_benchmark
@@ -15,6 +16,7 @@ from jcora.policies import Policy
 from mec_env import InputError, Instance, Scenario
 from mec_env.aliases import PathLike
 from mec_env.files.atomic import write_atomic
+from mec_env.limits import check_count
 from mec_env.observations.choice import find_observation
 
 if TYPE_CHECKING:
@@ -106,8 +108,10 @@ def benchmark(
             ``(instance) -> Solution``. Online, a solver is marked as having hindsight and a policy is not.
             A list of those is one entry, whose intervals also cover the differences among its members.
         suite: a frozen suite. Or else ``scenario`` and ``settings``, with ``online`` for its online episodes.
-        instances: how many, from the first ``seed`` on; or a list of instances or their files.
+        instances: how many, from the first ``seed`` on; or a list of instances or their files. The limit is
+            100,000, which also holds for all the points of ``vary`` together.
         vary: settings of the scenario, each with a list of values. Every combination is run on the same seeds.
+            The limit is 2,000 combinations.
         against: the label of the rival for paired differences, which is GTDA by default. One of our own is added.
         env: the environment that policies and models play, with its ``observation``, ``inner_loop`` and
             ``reward``. An agent keeps the environment and the observation that it was trained on.
@@ -119,6 +123,7 @@ def benchmark(
     """
     if jobs < 1:
         raise InputError(f"jobs: {jobs} must be at least 1")
+    check_count("jobs", jobs, limits.JOBS)
     options = Policy(None, env, observation, inner_loop, reward).options()
     if observation is not None:
         find_observation(observation)

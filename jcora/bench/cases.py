@@ -1,9 +1,11 @@
 """The instances of a benchmark: a suite, files or instances, or a scenario's seeds."""
 
+import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from jcora import limits
 from jcora.bench.best_known import with_best_bounds
 from jcora.bench.cells import Case
 from jcora.bench.draws import draw_cases, draw_of
@@ -11,6 +13,7 @@ from jcora.bench.suites import load_suite
 from jcora.bench.vary import Values, cases_at, checked_values, grid
 from mec_env import InputError, Instance, Scenario, load_instance, load_scenario
 from mec_env.aliases import PathLike
+from mec_env.limits import check_count
 from mec_env.seeds import check_seed
 
 DEFAULT_COUNT = 30
@@ -24,6 +27,19 @@ class Cases(NamedTuple):
     vary: Values = {}  # noqa: RUF012 (it is never changed)
 
 
+def _count_or_list(instances: Any) -> tuple[int | None, list[Instance | PathLike] | None]:
+    if instances is None:
+        return None, None
+    if isinstance(instances, numbers.Integral) and (count := int(instances)) >= 1:
+        check_count("instances", count, limits.INSTANCES)
+        return count, None
+    if isinstance(instances, Iterable) and not isinstance(instances, str):
+        listed = limits.at_most("instances", instances, limits.INSTANCES)
+        if listed and all(isinstance(each, Instance | str | os.PathLike) for each in listed):
+            return None, listed
+    raise InputError("instances: expected a count of at least 1, or a list of instances or their files")
+
+
 def choose_cases(
     suite: str | None,
     scenario: PathLike | Scenario | None,
@@ -33,8 +49,7 @@ def choose_cases(
     online: bool,
     vary: Mapping[str, Any] | None = None,
 ) -> Cases:
-    listed = None if instances is None or isinstance(instances, int) else instances
-    count = instances if isinstance(instances, int) else None
+    count, listed = _count_or_list(instances)
     if sum(map(bool, (suite, listed is not None, scenario or settings or online))) > 1:
         Scenario.parse(settings)  # a misspelt argument is the likelier mistake
         raise InputError("give one of a suite, instance files and a scenario")
@@ -42,8 +57,6 @@ def choose_cases(
         raise InputError("vary: needs a scenario, since the instances of a suite or of files cannot change")
     if suite and seed:
         raise InputError("a suite has its own seeds")
-    if isinstance(listed, str | os.PathLike | Instance) or (count is not None and count < 1) or listed in ([], ()):
-        raise InputError("instances: expected a count of at least 1, or a list of instances or their files")
     if suite:
         own_scenario, frozen = load_suite(suite, count)
         return Cases(f"suite {suite}", own_scenario, *with_best_bounds(suite, frozen))
@@ -56,6 +69,7 @@ def choose_cases(
     name = "own scenario" if isinstance(scenario, Scenario) else str(scenario or "paper")
     chosen = load_scenario(scenario or "paper").replace(**settings)
     seeds = range(check_seed(seed), seed + (count or DEFAULT_COUNT))
+    check_seed(seeds[-1])
     title = ", ".join([name, *["online"] * online, *(f"own {setting}" for setting in settings)])
     if vary is None:
         return Cases(title, chosen, draw_cases(chosen, seeds, online))

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jcora import limits
 from jcora.bench.cells import Case, digest
 from jcora.bench.classes import class_names
 from mec_env import Instance, Scenario
+from mec_env.limits import check_count
 from mec_env.scenario.online import OnlineGenerator
 from mec_env.scenario.settings import LOADS
 from mec_env.scenario.sources import Generator, draw_instance
@@ -16,13 +18,18 @@ from mec_env.scenario.sources import Generator, draw_instance
 _NAME_LENGTH = 16
 
 
-def draw_cases(scenario: Scenario, seeds: Sequence[int], online: bool, family: str = "") -> list[Case]:
-    """Seeds that replay the same stretch of a trace are one draw, though their chains differ."""
+def draw_cases(scenario: Scenario, seeds: Sequence[int], online: bool, family: str = "", points: int = 1) -> list[Case]:
+    """Seeds that replay the same stretch of a trace are one draw, though their chains differ.
+
+    The benchmark draws these seeds at each of its ``points``, which counts towards its size.
+    """
     generator, cases = (OnlineGenerator if online else Generator)(scenario), []
     traced = online and scenario.arrivals not in LOADS
     for seed in seeds:
         draw = f"episode {generator.network.episodes.of_seed(seed)}" if traced else None
         case = Case.of(f"{family} seed {seed}".strip(), draw_instance(generator, seed), seed, draw)
+        requests = case.instance.num_requests * len(seeds) * points
+        check_count("requests in all, judged by one instance,", requests, limits.REQUESTS)
         cases.append(dataclasses.replace(case, class_names=class_names(scenario, case.instance)))
     return cases
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from baselines.gtda.slave_problem import check_allocator
 from baselines.solvers import check_solver
 from baselines.timer import Timer
+from jcora import limits
 from jcora.bench.cells import BOUND, LOADED, Case, Cell, Entry, Row, run_cell
 from jcora.bench.classes import with_classes
 from jcora.bench.entries import members_of, under_its_entry
@@ -28,6 +29,7 @@ from mec_env import TEST_SEEDS, InputError, Scenario
 from mec_env.errors import log
 from mec_env.files.atomic import write_atomic, write_json
 from mec_env.files.folders import exclusive, versions
+from mec_env.limits import check_count
 from mec_env.naming import name_of
 from mec_env.progress import progress_bar
 
@@ -61,8 +63,9 @@ def _cells(plan: Plan) -> list[Cell]:
         raise InputError("a benchmark needs at least one solver, and each instance once")
     if len({case.instance.online for case in plan.cases}) > 1:
         raise InputError("a benchmark takes static instances or online ones, not both")
-    sweep, entries = secrets.token_hex(8), []
-    for label, (_, _, given) in members_of(plan.entries).items():
+    sweep, entries, members = secrets.token_hex(8), [], members_of(plan.entries)
+    check_count("rows, one for each solver on each instance,", len(members) * len(plan.cases), limits.ROWS)
+    for label, (_, _, given) in members.items():
         entries.append(LOADED.get(Entry(label, given, options=plan.options), sweep)[1])
         if isinstance(given, str) and given in BUILT_IN:
             check_solver(given, plan.cases[0].instance.online)

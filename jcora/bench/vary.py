@@ -3,14 +3,17 @@
 import dataclasses
 import itertools
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from jcora import limits
 from jcora.bench.cells import Case
 from jcora.bench.draws import draw_cases
 from mec_env import InputError, Scenario
 from mec_env.errors import about, brief, unknown
 from mec_env.files.text import plain_key
+from mec_env.limits import check_count
 
 Values = dict[str, list[Any]]  # of each setting, as a scenario stores them
 _DIGEST_LENGTH = 8
@@ -25,10 +28,12 @@ def checked_values(scenario: Scenario, vary: Any, fixed: Iterable[str]) -> Value
             raise InputError(f"vary: {unknown('setting', key, Scenario.model_fields)}")
         if name in (*map(plain_key, fixed), *checked):
             raise InputError(f"vary: {name} is given twice; either set it or vary it")
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (values := list(values)):
-            raise InputError(f"vary: {name} needs a list of values, not {brief(values)}")
+        is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
         with about("vary"):
+            if not (is_list and (values := limits.at_most(f"values of {name}", values, limits.POINTS))):
+                raise InputError(f"{name} needs a list of values, not {brief(values)}")
             checked[name] = [scenario.replace(**{name: each}).model_dump(mode="json")[name] for each in values]
+            check_count("combinations of values", math.prod(map(len, checked.values())), limits.POINTS)
         if len({shown(each) for each in checked[name]}) < len(values):
             raise InputError(f"vary: {name} has the same value twice")
     return checked
@@ -59,9 +64,10 @@ def grid(values: Values) -> list[dict[str, Any]]:
 
 
 def cases_at(scenario: Scenario, points: Sequence[Mapping[str, Any]], seeds: range, online: bool) -> list[Case]:
+    check_count("instances at all the points", len(points) * len(seeds), limits.INSTANCES)
     cases = []
     for settings in points:
         with about(name := point_name(settings)):
-            drawn = draw_cases(scenario.replace(**settings), seeds, online, name)
+            drawn = draw_cases(scenario.replace(**settings), seeds, online, name, len(points))
         cases += [dataclasses.replace(case, point=name) for case in drawn]
     return cases

@@ -5,6 +5,7 @@ import itertools
 from pathlib import Path
 from statistics import fmean
 
+from jcora import limits
 from jcora.bench.cells import Row
 from jcora.bench.run import Plan, Workers, solve_all
 from jcora.bench.vary import cases_at, point_name
@@ -15,6 +16,7 @@ from jcora.reproduce.plot import plot_experiment
 from jcora.spreadsheets import write_csv
 from mec_env import InputError, Scenario
 from mec_env.files.folders import exclusive
+from mec_env.limits import check_count
 
 
 def _sample(row: Row, users: int, with_bound: bool) -> dict[str, float]:
@@ -66,6 +68,8 @@ def _table(experiment: Experiment, seeds: int, quick: bool, jobs: int) -> list[R
 
 def reproduce(out: Path, seeds: int, quick: bool, jobs: int, overwrite: bool) -> list[Path]:
     files = [out / f"{experiment.name}.{kind}" for experiment in EXPERIMENTS for kind in ("csv", "png")]
+    points = max(len(each.panels) * len(each.lines) * len(each.values) for each in EXPERIMENTS)
+    check_count("seeds", seeds, limits.INSTANCES // points)  # now, and not after the smaller experiments
     with exclusive(out):
         if not overwrite and any(path.exists() for path in files):
             raise InputError(f"{out}: holds results; choose a new folder or pass --overwrite")
