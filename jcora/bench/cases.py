@@ -9,10 +9,12 @@ from jcora import limits
 from jcora.bench.best_known import with_best_bounds
 from jcora.bench.cells import Case
 from jcora.bench.draws import draw_cases, draw_of
+from jcora.bench.setting_text import settings_text
 from jcora.bench.suites import load_suite
 from jcora.bench.vary import Values, cases_at, checked_values, grid
 from mec_env import InputError, Instance, Scenario, load_instance, load_scenario
 from mec_env.aliases import PathLike
+from mec_env.files.text import plain_key
 from mec_env.limits import check_count
 from mec_env.seeds import check_seed
 
@@ -38,6 +40,18 @@ def _count_or_list(instances: Any) -> tuple[int | None, list[Instance | PathLike
         if listed and all(isinstance(each, Instance | str | os.PathLike) for each in listed):
             return None, listed
     raise InputError("instances: expected a count of at least 1, or a list of instances or their files")
+
+
+def _title(
+    scenario: PathLike | Scenario | None, chosen: Scenario, given: Iterable[str], vary: Values, seed: int, online: bool
+) -> str:
+    """A ``Scenario`` has no name to be found by, so it is described by how it differs from the defaults."""
+    name, changed = str(scenario or "paper"), list(map(plain_key, given))
+    if isinstance(scenario, Scenario):
+        name, defaults = "own scenario", dict(Scenario())
+        changed += [setting for setting, value in chosen if value != defaults[setting] and setting not in vary]
+    parts = [name, *["online"] * online, *settings_text(chosen, dict.fromkeys(changed))]
+    return ", ".join([*parts, f"from seed {seed}"] if seed else parts)
 
 
 def choose_cases(
@@ -66,12 +80,11 @@ def choose_cases(
             for k, each in enumerate(listed)
         ]
         return Cases("instance files", None, [Case.of(name, each, seed, draw_of(each)) for name, each in named])
-    name = "own scenario" if isinstance(scenario, Scenario) else str(scenario or "paper")
     chosen = load_scenario(scenario or "paper").replace(**settings)
     seeds = range(check_seed(seed), seed + (count or DEFAULT_COUNT))
     check_seed(seeds[-1])
-    title = ", ".join([name, *["online"] * online, *(f"own {setting}" for setting in settings)])
+    values = {} if vary is None else checked_values(chosen, vary, settings)
+    title = _title(scenario, chosen, settings, values, seed, online)
     if vary is None:
         return Cases(title, chosen, draw_cases(chosen, seeds, online))
-    values = checked_values(chosen, vary, settings)
     return Cases(title, chosen, cases_at(chosen, grid(values), seeds, online), vary=values)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from jcora.bench.cells import Row
-from jcora.bench.vary import text_of
+from jcora.bench.setting_text import varied_text
 from jcora.intervals import FEWEST
 from jcora.latency import class_name, class_outcome
 
@@ -62,13 +62,20 @@ _NOTES = {
 }
 
 
+def _conditions(results: dict[str, Any]) -> str:
+    limit, options = results.get("time_limit"), {"allocator": results.get("allocator"), **results.get("options", {})}
+    parts = [f"time limit {limit:g} s for each solve"] if limit else []
+    parts += [f"{name}={value}" for name, value in options.items() if value]
+    return f"; {', '.join(parts)}" if parts else ""
+
+
 def caption(results: dict[str, Any]) -> str:
     count = results["instances"]
     distinct = results.get("distinct_instances", count)
     intervals = "with 95% confidence intervals" if distinct >= FEWEST else f"too few for intervals, which need {FEWEST}"
     repeats = f", {distinct} of them distinct" if distinct < count else ""
     where = " at each point" if results.get("vary") else ""
-    return f"means over {count} instance{'s' * (count != 1)}{where}{repeats}, {intervals}"
+    return f"means over {count} instance{'s' * (count != 1)}{where}{repeats}, {intervals}{_conditions(results)}"
 
 
 def _notes_on_the_sample(results: dict[str, Any]) -> list[str]:
@@ -155,7 +162,7 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
 def table(summary: Sequence[Row], varied: Iterable[str] = ()) -> list[list[str]]:
     """The header and a line for each solver, without empty columns. The ``varied`` settings come first."""
     titles = {_RIVAL: f"vs {summary[0].get('rival')}"}
-    columns = [[name, *(text_of(row[name]) for row in summary)] for name in varied]
+    columns = [[name, *(varied_text(name, row[name]) for row in summary)] for name in varied]
     columns += [[titles.get(title, title), *map(text, summary)] for title, text in _COLUMNS.items()]
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
 
