@@ -14,6 +14,7 @@ from jcora import limits
 from jcora.bench.cells import BOUND, LOADED, Case, Cell, Entry, Row, run_cell
 from jcora.bench.classes import with_classes
 from jcora.bench.entries import members_of, under_its_entry
+from jcora.bench.no_effect import notes_on_no_effect
 from jcora.bench.recipe import recipe_of
 from jcora.bench.reuse import Reused, reuse
 from jcora.bench.store import FIGURES, Store
@@ -144,6 +145,7 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
     loaded = list(dict.fromkeys(cell.entry for cell in cells))
     points = [[case for case in plan.cases if case.point == point_name(each)] for each in grid(plan.vary)]
     cautions = [note for label, runs in _run_folders(plan.entries).items() for note in notes_on_runs(label, runs)]
+    cautions += notes_on_no_effect(plan.scenario, plan.vary, plan.cases)
     for caution in cautions:  # now, since the table may be hours away
         log.warning("%s", caution)
     with exclusive(out) if out else nullcontext():
