@@ -21,6 +21,11 @@ def acceptance_percent(share: float) -> str:
     return "100%" if share == 1 else f"{math.floor(round(share * 1e4, 6)) / 100:.2f}%"
 
 
+def rejected_percent(acceptance: float) -> str:
+    """Rounded up, so that 0% means that nothing was rejected."""
+    return "0%" if acceptance == 1 else f"{math.ceil(round((1 - acceptance) * 1e4, 6)) / 100:.2f}%"
+
+
 def _with_interval(name: str, form: Callable[[float], str]) -> Callable[[Row], str]:
     def text(row: Row) -> str:
         value, low, high = (row.get(name + part) for part in ("", "_low", "_high"))
@@ -49,6 +54,10 @@ def label(row: Row) -> str:
     return f"{row['solver']}{''.join(marks)}"
 
 
+_SERVED_ONLY = (
+    "Latency, p95, energy and money count only the requests served, so rejecting requests can lower them. "
+    "Read them beside the share rejected."
+)
 _NOTES = {
     "failed": "A solver that failed on any instance has no means, since they would leave out its hard cases.",
     "hindsight": "hindsight: it could use later arrivals, so it is no online policy and no fair rival of one.",
@@ -113,7 +122,8 @@ def _notes_on_classes(summary: Sequence[Row]) -> list[str]:
 
 def notes(results: dict[str, Any]) -> list[str]:
     """What belongs under the table."""
-    found = [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
+    found = [_SERVED_ONLY] if any(row.get("energy_j") is not None for row in results["summary"]) else []
+    found += [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
     found += _notes_on_the_sample(results) + _notes_on_classes([] if results["vary"] else results["summary"])
     failures = {row["solver"]: row for row in reversed(results["rows"]) if "error" in row}
     found += [f"{name} first failed on {row['instance']}: {row['error']}" for name, row in failures.items()]
@@ -146,6 +156,7 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     _RIVAL: _with_interval("vs_rival", lambda value: percent(value, "+")),
     "wins": _plain("win_rate", ".0%"),
     "rejected": _plain("rejected", ".2f"),
+    "share rejected": _with_interval("acceptance", rejected_percent),
     "latency s": _plain("mean_latency_s", ".3f"),
     "p95 s": _plain("p95_latency_s", ".3f"),
     "energy J": _plain("energy_j", ".3g"),

@@ -32,14 +32,16 @@ class Measure(NamedTuple):
     offset: float = 0.0
     may_be_logarithmic: bool = False
     least: float = 0.0  # a smaller value is drawn at this one, since a logarithmic axis has no room for 0
+    served_only: bool = False  # then the share rejected is drawn below it
 
 
 MEASURES = {
     "cost": Measure("cost", "Cost", may_be_logarithmic=True),
     "acceptance": Measure("rejected_share", "Requests accepted (%)", scale=-100, offset=100),
     "gap": Measure("gap", "Gap to the bound (%)", scale=100, may_be_logarithmic=True, least=0.01),
-    "latency": Measure("mean_latency_s", "Mean latency (s)"),
+    "latency": Measure("mean_latency_s", "Mean latency of served requests (s)", served_only=True),
 }
+_REJECTED = Measure("rejected_share", "Rejected (%)", scale=100)
 
 
 class Drawn(NamedTuple):
@@ -108,16 +110,22 @@ def _set_axes(ax: Axes, measure: Measure, place: dict[Any, float]) -> None:
 def _figure(summary: list[Row], measure: Measure, setting: str, values: list[float | str]) -> Figure | None:
     numeric = not any(isinstance(each, str) for each in values)
     place = {each: float(each) if numeric else k for k, each in enumerate(values)}
-    figure = Figure(figsize=(_COLUMN_INCHES, 2.6), dpi=220, layout="constrained")
-    ax = figure.subplots()
-    if not (names := _draw_lines(ax, summary, measure, setting, place)):
+    with_rejections = measure.served_only and any(row.get(_REJECTED.key) for row in summary)
+    panels = (measure, _REJECTED) if with_rejections else (measure,)
+    figure = Figure(figsize=(_COLUMN_INCHES, 3.7 if with_rejections else 2.6), dpi=220, layout="constrained")
+    axes = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=(5, 2)[: len(panels)])[:, 0]
+    # An entry that serves nothing has no latency, and is only in the lower panel.
+    lines = [_draw_lines(ax, summary, panel, setting, place) for ax, panel in zip(axes, panels, strict=True)]
+    if not lines[0]:
         return None
-    _set_axes(ax, measure, place)
+    for ax, panel in zip(axes, panels, strict=True):
+        _set_axes(ax, panel, place)
+        ax.set_ylabel(panel.title, fontsize=_POINTS)
+        ax.tick_params(labelsize=_POINTS)
+        ax.grid(alpha=0.25, linewidth=0.5)
+        ax.spines[["top", "right"]].set_visible(False)
+    ax, names = axes[-1], lines[-1]
     ax.set_xlabel(setting.replace("_", " "), fontsize=_POINTS)
-    ax.set_ylabel(measure.title, fontsize=_POINTS)
-    ax.tick_params(labelsize=_POINTS)
-    ax.grid(alpha=0.25, linewidth=0.5)
-    ax.spines[["top", "right"]].set_visible(False)
     columns = max(48 // (max(map(len, names)) + 7), 1)  # characters in a line, and in a line's sample
     legend = figure.legend(
         ax.lines, [" "] * len(names), loc="outside upper center", ncols=columns, frameon=False, fontsize=_POINTS

@@ -4,10 +4,12 @@ import json
 import math
 from typing import TYPE_CHECKING, Any
 
-from jcora.latency import class_name, class_outcome, latency_facts
+from jcora.latency import LATENCIES, class_name, class_outcome, latency_facts
 
 if TYPE_CHECKING:
     from mec_env import Report
+
+_OF_THE_SERVED = ("energy_j", "money", *LATENCIES)
 
 
 def _finite(value: Any) -> Any:
@@ -40,7 +42,9 @@ def print_facts(facts: dict[str, Any], as_json: bool, sentences: str = "") -> No
             for each in value:
                 print(f"{'class':<17} {class_name(each)}: {class_outcome(each)}")
         elif name != sentences and value is not None:
-            print(f"{name:<17} {_text(value)}")
+            partial = name in _OF_THE_SERVED and facts.get("rejected")
+            caution = f" (served requests only; {100 * (1 - facts['acceptance']):.3g}% rejected)" if partial else ""
+            print(f"{name:<17} {_text(value)}{caution}")
     for sentence in facts.get(sentences, ()):
         print(f"- {sentence}")
 

@@ -60,7 +60,7 @@ EXPERIMENTS = (
         "Deadline (s)",
         1,
         "energy_mj",
-        "Energy for each user (mJ)",
+        "Energy for each user, served requests only (mJ)",
         _ONE_PANEL,
         tuple(Variant(name.upper(), {}, name) for name in ("gtda", "hoda", "gojra")),
     ),

@@ -53,7 +53,7 @@ def test_bench_shows_each_solver(jcora):
     header, *lines = out.splitlines()[2:]
     assert code == 0
     assert all(column in header for column in ("cost", "rejected", "energy", "money", "time"))
-    assert [line.split()[0] for line in lines][:2] == ["gtda", "random"]
+    assert [line.split()[0] for line in lines[:2]] == ["gtda", "random"]
 
 
 def test_help_imports_nothing_heavy():
