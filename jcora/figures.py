@@ -1,6 +1,8 @@
 """Saving Matplotlib figures."""
 
 import io
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -16,9 +18,19 @@ _LONGEST_NAME = 28
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
-def shortened(name: str) -> str:
-    """Its end, which is what tells paths apart."""
+def _end(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else "\u2026" + name[1 - _LONGEST_NAME :]
+
+
+def shortened(names: Sequence[str]) -> list[str]:
+    """Their ends, which is what usually tells paths apart. Names that are different stay so."""
+    texts = list(map(_end, names))
+    for text in set(texts):
+        if len(alike := [k for k, each in enumerate(texts) if each == text]) > 1:
+            shared = len(os.path.commonprefix([names[k][::-1] for k in alike])) - _LONGEST_NAME // 3
+            for k in alike:
+                texts[k] = _end(names[k][: len(names[k]) - shared] + "\u2026")
+    return texts if len(set(texts)) == len(texts) else [f"{k}: {text}" for k, text in enumerate(texts, 1)]
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:

@@ -25,8 +25,9 @@ def _percent(gaps: list[float]) -> Any:
     return np.maximum(100 * np.array(gaps, dtype=float), _SMALLEST_GAP)
 
 
-def _label(row: Row) -> str:
-    return label({**row, "solver": shortened(row["solver"])})
+def _labels(summary: list[Row]) -> list[str]:
+    names = shortened([row["solver"] for row in summary])
+    return [label({**row, "solver": name}) for row, name in zip(summary, names, strict=True)]
 
 
 def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
@@ -43,7 +44,7 @@ def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
         )
         ax.vlines(_percent([solver["gap"]]), k - 0.38, k + 0.38, color="black")
         ax.vlines(_percent([solver["median_gap"]]), k - 0.38, k + 0.38, color="black", linestyles="dotted")
-    ax.set_yticks(range(len(summary)), [_label(solver) for solver in summary], parse_math=False)
+    ax.set_yticks(range(len(summary)), _labels(summary), parse_math=False)
     ax.set(
         xscale="log",
         xlabel="Gap to the bound (%), with its mean (solid) and median (dotted)",
@@ -62,8 +63,8 @@ def plot_speed(summary: list[Row], ax: Axes) -> None:
             label=" ",
         )
     labels = ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False).get_texts()
-    for text, solver in zip(labels, summary, strict=True):
-        text.set(text=_label(solver), parse_math=False)
+    for text, name in zip(labels, _labels(summary), strict=True):
+        text.set(text=name, parse_math=False)
     ax.set(xscale="log", yscale="log", xlabel="Seconds for each instance", ylabel="Mean gap to the bound (%)")
     ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
@@ -75,8 +76,8 @@ def plot_curves(curves: dict[str, list[Row]], ax: Axes) -> None:
         if points and "gap_low" in points[0]:
             band = (_percent([point[part] for point in points]) for part in ("gap_low", "gap_high"))
             ax.fill_between(steps / 1e6, *band, color=COLOURS[k % len(COLOURS)], alpha=0.2, linewidth=0)
-    for text, name in zip(ax.legend(frameon=False).get_texts(), curves, strict=True):
-        text.set(text=_label({"solver": name}), parse_math=False)
+    for text, name in zip(ax.legend(frameon=False).get_texts(), shortened(list(curves)), strict=True):
+        text.set(text=name, parse_math=False)
     ax.set(yscale="log", xlabel="Millions of training steps", ylabel="Gap on validation instances (%)")
     ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 

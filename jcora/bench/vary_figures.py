@@ -13,15 +13,15 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from jcora.bench.cells import BOUND, Row
+from jcora.bench.setting_text import varied_text
 from jcora.bench.table import label
-from jcora.bench.vary import shown, text_of
+from jcora.bench.vary import shown
+from jcora.bench.vary_axis import WIDE_RANGE, Places, places, set_varied_axis
 from jcora.figures import COLOURS, MARKERS, save_figure, shortened
 from mec_env.aliases import Array
 
 _COLUMN_INCHES, _POINTS = 3.5, 8  # of a two-column paper, and of the text
 _LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
-_WIDE_RANGE = 8  # beyond this ratio, an axis is logarithmic
-_MOST_TICKS = 8
 _APART_POINTS, _POINTS_PER_INCH = 1.5, 72
 
 
@@ -65,16 +65,16 @@ def _draw_intervals(ax: Axes, x: list[float], rows: list[Row], measure: Measure,
         ax.update_datalim(bar)
 
 
-def _draw_lines(ax: Axes, summary: list[Row], measure: Measure, setting: str, place: dict[Any, float]) -> list[str]:
+def _draw_lines(ax: Axes, summary: list[Row], measure: Measure, setting: str, place: Places) -> list[str]:
     """Return the names for the legend."""
-    names, solvers = [], dict.fromkeys(row["solver"] for row in summary)
+    names, solvers = [], list(dict.fromkeys(row["solver"] for row in summary))
     middle = (len(solvers) - 2) / 2  # the last is the bound
-    for k, solver in enumerate(solvers):
+    for k, (solver, short) in enumerate(zip(solvers, shortened(solvers), strict=True)):
         rows = sorted((row for row in summary if row["solver"] == solver), key=lambda row: place[row[setting]])
         x, y = [place[row[setting]] for row in rows], _values(rows, measure)
         if np.isnan(y).all():
             continue
-        names.append(label({**rows[0], "solver": shortened(solver)}))
+        names.append(label({**rows[0], "solver": short}))
         if solver == BOUND:
             ax.plot(x, y, color="black", linestyle=":", linewidth=1.2)
             continue
@@ -85,20 +85,13 @@ def _draw_lines(ax: Axes, summary: list[Row], measure: Measure, setting: str, pl
     return names
 
 
-def _set_axes(ax: Axes, measure: Measure, place: dict[Any, float]) -> None:
-    positions, means = sorted(place.values()), np.concatenate([line.get_ydata() for line in ax.lines])
-    gaps = np.diff(positions)
-    if positions[0] > 0 and len(gaps) and gaps.max() > _WIDE_RANGE * gaps.min():
-        ax.set_xscale("log")
-    if len(place) <= _MOST_TICKS or isinstance(next(iter(place)), str):
-        texts = [shortened(each) if isinstance(each, str) else f"{each:.3g}" for each in place]
-        ax.set_xticks(list(place.values()), texts, parse_math=False)
-        ax.set_xticks([], minor=True)
+def _set_measure_axis(ax: Axes, measure: Measure) -> None:
+    means = np.concatenate([line.get_ydata() for line in ax.lines])
     least, most = np.nanmin(means), np.nanmax(means)
-    if measure.may_be_logarithmic and 0 < _WIDE_RANGE * least < most:
+    if measure.may_be_logarithmic and 0 < WIDE_RANGE * least < most:
         ax.set(yscale="log", ylim=(least / 1.5, ax.dataLim.y1 * 1.3))
         ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if most < _WIDE_RANGE**3 * least else (1,)))
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if most < WIDE_RANGE**3 * least else (1,)))
     else:
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         if measure.scale < 0 and least > 99:  # so that "all" is not magnified into noise
@@ -108,8 +101,7 @@ def _set_axes(ax: Axes, measure: Measure, place: dict[Any, float]) -> None:
 
 
 def _figure(summary: list[Row], measure: Measure, setting: str, values: list[float | str]) -> Figure | None:
-    numeric = not any(isinstance(each, str) for each in values)
-    place = {each: float(each) if numeric else k for k, each in enumerate(values)}
+    place = places(values)
     with_rejections = measure.served_only and any(row.get(_REJECTED.key) for row in summary)
     panels = (measure, _REJECTED) if with_rejections else (measure,)
     figure = Figure(figsize=(_COLUMN_INCHES, 3.7 if with_rejections else 2.6), dpi=220, layout="constrained")
@@ -119,13 +111,13 @@ def _figure(summary: list[Row], measure: Measure, setting: str, values: list[flo
     if not lines[0]:
         return None
     for ax, panel in zip(axes, panels, strict=True):
-        _set_axes(ax, panel, place)
+        _set_measure_axis(ax, panel)
         ax.set_ylabel(panel.title, fontsize=_POINTS)
         ax.tick_params(labelsize=_POINTS)
         ax.grid(alpha=0.25, linewidth=0.5)
         ax.spines[["top", "right"]].set_visible(False)
     ax, names = axes[-1], lines[-1]
-    ax.set_xlabel(setting.replace("_", " "), fontsize=_POINTS)
+    ax.set_xlabel(set_varied_axis(ax, setting, place), fontsize=_POINTS)
     columns = max(48 // (max(map(len, names)) + 7), 1)  # characters in a line, and in a line's sample
     legend = figure.legend(
         ax.lines, [" "] * len(names), loc="outside upper center", ncols=columns, frameon=False, fontsize=_POINTS
@@ -143,7 +135,7 @@ def figures_of(results: dict[str, Any]) -> Iterator[Drawn]:
     for number, fixed in enumerate(itertools.product(*(each for _, each in others)), 1):
         at = {name: value for (name, _), value in zip(others, fixed, strict=True)}
         summary = [row for row in results["summary"] if all(row[name] == value for name, value in at.items())]
-        where = ", ".join(f"{name}={text_of(value)}" for name, value in at.items())
+        where = ", ".join(f"{name}={varied_text(name, value)}" for name, value in at.items())
         for name, measure in MEASURES.items():
             if figure := _figure(summary, measure, setting, values):
                 if where:
