@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from jcora.paper_figure import TRUE_TYPE, supply_glyphs
 from mec_env import InputError
 from mec_env.drawing.picture import SERVER_COLOURS
 from mec_env.files.atomic import write_atomic
@@ -15,7 +16,7 @@ from mec_env.files.atomic import write_atomic
 COLOURS = (*SERVER_COLOURS[:4], "#555555", *SERVER_COLOURS[4:])
 MARKERS = "os^DvP*"
 _LONGEST_NAME = 28
-_KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
+_KINDS = ("png", "svg", "pdf", "eps", "jpg", "jpeg")
 
 
 def _end(name: str) -> str:
@@ -27,7 +28,8 @@ def shortened(names: Sequence[str]) -> list[str]:
     texts = list(map(_end, names))
     for text in set(texts):
         if len(alike := [k for k, each in enumerate(texts) if each == text]) > 1:
-            shared = len(os.path.commonprefix([names[k][::-1] for k in alike])) - _LONGEST_NAME // 3
+            ending = os.path.commonprefix([names[k][::-1] for k in alike])  # noqa: RUF071 (letters, not folders)
+            shared = len(ending) - _LONGEST_NAME // 3
             for k in alike:
                 texts[k] = _end(names[k][: len(names[k]) - shared] + "\u2026")
     return texts if len(set(texts)) == len(texts) else [f"{k}: {text}" for k, text in enumerate(texts, 1)]
@@ -35,7 +37,8 @@ def shortened(names: Sequence[str]) -> list[str]:
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    with rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3 fonts
+    supply_glyphs(figure)
+    with rc_context(TRUE_TYPE):
         figure.savefig(buffer, format=kind)
     return buffer.getvalue()
 

@@ -16,6 +16,7 @@ from jcora.bench.cells import BOUND, Row
 from jcora.bench.table import caption, label, table_of
 from jcora.bench.vary_figures import figures_of
 from jcora.figures import COLOURS, figure_bytes, shortened
+from jcora.paper_figure import PaperFigure
 
 _FEW_DECADES = 300
 _SMALLEST_GAP = 0.01  # per cent; the plots' axes are logarithmic
@@ -83,7 +84,7 @@ def plot_curves(curves: dict[str, list[Row]], ax: Axes) -> None:
 
 
 def plotted(plot: Callable[[Axes], None], solvers: int = 0) -> Figure:
-    figure = Figure(figsize=(6.2, max(3.4, 1.2 + 0.35 * solvers)), dpi=150, layout="constrained")
+    figure = PaperFigure(figsize=(6.2, max(3.4, 1.2 + 0.35 * solvers)), dpi=150, layout="constrained")
     ax = figure.subplots()
     plot(ax)
     ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())

@@ -18,6 +18,7 @@ from jcora.bench.table import label
 from jcora.bench.vary import shown
 from jcora.bench.vary_axis import WIDE_RANGE, Places, places, set_varied_axis
 from jcora.figures import COLOURS, MARKERS, save_figure, shortened
+from jcora.paper_figure import PaperFigure
 from mec_env.aliases import Array
 
 _COLUMN_INCHES, _POINTS = 3.5, 8  # of a two-column paper, and of the text
@@ -104,7 +105,7 @@ def _figure(summary: list[Row], measure: Measure, setting: str, values: list[flo
     place = places(values)
     with_rejections = measure.served_only and any(row.get(_REJECTED.key) for row in summary)
     panels = (measure, _REJECTED) if with_rejections else (measure,)
-    figure = Figure(figsize=(_COLUMN_INCHES, 3.7 if with_rejections else 2.6), dpi=220, layout="constrained")
+    figure = PaperFigure(figsize=(_COLUMN_INCHES, 3.7 if with_rejections else 2.6), dpi=220, layout="constrained")
     axes = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=(5, 2)[: len(panels)])[:, 0]
     # An entry that serves nothing has no latency, and is only in the lower panel.
     lines = [_draw_lines(ax, summary, panel, setting, place) for ax, panel in zip(axes, panels, strict=True)]

@@ -8,7 +8,7 @@ from jcora.cli import options as o
 
 def render(
     instance: o.InstanceFile,
-    out: Annotated[Path, Option(metavar="PICTURE", help="A .png, .svg, .pdf or .jpg file.")],
+    out: Annotated[Path, Option(metavar="PICTURE", help="A .png, .svg, .pdf, .eps or .jpg file.")],
     solution: Annotated[Path | None, Argument(help="A solution file.", readable=False)] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
