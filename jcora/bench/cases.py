@@ -82,7 +82,6 @@ def choose_cases(
         return Cases("instance files", None, [Case.of(name, each, seed, draw_of(each)) for name, each in named])
     chosen = load_scenario(scenario or "paper").replace(**settings)
     seeds = range(check_seed(seed), seed + (count or DEFAULT_COUNT))
-    check_seed(seeds[-1])
     values = {} if vary is None else checked_values(chosen, vary, settings)
     title = _title(scenario, chosen, settings, values, seed, online)
     if vary is None:

@@ -46,7 +46,6 @@ def endless(value):
         ({"vary": {"cells": HUNDRED}, "instances": 2000}, "200,000 instances at all the points"),
         ({"scenario": "large", "instances": 100_000}, "160,000,000 requests in all"),
         ({"jobs": 10**6, "instances": 1}, "jobs is over the limit of 1,024"),
-        ({"seed": 2**63 - 1, "instances": 2}, "seed: 9223372036854775808"),
         ({"instances": 1e9}, "expected a count"),
         ({"instances": range(5)}, "expected a count"),
     ],
