@@ -28,7 +28,7 @@ def _found(option: str, name: str) -> Any:
         ) from None
 
 
-def _options(origin: Origin, named: Collection[str]) -> dict[str, Any]:
+def _resolved(origin: Origin, named: Collection[str]) -> dict[str, Any]:
     return {option: _found(option, name) for option, name in origin.items() if option not in named}
 
 
@@ -40,8 +40,8 @@ def trained_options(model: Any, named: Collection[str]) -> dict[str, Any]:
             "the model does not record its inner loop, and plays with GtdaLoop. If it was trained with another, %s",
             _how_to_name("inner_loop"),
         )
-    options = _options(own or attached, named)
-    for option, other in _options(attached, named).items():
+    options = _resolved(own or attached, named)
+    for option, other in _resolved(attached, named).items():
         if option != "allocator" and options.get(option) != other:  # either could be the one that it learnt on
             raise InputError(
                 f"the model was made with the {option} {own.get(option)}, and its environment now has "

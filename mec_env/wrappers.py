@@ -84,7 +84,7 @@ class ScoreActions(gym.ActionWrapper[Any, Array, Any], gym.utils.RecordConstruct
         return ((_checked(action, may_stay.shape) > 0) | ~may_stay).astype(np.int8)
 
 
-def _reset_options(instances: Any) -> list[dict[str, Any]]:
+def _as_options(instances: Any) -> list[dict[str, Any]]:
     if isinstance(instances, numbers.Real):
         if not (isinstance(instances, numbers.Integral) and 1 <= int(instances) <= len(VALIDATION_SEEDS)):
             raise InputError(f"instances: {brief(instances)} must be a count from 1 to {len(VALIDATION_SEEDS):,}")
@@ -108,16 +108,16 @@ class FixedInstances(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     """
 
     def __init__(self, env: gym.Env[Any, Any], instances: int | PathLike | Iterable[int | Instance | PathLike] = 32):
-        self._options = _reset_options(instances)
-        recorded = [value for options in self._options for value in options.values()]  # an iterator is spent by now
+        self._cycle = _as_options(instances)
+        recorded = [value for options in self._cycle for value in options.values()]  # an iterator is spent by now
         gym.utils.RecordConstructorArgs.__init__(self, instances=recorded)
         gym.Wrapper.__init__(self, env)
         self._turn, self._finished = 0, False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """``options`` choose another instance for this episode, and the next one starts again from the first."""
-        turn = (self._turn + 1) % len(self._options) if self._finished and seed is None else 0
-        started = self.env.reset(seed=seed, options=options or self._options[turn])
+        turn = (self._turn + 1) % len(self._cycle) if self._finished and seed is None else 0
+        started = self.env.reset(seed=seed, options=options or self._cycle[turn])
         self._turn, self._finished = -1 if options else turn, False
         return started
 

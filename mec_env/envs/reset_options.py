@@ -58,10 +58,10 @@ def choice_of(options: Mapping[str, Any] | None, also: Sequence[str] = ()) -> Ch
 
 def choices_of(options: Mapping[str, Any], count: int) -> list[Choice]:
     """For a batch, where an option is one value for all episodes, or a list with a value or ``None`` for each."""
-    instances, seeds = map(options.get, _NAMES)
-    if instances is None and seeds is None:
+    given: list[Any] = [options.get(name) for name in _NAMES]
+    if all(each is None for each in given):
         return [Choice()] * count
-    columns = [list(each) if np.ndim(each) else [each] * count for each in (instances, seeds)]
+    columns = [list(each) if np.ndim(each) else [each] * count for each in given]
     for name, column in zip(_NAMES, columns, strict=True):
         if len(column) != count:
             raise InputError(f"{name}: a list needs {count} entries, one for each episode")

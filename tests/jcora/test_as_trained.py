@@ -87,6 +87,14 @@ def test_an_inner_loop_that_is_named_replaces_that_of_training(caplog):
     assert caplog.text.count("that it was trained with, tests.agents.test_training:HomeOnly") == 1
 
 
+def test_the_record_that_saved_models_hold_keeps_its_form():
+    env = gym.make("JCORA-v0", observation="plain", inner_loop=baselines.SparingLoop, **SCENARIO)
+    record = {"env": "JCORA-v0", "observation": "plain", "inner_loop": "baselines.gtda.sparing:SparingLoop"}
+    assert env.action_space.jcora_origin == record
+    model = offloading(env)
+    assert benchmarked(model) == by_hand(model, env)
+
+
 def test_a_padded_graph_keeps_its_sizes():
     env = gym.make("JCORA-v0", observation=GraphObservation(links=20, chain_length=7), **SCENARIO)
     model = MaskablePPO("MultiInputPolicy", env, seed=0)
