@@ -3,14 +3,14 @@
 import dataclasses
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, overload
 
 import gymnasium as gym
 import numpy as np
 import torch
 from pydantic import Field
 
-from agents.features import Features, features_of_dict
+from agents.features import Features, batch_size_of, features_of_dict, shown_masks
 from agents.generalist.playing import market_actions, play_market
 from agents.market_network import MarketNetwork
 from agents.multi_agent import play_game
@@ -73,15 +73,69 @@ class Agent:
         """The name of the observation that it was trained on."""
         return self._design.observation
 
-    def predict(self, observation: Any, mask: Array, random: np.random.Generator | None = None) -> Array:
-        """The likeliest unmasked action, or one drawn with ``random``. Takes one observation or a batch."""
-        single = np.ndim(mask) == 1 and (isinstance(observation, dict) or np.shape(observation)[:-1] != (1,))
+    @overload
+    def predict(self, observation: Any, mask: Array, random: np.random.Generator | None = None) -> Array: ...
+
+    @overload
+    def predict(
+        self,
+        observation: Any,
+        *,
+        state: None = None,
+        episode_start: Array | None = None,
+        deterministic: bool = False,
+        action_masks: Array | None = None,
+    ) -> tuple[Array, None]: ...
+
+    def predict(
+        self,
+        observation: Any,
+        mask: Array | None = None,
+        random: np.random.Generator | None = None,
+        *,
+        state: None = None,
+        episode_start: Array | None = None,
+        deterministic: bool | None = None,
+        action_masks: Array | None = None,
+    ) -> Array | tuple[Array, None]:
+        """Given a ``mask``: the likeliest unmasked action, or one drawn with ``random``.
+
+        Without one, it is Stable-Baselines3's ``predict``, as ``evaluate_policy`` calls it: it returns
+        ``(action, None)``, and draws the action unless ``deterministic``. If ``action_masks`` is left out too, the
+        mask is read from the observation; an observation of your own shows none, so any action may be chosen.
+
+        Both forms take one observation or a batch.
+        """
+        if mask is not None:
+            if deterministic is not None or action_masks is not None:
+                raise InputError("predict: give either mask and random, or action_masks and deterministic")
+            return self._predict(observation, mask, random)
+        if not deterministic:  # from PyTorch's generator, which Stable-Baselines3 seeds
+            random = random or np.random.default_rng(int(torch.randint(2**62, ())))
+        mask = self._shown_mask(observation) if action_masks is None else action_masks
+        return self._predict(observation, mask, None if deterministic else random), None
+
+    def _rows(self, observation: Any, single: bool, count: int) -> Array:
         if isinstance(observation, dict):
             parts = {key: np.asarray(value)[None] if single else value for key, value in observation.items()}
             observation = features_of_dict(parts, is_graph=bool(self._design.layout.server_names))
-        rows = np.asarray(observation, dtype=np.float32).reshape(len(np.atleast_2d(mask)), -1)
-        actions = self._act(rows, mask, random)
+        return np.asarray(observation, dtype=np.float32).reshape(count, -1)
+
+    def _predict(self, observation: Any, mask: Array, random: np.random.Generator | None) -> Array:
+        single = np.ndim(mask) == 1 and (isinstance(observation, dict) or np.shape(observation)[:-1] != (1,))
+        actions = self._act(self._rows(observation, single, len(np.atleast_2d(mask))), mask, random)
         return np.asarray(actions[0] if single else actions)
+
+    def _shown_mask(self, observation: Any) -> Array:
+        layout = self._design.layout
+        count = batch_size_of(observation, layout)
+        rows = self._rows(observation, count is None, count or 1)
+        if self._network.any_size:
+            servers = (rows.shape[1] - len(layout.global_names)) // len(layout.server_names)
+            layout = dataclasses.replace(layout, num_servers=max(servers, 1))
+        self._check_size(rows.shape[1], 2 * layout.num_requests or layout.num_actions)
+        masks = shown_masks(rows, layout, self.env_id in MARKET_IDS)
+        return masks if count else np.asarray(masks[0])
 
     def _act(self, batch: Array, mask: Array, random: np.random.Generator | None) -> Array:
         self._check_size(batch.shape[1], np.shape(mask)[-1])

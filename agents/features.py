@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
+from baselines.price.choices import OPEN, WIDTH
 from mec_env.aliases import Array
 from mec_env.envs import ObservationLayout
 
@@ -42,6 +43,30 @@ def features_of_dict(observations: dict[str, Array], is_graph: bool) -> Array:
         return convolved(observations, int(observations["node_mask"][0].sum()))
     parts = [observations[key] for key in sorted(observations)]
     return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
+
+
+def batch_size_of(observations: Any, layout: ObservationLayout) -> int | None:
+    """``None`` for a single observation. ``layout`` is that of the features."""
+    if layout.server_names:
+        rows = observations["request"] if isinstance(observations, dict) else observations
+        return len(rows) if np.ndim(rows) > 1 else None
+    parts = list(observations.values()) if isinstance(observations, dict) else [observations]
+    count = sum(map(np.size, parts)) // layout.size
+    return count if all(np.ndim(part) > 1 and len(part) == count for part in parts) else None
+
+
+def shown_masks(rows: Array, layout: ObservationLayout, is_market: bool) -> Array:
+    """The masks that these features show. A user's own observation shows none, so every action is then open."""
+    masks = np.ones((len(rows), 2 * layout.num_requests or layout.num_actions), dtype=bool)
+    if is_market:
+        masks[:, :-1] = rows.reshape(*masks.shape, WIDTH)[:, :-1, OPEN] > 0
+    elif layout.request_names:
+        requests, column = layout.requests(rows), layout.request_names.index
+        masks[:, ::2] = (requests[..., column("local_open")] > 0) | (requests[..., column("present")] == 0)
+    elif "open" in layout.server_names:
+        masks[:, 0] = rows[:, layout.index("local_open")] > 0
+        masks[:, 1:-1] = layout.split(rows)[1][..., layout.server_names.index("open")] > 0
+    return masks
 
 
 class Features:
