@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from agents.networks import Network, layers
+from agents.networks import Network, check_raw, layers
 from baselines.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
 from baselines.price import choices
 from baselines.price.choices import (
@@ -46,6 +46,7 @@ class MarketNetwork(Network):
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         rows = observations.double().unflatten(1, (-1, WIDTH))
+        check_raw(observations, rows[..., COST:FIRST_FEATURE], "market")
         on_device, others = rows[:, : self._on_device], rows[:, self._on_device :]
         totals = self._log_totals(on_device, choices.ON_DEVICE), self._log_totals(others, choices.ON_SERVERS)
         return (-_SHARPNESS * torch.cat(totals, 1)).float()

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from mec_env import InputError
 from mec_env.envs import ObservationLayout
 
 # A rejection costs a thousand times a wrong offload. Trying it rarely keeps it from drowning the signal.
@@ -49,6 +50,15 @@ class Standardiser(nn.Module):
 
     def forward(self, inputs: Tensor) -> Tensor:
         return (inputs - self.mean) / self.deviation
+
+
+def check_raw(observations: Tensor, amounts: Tensor, network: str) -> None:
+    """For a network that inverts the observation's scales. A standardised entry would give it a cost of NaN."""
+    if observations.amax() > 1 or amounts.amin() < 0:
+        raise InputError(
+            f"the {network} network reads costs and usage from the raw observation, and this one has been rescaled; "
+            "give VecNormalize norm_obs=False, since the network needs no scaling"
+        )
 
 
 def pooled(servers: Tensor, here: Tensor) -> Tensor:

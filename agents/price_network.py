@@ -6,7 +6,7 @@ All costs are in units of the instance's mean local cost, and all usage in units
 import torch
 from torch import Tensor, nn
 
-from agents.networks import Network, layers, pooled, start_undecided
+from agents.networks import Network, check_raw, layers, pooled, start_undecided
 from mec_env.envs import ObservationLayout
 from mec_env.observations.usage.blocks import OWN_WIDTH, RESOURCE_WIDTH, RESOURCES
 
@@ -70,6 +70,7 @@ class PriceNetwork(Network):
     def _charges(self, observations: Tensor, shared: Tensor, servers: Tensor) -> Tensor:
         """For each walk: the dual cost of its usage, and a correction of its logit for how well it packs."""
         resources = servers[..., OWN_WIDTH:].unflatten(2, (len(RESOURCES), RESOURCE_WIDTH))
+        check_raw(observations, resources[..., 0], "prices")
         episode, server, place = resources[..., 0].nonzero(as_tuple=True)  # a walk takes few of its places
         facts, kind = resources[episode, server, place], self._kinds.to(place.device)[place]
         own_part = torch.arange(len(place), device=place.device) * len(KINDS) + kind
