@@ -168,6 +168,7 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
                 _WARM_UP_ROLLOUTS * settings.rollout_steps * env.num_envs * bool(settings.imitate or settings.init)
             )
             model = GroupedPPO(MaskableSharedPolicy, **common, samples=samples_of(settings), critic_warm_up=warm_up)
+            model._shows_values = False
         elif settings.algo == "ppo":
             model = PPO(SharedPolicy, **common)
         else:

@@ -5,7 +5,7 @@ from typing import Any
 
 from agents.agent import Agent
 from agents.loading import SHIPPED, load
-from agents.settings import GROUPED, TrainSettings
+from agents.settings import CHAIN, GROUPED, TrainSettings
 from agents.training_envs import episode_steps
 from mec_env import InputError
 from mec_env.files.text import plain_key
@@ -34,6 +34,8 @@ def new_settings(settings: dict[str, Any]) -> TrainSettings:
             {**given, "init": init if init in SHIPPED else str(Path(init).absolute())}, load(init)
         )
     chosen = TrainSettings(**given)
+    if chosen.algo == GROUPED and chosen.env == CHAIN:  # here, since the settings of a stored run must still open
+        raise InputError(f"algo: {GROUPED} needs episodes of one length, which {CHAIN} lacks; use maskable-ppo")
     if chosen.algo != GROUPED or chosen.online or (steps := episode_steps(chosen)) <= LONG_EPISODE:
         return chosen
     for_long_episodes = {
