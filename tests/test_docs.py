@@ -2,8 +2,6 @@
 
 import json
 import re
-import shlex
-import tempfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,6 +13,7 @@ from baselines.online import congestion_prices
 from baselines.price import features
 from mec_env.observations.layout import names_of
 from mec_env.observations.plain.local import OWN_BLOCK
+from tests.fresh_process import run_commands, run_python, succeeds
 from tests.mec_env.test_contract import ALL
 from tests.support import ROOT
 
@@ -23,29 +22,37 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:`([\w.]+)`[^`\n]*:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if re.search("```(python|sh)", page.read_text())], ids=lambda page: page.name
 )
-def test_examples_run(page, jcora):
+def test_each_example_runs_in_a_process_of_its_own(page):
     for name, language, text in BLOCK.findall(page.read_text()):
         if name.endswith((".csv", ".json", ".py", ".toml", ".yaml")):
             Path(name).write_text(text)
         elif language == "python":
-            exec(compile(text, page.name, "exec"), {"__name__": "example"})
+            assert succeeds(run_python, text), text
         elif language == "sh":
-            for program, *arguments in map(shlex.split, text.splitlines()):
-                outcome = jcora(*arguments)
-                assert (program, outcome.code) == ("jcora", 0), outcome.err
+            assert succeeds(run_commands, text), text
+
+
+def test_an_example_cannot_lean_on_what_the_tests_have_imported():
+    assert "JCORA-v0" in gym.registry
+    assert not succeeds(run_python, "import gymnasium; gymnasium.spec('JCORA-v0')")
+    assert succeeds(run_python, "import gymnasium, mec_env; gymnasium.spec('JCORA-v0')")
+    assert not succeeds(run_commands, "jcora check missing.json missing.json")
 
 
 @pytest.mark.parametrize("name", ["first-agent", "idea-to-figure"])
-def test_notebooks_run(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    names = {"__name__": "notebook"}
-    for cell in json.loads((ROOT / "notebooks" / f"{name}.ipynb").read_text())["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(line for line in cell["source"] if not line.startswith("%")), names)
-    assert "result" in names
+def test_notebooks_run(name, tmp_path):
+    cells = json.loads((ROOT / "notebooks" / f"{name}.ipynb").read_text())["cells"]
+    code = [[line for line in cell["source"] if line[0] != "%"] for cell in cells if cell["cell_type"] == "code"]
+    opening = f"import tempfile; tempfile.tempdir = {str(tmp_path)!r}"
+    assert succeeds(run_python, "\n".join([opening, *map("".join, code), "result"]))
 
 
 def test_every_page_is_in_the_contents_and_on_the_site():
