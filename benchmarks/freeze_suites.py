@@ -118,7 +118,7 @@ def frozen(scenario, count, online=False):
     return {"scenario": settings, "instances": rows, **({"online": True} if online else {})}
 
 
-if __name__ == "__main__":
+def main():
     suites = json.loads(PATH.read_text())["suites"] if PATH.exists() else {}
     for name in (name for name in SIZES if name not in suites):
         suites[name] = frozen(mec_env.load_scenario(name), SIZES[name])
@@ -130,3 +130,7 @@ if __name__ == "__main__":
     for name in (name for name in ONLINE if name not in suites):
         suites[name] = frozen(mec_env.load_scenario(**ONLINE[name]), EPISODES, online=True)
     write_json(PATH, {"format": FORMAT, "version": VERSION, "suites": suites})
+
+
+if __name__ == "__main__":
+    main()

@@ -6,6 +6,7 @@ from pathlib import Path
 import agents
 from mec_env import load_scenario
 
+WEIGHTS = Path(agents.__file__).parent / "weights"
 # Half of the episodes are near the paper's scenario. The rest vary what a user's own network would.
 MIX = [
     *[load_scenario("paper")] * 5,
@@ -37,8 +38,13 @@ RUNS = {
     "pretrained-online": {"env": "JCORA-Online-v0", "steps": 5_000_000, "batch_size": 2048, "validation_instances": 64},
 }
 
+
+def train(name):
+    folder = Path("runs") / name
+    agent = agents.train(folder, algo="maskable-ppo", resume=(folder / "run.json").exists(), **RUNS[name])
+    agent.save(WEIGHTS / f"{name}.safetensors")
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:] or RUNS:
-        folder = Path("runs") / name
-        agent = agents.train(folder, algo="maskable-ppo", resume=(folder / "run.json").exists(), **RUNS[name])
-        agent.save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")
+        train(name)

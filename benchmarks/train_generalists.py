@@ -1,4 +1,4 @@
-"""Make the generalists' weights: ``python benchmarks/train_generalists.py [NAME]``. They take about 20 minutes."""
+"""Make the generalists' weights: ``python benchmarks/train_generalists.py [NAME]``."""
 
 import sys
 import time
@@ -14,6 +14,7 @@ from agents.loading import market_agent
 from baselines.price.choices import blank_network
 from mec_env.envs.base import make_source
 
+WEIGHTS = Path(agents.__file__).parent / "weights"
 DRAWN = 300  # scenarios
 # How many times each preset stands beside those.
 PRESETS = {
@@ -27,7 +28,7 @@ RUNS = {
     "generalist": Evolution(80, 100, units=2, noise=STATIC_NOISE, learning_rate=0.15, largest_effect=0.03),
     "generalist-online": Evolution(200, 220, units=4, noise=ONLINE_NOISE, learning_rate=0.1, largest_effect=0.35),
 }
-REPORTS = 10
+REPORTS, VALIDATION_INSTANCES = 10, {"generalist": 30, "generalist-online": 200}
 
 
 def train(name):
@@ -39,7 +40,7 @@ def train(name):
         sources += [make_source(preset, None, {}, online)] * count
 
     def validate(network):
-        agent, seeds = market_agent(network, online), list(mec_env.VALIDATION_SEEDS[: 200 if online else 30])
+        agent, seeds = market_agent(network, online), list(mec_env.VALIDATION_SEEDS[: VALIDATION_INSTANCES[name]])
         groups = {preset: agent.play(seeds, scenario=preset) for preset in list(PRESETS[name])[:3]}
         groups["drawn"] = [agent.play(seeds[:1], scenario=scenario)[0] for scenario in drawn[:60]]
         return {group: np.array([mec_env.evaluate(*pair).cost for pair in pairs]) for group, pairs in groups.items()}
@@ -55,7 +56,7 @@ def train(name):
             print(f"{name}, generation {generation}, {time.perf_counter() - started:.0f} s:", *changes, flush=True)
 
     network = evolve(sources, settings, report)
-    market_agent(network, online).save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")
+    market_agent(network, online).save(WEIGHTS / f"{name}.safetensors")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import agents
 import mec_env
 from agents.generalist.families import draw_scenario
 
+WEIGHTS = Path(agents.__file__).parent / "weights"
 MOST_SERVERS, MOST_REQUESTS, HORIZON = 6, 320, 700  # a larger instance would only make each step slower
 STATIC_PAPER, STATIC_VARIED, ONLINE_PAPER = 0.3, 0.5, 0.3  # shares. The rest are drawn as the generalists' are
 COMMON = {"observation": "usage", "inner_loop": "baselines:SparingLoop"}
@@ -44,9 +45,14 @@ def online_instances():
 
 RECIPES = {"learned": (static_instances, 700, STATIC), "learned-online": (online_instances, 250, ONLINE)}
 
+
+def train(name):
+    (draw, count, settings), folder = RECIPES[name], Path("runs", name)
+    instances = list(itertools.islice(draw(), count))
+    agent = agents.train(folder, resume=(folder / "run.json").exists(), instances=instances, **COMMON, **settings)
+    agent.save(WEIGHTS / f"{name}.safetensors")
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:] or RECIPES:
-        (draw, count, settings), folder = RECIPES[name], Path("runs", name)
-        instances = list(itertools.islice(draw(), count))
-        agent = agents.train(folder, resume=(folder / "run.json").exists(), instances=instances, **COMMON, **settings)
-        agent.save(Path(agents.__file__).parent / "weights" / f"{name}.safetensors")
+        train(name)

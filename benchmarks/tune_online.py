@@ -98,7 +98,11 @@ def best_rule(suite):
     return {"rule": next(name for name, kind in RULES.items() if isinstance(best, kind)), "constants": best._asdict()}
 
 
+def tune(suite):
+    best, stored = best_rule(suite), json.loads(PATH.read_text())["suites"] if PATH.exists() else {}
+    write_document(PATH, FORMAT, VERSION, {"suites": {**stored, suite: best}})
+
+
 if __name__ == "__main__":
     for suite in sys.argv[1:] or [name for name in suite_names() if name.startswith("online")]:
-        best, stored = best_rule(suite), json.loads(PATH.read_text())["suites"] if PATH.exists() else {}
-        write_document(PATH, FORMAT, VERSION, {"suites": {**stored, suite: best}})
+        tune(suite)
