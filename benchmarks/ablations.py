@@ -12,10 +12,10 @@ from unittest import mock
 
 import numpy as np
 from drawn_scenarios import KINDS, draw_instances
-from tables import print_table
 
 import baselines
 import mec_env
+from jcora.bench.table import markdown_table
 
 PER_SCENARIO, SCENARIOS, EXACT_SECONDS = 4, ("paper", "libraries", "overload", "memory", "backhaul"), 0.5
 ONLINE_EPISODES, HORIZON = 4, 500
@@ -74,7 +74,7 @@ def study(solver, trials):
         rise = values / usual - 1
         figures = (f"{each:+.3%}" for each in (rise.mean(), rise.min(), rise.max()))
         lines.append([", ".join(f"`{name}`" for name in changes), *figures, f"{seconds:.3f}"])
-    print_table([f"`{solver}`, without", "mean change", "least", "most", "time s"], lines)
+    print(markdown_table([f"`{solver}`, without", "mean change", "least", "most", "time s"], lines), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """This checkout's speed beside another's: ``python benchmarks/beside.py OTHER_CHECKOUT [WORD ...]``.
 
 A shared machine's speed drifts by a third within a minute. So each checkout gets a process, the two take turns at
-short pieces of each measure of ``speed.py``, and the figure is the median ratio of their times. Words pick measures.
+short pieces of each measure, and the figure is the median ratio of their times. Words pick measures.
 """
 
 import os
@@ -12,31 +12,29 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from starting import FIRST_STEP
-
 PAIRS, MOST_SECONDS = 15, 12
 
 
 def measures():
     """For each, a function that prepares the piece of work. They use only names that every release has."""
     import gymnasium as gym
-    import speed
+    import timing
 
     import baselines
     import mec_env
 
     def steps(count, env_id, **options):
-        return speed.stepper((gym.make_vec if "num_envs" in options else gym.make)(env_id, **options), count)
+        return timing.stepper((gym.make_vec if "num_envs" in options else gym.make)(env_id, **options), count)
 
     def episode(**settings):
-        return speed.episode(gym.make("JCORA-v0", **settings))
+        return timing.episode(gym.make("JCORA-v0", **settings))
 
     def solves(count, solver, allocator, **settings):
         instances = [mec_env.generate(seed=seed, **settings) for seed in range(count)]
         return lambda: [baselines.solve(each, solver, allocator=allocator) for each in instances]
 
     def slave(allocator):
-        solution = speed.with_least_clocks(instance := mec_env.generate(), baselines.solve(instance, "price").solution)
+        solution = timing.with_least_clocks(instance := mec_env.generate(), baselines.solve(instance, "price").solution)
         return lambda: [baselines.GtdaLoop(allocator).allocate(instance, solution) for _ in range(5)]
 
     def python(*arguments):
@@ -65,23 +63,22 @@ def measures():
         "GTDA, 100 cells": partial(solves, 1, "gtda", "native", cells=100, topology="grid"),
         "price": partial(solves, 10, "price", "native"),
         "exact": partial(solves, 1, "exact", "native"),
-        **{f"episode, {name}": partial(episode, **settings) for name, settings in speed.LARGER.items()},
-        "episode, 400 cells": partial(episode, cells=400, topology="grid"),
-        "import to first step": partial(python, "-c", FIRST_STEP),
+        **{f"episode, {name}": partial(episode, **settings) for name, settings in timing.LARGER.items()},
+        "import to first step": partial(python, "-c", timing.FIRST_STEP),
         "jcora --help": partial(python, "-m", "jcora", "--help"),
         "training": training,
     }
 
 
 def serve():
-    import speed
+    import timing
 
     known, prepared = measures(), {}
     print("\t".join(known), flush=True)
     for name in map(str.strip, sys.stdin):
         if name not in prepared:
             prepared[name] = known[name]()
-        print(speed.seconds(prepared[name]), flush=True)
+        print(timing.seconds(prepared[name]), flush=True)
 
 
 def start(checkout):

@@ -9,10 +9,9 @@ from functools import partial
 
 import gymnasium as gym
 import numpy as np
-import stock
 
 import jcora
-import mec_env
+from benchmarks import stock
 from mec_env.observations.usage.blocks import RESOURCES
 
 USAGES = {
@@ -40,16 +39,10 @@ def act(layout, usage, weight, observations, masks):
     return actions if np.ndim(observations) == 2 else int(actions[0])
 
 
-def tuned(env_id, scenario, inner_loop, instances):
+def tuned(env_id, scenario, inner_loop, instances, usages, weights):
     """The rule that costs least on so many validation instances."""
-    arguments = {"scenario": scenario, "inner_loop": inner_loop}
-    layout = gym.make(env_id, observation="usage", **arguments).unwrapped.layout
-    seeds = list(mec_env.VALIDATION_SEEDS[:instances])
-
-    def cost(rule):
-        return sum(
-            mec_env.evaluate(*pair).cost for pair in stock.play(rule, "usage", seeds, env_id=env_id, **arguments)
-        )
-
-    best = min((partial(act, layout, *each) for each in itertools.product(USAGES, WEIGHTS)), key=cost)
+    arguments = {"scenario": scenario, "inner_loop": inner_loop, "observation": "usage"}
+    layout = gym.make(env_id, **arguments).unwrapped.layout
+    rules = (partial(act, layout, *each) for each in itertools.product(usages, weights))
+    best = min(rules, key=lambda rule: stock.validation_cost(rule, env_id, arguments, instances))
     return jcora.Policy(best, env_id, "usage", inner_loop)

@@ -1,21 +1,26 @@
-"""Stable-Baselines3's own algorithms and networks, on the environments' own rewards, for ``learners.py``.
+"""Stable-Baselines3's own algorithms and networks, on the environments' own rewards.
 
 Rewards are normalised, as its guide advises, and batches are large, which is many times faster on a CPU.
 The discount and the learning rate are the best of about three tries for each algorithm, on validation seeds.
 """
 
+import math
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
+import mec_env
 from mec_env.envs.player import play_batch
 from mec_env.wrappers import best_unmasked
 
+ENVIRONMENTS, CHECKPOINTS = 64, 10
 ON_POLICY = {"n_steps": 80, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3, "gamma": 0.99, "gae_lambda": 0.8}
 OFF_POLICY = {"buffer_size": 100_000, "learning_starts": 5000, "batch_size": 256}
 FOR_DQN = {"gamma": 0.99, "learning_rate": 5e-4, "train_freq": 1, "target_update_interval": 500}
@@ -37,11 +42,21 @@ ALGORITHMS = {
 }
 
 
-def make_model(name, observation, seed, env_id="JCORA-v0", **arguments):
-    algorithm, settings, _ = ALGORITHMS[name]
-    env = agents.make_vec_env(env_id, 64, observation=observation, scores=algorithm is SAC, threads=1, **arguments)
-    policy = "MultiInputPolicy" if observation == "graph" else "MlpPolicy"
-    return algorithm(policy, VecNormalize(env, norm_obs=False, gamma=settings["gamma"]), seed=seed, **settings)
+def with_checkpoints_after_updates(steps):
+    """At least so many steps, such that each checkpoint of PPO is taken one step after an update."""
+    rollout = ON_POLICY["n_steps"] * ENVIRONMENTS
+    return CHECKPOINTS * (math.ceil(steps / CHECKPOINTS / rollout) * rollout + 1)
+
+
+@contextmanager
+def one_thread():
+    """That makes sums repeatable."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def acting(model):
@@ -55,7 +70,27 @@ def acting(model):
     return act
 
 
-def play(act, observation, seeds, scenario="paper", env_id="JCORA-v0", **arguments):
-    """Each instance with its solution, from one batch of episodes."""
-    envs = gym.make_vec(env_id, len(seeds), scenario=scenario, observation=observation, threads=1, **arguments)
-    return play_batch(envs, act, seeds)
+def validation_cost(act, env_id, arguments, instances):
+    envs = gym.make_vec(env_id, instances, threads=1, **arguments)
+    played = play_batch(envs, act, list(mec_env.VALIDATION_SEEDS[:instances]))
+    return sum(mec_env.evaluate(*pair).cost for pair in played)
+
+
+def train(seed, env_id, arguments, algorithm, settings, steps, validation_instances, environments):
+    """As our trainer does, it keeps the checkpoint that costs least on validation instances."""
+    kind, checkpoints = ALGORITHMS[algorithm].algorithm, []
+    env = agents.make_vec_env(env_id, environments, scores=kind is SAC, threads=1, **arguments)
+    policy = "MultiInputPolicy" if arguments["observation"] == "graph" else "MlpPolicy"
+
+    def validate(*_):
+        due = (len(checkpoints) + 1) * steps / CHECKPOINTS
+        if due <= min(model.num_timesteps, steps):
+            weights = {key: value.clone() for key, value in model.policy.state_dict().items()}
+            checkpoints.append((validation_cost(acting(model), env_id, arguments, validation_instances), weights))
+        return model.num_timesteps < steps
+
+    with one_thread():
+        model = kind(policy, VecNormalize(env, norm_obs=False, gamma=settings["gamma"]), seed=seed, **settings)
+        model.learn(steps, validate)
+    model.policy.load_state_dict(min(checkpoints, key=lambda checkpoint: checkpoint[0])[1])
+    return model

@@ -1,38 +1,61 @@
-"""Markdown tables, as the docs have them."""
+"""Cells and tables in Markdown, with numbers as ``jcora bench`` prints them."""
 
-import json
+from jcora.bench.table import acceptance_percent, markdown_table, percent
 
-import jcora
-from jcora.bench.table import acceptance_percent, markdown_table, percent, table
-
-
-def swept(folder, entries, suite=None, **arguments):
-    """The results of a benchmark, which is run unless the folder holds them."""
-    if not (folder / "results.json").exists():
-        jcora.benchmark(entries, suite, out=folder, **arguments)
-    return json.loads((folder / "results.json").read_text())
+GAPS = "A cell is the mean gap / the median gap / the acceptance ratio."
 
 
-def three_figures(mean_gap, median_gap, acceptance):
-    return f"{percent(mean_gap)} / {percent(median_gap)} / {acceptance_percent(acceptance)}"
+def table(header, lines, method):
+    return f"{markdown_table(header, lines)}\n\n{method}"
 
 
-def summary_of(results, solver):
-    return next(row for row in results["summary"] if row["solver"] == solver)
+def code(name):
+    return f"`{name}`"
 
 
-def gaps_cell(results, solver):
-    """A solver's mean gap, its median gap and its acceptance ratio."""
-    row = summary_of(results, solver)
-    return three_figures(row["gap"], row["median_gap"], row["acceptance"])
+def cost(value):
+    return f"{value:#.4g}".rstrip(".")
 
 
-def print_table(header, lines):
-    print(markdown_table(header, lines), end="\n\n", flush=True)
+def change(value):
+    return percent(value, "+")
 
 
-def print_summary(summary, columns):
-    """Those of the columns that have anything, with the cheapest solver first and the bound last."""
-    header, *lines = table([*sorted(summary[:-1], key=lambda row: row["cost"]), summary[-1]])
-    kept = [header.index(name) for name in columns if name in header]
-    print_table([header[k] for k in kept], [[line[k] for k in kept] for line in lines])
+def with_interval(result, key, form):
+    if result.get(key) is None:
+        return ""
+    low, high = result.get(f"{key}_low"), result.get(f"{key}_high")
+    return form(result[key]) + ("" if low is None else f" [{form(low)}, {form(high)}]")
+
+
+def gaps(result, key="gap"):
+    """The cell that ``GAPS`` describes."""
+    parts = percent(result[key]), percent(result[f"median_{key}"]), acceptance_percent(result["acceptance"])
+    return " / ".join(parts)
+
+
+def duration(seconds):
+    if seconds < 1:
+        return f"{seconds * 1e3:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 1000 else f"{seconds:,.0f} s"
+
+
+COLUMNS = {
+    "cost": lambda result: with_interval(result, "cost", cost),
+    "gap to bound": lambda result: with_interval(result, "gap", percent),
+    "median gap": lambda result: with_interval(result, "median_gap", percent),
+    "accepted": lambda result: with_interval(result, "acceptance", acceptance_percent),
+    "avoidable gap": lambda result: with_interval(result, "avoidable_gap", percent),
+    "vs GTDA": lambda result: with_interval(result, "vs_gtda", change),
+    "latency s": lambda result: with_interval(result, "mean_latency_s", "{:.3f}".format),
+    "p95 s": lambda result: with_interval(result, "p95_latency_s", "{:.3f}".format),
+    "ms/request": lambda result: with_interval(result, "decision_seconds", lambda seconds: f"{seconds * 1e3:.3f}"),
+    "cut short": lambda result: str(result.get("cut_short") or ""),
+}
+
+
+def summary_table(results, columns, method):
+    """A line for each labelled result, with those of the columns that hold anything."""
+    shown = [name for name in columns if any(map(COLUMNS[name], results.values()))]
+    lines = [[label, *(COLUMNS[name](result) for name in shown)] for label, result in results.items()]
+    return table(["solver", *shown], lines, method)
