@@ -60,7 +60,7 @@ EXPERIMENTS = (
         "Deadline (s)",
         1,
         "energy_mj",
-        "Energy for each user, served requests only (mJ)",
+        "Energy for each user (mJ),\nof served requests only",
         _ONE_PANEL,
         tuple(Variant(name.upper(), {}, name) for name in ("gtda", "hoda", "gojra")),
     ),
