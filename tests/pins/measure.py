@@ -1,20 +1,25 @@
 """What the pins hold, measured through public names alone so that it runs on any release.
 
-To record, run it with a checkout of the release first on the path:
+To record, run it from the ``tests`` folder, with a checkout of the release on the path:
 
-    PYTHONPATH=RELEASE_CHECKOUT python tests/pins/measure.py VERSION
+    PYTHONPATH=RELEASE_CHECKOUT python -m pins.measure VERSION
+
+The trajectories and outcomes here are those of 0.1.0 and 0.2.0. Later releases use the fuller ones of
+``trajectories.py`` and ``decisions.py``.
 """
 
 import hashlib
 import inspect
 import itertools
 import json
+import lzma
 import sys
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import typer
+from gymnasium.envs.registration import load_env_creator
 
 import agents
 import baselines
@@ -22,6 +27,8 @@ import jcora
 import mec_env
 from jcora.__main__ import app
 from mec_env import multi_agent, wrappers
+
+from . import decisions, trajectories
 
 FOLDER = Path(__file__).parent
 IDS = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0")
@@ -33,6 +40,8 @@ STATIC_SOLVERS = ("gtda", "hoda", "gojra", "random", "pretrained")
 ONLINE_SOLVERS = ("gtda", "local-first", "random", "pretrained-online")
 MAY_IMPROVE = ("price", "exact")
 FEW = 3  # instances for the solvers that are not the paper's
+# Methods that 0.3.0 added for the environments' own subclasses, and does not promise to users.
+HOOKS = ("start_episode", "take_action", "get_mask", "get_observation", "get_totals")
 
 
 def digest(value):
@@ -117,6 +126,14 @@ def _own_members(kind):
     return sorted(name for name in names if not name.startswith(("_", "model_")))
 
 
+def _class_interface(path, kind):
+    found = {path: _parameters(kind.__init__) if inspect.isfunction(kind.__init__) else []}
+    for member in _own_members(kind):
+        method = getattr(kind, member, None)
+        found[f"{path}.{member}"] = _parameters(method) if inspect.isroutine(method) else []
+    return found
+
+
 def interface():
     """Each public name, member and command, with its parameters or flags."""
     found = {}
@@ -125,15 +142,37 @@ def interface():
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             found[path] = _parameters(value) if inspect.isfunction(value) else []
             if inspect.isclass(value):
-                found[path] = _parameters(value.__init__) if inspect.isfunction(value.__init__) else []
-                for member in _own_members(value):
-                    method = getattr(value, member, None)
-                    found[f"{path}.{member}"] = _parameters(method) if inspect.isroutine(method) else []
+                found.update(_class_interface(path, value))
     for name, command in typer.main.get_command(app).commands.items():
         found.update({f"jcora {name} {flag}": [] for option in command.params for flag in option.opts})
     found.update({f"solver {name}": [] for name in baselines.SOLVERS})
     found.update({f"online solver {name}": [] for name in baselines.ONLINE_SOLVERS})
     return found
+
+
+def whole_interface():
+    """Also each id and the multi-agent environments, whose classes no package exports, and each flag's form."""
+    found = interface()
+    for env_id, spec in gym.registry.items():
+        if env_id.startswith("JCORA"):
+            found.update(_class_interface(env_id, load_env_creator(spec.entry_point)))
+            if spec.vector_entry_point:
+                found[f"{env_id} as a batch"] = _parameters(load_env_creator(spec.vector_entry_point).__init__)
+    for make in (multi_agent.env, multi_agent.parallel_env):
+        found.update(_class_interface(f"{make.__name__} of many agents", type(make())))
+    for name, command in typer.main.get_command(app).commands.items():
+        for option in command.params:
+            takes = "nothing" if getattr(option, "is_flag", False) else "values" if option.multiple else "a value"
+            found[f"jcora {name} {option.opts[0]} takes {takes}"] = []
+    return {name: parameters for name, parameters in found.items() if name.rpartition(".")[2] not in HOOKS}
+
+
+def read_compressed(name):
+    return json.loads(lzma.decompress((FOLDER / f"{name}.json.xz").read_bytes()))
+
+
+def record_compressed(name, entries):
+    (FOLDER / f"{name}.json.xz").write_bytes(lzma.compress(json.dumps(entries).encode()))
 
 
 def record(name, entries):
@@ -162,5 +201,14 @@ def record_second_release():
     record("0.2.0/online", {" ".join(case): online_outcomes(*case) for case in online})
 
 
+def record_third_release():
+    record("0.3.0/interface", whole_interface())
+    played = {name: trajectories.play(case).summary() for name, case in trajectories.cases().items()}
+    record_compressed("0.3.0/trajectories", played)
+    record_compressed("0.3.0/decisions", {name: decisions.decide(*case) for name, case in decisions.cases().items()})
+
+
 if __name__ == "__main__":
-    {"0.1.0": record_first_release, "0.2.0": record_second_release}[sys.argv[1]]()
+    if Path(mec_env.__file__).parents[1] == FOLDER.parents[1]:
+        sys.exit("pins are recorded from a release, not from the code that they test: put its checkout on PYTHONPATH")
+    {"0.1.0": record_first_release, "0.2.0": record_second_release, "0.3.0": record_third_release}[sys.argv[1]]()

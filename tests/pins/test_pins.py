@@ -29,7 +29,7 @@ def in_order(parameters):
 
 @pytest.mark.parametrize("released", pins_by_release("interface"))
 def test_every_name_argument_and_flag_is_still_there(released):
-    now = measure.interface()
+    now = measure.whole_interface()
     assert released.keys() - now.keys() == set()
     for name, parameters in released.items():
         added = [each for each in now[name] if each not in parameters]
