@@ -42,6 +42,8 @@ MAY_IMPROVE = ("price", "exact")
 FEW = 3  # instances for the solvers that are not the paper's
 # Methods that 0.3.0 added for the environments' own subclasses, and does not promise to users.
 HOOKS = ("start_episode", "take_action", "get_mask", "get_observation", "get_totals")
+# Stable-Baselines3's own attributes, whose types our class only restates.
+RESTATED = ("agents.GroupedPPO.batch_size", "agents.GroupedPPO.clip_range")
 
 
 def digest(value):
@@ -164,7 +166,7 @@ def whole_interface():
         for option in command.params:
             takes = "nothing" if getattr(option, "is_flag", False) else "values" if option.multiple else "a value"
             found[f"jcora {name} {option.opts[0]} takes {takes}"] = []
-    return {name: parameters for name, parameters in found.items() if name.rpartition(".")[2] not in HOOKS}
+    return {name: each for name, each in found.items() if name.rpartition(".")[2] not in HOOKS and name not in RESTATED}
 
 
 def read_compressed(name):

@@ -23,6 +23,12 @@ def check_outcomes(solver, found, pinned):
         assert found["costs"] == pytest.approx(pinned["costs"], rel=1e-6)
 
 
+def still_taken(parameter, parameters):
+    """A parameter keeps its name, kind and default. One that had no default may gain one."""
+    name, kind, default = parameter
+    return any(each[:2] == [name, kind] and default in (None, each[2]) for each in parameters)
+
+
 def in_order(parameters):
     return [name for name, kind, _ in parameters if kind == "POSITIONAL_OR_KEYWORD"]
 
@@ -33,9 +39,10 @@ def test_every_name_argument_and_flag_is_still_there(released):
     assert released.keys() - now.keys() == set()
     for name, parameters in released.items():
         added = [each for each in now[name] if each not in parameters]
-        assert [each for each in parameters if each not in now[name]] == [], name
+        assert [each for each in parameters if not still_taken(each, now[name])] == [], name
         assert in_order(now[name])[: len(in_order(parameters))] == in_order(parameters), name
-        if parameters:
+        passed_on = any(kind == "VAR_POSITIONAL" for _, kind, _ in parameters)  # those arguments may get names
+        if parameters and not passed_on:
             assert [each for each in added if each[2] is None and not each[1].startswith("VAR")] == [], name
 
 
