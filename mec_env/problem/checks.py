@@ -6,6 +6,7 @@ from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import InputError
 from mec_env.problem.columns import OPTIONAL, TABLES, Columns
+from mec_env.problem.holds import warn_of_instance
 
 _MAY_BE_ZERO = {"price_per_cycle", "delay_s", "tx_power_w", "kappa", "reject_penalty", "delay_cost_per_s"}
 
@@ -17,6 +18,7 @@ def check_instance(instance: Columns) -> None:
     _check_optional(instance)
     if instance.arrivals is not None:
         _check_arrivals(instance, instance.arrivals)
+        warn_of_instance(instance.arrivals["hold_s"], instance.request_classes["deadline_s"])
 
 
 def check_sizes(servers: int, links: int, users: int, requests: int, functions: int) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
 from mec_env.problem.audit import peak_loads
+from mec_env.problem.holds import outlasted_holds
 from mec_env.problem.instance import Instance, check_is_instance
 from mec_env.problem.report import Report as Report  # pickles name it by this module
 from mec_env.problem.reservations import over_limits, peak_reservations
@@ -90,6 +91,7 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
         delay_cost=totals[4],
         uplink_load=held.channels if held and shares_uplink else None,
         request_classes=classes,
+        warnings=() if instance.arrivals is None else outlasted_holds(instance.arrivals["hold_s"], delay_s, TOLERANCE),
     )
 
 

@@ -52,6 +52,8 @@ class Report:
             if the instance has no memory or bandwidth.
         uplink_load: likewise, the sum of the uplink shares at each server; ``None`` if no uplink is shared.
         request_classes: those of the instance, by which ``classes`` groups the requests.
+        warnings: what breaks no constraint but makes the cost misleading, in words. Online, that is a request that
+            runs for longer than its holding time.
     """
 
     cost: float
@@ -75,6 +77,7 @@ class Report:
     delay_cost: float = 0.0
     uplink_load: Array | None = None
     request_classes: Array | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def feasible(self) -> bool:

@@ -8,6 +8,7 @@ from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import used_rows
 from mec_env.core.tables import Ledger
 from mec_env.problem.columns import ARRIVAL
+from mec_env.problem.holds import warn_of_scenario
 from mec_env.problem.instance import Instance
 from mec_env.scenario.draw_arrivals import TRAFFIC, draw_online
 from mec_env.scenario.presets import load_scenario
@@ -33,6 +34,15 @@ class OnlineGenerator(Generator):
             *(_ROAM_SPACINGS * scenario.cell_spacing_m, scenario.day_s, *centre, radius),
         )
         self._rules = np.array([rules], TRAFFIC)
+        self.notes += warn_of_scenario(self._shortest_hold_s(scenario), self._longest_deadline_s())
+
+    def _shortest_hold_s(self, scenario: Scenario) -> float:
+        traced = self.network.episodes.arrivals["hold_s"]
+        return float(np.nan_to_num(traced, nan=scenario.hold_s[0]).min()) if traced.size else scenario.hold_s[0]
+
+    def _longest_deadline_s(self) -> float:
+        own = self.recipe.classes["deadline_s"]
+        return float(np.where(own < np.inf, own, self.recipe.profiles["deadline_s"].max()).max())
 
     def most_requests(self) -> int:
         return int(self.network.episodes.arrivals.shape[1] or self._rules["horizon"][0] + 1)
