@@ -30,7 +30,7 @@ from mec_env.core.tables import Ledger
 _MOST_ROWS = 5_000_000  # beyond this the tables would not fit in memory
 _LEVELS = ((0, 1, 3), (0, 3), (3,))  # of thrift: a device's schedule takes the first of these that is not too many
 _ROUNDING = 1e-9  # of a row's capacity, for the rounding of many additions
-_FIRM = 1e12  # times the penalty: a weight that no overload is worth
+_FIRM = 1e12  # times the largest penalty: a weight that no overload is worth
 
 
 def _first_choices(ledger: Ledger, columns: Columns, priced: Array) -> Array:
@@ -51,7 +51,7 @@ def _first_choices(ledger: Ledger, columns: Columns, priced: Array) -> Array:
 def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, seed: int, timer: Timer) -> Array:
     """Each request's option, with no row overloaded. Devices' rows are never overloaded, and have no price."""
     priced, shared = priced_options(columns, price), slice(len(ledger.capacity) * timeline.peaks)
-    chosen, firm = _first_choices(ledger, columns, priced), _FIRM * (ledger.totals["reject_penalty"][0] or 1.0)
+    chosen, firm = _first_choices(ledger, columns, priced), _FIRM * (ledger.requests["penalty"].max() or 1.0)
     taken = np.take_along_axis(priced, chosen[:, None], axis=1)
     dual_costs = taken[:, 0] - columns.options["cost"][np.arange(len(chosen)), chosen]
     unit = float(np.median(dual_costs[dual_costs > 0]) if (dual_costs > 0).any() else np.median(taken))

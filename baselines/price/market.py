@@ -13,6 +13,7 @@ from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.convert import used_rows
 from mec_env.core.costs import server_costs_at_home
 from mec_env.core.offers import NO_REQUEST
+from mec_env.core.penalties import typical_penalty
 from mec_env.core.resources import has_other_resources
 from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.walks import FASTEST
@@ -50,8 +51,8 @@ def set_stiffness(ledger: Ledger, prices: Prices) -> None:
     if able["delay_cost"].any():  # which ``offload_cost`` includes
         at_deadline = server_costs_at_home(ledger, able, able["work"] / able["compute_s"])
     slopes = at_deadline / (2 * able["length"])
-    floor = _LEAST_STIFFNESS * (ledger.totals["reject_penalty"][0] or 1.0)
-    money = min(np.median(slopes), ledger.totals["reject_penalty"][0]) if len(able) else 0.0
+    floor = _LEAST_STIFFNESS * (typical_penalty(ledger) or 1.0)
+    money = min(np.median(slopes), requests["penalty"].max()) if len(able) else 0.0
     prices.stiffness[0] = money + MARKET.stiffness * prices.price[: len(prices.rate)].mean() + floor
 
 

@@ -15,6 +15,7 @@ from mec_env.scenario.settings import LOADS, NOISE, PILOT, Scenario
 from mec_env.scenario.topologies import TOPOLOGIES
 
 _FOR_NOISE_ALONE = ("path_loss_at_1_km_db", "noise_dbm_per_hz", "shadowing_db", "fading", "coherence_s")
+_OF_CLASSES = ("deadline_s", "reject_penalty", "delay_cost_per_s")
 
 
 class Given(NamedTuple):
@@ -67,6 +68,8 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
     timed_links = backbone and backbone.links and all(delay is not None for *_, delay in backbone.links)
     steps = (step for chain in scenario.chains for step in chain.functions)
     memory_ranges = [scenario.function_memory_bytes[1], *(step.memory_bytes for step in steps)]
+    classes = scenario.request_classes
+    overridden = [name for name in _OF_CLASSES if classes and all(getattr(each, name) is not None for each in classes)]
     causes = {
         "cells": (given.sites or backbone or placed, "a file gives the stations"),
         "merge_sites_m": (not given.sites, "it needs sites"),
@@ -81,6 +84,7 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
         "sir_cap_db": (scenario.radio != PILOT, "it needs radio=pilot"),
         "rician_k_db": (scenario.fading != "rician", "it needs fading=rician"),
         "server_memory_bytes": (not any(memory_ranges), "no function takes memory; set function_memory_bytes"),
+        **dict.fromkeys(overridden, (True, "every request class has its own")),
         "arrivals": (not online, "this instance is not online"),
     }
     changed = [name for name in causes if getattr(scenario, name) != Scenario.model_fields[name].default]

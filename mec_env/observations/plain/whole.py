@@ -8,6 +8,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
 from mec_env.core.ledger import uplink_fraction
+from mec_env.core.penalties import typical_penalty
 from mec_env.core.resources import free_clock, is_limited, traffic_bps
 from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
@@ -78,7 +79,7 @@ def _write_request(ledger: Ledger, request: Record, home: Record, entry: Record)
 
 
 @allocating_kernel
-def _write(ledger: Ledger, entry: Record, servers: Array, requests: Array) -> None:
+def _write(ledger: Ledger, penalty: float, entry: Record, servers: Array, requests: Array) -> None:
     home_need = np.zeros(len(servers))
     need = local_cost = least_cost = 0.0
     for request in ledger.requests[: ledger.totals[0].count]:
@@ -87,7 +88,7 @@ def _write(ledger: Ledger, entry: Record, servers: Array, requests: Array) -> No
         if request.need < math.inf:
             need += request.need
             home_need[request.home] += request.need
-    entry.reject_cost = spread(ledger.totals[0].reject_penalty, TYPICAL_COST)
+    entry.reject_cost = spread(penalty, TYPICAL_COST)
     entry.clock_to_come = contrast(need, free_clock(ledger)[1])
     entry.local_cost_to_come = spread(local_cost, TYPICAL_TOTAL)
     entry.cost_to_come = size(least_cost, TYPICAL_TOTAL)
@@ -119,7 +120,7 @@ def observe_plain(ledger: Ledger, layout: ObservationLayout) -> Array:
     (shared, servers), requests = layout.split(observation), layout.requests(observation)
     server_width, request_width = len(names_of(SERVER_BLOCK)), len(names_of(REQUEST_BLOCK))
     server_rows, request_rows = np.zeros(len(servers), SERVER_BLOCK), np.zeros(len(requests), REQUEST_BLOCK)
-    _write(ledger, shared.view(INSTANCE_BLOCK)[0], server_rows, request_rows)
+    _write(ledger, typical_penalty(ledger), shared.view(INSTANCE_BLOCK)[0], server_rows, request_rows)
     servers[:, :server_width] = server_rows.view(np.float32).reshape(-1, server_width)
     requests[:, :request_width] = request_rows.view(np.float32).reshape(-1, request_width)
     if servers.shape[1] > server_width:

@@ -5,6 +5,7 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.convert import used_rows
+from mec_env.core.penalties import typical_penalty
 from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import within
 from mec_env.observations.layout import ObservationLayout, block, names_of
@@ -72,7 +73,7 @@ def observe_whole(ledger: Ledger, layout: ObservationLayout) -> Array:
     observation = np.zeros(layout.size, np.float32)
     instance_part, server_part = layout.split(observation)
     entry, servers = instance_part.view(INSTANCE_BLOCK)[0], server_part.ravel().view(SERVER_BLOCK)
-    entry["reject_cost"] = size(ledger.totals["reject_penalty"][0], TYPICAL_COST)
+    entry["reject_cost"] = size(typical_penalty(ledger), TYPICAL_COST)
     entry["clearing_price"] = size(clearing, TYPICAL_PRICE)
     entry["demand"] = contrast(need.sum(), total)
     entry["forced_demand"] = contrast(need @ bids["forced"], total)
