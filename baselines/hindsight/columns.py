@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.hindsight.parameters import HINDSIGHT
-from baselines.hindsight.timeline import Timeline
+from baselines.hindsight.timeline import Timeline, most_on_device
 from baselines.lagrangian.candidate_search import PathSearch, find_candidates, new_path_search
 from baselines.lagrangian.candidates import (
     Candidates,
@@ -33,6 +33,7 @@ from mec_env.core.uplink import shares_uplink, uplink_of
 
 # A device's GHz is priced at these multiples of what one costs at equal clocks. At the last, clocks are the least.
 THRIFT = (0.0, 1.5, 6.0, 1e9)
+_EQUAL_SHARES = (math.inf, 2.0, 1.0, 1.0)  # of its device: the most that a plan gives a request at each of those levels
 REJECTION, FIRST_LOCAL, FIRST_WALK = 0, 1, 1 + len(THRIFT)  # places among a request's columns
 _LEAST_STIFFNESS = 1e-12
 _ELASTIC_WALKS = 3  # in a round, for a request whose speeds follow the prices, so that later rounds have places left
@@ -68,17 +69,27 @@ def _add_part(option: Record, parts: Array, since: int, until: int, amount: floa
     option.parts += 1
 
 
+def _sharing_prices(ledger: Ledger, timeline: Timeline) -> Array:
+    """For each request and level of thrift, the price of a GHz that keeps it to its share of a busy device.
+
+    With a cost of delay, a request that pays ``price`` takes up to ``roots * sqrt(delay_cost / price)`` GHz. That can
+    be the whole device at one level and next to nothing at the next.
+    """
+    requests = ledger.requests
+    capacity = ledger.users["capacity"][requests["device"]]
+    most_loads = np.minimum(np.outer(capacity / most_on_device(timeline), _EQUAL_SHARES), capacity[:, None])
+    return np.asarray((requests["delay_cost"] * requests["roots"] ** 2)[:, None] / most_loads**2)
+
+
 @kernel
-def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, stages: Array) -> None:
+def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, least_prices: Array, stages: Array) -> None:
     for index in range(len(ledger.requests)):
         request, options = ledger.requests[index], columns.options[index]
         options[REJECTION].mode, options[REJECTION].cost = REJECT, request.penalty
         for level in range(len(THRIFT)):
-            place, price = (
-                FIRST_LOCAL + level,
-                THRIFT[level] * max(request.local_cost, SMALLEST_WEIGHT) / request.local_equal,
-            )
-            _, load = price_on_device(ledger, stages, request, price)
+            place = FIRST_LOCAL + level
+            price = THRIFT[level] * max(request.local_cost, SMALLEST_WEIGHT) / request.local_equal
+            _, load = price_on_device(ledger, stages, request, max(price, least_prices[index, level]))
             options[place].mode = LOCAL
             for depth in range(request.length):
                 columns.clocks[index, place, depth] = stages[depth].clock
@@ -88,13 +99,14 @@ def _list_basics(ledger: Ledger, timeline: Timeline, columns: Columns, stages: A
         columns.listed[index] = FIRST_WALK
 
 
-def new_columns(ledger: Ledger, timeline: Timeline) -> Columns:
-    """With no walks yet."""
+def new_columns(ledger: Ledger, timeline: Timeline, for_plan: bool = False) -> Columns:
+    """With no walks yet. A plan needs local options that fit, but a bound needs the cheapest of all to be listed."""
+    least_prices = _sharing_prices(ledger, timeline) if for_plan else np.zeros((len(ledger.requests), len(THRIFT)))
     shape, longest = (len(ledger.requests), FIRST_WALK + HINDSIGHT.walks), int(ledger.requests["length"].max())
     parts = np.zeros((*shape, longest * (1 + fixed_uses(ledger)) + has_other_resources(ledger)), PART)
     walks = np.zeros((*shape, longest), np.int32), np.zeros((*shape, longest))
     columns = Columns(np.zeros(shape[0], np.int64), np.zeros(shape, OPTION), parts, *walks)
-    _list_basics(ledger, timeline, columns, np.zeros(longest, STAGE))
+    _list_basics(ledger, timeline, columns, least_prices, np.zeros(longest, STAGE))
     return columns
 
 
@@ -156,7 +168,7 @@ def _list_walks(
         if request.need == math.inf:
             continue
         at_deadline = server_cost(ledger, request, request.home, request.work, request.work / request.compute_s)
-        slope = min(at_deadline, 1.0) / (2 * request.length)
+        slope = min(at_deadline, request.penalty) / (2 * request.length)
         prices.stiffness[0], candidates.listed[0] = slope + HINDSIGHT.stiffness * mean_price + _LEAST_STIFFNESS, 0
         stiffen_uplink(ledger, prices, request)
         set_rates(prices)

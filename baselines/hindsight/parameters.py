@@ -21,6 +21,8 @@ class HindsightParameters(NamedTuple):
     walks: int = 14  # for each request, at most
     walks_per_round: int = 7
     stiffness: float = 0.1  # as a share of a request's mean price
+    # With a cost of delay, walks are listed at these multiples of the prices too, which gives slower and faster clocks.
+    hurry_price_factors: tuple[float, ...] = (2.5, 0.4)
 
     # Annealing. Temperatures and regrets are multiples of a typical offload's dual cost.
     stages: int = 100

@@ -18,10 +18,10 @@ from baselines.hindsight.devices import OFF_DEVICE, best_schedule
 from baselines.hindsight.parameters import HINDSIGHT
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
 from baselines.lagrangian.relaxation import loosened
-from baselines.online.auction import OnlineAuction
-from baselines.price.choices import blank_network
+from baselines.online.rivals import ONLINE
 from baselines.result import Answer, Job
 from baselines.timer import Timer
+from mec_env import Instance, Solution, evaluate
 from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, ledgers_of, solution_of
@@ -31,6 +31,10 @@ _MOST_ROWS = 5_000_000  # beyond this the tables would not fit in memory
 _LEVELS = ((0, 1, 3), (0, 3), (3,))  # of thrift: a device's schedule takes the first of these that is not too many
 _ROUNDING = 1e-9  # of a row's capacity, for the rounding of many additions
 _FIRM = 1e12  # times the largest penalty: a weight that no overload is worth
+_FIRST_RULE = "market"  # it is played whatever the time limit, so that there is always a solution
+_SLOWEST_RULE = "lookahead"
+_TOO_LARGE = "too large to plan, so it was played online"
+_NO_TIME_TO_PLAN = "hindsight reached the time limit before it had a plan, so it was played online"
 
 
 def _first_choices(ledger: Ledger, columns: Columns, priced: Array) -> Array:
@@ -59,7 +63,7 @@ def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, 
     mean_price = price[shared].mean() or unit / timeline.capacity[shared].sum() or 1.0
     weight[shared], least_weight[shared] = price[shared] + mean_price, HINDSIGHT.least_weight * mean_price
     allowed = priced - taken <= HINDSIGHT.most_regret * unit
-    allowed[:, FIRST_LOCAL + 1 : FIRST_WALK] = False
+    allowed[:, FIRST_LOCAL + 1 : FIRST_WALK] &= ledger.requests["delay_cost"][:, None] > 0
     state = Annealing(
         chosen, allowed, timeline.capacity * (1 + _ROUNDING), weight.copy(), least_weight.copy(), new_stream(seed)
     )
@@ -88,52 +92,64 @@ def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, 
     return np.full_like(chosen, REJECTION)
 
 
-def _store(ledger: Ledger, columns: Columns, chosen: Array) -> float:
-    """Write the options into the ledger, and return their cost."""
+def _store(ledger: Ledger, columns: Columns, chosen: Array) -> None:
+    """Write the options into the ledger."""
     requests = np.arange(len(chosen))
     in_chain = np.arange(columns.servers.shape[2]) < ledger.requests["length"][:, None]
     ledger.requests[["mode", "share"]] = columns.options[["mode", "share"]][requests, chosen]
     ledger.functions["server"] = columns.servers[requests, chosen][in_chain]
     ledger.functions["clock"] = columns.clocks[requests, chosen][in_chain]
-    return float(columns.options["cost"][requests, chosen].sum())
 
 
-def hindsight(job: Job) -> Answer:
-    instance, timer, played = job.instance, job.timer, OnlineAuction(ledger_of(job.instance))
-    played.step(network=blank_network())  # what stands if time runs out
-    best, cost = played.ledger, float(played.ledger.totals["cost"][0])
-    if not instance.num_requests:
-        return Answer(solution_of(instance, best), 0.0, True, hindsight=True)
-    job.report(f"cost {cost:.6g}, finding the bound")
-    relaxed = loosened(ledgers_of(instance))
-    coarse = timeline_of(relaxed, HINDSIGHT.priced_rows)
-    bound, coarse_price = best_row_prices(
-        relaxed, coarse, new_columns(relaxed, coarse), timer.share(HINDSIGHT.time_for_bound)
-    )
-
+def _plan(instance: Instance, coarse: Timeline, coarse_price: Array, seed: int, timer: Timer) -> Solution | None:
+    """Anneal from the bound's prices. Return ``None`` if the episode is too large."""
     ledger = ledger_of(instance)
     timeline = timeline_of(ledger, _MOST_ROWS)
     if not timeline.whole:
-        return Answer(
-            solution_of(instance, best), bound, warnings=("too large to plan, so it was played online",), hindsight=True
-        )
-    if timer.left > 0:
-        job.report(f"annealing, bound {bound:.6g}")
-        price, columns = np.zeros(len(timeline.capacity)), new_columns(ledger, timeline)
-        rows = np.arange(len(ledger.capacity))[:, None] * timeline.peaks + np.searchsorted(timeline.times, coarse.times)
-        price[rows.ravel()] = coarse_price[: rows.size]
-        for prices in (price, np.zeros_like(price)):  # the second adds plain walks, to go round a full server
-            add_walks(ledger, timeline, columns, prices)
-        if (planned := _store(ledger, columns, _anneal(ledger, timeline, columns, price, job.seed, timer))) < cost:
-            best, cost = ledger, planned
-    cut_short = best is not ledger and timer.left <= 0
-    warnings = ("hindsight reached the time limit before it had a plan, so it was played online",) if cut_short else ()
-    return Answer(
-        solution_of(instance, best),
-        bound,
-        bool(cost <= bound * (1 + PROVEN)),
-        None,
-        warnings,
-        cut_short,
-        hindsight=True,
-    )
+        return None
+    price, columns = np.zeros(len(timeline.capacity)), new_columns(ledger, timeline, for_plan=True)
+    rows = np.arange(len(ledger.capacity))[:, None] * timeline.peaks + np.searchsorted(timeline.times, coarse.times)
+    price[rows.ravel()] = coarse_price[: rows.size]
+    factors = [1.0, 0.0]  # the second adds plain walks, to go round a full server
+    if ledger.requests["delay_cost"].any():
+        factors += HINDSIGHT.hurry_price_factors
+    for factor in factors:
+        add_walks(ledger, timeline, columns, factor * price)
+    _store(ledger, columns, _anneal(ledger, timeline, columns, price, seed, timer))
+    return solution_of(instance, ledger)
+
+
+def hindsight(job: Job) -> Answer:
+    """Return the cheapest of the plan and the solutions of all the online rules, so that no rule can beat it."""
+    instance, timer = job.instance, job.timer
+    best = ONLINE[_FIRST_RULE](job).solution
+    if not instance.num_requests:
+        return Answer(best, 0.0, True, hindsight=True)
+    cost = evaluate(instance, best).cost
+    rule_s = timer.elapsed  # about what each of the other rules takes
+    job.report(f"cost {cost:.6g}, finding the bound")
+    relaxed = loosened(ledgers_of(instance))
+    coarse = timeline_of(relaxed, HINDSIGHT.priced_rows)
+    bound, price = best_row_prices(relaxed, coarse, new_columns(relaxed, coarse), timer.share(HINDSIGHT.time_for_bound))
+
+    job.report(f"annealing, bound {bound:.6g}")
+    in_time = timer.left > 0
+    plan = _plan(instance, coarse, price, job.seed, timer) if in_time else None
+    warnings = [] if plan else [_TOO_LARGE if in_time else _NO_TIME_TO_PLAN]
+    if plan and (planned := evaluate(instance, plan).cost) < cost:
+        best, cost = plan, planned
+
+    job.report(f"cost {cost:.6g}, playing the online rules")
+    unplayed = [name for name in ONLINE if name != _FIRST_RULE]
+    for name in sorted(unplayed, key=lambda name: name == _SLOWEST_RULE):
+        if timer.left <= rule_s:
+            break
+        answer = ONLINE[name](job._replace(timer=timer.share(1, reserve=rule_s)))
+        if (played := evaluate(instance, answer.solution).cost) < cost:
+            best, cost = answer.solution, played
+        if not answer.cut_short:
+            unplayed.remove(name)
+    if unplayed:
+        warnings.append(f"hindsight reached the time limit, so these rules may cost less: {', '.join(unplayed)}")
+    optimal = bool(cost <= bound * (1 + PROVEN))
+    return Answer(best, bound, optimal, warnings=tuple(warnings), cut_short=bool(unplayed), hindsight=True)

@@ -58,3 +58,11 @@ def timeline_of(ledger: Ledger, most_rows: int) -> Timeline:
     return Timeline(
         len(peaks), peaks, whole, *spans, device_since.copy(), device_until.copy(), np.concatenate(capacities)
     )
+
+
+def most_on_device(timeline: Timeline) -> Array:
+    """For each request, the most requests that its device has at once while it is present."""
+    rows = len(timeline.capacity) + 1
+    since, until = timeline.device_since, timeline.device_until
+    present = np.cumsum(np.bincount(since, minlength=rows) - np.bincount(until, minlength=rows))
+    return np.asarray(np.maximum.reduceat(present, np.column_stack((since, until)).ravel())[::2].clip(1))

@@ -5,8 +5,9 @@ import pytest
 
 import baselines
 import mec_env
-from baselines.hindsight import bound
+from baselines.hindsight import bound, solver
 from baselines.hindsight.devices import best_schedule
+from baselines.online.rivals import ONLINE
 from tests.support import (
     arriving,
     build,
@@ -82,6 +83,41 @@ def test_awkward_episodes_stay_above_the_bound():
         episode = overlapping(made_extreme(limited_instance(seed, requests=3), seed), seed)
         result = baselines.solve(episode, "hindsight")
         assert result.lower_bound <= min(result.cost, baselines.solve(episode, "lookahead").cost)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"delay_cost_per_s": 1, "data_bits": 1e4},
+        {"delay_cost_per_s": 0.1},
+        {"uplink_channels": 0.5},
+        {"link_bandwidth_bps": 5e4},
+        {"server_memory_bytes": 1e9, "function_memory_bytes": (5e7, 4e8)},
+        {"scenario": "latency"},
+    ],
+    ids=lambda settings: "+".join(settings),
+)
+def test_no_online_rule_beats_it(settings):
+    for seed in (200, 201):
+        episode = mec_env.generate_online(seed=seed, horizon=25, users_per_cell=1, server_capacity_hz=3e8, **settings)
+        result = baselines.solve(episode, "hindsight", seed=seed)
+        assert (
+            result.lower_bound <= result.cost <= min(baselines.solve(episode, name, seed=seed).cost for name in ONLINE)
+        )
+        assert (result.cut_short, result.warnings) == (False, ())
+
+
+def test_with_a_cost_of_delay_its_own_plan_beats_the_greedy_rule(monkeypatch):
+    monkeypatch.setattr(solver, "ONLINE", {"market": ONLINE["market"]}, raising=False)
+    for seed in (0, 200, 201):
+        episode = mec_env.generate_online(seed=seed, horizon=25, users_per_cell=2, data_bits=1e4, delay_cost_per_s=1)
+        assert baselines.solve(episode, "hindsight").cost < baselines.solve(episode, "greedy").cost
+
+
+def test_it_names_the_rules_that_it_had_no_time_to_play():
+    result = baselines.solve(mec_env.generate_online(horizon=25), "hindsight", time_limit=1e-6)
+    assert any("these rules may cost less" in warning and "greedy" in warning for warning in result.warnings)
 
 
 def test_fewer_peaks_or_no_time_only_lower_the_bound(monkeypatch):
