@@ -16,6 +16,7 @@ from mec_env.core.uplink import shares_uplink
 
 NOBODY = -1
 CLOSED = -1.0  # in place of a price
+MOST_REMEMBERED = 8  # requests of one user; with more, their subsets are too many to keep a cost for each
 _SLAVES_MARGIN = 1e-8  # the slave fills a server to within this share over its capacity
 
 CHANGE = record(
@@ -34,6 +35,7 @@ class Choice(NamedTuple):
     chosen: Array  # each request's option
     relaxed: Array  # its option in the relaxation, which ignores the servers' limits
     crowding_cost: Array  # for each user, what its device costs beyond equal clocks
+    known_crowding: Array  # (users, subsets of a user's requests): that cost if the subset is local, or 0 if not known
     price: Array  # for each resource; CLOSED if it may not gain load
     delta: Array  # scratch, for each resource; zero between calls
     random: Array
@@ -75,6 +77,20 @@ def crowding_cost(ledger: Ledger, user: Record) -> float:
 
 
 @kernel
+def remembered_crowding_cost(ledger: Ledger, choice: Choice, number: int) -> float:
+    """``crowding_cost`` takes a slave problem, and repacking meets the same few subsets on a device again and again."""
+    user, known = ledger.users[number], choice.known_crowding[number]
+    if user.equal_load <= user.capacity or user.last - user.first > MOST_REMEMBERED:
+        return crowding_cost(ledger, user)
+    subset = 0
+    for request in requests_of(ledger, user):
+        subset = 2 * subset + int(request.mode == LOCAL)
+    if not known[subset]:
+        known[subset] = crowding_cost(ledger, user)
+    return float(known[subset])
+
+
+@kernel
 def enter(ledger: Ledger, choice: Choice) -> None:
     """Make the ledger hold the chosen options."""
     release_all(ledger)
@@ -85,7 +101,7 @@ def enter(ledger: Ledger, choice: Choice) -> None:
     for index in range(len(ledger.requests)):
         _take(ledger, choice.options, index, choice.chosen[index])
     for user in range(len(ledger.users)):
-        choice.crowding_cost[user] = crowding_cost(ledger, ledger.users[user])
+        choice.crowding_cost[user] = remembered_crowding_cost(ledger, choice, user)
 
 
 @inline_kernel
@@ -125,7 +141,7 @@ def _crowding_change(ledger: Ledger, choice: Choice, change: Record) -> float:
     switch(ledger, choice, change.first, change.first_option)
     if change.second != NOBODY:
         switch(ledger, choice, change.second, change.second_option)
-    after = crowding_cost(ledger, ledger.users[user])
+    after = remembered_crowding_cost(ledger, choice, user)
     if change.second != NOBODY:
         switch(ledger, choice, change.second, second_before)
     switch(ledger, choice, change.first, first_before)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.exact.changes import CLOSED, Choice, enter
+from baselines.exact.changes import CLOSED, MOST_REMEMBERED, Choice, enter
 from baselines.exact.column_generation import Dual
 from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_perturbation
 from baselines.exact.parameters import REPACKING
@@ -60,11 +60,13 @@ class Packing:
         self._typical_clock = float(np.median(ledger.requests["local_least"]))
         options = _list_options(ledger, dual, stream, timer.share(REPACKING.time_for_listing))
         resources = len(ledger.free) + 1  # the last entry stands for none
+        subsets = 2 ** min(int(np.diff(instance.request_start).max()), MOST_REMEMBERED)
         self._choice = Choice(
             options,
             chosen=np.zeros(len(ledger.requests), np.int64),
             relaxed=_relaxed(ledger, options, dual, side.rebate),
             crowding_cost=np.zeros(len(ledger.users)),
+            known_crowding=np.zeros((len(ledger.users), subsets)),
             price=np.full(resources, CLOSED),
             delta=np.zeros(resources),
             random=stream,

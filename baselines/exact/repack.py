@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes, crowding_cost, switch
+from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes, remembered_crowding_cost, switch
 from baselines.exact.knapsack import NO_CHANGE, choose_changes
 from baselines.exact.parameters import REPACKING
 from mec_env.aliases import Array, Record
@@ -31,7 +31,7 @@ class Round(NamedTuple):
 
 @kernel
 def _update_crowding(ledger: Ledger, choice: Choice, user: int) -> float:
-    before, choice.crowding_cost[user] = choice.crowding_cost[user], crowding_cost(ledger, ledger.users[user])
+    before, choice.crowding_cost[user] = choice.crowding_cost[user], remembered_crowding_cost(ledger, choice, user)
     return float(choice.crowding_cost[user] - before)
 
 
