@@ -9,6 +9,7 @@ import shlex
 import sys
 
 LIBRARIES = ["sb3_contrib", "torch._dynamo", "numba", "cvxpy", "scipy.stats", "networkx", "pydantic", "typer"]
+LIBRARIES += ["matplotlib.figure", "ortools.algorithms.python.knapsack_solver"]
 
 
 def run_python(text):

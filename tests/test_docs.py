@@ -1,7 +1,9 @@
 """The docs' examples run, and their references are complete."""
 
+import itertools
 import json
 import re
+from operator import itemgetter
 from pathlib import Path
 
 import gymnasium as gym
@@ -31,13 +33,16 @@ def empty_folder(tmp_path, monkeypatch):
     "page", [page for page in PAGES if re.search("```(python|sh)", page.read_text())], ids=lambda page: page.name
 )
 def test_each_example_runs_in_a_process_of_its_own(page):
-    for name, language, text in BLOCK.findall(page.read_text()):
-        if name.endswith((".csv", ".json", ".py", ".toml", ".yaml")):
-            Path(name).write_text(text)
-        elif language == "python":
-            assert succeeds(run_python, text), text
-        elif language == "sh":
-            assert succeeds(run_commands, text), text
+    """Commands with no other example between them share one, since none of them leans on another's imports."""
+    for language, blocks in itertools.groupby(BLOCK.findall(page.read_text()), itemgetter(1)):
+        if language == "sh":
+            assert succeeds(run_commands, "".join(text for *_, text in blocks))
+            continue
+        for name, _, text in blocks:
+            if name.endswith((".csv", ".json", ".py", ".toml", ".yaml")):
+                Path(name).write_text(text)
+            elif language == "python":
+                assert succeeds(run_python, text), text
 
 
 def test_an_example_cannot_lean_on_what_the_tests_have_imported():
