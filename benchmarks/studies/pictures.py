@@ -51,7 +51,11 @@ def draw_latency(delay_costs, instances):
     for (solver, marker), colour in zip(MARKERS.items(), COLOURS, strict=False):
         ax.plot(*points[solver].T, marker=marker, markersize=4, color=colour, label=solver)
     ax.plot(latencies_s, frontier, "k--", linewidth=1, label="bound")
-    ax.set(xlabel="Mean latency (s)", ylabel="Cost of energy, money and rejections", ylim=(0, None))
+    ax.set(
+        xlabel="Mean latency (s), with 0 for a rejected request",
+        ylabel="Cost of energy, money and rejections",
+        ylim=(0, None),
+    )
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
