@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from jcora.paper_figure import TRUE_TYPE, supply_glyphs
 from mec_env import InputError
+from mec_env.drawing.paper_figure import TRUE_TYPE, supply_glyphs
 from mec_env.drawing.picture import SERVER_COLOURS
 from mec_env.files.atomic import write_atomic
 

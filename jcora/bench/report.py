@@ -16,7 +16,7 @@ from jcora.bench.cells import BOUND, Row
 from jcora.bench.table import caption, label, table_of
 from jcora.bench.vary_figures import figures_of
 from jcora.figures import COLOURS, figure_bytes, shortened
-from jcora.paper_figure import PaperFigure
+from mec_env.drawing.paper_figure import PaperFigure
 
 _FEW_DECADES = 300
 _SMALLEST_GAP = 0.01  # per cent; the plots' axes are logarithmic

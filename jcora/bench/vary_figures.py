@@ -18,8 +18,8 @@ from jcora.bench.table import label
 from jcora.bench.vary import shown
 from jcora.bench.vary_axis import WIDE_RANGE, Places, places, set_varied_axis
 from jcora.figures import COLOURS, MARKERS, save_figure, shortened
-from jcora.paper_figure import PaperFigure
 from mec_env.aliases import Array
+from mec_env.drawing.paper_figure import PaperFigure
 
 _COLUMN_INCHES, _POINTS = 3.5, 8  # of a two-column paper, and of the text
 _LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
