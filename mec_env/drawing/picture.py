@@ -12,6 +12,7 @@ from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.transforms import IdentityTransform
 
 from mec_env.aliases import Array
+from mec_env.drawing.paper_figure import PaperFigure
 from mec_env.drawing.positions import pushed_apart, server_positions, user_positions
 from mec_env.drawing.scene import LIMITS_SHOWN, Scene
 
@@ -202,7 +203,7 @@ def plot_limits(limits: list[tuple[str, float]], ax: Axes) -> None:
 
 def plot_scene(scene: Scene, figure: Figure | None = None) -> Figure:
     few = _by_server(scene)
-    figure = figure or Figure(figsize=(10, 6.4) if few else (14.4, 8), dpi=100)
+    figure = figure or PaperFigure(figsize=(10, 6.4) if few else (14.4, 8), dpi=100)
     figure.clear()
     left, right = (
         figure.add_axes((0.01, 0.13, 0.72, 0.8)),

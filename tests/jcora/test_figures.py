@@ -48,6 +48,10 @@ def test_nor_has_a_picture_of_an_instance(jcora):
     assert (TYPE_3["eps"] in content, TRUE_TYPE["eps"] in content) == (False, True)
 
 
+def test_nor_has_one_that_the_user_plots_and_saves():
+    assert TYPE_3["pdf"] not in saved(mec_env.plot(build([server(1, [])], [user(request(100))])), "pdf")
+
+
 def test_a_page_of_the_users_own_document_is_written_as_a_plain_figure_would_be():
     figure, documents = cost_figure(), []
     figure.draw_without_rendering()
