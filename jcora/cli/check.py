@@ -19,6 +19,9 @@ def check(
     pair = mec_env.load_instance(instance), mec_env.load_solution(solution)
     with about(solution):
         report = mec_env.evaluate(*pair)
-    print_facts({**report_facts(report), "violations": report.violations}, as_json, sentences="violations")
+    facts = {**report_facts(report), "violations": report.violations}
+    if report.warnings:
+        facts["warnings"] = " ".join(report.warnings)
+    print_facts(facts, as_json, sentences="violations")
     if not report.feasible:
         raise Exit(1)

@@ -123,3 +123,10 @@ def test_no_online_suite_warns(warned):
         if name.startswith("online"):
             load_suite(name, 1)
     assert not warned()
+
+
+def test_the_command_that_checks_a_solution_gives_the_audits_warning(jcora):
+    instance = mec_env.generate_online(**SHORT)
+    mec_env.save_instance(instance, "instance.json")
+    mec_env.save_solution(baselines.solve(instance, "all-local").solution, "solution.json")
+    assert WORDS in json.loads(jcora("check", "instance.json", "solution.json", "--json")[1])["warnings"]
