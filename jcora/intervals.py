@@ -1,4 +1,4 @@
-"""Means with 95% confidence intervals. ``benchmarks/interval_coverage.py`` measures how often they hold."""
+"""Means with 95% confidence intervals. ``benchmarks/studies/certificates.py`` measures how often they hold."""
 
 import math
 from collections.abc import Sequence
