@@ -19,7 +19,9 @@ AGENTS = {
     "static": ("pretrained", "generalist", "learned"),
     "online": ("pretrained-online", "generalist-online", "learned-online"),
 }
-MAY_IMPROVE = ("price", "exact", "hindsight")
+MAY_IMPROVE = ("price", "exact")
+# These draw random numbers as they search, and the last digit of an input can change how many requests they reject.
+UNSTABLE = ("hindsight", "lookahead")
 SEEDS = (1, 0)
 SLOW = ("exact", "hindsight", "descent", "lookahead", "learned", "learned-online", "pretrained-online")  # one seed each
 EXACT_SCENARIOS = ("paper", "backhaul", "binary", "all")  # it takes a second on each
@@ -40,6 +42,7 @@ def cases():
         paper = YARDSTICKS if kind == "static" else ("gtda",)
         listed += [(kind, f"preset-{name}", solver) for name in NEW_PRESETS for solver in (*paper, *AGENTS[kind])]
         listed += [(kind, f"preset-{name}", AGENTS[kind][-1]) for name in OLD_PRESETS]
+    listed += [("online", "preset-uplink", "hindsight")]
     left_out = {("online", name, "hindsight") for name in WITH_A_COST_OF_DELAY}
     left_out |= {("static", name, "exact") for name in STATIC if name not in EXACT_SCENARIOS}
     return {" ".join(case): case for case in listed if case not in left_out}
@@ -63,7 +66,7 @@ def _outcome(instance, solver):
     shipped = any(solver in names for names in AGENTS.values())
     result = _load(solver).solve(instance) if shipped else baselines.solve(instance, solver)
     cost = float(f"{result.cost:.10g}")
-    if solver in MAY_IMPROVE:
+    if solver in (*MAY_IMPROVE, *UNSTABLE):
         return {"cost": cost, "bound": float(f"{result.lower_bound or 0:.10g}")}
     walks = ["-".join(map(str, each.servers)) or each.mode for each in result.solution.decisions]
     return {"requests": walks, "cost": cost}

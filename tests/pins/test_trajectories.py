@@ -10,10 +10,18 @@ import pytest
 
 import mec_env
 from tests.pins import measure, trajectories
-from tests.pins.differences import report
+from tests.pins.differences import TOLERANCES, report
 from tests.pins.scenarios import scenarios
 
 CASES = trajectories.cases()
+# Here the market's iterations magnify a change in the last digit of an input to a millionth of a reward.
+LOOSER = {
+    "single JCORA-Market-v0 all market": {
+        **TOLERANCES,
+        **dict.fromkeys(("reward", "cost", "clock_hz", "uplink_share"), (2e-5, 1e-7)),
+        **dict.fromkeys(("sum of each step", "sum of each entry"), (0, 1e-4)),
+    }
+}
 
 
 @functools.cache
@@ -23,7 +31,7 @@ def pins():
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_trajectory_is_as_released(name):
-    if found := report(trajectories.play(CASES[name]).summary(), pins()[name]):
+    if found := report(trajectories.play(CASES[name]).summary(), pins()[name], LOOSER.get(name, TOLERANCES)):
         pytest.fail(f"{name}\n{found}", pytrace=False)
 
 

@@ -25,6 +25,8 @@ MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 OBSERVATIONS = ("priced", "plain", "usage", "graph", "own")
 INFO = ("instance_seed", "action", "overridden", "idle", "cost", "rejected")  # a later release may add others
 ENDS = ("paper", "all")  # the scenarios with no extension and with every one
+# In these, two bids or two clocks are equal, and the last digit of an input decides what 0.3.0 shows.
+TIED = ("single JCORA-Allocate-v0 binary priced", "single JCORA-Market-Online-v0 binary market")
 BATCH_EPISODES = 4  # each has a single step
 NUM_ENVS, VECTOR_STEPS = 2, 50
 
@@ -90,6 +92,7 @@ def cases():
         *_cases("single", (V0, ONLINE), ("priced+sparing", "priced+python-loop", "plain+own-reward"), ENDS),
         *_cases("single", (CHAIN, *ALLOCATE_IDS), ("priced",)),
         *_cases("single", (CHAIN, *ALLOCATE_IDS), (*OBSERVATIONS, "usage+sparing"), ENDS),
+        *_cases("single", ALLOCATE_IDS[:1], ("plain",), ["binary"]),
         *_cases("single", (BATCH,), ("own", "own+first-fit")),
         *_cases("single", (BATCH,), ("priced", "plain", "graph", "own+sparing", "own+own-reward"), ENDS),
         *_cases("single", MARKET_IDS, ("market",)),
@@ -101,7 +104,7 @@ def cases():
         *_cases("aec", (ONLINE,), ("stations",)),
         *_cases("aec", (V0, ONLINE), ("users", "stations", "stations+own+own-reward", "users+team+sparing"), ENDS),
     ]
-    return {" ".join(case): case for case in listed}
+    return {name: case for case in listed if (name := " ".join(case)) not in TIED}
 
 
 def random_choice(random, mask):
