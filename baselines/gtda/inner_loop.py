@@ -114,12 +114,10 @@ class GtdaLoop:
         def kept(name: str) -> bool:
             return getattr(getattr(self, name), "__func__", None) is getattr(GtdaLoop, name)
 
-        walk, choose, slave = kept("walk"), kept("choose"), kept("allocate") and self.allocator == "native"
         return Kernels(
-            propose=one_request.propose_in_all if walk else None,
-            resolve=one_request.replace_masked if choose else None,
-            native_slave=slave,
-            step=one_request.step if walk and choose and slave else None,
+            propose=one_request.propose_in_all if kept("walk") else None,
+            resolve=one_request.replace_masked if kept("choose") else None,
+            native_slave=kept("allocate") and self.allocator == "native",
         )
 
     def _ask(self, instance: Instance, request: int, free_hz: Array) -> tuple[Ledger, Offers]:

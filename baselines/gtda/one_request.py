@@ -12,8 +12,6 @@ from mec_env.core.search import complete
 from mec_env.core.tables import NOWHERE, Ledger, chain_of
 from mec_env.core.tolerances import SHORTCUT
 from mec_env.core.walks import hosts, time_on_one_server
-from mec_env.envs.phases import Exchange, act, needs_replacing, prefetch_ahead, show
-from mec_env.observations.observer import Observer
 
 ATTEMPTS_PER_FUNCTION = 16
 
@@ -51,8 +49,6 @@ def _could_run_any(ledger: Ledger, request: Record, server: int) -> bool:
 def propose(ledger: Ledger, offers: Offers) -> None:
     """For each server, offer a walk with as much of the chain on it as fits, and the rest by rank."""
     question = offers.question[0]
-    if question.by_function:  # there the agent lays out the walk itself
-        return
     close_all(offers)
     if question.request == NO_REQUEST or _hopeless(ledger, ledger.requests[question.request]):
         return
@@ -116,25 +112,7 @@ def propose_in_all(episodes: Episode) -> None:
 
 
 @kernel
-def replace_masked(episodes: Episode, actions: Array, masked: Array) -> None:
-    for index in masked:
-        actions[index] = choose(row(episodes.ledger, index), row(episodes.offers, index))
-
-
-@kernel
-def step(episodes: Episode, observers: Observer, exchange: Exchange) -> int:
-    """A whole step of one episode after another. Returns how many end.
-
-    In one call, threads do not queue for the interpreter between the phases, and each episode's
-    tables are fetched once.
-    """
-    ended = 0
-    for index in range(len(exchange.actions)):
-        prefetch_ahead(episodes, observers, index)
-        episode = row(episodes, index)
-        if needs_replacing(exchange, index):
-            exchange.actions[index] = choose(episode.ledger, episode.offers)
-        ended += act(episode, exchange, index, True)
-        propose(episode.ledger, episode.offers)
-        show(episode, row(observers, index), exchange, index)
-    return ended
+def replace_masked(episodes: Episode, actions: Array, masks: Array, ended: Array) -> None:
+    for index in range(len(actions)):
+        if not (ended[index] or masks[index, actions[index]]):
+            actions[index] = choose(row(episodes.ledger, index), row(episodes.offers, index))

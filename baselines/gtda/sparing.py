@@ -43,11 +43,11 @@ def _plan_lightest_share(ledger: Ledger, request: Record) -> None:
 def _propose_sparing(ledger: Ledger, offers: Offers) -> None:
     """For each server, the lighter of GTDA's walk and the one that starts there and then takes the lightest steps."""
     question, walk = offers.question[0], offers.search.walk
-    whole_chain = not question.by_function and question.request != NO_REQUEST
-    if whole_chain and shares_uplink(ledger, ledger.requests[question.request]):
+    at_hand = question.request != NO_REQUEST
+    if at_hand and shares_uplink(ledger, ledger.requests[question.request]):
         _plan_lightest_share(ledger, ledger.requests[question.request])
     propose(ledger, offers)
-    if not (whole_chain and has_limits(ledger)):
+    if not (at_hand and has_limits(ledger)):
         return
     request = ledger.requests[question.request]
     for server in range(len(ledger.servers) if request.need < math.inf else 0):
@@ -80,4 +80,4 @@ class SparingLoop(GtdaLoop):
 
     def kernels(self) -> Kernels:
         usual = super().kernels()
-        return usual._replace(propose=usual.propose and _propose_in_all, step=None)
+        return usual._replace(propose=usual.propose and _propose_in_all)

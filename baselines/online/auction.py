@@ -29,10 +29,9 @@ from baselines.price.choices import (
 )
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.arrivals import ByArrival
 from mec_env.core.costs import device_cost
-from mec_env.core.episode import bring
-from mec_env.core.offers import NO_REQUEST, QUESTION
+from mec_env.core.episode import Episode, bring, new_episodes
+from mec_env.core.offers import NO_REQUEST
 from mec_env.core.tables import Ledger, chain_of
 
 # Clocks are proportional to w to these powers. A quarter saves about 3/4 of what the least do, for 1/4 of their cost.
@@ -43,8 +42,7 @@ ON_DEVICE, WALKS = len(THRIFT), 4
 class OnlineMarket(NamedTuple):
     """Where one arrival at a time is served."""
 
-    turns: ByArrival
-    question: Array  # (1,)
+    episode: Episode
     history: History
     prices: Prices
     candidates: Candidates  # one list
@@ -71,7 +69,7 @@ def thrifty_clocks(ledger: Ledger, request: Record, power: float, out: Array) ->
 @kernel
 def _quote_device(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
     request = ledger.requests[choices.play[0].request]
-    choices.quotes[0].cost = market.question[0].local_cost
+    choices.quotes[0].cost = market.episode.offers.question[0].local_cost
     if choices.quotes[0].cost == math.inf:
         return
     for depth, function in enumerate(chain_of(ledger, request)):
@@ -86,10 +84,10 @@ def _quote_device(ledger: Ledger, market: OnlineMarket, choices: Choices) -> Non
 
 @kernel
 def _ask(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
-    play, question, candidates = choices.play[0], market.question[0], market.candidates
+    play, question, candidates = choices.play[0], market.episode.offers.question[0], market.candidates
     play.request = question.turn = play.turn
     request = ledger.requests[play.request]
-    bring(market.turns, ledger, question)
+    bring(market.episode)
     note_arrival(ledger, market.history, play.request)
     close_choices(request, choices)
     _quote_device(ledger, market, choices)
@@ -97,7 +95,7 @@ def _ask(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
     candidates.listed[0] = 0
     find_candidates(ledger, market.prices, market.path_search, request, candidates, 0, 0.0)
     shared = choices.rows[len(choices.rows) - 1, FIRST_FEATURE:]  # the row of rejection, which no network reads
-    describe_servers(ledger, market.turns, market.history, request, shared)
+    describe_servers(market.episode, market.history, request, shared)
     for place in range(candidates.listed[0]):
         if quote_walk(ledger, market.prices, candidates, 0, place, choices):
             for column in range(FIRST_FEATURE, WIDTH):
@@ -130,10 +128,11 @@ class OnlineAuction:
 
     def __init__(self, ledger: Ledger) -> None:
         candidates = new_candidates(1, WALKS, ledger.requests["length"].max(initial=0))
-        by_end = np.argsort(ledger.requests["arrival_s"] + ledger.requests["hold_s"], kind="stable")
-        turns, question = ByArrival(by_end, np.zeros(1, np.int64)), np.zeros(1, QUESTION)
+        episode = new_episodes(Ledger(*(table[None] for table in ledger[:6]), *ledger[6:]), online=True).row(0)
+        episode.order[:] = np.arange(len(ledger.requests))
+        episode.by_end[:] = np.argsort(ledger.requests["arrival_s"] + ledger.requests["hold_s"], kind="stable")
         self.market = OnlineMarket(
-            turns, question, new_history(ledger), new_prices(ledger), candidates, new_path_search(ledger, candidates)
+            episode, new_history(ledger), new_prices(ledger), candidates, new_path_search(ledger, candidates)
         )
         self.ledger, self.choices = ledger, new_choices(ON_DEVICE, candidates)
         self._by_hand = BoundKernel(advance, ledger, self.market, self.choices, blank_network())

@@ -26,7 +26,7 @@ from baselines.online.parameters import CONGESTION
 from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.arrivals import ByArrival, end_of
+from mec_env.core.episode import Episode, end_of
 from mec_env.core.ledger import uplink_fraction
 from mec_env.core.resources import USES, has_limits
 from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger
@@ -128,10 +128,10 @@ def post_prices(ledger: Ledger, history: History, request: Record, prices: Price
 
 
 @kernel
-def _ending_soon(ledger: Ledger, turns: ByArrival, until_s: float) -> float:
+def _ending_soon(episode: Episode, until_s: float) -> float:
     """GHz on servers. Arrivals still to come are undecided, and so count for nothing."""
-    clock = 0.0
-    for index in turns.by_end[turns.released[0] :]:
+    ledger, clock = episode.ledger, 0.0
+    for index in episode.by_end[episode.offers.question[0].released :]:
         if end_of(ledger.requests[index]) > until_s:
             break
         clock += ledger.requests[index].need if ledger.requests[index].mode == OFFLOAD else 0.0
@@ -139,8 +139,9 @@ def _ending_soon(ledger: Ledger, turns: ByArrival, until_s: float) -> float:
 
 
 @kernel
-def describe_servers(ledger: Ledger, turns: ByArrival, history: History, request: Record, out: Array) -> None:
+def describe_servers(episode: Episode, history: History, request: Record, out: Array) -> None:
     """The entries that all the arrival's walks share."""
+    ledger = episode.ledger
     entry, traffic, mean_hold = out.view(WALK_BLOCK)[0], history.traffic[0], history.past[0].mean_hold
     (free, capacity), total, seconds = pool_of(ledger, request.home), 0.0, recent_seconds(history)
     for server in range(len(ledger.servers)):
@@ -149,7 +150,7 @@ def describe_servers(ledger: Ledger, turns: ByArrival, history: History, request
     entry.utilisation = _utilisation_entry(1 - free / capacity)
     entry.mean_utilisation = _utilisation_entry(traffic.busy / seconds)
     entry.offered_load = contrast(traffic.offered / seconds, total)
-    entry.ending_soon = contrast(_ending_soon(ledger, turns, request.arrival_s + _SOON * mean_hold), _SOON * total)
+    entry.ending_soon = contrast(_ending_soon(episode, request.arrival_s + _SOON * mean_hold), _SOON * total)
     entry.history = 1 - soft(request.arrival_s - ledger.requests[0].arrival_s, mean_hold)
     entry.size = contrast(request.need, traffic.mean_least)
     entry.pool_room = 1 - soft(free, 8 * traffic.mean_least)

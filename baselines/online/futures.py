@@ -13,8 +13,8 @@ from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_
 from baselines.online.parameters import CONGESTION, LOOKAHEAD
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.arrivals import end_of
 from mec_env.core.chance import below, uniform
+from mec_env.core.episode import end_of
 from mec_env.core.ledger import uplink_fraction
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of

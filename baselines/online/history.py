@@ -7,7 +7,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.arrivals import end_of
+from mec_env.core.episode import end_of
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, Ledger
 from mec_env.core.walks import step_count, step_target

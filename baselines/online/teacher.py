@@ -40,7 +40,7 @@ def _quote_offers(episode: Episode, history: History, prices: Prices, candidates
         charge_device(ledger, history, STAY_LOCAL, choices)
     post_prices(ledger, history, request, prices)
     shared = choices.rows[len(choices.rows) - 1, FIRST_FEATURE:]
-    describe_servers(ledger, episode.turns, history, request, shared)
+    describe_servers(episode, history, request, shared)
     for server, offer in enumerate(episode.offers.servers):
         if offer.open:
             choices.quotes[1 + server].cost, choices.quotes[1 + server].share = offer.cost, request.planned_share

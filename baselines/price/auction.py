@@ -34,7 +34,7 @@ from baselines.price.parameters import MARKET
 from baselines.timer import Timer
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.in_order import cost_of_joining
+from mec_env.core.episode import cost_of_joining
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import record
 from mec_env.core.resources import has_limits, is_limited

@@ -1,7 +1,7 @@
 """The decorators that make a function a kernel. What they do depends on the process's ``MODE``."""
 
 from collections.abc import Callable
-from functools import cached_property, wraps
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -75,18 +75,16 @@ def by_class(interface: Function) -> Function:
     return cast(Function, call)
 
 
-class BoundKernel:
+class BoundKernel(partial[Any]):
     """A kernel with its arguments, for a call that is repeated: Numba then works out their types only once."""
 
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._kernel, self._arguments = function, arguments
+    _kernel: Callable[..., Any]
 
-    @cached_property
-    def _entry_point(self) -> Callable[..., Any]:
-        return entry_point(self._kernel, self._arguments) if MODE is Mode.CACHED else self._kernel
-
-    def __call__(self) -> Any:
-        return self._entry_point(*self._arguments)
+    def __new__(cls, function: Callable[..., Any], *arguments: Any) -> "BoundKernel":
+        compiled = entry_point(function, arguments) if MODE is Mode.CACHED else function
+        bound = super().__new__(cls, compiled, *arguments)
+        bound._kernel = function
+        return bound
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BoundKernel, (self._kernel, *self._arguments)
+        return BoundKernel, (self._kernel, *self.args)

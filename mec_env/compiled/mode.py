@@ -11,7 +11,6 @@ from mec_env.errors import log
 TESTED = (0, 61), (0, 68)  # the oldest and the newest Numba. ``pyproject.toml`` asks for the same
 # All that this folder takes from Numba beyond its documented interface.
 _INTERNALS = {
-    "numba.core.cgutils": ("voidptr_t", "int32_t", "get_or_insert_function"),
     "numba.core.codegen": (
         "JITCodeLibrary._optimize_final_module",
         "JITCodeLibrary._finalize_final_module",

@@ -10,7 +10,7 @@
 ``walks``       Which step a walk may take next, and the search for a walk that fits
 ``clocks``      The cheapest speeds of one chain; ``allocation`` and ``settle`` for many
 ``offers``      The request at hand, and what each action would mean for it
-``episode``     A ledger, its offers, and what brings the next request: ``in_order`` or ``arrivals``
+``episode``     The engine that brings each request and books its action; ``start`` begins one
 ==============  ==================================================================================
 
 Clocks are in GHz and work is in gigacycles here, so work over clock is seconds. A column with an SI

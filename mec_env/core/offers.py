@@ -26,6 +26,7 @@ _COMPLETION_ATTEMPTS = 512
 QUESTION = record(
     turn=int,  # requests decided so far
     request=int,  # the one at hand, or NO_REQUEST
+    released=int,  # online, how many have ended
     by_function=bool,  # an action places one function, and not the whole chain
     depth=int,  # if so, how many are placed already
     speeds_given=bool,  # the agent has set the speeds of the action that it is about to take

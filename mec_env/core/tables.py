@@ -17,6 +17,7 @@ TOTALS = record(
     theta_tx=float,
     reject_penalty=float,  # the instance's; each request has its own ``penalty``
     speeds=int,  # how many resources give stages their speeds: the servers, and the shared uplinks
+    online=bool,  # requests arrive over time
     final_speeds=bool,  # speeds are final as they are booked, and no slave problem follows
     cost=float,  # of the decisions so far
     charged=float,  # the part of that which is for server clocks

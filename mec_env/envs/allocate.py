@@ -65,7 +65,7 @@ class JcoraAllocateEnv(JcoraEnv):
         scores, entries = values[: len(mask)], values[len(mask) :].clip(-1, 1)
         best = np.flatnonzero(mask & (scores == scores[mask].max()))
         taken = int(best[0])
-        if len(best) > 1 and (choice := dynamics.inner_loops_choice(0)) in best:
+        if len(best) > 1 and (choice := dynamics.inner_loops_choice()) in best:
             taken = choice
         asked = int(scores.argmax()) if scores.max() > scores[taken] else taken
         give_speeds(dynamics.episodes.ledger.row(0), dynamics.episodes.offers.row(0), taken, entries, self._scratch)

@@ -1,28 +1,26 @@
-"""Drives a batch of episodes. A single environment is a batch of one, and solvers that play use it too."""
+"""The phases of a step, for a batch of episodes. A single environment is a batch of one, and solvers play it too."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import BoundKernel
-from mec_env.core.arrivals import by_arrival
-from mec_env.core.episode import Episode, Turns, begin, new_episodes
-from mec_env.core.in_order import in_order
+from mec_env.compiled.jit import BoundKernel, kernel
+from mec_env.core.episode import Episode, bring_in_all, decide_in_all, new_episodes
 from mec_env.core.ledger import GIGA
-from mec_env.core.offers import NO_REQUEST, close_what_does_not_fit
-from mec_env.core.tables import Ledger
+from mec_env.core.offers import NO_REQUEST, allowed, close_what_does_not_fit, offer_next_functions, quote
+from mec_env.core.records import row
+from mec_env.core.start import begin
 from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
-from mec_env.envs.phases import Exchange, act_in_all, restart_observers, show_all
 from mec_env.envs.reset_options import check_layout, check_sort, check_space
 from mec_env.errors import InputError, about, log
 from mec_env.observations.choice import PLAIN, PRICED, USAGE, ObservationLike, flat_part
 from mec_env.observations.encoder import ObservationEncoder
 from mec_env.observations.graph import GraphEncoder, GraphObservation, padded_to
 from mec_env.observations.layout import ObservationLayout
-from mec_env.observations.observer import Observer, Unobserved
+from mec_env.observations.observer import Observer, Unobserved, restart, write
 from mec_env.observations.own import OwnEncoder, OwnReward, own_reward
 from mec_env.observations.plain.online import plain_online
 from mec_env.observations.plain.static import plain_static
@@ -43,6 +41,40 @@ INTERRUPTED = "the inner loop or the reward raised in the middle of a step, so t
 Observing = Callable[[Episode], tuple[ObservationLayout, Observer]]
 
 
+class Exchange(NamedTuple):
+    """What goes into a step and comes out, with a row for each episode."""
+
+    actions: Array  # masked ones are replaced
+    rewards: Array
+    ended: Array  # an episode that has ended ignores its next action, and is then no longer marked
+    observations: Array
+    masks: Array
+
+
+@kernel
+def _restart_observers(episodes: Episode, observers: Observer, indices: Array) -> None:
+    for index in indices:
+        restart(row(observers, index), row(episodes, index))
+
+
+@kernel
+def _observe(episodes: Episode, observers: Observer, exchange: Exchange) -> None:
+    for index in range(len(exchange.masks)):
+        episode, mask, out = row(episodes, index), exchange.masks[index], exchange.observations[index]
+        quote(episode.ledger, episode.offers)
+        for action in range(len(mask)):
+            mask[action] = allowed(episode.offers, action)
+        for entry in range(len(out)):
+            out[entry] = 0.0
+        write(row(observers, index), episode, out)
+
+
+@kernel
+def _offer_next_functions(episodes: Episode) -> None:
+    for index in range(len(episodes.order)):
+        offer_next_functions(row(episodes.ledger, index), row(episodes.offers, index))
+
+
 def _unobserved(episodes: Episode) -> tuple[ObservationLayout, Observer]:
     return ObservationLayout((), (), len(episodes.ledger.servers)), Unobserved()
 
@@ -51,14 +83,14 @@ class Dynamics:
     """Static episodes, decided a request at a time. Write ``exchange.actions``, call ``step``, and read the rest.
 
     Attributes:
-        episodes: the ledgers, offers and turns of the batch.
+        episodes: the batch's tables.
         exchange: actions, rewards, endings, observations and masks.
         ready: false before the first ``look``, and after an inner loop has raised halfway through a step.
     """
 
     online: ClassVar[bool] = False
     by_function: ClassVar[bool] = False
-    _turns: Callable[[Ledger], Turns] = staticmethod(in_order)
+    final_speeds: ClassVar[bool] = False
     _observers_by_name: ClassVar[dict[str, Observing]] = {
         PRICED: priced_static,
         PLAIN: plain_static,
@@ -87,27 +119,25 @@ class Dynamics:
         self.ready = False
         self._instances: dict[int, Instance] = {}
         self._solutions: dict[int, Solution] = {}
-        # A step of episodes that have all ended only shows them, so the same kernel serves for looking.
-        self._onlooker = self.exchange._replace(rewards=np.zeros(size), ended=np.ones(size, dtype=bool))
-        self._bind_kernels()
+        self._bind_phases()
         self.encoder = self._encoder(observation)
 
     def _lay_out(self, source: Source, size: int) -> ObservationLayout:
         """Make the tables for a source's network."""
         self._source, ledgers, compiled = source, source.blank(size), flat_part(self._observation)
-        self.episodes = new_episodes(ledgers, self._turns(ledgers), self.by_function)
+        self.episodes = new_episodes(ledgers, self.online, self.final_speeds, self.by_function)
         layout, self._observers = (self._observers_by_name[compiled] if compiled else _unobserved)(self.episodes)
         return layout
 
-    def _bind_kernels(self) -> None:
-        # With the usage observation, one kernel for a whole step would take a minute more to compile.
-        step = None if flat_part(self._observation) == USAGE else self.kernels.step
-        self._whole_step, self._whole_look = (
-            BoundKernel(step, self.episodes, self._observers, exchange) if step else None
-            for exchange in (self.exchange, self._onlooker)
-        )
-        self._act = BoundKernel(act_in_all, self.episodes, self.exchange, self.kernels.native_slave)
-        self._show = BoundKernel(show_all, self.episodes, self._observers, self.exchange)
+    def _bind_phases(self) -> None:
+        """Each phase is one compiled call for the whole batch, unless it is a method of a user's own inner loop."""
+        episodes, (actions, rewards, ended, _, masks) = self.episodes, self.exchange
+        propose, resolve = _offer_next_functions if self.by_function else self.kernels.propose, self.kernels.resolve
+        self._replace_masked = BoundKernel(resolve, episodes, actions, masks, ended) if resolve else self._resolve
+        self._decide = BoundKernel(decide_in_all, episodes, actions, rewards, ended, self.kernels.native_slave)
+        self._bring_next_request = BoundKernel(bring_in_all, episodes)
+        self._offer_walks = BoundKernel(propose, episodes) if propose else self._propose
+        self._observe = BoundKernel(_observe, episodes, self._observers, self.exchange)
 
     def _switch_to(self, source: Source, observation: ObservationLike | None) -> None:
         """To a source with another network, for all the episodes."""
@@ -117,7 +147,7 @@ class Dynamics:
             fits = self.encoder.space == before.space
         if not fits:
             raise InputError(OTHER_SPACES)
-        self._bind_kernels()
+        self._bind_phases()
 
     def check_instances(self) -> None:
         """Refuse now, and not at some later reset, a user's own set whose instances need different spaces."""
@@ -141,7 +171,7 @@ class Dynamics:
 
     def _encoder(self, observation: ObservationLike | None) -> ObservationEncoder:
         if isinstance(observation, GraphObservation):
-            ledgers, offers, _ = self.episodes
+            ledgers, offers = self.episodes.ledger, self.episodes.offers
             return GraphEncoder(self.layout, ledgers, offers, observation, self._all_sources.longest_chain)
         if not callable(observation):
             return ObservationEncoder(self.layout)
@@ -162,7 +192,7 @@ class Dynamics:
                 self._switch_to(source, self._padded_observation())
         self._source.fill(self.episodes.ledger, indices, seeds)
         begin(self.episodes, indices)
-        restart_observers(self.episodes, self._observers, indices)
+        _restart_observers(self.episodes, self._observers, indices)
         for index in indices.tolist():
             self._instances.pop(index, None)
             self._solutions.pop(index, None)
@@ -173,45 +203,43 @@ class Dynamics:
         self.exchange.ended.fill(False)
         self.look()
 
-    def look(self) -> None:
-        """Bring observations and masks up to date after a ``restart``. A step does this itself."""
-        self.ready = False
-        if self._whole_look:
-            self._onlooker.ended.fill(True)
-            self._whole_look()
-        else:
-            (self.kernels.propose or self._propose)(self.episodes)
-            self._show()
-        self.ready = True
-
     def step(self) -> int:
-        """Book the actions, replacing masked ones. Return how many episodes ended."""
+        """Book the actions, and show the next requests. Return how many episodes ended."""
         before = self._playing_states() if self._reward else None
-        count: int = self._whole_step() if self._whole_step else self._step_in_phases()
+        self._replace_masked()
+        self.ready = False
+        endings: int = self._decide()
+        if endings:
+            self._finish()
+        self.look()
         if before:
             self._replace_rewards(before)
-        if count and self.episodes.ledger.totals["unsettled"][self.exchange.ended].any():
-            log.warning("the native slave did not converge, so the reserved clocks stand")
-        return count
+        return endings
 
-    def _step_in_phases(self) -> int:
-        actions, ended, masks = self.exchange.actions, self.exchange.ended, self.exchange.masks
-        masked = np.flatnonzero(~(ended | masks[np.arange(len(actions)), actions]))
-        if len(masked):
-            (self.kernels.resolve or self._resolve)(self.episodes, actions, masked)
+    def look(self) -> None:
+        """Bring observations and masks up to date. After a ``restart``, that is all that there is to do."""
         self.ready = False
-        self._act()
+        self._bring_next_request()
+        self._offer_walks()
+        self._observe()
+        self.ready = True
+
+    def _finish(self) -> None:
+        """The native slave has set the final clocks already. Any other is called now."""
+        ended = self.exchange.ended
+        if self.episodes.ledger.totals["unsettled"][ended].any():
+            log.warning("the native slave did not converge, so the reserved clocks stand")
         if not (self.kernels.native_slave or self.totals(0)["final_speeds"]):
             for index in np.flatnonzero(ended).tolist():
                 self._allocate(index)
-        self.look()
-        return int(ended.sum())
 
-    def inner_loops_choice(self, index: int) -> int:
-        """The action that would replace a masked one."""
-        actions = self.exchange.actions.copy()
-        (self.kernels.resolve or self._resolve)(self.episodes, actions, np.array([index]))
-        return int(actions[index])
+    def inner_loops_choice(self) -> int:
+        """In a batch of one, the action that would replace a masked one."""
+        if not self.kernels.resolve:
+            return self._choose(0)
+        actions, all_masked = np.zeros(1, np.int64), np.zeros_like(self.exchange.masks)
+        self.kernels.resolve(self.episodes, actions, all_masked, np.zeros(1, dtype=bool))
+        return int(actions[0])
 
     def _playing_states(self) -> dict[int, State]:
         return {index: self.state(index).copy() for index in np.flatnonzero(~self.exchange.ended).tolist()}
@@ -257,8 +285,8 @@ class Dynamics:
         free_hz = np.maximum(self.episodes.ledger.free[index, : self.layout.num_servers], 0) * GIGA
         return *self._shown_to_the_loop(index, int(self.question(index)["request"])), free_hz
 
-    def _propose(self, episodes: Episode) -> None:
-        offers = episodes.offers
+    def _propose(self) -> None:
+        episodes, offers = self.episodes, self.episodes.offers
         offers.servers["open"] = False
         for index in np.flatnonzero(offers.question["request"] != NO_REQUEST).tolist():
             instance, request, free_hz = self._for_the_loop(index)
@@ -269,14 +297,17 @@ class Dynamics:
                     offer["open"], offer["walk"][: len(servers)] = True, servers
             close_what_does_not_fit(episodes.ledger.row(index), offers.row(index))
 
-    def _resolve(self, episodes: Episode, actions: Array, masked: Array) -> None:
-        for index in masked.tolist():
-            mask = self.exchange.masks[index]
-            if self.question(index)["request"] == NO_REQUEST:
-                actions[index] = len(mask) - 1
-            else:
-                instance, request, free_hz = self._for_the_loop(index)
-                actions[index] = checked_action(mask, self._loop.choose(instance, request, mask.copy(), free_hz))
+    def _resolve(self) -> None:
+        actions, _, ended, _, masks = self.exchange
+        for index in np.flatnonzero(~(ended | masks[np.arange(len(actions)), actions])).tolist():
+            actions[index] = self._choose(index)
+
+    def _choose(self, index: int) -> int:
+        mask = self.exchange.masks[index]
+        if self.question(index)["request"] == NO_REQUEST:
+            return len(mask) - 1
+        instance, request, free_hz = self._for_the_loop(index)
+        return checked_action(mask, self._loop.choose(instance, request, mask.copy(), free_hz))
 
     def _allocate(self, index: int) -> None:
         instance, placed, totals = self.instance(index), self.solution(index), self.totals(index)
@@ -291,24 +322,17 @@ class ChainDynamics(Dynamics):
 
     by_function = True
 
-    def _propose(self, episodes: Episode) -> None:
-        """The agent lays out the walks."""
-
 
 class FinalSpeedsDynamics(Dynamics):
     """Static episodes in which each request keeps the speeds that it is booked with."""
 
-    @staticmethod
-    def _turns(ledgers: Ledger) -> Turns:
-        ledgers.totals["final_speeds"] = True
-        return in_order(ledgers)
+    final_speeds = True
 
 
 class OnlineDynamics(Dynamics):
     """Episodes in which requests arrive."""
 
     online = True
-    _turns = staticmethod(by_arrival)
     _observers_by_name: ClassVar[dict[str, Observing]] = {
         PRICED: priced_online,
         PLAIN: plain_online,

@@ -7,10 +7,8 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core.episode import Episode
-from mec_env.envs.phases import Exchange
 from mec_env.errors import InputError, about, brief
 from mec_env.naming import resolve
-from mec_env.observations.observer import Observer
 from mec_env.problem.evaluator import Report, evaluate
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
@@ -41,9 +39,8 @@ class Kernels(NamedTuple):
     """Kernels over a whole batch that do what a loop's methods do. A loop may offer them from ``kernels()``."""
 
     propose: Callable[[Episode], None] | None = None  # ``walk``
-    resolve: Callable[[Episode, Array, Array], None] | None = None  # ``choose``, given actions and which are masked
+    resolve: Callable[[Episode, Array, Array, Array], None] | None = None  # ``choose``: actions, masks, endings
     native_slave: bool = False  # ``allocate``
-    step: Callable[[Episode, Observer, Exchange], int] | None = None  # all three, between the phases of a step
 
 
 def kernels_of(loop: InnerLoop) -> Kernels:

@@ -135,7 +135,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         loop = make_inner_loop(inner_loop, allocator)
         count = min(threads or max(min(usable_cpus(), num_envs // _EPISODES_PER_THREAD), 1), num_envs)
         seen, rewarded = find_observation(observation), find_reward(reward)
-        if callable(seen) or rewarded or not kernels_of(loop).step:  # Python gains nothing, and may not be thread-safe
+        if callable(seen) or rewarded or not all(kernels_of(loop)):  # Python gains nothing, and may not be thread-safe
             count = 1
         self._threaded = count > 1 and not isinstance(source, Collection)
         if isinstance(source, Collection):  # the episodes of a shard share a network

@@ -4,7 +4,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.episode import Episode, bring
+from mec_env.core.episode import Episode
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
 from mec_env.envs.dynamics import Dynamics
@@ -41,11 +41,10 @@ class Queues:
 def _bring_forward(episodes: Episode, turn_of: Array, queue: Array, later: Array) -> None:
     """Swap the request just before ``later`` with the one whose turn it is, in a batch of one."""
     episode = row(episodes, 0)
-    question, order, wanted = episode.offers.question[0], episode.turns.order, queue[later[0] - 1]
+    question, order, wanted = episode.offers.question[0], episode.order, queue[later[0] - 1]
     displaced, turn = order[question.turn], turn_of[wanted]
     order[turn], turn_of[displaced] = displaced, turn
     order[question.turn], turn_of[wanted] = wanted, question.turn
-    bring(episode.turns, episode.ledger, question)
 
 
 class StaticQueues(Queues):
@@ -59,7 +58,7 @@ class StaticQueues(Queues):
         self._end: list[int] = []
 
     def restart(self) -> None:
-        order = self._dynamics.episodes.turns.order[0, : self._dynamics.totals(0)["count"]]
+        order = self._dynamics.episodes.order[0, : self._dynamics.totals(0)["count"]]
         agents = self._owners.of(self._requests[0, order])
         self._turn_of[order] = np.arange(len(order))
         self.queue[: len(order)] = order[np.argsort(agents, kind="stable")]

@@ -6,7 +6,7 @@ from mec_env.aliases import Array
 from mec_env.compiled.jit import by_class
 from mec_env.core.episode import Episode
 
-# A NamedTuple of the arrays that an observation keeps for a batch, with a ``row`` method and these three.
+# A NamedTuple of the arrays that an observation keeps for a batch, with a ``row`` method and these two.
 Observer = Any
 
 
@@ -20,11 +20,6 @@ def write(observer: Observer, episode: Episode, out: Array) -> None:
     """Fill ``out``, which is all zeros. It is called at least once for each question, with the offers quoted."""
 
 
-@by_class
-def expect(observer: Observer, episode: Episode) -> None:
-    """``write`` is about to be called, so prefetch what it will read."""
-
-
 class Unobserved(NamedTuple):
     """For solvers, which read the ledger itself."""
 
@@ -34,9 +29,6 @@ class Unobserved(NamedTuple):
         return self
 
     def restart(self, episode: Episode) -> None:
-        pass
-
-    def expect(self, episode: Episode) -> None:
         pass
 
     def write(self, episode: Episode, out: Array) -> None:

@@ -39,10 +39,10 @@ ONE_INSTANCE = """
 import mec_env
 from mec_env.compiled.jit import BoundKernel
 from mec_env.compiled.mode import MODE
-from mec_env.compiled.prefetch import prefetch
+from mec_env.core.chance import below, new_stream
 
 functions = mec_env.generate(seed=3).functions
-BoundKernel(prefetch, functions.copy(), 0, 2)()
+assert BoundKernel(below, new_stream(0), 1)() == 0
 print(MODE.name, functions["cycles_per_bit"].sum())
 """
 

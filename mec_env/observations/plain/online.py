@@ -81,9 +81,6 @@ class PlainOnline(NamedTuple):
         for server in range(len(self.home_need)):
             self.home_need[server] = 0.0
 
-    def expect(self, episode: Episode) -> None:
-        pass
-
     def write(self, episode: Episode, out: Array) -> None:
         if episode.offers.question[0].request != NO_REQUEST:
             write_global(episode, self, out)

@@ -67,7 +67,7 @@ def overflow_of(ledger: Ledger, user: Record) -> float:
 @inline_kernel
 def _count(episode: Episode, observer: "PlainStatic", turn: int, sign: float) -> None:
     """Add the request of a turn to the totals, or take it off. A user's overflow goes with its first request."""
-    ledger, order, totals = episode.ledger, episode.turns.order, observer.to_come[0]
+    ledger, order, totals = episode.ledger, episode.order, observer.to_come[0]
     request = ledger.requests[order[turn]]
     need = request.need if request.need < math.inf else 0.0
     totals.need += sign * need
@@ -100,7 +100,7 @@ def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
     ledger, question = episode.ledger, episode.offers.question[0]
     request, count = ledger.requests[question.request], ledger.totals[0].count
     user, (free, _) = ledger.users[request.user], free_clock(ledger)
-    room = write_next_requests(ledger, request, episode.turns.order[question.turn + 1 : count], out[_NEXT_CLOCKS:])
+    room = write_next_requests(ledger, request, episode.order[question.turn + 1 : count], out[_NEXT_CLOCKS:])
     entry = out[SHARED_WIDTH:_NEXT_CLOCKS].view(TO_COME_BLOCK)[0]
     entry.progress = question.turn / count
     entry.device_spare = soft(room, user.capacity / 2)
@@ -142,9 +142,6 @@ class PlainStatic(NamedTuple):
             self.home_need[server] = _NOTHING
         for turn in range(episode.ledger.totals[0].count):
             _count(episode, self, turn, 1.0)
-
-    def expect(self, episode: Episode) -> None:
-        pass
 
     def write(self, episode: Episode, out: Array) -> None:
         write_global(episode, self, out)

@@ -11,7 +11,6 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.compiled.prefetch import prefetch
 from mec_env.core.records import record
 from mec_env.core.tables import Ledger
 from mec_env.observations.priced.bids import BID
@@ -21,9 +20,6 @@ LEVELS_PER_DOUBLING = 4
 LOWEST_PRICE = 2.0**-17
 _LEAST_FREE = 1e-9  # GHz; what is left of a curve after all its requests are taken off is below this
 NO_TURN = -1
-_FEW_SERVERS = 8
-_HEAD = 3  # numbers in a row before its curve
-_USUAL_FROM, _USUAL_UNTIL = 40, 60  # levels
 
 SUMMARY = record(
     turn=int,  # the last one taken into account
@@ -61,18 +57,6 @@ def new_demand(ledgers: Ledger) -> Demand:
         servers=np.zeros((size, len(ledgers.servers)), SERVER_DEMAND),
         regions=np.zeros((size, ledgers.servers["region"].max() + 1), REGION_DEMAND),
     )
-
-
-@inline_kernel
-def prefetch_demand(demand: Demand, home: int) -> None:
-    """A step changes two curves, up to its bid. On a small network it also reads the others, near the usual prices."""
-    if len(demand.servers) > _FEW_SERVERS:
-        return
-    prefetch(demand.regions[0].curve, -_HEAD, _HEAD + _USUAL_UNTIL)
-    for server in range(len(demand.servers)):
-        curve = demand.servers[server].curve
-        prefetch(curve, -_HEAD, _HEAD + (_USUAL_FROM if server == home else 0))
-        prefetch(curve, _USUAL_FROM, _USUAL_UNTIL - _USUAL_FROM)
 
 
 @inline_kernel

@@ -7,8 +7,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
-from mec_env.core.arrivals import end_of
-from mec_env.core.episode import Episode
+from mec_env.core.episode import Episode, end_of
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import record, row
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of
@@ -30,7 +29,6 @@ from mec_env.observations.priced.demand import (
     clearing_level,
     forget,
     new_demand,
-    prefetch_demand,
     price_of,
     scale_demand,
 )
@@ -103,9 +101,9 @@ def _take_up(episode: Episode, observer: "PricedOnline") -> None:
         add_demand(ledger, demand, turn - 1, LOOKAHEAD * share)
         if demand.bids[turn - 1].price > 0:
             past.recent_load += _RECENT * share * previous.need
-    for ended in episode.turns.by_end[past.released : episode.turns.released[0]]:
+    for ended in episode.by_end[past.released : question.released]:
         _note_held(ledger, observer, ledger.requests[ended], -1.0)
-    past.released = episode.turns.released[0]
+    past.released = question.released
 
     request, bid = ledger.requests[turn], demand.bids[turn]
     remember(ledger, past, turn)
@@ -155,11 +153,6 @@ class PricedOnline(NamedTuple):
         past.released, past.faded_at = 0, requests[0].arrival_s if len(requests) else 0.0
         for device in range(len(self.held_until)):
             self.held_until[device] = 0.0
-
-    def expect(self, episode: Episode) -> None:
-        ledger, question = episode.ledger, episode.offers.question[0]
-        if question.request != NO_REQUEST:
-            prefetch_demand(self.demand, ledger.requests[question.request].home)
 
     def write(self, episode: Episode, out: Array) -> None:
         ledger, demand, question = episode.ledger, self.demand, episode.offers.question[0]

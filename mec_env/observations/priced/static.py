@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.compiled.prefetch import prefetch
 from mec_env.core.episode import Episode
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
@@ -30,7 +29,6 @@ from mec_env.observations.priced.demand import (
     clearing_level,
     forget,
     new_demand,
-    prefetch_demand,
     premium,
 )
 from mec_env.observations.scales import contrast, soft
@@ -105,7 +103,7 @@ def _write_user(episode: Episode, demand: Demand, out: Array) -> None:
     user, own_bid = ledger.users[request.user], max(demand.bids[question.request].price, 0.0)
     next_clocks, next_bids = out[_NEXT_CLOCKS:_NEXT_BIDS], out[_NEXT_BIDS:_CHAIN]
     room = user.capacity - user.load - request.local_least
-    for ahead, index in enumerate(episode.turns.order[question.turn + 1 : count]):
+    for ahead, index in enumerate(episode.order[question.turn + 1 : count]):
         later = ledger.requests[index]
         if later.user != request.user:
             break
@@ -126,16 +124,7 @@ class PricedStatic(NamedTuple):
         return PricedStatic(row(self.demand, index))
 
     def restart(self, episode: Episode) -> None:
-        _bid_on_all(episode.ledger, self.demand, episode.turns.order)
-
-    def expect(self, episode: Episode) -> None:
-        ledger, question = episode.ledger, episode.offers.question[0]
-        if question.turn + 1 < ledger.totals[0].count:
-            after = ledger.requests[episode.turns.order[question.turn + 1]]
-            prefetch_demand(self.demand, after.home)
-            # A user's requests are next to each other, and each is compared with the others.
-            first = max(episode.turns.order[question.turn + 1] - NEXT_REQUESTS, 0)
-            prefetch(self.demand.bids, first, 2 * NEXT_REQUESTS + 1)
+        _bid_on_all(episode.ledger, self.demand, episode.order)
 
     def write(self, episode: Episode, out: Array) -> None:
         demand, question = self.demand, episode.offers.question[0]

@@ -7,8 +7,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.arrivals import end_of
-from mec_env.core.episode import Episode
+from mec_env.core.episode import Episode, end_of
 from mec_env.core.ledger import uplink_fraction
 from mec_env.core.offers import NO_REQUEST
 from mec_env.core.records import row
@@ -168,9 +167,6 @@ class UsageOnline(NamedTuple):
         self.devices[0] = self.oldest[0] = 0
         for device in range(len(self.latest)):
             self.latest[device] = _NO_ARRIVAL
-
-    def expect(self, episode: Episode) -> None:
-        pass
 
     def write(self, episode: Episode, out: Array) -> None:
         question = episode.offers.question[0]

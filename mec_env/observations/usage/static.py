@@ -70,7 +70,7 @@ def _forced_totals(ledger: Ledger, requests: Array, forced: Array) -> tuple[floa
 def _write_device(episode: Episode, observer: "UsageStatic", request: Record, out: Array) -> None:
     """What keeping the request at hand would take from the user's later requests."""
     ledger, turn, demand = episode.ledger, episode.offers.question[0].turn, observer.demand
-    later = episode.turns.order[turn + 1 : _end_of_user(ledger, episode.turns.order, turn)]
+    later = episode.order[turn + 1 : _end_of_user(ledger, episode.order, turn)]
     user, entry, mean_clock = (
         ledger.users[request.user],
         out[:_DEVICE_WIDTH].view(DEVICE_BLOCK)[0],
@@ -99,7 +99,7 @@ class UsageStatic(NamedTuple):
         return UsageStatic(row(self.plain, index), row(self.demand, index), self.forced[index], self.trial[index])
 
     def restart(self, episode: Episode) -> None:
-        ledger, order, turn = episode.ledger, episode.turns.order, 0
+        ledger, order, turn = episode.ledger, episode.order, 0
         restart(self.plain, episode)
         forget(self.demand)
         while turn < ledger.totals[0].count:
@@ -109,9 +109,6 @@ class UsageStatic(NamedTuple):
                 add_to_means(ledger, self.demand, ledger.requests[index])
                 add_demand(ledger, self.demand, ledger.requests[index], 1.0, self.forced[index])
             turn += len(own)
-
-    def expect(self, episode: Episode) -> None:
-        pass
 
     def write(self, episode: Episode, out: Array) -> None:
         ledger, question = episode.ledger, episode.offers.question[0]
