@@ -33,10 +33,11 @@ class ExternalityCharges:
 
     def collect(self) -> Array:
         """For each agent, for the round just booked, at the mean of the prices before it and after."""
-        requests, functions = used_rows(self._ledger)
+        requests = used_rows(self._ledger)[0]
         before, self._price = self._price, self._clearing_price()
         new = (requests["mode"] == OFFLOAD) & ~self._charged
         self._charged |= new
-        clocks = np.bincount(np.repeat(np.arange(len(requests)), requests["length"]), functions["clock"], len(requests))
+        speeds = self._ledger.uses["amount"][: len(requests)]
+        clocks = speeds.sum(axis=1, where=np.arange(speeds.shape[1]) < requests["length"][:, None])
         owners = self._game.owners
         return np.bincount(owners.of(requests[new]), clocks[new], len(owners.names)) * (before + self._price) / 2

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
-from baselines.price.choices import OPEN, WIDTH
+from baselines.price.scores import OPEN, WIDTH
 from mec_env.aliases import Array
 from mec_env.envs import ObservationLayout
 

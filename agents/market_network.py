@@ -5,8 +5,8 @@ from torch import Tensor, nn
 
 from agents.networks import Network, check_raw, layers
 from baselines.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
-from baselines.price import choices
-from baselines.price.choices import (
+from baselines.price import scores
+from baselines.price.scores import (
     COST,
     FEATURES,
     FIRST_DUAL_COST,
@@ -34,8 +34,8 @@ class MarketNetwork(Network):
         self.output = nn.Parameter(torch.from_numpy(blank.output))
         self.critic = layers(layout.size, _CRITIC_WIDTH, 1)
 
-    def compiled(self) -> choices.Network:
-        return choices.Network(self.hidden.detach().numpy(), self.output.detach().numpy())
+    def compiled(self) -> scores.Network:
+        return scores.Network(self.hidden.detach().numpy(), self.output.detach().numpy())
 
     def _log_totals(self, rows: Tensor, kind: int) -> Tensor:
         features = nn.functional.pad(rows[..., FIRST_FEATURE : FIRST_FEATURE + FEATURES], (0, 1), value=1.0)
@@ -48,7 +48,7 @@ class MarketNetwork(Network):
         rows = observations.double().unflatten(1, (-1, WIDTH))
         check_raw(observations, rows[..., COST:FIRST_FEATURE], "market")
         on_device, others = rows[:, : self._on_device], rows[:, self._on_device :]
-        totals = self._log_totals(on_device, choices.ON_DEVICE), self._log_totals(others, choices.ON_SERVERS)
+        totals = self._log_totals(on_device, scores.ON_DEVICE), self._log_totals(others, scores.ON_SERVERS)
         return (-_SHARPNESS * torch.cat(totals, 1)).float()
 
     def forward_critic(self, observations: Tensor) -> Tensor:

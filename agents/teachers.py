@@ -11,8 +11,8 @@ from agents.loading import load
 from agents.market_network import MarketNetwork
 from baselines.online.rules import OnlinePriceRule
 from baselines.online.teacher import OnlineMarketRule
-from baselines.price.choices import Network
 from baselines.price.rule import PriceRule
+from baselines.price.scores import Network
 from mec_env import Instance
 from mec_env.aliases import Array
 from mec_env.core.episode import Episode
@@ -31,7 +31,7 @@ def _following(instance: Instance, episode: Episode, solver: str) -> Teacher:
     decisions, actions = baselines.solve(instance, solver).solution.decisions, instance.num_servers + 2
 
     def action_costs() -> Array:
-        decision, costs = decisions[episode.offers.question["request"][0]], np.full(actions, _OTHER)
+        decision, costs = decisions[episode.question["request"][0]], np.full(actions, _OTHER)
         costs[-1] = _REJECTION
         if decision.mode == "offload":
             costs[1 + np.bincount(decision.servers, decision.clock_hz).argmax()] = _PLANNED

@@ -8,19 +8,18 @@ from gymnasium import spaces
 from baselines.gtda.slave_problem import Slave, check_allocator
 from baselines.online import auction as online_auction
 from baselines.price import auction as static
-from baselines.price.choices import NO_ACTION, OPEN, WIDTH, best_action, blank_network
-from baselines.price.market import WALKS
+from baselines.price.scores import NO_ACTION, OPEN, WIDTH, best_action, blank_network
 from mec_env import Instance, Scenario, Solution, State, evaluate
 from mec_env.aliases import Array, PathLike, Record
 from mec_env.core.convert import decisions_of, solution_of
-from mec_env.core.ledger import clear
+from mec_env.core.derive import clear
+from mec_env.core.episode import NO_REQUEST
 from mec_env.core.tables import Ledger
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import make_source
 from mec_env.envs.origin import describe, with_origin
 from mec_env.envs.reset_options import check_sort
 from mec_env.envs.sequential import SequentialEnv, check_action
-from mec_env.observations.market_state import MarketActions, MarketState
 from mec_env.scenario.sources import Replay, Source
 
 AnyAuction = static.Auction | online_auction.OnlineAuction
@@ -61,7 +60,7 @@ class JcoraMarketEnv(SequentialEnv):
     env_id = "JCORA-Market-v0"
     online: ClassVar[bool] = False
     on_device: ClassVar[int] = static.ON_DEVICE  # how many actions run on it
-    actions: ClassVar[int] = on_device + WALKS + 1
+    actions: ClassVar[int] = static.ACTIONS
 
     def __init__(
         self,
@@ -90,7 +89,7 @@ class JcoraMarketEnv(SequentialEnv):
         auction, totals = self._auction, self.get_totals()
         taken = asked = check_action(action, self.actions)
         if not self.get_mask()[asked]:
-            taken = best_action(blank_network(), auction.choices.rows, self.on_device, 0.0, auction.choices.random)
+            taken = best_action(blank_network(), auction.scores.rows, self.on_device, 0.0, auction.scores.random)
         before = float(totals["cost"])
         self.over = auction.step(NO_ACTION if self._empty else taken)
         if self.over:
@@ -102,8 +101,8 @@ class JcoraMarketEnv(SequentialEnv):
         return np.append(self._rows()[:-1, OPEN] > 0, True)
 
     def _rows(self) -> Array:
-        choices = self._auction.choices
-        return choices.rows if choices.play["request"][0] >= 0 else np.zeros_like(choices.rows)
+        rows = self._auction.scores.rows
+        return np.zeros_like(rows) if self._auction.episode.question["request"][0] == NO_REQUEST else rows
 
     def get_observation(self) -> Array:
         return np.array(self._rows().ravel())
@@ -112,9 +111,7 @@ class JcoraMarketEnv(SequentialEnv):
         return self._auction.ledger.totals[0]
 
     def get_state(self) -> State:
-        choices, walks = self._auction.choices, self._auction.market.candidates.servers
-        actions = MarketActions(choices.play, choices.quotes["cost"], choices.clocks, walks)
-        return MarketState(self._auction.ledger, actions, self.online)
+        return State(*self._auction.episode[:3])
 
     def get_instance(self) -> Instance:
         return self._own_instance
@@ -125,7 +122,7 @@ class JcoraMarketEnv(SequentialEnv):
     def get_scene(self) -> Scene:
         ledger = self._auction.ledger
         scene = Scene(self._own_instance, decisions_of(ledger), f"Cost {ledger.totals['cost'][0]:.4g}")
-        return scene.at_arrival(int(self._auction.choices.play["turn"][0]))
+        return scene.at_arrival(int(self._auction.episode.question["turn"][0]))
 
 
 class JcoraMarketOnlineEnv(JcoraMarketEnv):
@@ -140,4 +137,4 @@ class JcoraMarketOnlineEnv(JcoraMarketEnv):
     env_id = "JCORA-Market-Online-v0"
     online = True
     on_device = online_auction.ON_DEVICE
-    actions = on_device + online_auction.WALKS + 1
+    actions = online_auction.ACTIONS

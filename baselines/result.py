@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from baselines.timer import Timer
 from mec_env import Instance, Report, Solution, evaluate
-from mec_env.core.convert import limited_rows
-from mec_env.core.ledger import GIGA
+from mec_env.core.convert import shared_resources
+from mec_env.core.tables import KIND_NAMES, LINK
 
 _NEGLIGIBLE = 1e-6  # of the cost: a resource that is worth less is not called scarce
 
@@ -99,19 +99,11 @@ class Job(NamedTuple):
 def _scarce(instance: Instance, prices: tuple[float, ...], cost: float) -> tuple[Scarcity, ...]:
     if not prices:
         return ()
-    (servers, links), hertz = limited_rows(instance), instance.servers["capacity_hz"].tolist()
-    memory, bandwidth = instance.limit("server_memory_bytes").tolist(), instance.limit("link_bandwidth_bps").tolist()
-    channels = instance.limit("server_uplink_channels").tolist()
-    # Each with its capacity, and the ledger's unit of it.
-    resources = [
-        *(("clock", (m,), capacity, GIGA) for m, capacity in enumerate(hertz)),
-        *(("uplink", (m,), count, 1.0) for m, count in enumerate(channels) if count < math.inf),
-        *(("memory", (m,), memory[m], memory[m]) for m in servers.tolist()),
-        *(("bandwidth", instance.links[k].tolist()[:2], bandwidth[k], bandwidth[k]) for k in links),
-    ]
+    resources, capacities = shared_resources(instance)
+    facts = resources[["kind", "server", "target", "unit"]].tolist()
     every = (
-        Scarcity(name, where, price / unit, price / unit * capacity)
-        for (name, where, capacity, unit), price in zip(resources, prices, strict=False)
+        Scarcity(KIND_NAMES[kind][0], (server, target) if kind == LINK else (server,), price / unit, price * capacity)
+        for (kind, server, target, unit), capacity, price in zip(facts, capacities.tolist(), prices, strict=False)
     )
     return tuple(sorted((each for each in every if each.worth > _NEGLIGIBLE * cost), key=lambda each: -each.worth))
 

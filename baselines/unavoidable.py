@@ -6,11 +6,12 @@ import numpy as np
 
 from baselines.hindsight.devices import best_schedule
 from baselines.hindsight.timeline import by_device
-from baselines.lagrangian.relaxation import Relaxation, loosened
+from baselines.lagrangian.relaxation import Relaxation
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array
-from mec_env.core.convert import ledgers_of
+from mec_env.core.convert import loosened_ledger_of
+from mec_env.core.resources import shared_count
 from mec_env.core.tolerances import ROUNDING
 
 
@@ -40,8 +41,8 @@ def unavoidable_rejections(instance: Instance) -> int:
         request_reject_penalty=None,
         request_delay_cost_per_s=None,
     )
-    ledger = loosened(ledgers_of(free))
-    off_device = Relaxation(ledger).plan(np.zeros(len(ledger.capacity)), Timer())
+    ledger = loosened_ledger_of(free)
+    off_device = Relaxation(ledger).plan(np.zeros(shared_count(ledger)), Timer())
     assert off_device is not None
     stranded = (own[off_device[own] >= 1] for own in by_device(ledger))
     return sum(

@@ -11,7 +11,7 @@ import mec_env
 from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
 from agents.loading import market_agent
-from baselines.price.choices import blank_network
+from baselines.price.scores import blank_network
 from mec_env.envs.base import make_source
 
 WEIGHTS = Path(agents.__file__).parent / "weights"

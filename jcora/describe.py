@@ -9,10 +9,9 @@ from mec_env import Instance, Scenario
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.ledger import GIGA
-from mec_env.core.resources import USES, speed_count, traffic_bps
-from mec_env.core.tables import Ledger
-from mec_env.core.uplink import airtime
+from mec_env.core.costs import airtime
+from mec_env.core.resources import STEP_USES, speed_count, traffic_bps
+from mec_env.core.tables import GIGA, Ledger
 from mec_env.core.walks import has_room, step_count, step_delay, step_target
 from mec_env.observations.priced.bids import opening_bids
 from mec_env.problem.evaluator import TOLERANCE, request_name
@@ -39,7 +38,7 @@ def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
             for step in range(1 if first else 0, step_count(ledger, at)):
                 to, stands, time, roots = step_target(ledger, at, step), at, done[first, at], 0.0
                 for depth in range(first, request.length):
-                    for use in USES:
+                    for use in STEP_USES:
                         time += 0.0 if has_room(ledger, request, depth, stands, to, use) else math.inf
                     time, stands = time + step_delay(ledger, request, depth, stands, to), to
                     roots += ledger.functions[request.first + depth].root

@@ -10,11 +10,11 @@ from baselines.gtda.repair import place_on_any_walk
 from jcora.describe import why_no_server
 from mec_env import Instance, Solution
 from mec_env.aliases import Array, Record
-from mec_env.core.convert import ledger_of, limited_rows, store_solution
-from mec_env.core.ledger import book_all, book_request, offload_cost, release_request
-from mec_env.core.resources import speed_count
+from mec_env.compiled.jit import kernel
+from mec_env.core.convert import book_all, ledger_of, store_solution
+from mec_env.core.options import book_request, cost_of, held_by
 from mec_env.core.search import new_search
-from mec_env.core.tables import LOCAL, REJECT, Ledger
+from mec_env.core.tables import KIND_NAMES, REJECT, Ledger
 from mec_env.problem.evaluator import TOLERANCE, request_name
 
 _ATTEMPTS = 20_000  # placements tried for one chain
@@ -31,7 +31,7 @@ class Rejection(NamedTuple):
 
 def _on_its_device(ledger: Ledger, request: Record) -> str:
     device, least = ledger.users[request["device"]], request["local_least"]
-    free = max(device["capacity"] - device["load"], 0)
+    free = max(ledger.free[device["resource"]], 0)
     if least > device["capacity"] * (1 + TOLERANCE):
         return f"it needs {least:.3g} GHz, and its device has only {device['capacity']:.3g} GHz"
     if least > free * (1 + TOLERANCE):
@@ -40,32 +40,30 @@ def _on_its_device(ledger: Ledger, request: Record) -> str:
     return f"there was room, at a cost of at least {cost:.3g} against a penalty of {penalty:.3g}"
 
 
-def _cost_of_a_walk(ledger: Ledger, request: Record, idle: slice) -> float | None:
+@kernel
+def _cost_of_held(ledger: Ledger, request: Record) -> float:
+    return cost_of(ledger, request, held_by(ledger, request))
+
+
+def _cost_of_a_walk(ledger: Ledger, request: Record, idle: Array) -> float | None:
     """Of one that fits, if the resources ``idle`` were unused."""
     free = ledger.free.copy()
     ledger.free[idle] = ledger.capacity[idle]
     found = request["need"] < np.inf and place_on_any_walk(ledger, new_search(len(ledger.servers)), request, _ATTEMPTS)
-    cost = offload_cost(ledger, request) if found else None
+    cost = _cost_of_held(ledger, request) if found else None
     ledger.free[:], request["mode"] = free, REJECT
     return cost
 
 
 def _on_servers(instance: Instance, ledger: Ledger, request: Record) -> str:
-    if (cost := _cost_of_a_walk(ledger, request, slice(0))) is not None:
+    if (cost := _cost_of_a_walk(ledger, request, np.zeros(0, int))) is not None:
         return f"a walk had room, at a cost of {cost:.3g} against a penalty of {request['penalty']:.3g}"
     if why := why_no_server(instance, ledger._replace(free=ledger.capacity.copy()), request):
         return why
-    servers, speeds = len(ledger.servers), speed_count(ledger)
-    first_link = speeds + len(limited_rows(instance)[0])
-    kinds = {
-        "clock": slice(servers),
-        "uplink channels": slice(servers, speeds),
-        "memory": slice(speeds, first_link),
-        "link bandwidth": slice(first_link, None),
-    }
+    kinds = {name: np.flatnonzero(ledger.resources["kind"] == kind) for kind, (_, name) in KIND_NAMES.items()}
     if short := [name for name, idle in kinds.items() if _cost_of_a_walk(ledger, request, idle) is not None]:
         return f"other requests left too little {' or '.join(short)}"
-    if _cost_of_a_walk(ledger, request, slice(None)) is not None:
+    if _cost_of_a_walk(ledger, request, np.arange(len(ledger.free))) is not None:
         return "other requests left too little of several resources at once"
     return "even on an idle network, no walk was found at its least clocks"
 
@@ -73,16 +71,14 @@ def _on_servers(instance: Instance, ledger: Ledger, request: Record) -> str:
 def _as_they_arrive(ledger: Ledger) -> Iterator[int]:
     """Each rejected arrival, while the ledger holds what was running then."""
     requests: Array = ledger.requests
-    held = np.add.reduceat(ledger.functions["clock"], requests["first"]) if len(requests) else 0
-    requests["device_load"] = np.where(requests["mode"] == LOCAL, held, 0)
     ending: list[tuple[float, int]] = []
     for index, request in enumerate(requests):
         while ending and ending[0][0] <= request["arrival_s"]:
-            release_request(ledger, requests[heapq.heappop(ending)[1]])
+            book_request(ledger, requests[heapq.heappop(ending)[1]], -1.0)
         if request["mode"] == REJECT:
             yield index
         else:
-            book_request(ledger, request)
+            book_request(ledger, request, 1.0)
             heapq.heappush(ending, (request["arrival_s"] + request["hold_s"], index))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from baselines.market_envs import open_auction
-from baselines.price.choices import Network, blank_network
+from baselines.price.scores import Network, blank_network
 from mec_env.aliases import Array
 from mec_env.envs.reset_options import training_seed
 from mec_env.scenario.sources import Source

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv, final_solution, open_auction
-from baselines.price.choices import OPEN, WIDTH, Network, best_action
+from baselines.price.scores import OPEN, WIDTH, Network, best_action
 from mec_env import Instance, Solution
 from mec_env.aliases import Array
 from mec_env.envs.base import make_source
@@ -40,7 +40,7 @@ def play_market(
     opened = {seed: open_auction(source, seed) for seed in set(seeds)}
     for seed in seeds:
         auction = deepcopy(opened[seed]) if len(seeds) > len(opened) else opened[seed]
-        auction.choices.random[:], auction.choices.play["temperature"] = _noise(random)
+        auction.scores.random[:], auction.scores.play["temperature"] = _noise(random)
         auction.step(network=weights)
         own = source.of_seed(seed).instance(auction.ledger)
         played.append((own, final_solution(own, auction.ledger, allocator)))

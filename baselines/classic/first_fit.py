@@ -15,23 +15,21 @@ from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.ledger import book_request, offload_cost, release_request
-from mec_env.core.resources import release_all
+from mec_env.core.options import book_request, cost_of, held_by, lay_out_local
+from mec_env.core.resources import fits_on_device, release_all
 from mec_env.core.search import Search, new_search
 from mec_env.core.tables import LOCAL, REJECT, UNDECIDED, Ledger
-from mec_env.core.tolerances import within
 
 _ATTEMPTS = 256  # placements tried for one chain
 
 
 @inline_kernel
 def _keep_on_device(ledger: Ledger, request: Record) -> bool:
-    user = ledger.users[request.user]
-    kept = within(user.load + request.local_least, user.capacity)
-    kept &= request.local_cost <= request.penalty
+    kept = fits_on_device(ledger, request) and request.local_cost <= request.penalty
     if kept:
         request.mode = LOCAL
-        book_request(ledger, request)
+        lay_out_local(ledger, request, held_by(ledger, request))
+        book_request(ledger, request, 1.0)
     return bool(kept)
 
 
@@ -39,9 +37,9 @@ def _keep_on_device(ledger: Ledger, request: Record) -> bool:
 def _offload(ledger: Ledger, search: Search, request: Record) -> bool:
     if request.need == math.inf or not place_on_any_walk(ledger, search, request, _ATTEMPTS):
         return False
-    if offload_cost(ledger, request) <= request.penalty:
+    if cost_of(ledger, request, held_by(ledger, request)) <= request.penalty:
         return True
-    release_request(ledger, request)
+    book_request(ledger, request, -1.0)
     return False
 
 
@@ -49,8 +47,6 @@ def _offload(ledger: Ledger, search: Search, request: Record) -> bool:
 def _place_in_order(ledger: Ledger, search: Search, offload: Array, smallest_first: Array, order: Array) -> int:
     """Return how many requests are rejected."""
     release_all(ledger)
-    for user in ledger.users:
-        user.load = user.equal_load = 0.0
     for index in smallest_first:
         ledger.requests[index].mode = UNDECIDED
         if not offload[index]:

@@ -1,5 +1,6 @@
 """GOJRA and HODA, the paper's baselines. Both use only the home server."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,11 +11,12 @@ from baselines.gtda.slave_problem import Slave
 from baselines.gtda.step_0 import keep_local_what_fits, most_that_fit
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
+from mec_env.compiled.jit import kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.resources import SERVER_USES, book, book_along, has_other_resources
+from mec_env.core.options import book_uses, held_by, retrace, start_offload, uses_of
+from mec_env.core.resources import FASTEST
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
-from mec_env.core.uplink import shares_uplink, uplink_has_room, uplink_of
-from mec_env.core.walks import FASTEST
+from mec_env.core.walks import new_walk
 
 Chooser = Callable[[Array, Array, float], Array]  # from requests' sizes and gains, and the room, to a mask
 
@@ -38,25 +40,33 @@ def _largest_gain_first(sizes: Array, gains: Array, room: float) -> Array:
     return chosen
 
 
-def _lay_out_at_home(ledger: Ledger, clock: Array) -> Array:
-    """Give every function its home server and that clock. Return each request's GHz; infinite if it cannot."""
-    requests, functions = ledger.requests, ledger.functions
-    owner = np.repeat(np.arange(len(requests)), requests["length"])
-    functions["server"], functions["clock"] = requests["home"][owner], clock[owner]
-    missing = np.bincount(owner, ~ledger.library[functions["server"], functions["kind"]], len(requests))
-    return np.where((missing > 0) | (clock > FASTEST), np.inf, clock * requests["length"])
+@kernel
+def _lay_out_at_home(ledger: Ledger, walk: Array, clock: Array, sizes: Array) -> None:
+    """Give every function its home server and its request's ``clock``. A size is their GHz; infinite if it cannot."""
+    for request in ledger.requests:
+        option = held_by(ledger, request)
+        start_offload(ledger, request, option)
+        for stage in option.uses[: request.length]:
+            stage.resource, stage.amount = request.home, clock[request.number]
+        retrace(ledger, request, walk, option)
+        possible = option.head.time_s > 0 and clock[request.number] <= FASTEST
+        sizes[request.number] = clock[request.number] * request.length if possible else math.inf
+
+
+@kernel
+def _book_beside_clocks(ledger: Ledger, chosen: Array, kept: Array) -> None:
+    for place, index in enumerate(chosen):
+        request = ledger.requests[index]
+        beside_clocks = uses_of(held_by(ledger, request))[request.length :]
+        kept[place] = book_uses(ledger, beside_clocks, 1.0)
+        if not kept[place]:
+            book_uses(ledger, beside_clocks, -1.0)
 
 
 def _within_limits(ledger: Ledger, chosen: Array) -> Array:
-    """Book each one's memory and share of the uplink in turn, and pass over those that find either full."""
+    """Book all that each one uses but its clocks, in turn, and pass over those that find something full."""
     kept = np.ones(len(chosen), dtype=bool)
-    for k, request in enumerate(ledger.requests[chosen] if has_other_resources(ledger) else ()):
-        had_room = [book_along(ledger, request, use, 1.0) for use in SERVER_USES]
-        kept[k] = all(had_room) and uplink_has_room(ledger, request)
-        if kept[k] and shares_uplink(ledger, request):
-            book(ledger, uplink_of(ledger, request), request["share"])
-        for use in () if kept[k] else SERVER_USES:
-            book_along(ledger, request, use, -1.0)
+    _book_beside_clocks(ledger, chosen, kept)
     return np.asarray(chosen[kept])
 
 
@@ -64,7 +74,8 @@ def _home_only(job: Job, choose_more: Chooser) -> Answer:
     ledger, slave = ledger_of(job.instance), Slave(job.allocator)
     requests, mode = ledger.requests, ledger.requests["mode"]
     clock = equal_clocks(ledger, 0.0)
-    sizes, gains = _lay_out_at_home(ledger, clock), savings(ledger, clock)
+    sizes, gains = np.zeros(len(clock)), savings(ledger, clock)
+    _lay_out_at_home(ledger, new_walk(), clock, sizes)
     keep_local_what_fits(ledger)
     overflow = mode == OFFLOAD
     mode[overflow] = REJECT  # until a server takes them

@@ -7,8 +7,7 @@ from baselines.gtda.step_0 import most_that_fit
 from baselines.playing import Game
 from baselines.result import Answer, Job
 from mec_env.core.convert import ledger_of
-from mec_env.core.episode import Episode
-from mec_env.core.offers import NO_REQUEST, STAY_LOCAL
+from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode
 from mec_env.core.tables import LOCAL, REJECT
 
 
@@ -27,9 +26,8 @@ def all_local(job: Job) -> Answer:
 
 def _cheapest_server(episode: Episode) -> tuple[int, float]:
     """Its action and cost, which is infinite if none is open. The one with most free clock wins a tie."""
-    offers = episode.offers.servers
-    costs = np.where(offers["open"], offers["cost"], np.inf)
-    server = np.lexsort((-episode.ledger.free[: len(offers)], costs))[0]
+    costs = episode.options.head["cost"][1:-1]
+    server = np.lexsort((-episode.ledger.free[: len(costs)], costs))[0]
     return 1 + int(server), float(costs[server])
 
 
@@ -45,10 +43,10 @@ def all_edge(job: Job) -> Answer:
 
 
 def cheapest_action(episode: Episode) -> int:
-    question = episode.offers.question[0]
+    question = episode.question[0]
     if question["request"] == NO_REQUEST:  # an instance without requests still takes one step
         return STAY_LOCAL
-    local = STAY_LOCAL, question["local_cost"]
+    local = STAY_LOCAL, episode.options.head["cost"][STAY_LOCAL]
     reject = 1 + len(episode.ledger.servers), episode.ledger.requests["penalty"][question["request"]]
     return min(local, _cheapest_server(episode), reject, key=lambda option: option[1])[0]
 

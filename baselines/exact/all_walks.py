@@ -1,6 +1,5 @@
 """Every walk of every request of a small instance."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from baselines.lagrangian.shortest_path import step_at_full_clock
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
+from mec_env.core.options import Option, lay_out_walk, new_options, option_at
 from mec_env.core.tables import Ledger
 from mec_env.core.walks import new_walk, stands_at, step_count
 
@@ -19,8 +19,9 @@ class Walks(NamedTuple):
     """Request ``r`` has rows ``start[r]`` to ``start[r + 1]``."""
 
     start: Array
-    servers: Array  # (walks, longest chain)
-    value: Array  # of each walk, at the latest prices
+    options: Option
+    slopes: Array  # (walks, stages), and
+    at_zero: Array  # for each walk: the line that ``tangents`` lays under its cost
 
 
 @kernel
@@ -36,14 +37,13 @@ def _list(ledger: Ledger, walk: Array, walks: Walks) -> bool:
                 return False
             if walk[depth].tried == step_count(ledger, stands_at(request, walk, depth)):
                 depth -= 1
-            elif step_at_full_clock(ledger, request, walk, depth) == math.inf:
+            elif not step_at_full_clock(ledger, request, walk, depth):
                 continue
             elif depth + 1 < request.length:
                 depth += 1
                 walk[depth].tried = 0
             else:
-                for each in range(request.length):
-                    walks.servers[found, each] = walk[each].server
+                lay_out_walk(ledger, request, walk, option_at(walks.options, found))
                 found += 1
         walks.start[index + 1] = found
     return True
@@ -53,6 +53,6 @@ def list_all_walks(ledger: Ledger) -> Walks | None:
     """``None`` if the instance is too large to search."""
     if len(ledger.requests) > MOST_REQUESTS:
         return None
-    servers = np.zeros((MOST_WALKS, ledger.requests["length"].max()), np.int64)
-    walks = Walks(np.zeros(len(ledger.requests) + 1, np.int64), servers, np.zeros(MOST_WALKS))
+    start, options = np.zeros(len(ledger.requests) + 1, np.int64), new_options(ledger, MOST_WALKS)
+    walks = Walks(start, options, np.zeros(options.uses.shape), np.zeros(MOST_WALKS))
     return walks if _list(ledger, new_walk(), walks) else None

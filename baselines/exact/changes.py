@@ -3,16 +3,15 @@
 import math
 from typing import NamedTuple
 
-from baselines.exact.options import Options
+from baselines.lagrangian.shortlists import Shortlists, listed_option
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
 from mec_env.core.chance import uniform
-from mec_env.core.ledger import book_request, release_request
+from mec_env.core.options import Option, book_request, take
 from mec_env.core.records import record
-from mec_env.core.resources import has_other_resources, release, release_all
+from mec_env.core.resources import book, has_other_resources, release_all
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger, requests_of
-from mec_env.core.uplink import shares_uplink
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, requests_of
 
 NOBODY = -1
 CLOSED = -1.0  # in place of a price
@@ -31,37 +30,25 @@ CHANGE = record(
 
 
 class Choice(NamedTuple):
-    options: Options
+    lists: Shortlists
     chosen: Array  # each request's option
     relaxed: Array  # its option in the relaxation, which ignores the servers' limits
     crowding_cost: Array  # for each user, what its device costs beyond equal clocks
     known_crowding: Array  # (users, subsets of a user's requests): that cost if the subset is local, or 0 if not known
-    price: Array  # for each resource; CLOSED if it may not gain load
-    delta: Array  # scratch, for each resource; zero between calls
+    price: Array  # for each shared resource; CLOSED if it may not gain load
+    loads: Array  # (2, shared resources): scratch, which is zero between calls
     random: Array
     rebate: float  # on a rejection, which goes with the prices; see ``rejections``
-
-
-@inline_kernel
-def _take(ledger: Ledger, options: Options, index: int, option: int) -> None:
-    request = ledger.requests[index]
-    request.mode = options.rows[index, option].mode
-    for function in range(request.first, request.first + request.length):
-        clock = options.usage[function, option, 0]
-        ledger.functions[function].server, ledger.functions[function].clock = clock.resource, clock.amount
-    if request.mode == OFFLOAD and shares_uplink(ledger, request):
-        request.share = options.usage[request.first, option, options.usage.shape[2] - 1].amount
-    book_request(ledger, request)
 
 
 @kernel
 def switch(ledger: Ledger, choice: Choice, index: int, option: int) -> float:
     """Give a request another option. Return the change in cost, but for the device's crowding cost."""
-    rows, before = choice.options.rows[index], choice.chosen[index]
-    release_request(ledger, ledger.requests[index])
-    _take(ledger, choice.options, index, option)
+    request, heads, before = ledger.requests[index], choice.lists.options.head[index], choice.chosen[index]
+    book_request(ledger, request, -1.0)
+    take(ledger, request, listed_option(choice.lists, index, option))
     choice.chosen[index] = option
-    return float(rows[option].cost - rows[before].cost)
+    return float(heads[option].cost - heads[before].cost)
 
 
 @kernel
@@ -95,60 +82,73 @@ def enter(ledger: Ledger, choice: Choice) -> None:
     """Make the ledger hold the chosen options."""
     release_all(ledger)
     for resource in range(ledger.totals[0].speeds):
-        release(ledger, resource, _SLAVES_MARGIN * ledger.capacity[resource])
-    for user in ledger.users:
-        user.load = user.equal_load = 0.0
-    for index in range(len(ledger.requests)):
-        _take(ledger, choice.options, index, choice.chosen[index])
+        book(ledger, resource, -_SLAVES_MARGIN * ledger.capacity[resource])
+    for index, request in enumerate(ledger.requests):
+        take(ledger, request, listed_option(choice.lists, index, choice.chosen[index]))
     for user in range(len(ledger.users)):
         choice.crowding_cost[user] = remembered_crowding_cost(ledger, choice, user)
 
 
+@view_kernel
+def _shared_uses(option: Option) -> Array:
+    return option.uses[: option.head.uses * (option.head.mode == OFFLOAD)]
+
+
 @inline_kernel
+def _mode_of(choice: Choice, index: int, option: int) -> int:
+    return int(choice.lists.options.head[index, option].mode)
+
+
+@kernel
 def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int) -> tuple[float, float]:
     """The load on resource ``packed`` and the value of one request's change; infinite if it loads a closed one.
 
-    With memory, links or channels, most changes touch several resources, so a closed one's slack may still be used.
+    With other resources than clocks, most changes touch several, so a closed one's slack may still be used.
     """
-    request, options, now = ledger.requests[index], choice.options, choice.chosen[index]
-    load, value = 0.0, options.rows[index, option].cost - options.rows[index, now].cost
-    value -= choice.rebate * (int(options.rows[index, option].mode == REJECT) - int(request.mode == REJECT))
-    functions, usage = range(request.first, request.first + request.length), options.usage
-    for function in functions:
-        for k in range(usage.shape[2]):
-            # UNLIMITED is -1, and ``delta`` has a spare last entry for it.
-            choice.delta[usage[function, option, k].resource] += usage[function, option, k].amount
-            choice.delta[usage[function, now, k].resource] -= usage[function, now, k].amount
-    choice.delta[UNLIMITED] = 0.0
-    for function in functions:
-        for k in range(usage.shape[2]):
-            for resource in (usage[function, option, k].resource, usage[function, now, k].resource):
-                delta, choice.delta[resource] = choice.delta[resource], 0.0
-                if resource == packed:
-                    load += delta
-                elif delta and choice.price[resource] != CLOSED:
-                    value += choice.price[resource] * delta
-                elif delta > 0 and not (has_other_resources(ledger) and delta <= ledger.free[resource]):
-                    value = math.inf
+    new, old = listed_option(choice.lists, index, option), listed_option(choice.lists, index, choice.chosen[index])
+    load, value, gained, lost = 0.0, new.head.cost - old.head.cost, choice.loads[0], choice.loads[1]
+    value -= choice.rebate * (int(new.head.mode == REJECT) - int(old.head.mode == REJECT))
+    for use in _shared_uses(new):
+        gained[use.resource] += use.amount
+    for use in _shared_uses(old):
+        lost[use.resource] += use.amount
+    for uses in (_shared_uses(new), _shared_uses(old)):
+        for use in uses:
+            resource, delta = use.resource, gained[use.resource] - lost[use.resource]
+            gained[resource] = lost[resource] = 0.0
+            if resource == packed:
+                load += delta
+            elif choice.price[resource] != CLOSED:
+                value += choice.price[resource] * delta
+            elif delta > 0 and not (has_other_resources(ledger) and delta <= ledger.free[resource]):
+                value = math.inf
     return load, value
+
+
+@inline_kernel
+def _try_mode(user: Record, request: Record, mode: int) -> int:
+    """Change only what ``crowding_cost`` reads. Return the mode before."""
+    user.equal_load += request.local_equal * (int(mode == LOCAL) - int(request.mode == LOCAL))
+    before, request.mode = request.mode, mode
+    return int(before)
 
 
 @kernel
 def _crowding_change(ledger: Ledger, choice: Choice, change: Record) -> float:
-    """Make the change, see what it does to the device's crowding cost, and undo it."""
-    user = ledger.requests[change.first].user
-    first_before, second_before = choice.chosen[change.first], choice.chosen[change.second]
-    switch(ledger, choice, change.first, change.first_option)
+    """What the change would do to the device's crowding cost."""
+    first, second = ledger.requests[change.first], ledger.requests[change.second]
+    user, second_before = ledger.users[first.user], UNDECIDED
+    first_before = _try_mode(user, first, _mode_of(choice, change.first, change.first_option))
     if change.second != NOBODY:
-        switch(ledger, choice, change.second, change.second_option)
-    after = remembered_crowding_cost(ledger, choice, user)
+        second_before = _try_mode(user, second, _mode_of(choice, change.second, change.second_option))
+    after = remembered_crowding_cost(ledger, choice, first.user)
     if change.second != NOBODY:
-        switch(ledger, choice, change.second, second_before)
-    switch(ledger, choice, change.first, first_before)
-    return float(after - choice.crowding_cost[user])
+        _try_mode(user, second, second_before)
+    _try_mode(user, first, first_before)
+    return float(after - choice.crowding_cost[first.user])
 
 
-@inline_kernel
+@kernel
 def _keep_if_good(ledger: Ledger, choice: Choice, kept: Array, packed: int, noise: float) -> None:
     """Keep the change in the last row if it is among the best. Even rows shed load from the server; odd rows add it."""
     change = kept[len(kept) - 1]
@@ -161,10 +161,8 @@ def _keep_if_good(ledger: Ledger, choice: Choice, kept: Array, packed: int, nois
     change.value += uniform(choice.random, 0.0, noise)
     change.priced = change.value + choice.price[packed] * change.load
     request = ledger.requests[change.first]
-    if request.mode == LOCAL or choice.options.rows[change.first, change.first_option].mode == LOCAL:
-        if (
-            change.priced - choice.crowding_cost[request.user] >= kept[worst].priced
-        ):  # even if it ended all the crowding cost
+    if request.mode == LOCAL or _mode_of(choice, change.first, change.first_option) == LOCAL:
+        if change.priced - choice.crowding_cost[request.user] >= kept[worst].priced:  # even if it ended all crowding
             return
         extra = _crowding_change(ledger, choice, change)
         change.value, change.priced = change.value + extra, change.priced + extra
@@ -175,14 +173,14 @@ def _keep_if_good(ledger: Ledger, choice: Choice, kept: Array, packed: int, nois
 @kernel
 def _try_swaps(ledger: Ledger, choice: Choice, user: Record, packed: int, noise: float, kept: Array) -> None:
     """The last row moves a request onto a full device. Try it with each other request moving off."""
-    change, options = kept[len(kept) - 1], choice.options
+    change = kept[len(kept) - 1]
     load, value = _effect(ledger, choice, change.first, change.first_option, packed)
     for other in range(user.first, user.last):
-        room = user.capacity - user.load + ledger.requests[other].local_least
+        room = ledger.free[user.resource] + ledger.requests[other].local_least
         if ledger.requests[other].mode != LOCAL or ledger.requests[change.first].local_least > room:
             continue
-        for option in range(options.listed[other]):
-            if options.rows[other, option].mode != LOCAL:
+        for option in range(choice.lists.listed[other]):
+            if _mode_of(choice, other, option) != LOCAL:
                 more_load, more_value = _effect(ledger, choice, other, option, packed)
                 change.second, change.second_option = other, option
                 change.load, change.value = load + more_load, value + more_value
@@ -197,10 +195,10 @@ def best_changes(ledger: Ledger, choice: Choice, user: Record, packed: int, nois
     change = kept[len(kept) - 1]
     for index in range(user.first, user.last):
         request = ledger.requests[index]
-        for option in range(choice.options.listed[index]):
+        for option in range(choice.lists.listed[index]):
             change.first, change.first_option, change.second = index, option, NOBODY
             change.load, change.value = _effect(ledger, choice, index, option, packed)
             _keep_if_good(ledger, choice, kept, packed, noise)
-            joins_device = choice.options.rows[index, option].mode == LOCAL and request.mode != LOCAL
+            joins_device = _mode_of(choice, index, option) == LOCAL and request.mode != LOCAL
             if joins_device and user.equal_load + request.local_equal > user.capacity:
                 _try_swaps(ledger, choice, user, packed, noise, kept)

@@ -10,7 +10,7 @@ Morrison). A further chain fits if its time is at least ``a @ inverse @ a``.
 
 import math
 
-from mec_env.aliases import Array, Record
+from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.tables import Ledger
 
@@ -18,37 +18,36 @@ _LEAST_SPARE = 1e-9  # of a chain's time. Counting more than is left only lets m
 
 
 @inline_kernel
-def _along(ledger: Ledger, request: Record, servers: Array, factor: Array) -> float:
+def _along(chain: Array, factor: Array) -> float:
     """``a @ u``."""
     total = 0.0
-    for depth in range(request.length):
-        total += ledger.functions[request.first + depth].root * factor[servers[depth]]
+    for stage in chain:
+        total += stage.root * factor[stage.resource]
     return total
 
 
 @kernel
-def time_needed(ledger: Ledger, request: Record, servers: Array, factors: Array) -> float:
-    """The least time in which a chain can run on ``servers``, beside those whose ``u`` are the rows of ``factors``."""
+def time_needed(ledger: Ledger, chain: Array, factors: Array) -> float:
+    """The least time in which a chain's stages can run, beside those whose ``u`` are the rows of ``factors``."""
     needed = 0.0
-    for depth in range(request.length):
-        root = ledger.functions[request.first + depth].root
-        for other in range(request.length):
-            if servers[other] == servers[depth]:
-                needed += root * ledger.functions[request.first + other].root / ledger.capacity[servers[depth]]
+    for stage in chain:
+        for other in chain:
+            if other.resource == stage.resource:
+                needed += stage.root * other.root / ledger.capacity[stage.resource]
     for placed in range(len(factors)):
-        needed += _along(ledger, request, servers, factors[placed]) ** 2
+        needed += _along(chain, factors[placed]) ** 2
     return needed * (1 - _LEAST_SPARE)
 
 
 @kernel
-def write_factor(ledger: Ledger, request: Record, servers: Array, time: float, factors: Array, out: Array) -> None:
+def write_factor(ledger: Ledger, chain: Array, time: float, factors: Array, out: Array) -> None:
     """The ``u`` of a chain that fits beside ``factors``."""
-    scale = 1 / math.sqrt(max(time - time_needed(ledger, request, servers, factors), _LEAST_SPARE * time))
+    scale = 1 / math.sqrt(max(time - time_needed(ledger, chain, factors), _LEAST_SPARE * time))
     for server in range(len(out)):
         out[server] = 0.0
-    for depth in range(request.length):
-        out[servers[depth]] += scale * ledger.functions[request.first + depth].root / ledger.capacity[servers[depth]]
+    for stage in chain:
+        out[stage.resource] += scale * stage.root / ledger.capacity[stage.resource]
     for placed in range(len(factors)):
-        weight = scale * _along(ledger, request, servers, factors[placed])
+        weight = scale * _along(chain, factors[placed])
         for server in range(len(out)):
             out[server] += weight * factors[placed, server]

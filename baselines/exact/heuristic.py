@@ -12,17 +12,17 @@ from baselines.exact.packing import Packing
 from baselines.exact.parameters import REPACKING
 from baselines.exact.rejections import Side
 from baselines.gtda.slave_problem import Slave
-from baselines.lagrangian.relaxation import Relaxation, loosened
+from baselines.lagrangian.relaxation import Relaxation
 from baselines.price.rule import market
 from baselines.result import Answer, Job
 from baselines.timer import Timer
-from mec_env.core.convert import ledgers_of
+from mec_env.core.convert import loosened_ledger_of
 from mec_env.core.tables import LOCAL
 
 
 def _repair(job: Job, best: Incumbent, prices: tuple[float, ...], timer: Timer) -> None:
     instance, price = job.instance, np.array(prices)
-    relaxation = Relaxation(loosened(ledgers_of(instance)))
+    relaxation = Relaxation(loosened_ledger_of(instance))
     response = relaxation.respond(price, timer)
     if response is None or best.cost <= response.bound * (1 + REPACKING.repair_gaps[0]):
         return

@@ -2,7 +2,7 @@
 
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance, Solution, evaluate
-from mec_env.core.convert import ledger_of
+from mec_env.core.convert import adopt_decisions, ledger_of
 from mec_env.core.tables import Ledger
 
 PROVEN = 1e-4  # a solution with a smaller gap counts as optimal
@@ -15,10 +15,8 @@ class Incumbent:
 
     def offer(self, ledger: Ledger) -> float:
         """Keep the modes and walks of ``ledger`` if, with their best clocks, they are better. Return the cutoff."""
-        own = self._ledger
-        own.requests[["mode", "share"]] = ledger.requests[["mode", "share"]]
-        own.functions["server"], own.functions["clock"] = ledger.functions["server"], ledger.functions["clock"]
-        solution = Slave("native").conclude(self.instance, own)
+        adopt_decisions(self._ledger, ledger)
+        solution = Slave("native").conclude(self.instance, self._ledger)
         report = evaluate(self.instance, solution)
         if report.feasible and report.cost < self.cost:
             self.solution, self.cost = solution, report.cost

@@ -4,20 +4,21 @@ import numpy as np
 
 from baselines.exact.changes import CLOSED, MOST_REMEMBERED, Choice, enter
 from baselines.exact.column_generation import Dual
-from baselines.exact.options import OPTION, Options, list_basics, list_walks, most_perturbation
+from baselines.exact.listing import list_basics, list_walks, most_perturbation
 from baselines.exact.parameters import REPACKING
 from baselines.exact.rechoose import rechoose
 from baselines.exact.rejections import Side
 from baselines.exact.repack import Round, repack
 from baselines.lagrangian.shortest_path import new_layers
-from baselines.lagrangian.usage import new_usage
+from baselines.lagrangian.shortlists import Shortlists, is_listed, new_shortlists
 from baselines.timer import Timer
 from mec_env import Instance, Solution
 from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, store_solution
-from mec_env.core.resources import has_other_resources
-from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger
+from mec_env.core.options import in_use
+from mec_env.core.resources import has_other_resources, shared_capacity, speed_count
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 
@@ -25,30 +26,27 @@ def _with_priced_clocks(ledger: Ledger, dual: Dual) -> Dual:
     """Where memory is what binds, clocks are nearly free. At no price, options would take far more than they need."""
     price, clocks = dual.price.copy(), slice(len(ledger.servers))
     price[clocks] = price[clocks].clip(
-        REPACKING.least_clock_share * (price @ ledger.capacity) / ledger.capacity[clocks].sum()
+        REPACKING.least_clock_share * (price @ shared_capacity(ledger)) / ledger.capacity[clocks].sum()
     )
     return dual._replace(price=price)
 
 
-def _list_options(ledger: Ledger, dual: Dual, random: Array, timer: Timer) -> Options:
-    listed, rows = np.zeros(len(ledger.requests), np.int64), np.zeros((len(ledger.requests), REPACKING.options), OPTION)
-    options = Options(listed, rows, new_usage(ledger, REPACKING.options))
-    list_basics(ledger, options)
-    layers = new_layers(ledger)
+def _list_options(ledger: Ledger, dual: Dual, random: Array, timer: Timer) -> Shortlists:
+    lists, layers = new_shortlists(ledger, len(ledger.requests), REPACKING.options), new_layers(ledger)
+    list_basics(ledger, layers, lists)
+    layers.price[:] = dual.price
     for _, noise, split in zip(timer.laps(), REPACKING.perturbations, REPACKING.by_function, strict=False):
-        list_walks(ledger, layers, options, dual.price, most_perturbation(dual.price, noise), split, random)
-    return options
+        list_walks(ledger, layers, lists, dual.price, most_perturbation(dual.price, noise), split, random)
+    return lists
 
 
-def _relaxed(ledger: Ledger, options: Options, dual: Dual, rebate: float) -> Array:
+def _relaxed(ledger: Ledger, lists: Shortlists, dual: Dual, rebate: float) -> Array:
     """Each request's option in its user's best plan at the bound's prices."""
-    dual_costs = np.append(dual.price, 0.0)[options.usage["resource"]] * options.usage["amount"]
-    dual_cost = np.add.reduceat(dual_costs.sum(axis=2), ledger.requests["first"]) - rebate * (
-        options.rows["mode"] == REJECT
-    )
-    listed, is_local = np.arange(REPACKING.options) < options.listed[:, None], options.rows["mode"] == LOCAL
-    allowed = listed & (is_local == dual.local[:, None])
-    return np.asarray(np.where(allowed, options.rows["cost"] + dual_cost, np.inf).argmin(axis=1))
+    (heads, uses), price = lists.options, np.append(dual.price, np.zeros(len(ledger.users)))
+    dual_costs = (price[uses["resource"]] * uses["amount"]).sum(axis=2, where=in_use(lists.options))
+    priced = heads["cost"] + dual_costs - rebate * (heads["mode"] == REJECT)
+    allowed = is_listed(lists) & ((heads["mode"] == LOCAL) == dual.local[:, None])
+    return np.asarray(np.where(allowed, priced, np.inf).argmin(axis=1))
 
 
 class Packing:
@@ -58,17 +56,16 @@ class Packing:
         dual = _with_priced_clocks(ledger, side.dual) if has_other_resources(ledger) else side.dual
         self._random, self._price, stream = np.random.default_rng(seed), dual.price, new_stream(seed)
         self._typical_clock = float(np.median(ledger.requests["local_least"]))
-        options = _list_options(ledger, dual, stream, timer.share(REPACKING.time_for_listing))
-        resources = len(ledger.free) + 1  # the last entry stands for none
+        lists = _list_options(ledger, dual, stream, timer.share(REPACKING.time_for_listing))
         subsets = 2 ** min(int(np.diff(instance.request_start).max()), MOST_REMEMBERED)
         self._choice = Choice(
-            options,
+            lists,
             chosen=np.zeros(len(ledger.requests), np.int64),
-            relaxed=_relaxed(ledger, options, dual, side.rebate),
+            relaxed=_relaxed(ledger, lists, dual, side.rebate),
             crowding_cost=np.zeros(len(ledger.users)),
             known_crowding=np.zeros((len(ledger.users), subsets)),
-            price=np.full(resources, CLOSED),
-            delta=np.zeros(resources),
+            price=np.full(len(dual.price), CLOSED),
+            loads=np.zeros((2, len(dual.price))),
             random=stream,
             rebate=side.rebate,
         )
@@ -79,14 +76,14 @@ class Packing:
         centre = requests["home"][random.integers(len(requests))]
         nearest = np.argsort(ledger.hops[centre] + random.random(len(ledger.servers)))
         servers = random.permutation(nearest[: REPACKING.window_servers])
-        inside = np.zeros(len(ledger.servers) + 1, dtype=bool)
+        inside = np.zeros(len(ledger.resources), dtype=bool)
         inside[servers] = True
-        running = self._choice.options.usage["resource"][requests["first"], self._choice.chosen, 0]
-        users = np.unique(requests["user"][inside[requests["home"]] | inside[running]])
+        runs_there = (requests["mode"] == OFFLOAD) & inside[ledger.uses["resource"][:, 0]]
+        users = np.unique(requests["user"][inside[requests["home"]] | runs_there])
         return servers, random.permutation(users)[: REPACKING.window_users]
 
     def _resources_of(self, servers: Array) -> Array:
-        """Their clocks, memories and channels, and the links among them.
+        """All that is at them, and the links among them.
 
         The last have the least choice. So links, which hold few chains, come first, and then one server after another.
         """
@@ -94,8 +91,9 @@ class Packing:
         if not has_other_resources(ledger):
             return servers
         links = ledger.bandwidth["resource"][np.ix_(servers, servers)].ravel() if len(ledger.bandwidth) else servers[:0]
-        uplinks = ledger.servers["uplink"][servers]
-        links = self._random.permutation(np.append(links, uplinks[uplinks != UNLIMITED]))
+        others = np.arange(len(ledger.servers), speed_count(ledger))  # the speeds that are no server's clock
+        others = others[np.nonzero(servers[:, None] == ledger.resources["server"][others])[1]]
+        links = self._random.permutation(np.append(links, others))
         by_server = np.column_stack((servers, ledger.servers["memory"][servers]))
         by_server = by_server[:, :: self._random.choice((1, -1))]
         resources = np.concatenate((links[np.argsort(self._price[links] > 0, kind="stable")], by_server.ravel()))
@@ -124,9 +122,7 @@ class Packing:
         """Of the chosen options, which the ledger then holds; infinite if they do not fit."""
         ledger, choice = self._ledger, self._choice
         enter(ledger, choice)
-        cost = (
-            choice.options.rows["cost"][np.arange(len(choice.chosen)), choice.chosen].sum() + choice.crowding_cost.sum()
-        )
+        cost = ledger.heads["cost"].sum() + choice.crowding_cost.sum()
         return float(cost) if (ledger.free >= -ROUNDING * ledger.capacity).all() else np.inf
 
     def rechoose(self, gap: float, timer: Timer) -> Ledger:

@@ -13,15 +13,17 @@ from baselines.exact.all_walks import Walks
 from baselines.exact.headroom import time_needed, write_factor
 from baselines.exact.parameters import EXACT
 from baselines.exact.subgradient import start_from_better, step_prices
-from baselines.exact.tangents import Tangents, add_load, priced_line
+from baselines.exact.tangents import priced_line
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.core.options import Option, add_load, copy_option, fixed_uses, held_by, option_at, stages_of
 from mec_env.core.records import record
-from mec_env.core.resources import has_limits
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.resources import shared_capacity
+from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import ROUNDING
 
 FINISHED, AT_LEAF, PAUSED = range(3)
+_FIRST_SPEED = 1.0  # any positive one serves to start a leaf's slave problem
 _SCARCE = 1e6  # times the cutoff, for a GHz
 
 LEVEL = record(
@@ -46,7 +48,11 @@ class Placing(NamedTuple):
 def new_placing(ledger: Ledger, walks: Walks, requests: Array, price: Array) -> Placing:
     levels = len(requests) + 1
     left, placed_at = np.tile(np.diff(walks.start)[requests], (levels, 1)), np.full(len(requests), levels)
-    by_resource = np.tile(price, (levels, 1)), np.zeros((levels, len(price))), np.tile(ledger.capacity, (levels, 1))
+    by_resource = (
+        np.tile(price, (levels, 1)),
+        np.zeros((levels, len(price))),
+        np.tile(shared_capacity(ledger), (levels, 1)),
+    )
     factors, depth = np.zeros((levels, len(ledger.servers))), np.zeros(1, np.int64)
     rows = np.arange(walks.start[-1])
     return Placing(requests, rows, left, placed_at, np.zeros(levels, LEVEL), *by_resource, factors, depth)
@@ -67,38 +73,37 @@ def _strike(placing: Placing, place: int, rows: Array, which: int) -> None:
 
 
 @kernel
-def _take_limits(usage: Array, free: Array, sign: float) -> bool:
+def _take_limits(option: Option, free: Array, sign: float) -> bool:
     """Book a walk's memory and links in ``free``, or release them. Return whether they had room."""
     room_enough = True
-    for depth in range(len(usage)):
-        for usage_entry in usage[depth, 1:]:
-            if usage_entry.resource != UNLIMITED:
-                free[usage_entry.resource] -= sign * usage_entry.amount
-                room_enough &= free[usage_entry.resource] >= -ROUNDING
+    for use in fixed_uses(option):
+        free[use.resource] -= sign * use.amount
+        room_enough &= free[use.resource] >= -ROUNDING
     return room_enough
 
 
 @kernel
-def _strike_what_does_not_fit(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing) -> None:
+def _strike_what_does_not_fit(ledger: Ledger, walks: Walks, placing: Placing) -> None:
     depth = placing.depth[0]
     for place in range(len(placing.requests)):
         request, rows = ledger.requests[placing.requests[place]], _allowed(walks, placing, place)
         for which in range(len(rows) - 1, -1, -1):
             if placing.placed_at[place] < depth:
                 break
-            walk, line = rows[which], tangents.lines[rows[which]]
-            fits = line.usable and line.most_compute_s >= time_needed(
-                ledger, request, walks.servers[walk], placing.factors[:depth]
+            option = option_at(walks.options, rows[which])
+            needed_s = request.least_other_s + time_needed(
+                ledger, option.uses[: request.length], placing.factors[:depth]
             )
-            if fits and has_limits(ledger):
-                fits = _take_limits(tangents.usage[walk, : request.length], placing.free[depth], 1.0)
-                _take_limits(tangents.usage[walk, : request.length], placing.free[depth], -1.0)
+            fits = walks.at_zero[rows[which]] < math.inf and option.head.time_s >= needed_s
+            if fits:
+                fits = _take_limits(option, placing.free[depth], 1.0)
+                _take_limits(option, placing.free[depth], -1.0)
             if not fits:
                 _strike(placing, place, rows, which)
 
 
 @kernel
-def _dual(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, price: Array, excess: Array) -> float:
+def _dual(ledger: Ledger, walks: Walks, placing: Placing, price: Array, excess: Array) -> float:
     """The bound at ``price``. Each request's cheapest walk is moved to the front, and every walk's value is kept."""
     total = 0.0
     for resource in range(len(price)):
@@ -109,33 +114,28 @@ def _dual(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, pr
         if not len(rows):
             return math.inf
         for which in range(len(rows)):
-            walks.value[rows[which]] = priced_line(ledger, tangents, request, rows[which], price)
-            if walks.value[rows[which]] < walks.value[rows[best]]:
+            if priced_line(ledger, walks, request, rows[which], price) < walks.options.head[rows[best]].priced:
                 best = which
         rows[0], rows[best] = rows[best], rows[0]
-        total += walks.value[rows[0]]
-        add_load(ledger, tangents, request, rows[0], price, excess)
+        total += walks.options.head[rows[0]].priced
+        add_load(option_at(walks.options, rows[0]), excess)
     return total
 
 
 @kernel
-def _strike_at(
-    ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, price: Array, excess: Array, cutoff: float
-) -> float:
+def _strike_at(ledger: Ledger, walks: Walks, placing: Placing, price: Array, excess: Array, cutoff: float) -> float:
     """Return the bound at ``price``, and strike off the walks that would take it to the cutoff."""
-    value = _dual(ledger, walks, tangents, placing, price, excess)
+    value, heads = _dual(ledger, walks, placing, price, excess), walks.options.head
     for place in range(len(placing.requests)):
         rows = _allowed(walks, placing, place)
         for which in range(len(rows) - 1, 0, -1):
-            if value < cutoff <= value + walks.value[rows[which]] - walks.value[rows[0]]:
+            if value < cutoff <= value + heads[rows[which]].priced - heads[rows[0]].priced:
                 _strike(placing, place, rows, which)
     return value
 
 
 @kernel
-def _price_scarcity(
-    ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, load: Array, floor: float
-) -> None:
+def _price_scarcity(ledger: Ledger, walks: Walks, placing: Placing, load: Array, floor: float) -> None:
     """Prices so high that only speeds count: ``floor``, or where the placed chains overfill a server, what it takes."""
     price = placing.scarcity[placing.depth[0]]
     for _ in range(EXACT.feasibility_steps):
@@ -143,8 +143,9 @@ def _price_scarcity(
             load[resource] = 0.0
         for place in range(len(placing.requests)):
             if placing.placed_at[place] < placing.depth[0]:
-                request = ledger.requests[placing.requests[place]]
-                add_load(ledger, tangents, request, _allowed(walks, placing, place)[0], price, load)
+                walk = _allowed(walks, placing, place)[0]
+                priced_line(ledger, walks, ledger.requests[placing.requests[place]], walk, price)
+                add_load(option_at(walks.options, walk), load)
         overfull = False
         for resource in range(ledger.totals[0].speeds):
             fullness = load[resource] / ledger.capacity[resource]
@@ -155,32 +156,32 @@ def _price_scarcity(
 
 
 @kernel
-def _bound(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, scratch: Array, cutoff: float) -> float:
+def _bound(ledger: Ledger, walks: Walks, placing: Placing, scratch: Array, cutoff: float) -> float:
     """First ask whether the rest can fit at all, and then, if the cutoff is near, whether cheaply enough."""
     if cutoff <= 0:
         return 0.0
     depth, trial, excess, direction = placing.depth[0], scratch[0], scratch[1], scratch[2]
-    _price_scarcity(ledger, walks, tangents, placing, excess, _SCARCE * cutoff)
-    if _strike_at(ledger, walks, tangents, placing, placing.scarcity[depth], excess, cutoff) >= cutoff:
+    _price_scarcity(ledger, walks, placing, excess, _SCARCE * cutoff)
+    if _strike_at(ledger, walks, placing, placing.scarcity[depth], excess, cutoff) >= cutoff:
         return cutoff
     if depth and cutoff > EXACT.far_cutoff * placing.levels[0].bound:
         return float(placing.levels[0].bound)
     price, best, failures = placing.price[depth], -math.inf, 0
     for resource in range(len(price)):
         direction[resource] = 0.0
-    unpriced = _dual(ledger, walks, tangents, placing, direction, excess)
-    start_from_better(price, trial, _dual(ledger, walks, tangents, placing, price, excess), unpriced)
+    unpriced = _dual(ledger, walks, placing, direction, excess)
+    start_from_better(price, trial, _dual(ledger, walks, placing, price, excess), unpriced)
     for _ in range(EXACT.walk_steps if depth else EXACT.root_steps):
-        value = _dual(ledger, walks, tangents, placing, trial, excess)
+        value = _dual(ledger, walks, placing, trial, excess)
         if value >= cutoff:
             return value
         failures += value <= best
         best = step_prices(price, trial, excess, direction, value, best, cutoff, failures)
-    return _strike_at(ledger, walks, tangents, placing, price, excess, cutoff)
+    return _strike_at(ledger, walks, placing, price, excess, cutoff)
 
 
 @kernel
-def _descend(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing) -> None:
+def _descend(ledger: Ledger, walks: Walks, placing: Placing) -> None:
     """Give the request with the fewest walks for its size the cheapest of them, on a new level."""
     depth, chosen, fewest = placing.depth[0], 0, math.inf
     for place in range(len(placing.requests)):
@@ -188,14 +189,15 @@ def _descend(ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing)
         choice = (placing.left[depth, place] - 1) / ledger.requests[placing.requests[place]].work
         if placing.placed_at[place] >= depth and choice < fewest:
             chosen, fewest = place, choice
-    for resource in range(len(ledger.capacity)):
+    for resource in range(ledger.totals[0].shared):
         placing.price[depth + 1, resource] = placing.price[depth, resource]
         placing.scarcity[depth + 1, resource] = placing.scarcity[depth, resource]
         placing.free[depth + 1, resource] = placing.free[depth, resource]
     request, walk = ledger.requests[placing.requests[chosen]], _allowed(walks, placing, chosen)[0]
-    time_s, factors = tangents.lines[walk].most_compute_s, placing.factors
-    write_factor(ledger, request, walks.servers[walk], time_s, factors[:depth], factors[depth])
-    _take_limits(tangents.usage[walk, : request.length], placing.free[depth + 1], 1.0)
+    option, factors = option_at(walks.options, walk), placing.factors
+    compute_s = option.head.time_s - request.least_other_s
+    write_factor(ledger, option.uses[: request.length], compute_s, factors[:depth], factors[depth])
+    _take_limits(option, placing.free[depth + 1], 1.0)
     placing.levels[depth].branch, placing.placed_at[chosen] = chosen, depth
     placing.left[depth + 1, chosen], placing.depth[0] = 1, depth + 1
 
@@ -212,27 +214,27 @@ def _ascend(walks: Walks, placing: Placing) -> None:
 
 @kernel
 def go_on(
-    ledger: Ledger, walks: Walks, tangents: Tangents, placing: Placing, scratch: Array, cutoff: float, visits: int
+    ledger: Ledger, walks: Walks, placing: Placing, scratch: Array, cutoff: float, visits: int
 ) -> tuple[int, int]:
     """Search for walks that may cost less than ``cutoff``. Return why it stopped, and how many ``visits`` are left.
 
-    At a leaf the walks are in the ledger's functions, and the next call goes on beyond it.
+    At a leaf the requests hold their walks, and the next call goes on beyond it.
     """
     while placing.depth[0] >= 0 and visits > 0:
         visits -= 1
         level = placing.levels[placing.depth[0]]
-        _strike_what_does_not_fit(ledger, walks, tangents, placing)
-        level.bound = _bound(ledger, walks, tangents, placing, scratch, cutoff)
+        _strike_what_does_not_fit(ledger, walks, placing)
+        level.bound = _bound(ledger, walks, placing, scratch, cutoff)
         if level.bound >= cutoff:
             _ascend(walks, placing)
         elif placing.depth[0] < len(placing.requests):
-            _descend(ledger, walks, tangents, placing)
+            _descend(ledger, walks, placing)
         else:
             for place in range(len(placing.requests)):
                 request, walk = ledger.requests[placing.requests[place]], _allowed(walks, placing, place)[0]
-                for depth in range(request.length):
-                    function = ledger.functions[request.first + depth]
-                    function.server, function.clock = walks.servers[walk, depth], 1.0
+                copy_option(option_at(walks.options, walk), held_by(ledger, request))
+                for stage in stages_of(held_by(ledger, request)):
+                    stage.amount = _FIRST_SPEED
             _ascend(walks, placing)
             return AT_LEAF, visits
     return FINISHED if placing.depth[0] < 0 else PAUSED, visits

@@ -14,8 +14,9 @@ from baselines.exact.changes import Choice
 from baselines.exact.parameters import REPACKING
 from baselines.timer import Timer
 from mec_env.aliases import Array
+from mec_env.core.resources import shared_capacity
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, REJECT, UNLIMITED, Ledger
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
 _SLACK = 1e-6  # kept free, since the solver may overstep a limit by its tolerance
 
@@ -29,10 +30,10 @@ class _Column(NamedTuple):
     amounts: list[float]
 
 
-def _usage(ledger: Ledger, choice: Choice, index: int, option: int) -> Array:
-    request = ledger.requests[index]
-    usage = choice.options.usage[request["first"] :][: request["length"], option].ravel()
-    return np.asarray(usage[usage["resource"] != UNLIMITED])
+def _usage(choice: Choice, index: int, option: int) -> Array:
+    """Of the shared resources."""
+    heads, uses = choice.lists.options
+    return np.asarray(uses[index, option, : heads["uses"][index, option] * (heads["mode"][index, option] == OFFLOAD)])
 
 
 def _subsets(ledger: Ledger, choice: Choice, user: int, free: list[int]) -> list[tuple[float, dict[int, int]]]:
@@ -40,7 +41,7 @@ def _subsets(ledger: Ledger, choice: Choice, user: int, free: list[int]) -> list
     modes, found = ledger.requests["mode"], []
     before = modes[free]
     local = {
-        index: np.flatnonzero(choice.options.rows["mode"][index, : choice.options.listed[index]] == LOCAL)
+        index: np.flatnonzero(choice.lists.options.head["mode"][index, : choice.lists.listed[index]] == LOCAL)
         for index in free
     }
     able = [index for index in free if len(local[index])]
@@ -56,16 +57,16 @@ def _columns_of(
     ledger: Ledger, choice: Choice, user: int, free: list[int], row: int, price: Array, gap: float
 ) -> list[_Column]:
     """Without those that lose more than ``gap`` at the prices. The user has ``row``, and its requests the next."""
-    rows, options = {index: row + 1 + k for k, index in enumerate(free)}, choice.options
+    rows, heads = {index: row + 1 + k for k, index in enumerate(free)}, choice.lists.options.head
     columns, least = [], {}
     for index in free:
-        away = [k for k in range(options.listed[index]) if options.rows["mode"][index, k] != LOCAL]
-        taken = {k: _usage(ledger, choice, index, k) for k in away}
-        priced = {k: options.rows["cost"][index, k] + price[taken[k]["resource"]] @ taken[k]["amount"] for k in away}
+        away = [k for k in range(choice.lists.listed[index]) if heads["mode"][index, k] != LOCAL]
+        taken = {k: _usage(choice, index, k) for k in away}
+        priced = {k: heads["cost"][index, k] + price[taken[k]["resource"]] @ taken[k]["amount"] for k in away}
         least[index] = min(priced.values())
         columns += [
             _Column(
-                options.rows["cost"][index, k],
+                heads["cost"][index, k],
                 {index: k},
                 [rows[index], *taken[k]["resource"]],
                 [1, *taken[k]["amount"]],
@@ -89,13 +90,13 @@ def rechoose(
     ledger: Ledger, choice: Choice, users: Array, price: Array, gap: float, random: np.random.Generator, timer: Timer
 ) -> Array:
     """Every request's option, with these users' changed if the program finds a way. The ledger holds ``choice``."""
-    room, columns = ledger.free - _SLACK * ledger.capacity, []
+    room, columns = ledger.free[: len(price)] - _SLACK * shared_capacity(ledger), []
     rows = len(room)
     for user in users.tolist():
         free = random.permutation(range(*ledger.users[["first", "last"]][user].tolist()))[
             : REPACKING.program_requests
         ].tolist()
-        for taken in (_usage(ledger, choice, index, choice.chosen[index]) for index in free):
+        for taken in (_usage(choice, index, choice.chosen[index]) for index in free):
             np.add.at(room, taken["resource"], taken["amount"])
         columns += _columns_of(ledger, choice, user, free, rows, price, gap)
         rows += 1 + len(free)

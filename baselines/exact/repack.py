@@ -86,7 +86,7 @@ def repack(ledger: Ledger, choice: Choice, plan: Round) -> float:
             rise += _pack(ledger, choice, plan, resource)
         choice.price[resource] = CLOSED
     feasible = True
-    for resource in range(len(ledger.free)):
+    for resource in range(ledger.totals[0].shared):
         feasible &= fits(ledger, resource, 0.0)
     if feasible and rise < plan.allowance:
         return rise

@@ -13,14 +13,14 @@ from baselines.exact.parameters import EXACT
 from baselines.exact.rejections import Side, branch_on_rejections
 from baselines.exact.tree import Tree
 from baselines.gtda.slave_problem import Slave
-from baselines.lagrangian.relaxation import Relaxation, loosened
+from baselines.lagrangian.relaxation import Relaxation
 from baselines.price.auction import Pricing
 from baselines.price.rule import market
 from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env import Instance
-from mec_env.core.convert import ledger_of, ledgers_of
-from mec_env.core.resources import has_other_resources
+from mec_env.core.convert import ledger_of, loosened_ledger_of
+from mec_env.core.resources import has_other_resources, shared_count
 from mec_env.core.tables import Ledger
 
 # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
@@ -55,7 +55,7 @@ def exact(job: Job) -> Answer:
     first = price(job._replace(timer=timer.share(EXACT.time_for_price), allocator="native"))
     best = Incumbent(instance, first.solution)
     started = Timer()
-    relaxed = loosened(ledgers_of(instance))
+    relaxed = loosened_ledger_of(instance)
     reserve = _RESERVE_S + _RESERVE_IN_SETUPS * started.elapsed + _RESERVE_PER_REQUEST_S * instance.num_requests
     job.report(f"cost {best.cost:.6g}, finding the bound")
     dual = best_prices(Relaxation(relaxed), np.array(first.prices), timer.share(EXACT.time_for_bound, reserve))
@@ -76,16 +76,16 @@ def exact(job: Job) -> Answer:
 
 def bound_alone(instance: Instance, timer: Timer, tolerance: float = TOLERANCE) -> float:
     guess = np.array(Pricing(ledger_of(instance), timer.share(EXACT.time_for_price)).first_prices)
-    return best_prices(Relaxation(loosened(ledgers_of(instance))), guess, timer, tolerance).bound
+    return best_prices(Relaxation(loosened_ledger_of(instance)), guess, timer, tolerance).bound
 
 
 def reach_every_kernel(instance: Instance) -> None:
     """For warming up on a small instance, which ``exact`` itself might prove before it needs them all."""
     best, relaxed = (
         Incumbent(instance, market(Job(instance, Timer(), 0, "native")).solution),
-        loosened(ledgers_of(instance)),
+        loosened_ledger_of(instance),
     )
-    dual = best_prices(Relaxation(relaxed), np.zeros(len(relaxed.capacity)), Timer())
+    dual = best_prices(Relaxation(relaxed), np.zeros(shared_count(relaxed)), Timer())
     packing = Packing(instance, best.solution, Side(dual), 0, Timer())
     packing.rechoose(best.cost, Timer())
     packing.improve(1, math.inf, Timer())

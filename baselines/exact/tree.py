@@ -12,12 +12,12 @@ from baselines.exact.all_walks import Walks
 from baselines.exact.node import bound_node, load_devices
 from baselines.exact.parameters import EXACT
 from baselines.exact.placing import AT_LEAF, FINISHED, Placing, go_on, new_placing
-from baselines.exact.tangents import tangents_at
+from baselines.exact.tangents import lay_tangents
 from baselines.lagrangian.shortest_path import new_layers
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.allocation import allocate
-from mec_env.core.settle import ON_SERVERS, gather
+from mec_env.core.settle import gather
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger
 
 
@@ -40,7 +40,8 @@ class Tree:
     ) -> None:
         self._ledger, self._walks, self._cutoff, self._offer = ledger, walks, cutoff, offer
         self._layers, self._largest_first = new_layers(ledger), np.argsort(-ledger.requests["work"])
-        self._tangents, self._scratch = tangents_at(ledger, self._layers, walks, price), np.zeros((3, len(price)))
+        self._scratch = np.zeros((3, len(price)))
+        lay_tangents(ledger, self._layers, walks, price)
         self._open = [_Node(0, 0.0, np.full(len(ledger.requests), UNDECIDED), price)]
         self._floor = math.inf  # the least bound of any leaf
 
@@ -79,9 +80,7 @@ class Tree:
         others = load_devices(ledger) + ledger.requests["penalty"][node.modes == REJECT].sum()
         placing, visits = node.placing or new_placing(ledger, self._walks, offloaded, node.price), EXACT.visits
         while True:
-            state, visits = go_on(
-                ledger, self._walks, self._tangents, placing, self._scratch, self._cutoff - others, visits
-            )
+            state, visits = go_on(ledger, self._walks, placing, self._scratch, self._cutoff - others, visits)
             if state != AT_LEAF:
                 break
             self._solve_leaf(others + ledger.requests["transmit_cost"][offloaded].sum())
@@ -90,7 +89,7 @@ class Tree:
 
     def _solve_leaf(self, apart_from_servers: float) -> None:
         chains = gather(self._ledger, 0, len(self._ledger.requests), OFFLOAD)
-        value = float(apart_from_servers + allocate(chains, ON_SERVERS, self._cutoff - apart_from_servers)[1])
+        value = float(apart_from_servers + allocate(chains, self._cutoff - apart_from_servers)[1])
         self._floor = min(self._floor, value)
         if value < self._cutoff:
             self._cutoff = self._offer(self._ledger)

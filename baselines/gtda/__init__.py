@@ -17,8 +17,8 @@ All work on a *ledger*, a few tables whose rows have named fields. Clocks are in
 The paper              The ledger
 =====================  ======================================================================
 x                      ``request.mode``: ``LOCAL`` for 0; ``OFFLOAD``, or ``REJECT``, for 1
-A                      ``function.server``, which is ``NOWHERE`` until it is placed
-f                      ``function.clock``
+A                      ``stage.resource`` in the request's option, which is ``NOWHERE`` until it is placed
+f                      ``stage.amount``
 xi zeta u c            ``function.work``, written w; ``request.work`` sums it over the chain
 T - t                  ``request.compute_s``: the deadline less the uplink's time
 Unused capacity        ``ledger.free[server]``, which ``book`` lowers and ``fits`` tests

@@ -11,27 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.gtda.completion import Scratch, can_be_completed, new_scratch
+from baselines.gtda.one_request import rank
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.core.options import book_uses, fixed_uses, held_by, other_stages, retrace, start_offload
 from mec_env.core.resources import (
-    LINK,
+    FASTEST,
     SERVER_USES,
     book,
-    book_along,
+    can_leave,
     equal_load,
     fits,
     has_limits,
-    release,
     release_all,
     use_of,
 )
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, REJECT, UNLIMITED, Ledger, chain_of, requests_of
+from mec_env.core.tables import LINK, LOCAL, NOWHERE, OFFLOAD, REJECT, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
-from mec_env.core.uplink import shares_uplink, uplink_has_room, uplink_of
-from mec_env.core.walks import FASTEST, hosts, server_has_room, time_left
+from mec_env.core.walks import compute_time, hosts, server_has_room
 
 
 class Estimates(NamedTuple):
@@ -95,9 +95,8 @@ def place_at_home(ledger: Ledger, estimates: Estimates, waiting: Array) -> int:
         request = ledger.requests[index]
         if request.mode == LOCAL:
             continue
-        request.mode, request.share = OFFLOAD, request.planned_share
-        for function in chain_of(ledger, request):
-            function.server = NOWHERE
+        request.mode = OFFLOAD
+        start_offload(ledger, request, held_by(ledger, request))
         if not pack_on_server(ledger, estimates, index, request.home):
             waiting[count] = index
             count += 1
@@ -125,66 +124,61 @@ def place_the_rest_by_rank(ledger: Ledger, estimates: Estimates, waiting: Array)
     return count
 
 
-@inline_kernel
-def rank(ledger: Ledger, server: int) -> float:
-    """MP, a server's free capacity for each in-neighbour, mapped in order to [0, 1)."""
-    free = max(ledger.free[server], 0.0)
-    return float(free / (free + max(ledger.servers[server].in_degree, 1)))
-
-
 @kernel
 def pack_on_server(ledger: Ledger, estimates: Estimates, index: int, server: int) -> bool:
     """Offer the unplaced functions of a request to a server's knapsack. Return whether its chain is then whole."""
     request, estimate = ledger.requests[index], estimates.clock[index]
-    if not uplink_has_room(ledger, request):  # full channels count as a missing link
+    if not can_leave(ledger, request):
         return False
-    unplaced = 0
-    for function in chain_of(ledger, request):
-        unplaced += function.server == NOWHERE
-    for depth in range(request.length):
-        function = ledger.functions[request.first + depth]
-        if function.server != NOWHERE or not fits(ledger, server, estimate) or not hosts(ledger, server, function):
+    option, unplaced = held_by(ledger, request), 0
+    for stage in option.uses[: request.length]:
+        unplaced += stage.resource == NOWHERE
+    for depth, function in enumerate(chain_of(ledger, request)):
+        stage = option.uses[depth]
+        if stage.resource != NOWHERE or not fits(ledger, server, estimate) or not hosts(ledger, server, function):
             continue
         if has_limits(ledger) and not server_has_room(ledger, request, depth, server):
             continue
-        function.server, function.clock = server, 0.0
+        stage.resource, stage.amount = server, 0.0
         clock = math.inf
         if can_be_completed(ledger, estimates.scratch, request):
-            clock = _for_the_real_walk(ledger, request, estimate) if unplaced == 1 else estimate
+            clock = _for_the_real_walk(ledger, estimates, request) if unplaced == 1 else estimate
         placed = clock <= FASTEST and reserve(ledger, request, clock)
         if placed and (not has_limits(ledger) or _reserve_limits(ledger, request, depth, unplaced == 1)):
             unplaced -= 1
         else:
-            release(ledger, server, function.clock)
-            function.server = NOWHERE
+            book(ledger, server, -stage.amount)
+            stage.resource = NOWHERE
             reserve(ledger, request, estimate)
-    if not unplaced and shares_uplink(ledger, request):
-        book(ledger, uplink_of(ledger, request), request.share)
+    if not unplaced:
+        book_uses(ledger, other_stages(request, option), 1.0)
     return unplaced == 0
 
 
 @inline_kernel
-def _for_the_real_walk(ledger: Ledger, request: Record, estimate: float) -> float:
+def _for_the_real_walk(ledger: Ledger, estimates: Estimates, request: Record) -> float:
     """With its last function the walk is known. If it is slower than step 1 allowed for, estimate again."""
-    time = time_left(ledger, request, request.compute_s)
-    return float(max(estimate, request.work / time)) if time > 0 else math.inf
+    option = held_by(ledger, request)
+    retrace(ledger, request, estimates.scratch.walk, option)
+    time = compute_time(request, option.head.time_s)
+    return float(max(estimates.clock[request.number], request.work / time)) if time > 0 else math.inf
 
 
 @inline_kernel
 def reserve(ledger: Ledger, request: Record, clock: float) -> bool:
     """Give each placed function of a request this clock. Return whether their servers have room for that."""
     room_enough = True
-    for function in chain_of(ledger, request):
-        if function.server != NOWHERE:
-            room_enough &= fits(ledger, function.server, clock - function.clock)
-            book(ledger, function.server, clock - function.clock)
-            function.clock = clock
+    for stage in ledger.uses[request.number, : request.length]:
+        if stage.resource != NOWHERE:
+            room_enough &= fits(ledger, stage.resource, clock - stage.amount)
+            book(ledger, stage.resource, clock - stage.amount)
+            stage.amount = clock
     return room_enough
 
 
 @kernel
 def _book_on_server(ledger: Ledger, request: Record, depth: int, sign: float) -> None:
-    server = ledger.functions[request.first + depth].server
+    server = ledger.uses[request.number, depth].resource
     if server == NOWHERE:
         return
     for use in SERVER_USES:
@@ -194,10 +188,20 @@ def _book_on_server(ledger: Ledger, request: Record, depth: int, sign: float) ->
 
 
 @kernel
+def _book_links(ledger: Ledger, request: Record, sign: float) -> bool:
+    room_enough = True
+    for use in fixed_uses(held_by(ledger, request)):
+        if ledger.resources[use.resource].kind == LINK:
+            room_enough &= fits(ledger, use.resource, sign * use.amount)
+            book(ledger, use.resource, sign * use.amount)
+    return room_enough
+
+
+@kernel
 def _reserve_limits(ledger: Ledger, request: Record, depth: int, whole: bool) -> bool:
     """Beyond the paper: a function takes its memory when it is placed, and a chain its links when it is whole."""
-    if whole and not book_along(ledger, request, LINK, 1.0):
-        book_along(ledger, request, LINK, -1.0)
+    if whole and not _book_links(ledger, request, 1.0):
+        _book_links(ledger, request, -1.0)
         return False
     _book_on_server(ledger, request, depth, 1.0)
     return True

@@ -12,8 +12,8 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.resources import LINK, has_limits
-from mec_env.core.tables import NOWHERE, Ledger
+from mec_env.core.resources import has_limits
+from mec_env.core.tables import LINK, NOWHERE, Ledger
 from mec_env.core.walks import has_room, new_walk, server_has_room, stands_at, step_count, step_delay, step_target
 
 
@@ -29,7 +29,7 @@ def new_scratch(servers: int) -> Scratch:
 
 @kernel
 def _is_full(ledger: Ledger, request: Record, depth: int, at: int, to: int) -> bool:
-    placed = ledger.functions[request.first + depth].server != NOWHERE
+    placed = ledger.uses[request.number, depth].resource != NOWHERE
     server_is_full = not (placed or server_has_room(ledger, request, depth, to))
     return server_is_full or not has_room(ledger, request, depth, at, to, LINK)
 
@@ -42,7 +42,7 @@ def can_be_completed(ledger: Ledger, scratch: Scratch, request: Record) -> bool:
     walk[0].tried = 0
     while depth >= 0:
         step, at = walk[depth], stands_at(request, walk, depth)
-        placed_on = ledger.functions[request.first + depth].server
+        placed_on = ledger.uses[request.number, depth].resource
         if step.tried == (step_count(ledger, at) if placed_on == NOWHERE else 1):
             depth -= 1
             continue

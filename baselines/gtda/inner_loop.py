@@ -14,11 +14,11 @@ from baselines.gtda.slave_problem import Slave, check_allocator
 from baselines.gtda.step_0 import set_x
 from mec_env import InputError, Instance, Solution, evaluate
 from mec_env.aliases import Array
-from mec_env.core.convert import ledger_of, solution_of
-from mec_env.core.ledger import GIGA
-from mec_env.core.offers import Offers, new_offers
+from mec_env.core.convert import ledger_of, ledgers_of, solution_of
+from mec_env.core.derive import clear
+from mec_env.core.episode import Episode, new_episodes
 from mec_env.core.settle import settle_devices
-from mec_env.core.tables import Ledger
+from mec_env.core.tables import GIGA, Ledger
 from mec_env.envs.inner_loop import Kernels
 from mec_env.errors import about, brief
 from mec_env.problem.evaluator import check_shape
@@ -61,25 +61,25 @@ class GtdaLoop:
     """
 
     allocator = "native"
-    _latest: tuple[Instance, Ledger, Offers] | None = None
+    _latest: tuple[Instance, Episode] | None = None
 
     def __init__(self, allocator: str = "native") -> None:
         self.allocator = check_allocator(allocator)
 
     def walk(self, instance: Instance, request: int, server: int, free_hz: Array) -> Sequence[int] | None:
         """As much of the chain on ``server`` as links, libraries and room allow, and the rest by GTDA's ranking."""
-        ledger, offers = self._ask(instance, request, free_hz)
-        offer = offers.servers[_index("server", server, instance.num_servers)]
-        one_request.propose(ledger, offers)
-        return offer["walk"][: instance.requests["length"][request]].tolist() if offer["open"] else None
+        episodes, action = self._ask(instance, request, free_hz), 1 + _index("server", server, instance.num_servers)
+        episodes.options.head["cost"][0, :-1] = math.inf
+        one_request.propose_in_all(episodes)
+        servers = episodes.options.uses["resource"][0, action, : instance.requests["length"][request]]
+        return servers.tolist() if episodes.options.head["cost"][0, action] < math.inf else None
 
     def choose(self, instance: Instance, request: int, mask: Array, free_hz: Array) -> int:
         """Stay local if offloading gains nothing. Else go home, or to the best-ranked server. Else do what is left."""
-        ledger, offers = self._ask(instance, request, free_hz)
-        mask = _column("mask", mask, instance.num_servers + 2) != 0
-        offers.question["local_cost"] = 0.0 if mask[0] else math.inf
-        offers.servers["open"] = mask[1:-1]
-        return one_request.choose(ledger, offers)
+        episodes, action = self._ask(instance, request, free_hz), np.zeros(1, np.int64)
+        episodes.options.head["cost"] = np.where(_column("mask", mask, instance.num_servers + 2), 0.0, math.inf)
+        one_request.replace_masked(episodes, action, np.zeros((1, 1), dtype=bool), np.zeros(1, dtype=bool))
+        return int(action[0])
 
     def place(self, instance: Instance, offload: Array) -> Solution:
         """The paper's Algorithm 2, for the paper's ``x``."""
@@ -120,13 +120,15 @@ class GtdaLoop:
             native_slave=kept("allocate") and self.allocator == "native",
         )
 
-    def _ask(self, instance: Instance, request: int, free_hz: Array) -> tuple[Ledger, Offers]:
+    def _ask(self, instance: Instance, request: int, free_hz: Array) -> Episode:
+        """A batch of one, with that request at hand."""
         if self._latest is None or self._latest[0] is not instance:
-            self._latest = instance, ledger_of(check_is_instance(instance)), new_offers(1, instance.num_servers).row(0)
-        _, ledger, offers = self._latest
-        offers.question["request"] = _index("request", request, instance.num_requests)
-        ledger.free[: instance.num_servers] = _column("free_hz", free_hz, instance.num_servers) / GIGA
-        return ledger, offers
+            self._latest = instance, new_episodes(ledgers_of(check_is_instance(instance)), instance.num_servers + 2)
+            clear(self._latest[1].ledger.row(0))
+        episodes = self._latest[1]
+        episodes.question["request"] = _index("request", request, instance.num_requests)
+        episodes.ledger.free[0, : instance.num_servers] = _column("free_hz", free_hz, instance.num_servers) / GIGA
+        return episodes
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state, _latest=None)  # another release's tables would not fit the kernels

@@ -3,11 +3,12 @@
 import math
 
 from baselines.gtda.algorithm_1 import algorithm_1
-from baselines.gtda.algorithm_2 import Estimates, place_functions, rank
+from baselines.gtda.algorithm_2 import Estimates, place_functions
+from baselines.gtda.one_request import rank
 from baselines.result import Answer, Job
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
-from mec_env.core.ledger import book_request
+from mec_env.core.options import book_request, held_by, lay_out_walk
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
 from mec_env.core.tables import OFFLOAD, REJECT, Ledger
 
@@ -21,12 +22,9 @@ def place_on_any_walk(ledger: Ledger, search: Search, request: Record, attempts:
         search.rank[server] = rank(ledger, server)
     if not complete(ledger, search, request, 0, ANY_SERVER, attempts):
         return False
-    compute_s = search.walk[request.length - 1].left_s
-    for depth in range(request.length):
-        function = ledger.functions[request.first + depth]
-        function.server, function.clock = search.walk[depth].server, function.root * request.roots / compute_s
-    request.mode, request.share = OFFLOAD, request.planned_share
-    book_request(ledger, request)
+    lay_out_walk(ledger, request, search.walk, held_by(ledger, request))
+    request.mode = OFFLOAD
+    book_request(ledger, request, 1.0)
     return True
 
 

@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.gtda.algorithm_2 import Estimates, pack_on_server, rank
+from baselines.gtda.algorithm_2 import Estimates, pack_on_server
+from baselines.gtda.one_request import rank
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.core.options import held_by, start_offload
 from mec_env.core.records import record
 from mec_env.core.resources import fits, room
-from mec_env.core.tables import LOCAL, NOWHERE, Ledger, chain_of
+from mec_env.core.tables import LOCAL, NOWHERE, Ledger
 from mec_env.core.tolerances import SHORTCUT
 
 CHAIN = record(
@@ -54,6 +56,17 @@ class Replay(NamedTuple):
     before: Array
 
 
+@kernel
+def _unplace_all(ledger: Ledger) -> None:
+    for request in ledger.requests:
+        start_offload(ledger, request, held_by(ledger, request))
+
+
+@view_kernel
+def _stages(ledger: Ledger, index: int) -> Array:
+    return ledger.uses[index, : ledger.requests[index].length]
+
+
 def new_replay(ledger: Ledger, estimates: Estimates) -> Replay:
     """With nothing placed, and every home stale."""
     requests, count = ledger.requests, len(ledger.servers)
@@ -66,7 +79,8 @@ def new_replay(ledger: Ledger, estimates: Estimates) -> Replay:
     sites["first"], sites["last"] = (
         np.searchsorted(requests["home"][by_home], np.arange(count), side) for side in ("left", "right")
     )
-    sites["turn"], sites["stale_home"], ledger.functions["server"] = np.arange(count), True, NOWHERE
+    sites["turn"], sites["stale_home"] = np.arange(count), True
+    _unplace_all(ledger)
     servers, homes = np.nonzero(requests["length"].max() >= ledger.hops.T)
     near = np.searchsorted(servers, np.arange(count + 1)), homes.copy()
     lists = np.zeros(len(requests) + 1, np.int64), np.zeros(len(requests) + 1, np.int64)
@@ -122,7 +136,7 @@ def _list_offered(ledger: Ledger, estimates: Estimates, state: Replay, server: i
                 break
             request, incomplete = ledger.requests[index], False
             for depth in range(request.length if ledger.hops[home, server] <= request.length else 0):
-                host = ledger.functions[request.first + depth].server
+                host = ledger.uses[index, depth].resource
                 incomplete |= _turn_of(state, state.chains[index], depth, host) >= state.sites[server].turn
             if incomplete:
                 insert_by_size(state.chains, state.offered, index)
@@ -131,10 +145,10 @@ def _list_offered(ledger: Ledger, estimates: Estimates, state: Replay, server: i
 @inline_kernel
 def _take_back(ledger: Ledger, state: Replay, index: int, turn: int) -> None:
     """Note where a chain's functions are in ``state.before``, and unplace those from ``turn`` on."""
-    for depth, function in enumerate(chain_of(ledger, ledger.requests[index])):
-        state.before[depth] = function.server
-        if _turn_of(state, state.chains[index], depth, function.server) >= turn:
-            function.server = NOWHERE
+    for depth, stage in enumerate(_stages(ledger, index)):
+        state.before[depth] = stage.resource
+        if _turn_of(state, state.chains[index], depth, stage.resource) >= turn:
+            stage.resource = NOWHERE
 
 
 @kernel
@@ -145,8 +159,8 @@ def _pack_home(ledger: Ledger, estimates: Estimates, state: Replay, home: int) -
     _list_offered(ledger, estimates, state, home, room(ledger, home))
     for index in state.offered[1 : 1 + state.offered[0]]:
         took = False
-        for depth, function in enumerate(chain_of(ledger, ledger.requests[index])):
-            took |= _turn_of(state, state.chains[index], depth, function.server) == site.turn
+        for depth, stage in enumerate(_stages(ledger, index)):
+            took |= _turn_of(state, state.chains[index], depth, stage.resource) == site.turn
         if took:
             _take_back(ledger, state, index, 0)
             _reopen(ledger, state, index, state.before, -1)
@@ -157,8 +171,8 @@ def _pack_home(ledger: Ledger, estimates: Estimates, state: Replay, home: int) -
         if request.mode != LOCAL and not pack_on_server(ledger, estimates, index, home):
             state.waiting[site.first + site.waiting] = index
             site.waiting += 1
-        for depth, function in enumerate(chain_of(ledger, request)):
-            at_home |= int(function.server == home) << depth
+        for depth, stage in enumerate(_stages(ledger, index)):
+            at_home |= int(stage.resource == home) << depth
         if at_home != chain.at_home or chain.away != (request.mode != LOCAL):
             _reopen(ledger, state, index, state.before, -1)
             chain.at_home, chain.away = at_home, request.mode != LOCAL
@@ -169,8 +183,8 @@ def _pack_home(ledger: Ledger, estimates: Estimates, state: Replay, home: int) -
 
 @inline_kernel
 def _put_back(ledger: Ledger, estimates: Estimates, state: Replay, index: int) -> None:
-    for depth, function in enumerate(chain_of(ledger, ledger.requests[index])):
-        function.server, function.clock = state.before[depth], estimates.clock[index]
+    for depth, stage in enumerate(_stages(ledger, index)):
+        stage.resource, stage.amount = state.before[depth], estimates.clock[index]
 
 
 @kernel
@@ -200,8 +214,8 @@ def _pack_site(ledger: Ledger, estimates: Estimates, state: Replay, server: int)
             if not chain.steady:
                 return False
             pack_on_server(ledger, estimates, index, server)
-        for depth, function in enumerate(chain_of(ledger, ledger.requests[index])):
-            took = _turn_of(state, chain, depth, function.server) == site.turn
+        for depth, stage in enumerate(_stages(ledger, index)):
+            took = _turn_of(state, chain, depth, stage.resource) == site.turn
             same &= took == (_turn_of(state, chain, depth, state.before[depth]) == site.turn)
             site.largest = chain.place if took else site.largest
         if same:
@@ -214,8 +228,8 @@ def _pack_site(ledger: Ledger, estimates: Estimates, state: Replay, server: int)
 @inline_kernel
 def is_whole(ledger: Ledger, request: Record) -> bool:
     whole = True
-    for function in chain_of(ledger, request):
-        whole &= function.server != NOWHERE
+    for stage in _stages(ledger, request.number):
+        whole &= stage.resource != NOWHERE
     return whole
 
 

@@ -15,10 +15,10 @@ from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.costs import cost_at_equal_clocks
+from mec_env.core.costs import cost_at_one_clock
+from mec_env.core.options import held_by, retrace
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
-from mec_env.core.walks import time_left
 
 FEWEST_SERVERS = 8  # on fewer, a move reaches them all
 WORSE, BETTER, UNSURE, LOST = range(4)  # the last: the replay has failed
@@ -44,11 +44,12 @@ class Trial(NamedTuple):
     best_z: Array  # (1,)
 
 
-@inline_kernel
-def _cost(ledger: Ledger, request: Record) -> float:
+@kernel
+def _cost(ledger: Ledger, walk: Array, request: Record) -> float:
     if request.mode != OFFLOAD:
         return float(request.local_cost if request.mode == LOCAL else request.penalty)
-    return cost_at_equal_clocks(ledger, request, 0, time_left(ledger, request, request.compute_s))
+    retrace(ledger, request, walk, held_by(ledger, request))
+    return cost_at_one_clock(ledger, request, 0, request.work / ledger.heads[request.number].time_s, request.deadline_s)
 
 
 @inline_kernel
@@ -104,24 +105,23 @@ def _judge(ledger: Ledger, estimates: Estimates, state: Replay, trial: Trial) ->
     trial.differing[0] = 0
     for index in trial.differing[1 : 1 + count]:
         request, kept = ledger.requests[index], trial.kept[index]
-        rise, moved = rise + _cost(ledger, request) - kept.cost, moved or request.mode != kept.mode
+        cost = _cost(ledger, estimates.scratch.walk, request)
+        rise, moved = rise + cost - kept.cost, moved or request.mode != kept.mode
         lost += int(request.mode == REJECT) - int(kept.mode == REJECT)
-        kept.differs = request.mode != kept.mode or _cost(ledger, request) != kept.cost
+        kept.differs = request.mode != kept.mode or cost != kept.cost
         if kept.differs:
             append(trial.differing, index)
     if trial.move[0] != NO_MOVE and (lost > 0 or not moved or rise > -_TOO_CLOSE * trial.best_z[0]):
         return WORSE if lost > 0 or not moved or rise > _TOO_CLOSE * trial.best_z[0] else UNSURE
     for index in trial.differing[1 : 1 + trial.differing[0]]:
-        trial.kept[index].mode, trial.kept[index].cost = (
-            ledger.requests[index].mode,
-            _cost(ledger, ledger.requests[index]),
-        )
+        trial.kept[index].mode = ledger.requests[index].mode
+        trial.kept[index].cost = _cost(ledger, estimates.scratch.walk, ledger.requests[index])
     trial.best_z[0] += rise
     return BETTER
 
 
 def has_shortcut(instance: Instance, ledger: Ledger) -> bool:
-    same_price = (ledger.servers["price"] == ledger.servers["price"][0]).all()
+    same_price = len(np.unique(ledger.resources["price"][: instance.num_servers])) == 1
     return bool(
         instance.num_servers >= FEWEST_SERVERS
         and instance.num_requests

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mec_env.aliases import Array
 from mec_env.core.chains import Chains
-from mec_env.core.clocks import LARGEST_EXPONENT
+from mec_env.core.costs import LARGEST_EXPONENT
 
 # Relative overload that may be left in; the evaluator allows 1e-6.
 _OVERLOAD = 1e-7
@@ -24,7 +24,7 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
     its right-hand side, so all numbers are near 1. The answer is checked before it is used.
     """
     stages, count = chains.stages, len(chains.stages)
-    work, given, weight, server = (stages[name].copy() for name in ("work", "clock", "weight", "server"))
+    work, given, weight, server = (stages[name].copy() for name in ("work", "speed", "weight", "resource"))
     chain = np.repeat(np.arange(len(chains.time)), np.diff(chains.start))
     seconds, delay_cost = work / given, stages["delay_cost"].copy()
 
@@ -62,8 +62,8 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
         if stretch.value is None or not np.all(stretch.value > 0):
             continue
         clock = _made_feasible(chains, chain, given, given / stretch.value)
-        if cost(clock) < cost(stages["clock"]):
-            stages["clock"] = clock
+        if cost(clock) < cost(stages["speed"]):
+            stages["speed"] = clock
         if status == cp.OPTIMAL:
             return None
     return f"CVXPY answered {status!r} on a slave problem; the best feasible clocks found stand"
@@ -71,7 +71,7 @@ def solve_with_cvxpy(chains: Chains) -> str | None:
 
 def _made_feasible(chains: Chains, chain: Array, given: Array, clock: Array) -> Array:
     """Meet each deadline, then move towards the feasible ``given`` until the servers fit."""
-    work, server, capacity = chains.stages["work"], chains.stages["server"], chains.capacity
+    work, server, capacity = chains.stages["work"], chains.stages["resource"], chains.capacity
 
     def on_time(clocks: Array) -> Array:
         if chains.plain:

@@ -16,7 +16,7 @@ from mec_env import Instance, Solution
 from mec_env.core.allocation import allocate
 from mec_env.core.chains import Chains
 from mec_env.core.convert import ledger_of, solution_of, store_solution
-from mec_env.core.settle import NO_CUTOFF, ON_SERVERS, chains_cost, gather, scatter, settle_devices, settle_servers
+from mec_env.core.settle import NO_CUTOFF, chains_cost, gather, scatter, settle_devices, settle_servers
 from mec_env.core.tables import OFFLOAD, Ledger
 from mec_env.errors import unknown
 
@@ -24,7 +24,7 @@ _UNSETTLED = "the native slave did not converge; the reserved clocks stand"
 
 
 def _native(chains: Chains) -> str | None:
-    converged, _ = allocate(chains, ON_SERVERS, NO_CUTOFF)
+    converged, _ = allocate(chains, NO_CUTOFF)
     return None if converged else _UNSETTLED
 
 
@@ -60,7 +60,7 @@ class Slave:
             chains = gather(ledger, 0, len(ledger.requests), OFFLOAD)
             warning = ALLOCATORS[self.allocator](chains) if len(chains.time) else None
             scatter(ledger, 0, len(ledger.requests), OFFLOAD, chains)
-            cost = chains_cost(chains, ON_SERVERS)
+            cost = chains_cost(chains)
         if warning and warning not in self.warnings:
             self.warnings += (warning,)
         return cost

@@ -2,7 +2,7 @@
 
 ============  =========================================================================
 ``timeline``  The moments at which a load can peak. Each resource has a row for each
-``columns``   Each request's options, as amounts on stretches of rows
+``listing``   Each request's options; ``loads`` spreads their uses over stretches of rows
 ``program``   The linear program over those, which proposes a price for each row
 ``devices``   Each device's best schedule at those prices, by dynamic programming
 ``bound``     What follows for every solution

@@ -1,9 +1,8 @@
-"""Simulated annealing over the columns. Rows may be overloaded on the way, at a weight that grows while they are."""
+"""Simulated annealing over the options. Rows may be overloaded on the way, at a weight that grows while they are."""
 
 import math
 from typing import NamedTuple
 
-from baselines.hindsight.columns import Columns
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel, summing_kernel
 from mec_env.core.chance import below, uniform
@@ -11,6 +10,8 @@ from mec_env.core.tolerances import TINY
 
 
 class Annealing(NamedTuple):
+    costs: Array  # (requests, places): of each option; infinite where a request has no more
+    loads: Array  # of each option
     chosen: Array  # each request's option
     allowed: Array  # (requests, places): the options worth trying
     spare: Array  # of each row; negative if it is overloaded
@@ -20,9 +21,9 @@ class Annealing(NamedTuple):
 
 
 @kernel
-def load_option(columns: Columns, index: int, place: int, spare: Array, sign: float) -> None:
-    for part in columns.parts[index, place, : columns.options[index, place].parts]:
-        rows, amount = spare[part.since : part.until], sign * part.amount
+def _load_option(loads: Array, spare: Array, sign: float) -> None:
+    for load in loads:
+        rows, amount = spare[load.since : load.until], sign * load.amount
         for row in range(len(rows)):
             rows[row] -= amount
 
@@ -38,37 +39,39 @@ def _overload(spare: Array, weight: Array, amount: float) -> float:
 
 
 @inline_kernel
-def _choose_again(columns: Columns, state: Annealing, index: int, temperature: float) -> None:
+def _choose_again(state: Annealing, index: int, temperature: float) -> None:
     """Take a request out, and put it back in a way drawn by the energies of all."""
-    load_option(columns, index, state.chosen[index], state.spare, -1.0)
+    _load_option(state.loads[index, state.chosen[index]], state.spare, -1.0)
     least, best = math.inf, state.chosen[index]
-    for place in range(columns.listed[index]):
-        option, energy = columns.options[index, place], math.inf
+    for place in range(state.costs.shape[1]):
+        energy = math.inf
         if state.allowed[index, place] or place == state.chosen[index]:
-            energy = option.cost
-            for part in columns.parts[index, place, : option.parts]:
-                rows = slice(part.since, part.until)
-                energy += _overload(state.spare[rows], state.weight[rows], part.amount)
+            energy = state.costs[index, place]
+            for load in state.loads[index, place]:
+                if not load.amount:
+                    break
+                rows = slice(load.since, load.until)
+                energy += _overload(state.spare[rows], state.weight[rows], load.amount)
             if temperature:  # Gumbel noise
                 energy += temperature * math.log(-math.log(uniform(state.random, TINY, 1.0)))
         if energy < least:
             least, best = energy, place
     state.chosen[index] = best
-    load_option(columns, index, best, state.spare, 1.0)
+    _load_option(state.loads[index, best], state.spare, 1.0)
 
 
 @kernel
-def load_chosen(columns: Columns, state: Annealing) -> None:
+def load_chosen(state: Annealing) -> None:
     for index in range(len(state.chosen)):
-        load_option(columns, index, state.chosen[index], state.spare, 1.0)
+        _load_option(state.loads[index, state.chosen[index]], state.spare, 1.0)
 
 
 @kernel
-def sweep(columns: Columns, state: Annealing, sweeps: int, temperature: float, growth: float, decay: float) -> None:
+def sweep(state: Annealing, sweeps: int, temperature: float, growth: float, decay: float) -> None:
     """In a sweep, each request chooses again once on average. Then every weight grows or decays by that factor."""
     for _ in range(sweeps):
         for _ in range(len(state.chosen)):
-            _choose_again(columns, state, below(state.random, len(state.chosen)), temperature)
+            _choose_again(state, below(state.random, len(state.chosen)), temperature)
         for row in range(len(state.spare)):
             state.weight[row] = max(
                 state.weight[row] * (growth if state.spare[row] < 0 else decay), state.least_weight[row]

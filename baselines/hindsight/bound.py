@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.exact.solver import bound_alone
-from baselines.hindsight.columns import FIRST_LOCAL, FIRST_WALK, Columns, add_walks, new_columns, priced_options
 from baselines.hindsight.devices import best_schedule
+from baselines.hindsight.listing import FIRST_LOCAL, FIRST_WALK, add_walks, list_basics
+from baselines.hindsight.loads import loads_of, priced_options
 from baselines.hindsight.parameters import HINDSIGHT
 from baselines.hindsight.program import row_prices
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
-from baselines.lagrangian.relaxation import Relaxation, dual_value, loosened
+from baselines.lagrangian.relaxation import Relaxation, dual_value
+from baselines.lagrangian.shortlists import Shortlists
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array
-from mec_env.core.convert import ledgers_of
+from mec_env.core.convert import loosened_ledger_of
+from mec_env.core.resources import shared_count
 from mec_env.core.tables import Ledger
 from mec_env.limits import REQUESTS_PER_USER
 from mec_env.problem.instance import take_arrivals
@@ -42,13 +45,11 @@ def _first_guess(ledger: Ledger, timeline: Timeline) -> Array:
     return guess
 
 
-def _devices_bound(ledger: Ledger, columns: Columns, off_device: Array) -> float:
+def _devices_bound(ledger: Ledger, lists: Shortlists, loads: Array, off_device: Array) -> float:
     """Between two listed clocks, a request costs no less than at the faster and takes no less than at the slower."""
     requests, total = ledger.requests, 0.0
-    costs, loads = (
-        columns.options["cost"][:, FIRST_LOCAL : FIRST_WALK - 1],
-        columns.parts["amount"][:, FIRST_LOCAL + 1 : FIRST_WALK, 0],
-    )
+    costs = lists.options.head["cost"][:, FIRST_LOCAL : FIRST_WALK - 1]
+    loads = loads["amount"][:, FIRST_LOCAL + 1 : FIRST_WALK, 0]
     for own in by_device(ledger):
         starts, capacity = requests["arrival_s"][own], ledger.users["capacity"][own[0]]
         ends, off = starts + requests["hold_s"][own], off_device[own]
@@ -59,27 +60,27 @@ def _devices_bound(ledger: Ledger, columns: Columns, off_device: Array) -> float
     return total
 
 
-def best_row_prices(ledger: Ledger, timeline: Timeline, columns: Columns, timer: Timer) -> Priced:
+def best_row_prices(ledger: Ledger, timeline: Timeline, timer: Timer) -> Priced:
     """The ledger is ``loosened``. Any prices give a valid bound, so a failing program only makes it lower."""
-    relaxation, shared = (
-        Relaxation(ledger, timeline.since, timeline.until),
-        slice(len(ledger.capacity) * timeline.peaks),
-    )
+    relaxation, lists = Relaxation(ledger, timeline.since, timeline.until), list_basics(ledger)
+    loads, shared = loads_of(timeline, lists), slice(shared_count(ledger) * timeline.peaks)
 
     def bound_at(price: Array) -> Priced:
         off_device = relaxation.plan(price, timer)
         if off_device is None:
             return Priced(0.0, price)
         dual_cost = price[shared] @ timeline.capacity[shared]
-        return Priced(dual_value(_devices_bound(ledger, columns, off_device), float(dual_cost)), price)
+        return Priced(dual_value(_devices_bound(ledger, lists, loads, off_device), float(dual_cost)), price)
 
     price = _first_guess(ledger, timeline)
     best = max(bound_at(price), Priced(0.0, price), key=lambda each: each.bound)
     for _ in range(HINDSIGHT.rounds):
-        add_walks(ledger, timeline, columns, price)
-        wanted, unit = np.isfinite(priced_options(columns, price)), max(best.bound, _LEAST_COST) / len(ledger.requests)
+        add_walks(ledger, timeline, lists, price)
+        loads, unit = loads_of(timeline, lists), max(best.bound, _LEAST_COST) / len(ledger.requests)
         found = (
-            row_prices(columns, wanted, timeline.capacity, unit, timer.share(HINDSIGHT.time_for_program))
+            row_prices(
+                lists.options.head["cost"], loads, timeline.capacity, unit, timer.share(HINDSIGHT.time_for_program)
+            )
             if timer.left > 0
             else None
         )
@@ -87,7 +88,7 @@ def best_row_prices(ledger: Ledger, timeline: Timeline, columns: Columns, timer:
             break
         price = found
         best = max(bound_at(price), best, key=lambda each: each.bound)
-        of_program = priced_options(columns, price).min(axis=1).sum() - price @ timeline.capacity
+        of_program = priced_options(lists, loads, price).min(axis=1).sum() - price @ timeline.capacity
         if best.bound >= of_program * (1 - HINDSIGHT.tolerance):
             break
     return best
@@ -111,6 +112,6 @@ def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:
     at_once = arrivals["time_s"][-1] < (arrivals["time_s"] + arrivals["hold_s"]).min()
     if at_once and (static := _as_static(instance, arrivals)):
         return bound_alone(static, timer)
-    ledger = loosened(ledgers_of(instance))
+    ledger = loosened_ledger_of(instance)
     timeline = timeline_of(ledger, HINDSIGHT.priced_rows)
-    return float(best_row_prices(ledger, timeline, new_columns(ledger, timeline), timer).bound)
+    return float(best_row_prices(ledger, timeline, timer).bound)

@@ -4,32 +4,31 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from baselines.hindsight.columns import Columns
 from baselines.timer import Timer
 from mec_env.aliases import Array
 
 _LEAST_SECONDS = 1e-3
 
 
-def row_prices(columns: Columns, wanted: Array, capacity: Array, unit: float, timer: Timer) -> Array | None:
-    """For the options ``wanted``, rejection among them; ``None`` if time runs out. ``unit`` is a typical cost.
+def row_prices(costs: Array, loads: Array, capacity: Array, unit: float, timer: Timer) -> Array | None:
+    """For the options whose ``costs`` are finite, rejection among them; ``None`` if time runs out.
 
-    Each row's load is a variable, which differs from the row before by what starts and ends between. An option then
-    has two entries for each part, however long it is held.
+    ``unit`` is a typical cost. Each row's load is a variable, which differs from the row before by what starts and ends
+    between. An option then has two entries for each load, however long it is held.
     """
-    (requests, places), rows = np.nonzero(wanted), len(capacity)
-    options, parts = columns.options[requests, places], columns.parts[requests, places]
-    column, which = np.nonzero(np.arange(parts.shape[1]) < options["parts"][:, None])
-    parts, shape = parts[column, which], (rows + 1, len(options))
+    (requests, places), rows = np.nonzero(np.isfinite(costs)), len(capacity)
+    options, loads = costs[requests, places], loads[requests, places]
+    column, which = np.nonzero(loads["amount"])
+    loads, shape = loads[column, which], (rows + 1, len(options))
     starting, ending = (
-        sparse.coo_array((parts["amount"], (parts[end], column)), shape=shape) for end in ("since", "until")
+        sparse.coo_array((loads["amount"], (loads[end], column)), shape=shape) for end in ("since", "until")
     )
-    loads = sparse.eye_array(rows, k=-1) - sparse.eye_array(rows)
+    changes = sparse.eye_array(rows, k=-1) - sparse.eye_array(rows)
     one_each = sparse.coo_array((np.ones(len(options)), (requests, np.arange(len(options)))))
     found = linprog(
-        np.append(options["cost"] / unit, np.zeros(rows)),
-        A_eq=sparse.block_array([[(starting - ending).tocsr()[:rows], loads], [one_each, None]], format="csc"),
-        b_eq=np.append(np.zeros(rows), np.ones(len(wanted))),
+        np.append(options / unit, np.zeros(rows)),
+        A_eq=sparse.block_array([[(starting - ending).tocsr()[:rows], changes], [one_each, None]], format="csc"),
+        b_eq=np.append(np.zeros(rows), np.ones(len(costs))),
         bounds=np.column_stack(
             (
                 np.append(np.zeros(len(options)), np.full(rows, -np.inf)),

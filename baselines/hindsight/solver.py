@@ -5,26 +5,20 @@ import numpy as np
 from baselines.exact.incumbent import PROVEN
 from baselines.hindsight.annealing import Annealing, load_chosen, sweep
 from baselines.hindsight.bound import best_row_prices
-from baselines.hindsight.columns import (
-    FIRST_LOCAL,
-    FIRST_WALK,
-    REJECTION,
-    Columns,
-    add_walks,
-    new_columns,
-    priced_options,
-)
 from baselines.hindsight.devices import OFF_DEVICE, best_schedule
+from baselines.hindsight.listing import FIRST_LOCAL, FIRST_WALK, REJECTION, add_walks, list_basics, sharing_prices
+from baselines.hindsight.loads import loads_of, priced_options
 from baselines.hindsight.parameters import HINDSIGHT
 from baselines.hindsight.timeline import Timeline, by_device, timeline_of
-from baselines.lagrangian.relaxation import loosened
+from baselines.lagrangian.shortlists import Shortlists
 from baselines.online.rivals import ONLINE
 from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env import Instance, Solution, evaluate
 from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
-from mec_env.core.convert import ledger_of, ledgers_of, solution_of
+from mec_env.core.convert import ledger_of, loosened_ledger_of, solution_of
+from mec_env.core.resources import shared_count
 from mec_env.core.tables import Ledger
 
 _MOST_ROWS = 5_000_000  # beyond this the tables would not fit in memory
@@ -37,14 +31,14 @@ _TOO_LARGE = "too large to plan, so it was played online"
 _NO_TIME_TO_PLAN = "hindsight reached the time limit before it had a plan, so it was played online"
 
 
-def _first_choices(ledger: Ledger, columns: Columns, priced: Array) -> Array:
+def _first_choices(ledger: Ledger, costs: Array, loads: Array, priced: Array) -> Array:
     """Each device's best schedule at the prices, and the cheapest option for the rest."""
     away = priced.copy()
     away[:, FIRST_LOCAL:FIRST_WALK] = np.inf
     chosen, off, starts = away.argmin(axis=1), away.min(axis=1), ledger.requests["arrival_s"]
     for own in by_device(ledger):
         for places in (FIRST_LOCAL + np.array(levels) for levels in _LEVELS):
-            ways = columns.options["cost"][own][:, places], columns.parts["amount"][own][:, places, 0]
+            ways = costs[own][:, places], loads["amount"][own][:, places, 0]
             ends, capacity = starts[own] + ledger.requests["hold_s"][own], ledger.users["capacity"][own[0]]
             if schedule := best_schedule(starts[own], ends, off[own], *ways, capacity):
                 chosen[own] = np.where(schedule.ways == OFF_DEVICE, chosen[own], places[schedule.ways])
@@ -52,12 +46,13 @@ def _first_choices(ledger: Ledger, columns: Columns, priced: Array) -> Array:
     return np.asarray(chosen)
 
 
-def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, seed: int, timer: Timer) -> Array:
+def _anneal(ledger: Ledger, timeline: Timeline, lists: Shortlists, price: Array, seed: int, timer: Timer) -> Array:
     """Each request's option, with no row overloaded. Devices' rows are never overloaded, and have no price."""
-    priced, shared = priced_options(columns, price), slice(len(ledger.capacity) * timeline.peaks)
-    chosen, firm = _first_choices(ledger, columns, priced), _FIRM * (ledger.requests["penalty"].max() or 1.0)
+    costs, loads = lists.options.head["cost"], loads_of(timeline, lists)
+    priced, shared = priced_options(lists, loads, price), slice(shared_count(ledger) * timeline.peaks)
+    chosen, firm = _first_choices(ledger, costs, loads, priced), _FIRM * (ledger.requests["penalty"].max() or 1.0)
     taken = np.take_along_axis(priced, chosen[:, None], axis=1)
-    dual_costs = taken[:, 0] - columns.options["cost"][np.arange(len(chosen)), chosen]
+    dual_costs = taken[:, 0] - costs[np.arange(len(chosen)), chosen]
     unit = float(np.median(dual_costs[dual_costs > 0]) if (dual_costs > 0).any() else np.median(taken))
     weight, least_weight = np.full((2, len(price)), firm)
     mean_price = price[shared].mean() or unit / timeline.capacity[shared].sum() or 1.0
@@ -65,9 +60,16 @@ def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, 
     allowed = priced - taken <= HINDSIGHT.most_regret * unit
     allowed[:, FIRST_LOCAL + 1 : FIRST_WALK] &= ledger.requests["delay_cost"][:, None] > 0
     state = Annealing(
-        chosen, allowed, timeline.capacity * (1 + _ROUNDING), weight.copy(), least_weight.copy(), new_stream(seed)
+        costs,
+        loads,
+        chosen,
+        allowed,
+        timeline.capacity * (1 + _ROUNDING),
+        weight.copy(),
+        least_weight.copy(),
+        new_stream(seed),
     )
-    load_chosen(columns, state)
+    load_chosen(state)
 
     cooling = timer.share(HINDSIGHT.time_for_annealing)
     for stage in cooling.laps():
@@ -77,28 +79,19 @@ def _anneal(ledger: Ledger, timeline: Timeline, columns: Columns, price: Array, 
         temperature, decay = (
             first * (last / first) ** progress for first, last in (HINDSIGHT.temperatures, HINDSIGHT.weight_decays)
         )
-        sweep(columns, state, HINDSIGHT.sweeps_per_stage, unit * temperature, HINDSIGHT.weight_growth, 1 - decay)
+        sweep(state, HINDSIGHT.sweeps_per_stage, unit * temperature, HINDSIGHT.weight_growth, 1 - decay)
     allowed[:] = np.isfinite(priced)
     for _ in zip(range(HINDSIGHT.repair_sweeps), timer.laps(), strict=False):
         if state.spare.min() >= 0:
             break
-        sweep(columns, state, 1, 0.0, *HINDSIGHT.repair_growths)
+        sweep(state, 1, 0.0, *HINDSIGHT.repair_growths)
     state.least_weight[:] = state.weight[:] = firm
-    sweep(columns, state, HINDSIGHT.final_sweeps, 0.0, 1.0, 1.0)
+    sweep(state, HINDSIGHT.final_sweeps, 0.0, 1.0, 1.0)
     for _ in range(HINDSIGHT.final_sweeps):
         if state.spare.min() >= 0:
             return chosen
-        sweep(columns, state, 1, 0.0, 2.0, 1.0)
+        sweep(state, 1, 0.0, 2.0, 1.0)
     return np.full_like(chosen, REJECTION)
-
-
-def _store(ledger: Ledger, columns: Columns, chosen: Array) -> None:
-    """Write the options into the ledger."""
-    requests = np.arange(len(chosen))
-    in_chain = np.arange(columns.servers.shape[2]) < ledger.requests["length"][:, None]
-    ledger.requests[["mode", "share"]] = columns.options[["mode", "share"]][requests, chosen]
-    ledger.functions["server"] = columns.servers[requests, chosen][in_chain]
-    ledger.functions["clock"] = columns.clocks[requests, chosen][in_chain]
 
 
 def _plan(instance: Instance, coarse: Timeline, coarse_price: Array, seed: int, timer: Timer) -> Solution | None:
@@ -107,15 +100,17 @@ def _plan(instance: Instance, coarse: Timeline, coarse_price: Array, seed: int, 
     timeline = timeline_of(ledger, _MOST_ROWS)
     if not timeline.whole:
         return None
-    price, columns = np.zeros(len(timeline.capacity)), new_columns(ledger, timeline, for_plan=True)
-    rows = np.arange(len(ledger.capacity))[:, None] * timeline.peaks + np.searchsorted(timeline.times, coarse.times)
+    price, lists = np.zeros(len(timeline.capacity)), list_basics(ledger, sharing_prices(ledger, timeline))
+    rows = np.arange(shared_count(ledger))[:, None] * timeline.peaks + np.searchsorted(timeline.times, coarse.times)
     price[rows.ravel()] = coarse_price[: rows.size]
     factors = [1.0, 0.0]  # the second adds plain walks, to go round a full server
     if ledger.requests["delay_cost"].any():
         factors += HINDSIGHT.hurry_price_factors
     for factor in factors:
-        add_walks(ledger, timeline, columns, factor * price)
-    _store(ledger, columns, _anneal(ledger, timeline, columns, price, seed, timer))
+        add_walks(ledger, timeline, lists, factor * price)
+    chosen = np.arange(instance.num_requests), _anneal(ledger, timeline, lists, price, seed, timer)
+    ledger.heads[:], ledger.uses[:] = lists.options.head[chosen], lists.options.uses[chosen]
+    ledger.requests["mode"] = ledger.heads["mode"]
     return solution_of(instance, ledger)
 
 
@@ -128,9 +123,9 @@ def hindsight(job: Job) -> Answer:
     cost = evaluate(instance, best).cost
     rule_s = timer.elapsed  # about what each of the other rules takes
     job.report(f"cost {cost:.6g}, finding the bound")
-    relaxed = loosened(ledgers_of(instance))
+    relaxed = loosened_ledger_of(instance)
     coarse = timeline_of(relaxed, HINDSIGHT.priced_rows)
-    bound, price = best_row_prices(relaxed, coarse, new_columns(relaxed, coarse), timer.share(HINDSIGHT.time_for_bound))
+    bound, price = best_row_prices(relaxed, coarse, timer.share(HINDSIGHT.time_for_bound))
 
     job.report(f"annealing, bound {bound:.6g}")
     in_time = timer.left > 0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.core.resources import shared_capacity, shared_count
 from mec_env.core.tables import Ledger
 
 
@@ -45,10 +46,10 @@ def timeline_of(ledger: Ledger, most_rows: int) -> Timeline:
     starts = ledger.requests["arrival_s"]
     ends = starts + ledger.requests["hold_s"]
     peaks, (device_since, device_until) = peak_times(starts, ends), np.zeros((2, len(starts)), np.int64)
-    kept = max(most_rows // len(ledger.capacity), 1)
+    kept = max(most_rows // shared_count(ledger), 1)
     whole = len(peaks) <= kept
     peaks = peaks if whole else _busiest(peaks, starts, ends, kept)
-    capacities = [np.repeat(ledger.capacity, len(peaks))]
+    capacities = [np.repeat(shared_capacity(ledger), len(peaks))]
     row = len(capacities[0])
     for own in by_device(ledger):
         device_since[own], device_until[own] = row + np.arange(len(own)), row + np.searchsorted(starts[own], ends[own])

@@ -9,18 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidates import Candidates, Prices, least_time, most_clock, price_candidate
+from baselines.lagrangian.linear_costs import Prices, price_option, still_fits
 from baselines.lagrangian.shortest_path import limits_step_dual_cost
+from baselines.lagrangian.shortlists import Shortlists, append, has_walk, is_full
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.chance import uniform
-from mec_env.core.costs import cost_of_delay, server_cost, server_weight
+from mec_env.core.costs import cost_of_delay, weight_of
+from mec_env.core.options import (
+    Option,
+    follow_walk,
+    new_options,
+    option_at,
+    other_stages,
+    running_cost,
+    set_least_clocks,
+    start_offload,
+)
 from mec_env.core.records import record
-from mec_env.core.resources import has_limits
+from mec_env.core.resources import has_limits, least_clock, most_speed
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
 from mec_env.core.tables import NOWHERE, Ledger
-from mec_env.core.uplink import most_share, time_for_stages
-from mec_env.core.walks import hosts, stands_at, step_count, step_delay, step_target, within_limits
+from mec_env.core.walks import hosts, stands_at, step_count, step_target, take_step, within_limits
 
 _SLOWEST = 0.4  # of its least clock: a function is not sent where there is less
 _LAST_RESORT_ATTEMPTS = 256
@@ -41,18 +51,20 @@ class PathSearch(NamedTuple):
     to_go: Array  # (longest chain, servers): a function's cost there, and the cheapest way to finish the chain
     cheapest: Array  # the servers of that walk
     turns: Array
+    trial: Option  # (1,)
     search: Search
     random: Array
 
 
-def new_path_search(ledger: Ledger, candidates: Candidates) -> PathSearch:
-    servers, (_, places, longest) = len(ledger.servers), candidates.servers.shape
+def new_path_search(ledger: Ledger, places: int) -> PathSearch:
+    """For lists with that many places."""
+    servers, longest = len(ledger.servers), int(ledger.requests["length"].max(initial=1))
     near = np.argsort(ledger.hops, axis=1, kind="stable").astype(np.int32)
     scratch = np.zeros(servers), np.zeros((longest, servers)), np.zeros(longest, np.int64), np.zeros(places - 1, TURN)
-    return PathSearch(near, *scratch, new_search(servers), np.zeros(1, np.uint64))
+    return PathSearch(near, *scratch, new_options(ledger, 1), new_search(servers), np.zeros(1, np.uint64))
 
 
-@inline_kernel
+@kernel
 def _step_cost(
     ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record, depth: int, at: int, to: int
 ) -> float:
@@ -77,12 +89,12 @@ def _fill_layers(ledger: Ledger, prices: Prices, path_search: PathSearch, reques
         reach += 1
     for depth in range(request.length - 1, -1, -1):
         function = ledger.functions[request.first + depth]
-        least_clock = function.root * request.roots / request.compute_s
+        clock = least_clock(function.root, request.roots, request.compute_s)
         for server in near[:reach]:
             if hops[server] > depth + 1:
                 break
-            most, onward = most_clock(ledger, server), 0.0
-            if most < _SLOWEST * least_clock or not hosts(ledger, server, function):
+            most, onward = most_speed(ledger, server), 0.0
+            if most < _SLOWEST * clock or not hosts(ledger, server, function):
                 onward = math.inf
             elif depth + 1 < request.length:
                 onward = math.inf
@@ -90,15 +102,10 @@ def _fill_layers(ledger: Ledger, prices: Prices, path_search: PathSearch, reques
                     to = step_target(ledger, server, step)
                     if path_search.to_go[depth + 1, to] < onward:
                         onward = min(onward, _step_cost(ledger, prices, path_search, request, depth + 1, server, to))
-            dual_cost = (
-                2
-                * pace
-                * path_search.rate[server]
-                * function.root
-                * (least_clock / most if 0 < most < least_clock else 1.0)
-            )
-            charge = server_weight(ledger, request, server) * function.work
-            path_search.to_go[depth, server] = onward + dual_cost + charge
+            shortage = clock / most if 0 < most < clock else 1.0
+            for_its_clock = 2 * pace * path_search.rate[server] * function.root * shortage
+            charge = weight_of(ledger, request, server) * function.work
+            path_search.to_go[depth, server] = onward + for_its_clock + charge
 
 
 @kernel
@@ -115,56 +122,31 @@ def _follow(ledger: Ledger, prices: Prices, path_search: PathSearch, request: Re
             roots = ledger.functions[request.first + depth].root
             for earlier in range(depth):
                 roots += ledger.functions[request.first + earlier].root if walk[earlier].server == to else 0.0
-            excess = max(roots * clock_per_root - most_clock(ledger, to), 0.0)
+            excess = max(roots * clock_per_root - most_speed(ledger, to), 0.0)
             cost += 2 * excess * path_search.rate[to] ** 2
             if cost < least:
                 best, least = to, cost
         if best == NOWHERE:
             return False
-        walk[depth].server = best
+        take_step(ledger, request, walk, depth, best)
     return True
 
 
 @kernel
-def still_fits(ledger: Ledger, walk: Array, request: Record, candidate: Record, servers: Array) -> bool:
-    """With some clocks. ``walk`` is scratch."""
-    fitting = bool(least_time(ledger, request, servers) <= candidate.time_s)
-    for depth in range(request.length if has_limits(ledger) else 0):
-        walk[depth].server = servers[depth]
-        fitting = fitting and within_limits(ledger, request, walk, depth, int(servers[depth]))
-    return fitting
-
-
-@kernel
 def _add_candidate(
-    ledger: Ledger, prices: Prices, walk: Array, request: Record, candidates: Candidates, owner: int
+    ledger: Ledger, prices: Prices, path_search: PathSearch, request: Record, lists: Shortlists, owner: int
 ) -> None:
-    """Add ``walk``, if there is a place, and it is new, fits, and costs less than a rejection."""
-    place = candidates.listed[owner]
-    if place == candidates.rows.shape[1]:
+    """Add the search's walk, if there is a place, and it is new, fits, and costs less than a rejection."""
+    option = option_at(path_search.trial, 0)
+    follow_walk(ledger, request, path_search.search.walk, option)
+    if is_full(lists, owner) or has_walk(lists, owner, 0, request, option) or not still_fits(ledger, option):
         return
-    for other in range(place):
-        same = True
-        for depth in range(request.length):
-            same &= candidates.servers[owner, other, depth] == walk[depth].server
-        if same:
-            return
-    candidate, servers = candidates.rows[owner, place], candidates.servers[owner, place]
-    candidate.time_s, candidate.chance = time_for_stages(ledger, request), 0.0
-    candidate.cost = request.transmit_cost
-    for depth in range(request.length):
-        servers[depth] = walk[depth].server
-        candidate.time_s -= step_delay(ledger, request, depth, stands_at(request, walk, depth), walk[depth].server)
-    if not still_fits(ledger, walk, request, candidate, servers):
-        return
-    for depth in range(request.length):
-        function = ledger.functions[request.first + depth]
-        clock = function.root * request.roots / candidate.time_s
-        candidate.cost += server_cost(ledger, request, servers[depth], function.work, clock)
-    if candidate.cost < request.penalty:  # with a cost of delay, it may yet be worth a hurry
-        candidate.cost += cost_of_delay(request, request.deadline_s)
-        price_candidate(ledger, prices, request, candidate, servers)
-        candidates.listed[owner] += 1
+    set_least_clocks(request, option, option.head.time_s)
+    option.head.cost = running_cost(ledger, request, option)
+    if option.head.cost < request.penalty:  # with a cost of delay, it may yet be worth a hurry
+        option.head.cost += cost_of_delay(request, request.deadline_s)
+        price_option(ledger, prices, request, option)
+        append(lists, owner, option)
 
 
 @kernel
@@ -196,7 +178,7 @@ def find_candidates(
     prices: Prices,
     path_search: PathSearch,
     request: Record,
-    candidates: Candidates,
+    lists: Shortlists,
     owner: int,
     perturbation: float,
 ) -> None:
@@ -204,34 +186,26 @@ def find_candidates(
 
     Rates rise at random by up to the share ``perturbation``, so that requests spread out.
     """
-    if request.need == math.inf or most_share(ledger, request) <= 0:
+    if request.need == math.inf:
         return
-    walk = path_search.search.walk
+    walk, trial = path_search.search.walk, option_at(path_search.trial, 0)
+    start_offload(ledger, request, trial)
+    for stage in other_stages(request, trial):
+        if most_speed(ledger, stage.resource) <= 0:
+            return
     _fill_layers(ledger, prices, path_search, request, perturbation)
     if _follow(ledger, prices, path_search, request, 0):
         for depth in range(request.length):
             path_search.cheapest[depth] = walk[depth].server
-        _add_candidate(ledger, prices, walk, request, candidates, owner)
+        _add_candidate(ledger, prices, path_search, request, lists, owner)
         _rank_turns(ledger, prices, path_search, request)
         for turn in path_search.turns:
-            if turn.regret == math.inf or candidates.listed[owner] == candidates.rows.shape[1]:
+            if turn.regret == math.inf or is_full(lists, owner):
                 break
             for depth in range(turn.depth):
-                walk[depth].server = path_search.cheapest[depth]
-            walk[turn.depth].server = turn.server
+                take_step(ledger, request, walk, depth, path_search.cheapest[depth])
+            take_step(ledger, request, walk, turn.depth, turn.server)
             if _follow(ledger, prices, path_search, request, turn.depth + 1):
-                _add_candidate(ledger, prices, walk, request, candidates, owner)
-    if not candidates.listed[owner] and complete(
-        ledger, path_search.search, request, 0, ANY_SERVER, _LAST_RESORT_ATTEMPTS
-    ):
-        _add_candidate(ledger, prices, walk, request, candidates, owner)
-
-
-@kernel
-def discard(candidates: Candidates, owner: int, place: int) -> None:
-    """The list's last candidate takes its place."""
-    candidates.listed[owner] -= 1
-    last = candidates.listed[owner]
-    candidates.rows[owner, place] = candidates.rows[owner, last]
-    for depth in range(candidates.servers.shape[2]):
-        candidates.servers[owner, place, depth] = candidates.servers[owner, last, depth]
+                _add_candidate(ledger, prices, path_search, request, lists, owner)
+    if not lists.listed[owner] and complete(ledger, path_search.search, request, 0, ANY_SERVER, _LAST_RESORT_ATTEMPTS):
+        _add_candidate(ledger, prices, path_search, request, lists, owner)

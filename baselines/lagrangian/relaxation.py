@@ -6,26 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from baselines.lagrangian.shortest_path import new_layers
-from baselines.lagrangian.usage import list_usage, new_usage
 from baselines.lagrangian.user_subproblem import CHOICE, PLAN, Plans, plan_users
 from baselines.timer import Timer
 from mec_env.aliases import Array
-from mec_env.core.ledger import clear
-from mec_env.core.tables import REJECT, UNLIMITED, Ledger
+from mec_env.core.options import Option, in_use
+from mec_env.core.resources import shared_capacity, shared_count
+from mec_env.core.tables import OFFLOAD, REJECT, Ledger
 from mec_env.core.tolerances import ROUNDING
-from mec_env.problem.evaluator import TOLERANCE
 
 _USERS_BETWEEN_CHECKS = 32
-
-
-def loosened(ledgers: Ledger) -> Ledger:
-    """The ledger of a batch of one, with the evaluator's tolerance added, so that bounds hold for all it accepts."""
-    ledger = ledgers.row(0)
-    ledger.capacity[:] *= 1 + TOLERANCE
-    ledger.users["capacity_hz"] *= 1 + TOLERANCE
-    ledger.requests["deadline_s"] *= 1 + TOLERANCE
-    clear(ledger)
-    return ledger
 
 
 def dual_value(priced_cost: float, dual_cost_of_capacity: float) -> float:
@@ -49,12 +38,10 @@ class Relaxation:
     """
 
     def __init__(self, ledger: Ledger, since: Array | int = 0, until: Array | int = 1) -> None:
-        self.ledger, self._layers, self.capacity = ledger, new_layers(ledger), ledger.capacity
-        price_sums = np.zeros((len(ledger.capacity), int(np.max(until, initial=1)) + 1))
+        self.ledger, self._layers, self.capacity = ledger, new_layers(ledger), shared_capacity(ledger)
+        price_sums = np.zeros((shared_count(ledger), int(np.max(until, initial=1)) + 1))
         self._plans = Plans(np.zeros(len(ledger.users), PLAN), np.zeros(len(ledger.requests), CHOICE), price_sums)
         self._plans.requests["since"], self._plans.requests["until"] = since, until
-        self._owner = np.repeat(ledger.requests["user"], ledger.requests["length"])
-        self._usage = new_usage(ledger)
 
     def plan(self, price: Array, timer: Timer) -> Array | None:
         """Leave each user's best plan in the ledger. Return a bound on each request's priced cost off its device.
@@ -62,7 +49,7 @@ class Relaxation:
         ``None`` if time runs out first. ``price`` may go on beyond the resources' rows.
         """
         ledger, plans = self.ledger, self._plans
-        plans.price_sums[:, 1:] = price[: plans.price_sums[:, 1:].size].reshape(len(ledger.capacity), -1).cumsum(axis=1)
+        plans.price_sums[:, 1:] = price[: plans.price_sums[:, 1:].size].reshape(shared_count(ledger), -1).cumsum(axis=1)
         for first in range(0, len(ledger.users), _USERS_BETWEEN_CHECKS):
             if timer.left <= 0:
                 return None
@@ -86,8 +73,8 @@ class Relaxation:
         return Response(0.0, penalties, sparse.csc_array(shape), rejected)
 
     def _loads(self) -> sparse.csc_array:
-        """What each user's offloaded functions take, in the plans that the ledger holds."""
-        list_usage(self.ledger, self._usage)
-        functions, which = np.nonzero(self._usage["resource"] != UNLIMITED)
-        taken, shape = self._usage[functions, which], (len(self.capacity), len(self.ledger.users))
-        return sparse.csc_array((taken["amount"], (taken["resource"], self._owner[functions])), shape=shape)
+        """What each user's offloads take, in the plans that the ledger holds."""
+        ledger, offloaded = self.ledger, self.ledger.requests["mode"] == OFFLOAD
+        requests, places = np.nonzero(in_use(Option(ledger.heads, ledger.uses)) & offloaded[:, None])
+        uses, shape = ledger.uses[requests, places], (len(self.capacity), len(ledger.users))
+        return sparse.csc_array((uses["amount"], (uses["resource"], ledger.requests["user"][requests])), shape=shape)

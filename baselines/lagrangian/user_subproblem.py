@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.shortest_path import Layers, cheapest_walk
+from baselines.lagrangian.shortest_path import BEST, Layers, cheapest_walk
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.chains import CAP
-from mec_env.core.clocks import cheapest_speeds, stage_cost
-from mec_env.core.costs import device_weight
-from mec_env.core.ledger import offload_cost
+from mec_env.core.clocks import cheapest_speeds, load_stage, stage_cost
+from mec_env.core.options import copy_option, cost_of, held_by, option_at
 from mec_env.core.records import record
-from mec_env.core.settle import ON_DEVICE, settle_device
+from mec_env.core.settle import settle_device
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
+from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger, chain_of
 from mec_env.core.tolerances import within
 
 SUBSET_STEPS = 600
@@ -47,20 +46,19 @@ class Plans(NamedTuple):
     price_sums: Array  # (resources, checkpoints + 1): running sums of the prices
 
 
-@inline_kernel
+@kernel
 def price_on_device(ledger: Ledger, stages: Array, request: Record, price: float) -> tuple[float, float]:
     """A request's least cost with its clocks priced, and their total."""
-    for depth in range(request.length):
+    device = ledger.users[request.device]
+    for depth, function in enumerate(chain_of(ledger, request)):
         stage = stages[depth]
-        stage.work = ledger.functions[request.first + depth].work
-        stage.weight, stage.price = device_weight(request), price
-        stage.delay_cost, stage.clock = request.delay_cost, 1.0
-        stage.cap = CAP * max(ledger.users[request.device].capacity, request.local_least)
-    cheapest_speeds(stages[: request.length], request.deadline_s, ON_DEVICE)
+        load_stage(ledger, request, device.resource, function.work, stage)
+        stage.price, stage.speed, stage.cap = price, 1.0, CAP * max(device.capacity, request.local_least)
+    cheapest_speeds(stages[: request.length], request.deadline_s)
     cost = clock = 0.0
     for stage in stages[: request.length]:
-        cost += stage_cost(stage, ON_DEVICE) + price * stage.clock
-        clock += stage.clock
+        cost += stage_cost(stage) + price * stage.speed
+        clock += stage.speed
     return cost, clock
 
 
@@ -130,19 +128,14 @@ def _best_subset(ledger: Ledger, plans: Plans, user: Record, relaxed: float) -> 
 
 @inline_kernel
 def _choose_off_device(ledger: Ledger, plans: Plans, layers: Layers, request: Record, choice: Record) -> None:
-    for server in range(len(ledger.servers)):
-        price = max(plans.price_sums[server, choice.until] - plans.price_sums[server, choice.since], 0.0)
-        for depth in range(request.length):
-            layers.price[depth, server] = price
-    for resource in range(len(ledger.servers), len(ledger.capacity)):
-        layers.limit_price[resource] = max(
-            plans.price_sums[resource, choice.until] - plans.price_sums[resource, choice.since], 0.0
-        )
-    cutoff = request.penalty - request.transmit_cost
-    bound, value = cheapest_walk(ledger, layers, request, cutoff)
-    choice.mode = OFFLOAD if value < cutoff else REJECT
-    choice.bound = request.transmit_cost + bound if bound < cutoff else request.penalty
-    choice.cost = offload_cost(ledger, request) if value < cutoff else request.penalty
+    for resource in range(len(layers.price)):
+        sums = plans.price_sums[resource]
+        layers.price[resource] = max(sums[choice.until] - sums[choice.since], 0.0)
+    choice.bound, value = cheapest_walk(ledger, layers, request, request.penalty)
+    choice.mode, choice.cost = REJECT, request.penalty
+    if value < request.penalty:
+        copy_option(option_at(layers.options, BEST), held_by(ledger, request))
+        choice.mode, choice.cost = OFFLOAD, cost_of(ledger, request, held_by(ledger, request))
 
 
 @kernel

@@ -4,142 +4,119 @@ Those are the cheapest clocks that fit, thrifty ones and the least. The last two
 arrivals that the uplink may be too slow for.
 """
 
-import math
 from typing import NamedTuple
 
-import numpy as np
-
 from baselines.lagrangian.candidate_search import PathSearch, find_candidates, new_path_search
-from baselines.lagrangian.candidates import Candidates, Prices, new_candidates, new_prices
-from baselines.online.congestion_prices import charge_device, charge_walk, describe_servers, post_prices
+from baselines.lagrangian.linear_costs import Prices, new_prices
+from baselines.lagrangian.shortlists import Shortlists, listed_option, new_shortlists
+from baselines.online.congestion_prices import charge_device, charge_walks, post_prices
 from baselines.online.history import History, new_history, note_arrival
-from baselines.price.choices import (
-    FIRST_FEATURE,
+from baselines.price.scores import (
     NO_ACTION,
-    WIDTH,
-    Choices,
     Network,
+    Scores,
     best_action,
     blank_network,
-    book_choice,
-    close_choices,
-    new_choices,
-    quote_walk,
-    write_quotes,
+    forget_scores,
+    new_scores,
+    offer_candidate,
+    write_costs,
 )
-from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.costs import device_cost
-from mec_env.core.episode import Episode, bring, new_episodes
-from mec_env.core.offers import NO_REQUEST
-from mec_env.core.tables import Ledger, chain_of
+from mec_env.aliases import Record
+from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
+from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode, at_hand, bring, decide, finished, new_episodes
+from mec_env.core.options import Option, cost_of, is_open, lay_out_local, option_at, stages_of, total_clock
+from mec_env.core.start import order_by_time
+from mec_env.core.tables import Ledger
 
 # Clocks are proportional to w to these powers. A quarter saves about 3/4 of what the least do, for 1/4 of their cost.
 THRIFT = (0.0, 0.25, 0.5)
 ON_DEVICE, WALKS = len(THRIFT), 4
+ACTIONS = ON_DEVICE + WALKS + 1
 
 
 class OnlineMarket(NamedTuple):
     """Where one arrival at a time is served."""
 
-    episode: Episode
     history: History
     prices: Prices
-    candidates: Candidates  # one list
+    candidates: Shortlists  # one list
     path_search: PathSearch
 
 
 @kernel
-def thrifty_clocks(ledger: Ledger, request: Record, power: float, out: Array) -> tuple[float, float]:
-    """Write the clocks on a device that are proportional to ``w**power``. Return their cost and their total.
+def _lay_out_thrifty(ledger: Ledger, request: Record, power: float, option: Option) -> None:
+    """On the device, with clocks that are proportional to ``w**power``.
 
     They are not the cheapest for their total, but they need no price, and ``JCORA-Market-Online-v0`` offers them.
     """
-    time = cost = total = 0.0
-    for depth in range(request.length):
-        out[depth] = ledger.functions[request.first + depth].work ** power
-        time += ledger.functions[request.first + depth].work / out[depth]
-    for depth in range(request.length):
-        out[depth] *= time / request.deadline_s
-        cost += device_cost(request, ledger.functions[request.first + depth].work, out[depth])
-        total += out[depth]
-    return cost, total
+    lay_out_local(ledger, request, option)
+    time = 0.0
+    for stage in stages_of(option):
+        stage.amount = stage.work**power
+        time += stage.work / stage.amount
+    for stage in stages_of(option):
+        stage.amount *= time / request.deadline_s
 
 
-@kernel
-def _quote_device(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
-    request = ledger.requests[choices.play[0].request]
-    choices.quotes[0].cost = market.episode.offers.question[0].local_cost
-    if choices.quotes[0].cost == math.inf:
+@inline_kernel
+def _offer_device(episode: Episode, history: History, scores: Scores) -> None:
+    ledger, request, cheapest = episode.ledger, at_hand(episode), option_at(episode.options, STAY_LOCAL)
+    if not is_open(cheapest):
         return
-    for depth, function in enumerate(chain_of(ledger, request)):
-        choices.clocks[0, depth] = function.clock
+    charge_device(episode, history, STAY_LOCAL, scores)
     for action in range(1, ON_DEVICE if request.length > 1 or request.delay_cost else 1):
-        cost, total = thrifty_clocks(ledger, request, THRIFT[action], choices.clocks[action])
-        choices.quotes[action].cost = cost if total < request.device_load else math.inf
-    for action in range(ON_DEVICE):
-        if choices.quotes[action].cost < math.inf:
-            charge_device(ledger, market.history, action, choices)
+        option = option_at(episode.options, action)
+        _lay_out_thrifty(ledger, request, THRIFT[action], option)
+        if total_clock(request, option) < total_clock(request, cheapest):
+            option.head.cost = cost_of(ledger, request, option)
+            charge_device(episode, history, action, scores)
 
 
-@kernel
-def _ask(ledger: Ledger, market: OnlineMarket, choices: Choices) -> None:
-    play, question, candidates = choices.play[0], market.episode.offers.question[0], market.candidates
-    play.request = question.turn = play.turn
-    request = ledger.requests[play.request]
-    bring(market.episode)
-    note_arrival(ledger, market.history, play.request)
-    close_choices(request, choices)
-    _quote_device(ledger, market, choices)
+@inline_kernel
+def _ask(episode: Episode, market: OnlineMarket, scores: Scores) -> None:
+    ledger, request, candidates = episode.ledger, at_hand(episode), market.candidates
+    note_arrival(ledger, market.history, request.number)
+    forget_scores(scores)
+    _offer_device(episode, market.history, scores)
     post_prices(ledger, market.history, request, market.prices)
     candidates.listed[0] = 0
     find_candidates(ledger, market.prices, market.path_search, request, candidates, 0, 0.0)
-    shared = choices.rows[len(choices.rows) - 1, FIRST_FEATURE:]  # the row of rejection, which no network reads
-    describe_servers(market.episode, market.history, request, shared)
     for place in range(candidates.listed[0]):
-        if quote_walk(ledger, market.prices, candidates, 0, place, choices):
-            for column in range(FIRST_FEATURE, WIDTH):
-                choices.rows[ON_DEVICE + place, column] = shared[column - FIRST_FEATURE]
-            charge_walk(ledger, market.history, market.prices, candidates, place, choices)
-    write_quotes(choices)
+        offer = option_at(episode.options, ON_DEVICE + place)
+        offer_candidate(ledger, market.prices, request, listed_option(candidates, 0, place), offer)
+    charge_walks(episode, market.history, market.prices, ON_DEVICE, scores)
+    write_costs(episode.options.head, scores)
 
 
 @kernel
-def advance(ledger: Ledger, market: OnlineMarket, choices: Choices, network: Network) -> None:
+def advance(episode: Episode, market: OnlineMarket, scores: Scores, network: Network) -> None:
     """Book the play's action, if any. Go on until the caller is to act, or the episode ends."""
-    play = choices.play[0]
+    play = scores.play[0]
     while True:
         if play.action != NO_ACTION:
-            request = ledger.requests[play.request]
-            request.device_load = 0.0
-            for depth in range(request.length):
-                request.device_load += choices.clocks[play.action, depth]
-            book_choice(ledger, market.candidates, 0, choices)
-        play.request = NO_REQUEST
-        if play.turn < ledger.totals[0].known:
-            _ask(ledger, market, choices)
-        if play.turn == ledger.totals[0].count or not play.by_network:
+            decide(episode, play.action)
+        bring(episode)
+        if episode.question[0].request != NO_REQUEST:
+            _ask(episode, market, scores)
+        if finished(episode) or not play.by_network:
             return
-        play.action = best_action(network, choices.rows, ON_DEVICE, play.temperature, choices.random)
+        play.action = best_action(network, scores.rows, ON_DEVICE, play.temperature, scores.random)
 
 
 class OnlineAuction:
-    """On a cleared ledger. ``choices`` are those for the arrival at hand, once ``step`` has been called."""
+    """On a cleared ledger. The ``episode``'s options and their ``scores`` are the arrival's, after a ``step``."""
 
     def __init__(self, ledger: Ledger) -> None:
-        candidates = new_candidates(1, WALKS, ledger.requests["length"].max(initial=0))
-        episode = new_episodes(Ledger(*(table[None] for table in ledger[:6]), *ledger[6:]), online=True).row(0)
-        episode.order[:] = np.arange(len(ledger.requests))
-        episode.by_end[:] = np.argsort(ledger.requests["arrival_s"] + ledger.requests["hold_s"], kind="stable")
-        self.market = OnlineMarket(
-            episode, new_history(ledger), new_prices(ledger), candidates, new_path_search(ledger, candidates)
-        )
-        self.ledger, self.choices = ledger, new_choices(ON_DEVICE, candidates)
-        self._by_hand = BoundKernel(advance, ledger, self.market, self.choices, blank_network())
+        self.ledger, self.episode, self.scores = ledger, new_episodes(ledger, ACTIONS, online=True), new_scores(ACTIONS)
+        order_by_time(ledger, self.episode.order, self.episode.by_end)
+        lists = new_shortlists(ledger, 1, WALKS)
+        self.market = OnlineMarket(new_history(ledger), new_prices(ledger), lists, new_path_search(ledger, WALKS))
+        self._by_hand = BoundKernel(advance, self.episode, self.market, self.scores, blank_network())
 
     def step(self, action: int = NO_ACTION, network: Network | None = None) -> bool:
         """Carry out an open action, if given, and let any ``network`` play on. Return whether it is over."""
-        play = self.choices.play[0]
+        play = self.scores.play[0]
         play["action"], play["by_network"] = action, network is not None
-        (BoundKernel(advance, self.ledger, self.market, self.choices, network) if network else self._by_hand)()
-        return bool(play["turn"] == self.ledger.totals["count"][0])
+        (BoundKernel(advance, self.episode, self.market, self.scores, network) if network else self._by_hand)()
+        return bool(self.episode.question["turn"][0] == self.ledger.totals["count"][0])

@@ -5,14 +5,7 @@ Dual costs are for a mean holding time, times the arrival's share of one. Their 
 
 import math
 
-from baselines.lagrangian.candidates import (
-    Candidates,
-    Prices,
-    candidate_use,
-    limits_dual_cost,
-    set_rates,
-)
-from baselines.lagrangian.channels import clock_per_channel, stiffen_uplink
+from baselines.lagrangian.linear_costs import Prices, clock_per_unit, set_rates, stiffen_other_speeds
 from baselines.online.history import (
     NO_ARRIVAL,
     History,
@@ -23,15 +16,15 @@ from baselines.online.history import (
 )
 from baselines.online.mobility import predict_distances
 from baselines.online.parameters import CONGESTION
-from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
+from baselines.price.scores import FEATURES, FIRST_FEATURE, Scores
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.episode import Episode, end_of
-from mec_env.core.ledger import uplink_fraction
-from mec_env.core.resources import USES, has_limits
-from mec_env.core.tables import OFFLOAD, UNLIMITED, Ledger
+from mec_env.core.costs import uplink_fraction
+from mec_env.core.episode import Episode, at_hand, cost_on_device, end_of, reject_action
+from mec_env.core.options import Option, dual_cost, fixed_uses, is_open, option_at, other_stages, total_clock
+from mec_env.core.resources import device_load
+from mec_env.core.tables import OFFLOAD, Ledger
 from mec_env.core.tolerances import TINY
-from mec_env.core.uplink import shares_uplink, uplink_of
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.scales import contrast, soft
 
@@ -89,12 +82,18 @@ def pool_factor(utilisation: float) -> float:
 
 
 @inline_kernel
-def channel_factor(ledger: Ledger, request: Record) -> float:
-    """For a channel at its home, which is priced as a pool's clock is at the same utilisation."""
-    if not shares_uplink(ledger, request):
-        return 0.0
-    uplink = uplink_of(ledger, request)
-    return pool_factor(1 - ledger.free[uplink] / ledger.capacity[uplink]) * clock_per_channel(ledger, request)
+def _speed_factor(ledger: Ledger, resource: int) -> float:
+    """For a speed that is no server's clock, which is priced as a pool's clock is at the same utilisation."""
+    return pool_factor(1 - ledger.free[resource] / ledger.capacity[resource]) * clock_per_unit(ledger, resource)
+
+
+@inline_kernel
+def other_stages_factor(ledger: Ledger, request: Record, option: Option) -> float:
+    """Their dual cost, in the unit of ``dual_cost_unit``."""
+    total = 0.0
+    for stage in other_stages(request, option):
+        total += _speed_factor(ledger, stage.resource) * stage.amount
+    return total
 
 
 @inline_kernel
@@ -110,28 +109,24 @@ def _utilisation_entry(utilisation: float) -> float:
 @kernel
 def post_prices(ledger: Ledger, history: History, request: Record, prices: Prices) -> None:
     """Those by which the arrival's walks are found."""
-    (free, capacity), unit, total = pool_of(ledger, request.home), dual_cost_unit(history, request), 0.0
+    (free, capacity), unit, totals = pool_of(ledger, request.home), dual_cost_unit(history, request), ledger.totals[0]
     for server in range(len(ledger.servers)):
-        prices.price[server] = unit * (
-            pool_factor(1 - free / capacity) + CONGESTION.server_level * _own_factor(ledger, server)
-        )
-        total += ledger.capacity[server]
-    for resource in range(len(ledger.servers), len(ledger.capacity)):
-        prices.price[resource] = (
-            unit * CONGESTION.limits_level * total / len(ledger.servers) * _own_factor(ledger, resource)
-        )
-    if shares_uplink(ledger, request):
-        prices.price[uplink_of(ledger, request)] = unit * channel_factor(ledger, request)
+        own_factor = CONGESTION.server_level * _own_factor(ledger, server)
+        prices.price[server] = unit * (pool_factor(1 - free / capacity) + own_factor)
+    for resource in range(len(ledger.servers), totals.speeds):
+        prices.price[resource] = unit * _speed_factor(ledger, resource)
+    for resource in range(totals.speeds, totals.shared):
+        prices.price[resource] = unit * CONGESTION.limits_level * totals.mean_capacity * _own_factor(ledger, resource)
     prices.stiffness[0] = unit * (CONGESTION.hurry_stiffness if request.delay_cost else 1.0)
-    stiffen_uplink(ledger, prices, request)
-    set_rates(prices)
+    stiffen_other_speeds(ledger, prices)
+    set_rates(ledger, prices)
 
 
 @kernel
 def _ending_soon(episode: Episode, until_s: float) -> float:
     """GHz on servers. Arrivals still to come are undecided, and so count for nothing."""
     ledger, clock = episode.ledger, 0.0
-    for index in episode.by_end[episode.offers.question[0].released :]:
+    for index in episode.by_end[episode.question[0].released :]:
         if end_of(ledger.requests[index]) > until_s:
             break
         clock += ledger.requests[index].need if ledger.requests[index].mode == OFFLOAD else 0.0
@@ -139,7 +134,7 @@ def _ending_soon(episode: Episode, until_s: float) -> float:
 
 
 @kernel
-def describe_servers(episode: Episode, history: History, request: Record, out: Array) -> None:
+def _describe_servers(episode: Episode, history: History, request: Record, out: Array) -> None:
     """The entries that all the arrival's walks share."""
     ledger = episode.ledger
     entry, traffic, mean_hold = out.view(WALK_BLOCK)[0], history.traffic[0], history.past[0].mean_hold
@@ -156,36 +151,39 @@ def describe_servers(episode: Episode, history: History, request: Record, out: A
     entry.pool_room = 1 - soft(free, 8 * traffic.mean_least)
 
 
-@kernel
-def charge_walk(
-    ledger: Ledger, history: History, prices: Prices, candidates: Candidates, place: int, choices: Choices
-) -> None:
+@inline_kernel
+def _charge_walk(episode: Episode, history: History, prices: Prices, action: int, scores: Scores) -> None:
     """Set the dual costs of an open walk, and its own entries."""
-    request, action = ledger.requests[choices.play[0].request], first_walk(choices, candidates) + place
-    servers, dual_costs, entry = (
-        candidates.servers[0, place],
-        choices.quotes[action].dual_costs,
-        choices.rows[action, FIRST_FEATURE:].view(WALK_BLOCK)[0],
-    )
+    ledger, request, offer = episode.ledger, at_hand(episode), option_at(episode.options, action)
+    dual_costs, entry = scores.dual_costs[action], scores.rows[action, FIRST_FEATURE:].view(WALK_BLOCK)[0]
     (free, capacity), unit = pool_of(ledger, request.home), dual_cost_unit(history, request)
     total = busy = moves = 0.0
     for depth in range(request.length):
-        server, clock = servers[depth], choices.clocks[action, depth]
+        server, clock = offer.uses[depth].resource, offer.uses[depth].amount
         dual_costs[OWN] += unit * CONGESTION.server_level * _own_factor(ledger, server) * clock
         total, busy = total + clock, busy + clock * (1 - ledger.free[server] / ledger.capacity[server])
-        moves += depth > 0 and server != servers[depth - 1]
+        moves += depth > 0 and server != offer.uses[depth - 1].resource
         entry.fill = max(entry.fill, clock / max(ledger.free[server], clock))
-        for use in USES:
-            resource, amount = candidate_use(ledger, request, servers, depth, use)
-            if resource != UNLIMITED:
-                entry.limits_fill = max(entry.limits_fill, amount / max(ledger.free[resource], amount))
-                entry.limits_utilisation = max(entry.limits_utilisation, min(1 - ledger.free[resource], 1.0))
+    for use in fixed_uses(offer):
+        entry.limits_fill = max(entry.limits_fill, use.amount / max(ledger.free[use.resource], use.amount))
+        entry.limits_utilisation = max(entry.limits_utilisation, min(1 - ledger.free[use.resource], 1.0))
     dual_costs[POOL] = unit * pool_factor(1 - free / capacity) * total
-    dual_costs[LIMITS] = limits_dual_cost(ledger, prices.price, request, servers) if has_limits(ledger) else 0.0
-    dual_costs[LIMITS] += unit * channel_factor(ledger, request) * choices.quotes[action].share
+    dual_costs[LIMITS] = dual_cost(fixed_uses(offer), prices.price) + unit * other_stages_factor(ledger, request, offer)
     entry.own_utilisation = soft(busy / total - (1 - free / capacity), 0.1)
     entry.splits = soft(moves, 1.0)
-    entry.device_open = choices.quotes[0].cost < math.inf
+    entry.device_open = cost_on_device(episode) < math.inf
+
+
+@kernel
+def charge_walks(episode: Episode, history: History, prices: Prices, first_walk: int, scores: Scores) -> None:
+    """Set the dual costs and the entries of the open walks, which are the actions from ``first_walk`` on."""
+    shared = scores.rows[reject_action(episode), FIRST_FEATURE:]  # the row of rejection, which no network reads
+    _describe_servers(episode, history, at_hand(episode), shared)
+    for action in range(first_walk, reject_action(episode)):
+        if is_open(option_at(episode.options, action)):
+            for feature in range(FEATURES):
+                scores.rows[action, FIRST_FEATURE + feature] = shared[feature]
+            _charge_walk(episode, history, prices, action, scores)
 
 
 @inline_kernel
@@ -211,18 +209,14 @@ def _poisson(count: float, mean: float) -> float:
 
 
 @kernel
-def charge_device(ledger: Ledger, history: History, action: int, choices: Choices) -> None:
+def charge_device(episode: Episode, history: History, action: int, scores: Scores) -> None:
     """Set the dual costs and entries of an open way to run on the device."""
-    index, traffic, mean_hold = choices.play[0].request, history.traffic[0], history.past[0].mean_hold
-    request, dual_costs, entry = (
-        ledger.requests[index],
-        choices.quotes[action].dual_costs,
-        choices.rows[action, FIRST_FEATURE:].view(DEVICE_BLOCK)[0],
-    )
-    device, (free, capacity), clock = ledger.users[request.device], pool_of(ledger, request.home), 0.0
-    for depth in range(request.length):
-        clock += choices.clocks[action, depth]
-    fullness, during = (device.load + clock) / device.capacity, load_during(ledger, history, index) + clock
+    ledger, request, index = episode.ledger, at_hand(episode), episode.question[0].request
+    traffic, mean_hold, device = history.traffic[0], history.past[0].mean_hold, ledger.users[request.device]
+    dual_costs, entry = scores.dual_costs[action], scores.rows[action, FIRST_FEATURE:].view(DEVICE_BLOCK)[0]
+    (free, capacity), clock = pool_of(ledger, request.home), total_clock(request, option_at(episode.options, action))
+    fullness = (device_load(ledger, request) + clock) / device.capacity
+    during = load_during(ledger, history, index) + clock
     present = present_on_a_device(history)
     now, before = uplink_fraction(request), _uplink_before(ledger, history, index)
     distance, distance_later, edge_later = predict_distances(ledger, history, index)

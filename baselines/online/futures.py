@@ -14,10 +14,11 @@ from baselines.online.parameters import CONGESTION, LOOKAHEAD
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.chance import below, uniform
+from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import end_of
-from mec_env.core.ledger import uplink_fraction
+from mec_env.core.options import held_clock
 from mec_env.core.records import record
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of
+from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 _MOST_SAMPLES, _MOST_ARRIVALS, _MOST_HELD = 600, 2000, 48
 _TIME_BINS = 64
@@ -80,10 +81,8 @@ def _survey(ledger: Ledger, futures: Futures, index: int, bin_s: float) -> tuple
         other = ledger.requests[earlier]
         if other.mode == OFFLOAD and end_of(other) > request.arrival_s:
             moment = int(min((end_of(other) - request.arrival_s) / bin_s + 0.5, _TIME_BINS))
-            for function in chain_of(ledger, other):
-                futures.releases[0, moment] += (
-                    function.clock if ledger.hops[request.home, function.server] <= 1 else 0.0
-                )
+            for stage in ledger.uses[earlier, : other.length]:
+                futures.releases[0, moment] += stage.amount if ledger.hops[request.home, stage.resource] <= 1 else 0.0
         if ledger.hops[request.home, other.home] <= 1 and count < _MOST_SAMPLES:
             sample, since_s = futures.samples[count], request.arrival_s - other.arrival_s
             sample.need, sample.saving, sample.hold_s = (
@@ -191,7 +190,7 @@ def device_futures(ledger: Ledger, history: History, futures: Futures, index: in
             break
         other, earlier = ledger.requests[earlier], history.previous[earlier]
         if other.mode == LOCAL and end_of(other) > request.arrival_s:
-            futures.held[held].end_s, futures.held[held].load = end_of(other), other.device_load
+            futures.held[held].end_s, futures.held[held].load = end_of(other), held_clock(ledger, other)
             held += 1
     total = 0.0
     for _ in range(LOOKAHEAD.device_futures):

@@ -8,6 +8,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.episode import end_of
+from mec_env.core.options import held_clock
 from mec_env.core.records import record
 from mec_env.core.tables import LOCAL, Ledger
 from mec_env.core.walks import step_count, step_target
@@ -100,6 +101,6 @@ def load_during(ledger: Ledger, history: History, index: int) -> float:
             break
         held = ledger.requests[earlier]
         if held.mode == LOCAL:
-            load += held.device_load * min(max(end_of(held) - request.arrival_s, 0.0) / request.hold_s, 1.0)
+            load += held_clock(ledger, held) * min(max(end_of(held) - request.arrival_s, 0.0) / request.hold_s, 1.0)
         earlier = history.previous[earlier]
     return load

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from baselines.online.auction import OnlineAuction
 from baselines.online.congestion_prices import LIMITS, POOL, WALK_BLOCK
-from baselines.price.choices import FEATURES, ON_DEVICE, ON_SERVERS, Network, blank_network
+from baselines.price.scores import FEATURES, ON_DEVICE, ON_SERVERS, Network, blank_network
 from baselines.result import Answer, Job
 from mec_env.core.convert import ledger_of, solution_of
 from mec_env.observations.layout import names_of

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.gtda.one_request import choose, leave_if_possible
-from baselines.online.congestion_prices import channel_factor
+from baselines.online.congestion_prices import other_stages_factor
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, by_class, inline_kernel, kernel
-from mec_env.core.episode import Episode, finished
-from mec_env.core.offers import STAY_LOCAL, offered_clock, reject_action
+from mec_env.core.episode import STAY_LOCAL, Episode, cost_on_device, finished, reject_action
+from mec_env.core.options import is_open, option_at
 from mec_env.core.records import row
+from mec_env.core.resources import device_load
 from mec_env.core.tables import Ledger
 from mec_env.observations.priced.online import PAST, remember
 
@@ -45,20 +46,20 @@ class AdaptedGtda(NamedTuple):
     most_utilisation: float = 0.88  # above this, the servers are kept for requests that must leave their device
 
     def decide(self, episode: Episode, past: Record) -> int:
-        ledger, question = episode.ledger, episode.offers.question[0]
+        ledger, question = episode.ledger, episode.question[0]
         crowded = _utilisation(ledger, ledger.requests[question.request]) > self.most_utilisation
-        return STAY_LOCAL if crowded and question.local_cost < math.inf else choose(ledger, episode.offers)
+        return STAY_LOCAL if crowded and cost_on_device(episode) < math.inf else choose(episode)
 
 
 class LocalFirst(NamedTuple):
     most_of_device: float = 0.68  # beyond this share of its device, a request leaves if it can
 
     def decide(self, episode: Episode, past: Record) -> int:
-        ledger, question = episode.ledger, episode.offers.question[0]
+        ledger, question = episode.ledger, episode.question[0]
         request = ledger.requests[question.request]
         device = ledger.users[request.device]
-        roomy = device.load + request.local_least <= self.most_of_device * device.capacity
-        return STAY_LOCAL if roomy and question.local_cost < math.inf else leave_if_possible(ledger, episode.offers)
+        roomy = device_load(ledger, request) + request.local_least <= self.most_of_device * device.capacity
+        return STAY_LOCAL if roomy and cost_on_device(episode) < math.inf else leave_if_possible(episode)
 
 
 class RisingPrice(NamedTuple):
@@ -71,47 +72,47 @@ class RisingPrice(NamedTuple):
 
     def decide(self, episode: Episode, past: Record) -> int:
         ledger = episode.ledger
-        request = ledger.requests[episode.offers.question[0].request]
+        request = ledger.requests[episode.question[0].request]
         utilisation = _utilisation(ledger, request)
         best, least = STAY_LOCAL, math.inf
-        for action in range(reject_action(ledger)):
+        for action in range(reject_action(episode)):
             cost = _priced_cost(self, episode, past, utilisation, action)
             if cost < least:
                 best, least = action, cost
-        return best if least < request.penalty else reject_action(ledger)
+        return best if least < request.penalty else reject_action(episode)
 
 
 @inline_kernel
 def _priced_cost(rule: RisingPrice, episode: Episode, past: Record, utilisation: float, action: int) -> float:
     """Of staying local or of a walk, with the congestion price of its clocks; infinite if it is masked."""
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     request = ledger.requests[question.request]
     unit = past.mean_bid * request.hold_s / past.mean_hold
     if action == STAY_LOCAL:
         device = ledger.users[request.device]
-        fullness = (device.load + request.local_least) / device.capacity
-        return float(question.local_cost + unit * rule.device_level * fullness**2 * request.local_least)
-    offer = episode.offers.servers[action - 1]
-    if not offer.open:
+        fullness = (device_load(ledger, request) + request.local_least) / device.capacity
+        return float(cost_on_device(episode) + unit * rule.device_level * fullness**2 * request.local_least)
+    offer = option_at(episode.options, action)
+    if not is_open(offer):
         return math.inf
-    cost = offer.cost + unit * channel_factor(ledger, request) * request.planned_share
-    for depth in range(request.length):
-        host = offer.walk[depth]
+    cost = offer.head.cost + unit * other_stages_factor(ledger, request, offer)
+    for stage in offer.uses[: request.length]:
+        host = stage.resource
         own_utilisation = 1 - ledger.free[host] / ledger.capacity[host]
         used = (1 - rule.own_share) * utilisation + rule.own_share * own_utilisation
         price = unit * rule.level * math.exp(rule.steepness * (used - _REFERENCE_UTILISATION))
-        cost += price * offered_clock(ledger, request, offer, depth)
+        cost += price * stage.amount
     return float(cost)
 
 
 @kernel
 def _price_actions(rule: RisingPrice, episode: Episode, pasts: Array, costs: Array) -> None:
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     remember(ledger, pasts[0], question.turn)
     utilisation = _utilisation(ledger, ledger.requests[question.request])
-    for action in range(reject_action(ledger)):
+    for action in range(reject_action(episode)):
         costs[action] = _priced_cost(rule, episode, pasts[0], utilisation, action)
-    costs[reject_action(ledger)] = ledger.requests[question.request].penalty
+    costs[reject_action(episode)] = ledger.requests[question.request].penalty
 
 
 class OnlinePriceRule:
@@ -137,7 +138,7 @@ def act(rule: Rule, episodes: Episode, pasts: Array, actions: Array) -> None:
     for index in range(len(actions)):
         episode = row(episodes, index)
         if finished(episode):
-            actions[index] = reject_action(episode.ledger)
+            actions[index] = reject_action(episode)
         else:
-            remember(episode.ledger, pasts[index], episode.offers.question[0].turn)
+            remember(episode.ledger, pasts[index], episode.question[0].turn)
             actions[index] = decide(rule, episode, pasts[index])

@@ -5,7 +5,7 @@
 ``market``          Those sets, and the candidate walks of ``lagrangian``, for every undecided request
 ``clearing``        Newton's method on the smoothed dual, which finds the prices at which they fit
 ``decision_order``  Which request is decided next
-``choices``         The actions for the request at hand, and their scores; ``features`` describes each
+``scores``          The scores of the actions for the request at hand; ``features`` describes each
 ``auction``         An episode in which they are taken
 ``rule``            ``market``, which takes the cheapest
 ==================  =====================================================================================

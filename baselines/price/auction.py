@@ -4,25 +4,15 @@ import math
 
 import numpy as np
 
-from baselines.lagrangian.candidates import fit_speeds, limits_dual_cost, uplink_dual_cost
-from baselines.price.choices import (
-    NO_ACTION,
-    Choices,
-    Network,
-    best_action,
-    blank_network,
-    book_choice,
-    close_choices,
-    new_choices,
-    quote_walk,
-    write_quotes,
-)
+from baselines.lagrangian.linear_costs import fit_speeds
+from baselines.lagrangian.shortlists import listed_option
 from baselines.price.clearing import Clearing, clear_market, new_clearing
 from baselines.price.decision_order import call_displaced, set_decision_order
 from baselines.price.devices import cost_of_keeping
 from baselines.price.features import describe_walk
 from baselines.price.market import (
     NO_SEARCH,
+    WALKS,
     Market,
     new_market,
     refresh_all_candidates,
@@ -31,19 +21,43 @@ from baselines.price.market import (
     set_stiffness,
 )
 from baselines.price.parameters import MARKET
+from baselines.price.scores import (
+    FIRST_FEATURE,
+    NO_ACTION,
+    Network,
+    Scores,
+    best_action,
+    blank_network,
+    forget_scores,
+    new_scores,
+    offer_candidate,
+    write_costs,
+)
 from baselines.timer import Timer
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.episode import cost_of_joining
-from mec_env.core.offers import NO_REQUEST
+from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
+from mec_env.core.episode import (
+    NO_REQUEST,
+    STAY_LOCAL,
+    Episode,
+    at_hand,
+    bring,
+    cost_on_device,
+    decide,
+    finished,
+    new_episodes,
+    walk_for,
+)
+from mec_env.core.options import dual_cost, fixed_uses, stages_of
 from mec_env.core.records import record
-from mec_env.core.resources import has_limits, is_limited
+from mec_env.core.resources import is_limited
 from mec_env.core.settle import settle_devices, settle_servers
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 ON_DEVICE = 1  # action
+ACTIONS = ON_DEVICE + WALKS + 1
 # A walk's dual costs: for its speeds, and for memory and links. The device's one is for what it crowds out.
-CLOCKS, LIMITS = 0, 1
+SPEEDS, LIMITS = 0, 1
 
 
 STATE = record(
@@ -68,51 +82,47 @@ def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, s
     state.until_repricing = max(state.share * state.leaving, len(ledger.servers) / MARKET.servers_per_offload)
 
 
-@kernel
-def _ask(ledger: Ledger, market: Market, choices: Choices, state: Record, index: int) -> None:
-    request, candidates, price = ledger.requests[index], market.candidates, market.prices.price
-    choices.play[0].request = index
-    close_choices(request, choices)
+@inline_kernel
+def _ask(episode: Episode, market: Market, scores: Scores, state: Record) -> None:
+    bring(episode)
+    ledger, request, index, prices = episode.ledger, at_hand(episode), episode.question[0].request, market.prices
+    forget_scores(scores)
     refresh_candidates(ledger, market, index, 0.0)
     review_user(ledger, market, request.user, index)
-    keeping, local = cost_of_keeping(market.demands, market.plans, request.user, index), choices.quotes[0]
-    local.cost = cost_of_joining(ledger, request)
-    if local.cost < math.inf:
-        local.dual_costs[0] = max(min(keeping - local.cost, MARKET.most_displaced * request.penalty), 0.0)
-    otherwise = min(local.cost + local.dual_costs[0], request.penalty)
-    for place in range(candidates.listed[index]):
-        if quote_walk(ledger, market.prices, candidates, index, place, choices):
-            servers, quote = candidates.servers[index, place], choices.quotes[ON_DEVICE + place]
-            clocks, dual_costs = choices.clocks[ON_DEVICE + place], quote.dual_costs
-            for depth in range(request.length):
-                dual_costs[CLOCKS] += price[servers[depth]] * clocks[depth]
-            dual_costs[CLOCKS] += uplink_dual_cost(ledger, price, request, quote.share)
-            dual_costs[LIMITS] = limits_dual_cost(ledger, price, request, servers) if has_limits(ledger) else 0.0
+    keeping, local_cost = cost_of_keeping(market.demands, market.plans, request.user, index), cost_on_device(episode)
+    if local_cost < math.inf:
+        scores.dual_costs[STAY_LOCAL, 0] = max(min(keeping - local_cost, MARKET.most_displaced * request.penalty), 0.0)
+    otherwise = min(local_cost + scores.dual_costs[STAY_LOCAL, 0], request.penalty)
+    for place in range(market.candidates.listed[index]):
+        offer, action = walk_for(episode, place), ON_DEVICE + place
+        if offer_candidate(ledger, prices, request, listed_option(market.candidates, index, place), offer):
+            scores.dual_costs[action, SPEEDS] = dual_cost(stages_of(offer), prices.price)
+            scores.dual_costs[action, LIMITS] = dual_cost(fixed_uses(offer), prices.price)
             if request.delay_cost:  # it reserves only what its deadline needs, and the slave problem adds the hurry
-                quote.share = fit_speeds(ledger, market.prices, request, candidates.rows[index, place], servers, clocks)
-            describe_walk(ledger, market, choices, state, place, otherwise)
-    write_quotes(choices)
+                fit_speeds(ledger, offer)
+            describe_walk(episode, market, state, place, otherwise, scores.rows[action, FIRST_FEATURE:])
+    write_costs(episode.options.head, scores)
 
 
 @kernel
-def _advance(ledger: Ledger, market: Market, choices: Choices, network: Network, order: Array, states: Array) -> None:
+def _advance(episode: Episode, market: Market, scores: Scores, network: Network, states: Array) -> None:
     """Book the play's action, if any. Go on until the caller is to act, prices are due, or all is decided."""
-    play, state = choices.play[0], states[0]
+    ledger, question, play, state = episode.ledger, episode.question[0], scores.play[0], states[0]
     while True:
         if play.action != NO_ACTION:
-            request = ledger.requests[play.request]
-            book_choice(ledger, market.candidates, play.request, choices)
+            request = at_hand(episode)
+            decide(episode, play.action)
             review_user(ledger, market, request.user, NO_REQUEST)
-            state.until_repricing -= 1 if request.mode == OFFLOAD else market.demands[play.request].forced / 2
+            state.until_repricing -= 1 if request.mode == OFFLOAD else market.demands[request.number].forced / 2
             if request.mode == LOCAL:
-                call_displaced(ledger, market, request.user, order[play.turn :])
-        play.request, state.turn = NO_REQUEST, play.turn
-        if play.turn == len(order) or state.until_repricing <= 0:
+                call_displaced(ledger, market, request.user, episode.order[question.turn :])
+        play.action, state.turn = NO_ACTION, question.turn
+        if finished(episode) or state.until_repricing <= 0:
             return
-        _ask(ledger, market, choices, state, order[play.turn])
+        _ask(episode, market, scores, state)
         if not play.by_network:
             return
-        play.action = best_action(network, choices.rows, ON_DEVICE, play.temperature, choices.random)
+        play.action = best_action(network, scores.rows, ON_DEVICE, play.temperature, scores.random)
 
 
 class Pricing:
@@ -155,23 +165,23 @@ class Pricing:
 
 
 class Auction(Pricing):
-    """``choices`` are those for the request at hand, once ``step`` has been called."""
+    """The ``episode``'s options and their ``scores`` are the request at hand's, once ``step`` has been called."""
 
     def __init__(self, ledger: Ledger, timer: Timer | None = None) -> None:
         super().__init__(ledger, timer)
-        self.choices = new_choices(ON_DEVICE, self.market.candidates)
+        self.episode = new_episodes(ledger, ACTIONS)._replace(order=self.order)
+        self.scores = new_scores(ACTIONS)
 
     def step(self, action: int = NO_ACTION, network: Network | None = None) -> bool:
         """Carry out an open action, if given, and let any ``network`` play on. Return whether it is over."""
-        play, ledger = self.choices.play, self.ledger
-        play[["action", "by_network"]] = action, network is not None
-        tables = ledger, self.market, self.choices, network or blank_network(), self.order, self.states
-        advance = BoundKernel(_advance, *tables)
+        question, ledger = self.episode.question[0], self.ledger
+        self.scores.play[["action", "by_network"]] = action, network is not None
+        advance = BoundKernel(_advance, self.episode, self.market, self.scores, network or blank_network(), self.states)
         advance()
-        while play["turn"][0] < len(self.order) and play["request"][0] == NO_REQUEST:
+        while question["turn"] < len(self.order) and question["request"] == NO_REQUEST:
             self.reprice()
             advance()
-        if over := bool(play["turn"][0] == len(self.order)):
+        if over := bool(question["turn"] == len(self.order)):
             settle_devices(ledger)
             ledger.totals["cost"] += settle_servers(ledger) - ledger.totals["charged"]
         return over

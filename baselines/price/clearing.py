@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidates import candidate_use, hurry_function, hurry_uplink, priced_clock, set_rates
+from baselines.lagrangian.linear_costs import Prices, hurry, set_rates
+from baselines.lagrangian.shortlists import Shortlists, listed_option
 from baselines.price.devices import value_plans
 from baselines.price.market import Market, value_request
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.newton import newton_step
-from mec_env.core.resources import USES, has_limits
-from mec_env.core.tables import OFFLOAD, UNDECIDED, UNLIMITED, Ledger
-from mec_env.core.uplink import airtime, shares_uplink, uplink_of
+from mec_env.core.options import Option, held_by, stages_of, uses_of
+from mec_env.core.resources import shared_count
+from mec_env.core.tables import OFFLOAD, UNDECIDED, Ledger
 
 _LEAST_TEMPERATURE, _LEAST_REACH = 1e-14, 1e-30
 
@@ -43,7 +44,7 @@ class Clearing(NamedTuple):
 
 
 def new_clearing(ledger: Ledger) -> Clearing:
-    count = len(ledger.capacity)
+    count = shared_count(ledger)
     usage = SparseUsage(np.zeros(count), np.zeros(count, np.int64), np.zeros(1, np.int64))
     excess, step, start, reach = np.zeros((4, count))
     return Clearing(excess, step, start, reach, np.zeros((count, count)), usage)
@@ -58,41 +59,24 @@ def _add_usage(usage: SparseUsage, resource: int, amount: float) -> None:
 
 
 @inline_kernel
-def _add_candidate(
-    ledger: Ledger, market: Market, index: int, place: int, weight: float, limits: bool, usage: SparseUsage
-) -> None:
-    request, candidate, servers = (
-        ledger.requests[index],
-        market.candidates.rows[index, place],
-        market.candidates.servers[index, place],
-    )
-    for depth in range(request.length):
-        clock = priced_clock(ledger, market.prices, request, candidate, servers, depth)
-        if request.delay_cost:
-            clock, _ = hurry_function(ledger, market.prices, request, depth, servers[depth], clock)
-        _add_usage(usage, servers[depth], weight * clock)
-        if limits:
-            for use in USES:
-                resource, amount = candidate_use(ledger, request, servers, depth, use)
-                if resource != UNLIMITED:
-                    _add_usage(usage, resource, weight * amount)
-    if shares_uplink(ledger, request):
-        share, _ = hurry_uplink(ledger, market.prices, request, candidate.share)
-        _add_usage(usage, uplink_of(ledger, request), weight * share)
+def _add_uses(usage: SparseUsage, uses: Array, weight: float) -> None:
+    for use in uses:
+        _add_usage(usage, use.resource, weight * use.amount)
+
+
+@inline_kernel
+def _responds(ledger: Ledger, resource: int, speed: float) -> bool:
+    """Whether a speed falls as its price rises. One that is held at the most that its resource allows does not."""
+    return bool(speed < ledger.resources[resource].most)
 
 
 @kernel
 def _add_hurry(ledger: Ledger, market: Market, request: Record, usage: SparseUsage) -> float:
     """What an offloaded request will take beyond its reserved speeds. Return what it gains by that."""
     total = 0.0
-    for depth in range(request.length):
-        function = ledger.functions[request.first + depth]
-        clock, gain = hurry_function(ledger, market.prices, request, depth, function.server, function.clock)
-        _add_usage(usage, function.server, clock - function.clock)
-        total += gain
-    if shares_uplink(ledger, request):
-        share, gain = hurry_uplink(ledger, market.prices, request, request.share)
-        _add_usage(usage, uplink_of(ledger, request), share - request.share)
+    for stage in stages_of(held_by(ledger, request)):
+        speed, gain = hurry(ledger, market.prices, request, stage)
+        _add_usage(usage, stage.resource, speed - stage.amount)
         total += gain
     return total
 
@@ -100,24 +84,18 @@ def _add_hurry(ledger: Ledger, market: Market, request: Record, usage: SparseUsa
 @kernel
 def _add_hurry_hessian(ledger: Ledger, market: Market, request: Record, curvature: Array) -> None:
     """A hurried speed falls with the root of its price."""
-    prices = market.prices
-    for depth in range(request.length):
-        function = ledger.functions[request.first + depth]
-        clock, gain = hurry_function(ledger, prices, request, depth, function.server, function.clock)
-        curvature[function.server, function.server] += clock / (2 * prices.rate[function.server] ** 2) if gain else 0.0
-    if shares_uplink(ledger, request):
-        uplink, (share, gain) = uplink_of(ledger, request), hurry_uplink(ledger, prices, request, request.share)
-        if gain and share < min(ledger.capacity[uplink], 1.0):
-            curvature[uplink, uplink] += share / (2 * prices.price[uplink])
+    for stage in stages_of(held_by(ledger, request)):
+        speed, gain = hurry(ledger, market.prices, request, stage)
+        if gain and _responds(ledger, stage.resource, speed):
+            curvature[stage.resource, stage.resource] += speed / (2 * market.prices.rate[stage.resource] ** 2)
 
 
 @inline_kernel
-def _add_expected_usage(ledger: Ledger, market: Market, index: int, weight: float, usage: SparseUsage) -> None:
+def _add_expected_usage(candidates: Shortlists, index: int, weight: float, usage: SparseUsage) -> None:
     """What a request is expected to use, if it leaves its device."""
-    for place in range(market.candidates.listed[index]):
-        chance = market.candidates.rows[index, place].chance
-        if chance:
-            _add_candidate(ledger, market, index, place, weight * chance, has_limits(ledger), usage)
+    for place in range(candidates.listed[index]):
+        if candidates.chance[index, place]:
+            _add_uses(usage, uses_of(listed_option(candidates, index, place)), weight * candidates.chance[index, place])
 
 
 @inline_kernel
@@ -142,15 +120,13 @@ def _odds(cost: float, least: float, temperature: float) -> float:
 def _choose_candidates(ledger: Ledger, market: Market, index: int) -> float:
     """Set the chances of a request's candidates, and return its softened value."""
     demand, least = market.demands[index], value_request(ledger, market, index)
-    candidates, total = (
-        market.candidates.rows[index, : market.candidates.listed[index]],
-        _odds(demand.outside, least, demand.temperature),
-    )
-    for candidate in candidates:
-        candidate.chance = _odds(candidate.priced, least, demand.temperature)
-        total += candidate.chance
-    for candidate in candidates:
-        candidate.chance /= total
+    heads, chances = market.candidates.options.head[index], market.candidates.chance[index]
+    count, total = market.candidates.listed[index], _odds(demand.outside, least, demand.temperature)
+    for place in range(count):
+        chances[place] = _odds(heads[place].priced, least, demand.temperature)
+        total += chances[place]
+    for place in range(count):
+        chances[place] /= total
     demand.value = least - demand.temperature * math.log(total)
     return float(demand.value)
 
@@ -176,7 +152,7 @@ def _choose_plans(market: Market, number: int) -> float:
 @kernel
 def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
     """Set every chance and each resource's excess demand at the market's prices. Return the dual value."""
-    set_rates(market.prices)
+    set_rates(ledger, market.prices)
     value, usage = 0.0, clearing.usage
     for number in range(len(ledger.users)):
         user = ledger.users[number]
@@ -187,7 +163,7 @@ def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
         value += _choose_plans(market, number) if market.plans.questioned[number] else 0.0
         for index in range(user.first, user.last):
             if ledger.requests[index].mode == UNDECIDED and market.demands[index].leaves:
-                _add_expected_usage(ledger, market, index, market.demands[index].leaves, usage)
+                _add_expected_usage(market.candidates, index, market.demands[index].leaves, usage)
             elif ledger.requests[index].mode == OFFLOAD and ledger.requests[index].delay_cost:
                 value -= _add_hurry(ledger, market, ledger.requests[index], usage)
     for resource in range(len(clearing.excess)):
@@ -200,43 +176,39 @@ def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
 
 @inline_kernel
 def _add_speeds_hessian(
-    ledger: Ledger, market: Market, index: int, place: int, weight: float, clearing: Clearing
+    ledger: Ledger, prices: Prices, request: Record, option: Option, weight: float, clearing: Clearing
 ) -> None:
     """How a candidate's speeds fall as their prices rise, and at a tight deadline how the others make up for that."""
-    request, candidate = ledger.requests[index], market.candidates.rows[index, place]
-    usage, curvature, time_s = clearing.usage, clearing.curvature, candidate.time_s
-    _add_candidate(ledger, market, index, place, 1.0, False, usage)
+    usage, curvature, time_s = clearing.usage, clearing.curvature, option.head.time_s
+    for stage in stages_of(option):
+        if _responds(ledger, stage.resource, stage.amount):
+            _add_usage(usage, stage.resource, stage.amount)
+        else:
+            time_s -= stage.work / stage.amount
     for resource in usage.filled[: usage.size[0]]:
-        if resource < len(ledger.servers):
-            curvature[resource, resource] += weight * usage.amounts[resource] / (2 * market.prices.rate[resource] ** 2)
-        elif usage.amounts[resource] < min(ledger.capacity[resource], 1.0) and market.prices.price[resource]:
-            curvature[resource, resource] += weight * usage.amounts[resource] / (2 * market.prices.price[resource])
-        else:  # a whole channel, which does not respond
-            time_s, usage.amounts[resource] = time_s - airtime(request) / usage.amounts[resource], 0.0
-    tight = candidate.pace**2 >= request.delay_cost
-    _add_outer_product(usage, curvature, -weight / (2 * candidate.pace**2 * time_s) if tight else 0.0)
+        curvature[resource, resource] += weight * usage.amounts[resource] / (2 * prices.rate[resource] ** 2)
+    worth = option.head.pace**2
+    _add_outer_product(usage, curvature, -weight / (2 * worth * time_s) if worth >= request.delay_cost else 0.0)
 
 
-@inline_kernel
+@kernel
 def _add_request_hessian(ledger: Ledger, market: Market, index: int, clearing: Clearing) -> None:
-    """One request's term in the Hessian of the smoothed dual: Cov(usage) / temperature, and its clocks' response."""
-    demand, usage, curvature = market.demands[index], clearing.usage, clearing.curvature
-    for place in range(market.candidates.listed[index]):
-        candidate = market.candidates.rows[index, place]
-        weight = demand.leaves * candidate.chance
+    """One request's term in the Hessian of the smoothed dual: Cov(usage) / temperature, and its speeds' response."""
+    demand, usage, curvature, candidates = market.demands[index], clearing.usage, clearing.curvature, market.candidates
+    chances = candidates.chance[index, : candidates.listed[index]]
+    for place, chance in enumerate(chances):
+        option, weight = listed_option(candidates, index, place), demand.leaves * chance
         if weight < MARKET.least_probability:
             continue
-        _add_speeds_hessian(ledger, market, index, place, weight, clearing)
-        _add_candidate(ledger, market, index, place, 1.0, has_limits(ledger), usage)
+        _add_speeds_hessian(ledger, market.prices, ledger.requests[index], option, weight, clearing)
+        _add_uses(usage, uses_of(option), 1.0)
         for resource in usage.filled[: usage.size[0]]:
             sensitivity = demand.temperature / (usage.size[0] * usage.amounts[resource])
             clearing.reach[resource] = max(clearing.reach[resource], sensitivity)
         _add_outer_product(usage, curvature, weight / demand.temperature)
-    for place in range(market.candidates.listed[index]):
-        if demand.leaves * market.candidates.rows[index, place].chance >= MARKET.least_probability:
-            _add_candidate(
-                ledger, market, index, place, market.candidates.rows[index, place].chance, has_limits(ledger), usage
-            )
+    for place, chance in enumerate(chances):
+        if demand.leaves * chance >= MARKET.least_probability:
+            _add_uses(usage, uses_of(listed_option(candidates, index, place)), chance)
     _add_outer_product(usage, curvature, -demand.leaves / demand.temperature)
 
 
@@ -250,7 +222,7 @@ def _add_user_hessian(ledger: Ledger, market: Market, number: int, clearing: Cle
                 index = plans.requests[number, slot]
                 surprise = 1 - (plan >> slot & 1) - market.demands[index].leaves
                 if abs(surprise) > MARKET.least_probability:
-                    _add_expected_usage(ledger, market, index, surprise, clearing.usage)
+                    _add_expected_usage(market.candidates, index, surprise, clearing.usage)
             _add_outer_product(
                 clearing.usage, clearing.curvature, plans.chance[number, plan] / plans.temperature[number]
             )

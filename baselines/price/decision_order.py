@@ -30,7 +30,7 @@ def _priority(ledger: Ledger, market: Market, index: int, otherwise: float) -> f
     candidates = market.candidates
     priced = math.inf
     cost = 0.0
-    for candidate in candidates.rows[index, : candidates.listed[index]]:
+    for candidate in candidates.options.head[index, : candidates.listed[index]]:
         if candidate.priced < priced:
             priced, cost = candidate.priced, candidate.cost
     if priced == math.inf:
@@ -64,10 +64,10 @@ def set_decision_order(ledger: Ledger, market: Market, order: Array, state: Reco
             otherwise = cost_beside(demand, market.plans, number, plan, fullest)
             demand.forced = otherwise >= ledger.requests[index].penalty
             priority[index] = _priority(ledger, market, index, otherwise)
-            for candidate in market.candidates.rows[index, : market.candidates.listed[index]]:
-                state.leaving += demand.leaves * candidate.chance
-                state.forced += demand.leaves * candidate.chance * demand.forced
-                state.mean_need += demand.leaves * candidate.chance * ledger.requests[index].need
+            for chance in market.candidates.chance[index, : market.candidates.listed[index]]:
+                state.leaving += demand.leaves * chance
+                state.forced += demand.leaves * chance * demand.forced
+                state.mean_need += demand.leaves * chance * ledger.requests[index].need
     state.mean_need /= state.leaving + TINY
     waiting, keys = order[state.turn :].copy(), np.zeros(len(order) - state.turn)
     for place in range(len(waiting)):

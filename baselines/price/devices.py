@@ -15,6 +15,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.costs import device_cost
 from mec_env.core.records import record
+from mec_env.core.resources import least_clock
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import LOCAL, UNDECIDED, Ledger, chain_of
 from mec_env.core.tolerances import within
@@ -61,7 +62,7 @@ def _add(ledger: Ledger, request: Record, sums: Record) -> None:
     sums.equal_load += request.local_equal
     sums.least_load += request.local_least
     for function in chain_of(ledger, request):
-        clock = request.local_least * function.root / request.roots
+        clock = least_clock(function.root, request.roots, request.deadline_s)
         sums.least_cost += device_cost(request, function.work, clock)
 
 
@@ -97,7 +98,7 @@ def _narrow_down(ledger: Ledger, demands: Array, plans: Plans, number: int, aske
         if request.mode == UNDECIDED and user.first + own != asked:
             sparseness[own] = (request.local_cost - demand.value) / request.local_least
     densest_first, count, waiting, fitting = ascending(sparseness), 0, 0, 0
-    room = user.capacity - user.load
+    room = ledger.free[user.resource]
     for own in densest_first:
         if sparseness[own] < math.inf:
             room -= ledger.requests[user.first + own].local_least

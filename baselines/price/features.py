@@ -2,13 +2,13 @@
 
 import math
 
-from baselines.lagrangian.candidates import candidate_use, most_clock
-from baselines.price.choices import FEATURES, FIRST_FEATURE, Choices, first_walk
 from baselines.price.market import Market
-from mec_env.aliases import Record
+from baselines.price.scores import FEATURES
+from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.resources import USES, has_limits
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.episode import Episode, at_hand, walk_for
+from mec_env.core.options import fixed_uses, is_first_use, load_on
+from mec_env.core.resources import most_speed
 from mec_env.core.tolerances import TINY
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.scales import contrast, soft
@@ -44,37 +44,24 @@ def _added_fragmentation(free: float, taken: float, typical: float) -> float:
 
 
 @kernel
-def describe_walk(
-    ledger: Ledger, market: Market, choices: Choices, state: Record, place: int, otherwise: float
-) -> None:
-    """``otherwise`` is what the request costs if it takes no walk."""
-    index, action = choices.play[0].request, first_walk(choices, market.candidates) + place
-    request, candidate, servers = (
-        ledger.requests[index],
-        market.candidates.rows[index, place],
-        market.candidates.servers[index, place],
-    )
-    clocks, entry = choices.clocks[action], choices.rows[action, FIRST_FEATURE:].view(WALK_BLOCK)[0]
+def describe_walk(episode: Episode, market: Market, state: Record, place: int, otherwise: float, out: Array) -> None:
+    """Of the candidate in that place. ``otherwise`` is what the request costs if it takes no walk."""
+    ledger, request, offer, entry = episode.ledger, at_hand(episode), walk_for(episode, place), out.view(WALK_BLOCK)[0]
     typical, total, used, main_load = state.mean_need or request.need, 0.0, 0, 0.0
-    for depth in range(request.length):
-        load, first_there = 0.0, True
-        for other in range(request.length):
-            if servers[other] == servers[depth]:
-                load, first_there = load + clocks[other], first_there and other >= depth
-        if not first_there:
+    for depth, stage in enumerate(offer.uses[: request.length]):
+        if not is_first_use(offer, depth):
             continue
-        free, total, used = most_clock(ledger, servers[depth]), total + load, used + 1
+        free, load = most_speed(ledger, stage.resource), load_on(offer, stage.resource)
+        total, used = total + load, used + 1
         entry.fill = max(entry.fill, min(load / free, 1.0))
         entry.fragmentation += _added_fragmentation(free, load, _FUNCTION_SHARE * typical)
         entry.chain_fragmentation += _added_fragmentation(free, load, _CHAIN_SHARE * typical)
         if load > main_load:
             main_load, entry.room_left = load, soft(max(free - load, 0.0), 2 * typical)
-    for depth in range(request.length if has_limits(ledger) else 0):
-        for use in USES:
-            resource, amount = candidate_use(ledger, request, servers, depth, use)
-            if resource != UNLIMITED and market.prices.price[resource]:
-                entry.limits_fill = max(entry.limits_fill, amount / max(ledger.free[resource], amount))
-                entry.limits_fragmentation += _added_fragmentation(ledger.free[resource], amount, amount + TINY)
+    for use in fixed_uses(offer):
+        if market.prices.price[use.resource]:
+            entry.limits_fill = max(entry.limits_fill, use.amount / max(ledger.free[use.resource], use.amount))
+            entry.limits_fragmentation += _added_fragmentation(ledger.free[use.resource], use.amount, use.amount + TINY)
     entry.fragmentation, entry.chain_fragmentation = (
         soft(entry.fragmentation, 0.5),
         soft(entry.chain_fragmentation, 0.5),
@@ -82,9 +69,9 @@ def describe_walk(
     entry.limits_fragmentation = soft(entry.limits_fragmentation, 0.5)
     entry.last_few = 1 - soft(state.leaving / len(ledger.servers), _FEW / 2)
     entry.last_few_forced = 1 - soft(state.forced / len(ledger.servers), _FEW / 2)
-    entry.forced = market.demands[index].forced
-    entry.saving = contrast(otherwise, candidate.priced)
+    entry.forced = market.demands[request.number].forced
+    entry.saving = contrast(otherwise, offer.head.priced)
     entry.size = contrast(request.need, typical)
-    entry.chance = candidate.chance
+    entry.chance = market.candidates.chance[request.number, place]
     entry.splits = soft(used - 1.0, 1.0)
     entry.extra_clock = soft(max(total / request.need - 1, 0.0), _TYPICAL_EXTRA_CLOCK)

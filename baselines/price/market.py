@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.lagrangian.candidate_search import PathSearch, discard, find_candidates, new_path_search, still_fits
-from baselines.lagrangian.candidates import Candidates, Prices, new_candidates, new_prices, price_candidate, set_rates
+from baselines.lagrangian.candidate_search import PathSearch, find_candidates, new_path_search
+from baselines.lagrangian.linear_costs import Prices, new_prices, price_option, set_rates, still_fits
+from baselines.lagrangian.shortlists import Shortlists, discard, listed_option, new_shortlists
 from baselines.price.devices import DEMAND, Plans, list_plans, new_plans
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.convert import used_rows
 from mec_env.core.costs import server_costs_at_home
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST
+from mec_env.core.options import stages_of
 from mec_env.core.penalties import typical_penalty
-from mec_env.core.resources import has_other_resources
+from mec_env.core.resources import FASTEST, has_other_resources
 from mec_env.core.tables import UNDECIDED, Ledger
-from mec_env.core.walks import FASTEST
 
 WALKS = 8  # on each request's list
 NO_SEARCH = -1.0  # in place of a perturbation
@@ -25,7 +26,7 @@ _LEAST_STIFFNESS = 1e-9  # of a rejection, for a GHz
 
 class Market(NamedTuple):
     demands: Array  # for each request
-    candidates: Candidates
+    candidates: Shortlists
     plans: Plans
     prices: Prices
     path_search: PathSearch
@@ -33,13 +34,13 @@ class Market(NamedTuple):
 
 def new_market(ledger: Ledger) -> Market:
     requests = used_rows(ledger)[0]
-    candidates = new_candidates(len(requests), WALKS, requests["length"].max(initial=0))
+    candidates = new_shortlists(ledger, len(requests), WALKS)
     return Market(
         np.zeros(len(requests), DEMAND),
         candidates,
         new_plans(ledger),
         new_prices(ledger),
-        new_path_search(ledger, candidates),
+        new_path_search(ledger, WALKS),
     )
 
 
@@ -53,29 +54,27 @@ def set_stiffness(ledger: Ledger, prices: Prices) -> None:
     slopes = at_deadline / (2 * able["length"])
     floor = _LEAST_STIFFNESS * (typical_penalty(ledger) or 1.0)
     money = min(np.median(slopes), requests["penalty"].max()) if len(able) else 0.0
-    prices.stiffness[0] = money + MARKET.stiffness * prices.price[: len(prices.rate)].mean() + floor
+    prices.stiffness[0] = money + MARKET.stiffness * prices.price[: len(ledger.servers)].mean() + floor
 
 
-@inline_kernel
+@kernel
 def value_request(ledger: Ledger, market: Market, index: int) -> float:
     """Price a request's candidates. Its value is the least of those and its outside cost."""
     request, demand, candidates = ledger.requests[index], market.demands[index], market.candidates
     demand.value = demand.outside
     for place in range(candidates.listed[index]):
-        priced = price_candidate(
-            ledger, market.prices, request, candidates.rows[index, place], candidates.servers[index, place]
-        )
+        priced = price_option(ledger, market.prices, request, listed_option(candidates, index, place))
         demand.value = min(demand.value, priced)
     return float(demand.value)
 
 
 @kernel
-def _thin(candidates: Candidates, index: int, kept: int) -> None:
+def _thin(candidates: Shortlists, index: int, kept: int) -> None:
     """Discard the dearest."""
     while candidates.listed[index] > kept:
-        dearest = 0
+        heads, dearest = candidates.options.head[index], 0
         for place in range(candidates.listed[index]):
-            if candidates.rows[index, place].priced > candidates.rows[index, dearest].priced:
+            if heads[place].priced > heads[dearest].priced:
                 dearest = place
         discard(candidates, index, dearest)
 
@@ -86,16 +85,11 @@ def refresh_candidates(ledger: Ledger, market: Market, index: int, perturbation:
     request, demand, candidates = ledger.requests[index], market.demands[index], market.candidates
     before = candidates.listed[index]
     for place in range(before - 1, -1, -1):
+        option = listed_option(candidates, index, place)
         roomy = not has_other_resources(ledger)  # then it fits if each of its servers could hold it all
-        for server in candidates.servers[index, place, : request.length]:
-            roomy &= min(ledger.free[server], FASTEST) * candidates.rows[index, place].time_s >= request.roots**2
-        if not roomy and not still_fits(
-            ledger,
-            market.path_search.search.walk,
-            request,
-            candidates.rows[index, place],
-            candidates.servers[index, place],
-        ):
+        for stage in stages_of(option):
+            roomy &= min(ledger.free[stage.resource], FASTEST) * option.head.time_s >= request.roots**2
+        if not (roomy or still_fits(ledger, option)):
             discard(candidates, index, place)
     few_left = candidates.listed[index] < min(before, 2)
     if not demand.has_no_walk and (perturbation != NO_SEARCH or few_left):
@@ -118,7 +112,7 @@ def review_user(ledger: Ledger, market: Market, number: int, asked: int) -> None
 
 @kernel
 def refresh_all_candidates(ledger: Ledger, market: Market, perturbation: float) -> None:
-    set_rates(market.prices)
+    set_rates(ledger, market.prices)
     for number in range(len(ledger.users)):
         user = ledger.users[number]
         for index in range(user.first, user.last):

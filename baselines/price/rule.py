@@ -5,20 +5,17 @@ import math
 import numpy as np
 
 from baselines.gtda.slave_problem import Slave
-from baselines.lagrangian.candidates import Prices, hurry_function, hurry_uplink, uplink_dual_cost
+from baselines.lagrangian.linear_costs import hurry
 from baselines.price.auction import Auction, Pricing
-from baselines.price.choices import blank_network
 from baselines.price.devices import cost_of_keeping
 from baselines.price.market import Market, review_user
+from baselines.price.scores import blank_network
 from baselines.result import Answer, Job
-from mec_env.aliases import Array, Record
+from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.episode import Episode
-from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, offered_clock, offered_use, reject_action
-from mec_env.core.resources import USES
-from mec_env.core.tables import UNLIMITED, Ledger
-from mec_env.core.uplink import shares_uplink
+from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode, cost_on_device, reject_action, walk_for
+from mec_env.core.options import dual_cost, is_open, stages_of, uses_of
 
 
 def market(job: Job) -> Answer:
@@ -32,36 +29,21 @@ def market(job: Job) -> Answer:
 
 
 @kernel
-def _gain_from_hurrying(ledger: Ledger, prices: Prices, request: Record, offer: Record) -> float:
-    """What the slave problem will save on an offer's reserved speeds, at these prices."""
-    gain = hurry_uplink(ledger, prices, request, request.planned_share)[1] if shares_uplink(ledger, request) else 0.0
-    for depth in range(request.length):
-        clock = offered_clock(ledger, request, offer, depth)
-        gain += hurry_function(ledger, prices, request, depth, offer.walk[depth], clock)[1]
-    return gain
-
-
-@kernel
 def _price_offers(episode: Episode, market: Market, costs: Array) -> None:
     """Each action's cost, with what it takes from later requests at the market's prices; infinite if masked."""
-    ledger, question, price = episode.ledger, episode.offers.question[0], market.prices.price
+    ledger, question, price = episode.ledger, episode.question[0], market.prices.price
     request = ledger.requests[question.request]
     review_user(ledger, market, request.user, question.request)
     costs[STAY_LOCAL] = max(
-        question.local_cost, cost_of_keeping(market.demands, market.plans, request.user, question.request)
+        cost_on_device(episode), cost_of_keeping(market.demands, market.plans, request.user, question.request)
     )
-    costs[reject_action(ledger)] = request.penalty
+    costs[reject_action(episode)] = request.penalty
     for server in range(len(ledger.servers)):
-        offer = episode.offers.servers[server]
-        costs[1 + server] = offer.cost if offer.open else math.inf
-        if offer.open and request.delay_cost:
-            costs[1 + server] -= _gain_from_hurrying(ledger, market.prices, request, offer)
-        costs[1 + server] += uplink_dual_cost(ledger, price, request, request.planned_share)
-        for depth in range(request.length if offer.open else 0):
-            costs[1 + server] += price[offer.walk[depth]] * offered_clock(ledger, request, offer, depth)
-            for use in USES:
-                resource, amount = offered_use(ledger, request, offer, depth, use)
-                costs[1 + server] += price[resource] * amount if resource != UNLIMITED else 0.0
+        offer = walk_for(episode, server)
+        costs[1 + server] = offer.head.cost + dual_cost(uses_of(offer), price) if is_open(offer) else math.inf
+        if is_open(offer) and request.delay_cost:
+            for stage in stages_of(offer):  # what the slave problem will save on its reserved speeds
+                costs[1 + server] -= hurry(ledger, market.prices, request, stage)[1]
 
 
 class PriceRule:
@@ -74,7 +56,7 @@ class PriceRule:
 
     def action_costs(self) -> Array:
         """Each action's cost with its dual cost; infinite if it is masked. Call it once for each request."""
-        ledger, pricing, question = self._episode.ledger, self._pricing, self._episode.offers.question
+        ledger, pricing, question = self._episode.ledger, self._pricing, self._episode.question
         if self._asked != NO_REQUEST:
             review_user(ledger, pricing.market, int(ledger.requests["user"][self._asked]), NO_REQUEST)
             pricing.states["until_repricing"] -= 0.5  # about half of all requests leave

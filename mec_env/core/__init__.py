@@ -1,16 +1,14 @@
 """The ground that environments and solvers are written on.
 
 ==============  ==================================================================================
-``tables``      The ``Ledger``: an instance, what follows from it, and the decisions so far
-``convert``     Between a ledger and the public ``Instance`` and ``Solution``
-``costs``       What a request costs, on its device and on servers
-``resources``   What a step takes, and ``fits``, ``book`` and ``release`` for all capacity
-``uplink``      A shared uplink as one more stage
-``ledger``      Booking and releasing whole requests, in any order
-``walks``       Which step a walk may take next, and the search for a walk that fits
+``tables``      The ``Ledger``: an instance, what follows from it (``derive``), and the decisions so far
+``resources``   Devices, servers, memories and links as one table, with ``fits`` and ``book``
+``options``     The one record of a way to serve a request: its stages and uses, delay and cost
+``costs``       What a stage costs
+``walks``       Which step a walk may take next; ``search`` finds a walk that fits
 ``clocks``      The cheapest speeds of one chain; ``allocation`` and ``settle`` for many
-``offers``      The request at hand, and what each action would mean for it
 ``episode``     The engine that brings each request and books its action; ``start`` begins one
+``convert``     Between a ledger and the public ``Instance`` and ``Solution``
 ==============  ==================================================================================
 
 Clocks are in GHz and work is in gigacycles here, so work over clock is seconds. A column with an SI

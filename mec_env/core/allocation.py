@@ -1,17 +1,18 @@
 """The native slave: cheapest clocks for chains that share capacity.
 
 Pricing capacity separates the chains (``clocks.py``). Newton's method (``newton.py``) then
-finds the prices at which each server is either full or free of charge. A device is the case of
-one "server", and a station's channels are one more "server".
+finds the prices at which each server is either full or free of charge. Any resource that gives
+stages their speeds counts as a server here, and a device is the case of just one.
 """
 
 import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, stages_of
+from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, stages_in
 from mec_env.core.clocks import SMALLEST_WEIGHT, balance, chain_worth, cheapest_speeds, stand_in_cost
 from mec_env.core.newton import newton_step
+from mec_env.core.tables import DEVICE
 from mec_env.core.warm_start import guess_server_prices
 
 _STAND_IN = 1e-20  # more than the stand-in weights of free servers can add to a bound
@@ -22,28 +23,28 @@ _VECTORS = 6  # rows of scratch beside the curvature
 
 
 @inline_kernel
-def set_speeds(chains: Chains, chain: int, on_device: bool) -> None:
+def set_speeds(chains: Chains, chain: int) -> None:
     """One chain's cheapest, at its stages' prices."""
     if chains.plain:
-        balance(stages_of(chains, chain), chains.time[chain], on_device)
+        balance(stages_in(chains, chain), chains.time[chain])
     else:
-        cheapest_speeds(stages_of(chains, chain), chains.time[chain], on_device)
+        cheapest_speeds(stages_in(chains, chain), chains.time[chain])
 
 
 @kernel
-def _respond(chains: Chains, price: Array, excess: Array, on_device: bool) -> tuple[float, float]:
+def _respond(chains: Chains, price: Array, excess: Array) -> tuple[float, float]:
     """Set the clocks for ``price`` and the load over capacity. Return their cost and the dual value."""
     for server in range(len(price)):
         excess[server] = -chains.capacity[server] * (1 + MARGIN)
     cost, dual_cost = chains.fixed_cost, 0.0
     for chain in range(len(chains.time)):
-        stages = stages_of(chains, chain)
+        stages = stages_in(chains, chain)
         for stage in stages:
-            stage.price = price[stage.server]
-        set_speeds(chains, chain, on_device)
+            stage.price = price[stage.resource]
+        set_speeds(chains, chain)
         for stage in stages:
-            cost += stand_in_cost(stage, on_device)
-            excess[stage.server] += stage.clock
+            cost += stand_in_cost(stage)
+            excess[stage.resource] += stage.speed
     for server in range(len(price)):
         dual_cost += price[server] * excess[server]
     return cost, cost + dual_cost
@@ -57,27 +58,27 @@ def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
         for neighbour in range(len(reach)):
             curvature[server, neighbour] = 0.0
     for chain in range(len(chains.time)):
-        stages = stages_of(chains, chain)
+        stages = stages_in(chains, chain)
         total = seconds = 0.0
         for stage in stages:
-            total += 0.0 if stage.capped else stage.work / (stage.clock * stage.slope * stage.worth)
-            seconds += stage.work / stage.clock
+            total += 0.0 if stage.capped else stage.work / (stage.speed * stage.slope * stage.worth)
+            seconds += stage.work / stage.speed
         tight = chains.plain or seconds >= _TIGHT * chains.time[chain]
         for stage in stages:
             worth = chain_worth(stages) if stage.capped else stage.worth
-            reach[stage.server] = max(reach[stage.server], REACH * worth * stage.work / stage.clock**2)
+            reach[stage.resource] = max(reach[stage.resource], REACH * worth * stage.work / stage.speed**2)
             if stage.capped:
                 continue
-            sensitivity = stage.clock / (stage.slope * stage.worth)
-            curvature[stage.server, stage.server] += sensitivity * stage.clock**2 / stage.work
+            sensitivity = stage.speed / (stage.slope * stage.worth)
+            curvature[stage.resource, stage.resource] += sensitivity * stage.speed**2 / stage.work
             for other in stages:
                 if tight and not other.capped:  # the time that one stage loses, the others must make up
-                    making_up = sensitivity * other.clock / (other.slope * other.worth * total)
-                    curvature[stage.server, other.server] -= making_up
+                    making_up = sensitivity * other.speed / (other.slope * other.worth * total)
+                    curvature[stage.resource, other.resource] -= making_up
 
 
 @allocating_kernel
-def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, float]:
+def allocate(chains: Chains, cutoff: float) -> tuple[bool, float]:
     """Set the cheapest clocks within deadlines and capacities, starting from any positive ones.
 
     Returns whether it did, and a lower bound on their cost. Otherwise the clocks are left as they
@@ -89,13 +90,13 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
     excess, spare, reach, curvature = scratch[3], scratch[4], scratch[5], scratch[_VECTORS:]
     given_clocks = np.empty(len(chains.stages))
     for stage in range(len(given_clocks)):
-        given_clocks[stage] = chains.stages[stage].clock
+        given_clocks[stage] = chains.stages[stage].speed
     for server in range(count):
         price[server] = 0.0
-    if chains.plain and not on_device:
+    if chains.plain and len(chains.stages) and chains.stages[0].kind != DEVICE:
         guess_server_prices(chains, scratch)
 
-    cost, value = _respond(chains, price, excess, on_device)
+    cost, value = _respond(chains, price, excess)
     for iteration in range(_MOST_ITERATIONS):
         if optimal(chains.capacity, price, excess, cost):
             return True, value - _STAND_IN
@@ -114,11 +115,11 @@ def allocate(chains: Chains, on_device: bool, cutoff: float) -> tuple[bool, floa
         for halvings in range(_MOST_HALVINGS):
             for server in range(count):
                 trial[server] = max(price[server] + step[server] * 0.5**halvings, 0.0)
-            cost, value = _respond(chains, trial, excess, on_device)
+            cost, value = _respond(chains, trial, excess)
             if value >= no_worse:
                 break
         price, trial = trial, price
 
     for stage in range(len(given_clocks)):
-        chains.stages[stage].clock = given_clocks[stage]
+        chains.stages[stage].speed = given_clocks[stage]
     return False, value - _STAND_IN

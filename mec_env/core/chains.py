@@ -23,11 +23,11 @@ class Chains(NamedTuple):
     time: Array
     capacity: Array
     fixed_cost: float = 0.0  # of the delays that no speed changes
-    plain: bool = True  # it has no cost of delay and no uplink, so every deadline is tight and no cap matters
+    plain: bool = True  # it has only clocks and no cost of delay, so every deadline is tight and no cap matters
 
 
 @view_kernel
-def stages_of(chains: Chains, chain: int) -> Array:
+def stages_in(chains: Chains, chain: int) -> Array:
     return chains.stages[chains.start[chain] : chains.start[chain + 1]]
 
 
@@ -37,11 +37,11 @@ def measure_spare(chains: Chains, spare: Array) -> None:
     for server in range(len(spare)):
         spare[server] = chains.capacity[server]
     for chain in range(len(chains.time)):
-        stages, roots = stages_of(chains, chain), 0.0
+        stages, roots = stages_in(chains, chain), 0.0
         for stage in stages:
             roots += math.sqrt(stage.work)
         for stage in stages:
-            spare[stage.server] -= math.sqrt(stage.work) * roots / chains.time[chain]
+            spare[stage.resource] -= math.sqrt(stage.work) * roots / chains.time[chain]
 
 
 @kernel

@@ -1,9 +1,8 @@
 """The cheapest speeds for one chain, when each resource has a price.
 
-A served request is a row of *stages*, one for each function. A stage has some work ``w``, takes its speed ``f`` from
-one resource, and has a cost that is convex in that speed: ``weight * w * (exp(f) - 1) / f`` on a server, or
-``weight * w * f**2`` on a device, and ``delay_cost * w / f`` on both. Its dual cost is ``price * f``. A shared uplink
-is one more stage, of weight 0, whose work is its time on a whole channel and whose speed is its share.
+A served request is a row of *stages* (see ``options``). A stage has some work ``w``, and takes its speed ``f`` from one
+resource. Its cost is convex in that speed: what ``costs`` states for the resource's kind, and ``delay_cost * w / f``.
+Its dual cost is ``price * f``.
 
 At the optimum one more second is worth the same to every stage that is below its cap (the KKT conditions). That worth
 is ``delay_cost`` if the chain then meets its deadline. Otherwise it is higher, and the deadline is tight.
@@ -13,27 +12,25 @@ import math
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.core.chains import CAP
+from mec_env.core.costs import LARGEST_EXPONENT, SERIES_BELOW, series_slope, unweighted_cost, weight_of
 from mec_env.core.records import record
+from mec_env.core.tables import CLOCK, DEVICE, Ledger
 
 STAGE = record(
-    server=int,
-    capped=bool,  # its clock is held at its cap
-    work=float,  # gigacycles
+    resource=int,
+    kind=int,  # of that
+    capped=bool,  # its speed is held at its cap
+    work=float,
     weight=float,  # turns its energy or money into cost
     delay_cost=float,  # its request's, for each second
-    price=float,  # of a GHz where it runs
-    cap=float,  # GHz that it may not pass
-    clock=float,  # GHz
+    price=float,  # of a unit of speed
+    cap=float,  # the speed that it may not pass
+    speed=float,
     worth=float,  # what one more second would save
-    slope=float,  # the elasticity of ``worth`` in the clock
+    slope=float,  # the elasticity of ``worth`` in the speed
 )
-LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
 SMALLEST_WEIGHT = 1e-30  # stands in for a weight of 0, under which no clock would be the best
-
-# Most clocks are low enough for a series that is exact to 1e-14, faster than exp(), and free of cancellation.
-SERIES_BELOW = 0.35
-_MONEY_SERIES = tuple(1 / math.factorial(k + 1) for k in range(12))  # (exp(f) - 1) / f
-_SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(12))  # its derivative
 
 _MOST_ITERATIONS = 400
 _CONVERGED = 1e-6  # convergence is quadratic, so a step this small leaves an error of about 1e-13
@@ -44,65 +41,31 @@ _CYCLING_STEP, _CYCLING_AFTER = 1e-3, 24
 
 
 @inline_kernel
-def _polynomial(x: float, c: tuple[float, ...]) -> float:
-    """Of degree 11, grouped so that the products do not wait for each other."""
-    x2 = x * x
-    x4 = x2 * x2
-    low = c[0] + c[1] * x + (c[2] + c[3] * x) * x2
-    middle = c[4] + c[5] * x + (c[6] + c[7] * x) * x2
-    high = c[8] + c[9] * x + (c[10] + c[11] * x) * x2
-    return low + (middle + high * x4) * x4
-
-
-@inline_kernel
-def money(work: float, clock: float) -> float:
-    """What a server of price 1 charges."""
-    if clock >= SERIES_BELOW:
-        return work * math.expm1(min(clock, LARGEST_EXPONENT)) / clock
-    return work * _polynomial(clock, _MONEY_SERIES)
-
-
-@inline_kernel
-def series_slope(clock: float) -> float:
-    """``money_slope``, below ``SERIES_BELOW``."""
-    return _polynomial(clock, _SLOPE_SERIES)
-
-
-@inline_kernel
-def money_slope(clock: float) -> float:
-    """The derivative of ``money`` in the clock, for one gigacycle."""
-    if clock < SERIES_BELOW:
-        return series_slope(clock)
-    return ((clock - 1) * math.exp(min(clock, LARGEST_EXPONENT)) + 1) / (clock * clock)
-
-
-@inline_kernel
 def _cost_of_its_time(stage: Record) -> float:
-    return float(stage.delay_cost * stage.work / stage.clock) if stage.delay_cost else 0.0
+    return float(stage.delay_cost * stage.work / stage.speed) if stage.delay_cost else 0.0
 
 
 @inline_kernel
-def stage_cost(stage: Record, on_device: bool) -> float:
-    unit = stage.work * stage.clock**2 if on_device else money(stage.work, stage.clock)
-    return float(stage.weight * unit + _cost_of_its_time(stage))
+def stage_cost(stage: Record) -> float:
+    return float(stage.weight * unweighted_cost(stage.kind, stage.work, stage.speed) + _cost_of_its_time(stage))
 
 
 @inline_kernel
-def stand_in_cost(stage: Record, on_device: bool) -> float:
+def stand_in_cost(stage: Record) -> float:
     """The cost that ``measure_worth`` differentiates: the true one, unless the weight is 0."""
     if stage.weight >= SMALLEST_WEIGHT:
-        return stage_cost(stage, on_device)
-    stand_in = SMALLEST_WEIGHT * stage.work * (stage.clock**2 if on_device else stage.clock / 2)
+        return stage_cost(stage)
+    stand_in = SMALLEST_WEIGHT * stage.work * (stage.speed**2 if stage.kind == DEVICE else stage.speed / 2)
     return float(stand_in + _cost_of_its_time(stage))
 
 
 @inline_kernel
-def _worth_at(weight: float, dual_cost: float, f: float, on_device: bool) -> tuple[float, float]:
+def _worth_at(kind: int, weight: float, dual_cost: float, f: float) -> tuple[float, float]:
     """What one more second would save at the clock ``f``, and its elasticity. ``dual_cost`` is price over work.
 
     ``marginal`` is the derivative of a gigacycle's cost, and ``growth * f`` that of ``marginal * f**2``.
     """
-    if on_device:
+    if kind == DEVICE:
         marginal, growth = 2 * f, 6 * f
     elif weight < SMALLEST_WEIGHT:  # linear, since even this weight times exp(f) would hold a fast clock back
         marginal, growth = 0.5, 1.0
@@ -118,23 +81,21 @@ def _worth_at(weight: float, dual_cost: float, f: float, on_device: bool) -> tup
 
 
 @inline_kernel
-def measure_worth(stage: Record, on_device: bool) -> None:
+def measure_worth(stage: Record) -> None:
     """Set ``worth`` and ``slope`` at the stage's clock."""
-    stage.worth, stage.slope = _worth_at(stage.weight, stage.price / stage.work, stage.clock, on_device)
+    stage.worth, stage.slope = _worth_at(stage.kind, stage.weight, stage.price / stage.work, stage.speed)
 
 
-@inline_kernel
-def speed_at_worth(
-    weight: float, dual_cost: float, worth: float, cap: float, on_device: bool, tolerance: float
-) -> float:
+@kernel
+def speed_at_worth(kind: int, weight: float, dual_cost: float, worth: float, cap: float, tolerance: float) -> float:
     """The cheapest speed up to ``cap``, if each second costs ``worth``. Newton's method comes down on it from above."""
     least_weight = max(weight, SMALLEST_WEIGHT)
-    if on_device:
+    if kind == DEVICE:
         speed = min((worth / (2 * least_weight)) ** (1 / 3), math.sqrt(worth / dual_cost) if dual_cost else cap, cap)
     else:
         speed = min(math.sqrt(worth / (least_weight / 2 + dual_cost)), cap)
     for _ in range(_MOST_ITERATIONS):
-        own_worth, slope = _worth_at(weight, dual_cost, speed, on_device)
+        own_worth, slope = _worth_at(kind, weight, dual_cost, speed)
         if own_worth <= worth and speed == cap:
             break
         ratio = own_worth / worth
@@ -147,18 +108,34 @@ def speed_at_worth(
 
 
 @inline_kernel
+def hurried_clock(ledger: Ledger, request: Record, server: int) -> float:
+    """The equal clock on an idle server at which a faster one would cost as much money as it saves in delay."""
+    weight = weight_of(ledger, request, server)
+    return speed_at_worth(CLOCK, weight, 0.0, request.delay_cost, ledger.capacity[server], ROUGHLY)
+
+
+@inline_kernel
+def load_stage(ledger: Ledger, request: Record, resource: int, work: float, stage: Record) -> None:
+    """With no price, and a cap that the resource's capacity keeps any solution below."""
+    stage.resource, stage.kind, stage.work = resource, ledger.resources[resource].kind, work
+    stage.weight, stage.delay_cost = weight_of(ledger, request, resource), request.delay_cost
+    stage.price, stage.capped = 0.0, False
+    stage.cap = min(CAP * ledger.capacity[resource], ledger.resources[resource].most)
+
+
+@inline_kernel
 def _scale_to(stages: Array, time: float) -> None:
     used = 0.0
     for stage in stages:
         if not stage.capped:
-            used += stage.work / stage.clock
+            used += stage.work / stage.speed
     for stage in stages:
         if not stage.capped:
-            stage.clock *= used / time
+            stage.speed *= used / time
 
 
 @kernel
-def balance(stages: Array, time: float, on_device: bool) -> bool:
+def balance(stages: Array, time: float) -> bool:
     """Share ``time`` among a chain's stages that are not capped, starting from their present clocks.
 
     Newton's method on ``worth ** -0.5``, which is nearly linear in a stage's time. Every iterate
@@ -171,8 +148,8 @@ def balance(stages: Array, time: float, on_device: bool) -> bool:
         lowest_worth = math.inf
         for stage in stages:
             if not stage.capped:
-                measure_worth(stage, on_device)
-                sensitivity = stage.work / (stage.clock * stage.slope)
+                measure_worth(stage)
+                sensitivity = stage.work / (stage.speed * stage.slope)
                 total += sensitivity
                 weighted += sensitivity * math.sqrt(stage.worth)
                 lowest_worth = min(lowest_worth, stage.worth)
@@ -183,7 +160,7 @@ def balance(stages: Array, time: float, on_device: bool) -> bool:
         for stage in stages:
             if not stage.capped:
                 stretch = 2 / stage.slope * (math.sqrt(stage.worth) * total / weighted - 1)
-                stage.clock /= 1 + damping * stretch
+                stage.speed /= 1 + damping * stretch
                 largest_step = max(largest_step, abs(stretch))
         if largest_step < _CONVERGED:
             return True
@@ -191,33 +168,33 @@ def balance(stages: Array, time: float, on_device: bool) -> bool:
 
 
 @kernel
-def _hurry(stages: Array, on_device: bool) -> float:
+def _hurry(stages: Array) -> float:
     """Give each stage its cheapest speed if there were no deadline. Return the time that they then take."""
     seconds = 0.0
     for stage in stages:
         dual_cost = stage.price / stage.work
-        stage.clock = speed_at_worth(stage.weight, dual_cost, stage.delay_cost, stage.cap, on_device, _CONVERGED)
-        stage.capped = stage.clock == stage.cap
-        measure_worth(stage, on_device)
-        seconds += stage.work / stage.clock
+        stage.speed = speed_at_worth(stage.kind, stage.weight, dual_cost, stage.delay_cost, stage.cap, _CONVERGED)
+        stage.capped = stage.speed == stage.cap
+        measure_worth(stage)
+        seconds += stage.work / stage.speed
     return seconds
 
 
 @kernel
-def _cap_free_stages(stages: Array, time: float, on_device: bool) -> None:
+def _cap_free_stages(stages: Array, time: float) -> None:
     """Beside costly stages, ``balance`` would send a free one off to an infinite speed, which takes it long."""
     least_worth = 0.0  # of the chain, since no stage may take all its time
     for stage in stages:
         dual_cost = stage.price / stage.work
-        least_worth = max(least_worth, _worth_at(stage.weight, dual_cost, stage.work / time, on_device)[0])
+        least_worth = max(least_worth, _worth_at(stage.kind, stage.weight, dual_cost, stage.work / time)[0])
     for stage in stages:
-        at_cap, _ = _worth_at(stage.weight, stage.price / stage.work, stage.cap, on_device)
+        at_cap, _ = _worth_at(stage.kind, stage.weight, stage.price / stage.work, stage.cap)
         if at_cap < least_worth:
-            stage.capped, stage.clock, stage.worth = True, stage.cap, at_cap
+            stage.capped, stage.speed, stage.worth = True, stage.cap, at_cap
 
 
 @kernel
-def cheapest_speeds(stages: Array, time: float, on_device: bool) -> bool:
+def cheapest_speeds(stages: Array, time: float) -> bool:
     """Set a chain's cheapest speeds within ``time`` and the caps, starting from the present ones.
 
     Returns whether it converged.
@@ -226,21 +203,21 @@ def cheapest_speeds(stages: Array, time: float, on_device: bool) -> bool:
     for stage in stages:
         stage.capped = False
         any_free |= stage.weight < SMALLEST_WEIGHT
-    if stages[0].delay_cost and _hurry(stages, on_device) <= time:
+    if stages[0].delay_cost and _hurry(stages) <= time:
         return True
     if any_free:
-        _cap_free_stages(stages, time, on_device)
+        _cap_free_stages(stages, time)
 
     loose, converged = len(stages), True
     for stage in stages:
         if stage.capped:
             time, loose = time - stage.work / stage.cap, loose - 1
     while loose and time > 0:  # a speed that wants more than its cap still does once others are capped
-        converged &= balance(stages, time, on_device)
+        converged &= balance(stages, time)
         loose_before = loose
         for stage in stages:
-            if not stage.capped and stage.clock > stage.cap:
-                stage.capped, stage.clock = True, stage.cap
+            if not stage.capped and stage.speed > stage.cap:
+                stage.capped, stage.speed = True, stage.cap
                 time -= stage.work / stage.cap
                 loose -= 1
         if loose == loose_before:
@@ -267,8 +244,8 @@ def cheapest_capped(stages: Array, time: float) -> float:
     if fastest_s > time:
         return math.inf
     for stage in stages:
-        stage.clock = work / time
-    converged, value = cheapest_speeds(stages, time, False), 0.0
+        stage.speed = work / time
+    converged, value = cheapest_speeds(stages, time), 0.0
     for stage in stages:
-        value += stage_cost(stage, False) + stage.price * stage.clock
+        value += stage_cost(stage) + stage.price * stage.speed
     return value if converged else 0.0  # bounds rest on this, so a doubtful value must err low

@@ -5,10 +5,37 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core import tables
-from mec_env.core.ledger import GIGA, clear
+from mec_env.compiled.jit import kernel
+from mec_env.core.derive import clear
 from mec_env.core.network import count_hops, spread_regions
-from mec_env.core.tables import Ledger
+from mec_env.core.options import book_request, held_by, lay_out_local, lay_out_rejection, lay_out_walk, stages_of
+from mec_env.core.tables import (
+    BANDWIDTH,
+    CLOCK,
+    DEVICE,
+    FAR,
+    FUNCTION,
+    GIGA,
+    LINK,
+    LOCAL,
+    MEMORY,
+    NOWHERE,
+    OFFLOAD,
+    OPTION,
+    REJECT,
+    REQUEST,
+    RESOURCE,
+    SERVER,
+    TOTALS,
+    UNDECIDED,
+    UNLIMITED,
+    UPLINK,
+    USE,
+    USER,
+    Ledger,
+)
+from mec_env.core.walks import new_walk, take_step
+from mec_env.problem.evaluator import TOLERANCE
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import MODES, Decision, Solution
 
@@ -20,9 +47,8 @@ def _copy_columns(source: Array, target: Array) -> None:
 
 def _servers(network: Instance, links: Array, link_to: Array) -> Array:
     numbers = np.arange(network.num_servers)
-    servers = np.zeros(len(numbers), tables.SERVER)
+    servers = np.zeros(len(numbers), SERVER)
     _copy_columns(network.servers, servers)
-    servers["price"] = [math.exp(-eta) * price * GIGA for eta, price in network.servers[["eta", "price_per_cycle"]]]
     servers["first_link"] = np.searchsorted(links["source"], numbers)
     servers["last_link"] = np.searchsorted(links["source"], numbers, side="right")
     servers["in_degree"] = np.bincount(links["target"], minlength=len(numbers))
@@ -32,62 +58,88 @@ def _servers(network: Instance, links: Array, link_to: Array) -> Array:
     return servers
 
 
-def limited_rows(instance: Instance) -> tuple[Array, Array]:
-    """The servers whose memory has a limit and the links whose bandwidth has, in the order of their resources."""
-    memory, bandwidth = instance.limit("server_memory_bytes"), instance.limit("link_bandwidth_bps")
-    return np.flatnonzero(memory < np.inf), np.flatnonzero(bandwidth < np.inf)
+def shared_resources(network: Instance) -> tuple[Array, Array]:
+    """The table of the resources that all users share, and their capacities in the ledger's units."""
+    every, links = np.arange(network.num_servers), network.links
+    hertz, channels = network.servers["capacity_hz"], network.limit("server_uplink_channels")
+    memory, bandwidth = network.limit("server_memory_bytes"), network.limit("link_bandwidth_bps")
+    parts, capacities = [], []
+    for kind, capacity, unit, server, target in (
+        (CLOCK, hertz, GIGA, every, NOWHERE),
+        (UPLINK, channels, 1.0, every, NOWHERE),
+        (MEMORY, memory, memory, every, NOWHERE),
+        (LINK, bandwidth, bandwidth, links["source"], links["target"]),
+    ):
+        rows, limited = np.zeros(len(capacity), RESOURCE), capacity < np.inf
+        rows["kind"], rows["unit"], rows["server"], rows["target"] = kind, unit, server, target
+        rows["most"] = np.minimum(capacity, 1.0) if kind == UPLINK else np.inf
+        parts.append(rows[limited])
+        capacities.append(capacity[limited] / rows["unit"][limited])
+    parts[0]["price"] = [math.exp(-eta) * price * GIGA for eta, price in network.servers[["eta", "price_per_cycle"]]]
+    return np.concatenate(parts, dtype=RESOURCE), np.concatenate(capacities)
 
 
-def _add_limits(network: Instance, servers: Array) -> tuple[Array, Array]:
-    """Number the resources beyond the clocks. Return the capacity of every resource, and the table of bandwidths."""
-    (memories, links), channels = limited_rows(network), network.limit("server_uplink_channels")
-    speeds = np.concatenate((network.servers["capacity_hz"] / GIGA, channels[channels < np.inf]))
-    servers["uplink"] = tables.UNLIMITED
-    servers["uplink"][channels < np.inf] = np.arange(len(servers), len(speeds))
-    servers["memory"], servers["memory_bytes"] = tables.UNLIMITED, network.limit("server_memory_bytes")
-    servers["memory"][memories] = len(speeds) + np.arange(len(memories))
-    bandwidth = np.zeros((len(servers) if len(links) else 0,) * 2, tables.BANDWIDTH)
-    bandwidth[...] = tables.UNLIMITED, np.inf
-    ends = network.links["source"][links], network.links["target"][links]
-    bandwidth["resource"][ends] = len(speeds) + len(memories) + np.arange(len(links))
-    bandwidth["bps"][ends] = network.limit("link_bandwidth_bps")[links]
-    return np.concatenate((speeds, np.ones(len(memories) + len(links)))), bandwidth
+def _locate(network: Instance, resources: Array, servers: Array) -> Array:
+    """Note at each server which resources it has, and return the same for each pair of servers."""
+    for name, kind in (("uplink", UPLINK), ("memory", MEMORY)):
+        servers[name], rows = UNLIMITED, np.flatnonzero(resources["kind"] == kind)
+        servers[name][resources["server"][rows]] = rows
+    servers["memory_bytes"] = network.limit("server_memory_bytes")
+    rows = np.flatnonzero(resources["kind"] == LINK)
+    bandwidth = np.zeros((len(servers) if len(rows) else 0,) * 2, BANDWIDTH)
+    bandwidth[...] = UNLIMITED, np.inf
+    ends = resources["server"][rows], resources["target"][rows]
+    bandwidth["resource"][ends], bandwidth["bps"][ends] = rows, resources["unit"][rows]
+    return bandwidth
 
 
-def blank_ledgers(network: Instance, size: int, users: int, requests: int, functions: int) -> Ledger:
-    """A batch of ``size`` ledgers on the servers and links of ``network``, with that many empty rows."""
+def blank_ledgers(network: Instance, size: int, users: int, requests: int, functions: int, longest: int) -> Ledger:
+    """A batch of ``size`` ledgers on the servers and links of ``network``, with that many empty rows.
+
+    ``longest`` is the most functions that a chain will have.
+    """
     links = network.links[np.lexsort((network.links["target"], network.links["source"]))]
     link_to = links["target"].copy()
     servers = _servers(network, links, link_to)
     delay = np.full((len(servers), len(servers)), np.inf)
     np.fill_diagonal(delay, 0)
     delay[links["source"], links["target"]] = links["delay_s"]
-    hops = np.full(delay.shape, tables.FAR, np.uint8)
+    hops = np.full(delay.shape, FAR, np.uint8)
     count_hops(servers, link_to, hops)
-    capacity, bandwidth = _add_limits(network, servers)
+    (shared, capacity), devices = shared_resources(network), np.zeros(users, RESOURCE)
+    devices[["kind", "server", "target", "unit", "most"]] = DEVICE, NOWHERE, NOWHERE, GIGA, np.inf
+    kinds = set(shared["kind"].tolist())
+    most_uses = max(longest, 1) * len(kinds - {UPLINK}) + (UPLINK in kinds)
     ledgers = Ledger(
-        totals=np.zeros((size, 1), tables.TOTALS),
-        users=np.zeros((size, users), tables.USER),
-        requests=np.zeros((size, requests), tables.REQUEST),
-        functions=np.zeros((size, functions), tables.FUNCTION),
+        totals=np.zeros((size, 1), TOTALS),
+        users=np.zeros((size, users), USER),
+        requests=np.zeros((size, requests), REQUEST),
+        functions=np.zeros((size, functions), FUNCTION),
         library=np.repeat(network.library[None], size, axis=0),
-        free=np.zeros((size, len(capacity))),
-        capacity=capacity,
+        heads=np.zeros((size, requests), OPTION),
+        uses=np.zeros((size, requests, most_uses), USE),
+        capacity=np.tile(np.append(capacity, np.zeros(users)), (size, 1)),
+        free=np.zeros((size, len(shared) + users)),
+        resources=np.concatenate((shared, devices), dtype=RESOURCE),
         servers=servers,
         link_to=link_to,
         delay=delay,
         hops=hops,
-        bandwidth=bandwidth,
+        bandwidth=_locate(network, shared, servers),
     )
-    ledgers.totals["theta_tx"], ledgers.totals["reject_penalty"] = network.theta_tx, network.reject_penalty
-    ledgers.totals["speeds"] = len(servers) + np.count_nonzero(servers["uplink"] != tables.UNLIMITED)
-    ledgers.requests["hold_s"] = np.inf
+    totals = ledgers.totals
+    totals["theta_tx"], totals["reject_penalty"] = network.theta_tx, network.reject_penalty
+    totals["shared"], totals["speeds"] = len(shared), np.isin(shared["kind"], (CLOCK, UPLINK)).sum()
+    totals["mean_capacity"] = capacity[: len(servers)].mean()
+    ledgers.users["resource"] = len(shared) + np.arange(users)
+    ledgers.requests["number"], ledgers.requests["hold_s"] = np.arange(requests), np.inf
     return ledgers
 
 
 def ledgers_of(instance: Instance, size: int = 1) -> Ledger:
     """A batch of ledgers that all hold ``instance``. They are not cleared yet."""
-    ledgers = blank_ledgers(instance, size, instance.num_users, instance.num_requests, len(instance.functions))
+    rows = instance.num_users, instance.num_requests, len(instance.functions)
+    ledgers = blank_ledgers(instance, size, *rows, int(instance.requests["length"].max(initial=0)))
     for name in ("users", "requests", "functions"):
         _copy_columns(getattr(instance, name), getattr(ledgers, name))
     ledgers.functions["memory_bytes"] = instance.limit("function_memory_bytes")
@@ -113,6 +165,18 @@ def ledger_of(instance: Instance) -> Ledger:
     return ledger
 
 
+def loosened_ledger_of(instance: Instance) -> Ledger:
+    """``ledger_of``, with the evaluator's tolerance added, so that bounds hold for all that the evaluator accepts."""
+    ledger = ledgers_of(instance).row(0)
+    ledger.capacity[:] *= 1 + TOLERANCE
+    ledger.users["capacity_hz"] *= 1 + TOLERANCE
+    ledger.requests["deadline_s"] *= 1 + TOLERANCE
+    uplinks = ledger.resources["kind"] == UPLINK
+    ledger.resources["most"][uplinks] = np.minimum(ledger.capacity[uplinks], 1.0)
+    clear(ledger)
+    return ledger
+
+
 def used_rows(ledger: Ledger) -> tuple[Array, Array]:
     """The requests and functions that hold this episode's instance."""
     requests = ledger.requests[: ledger.totals["count"][0]]
@@ -121,18 +185,17 @@ def used_rows(ledger: Ledger) -> tuple[Array, Array]:
 
 def decisions_of(ledger: Ledger) -> list[Decision | None]:
     """``None`` for a request that is not decided yet."""
-    requests, functions = used_rows(ledger)
-    clocks, servers = (functions["clock"] * GIGA).tolist(), functions["server"].tolist()
+    requests = used_rows(ledger)[0]
+    lengths, uses = requests["length"], ledger.uses[: len(requests), : requests["length"].max(initial=0) + 1]
+    sends = (requests["mode"] == OFFLOAD) & (requests["uplink"] != UNLIMITED)
+    shares = np.ones(len(requests))
+    shares[sends] = np.minimum(uses["amount"][sends, lengths[sends]], 1.0)
+    columns = requests["mode"], lengths, uses["amount"] * GIGA, uses["resource"], shares
     return [
-        Decision(
-            MODES[mode],
-            clocks[first : first + length] if mode != tables.REJECT else (),
-            servers[first : first + length] if mode == tables.OFFLOAD else (),
-            min(share, 1.0) if mode == tables.OFFLOAD else 1.0,
-        )
-        if mode != tables.UNDECIDED
+        Decision(MODES[mode], clocks[: length * (mode != REJECT)], servers[: length * (mode == OFFLOAD)], share)
+        if mode != UNDECIDED
         else None
-        for mode, first, length, share in requests[["mode", "first", "length", "share"]].tolist()
+        for mode, length, clocks, servers, share in zip(*(column.tolist() for column in columns), strict=True)
     ]
 
 
@@ -140,12 +203,46 @@ def solution_of(instance: Instance, ledger: Ledger) -> Solution:
     return Solution.from_decisions(instance, [decision for decision in decisions_of(ledger) if decision])
 
 
+@kernel
+def _lay_out_all(ledger: Ledger, walk: Array, given: Array) -> None:
+    """Make each request hold the option of its mode whose stages have the servers and speeds in ``given``."""
+    for request in ledger.requests[: ledger.totals[0].count]:
+        option, own = held_by(ledger, request), given[request.number]
+        if request.mode == REJECT:
+            lay_out_rejection(request, option)
+        elif request.mode == LOCAL:
+            lay_out_local(ledger, request, option)
+        else:
+            for depth in range(request.length):
+                take_step(ledger, request, walk, depth, own[depth].resource)
+            lay_out_walk(ledger, request, walk, option)
+        for place, stage in enumerate(stages_of(option)):
+            stage.amount = own[place].amount
+
+
+def adopt_decisions(ledger: Ledger, other: Ledger) -> None:
+    """Take the modes, walks and speeds of another ledger of the same instance, which may be loosened."""
+    ledger.requests["mode"] = other.requests["mode"]
+    _lay_out_all(ledger, new_walk(), other.uses)
+
+
 def store_solution(ledger: Ledger, solution: Solution) -> None:
     """Write the modes, walks and speeds of a solution of the ledger's instance. Nothing is booked."""
-    requests, functions = used_rows(ledger)
-    requests["mode"] = [MODES.index(decision.mode) for decision in solution.decisions]
-    shared = ledger.servers["uplink"][requests["home"]] != tables.UNLIMITED
-    requests["share"] = np.where(shared, [decision.uplink_share for decision in solution.decisions], 1.0)
-    for first, decision in zip(requests["first"].tolist(), solution.decisions, strict=True):
-        functions["clock"][first : first + len(decision.clock_hz)] = np.array(decision.clock_hz) / GIGA
-        functions["server"][first : first + len(decision.servers)] = decision.servers
+    requests, decisions, given = used_rows(ledger)[0], solution.decisions, np.zeros_like(ledger.uses)
+    requests["mode"] = [MODES.index(decision.mode) for decision in decisions]
+    in_chain = np.zeros(given.shape, dtype=bool)
+    in_chain[: len(requests)] = np.arange(given.shape[1]) < requests["length"][:, None]
+    modes = ledger.requests["mode"][:, None]
+    given["amount"][: len(requests)] = np.reshape([decision.uplink_share for decision in decisions], (-1, 1))
+    given["amount"][in_chain & (modes != REJECT)] = [hz / GIGA for each in decisions for hz in each.clock_hz]
+    given["resource"][in_chain & (modes == OFFLOAD)] = [server for each in decisions for server in each.servers]
+    _lay_out_all(ledger, new_walk(), given)
+
+
+@kernel
+def book_all(ledger: Ledger) -> None:
+    """Book a static solution as an episode would have, with local requests at their least clocks."""
+    for request in ledger.requests[: ledger.totals[0].count]:
+        if request.mode == LOCAL:
+            lay_out_local(ledger, request, held_by(ledger, request))
+        book_request(ledger, request, 1.0)

@@ -1,9 +1,8 @@
 """What a request costs. Apart from the evaluator and the CVXPY slave problem, this is the only statement of it.
 
-On its device, a function of work ``w`` at clock ``f`` costs ``device_weight * w * f**2``. An offloaded request costs
-its ``transmit_cost``, and each function then costs ``server_weight * money(w, f)``. A served request also costs its
-``delay_cost`` for each second that it takes, and a rejected one costs its ``penalty``.
-``clocks.py`` has ``money``, and the derivatives in the clock.
+A stage of work ``w`` at speed ``f`` costs its weight times ``w * f**2`` on a device, and times ``money(w, f)`` on a
+server. On any other resource its weight is 0. An offloaded request also costs its ``transmit_cost``. A served request
+costs its ``delay_cost`` for each second that it takes, and a rejected one costs its ``penalty``.
 """
 
 import math
@@ -11,23 +10,81 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.chains import CAP
-from mec_env.core.clocks import LARGEST_EXPONENT, ROUGHLY, money, speed_at_worth
+from mec_env.compiled.jit import inline_kernel
 from mec_env.core.resources import equal_load
-from mec_env.core.tables import Ledger
+from mec_env.core.tables import DEVICE, Ledger
 
 _GIGA_CUBED = 1e27  # since w * f**2 is in gigacycles and GHz
+LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
+
+# Most clocks are low enough for a series that is exact to 1e-14, faster than exp(), and free of cancellation.
+SERIES_BELOW = 0.35
+_MONEY_SERIES = tuple(1 / math.factorial(k + 1) for k in range(12))  # (exp(f) - 1) / f
+_SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(12))  # its derivative
+
+
+@inline_kernel
+def _polynomial(x: float, c: tuple[float, ...]) -> float:
+    """Of degree 11, grouped so that the products do not wait for each other."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = c[0] + c[1] * x + (c[2] + c[3] * x) * x2
+    middle = c[4] + c[5] * x + (c[6] + c[7] * x) * x2
+    high = c[8] + c[9] * x + (c[10] + c[11] * x) * x2
+    return low + (middle + high * x4) * x4
+
+
+@inline_kernel
+def money(work: float, clock: float) -> float:
+    """What a server of price 1 charges."""
+    if clock >= SERIES_BELOW:
+        return work * math.expm1(min(clock, LARGEST_EXPONENT)) / clock
+    return work * _polynomial(clock, _MONEY_SERIES)
+
+
+@inline_kernel
+def series_slope(clock: float) -> float:
+    """``money_slope``, below ``SERIES_BELOW``."""
+    return _polynomial(clock, _SLOPE_SERIES)
+
+
+@inline_kernel
+def money_slope(clock: float) -> float:
+    """The derivative of ``money`` in the clock, for one gigacycle."""
+    if clock < SERIES_BELOW:
+        return series_slope(clock)
+    return ((clock - 1) * math.exp(min(clock, LARGEST_EXPONENT)) + 1) / (clock * clock)
+
+
+@inline_kernel
+def unweighted_cost(kind: int, work: float, speed: float) -> float:
+    """Of a stage on a resource of that kind."""
+    return work * speed**2 if kind == DEVICE else money(work, speed)
+
+
+@inline_kernel
+def weight_of(ledger: Ledger, request: Record, resource: int) -> float:
+    """What turns the energy or the money of a stage on that resource into cost."""
+    if ledger.resources[resource].kind == DEVICE:
+        return float(request.energy_weight)
+    return float(request.money_weight * ledger.resources[resource].price)
+
+
+@inline_kernel
+def airtime(request: Record) -> float:
+    """The paper's ``t``: the seconds that it takes to send the request at its whole rate."""
+    return float(request.data_bits / request.rate_bps)
+
+
+@inline_kernel
+def uplink_fraction(request: Record) -> float:
+    """The share of its deadline that it takes to send the request. From 1 on, it cannot be offloaded."""
+    return float(1 - request.compute_s / request.deadline_s)
 
 
 @inline_kernel
 def cost_of_delay(request: Record, seconds: float) -> float:
     return float(request.delay_cost * seconds)
-
-
-@inline_kernel
-def device_weight(request: Record) -> float:
-    return float(request.energy_weight)
 
 
 @inline_kernel
@@ -37,73 +94,35 @@ def device_cost(request: Record, work: float, clock: float) -> float:
 
 
 @inline_kernel
-def server_weight(ledger: Ledger, request: Record, server: int) -> float:
-    return float(request.money_weight * ledger.servers[server].price)
-
-
-@inline_kernel
 def server_cost(ledger: Ledger, request: Record, server: int, work: float, clock: float) -> float:
-    return server_weight(ledger, request, server) * money(work, clock)
-
-
-@inline_kernel
-def payment(ledger: Ledger, server: int, work: float, clock: float) -> float:
-    """In money, and not yet in cost."""
-    return float(ledger.servers[server].price * money(work, clock))
-
-
-@inline_kernel
-def cost_of_paying(request: Record, paid: float, delay_s: float) -> float:
-    """Of an offloaded request whose functions' payments sum to ``paid``."""
-    return float(request.transmit_cost + request.money_weight * paid + cost_of_delay(request, delay_s))
-
-
-@inline_kernel
-def cost_at_equal_clocks(ledger: Ledger, request: Record, server: int, compute_s: float) -> float:
-    """Of an offloaded request at one server's price, which finishes at its deadline."""
-    paid = payment(ledger, server, request.work, request.work / compute_s)
-    return cost_of_paying(request, paid, request.deadline_s)
-
-
-@kernel
-def hurried_clock(ledger: Ledger, request: Record, server: int) -> float:
-    """The equal clock on an idle server at which a faster one would cost as much money as it saves in delay."""
-    weight = server_weight(ledger, request, server)
-    return speed_at_worth(weight, 0.0, request.delay_cost, ledger.capacity[server], False, ROUGHLY)
+    return weight_of(ledger, request, server) * money(work, clock)
 
 
 def server_costs_at_home(ledger: Ledger, requests: Array, clocks: Array) -> Array:
     """``server_cost`` of each request's whole work, each at one clock and at its home's price."""
     f = np.minimum(clocks, LARGEST_EXPONENT)
     with np.errstate(over="ignore"):
-        paid = ledger.servers["price"][requests["home"]] * requests["work"] * (np.expm1(f) / f)
+        paid = ledger.resources["price"][requests["home"]] * requests["work"] * (np.expm1(f) / f)
         return np.asarray(requests["money_weight"] * paid)
 
 
-@kernel
-def _finish_early(ledger: Ledger, request: Record) -> None:
-    """With a cost of delay, the cheapest clocks on an idle network may be faster than the deadline needs."""
-    fastest = CAP * ledger.users[request.device].capacity
-    clock = speed_at_worth(request.energy_weight, 0.0, request.delay_cost, fastest, True, ROUGHLY)
-    if clock > request.work / request.deadline_s:
-        request.local_equal, request.local_cost = request.length * clock, device_cost(request, request.work, clock)
-    clock = hurried_clock(ledger, request, request.home)
-    if request.need < math.inf and clock > request.work / request.compute_s:
-        delay_s = request.deadline_s - request.compute_s + request.work / clock
-        request.offload_cost = cost_of_paying(request, payment(ledger, request.home, request.work, clock), delay_s)
+@inline_kernel
+def cost_at_one_clock(ledger: Ledger, request: Record, server: int, clock: float, delay_s: float) -> float:
+    """Of an offloaded request whose functions all run at that clock and at one server's price."""
+    paid = ledger.resources[server].price * money(request.work, clock)
+    return float(request.transmit_cost + request.money_weight * paid + cost_of_delay(request, delay_s))
 
 
 @inline_kernel
-def derive_costs(ledger: Ledger, request: Record, uplink_s: float) -> None:
-    """Set a request's weights and its costs on an idle network, once its work, time and need are known."""
+def derive_costs(ledger: Ledger, request: Record) -> None:
+    """Set a request's weights, and its costs on an idle network if it finishes at its deadline."""
     user, theta = ledger.users[request.user], ledger.totals[0].theta_tx
     request.energy_weight = user.kappa * _GIGA_CUBED / user.energy_budget_j
     request.money_weight = (1 - theta) / user.cost_budget
-    request.transmit_cost = theta * user.tx_power_w * uplink_s / user.energy_budget_j
+    request.transmit_cost = theta * user.tx_power_w * airtime(request) / user.energy_budget_j
     request.local_equal = equal_load(request.length, request.work, request.deadline_s)
     request.local_cost = device_cost(request, request.work, request.work / request.deadline_s)
     request.offload_cost = math.inf
     if request.need < math.inf:
-        request.offload_cost = cost_at_equal_clocks(ledger, request, request.home, request.compute_s)
-    if request.delay_cost:
-        _finish_early(ledger, request)
+        clock = request.work / request.compute_s
+        request.offload_cost = cost_at_one_clock(ledger, request, request.home, clock, request.deadline_s)

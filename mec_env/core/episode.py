@@ -1,5 +1,8 @@
 """The engine that plays every episode: ``bring`` puts a request at hand, and ``decide`` books the action taken.
 
+Each action is an option. The first runs the request on its device, and the last rejects it. Between ``bring`` and
+``decide``, an inner loop or a solver offers the others; in the environments, ``1 + m`` is a walk for server ``m``.
+
 A static episode knows all its requests, and the slave problem sets the servers' final clocks after the last. Online,
 requests come as they arrive, keep the speeds that they are booked with, and release them when they end.
 """
@@ -10,15 +13,35 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.final_speeds import cost_beside_held_clocks
-from mec_env.core.ledger import book_request, release_request
-from mec_env.core.offers import NO_REQUEST, STAY_LOCAL, Offers, new_offers, offered_clock, reject_action
-from mec_env.core.records import row
+from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.core.final_speeds import offer_beside_held_clocks, speed_up
+from mec_env.core.options import (
+    Option,
+    book_request,
+    cost_of,
+    lay_out_local,
+    lay_out_rejection,
+    lay_out_walk,
+    new_options,
+    option_at,
+    take,
+    total_clock,
+)
+from mec_env.core.records import record, row
+from mec_env.core.resources import fits_on_device
+from mec_env.core.search import Search, new_search
 from mec_env.core.settle import cheapest_alone, settle_device, settle_servers
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger
-from mec_env.core.tolerances import within
 
+STAY_LOCAL = 0
+NO_REQUEST = -1
+QUESTION = record(
+    turn=int,  # requests decided so far
+    request=int,  # the one at hand, or NO_REQUEST
+    released=int,  # online, how many have ended
+    by_function=bool,  # an action places one function, and not the whole chain
+    depth=int,  # if so, how many are placed already
+)
 # The price is exponential in the clock, so very fast reserved clocks can cost 1e20 times the final ones. Charging that
 # and paying it back at the end would leave only rounding error, so a step charges at most this many times the least.
 _MOST_OVERCHARGE = 1e5
@@ -27,24 +50,71 @@ _VERY_FAST_GHZ = 10.0
 
 class Episode(NamedTuple):
     ledger: Ledger
-    offers: Offers
+    question: Array  # (1,)
+    options: Option  # of the request at hand, one for each action
     order: Array  # the request of each turn
     by_end: Array  # online, the requests in the order in which they end
+    search: Search  # scratch, which the episodes of a batch share
 
     def row(self, index: int) -> "Episode":
-        return Episode(row(self.ledger, index), row(self.offers, index), self.order[index], self.by_end[index])
+        ledger, options = row(self.ledger, index), row(self.options, index)
+        return Episode(ledger, self.question[index], options, self.order[index], self.by_end[index], self.search)
 
 
-def new_episodes(ledgers: Ledger, online: bool, final_speeds: bool = False, by_function: bool = False) -> Episode:
-    ledgers.totals["online"], ledgers.totals["final_speeds"] = online, online or final_speeds
+def new_episodes(ledgers: Ledger, actions: int, online: bool = False) -> Episode:
+    """On one ledger or on a batch, with no request at hand yet."""
+    ledgers.totals["online"] = ledgers.totals["final_speeds"] = online
+    question, options = (
+        np.zeros(ledgers.totals.shape, QUESTION),
+        new_options(ledgers, *ledgers.totals.shape[:-1], actions),
+    )
+    question["request"] = NO_REQUEST
+    options.head["mode"][..., -1], options.head["cost"][..., -1] = REJECT, 0.0  # never masked
     order, by_end = np.zeros((2, *ledgers.requests.shape), np.int64)
-    return Episode(ledgers, new_offers(len(ledgers.totals), len(ledgers.servers), by_function), order, by_end)
+    return Episode(ledgers, question, options, order, by_end, new_search(len(ledgers.servers)))
+
+
+@view_kernel
+def at_hand(episode: Episode) -> Record:
+    return episode.ledger.requests[episode.question[0].request]
+
+
+@view_kernel
+def walk_for(episode: Episode, server: int) -> Option:
+    return Option(episode.options.head[1 + server], episode.options.uses[1 + server])
+
+
+@inline_kernel
+def cost_on_device(episode: Episode) -> float:
+    """What running the request at hand there adds; infinite if it cannot."""
+    return float(episode.options.head[STAY_LOCAL].cost)
+
+
+@inline_kernel
+def cheapest_offload(episode: Episode) -> float:
+    """The least cost of a walk on offer; infinite if none is."""
+    cheapest = math.inf
+    for head in episode.options.head[1 : reject_action(episode)]:
+        cheapest = min(cheapest, head.cost)
+    return cheapest
+
+
+@inline_kernel
+def walk_stands_at(episode: Episode) -> int:
+    """Home, or the server of the last function that an action has placed."""
+    request, depth = at_hand(episode), episode.question[0].depth
+    return int(episode.ledger.uses[request.number, depth - 1].resource if depth else request.home)
+
+
+@inline_kernel
+def reject_action(episode: Episode) -> int:
+    return len(episode.options.head) - 1
 
 
 @inline_kernel
 def finished(episode: Episode) -> bool:
     """Every request is decided. An episode that ends at its horizon still has the next arrival at hand."""
-    return bool(episode.offers.question[0].turn >= episode.ledger.totals[0].count)
+    return bool(episode.question[0].turn >= episode.ledger.totals[0].count)
 
 
 @inline_kernel
@@ -54,103 +124,95 @@ def end_of(request: Record) -> float:
 
 @inline_kernel
 def _release_ended(episode: Episode, now_s: float) -> None:
-    question = episode.offers.question[0]
+    question = episode.question[0]
     while question.released < question.turn:
         ending = episode.ledger.requests[episode.by_end[question.released]]
         if end_of(ending) > now_s:
             break
-        release_request(episode.ledger, ending)
+        book_request(episode.ledger, ending, -1.0)
         question.released += 1
 
 
 @inline_kernel
-def cost_of_joining(ledger: Ledger, request: Record) -> float:
-    """What the device's cost rises by if ``request`` joins it and all its clocks are set anew."""
+def _offer_least_clocks(ledger: Ledger, request: Record, option: Option) -> None:
+    """On the device, at what its cost rises by if the request joins it and all its clocks are set anew."""
+    if not fits_on_device(ledger, request):
+        return
     user = ledger.users[request.user]
-    if user.equal_load + request.local_equal <= user.capacity:
-        return float(request.local_cost)
-    if not within(user.load + request.local_least, user.capacity):
-        return math.inf
-    request.mode = LOCAL
-    cost = settle_device(ledger, user, False)
-    request.mode = UNDECIDED
-    return float(cost - user.cost)
+    lay_out_local(ledger, request, option)
+    option.head.cost = request.local_cost
+    if user.equal_load + request.local_equal > user.capacity:
+        request.mode = LOCAL
+        option.head.cost = settle_device(ledger, user, False) - user.cost
+        request.mode = UNDECIDED
 
 
 @inline_kernel
 def bring(episode: Episode) -> None:
-    """Put the request of this turn at hand, and find what it would cost on its device."""
-    ledger, question, totals = episode.ledger, episode.offers.question[0], episode.ledger.totals[0]
-    question.request, question.local_cost, question.speeds_given = NO_REQUEST, math.inf, False
-    if question.turn >= totals.known:
+    """Put the request of this turn at hand, and offer it its device and rejection."""
+    ledger, question, totals = episode.ledger, episode.question[0], episode.ledger.totals[0]
+    for action in range(reject_action(episode)):
+        episode.options.head[action].cost = math.inf
+    question.request = episode.order[question.turn] if question.turn < totals.known else NO_REQUEST
+    if question.request == NO_REQUEST:
         return
-    question.request = episode.order[question.turn]
-    request = ledger.requests[question.request]
+    request, local = at_hand(episode), option_at(episode.options, STAY_LOCAL)
+    lay_out_rejection(request, option_at(episode.options, reject_action(episode)))
     if totals.online:
         _release_ended(episode, request.arrival_s)
     if totals.final_speeds:
-        question.local_cost = cost_beside_held_clocks(ledger, question.request)
+        offer_beside_held_clocks(ledger, request, local)
     elif not question.depth:  # a walk that has begun cannot turn back
-        question.local_cost = cost_of_joining(ledger, request)
+        _offer_least_clocks(ledger, request, local)
 
 
 @inline_kernel
-def _charge(ledger: Ledger, index: int, offer: Record) -> float:
-    """What a step pays for the walk that it has just booked."""
-    if offer.clock <= _VERY_FAST_GHZ or ledger.totals[0].final_speeds:
-        return float(offer.cost)
-    least = ledger.requests[index].transmit_cost + cheapest_alone(ledger, index)
-    return float(min(offer.cost, _MOST_OVERCHARGE * least))
+def offer_walk(ledger: Ledger, request: Record, walk: Array, option: Option) -> None:
+    """Offer a walk that fits, at its least clocks unless they are final and delay has a cost."""
+    lay_out_walk(ledger, request, walk, option)
+    if request.delay_cost and ledger.totals[0].final_speeds:
+        speed_up(ledger, request, option)
+    option.head.cost = cost_of(ledger, request, option)
 
 
 @inline_kernel
-def _book(episode: Episode, action: int) -> float:
-    """Book the request at hand, and return its marginal cost."""
-    ledger, question = episode.ledger, episode.offers.question[0]
-    request, totals = ledger.requests[question.request], ledger.totals[0]
-    if action == STAY_LOCAL:
-        request.mode, cost = LOCAL, question.local_cost
+def decide(episode: Episode, action: int) -> float:
+    """Book an open action for the request at hand, and return its cost."""
+    ledger, question, totals = episode.ledger, episode.question[0], episode.ledger.totals[0]
+    request, option = at_hand(episode), option_at(episode.options, action)
+    take(ledger, request, option)
+    cost = option.head.cost
+    totals.cost += cost
+    if request.mode == LOCAL:
         ledger.users[request.device].cost += cost
-    elif action == reject_action(ledger):
-        request.mode, cost = REJECT, request.penalty
-        totals.rejected += 1
-    else:
-        offer = episode.offers.servers[action - 1]
-        for depth in range(0 if question.speeds_given else request.length):
-            function = ledger.functions[request.first + depth]
-            function.server, function.clock = offer.walk[depth], offered_clock(ledger, request, offer, depth)
-        request.mode = OFFLOAD
-        cost = _charge(ledger, question.request, offer)
+    elif request.mode == OFFLOAD:
         totals.charged += cost - request.transmit_cost
-    book_request(ledger, request)
+    else:
+        totals.rejected += 1
+    question.turn, question.depth, question.request = question.turn + 1, 0, NO_REQUEST
     return float(cost)
 
 
 @inline_kernel
-def _lays_a_step(episode: Episode, action: int) -> bool:
-    """Whether the action only places a function, with more of its chain to come."""
-    question = episode.offers.question[0]
-    to_a_server = STAY_LOCAL < action < reject_action(episode.ledger)
-    more_to_come = question.depth + 1 < episode.ledger.requests[question.request].length
-    return bool(question.by_function and to_a_server and more_to_come)
-
-
-@inline_kernel
-def decide(episode: Episode, action: int, slave: bool) -> float:
-    """Take an allowed action and return its cost. With ``slave``, an ending episode gets its final server clocks."""
-    ledger, question, totals = episode.ledger, episode.offers.question[0], episode.ledger.totals[0]
+def _act(episode: Episode, action: int, slave: bool) -> float:
+    """One step of an environment. With ``slave``, the last of a static episode also sets the final clocks."""
     if finished(episode):  # an instance may have no requests
         return 0.0
-    if _lays_a_step(episode, action):
-        ledger.functions[ledger.requests[question.request].first + question.depth].server = action - 1
-        question.depth += 1
-        return 0.0
-    cost = _book(episode, action)
-    question.turn, question.depth = question.turn + 1, 0
-    if finished(episode) and slave and not totals.final_speeds:
-        cost += settle_servers(ledger) - totals.charged
-    totals.cost += cost
-    return cost
+    ledger, question, request = episode.ledger, episode.question[0], at_hand(episode)
+    option, reserves = option_at(episode.options, action), not ledger.totals[0].final_speeds
+    if option.head.mode == OFFLOAD:
+        if question.by_function and question.depth + 1 < request.length:
+            ledger.uses[request.number, question.depth].resource = action - 1
+            question.depth += 1
+            return 0.0
+        if reserves and total_clock(request, option) > _VERY_FAST_GHZ:
+            option.head.cost = min(option.head.cost, _MOST_OVERCHARGE * cheapest_alone(ledger, request, option))
+    cost = decide(episode, action)
+    if slave and reserves and finished(episode):
+        change = settle_servers(ledger) - ledger.totals[0].charged
+        ledger.totals[0].cost += change
+        cost += change
+    return float(cost)
 
 
 @kernel
@@ -165,7 +227,7 @@ def decide_in_all(episodes: Episode, actions: Array, rewards: Array, ended: Arra
     endings = 0
     for index in range(len(actions)):
         episode = row(episodes, index)
-        rewards[index] = 0.0 if ended[index] else -decide(episode, actions[index], slave)
+        rewards[index] = 0.0 if ended[index] else -_act(episode, actions[index], slave)
         ended[index] = not ended[index] and finished(episode)
         endings += ended[index]
     return endings

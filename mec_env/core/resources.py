@@ -1,22 +1,27 @@
-"""What offloaded requests compete for. All of it goes through ``fits``, ``book`` and ``release``.
+"""What requests compete for. All of it goes through ``fits`` and ``book``.
 
-A resource is a row of ``ledger.capacity`` and ``ledger.free``. Row ``m`` is the clock of server ``m``, in GHz.
-Then come the stations that share their uplinks, in channels. Those two kinds give stages their speeds.
-Last come the memories that have a limit, and then the links that have one. Each of those counts in shares of its
-whole, so that their prices are of like size whatever the units.
+A resource is a row of ``ledger.resources``, ``ledger.capacity`` and ``ledger.free``. Row ``m`` is the clock of server
+``m``, in GHz. The other shared resources that give stages their speeds follow. Then come the memories and the links
+that have a limit, each counted in shares of its whole, so that their prices are of like size whatever the units.
+The devices are last.
 """
 
 from typing import Any
 
-from mec_env.aliases import Record
+from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import formula, inline_kernel, kernel
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
-MEMORY, LINK = USES = 0, 1  # what a function takes beside its clock
+STEP_USES = (MEMORY, LINK)  # what a step of a walk takes beside its clock
 SERVER_USES = (MEMORY,)  # those of them that it takes on its server, wherever the walk came from
-# In a walk's burden, what a share of each counts for beside a share of a clock. Chosen on validation seeds.
-USE_WEIGHTS = (3.0, 0.3)
+FASTEST = 500.0  # GHz for one chain on one server; the price of more would overflow
+
+
+@formula
+def least_clock(root: Any, roots: Any, compute_s: Any) -> Any:
+    """A function's clock, when its chain takes the least total that finishes in ``compute_s``."""
+    return root * roots / compute_s
 
 
 @formula
@@ -39,24 +44,33 @@ def traffic_bps(data_bits: Any, data_ratio: Any, deadline_s: Any) -> Any:
 
 @inline_kernel
 def has_other_resources(ledger: Ledger) -> bool:
-    """Whether there is any resource but the clocks."""
-    return len(ledger.capacity) > len(ledger.servers)
+    """Whether users share any resource but the servers' clocks."""
+    return bool(ledger.totals[0].shared > len(ledger.servers))
 
 
 @inline_kernel
 def has_limits(ledger: Ledger) -> bool:
     """Whether any memory or link has a limit."""
-    return bool(has_other_resources(ledger) and len(ledger.capacity) > ledger.totals[0].speeds)
+    return bool(ledger.totals[0].shared > ledger.totals[0].speeds)
+
+
+def shared_count(ledgers: Ledger) -> int:
+    """How many resources all users share, in a ledger or a batch. Solvers put a price on each."""
+    return int(ledgers.totals["shared"].flat[0])
 
 
 def speed_count(ledgers: Ledger) -> int:
-    """How many resources give stages their speeds, in a ledger or a batch."""
+    """How many of the shared resources give stages their speeds."""
     return int(ledgers.totals["speeds"].flat[0])
 
 
 def is_limited(ledgers: Ledger) -> bool:
     """``has_limits``, for Python and for a batch."""
-    return len(ledgers.capacity) > speed_count(ledgers)
+    return shared_count(ledgers) > speed_count(ledgers)
+
+
+def shared_capacity(ledger: Ledger) -> Array:
+    return ledger.capacity[: shared_count(ledger)]
 
 
 @inline_kernel
@@ -73,16 +87,44 @@ def use_of(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: i
 
 
 @inline_kernel
-def placed_use(ledger: Ledger, request: Record, depth: int, use: int) -> tuple[int, float]:
-    """``use_of``, for the walk in the request's functions."""
-    at = ledger.functions[request.first + depth - 1].server if depth else request.home
-    return use_of(ledger, request, depth, at, ledger.functions[request.first + depth].server, use)
-
-
-@inline_kernel
 def room(ledger: Ledger, resource: int) -> float:
     """The most that fits."""
     return float(ledger.free[resource] + ROUNDING * ledger.capacity[resource])
+
+
+@inline_kernel
+def most_speed(ledger: Ledger, resource: int) -> float:
+    """That one request can still have of a resource. It may be 0 or less."""
+    return float(min(room(ledger, resource), ledger.resources[resource].most, FASTEST))
+
+
+@inline_kernel
+def top_speed(ledger: Ledger, resource: int) -> float:
+    """That a stage could have of an idle resource."""
+    return float(min(ledger.capacity[resource], ledger.resources[resource].most))
+
+
+@inline_kernel
+def device_free(ledger: Ledger, request: Record) -> float:
+    """GHz on the request's device. In a static episode, each local request counts at its least clocks."""
+    return float(ledger.free[ledger.users[request.device].resource])
+
+
+@inline_kernel
+def device_load(ledger: Ledger, request: Record) -> float:
+    return float(ledger.users[request.device].capacity - device_free(ledger, request))
+
+
+@inline_kernel
+def fits_on_device(ledger: Ledger, request: Record) -> bool:
+    """At its least clocks."""
+    return fits(ledger, ledger.users[request.device].resource, request.local_least)
+
+
+@inline_kernel
+def can_leave(ledger: Ledger, request: Record) -> bool:
+    """Whether there is room for what every walk of the request reserves."""
+    return request.uplink == UNLIMITED or fits(ledger, request.uplink, request.planned_share)
 
 
 @inline_kernel
@@ -102,27 +144,13 @@ def fits(ledger: Ledger, resource: int, amount: float) -> bool:
 
 @inline_kernel
 def book(ledger: Ledger, resource: int, amount: float) -> None:
+    """A negative amount is released."""
     ledger.free[resource] -= amount
 
 
-@inline_kernel
-def release(ledger: Ledger, resource: int, amount: float) -> None:
-    ledger.free[resource] += amount
-
-
-@inline_kernel
+@kernel
 def release_all(ledger: Ledger) -> None:
     for resource in range(len(ledger.free)):
         ledger.free[resource] = ledger.capacity[resource]
-
-
-@kernel
-def book_along(ledger: Ledger, request: Record, use: int, sign: float) -> bool:
-    """Book a placed request's memory or links, or with a ``sign`` of -1 release them. Return whether they had room."""
-    room_enough = True
-    for depth in range(request.length):
-        resource, amount = placed_use(ledger, request, depth, use)
-        if resource != UNLIMITED:
-            room_enough &= fits(ledger, resource, sign * amount)
-            book(ledger, resource, sign * amount)
-    return room_enough
+    for user in ledger.users:
+        user.equal_load = 0.0

@@ -7,12 +7,14 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.resources import USE_WEIGHTS, USES, use_of
+from mec_env.core.resources import STEP_USES, least_clock, use_of
 from mec_env.core.tables import NOWHERE, UNLIMITED, Ledger
 from mec_env.core.tolerances import SHORTCUT, TINY
 from mec_env.core.walks import extend, new_walk, stands_at, step_count, step_delay, step_target
 
 ANY_SERVER, LEAST_USAGE = -1, -2  # in place of a target
+# In a walk's burden, what a share of a memory and of a link count for beside a clock's. Chosen on validation seeds.
+_USE_WEIGHTS = (3.0, 0.3)
 _NONE_TRIED = math.inf
 _FAVOURITE = 2.0  # above the preference of any other server
 _TIE_BREAK = 1e-12  # times a server's number, so that no two are preferred equally
@@ -30,12 +32,12 @@ def new_search(servers: int) -> Search:
 @kernel
 def step_burden(ledger: Ledger, request: Record, depth: int, at: int, to: int, compute_s: float) -> float:
     """The shares of the free clock, memory and bandwidth that a step takes, in a weighted sum."""
-    clock = ledger.functions[request.first + depth].root * request.roots / compute_s
+    clock = least_clock(ledger.functions[request.first + depth].root, request.roots, compute_s)
     burden = clock / max(ledger.free[to], TINY)
-    for use in USES:
+    for use in STEP_USES:
         resource, amount = use_of(ledger, request, depth, at, to, use)
         if resource != UNLIMITED:
-            burden += USE_WEIGHTS[use] * amount / max(ledger.free[resource], TINY)
+            burden += _USE_WEIGHTS[use] * amount / max(ledger.free[resource], TINY)
     return float(burden)
 
 
@@ -69,11 +71,11 @@ def _next_preferred(ledger: Ledger, search: Search, request: Record, depth: int,
     must_arrive = target != ANY_SERVER
     for earlier in search.walk[:depth]:
         must_arrive &= earlier.server != target
-    least_clock = ledger.functions[request.first + depth].root * request.roots / request.compute_s
+    clock = least_clock(ledger.functions[request.first + depth].root, request.roots, request.compute_s)
     best, best_preference = NOWHERE, -math.inf
     for option in range(step_count(ledger, at)):
         server = step_target(ledger, at, option)
-        if ledger.free[server] < least_clock * (1 - SHORTCUT):
+        if ledger.free[server] < clock * (1 - SHORTCUT):
             continue
         distance = int(server != at) if target == ANY_SERVER else int(ledger.hops[server, target])
         is_favourite, too_far = distance == 0, must_arrive and distance >= request.length - depth
@@ -86,7 +88,7 @@ def _next_preferred(ledger: Ledger, search: Search, request: Record, depth: int,
     return best
 
 
-@inline_kernel
+@kernel
 def complete(ledger: Ledger, search: Search, request: Record, fixed: int, target: int, attempts: int) -> bool:
     """Complete the first ``fixed`` steps of the search's walk to a whole one.
 

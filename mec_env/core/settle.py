@@ -4,97 +4,91 @@ import math
 
 import numpy as np
 
-from mec_env.aliases import Record
+from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
 from mec_env.core.allocation import allocate, set_speeds
-from mec_env.core.chains import CAP, Chains
-from mec_env.core.clocks import STAGE, stage_cost
-from mec_env.core.costs import cost_of_delay, device_weight, server_weight
+from mec_env.core.chains import Chains
+from mec_env.core.clocks import STAGE, load_stage, stage_cost
+from mec_env.core.costs import cost_of_delay
+from mec_env.core.options import Option, copy_option, held_by, lay_out_local, stages_of
+from mec_env.core.resources import least_clock
 from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
-from mec_env.core.uplink import airtime, shares_uplink, time_for_stages, uplink_of
-from mec_env.core.walks import time_left
 from mec_env.core.warm_start import solve_device
 
-ON_DEVICE, ON_SERVERS = True, False
 NO_CUTOFF = math.inf
 
 
 @inline_kernel
-def _has_uplink_stage(ledger: Ledger, request: Record) -> bool:
-    return bool(request.mode == OFFLOAD and shares_uplink(ledger, request))
+def _stage_count(ledger: Ledger, request: Record) -> int:
+    return int(request.length if request.mode == LOCAL else ledger.heads[request.number].stages)
 
 
 @inline_kernel
-def load_uplink_stage(ledger: Ledger, request: Record, stage: Record) -> None:
-    stage.server, stage.work, stage.weight = uplink_of(ledger, request), airtime(request), 0.0
-    stage.delay_cost, stage.clock = request.delay_cost, request.share
+def _load_local(ledger: Ledger, request: Record, stages: Array) -> None:
+    """At the least clocks. The option that the request holds is left alone, since solvers try many sets."""
+    for depth, function in enumerate(chain_of(ledger, request)):
+        load_stage(ledger, request, ledger.users[request.device].resource, function.work, stages[depth])
+        stages[depth].resource = 0  # the only one of its problem
+        stages[depth].speed = least_clock(function.root, request.roots, request.deadline_s)
+
+
+@inline_kernel
+def _load_offload(ledger: Ledger, request: Record, stages: Array) -> None:
+    for depth, use in enumerate(stages_of(held_by(ledger, request))):
+        load_stage(ledger, request, use.resource, use.work, stages[depth])
+        stages[depth].speed = use.amount
 
 
 @allocating_kernel
 def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
-    """The problem of requests ``first`` to ``last`` that have ``mode``. Local ones share a device.
-
-    A shared uplink's stage follows its request's functions.
-    """
+    """The problem of requests ``first`` to ``last`` that have ``mode``. Local ones share a device."""
     requests, count, size, plain = ledger.requests[first:last], 0, 0, True
     for request in requests:
         if request.mode == mode:
             count += 1
-            size += request.length + _has_uplink_stage(ledger, request)
-            plain &= not (request.delay_cost or _has_uplink_stage(ledger, request))
+            size += _stage_count(ledger, request)
+            plain &= not request.delay_cost and _stage_count(ledger, request) == request.length
     stages, start, time = np.empty(size, STAGE), np.zeros(count + 1, np.int64), np.zeros(count)
     capacity = np.zeros(1 if mode == LOCAL else ledger.totals[0].speeds)
-    for server in range(len(capacity)):
-        capacity[server] = ledger.users[requests[0].user].capacity if mode == LOCAL else ledger.capacity[server]
+    for resource in range(len(capacity)):
+        capacity[resource] = ledger.users[requests[0].user].capacity if mode == LOCAL else ledger.capacity[resource]
 
     chain, fixed_cost = 0, 0.0
     for request in requests:
         if request.mode != mode:
             continue
-        time[chain] = request.deadline_s
-        if mode == OFFLOAD:
-            time[chain] = time_left(ledger, request, time_for_stages(ledger, request))
+        if mode == LOCAL:
+            _load_local(ledger, request, stages[start[chain] :])
+        else:
+            _load_offload(ledger, request, stages[start[chain] :])
+        time[chain] = request.deadline_s if mode == LOCAL else ledger.heads[request.number].time_s
         fixed_cost += cost_of_delay(request, request.deadline_s - time[chain])
-        for depth in range(request.length):
-            function, stage = ledger.functions[request.first + depth], stages[start[chain] + depth]
-            stage.work, stage.delay_cost, stage.price, stage.capped = function.work, request.delay_cost, 0.0, False
-            if mode == LOCAL:
-                stage.server, stage.weight = 0, device_weight(request)
-                stage.clock = function.root * request.roots / time[chain]  # the least clocks
-            else:
-                stage.server, stage.clock = function.server, function.clock
-                stage.weight = server_weight(ledger, request, function.server)
-            stage.cap = CAP * capacity[stage.server]
-        start[chain + 1] = start[chain] + request.length
-        if _has_uplink_stage(ledger, request):
-            stage = stages[start[chain + 1]]
-            load_uplink_stage(ledger, request, stage)
-            stage.cap, stage.price, stage.capped = min(CAP * capacity[stage.server], 1.0), 0.0, False
-            start[chain + 1] += 1
+        start[chain + 1] = start[chain] + _stage_count(ledger, request)
         chain += 1
     return Chains(stages, start, time, capacity, fixed_cost, plain)
 
 
 @kernel
 def scatter(ledger: Ledger, first: int, last: int, mode: int, chains: Chains) -> None:
-    """Write back the speeds of a problem that ``gather`` made."""
+    """Write the speeds of a problem that ``gather`` made into the options that its requests hold."""
     stage = 0
     for request in ledger.requests[first:last]:
-        if request.mode == mode:
-            for function in chain_of(ledger, request):
-                function.clock = chains.stages[stage].clock
-                stage += 1
-            if _has_uplink_stage(ledger, request):
-                request.share = chains.stages[stage].clock
-                stage += 1
+        if request.mode != mode:
+            continue
+        option = held_by(ledger, request)
+        if mode == LOCAL:
+            lay_out_local(ledger, request, option)
+        for use in stages_of(option):
+            use.amount = chains.stages[stage].speed
+            stage += 1
 
 
 @kernel
-def chains_cost(chains: Chains, on_device: bool) -> float:
+def chains_cost(chains: Chains) -> float:
     cost = chains.fixed_cost
     for stage in chains.stages:
-        cost += stage_cost(stage, on_device)
+        cost += stage_cost(stage)
     return cost
 
 
@@ -104,23 +98,33 @@ def _cheapest_within(ledger: Ledger, first: int, last: int, room: float, store: 
     chains = gather(ledger, first, last, LOCAL)
     chains.capacity[0] = room
     if not chains.plain:
-        allocate(chains, ON_DEVICE, NO_CUTOFF)  # if this fails, the least clocks stand, and they fit
+        allocate(chains, NO_CUTOFF)  # if this fails, the least clocks stand, and they fit
     elif not solve_device(chains):
         chains = gather(ledger, first, last, LOCAL)
         chains.capacity[0] = room
-        allocate(chains, ON_DEVICE, NO_CUTOFF)
+        allocate(chains, NO_CUTOFF)
     if store:
         scatter(ledger, first, last, LOCAL, chains)
-    return chains_cost(chains, ON_DEVICE)
+    return chains_cost(chains)
 
 
 @kernel
-def fit_on_device(ledger: Ledger, index: int, room: float) -> float:
-    """Give an undecided request the cheapest local clocks within ``room``, and return their cost."""
-    ledger.requests[index].mode = LOCAL
-    cost = _cheapest_within(ledger, index, index + 1, room, True)
-    ledger.requests[index].mode = UNDECIDED
-    return cost
+def fit_on_device(ledger: Ledger, request: Record, room: float, option: Option) -> None:
+    """Make ``option`` the cheapest way to run an undecided request on its device within ``room``."""
+    request.mode = LOCAL
+    cost = _cheapest_within(ledger, request.number, request.number + 1, room, True)
+    request.mode = UNDECIDED
+    copy_option(held_by(ledger, request), option)
+    option.head.cost = cost
+
+
+@kernel
+def lay_out_on_idle_device(ledger: Ledger, request: Record, option: Option) -> None:
+    """At equal clocks, which are the cheapest."""
+    lay_out_local(ledger, request, option)
+    for stage in stages_of(option):
+        stage.amount = request.local_equal / request.length
+    option.head.cost = request.local_cost
 
 
 @kernel
@@ -134,8 +138,7 @@ def settle_device(ledger: Ledger, user: Record, store: bool) -> float:
         equal_load += request.local_equal
         least_load += request.local_least
         if store:
-            for function in chain_of(ledger, request):
-                function.clock = request.local_equal / request.length
+            lay_out_on_idle_device(ledger, request, held_by(ledger, request))
     if equal_load <= user.capacity:
         return cost
     if not within(least_load, user.capacity):
@@ -157,15 +160,18 @@ def settle_servers(ledger: Ledger) -> float:
     """Replace feasible speeds by the cheapest (the slave problem). Return the offloads' cost, but for transmission."""
     totals = ledger.totals[0]
     chains = gather(ledger, 0, totals.count, OFFLOAD)
-    converged, _ = allocate(chains, ON_SERVERS, NO_CUTOFF)
+    converged, _ = allocate(chains, NO_CUTOFF)
     totals.unsettled = not converged
     scatter(ledger, 0, totals.count, OFFLOAD, chains)
-    return chains_cost(chains, ON_SERVERS)
+    return chains_cost(chains)
 
 
 @allocating_kernel
-def cheapest_alone(ledger: Ledger, index: int) -> float:
-    """What the servers would charge for a placed request if they had no limit. The slave cannot go lower."""
-    chains = gather(ledger, index, index + 1, OFFLOAD)
-    set_speeds(chains, 0, ON_SERVERS)
-    return chains_cost(chains, ON_SERVERS)
+def cheapest_alone(ledger: Ledger, request: Record, option: Option) -> float:
+    """What an undecided request's walk would cost if the servers had no limit. The slave cannot go lower."""
+    copy_option(option, held_by(ledger, request))
+    request.mode = OFFLOAD
+    chains = gather(ledger, request.number, request.number + 1, OFFLOAD)
+    request.mode = UNDECIDED
+    set_speeds(chains, 0)
+    return float(request.transmit_cost + chains_cost(chains))

@@ -4,8 +4,8 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, kernel
+from mec_env.core.derive import clear
 from mec_env.core.episode import Episode, end_of
-from mec_env.core.ledger import clear
 from mec_env.core.records import row
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import Ledger
@@ -29,7 +29,7 @@ def _order_by_device_load(ledger: Ledger, order: Array) -> None:
 
 
 @allocating_kernel
-def _order_by_time(ledger: Ledger, order: Array, by_end: Array) -> None:
+def order_by_time(ledger: Ledger, order: Array, by_end: Array) -> None:
     ends = np.zeros(len(order))
     for index in range(len(order)):
         order[index], ends[index] = index, end_of(ledger.requests[index])
@@ -44,8 +44,8 @@ def begin(episodes: Episode, indices: Array) -> None:
         episode = row(episodes, index)
         clear(episode.ledger)
         if episode.ledger.totals[0].online:
-            _order_by_time(episode.ledger, episode.order, episode.by_end)
+            order_by_time(episode.ledger, episode.order, episode.by_end)
         else:
             _order_by_device_load(episode.ledger, episode.order)
-        question = episode.offers.question[0]
+        question = episode.question[0]
         question.turn = question.depth = question.released = 0

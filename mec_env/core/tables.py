@@ -7,6 +7,14 @@ from mec_env.compiled.jit import view_kernel
 from mec_env.core.records import record
 
 LOCAL, OFFLOAD, REJECT, UNDECIDED = range(4)  # a request's mode
+MEMORY, LINK, CLOCK, UPLINK, DEVICE = range(5)  # a resource's kind
+KIND_NAMES = {  # of the shared ones, in a result and in a sentence
+    CLOCK: ("clock", "clock"),
+    UPLINK: ("uplink", "uplink channels"),
+    MEMORY: ("memory", "memory"),
+    LINK: ("bandwidth", "link bandwidth"),
+}
+GIGA = 1e9
 NOWHERE = -1  # in place of a server
 UNLIMITED = -1  # in place of a resource
 FAR = 255  # in ``hops``: further than any chain can walk
@@ -16,7 +24,9 @@ TOTALS = record(
     known=int,  # requests in the table: one more, if an arrival follows the horizon
     theta_tx=float,
     reject_penalty=float,  # the instance's; each request has its own ``penalty``
-    speeds=int,  # how many resources give stages their speeds: the servers, and the shared uplinks
+    shared=int,  # how many resources all users share: every row before the devices'
+    speeds=int,  # how many of those give stages their speeds
+    mean_capacity=float,  # GHz, of a server
     online=bool,  # requests arrive over time
     final_speeds=bool,  # speeds are final as they are booked, and no slave problem follows
     cost=float,  # of the decisions so far
@@ -24,13 +34,20 @@ TOTALS = record(
     rejected=int,
     unsettled=bool,  # the slave did not converge
 )
+RESOURCE = record(
+    kind=int,
+    server=int,  # where it is; for a link, the source
+    target=int,  # of a link
+    unit=float,  # how many SI units make one of the ledger's
+    most=float,  # the speed that no one stage may pass, however much is free
+    price=float,  # of a server's clock: exp(-eta) * price_per_cycle * 1e9
+)
 SERVER = record(
     has_all=bool,  # its library has every function
     first_link=int,  # the links that leave it are these rows of ``link_to``,
     last_link=int,  # up to but not including this one
     in_degree=int,
     region=int,  # its connected part of the backhaul, numbered from 0
-    price=float,  # exp(-eta) * price_per_cycle * 1e9
     uplink=int,  # the resource of its channels, or UNLIMITED
     memory=int,  # likewise
     memory_bytes=float,
@@ -55,11 +72,12 @@ USER = record(
     x_m=float,
     y_m=float,
     capacity=float,  # GHz
-    load=float,  # GHz: the sum of ``device_load`` over its local requests
-    equal_load=float,  # GHz: that of ``local_equal``
+    resource=int,  # its device's
+    equal_load=float,  # GHz: the sum of ``local_equal`` over its local requests
     cost=float,  # of its local requests
 )
 REQUEST = record(
+    number=int,  # its own row
     user=int,
     device=int,  # the row of ``users`` whose load it adds to: its user's, or online that of its device
     home=int,
@@ -75,30 +93,46 @@ REQUEST = record(
     deadline_s=float,
     penalty=float,  # the cost of rejecting it
     delay_cost=float,  # for each second, if it is served
+    uplink=int,  # the resource that it sends on, or UNLIMITED if sending is no stage
     planned_share=float,  # of a channel: what is reserved for it if it is offloaded
-    share=float,  # what it has
     work=float,  # gigacycles: the sum of w over the chain
     roots=float,  # the sum of sqrt(w)
-    compute_s=float,  # the deadline less the uplink's time at the planned share
+    time_s=float,  # if it is offloaded, what its stages and hops may take together
+    compute_s=float,  # the part of that for its functions and hops, at the planned share
+    least_other_s=float,  # the least that its other stages can take
     transmit_cost=float,
     money_weight=float,  # turns money into cost
     energy_weight=float,  # turns w * f**2 into cost
     local_cost=float,  # on an idle device, where equal clocks are the cheapest
     local_equal=float,  # GHz: the total of those equal clocks
     local_least=float,  # GHz: the least total that meets the deadline on a device
-    device_load=float,  # GHz that it takes of its device if local: the least, unless its clocks are final
     offload_cost=float,  # at the cheapest equal clocks, with no hops, at home's price; infinite if it cannot leave
     need=float,  # GHz: the least total that meets the deadline with no hops; infinite likewise
 )
 FUNCTION = record(
     kind=int,  # a column of ``library``
-    server=int,  # or NOWHERE
     cycles_per_bit=float,
     data_ratio=float,
     memory_bytes=float,
     work=float,  # gigacycles: the paper's w
     root=float,  # sqrt(w), to which the least clocks are proportional
-    clock=float,  # GHz
+)
+# The two parts of an option; see ``options``.
+OPTION = record(
+    mode=int,
+    stages=int,  # how many of its uses are stages,
+    uses=int,  # and how many it has in all
+    time_s=float,  # that its stages may take
+    cost=float,  # infinite if it is not on offer
+    priced=float,  # that, with its uses paid for at a solver's latest prices
+    pace=float,  # the square root of what a second is worth to it at those prices
+)
+USE = record(
+    resource=int,
+    amount=float,  # for a stage, its speed
+    work=float,  # this and the rest are a stage's
+    root=float,  # sqrt(work)
+    rate=float,  # the square root of what a unit of speed costs it at a solver's latest prices
 )
 
 
@@ -110,9 +144,12 @@ class Ledger(NamedTuple):
     requests: Array
     functions: Array
     library: Array  # (servers, function names)
-    free: Array  # of each resource; see ``resources``
-    # The network, which the episodes of a batch share.
+    heads: Array  # of the option that each request holds,
+    uses: Array  # and its uses
     capacity: Array  # of each resource
+    free: Array
+    # The network, which the episodes of a batch share.
+    resources: Array
     servers: Array
     link_to: Array  # each link's target
     delay: Array  # (servers, servers): seconds; 0 for staying put, infinite without a link
@@ -126,8 +163,11 @@ class Ledger(NamedTuple):
             self.requests[index],
             self.functions[index],
             self.library[index],
+            self.heads[index],
+            self.uses[index],
+            self.capacity[index],
             self.free[index],
-            self.capacity,
+            self.resources,
             self.servers,
             self.link_to,
             self.delay,

@@ -1,63 +1,53 @@
-"""The uplink as a stage. Where a station shares its channels, a request's speed on it is its ``share`` of one.
+"""The share of a channel that a request plans on, where its station shares them.
 
-A walk is searched for, and reserved, at the request's *planned* share. The slave problem and the priced solvers then
-choose the share together with the clocks.
+A walk is searched for, and reserved, at the planned share. The slave problem and the priced solvers then choose the
+share together with the clocks, as the speed of one more stage.
 """
 
+import math
+
 from mec_env.aliases import Record
-from mec_env.compiled.jit import inline_kernel
-from mec_env.core.resources import fits, has_other_resources, room
+from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.core.costs import airtime
+from mec_env.core.resources import free_clock, top_speed
 from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.tolerances import TINY
 
 
 @inline_kernel
-def uplink_of(ledger: Ledger, request: Record) -> int:
-    """The resource of the channels at its home, or ``UNLIMITED``."""
-    return int(ledger.servers[request.home].uplink) if has_other_resources(ledger) else UNLIMITED
+def _plan_share(request: Record, share: float) -> None:
+    request.planned_share = share
+    request.compute_s = request.deadline_s - airtime(request) / share
 
 
 @inline_kernel
-def shares_uplink(ledger: Ledger, request: Record) -> bool:
-    return uplink_of(ledger, request) != UNLIMITED
-
-
-@inline_kernel
-def airtime(request: Record) -> float:
-    """The paper's ``t``: the seconds that its uplink takes on a whole channel."""
-    return float(request.data_bits / request.rate_bps)
-
-
-@inline_kernel
-def most_share(ledger: Ledger, request: Record) -> float:
-    """That still fits at its home. It may be 0 or less."""
-    return min(room(ledger, uplink_of(ledger, request)), 1.0) if shares_uplink(ledger, request) else 1.0
-
-
-@inline_kernel
-def uplink_has_room(ledger: Ledger, request: Record) -> bool:
-    """For its planned share."""
-    return not shares_uplink(ledger, request) or fits(ledger, uplink_of(ledger, request), request.planned_share)
-
-
-@inline_kernel
-def time_for_stages(ledger: Ledger, request: Record) -> float:
-    """What an offloaded request's stages and hops may take. An uplink that is not shared is no stage."""
-    return float(request.deadline_s if shares_uplink(ledger, request) else request.compute_s)
-
-
-@inline_kernel
-def fastest_uplink_s(ledger: Ledger, request: Record) -> float:
-    """The least that its uplink's stage can take on an idle network; 0 if it has no such stage."""
-    if not shares_uplink(ledger, request):
-        return 0.0
-    return airtime(request) / min(float(ledger.capacity[uplink_of(ledger, request)]), 1.0)
-
-
-@inline_kernel
-def plan_share(ledger: Ledger, request: Record, mean_capacity: float) -> float:
+def share_when_idle(ledger: Ledger, request: Record) -> float:
     """The share at which it takes the same fraction of its home's channels as of a mean server's clock."""
-    if not shares_uplink(ledger, request):
+    if request.uplink == UNLIMITED:
         return 1.0
-    channels = ledger.capacity[uplink_of(ledger, request)]
-    balanced = (airtime(request) + channels * request.roots**2 / mean_capacity) / request.deadline_s
-    return float(min(balanced, channels, 1.0))
+    for_clocks = ledger.capacity[request.uplink] * request.roots**2 / ledger.totals[0].mean_capacity
+    return float(min((airtime(request) + for_clocks) / request.deadline_s, top_speed(ledger, request.uplink)))
+
+
+@inline_kernel
+def plan_sending(ledger: Ledger, request: Record) -> None:
+    """On an idle network. An uplink that is not shared takes a fixed time, and is no stage."""
+    request.uplink = ledger.servers[request.home].uplink
+    _plan_share(request, share_when_idle(ledger, request))
+    request.time_s, request.least_other_s = request.compute_s, 0.0
+    if request.uplink != UNLIMITED:
+        request.time_s = request.deadline_s
+        request.least_other_s = airtime(request) / top_speed(ledger, request.uplink)
+
+
+@kernel
+def plan_for_what_is_free(ledger: Ledger, request: Record) -> None:
+    """Plan the share with the least sum of share / its home's free channels and clock / a server's mean free clock."""
+    if request.uplink == UNLIMITED:
+        return
+    free_channels = max(ledger.free[request.uplink], 0.0)
+    mean_free_clock = free_clock(ledger)[0] / len(ledger.servers) + TINY
+    beyond_least = request.roots * math.sqrt(airtime(request) * free_channels / mean_free_clock)
+    share = min((airtime(request) + beyond_least) / request.deadline_s, free_channels, 1.0)
+    if share * request.deadline_s > airtime(request):
+        _plan_share(request, share)

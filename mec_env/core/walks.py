@@ -12,16 +12,13 @@ from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
-from mec_env.core.resources import SERVER_USES, USES, fits, has_limits, room, use_of
-from mec_env.core.tables import UNLIMITED, Ledger, chain_of
-from mec_env.core.uplink import uplink_has_room
-
-FASTEST = 500.0  # GHz for one chain on one server; the price of more would overflow
+from mec_env.core.resources import SERVER_USES, STEP_USES, can_leave, fits, has_limits, most_speed, use_of
+from mec_env.core.tables import UNLIMITED, Ledger
 
 STEP = record(
     server=int,  # where this function runs
     tried=int,  # how many of the steps from the server before have been tried
-    left_s=float,  # time left for computing, after the hops so far
+    left_s=float,  # time left for the request's stages, after the hops so far
     needed_s=float,  # time that the fullest server so far needs, at the least clocks
     preference=float,  # of the last server tried, for a search that goes by preference
     spent=float,  # cost so far, for a search that goes by cost
@@ -74,7 +71,7 @@ def server_has_room(ledger: Ledger, request: Record, depth: int, server: int) ->
 @kernel
 def within_limits(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) -> bool:
     """Whether a step's memory and link have room for it, beside what the walk's earlier steps take of them."""
-    for use in USES:
+    for use in STEP_USES:
         resource, total = use_of(ledger, request, depth, stands_at(request, walk, depth), to, use)
         if resource == UNLIMITED:
             continue
@@ -99,74 +96,48 @@ def step_delay(ledger: Ledger, request: Record, depth: int, at: int, to: int) ->
 
 
 @inline_kernel
+def take_step(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) -> float:
+    """Put function ``depth`` on server ``to``, and return the time then left. This alone sums a walk's delay."""
+    before_s = walk[depth - 1].left_s if depth else request.time_s
+    left_s = before_s - step_delay(ledger, request, depth, stands_at(request, walk, depth), to)
+    walk[depth].server, walk[depth].left_s = to, left_s
+    return float(left_s)
+
+
+@inline_kernel
+def compute_time(request: Record, left_s: float) -> float:
+    """The part of a walk's ``left_s`` that is for the functions, if its other stages have their planned speeds."""
+    return float(left_s - (request.time_s - request.compute_s))
+
+
+@kernel
 def extend(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) -> bool:
-    """Put function ``depth`` on server ``to``, if the walk then still fits at its least clocks.
+    """``take_step``, and return whether the walk still fits at its least clocks.
 
     Those are ``f = sqrt(w) * sum(sqrt(w)) / time``, so a walk fits exactly when the time left after
     its hops is at least what its fullest server needs.
     """
-    most_clock = min(room(ledger, to), FASTEST)
-    delay = step_delay(ledger, request, depth, stands_at(request, walk, depth), to)
-    if most_clock <= 0 or delay == math.inf:
+    compute_s, most_clock = compute_time(request, take_step(ledger, request, walk, depth, to)), most_speed(ledger, to)
+    if most_clock <= 0 or compute_s <= 0 or not can_leave(ledger, request):
         return False
     if has_limits(ledger) and not within_limits(ledger, request, walk, depth, to):
-        return False
-    if not uplink_has_room(ledger, request):
         return False
     roots_here = ledger.functions[request.first + depth].root
     for earlier in range(depth):
         if walk[earlier].server == to:
             roots_here += ledger.functions[request.first + earlier].root
-    left_s, needed_s = request.compute_s - delay, roots_here * request.roots / most_clock
-    if depth:
-        left_s, needed_s = walk[depth - 1].left_s - delay, max(needed_s, walk[depth - 1].needed_s)
-    if left_s < needed_s:
-        return False
-    step = walk[depth]
-    step.server, step.left_s, step.needed_s = to, left_s, needed_s
-    return True
-
-
-@kernel
-def _one_server_has_room(ledger: Ledger, request: Record, server: int) -> bool:
-    """Whether the resources beside its clock have room for the whole chain. It uses at most one of each kind."""
-    for use in USES:
-        resource, total = use_of(ledger, request, 0, request.home, server, use)
-        for depth in range(1, request.length):
-            later, amount = use_of(ledger, request, depth, server, server, use)
-            if later != UNLIMITED:
-                resource, total = later, total + amount
-        if resource != UNLIMITED and not fits(ledger, resource, total):
-            return False
-    return True
+    needed_s = roots_here * request.roots / most_clock
+    walk[depth].needed_s = max(needed_s, walk[depth - 1].needed_s) if depth else needed_s
+    return bool(compute_s >= walk[depth].needed_s)
 
 
 @inline_kernel
-def time_on_one_server(ledger: Ledger, request: Record, server: int) -> float:
-    """What ``extend`` leaves for computing if the whole chain goes to ``server``, or 0 if it refuses.
-
-    This is the usual walk, and here it takes one test instead of one for each function. That saves 15% of a batch's
-    time (``benchmarks/speed_tricks.py``).
-    """
-    left_s = request.compute_s - step_delay(ledger, request, 0, request.home, server)
-    if left_s <= 0 or left_s * min(room(ledger, server), FASTEST) < request.roots**2:
-        return 0.0
-    if has_limits(ledger) and not _one_server_has_room(ledger, request, server):
-        return 0.0
-    if not uplink_has_room(ledger, request):
-        return 0.0
-    if not ledger.servers[server].has_all:
-        for depth in range(1, request.length):
-            if step_delay(ledger, request, depth, server, server) == math.inf:
-                return 0.0
-    return float(left_s)
-
-
-@kernel
-def time_left(ledger: Ledger, request: Record, left_s: float) -> float:
-    """What a placed request's hops leave of ``left_s``."""
-    at = request.home
-    for function in chain_of(ledger, request):
-        left_s -= ledger.delay[at, function.server]
-        at = function.server
-    return left_s
+def fits_on_one_server(ledger: Ledger, request: Record, walk: Array, server: int) -> bool:
+    """``extend``, for the whole chain on ``server``. This is the usual walk, and its clock takes only one test."""
+    left_s = 0.0
+    for depth in range(request.length):
+        left_s = take_step(ledger, request, walk, depth, server)
+        if has_limits(ledger) and not within_limits(ledger, request, walk, depth, server):
+            return False
+    compute_s = compute_time(request, left_s)
+    return compute_s > 0 and compute_s * most_speed(ledger, server) >= request.roots**2 and can_leave(ledger, request)

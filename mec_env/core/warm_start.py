@@ -11,8 +11,9 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
-from mec_env.core.chains import MARGIN, REACH, Chains, lengthen, measure_spare, optimal, stages_of
-from mec_env.core.clocks import SERIES_BELOW, SMALLEST_WEIGHT, money_slope, series_slope
+from mec_env.core.chains import MARGIN, REACH, Chains, lengthen, measure_spare, optimal, stages_in
+from mec_env.core.clocks import SMALLEST_WEIGHT
+from mec_env.core.costs import SERIES_BELOW, money_slope, series_slope
 from mec_env.core.newton import newton_step
 from mec_env.core.records import record
 
@@ -117,16 +118,16 @@ def guess_server_prices(chains: Chains, scratch: Array) -> None:
     whole, real = np.empty((2, count), np.uint32), np.empty((6, count))
     lines = Lines(whole[0], whole[1], real[0], real[1], real[2], real[3], real[4], real[5])
     for chain in range(len(sums)):
-        sums[chain].server = chains.stages[chains.start[chain]].server
+        sums[chain].server = chains.stages[chains.start[chain]].resource
         for index in range(chains.start[chain], chains.start[chain + 1]):
             stage = chains.stages[index]
             if stage.weight < SMALLEST_WEIGHT:
                 return
-            lines.chain[index], lines.server[index], lines.work[index] = chain, stage.server, stage.work
+            lines.chain[index], lines.server[index], lines.work[index] = chain, stage.resource, stage.work
             lines.weight[index] = stage.weight * stage.work
             lines.slope[index] = lines.weight[index] / 2
             least_cost += lines.weight[index]
-            sums[chain].server = stage.server if stage.server == sums[chain].server else _SPLIT
+            sums[chain].server = stage.resource if stage.resource == sums[chain].server else _SPLIT
     price, step, excess, spare, reach = scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
     curvature = scratch[len(scratch) - len(price) :]
     measure_spare(chains, spare)
@@ -146,7 +147,7 @@ def guess_server_prices(chains: Chains, scratch: Array) -> None:
             for server in range(len(price)):
                 scratch[0, server] = price[server]
             for index in range(count):
-                chains.stages[index].clock = lines.clock[index]
+                chains.stages[index].speed = lines.clock[index]
             return
         newton_step(curvature, reach, price, excess, step)
         if not iteration:  # later, with split chains, it would overshoot
@@ -161,12 +162,12 @@ def _start_between(chains: Chains, rows: Array) -> bool:
     least = equal = extra_cost = 0.0
     for chain in range(len(rows)):
         work = 0.0
-        for stage in stages_of(chains, chain):
+        for stage in stages_in(chains, chain):
             work += stage.work
-        for stage in stages_of(chains, chain):
+        for stage in stages_in(chains, chain):
             stage.cap = work / chains.time[chain]
-            least, equal = least + stage.clock, equal + stage.cap
-            extra_cost += stage.weight * stage.work * (stage.clock**2 - stage.cap**2)
+            least, equal = least + stage.speed, equal + stage.cap
+            extra_cost += stage.weight * stage.work * (stage.speed**2 - stage.cap**2)
     spare = chains.capacity[0] - least
     if not (_LEAST_SPARE * (equal - least) < spare < equal - least and extra_cost > 0):
         return False
@@ -174,10 +175,10 @@ def _start_between(chains: Chains, rows: Array) -> bool:
     price = extra_cost * (1 - ease) / (ease * (equal - least))
     for chain in range(len(rows)):
         rows[chain].worth = 0.0
-        for stage in stages_of(chains, chain):
-            stage.clock = stage.work / ((1 - ease) * stage.work / stage.clock + ease * stage.work / stage.cap)
+        for stage in stages_in(chains, chain):
+            stage.speed = stage.work / ((1 - ease) * stage.work / stage.speed + ease * stage.work / stage.cap)
             rows[chain].worth += (
-                (2 * stage.weight * stage.work * stage.clock + price) * stage.clock / chains.time[chain]
+                (2 * stage.weight * stage.work * stage.speed + price) * stage.speed / chains.time[chain]
             )
     return True
 
@@ -192,13 +193,13 @@ def solve_device(chains: Chains) -> bool:
         excess, sensitivity = -chains.capacity[0] * (1 + MARGIN), 0.0  # the load at no price, and how it falls with one
         for chain in range(len(rows)):
             row, late, by_worth, both = rows[chain], -chains.time[chain], 0.0, 0.0
-            for stage in stages_of(chains, chain):
-                seconds, marginal = stage.work / stage.clock, 2 * stage.weight * stage.work * stage.clock
-                stage.worth = seconds / stage.clock  # seconds saved by a GHz
-                stage.slope = stage.clock / (marginal + 2 * row.worth * stage.worth)  # GHz, for a unit of marginal cost
+            for stage in stages_in(chains, chain):
+                seconds, marginal = stage.work / stage.speed, 2 * stage.weight * stage.work * stage.speed
+                stage.worth = seconds / stage.speed  # seconds saved by a GHz
+                stage.slope = stage.speed / (marginal + 2 * row.worth * stage.worth)  # GHz, for a unit of marginal cost
                 late, excess = (
                     late + seconds + stage.worth * marginal * stage.slope,
-                    excess + stage.clock - marginal * stage.slope,
+                    excess + stage.speed - marginal * stage.slope,
                 )
                 by_worth, both, sensitivity = (
                     by_worth + stage.worth**2 * stage.slope,
@@ -210,11 +211,11 @@ def solve_device(chains: Chains) -> bool:
         price, largest_step = excess / sensitivity, 0.0
         for chain in range(len(rows)):
             rows[chain].worth = rows[chain].at_no_price + price * rows[chain].by_price
-            for stage in stages_of(chains, chain):
+            for stage in stages_in(chains, chain):
                 step = stage.slope * (
-                    rows[chain].worth * stage.worth - 2 * stage.weight * stage.work * stage.clock - price
+                    rows[chain].worth * stage.worth - 2 * stage.weight * stage.work * stage.speed - price
                 )
-                largest_step, stage.clock = max(largest_step, abs(step) / stage.clock), stage.clock + step
+                largest_step, stage.speed = max(largest_step, abs(step) / stage.speed), stage.speed + step
         if not (largest_step < 0.5 and price >= 0):
             return False
         if largest_step < _CLOCKS_SETTLED:

@@ -55,7 +55,7 @@ class JcoraAllocateEnv(JcoraEnv):
         super().__init__(*arguments, **settings)
         size = self.layout.num_actions + FIRST_CLOCK + clock_entries
         self.action_space = with_origin(spaces.Box(-1.0, 1.0, (size,), np.float32), origin_of(self.action_space))
-        self._scratch: Array = np.zeros(limits.CHAIN_LENGTH)
+        self._scratch: Array = np.zeros(limits.CHAIN_LENGTH + 1)
 
     def take_action(self, action: Any) -> tuple[int, int, float]:
         dynamics, mask = self.dynamics, self.get_mask()
@@ -68,7 +68,7 @@ class JcoraAllocateEnv(JcoraEnv):
         if len(best) > 1 and (choice := dynamics.inner_loops_choice()) in best:
             taken = choice
         asked = int(scores.argmax()) if scores.max() > scores[taken] else taken
-        give_speeds(dynamics.episodes.ledger.row(0), dynamics.episodes.offers.row(0), taken, entries, self._scratch)
+        give_speeds(dynamics.episodes, taken, entries, self._scratch)
         return asked, *super().take_action(taken)[1:]
 
 

@@ -1,5 +1,6 @@
 """The phases of a step, for a batch of episodes. A single environment is a batch of one, and solvers play it too."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
@@ -8,11 +9,11 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.episode import Episode, bring_in_all, decide_in_all, new_episodes
-from mec_env.core.ledger import GIGA
-from mec_env.core.offers import NO_REQUEST, allowed, close_what_does_not_fit, offer_next_functions, quote
+from mec_env.core.episode import NO_REQUEST, Episode, bring_in_all, decide_in_all, new_episodes
 from mec_env.core.records import row
 from mec_env.core.start import begin
+from mec_env.core.tables import GIGA, NOWHERE
+from mec_env.envs.given_walks import offer_given_walks, offer_next_functions
 from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
 from mec_env.envs.reset_options import check_layout, check_sort, check_space
 from mec_env.errors import InputError, about, log
@@ -61,18 +62,11 @@ def _restart_observers(episodes: Episode, observers: Observer, indices: Array) -
 def _observe(episodes: Episode, observers: Observer, exchange: Exchange) -> None:
     for index in range(len(exchange.masks)):
         episode, mask, out = row(episodes, index), exchange.masks[index], exchange.observations[index]
-        quote(episode.ledger, episode.offers)
         for action in range(len(mask)):
-            mask[action] = allowed(episode.offers, action)
+            mask[action] = episode.options.head[action].cost < math.inf
         for entry in range(len(out)):
             out[entry] = 0.0
         write(row(observers, index), episode, out)
-
-
-@kernel
-def _offer_next_functions(episodes: Episode) -> None:
-    for index in range(len(episodes.order)):
-        offer_next_functions(row(episodes.ledger, index), row(episodes.offers, index))
 
 
 def _unobserved(episodes: Episode) -> tuple[ObservationLayout, Observer]:
@@ -125,14 +119,16 @@ class Dynamics:
     def _lay_out(self, source: Source, size: int) -> ObservationLayout:
         """Make the tables for a source's network."""
         self._source, ledgers, compiled = source, source.blank(size), flat_part(self._observation)
-        self.episodes = new_episodes(ledgers, self.online, self.final_speeds, self.by_function)
+        self.episodes = new_episodes(ledgers, len(ledgers.servers) + 2, self.online)
+        ledgers.totals["final_speeds"] |= self.final_speeds
+        self.episodes.question["by_function"] = self.by_function
         layout, self._observers = (self._observers_by_name[compiled] if compiled else _unobserved)(self.episodes)
         return layout
 
     def _bind_phases(self) -> None:
         """Each phase is one compiled call for the whole batch, unless it is a method of a user's own inner loop."""
         episodes, (actions, rewards, ended, _, masks) = self.episodes, self.exchange
-        propose, resolve = _offer_next_functions if self.by_function else self.kernels.propose, self.kernels.resolve
+        propose, resolve = offer_next_functions if self.by_function else self.kernels.propose, self.kernels.resolve
         self._replace_masked = BoundKernel(resolve, episodes, actions, masks, ended) if resolve else self._resolve
         self._decide = BoundKernel(decide_in_all, episodes, actions, rewards, ended, self.kernels.native_slave)
         self._bring_next_request = BoundKernel(bring_in_all, episodes)
@@ -171,8 +167,7 @@ class Dynamics:
 
     def _encoder(self, observation: ObservationLike | None) -> ObservationEncoder:
         if isinstance(observation, GraphObservation):
-            ledgers, offers = self.episodes.ledger, self.episodes.offers
-            return GraphEncoder(self.layout, ledgers, offers, observation, self._all_sources.longest_chain)
+            return GraphEncoder(self.layout, self.episodes, observation, self._all_sources.longest_chain)
         if not callable(observation):
             return ObservationEncoder(self.layout)
         size = len(self.exchange.actions)
@@ -259,10 +254,10 @@ class Dynamics:
         return self.encoder.all(self.exchange.observations, self.state)
 
     def state(self, index: int) -> State:
-        return State(self.episodes.ledger.row(index), self.episodes.offers.row(index), self.online)
+        return State(*self.episodes.row(index)[:3])
 
     def question(self, index: int) -> Any:
-        return self.episodes.offers.question[index, 0]
+        return self.episodes.question[index, 0]
 
     def totals(self, index: int) -> Any:
         return self.episodes.ledger.totals[index, 0]
@@ -286,16 +281,13 @@ class Dynamics:
         return *self._shown_to_the_loop(index, int(self.question(index)["request"])), free_hz
 
     def _propose(self) -> None:
-        episodes, offers = self.episodes, self.episodes.offers
-        offers.servers["open"] = False
-        for index in np.flatnonzero(offers.question["request"] != NO_REQUEST).tolist():
+        for index in np.flatnonzero(self.episodes.question["request"] != NO_REQUEST).tolist():
             instance, request, free_hz = self._for_the_loop(index)
-            for server, offer in enumerate(offers.servers[index]):
-                walk = self._loop.walk(instance, request, server, free_hz)
-                if walk is not None:
-                    servers = checked_walk(instance, request, walk)
-                    offer["open"], offer["walk"][: len(servers)] = True, servers
-            close_what_does_not_fit(episodes.ledger.row(index), offers.row(index))
+            walks = np.full((self.layout.num_servers, instance.requests["length"][request]), NOWHERE)
+            for server in range(len(walks)):
+                if (walk := self._loop.walk(instance, request, server, free_hz)) is not None:
+                    walks[server] = checked_walk(instance, request, walk)
+            offer_given_walks(self.episodes, index, walks)
 
     def _resolve(self) -> None:
         actions, _, ended, _, masks = self.exchange

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium import spaces
 
 from mec_env.aliases import Array, PathLike
-from mec_env.core.convert import store_solution, used_rows
-from mec_env.core.ledger import book_all, clear
-from mec_env.core.offers import NO_REQUEST, new_offers
+from mec_env.core.convert import book_all, store_solution, used_rows
+from mec_env.core.derive import clear
+from mec_env.core.episode import new_episodes
 from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import ROUNDING
 from mec_env.drawing.scene import Scene
@@ -95,8 +95,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
 
     def _lay_out(self, source: Source) -> None:
         self._source, self._ledgers = source, source.blank(1)
-        self._offers = new_offers(1, len(self._ledgers.servers))
-        self._offers.question["request"], self._offers.question["local_cost"] = NO_REQUEST, np.inf
+        self._episodes = new_episodes(self._ledgers, len(self._ledgers.servers) + 2)
 
     def _needed_layout(self, least_slots: int) -> ObservationLayout:
         return _LAYOUTS[self._flat_part](self._ledgers, max(self._ledgers.requests.shape[1], least_slots))
@@ -117,7 +116,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
 
     def _make_encoder(self, observation: ObservationLike) -> ObservationEncoder:
         if isinstance(observation, GraphObservation):
-            return GraphEncoder(self.layout, self._ledgers, self._offers, observation, self._all_sources.longest_chain)
+            return GraphEncoder(self.layout, self._episodes, observation, self._all_sources.longest_chain)
         if not callable(observation):
             return ObservationEncoder(self.layout)
         self._load(TRAINING_SEEDS[0])  # to learn the observation's shape
@@ -139,7 +138,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
             self._switch_to(source, self._padded_observation(), self.layout.num_requests)
         self._source.fill(self._ledgers, np.zeros(1, np.int64), np.array([instance_seed], np.int64))
         clear(self._ledgers.row(0))
-        self._offers.question["turn"] = 0
+        self._episodes.question["turn"] = 0
 
     def _observation(self, flat: Array) -> Any:
         return self._encoder.one(flat[None], 0, lambda _: self.get_state())
@@ -186,10 +185,10 @@ class JcoraBatchEnv(BaseEnv[Array]):
         store_solution(ledger, self._answer)
         book_all(ledger)
         ledger.totals["cost"], ledger.totals["rejected"] = report.cost, report.rejected
-        self._offers.question["turn"] = self._held.num_requests
+        self._episodes.question["turn"] = self._held.num_requests
 
     def get_state(self) -> State:
-        return State(self._ledgers.row(0), self._offers.row(0), online=False)
+        return State(*self._episodes.row(0)[:3])
 
     def action_masks(self) -> Array:
         """For each request in turn: whether it may stay local, and whether it may leave (always)."""

@@ -4,7 +4,8 @@ import numpy as np
 from gymnasium import spaces
 
 from mec_env.aliases import Array
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST
+from mec_env.core.resources import shared_capacity, shared_count
 from mec_env.core.tables import UNDECIDED
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST
@@ -24,12 +25,12 @@ class Overview:
         self._game, ledger = game, game.episode.ledger
         self._devices = len(game.owners.devices)
         self._slots = 1 if game.online else len(ledger.requests)
-        size = len(ledger.capacity) + _OF_A_DEVICE * self._devices + _OF_A_REQUEST * self._slots
+        size = shared_count(ledger) + _OF_A_DEVICE * self._devices + _OF_A_REQUEST * self._slots
         self.space = spaces.Box(-1.0, 1.0, (size,), np.float32)
 
     def _waiting(self) -> tuple[Array, Array]:
         """The rows of those requests, and their slots."""
-        ledger, at_hand = self._game.episode.ledger, self._game.episode.offers.question["request"]
+        ledger, at_hand = self._game.episode.ledger, self._game.episode.question["request"]
         if self._game.online:
             rows = at_hand[at_hand != NO_REQUEST]
             return rows, np.zeros_like(rows)
@@ -56,7 +57,8 @@ class Overview:
         )
         of_devices = np.zeros((self._devices, _OF_A_DEVICE))
         of_devices[owners.device_places] = np.column_stack(
-            (1 - devices["load"] / devices["capacity"], _share(devices["capacity"], TYPICAL_CLOCK))
+            (ledger.free[devices["resource"]] / devices["capacity"], _share(devices["capacity"], TYPICAL_CLOCK))
         )
-        whole = np.concatenate((ledger.free / ledger.capacity, of_devices.ravel(), requests.ravel()))
+        of_shared = ledger.free[: shared_count(ledger)] / shared_capacity(ledger)
+        whole = np.concatenate((of_shared, of_devices.ravel(), requests.ravel()))
         return np.asarray(whole.clip(-1, 1), np.float32)

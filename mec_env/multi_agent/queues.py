@@ -4,8 +4,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.episode import Episode
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.records import row
 from mec_env.envs.dynamics import Dynamics
 from mec_env.multi_agent.owners import Owners
@@ -41,7 +40,7 @@ class Queues:
 def _bring_forward(episodes: Episode, turn_of: Array, queue: Array, later: Array) -> None:
     """Swap the request just before ``later`` with the one whose turn it is, in a batch of one."""
     episode = row(episodes, 0)
-    question, order, wanted = episode.offers.question[0], episode.order, queue[later[0] - 1]
+    question, order, wanted = episode.question[0], episode.order, queue[later[0] - 1]
     displaced, turn = order[question.turn], turn_of[wanted]
     order[turn], turn_of[displaced] = displaced, turn
     order[question.turn], turn_of[wanted] = wanted, question.turn

@@ -15,9 +15,3 @@ def write_chain(ledger: Ledger, question: Record, out: Array) -> None:
     entry.chain_started = question.depth > 0
     entry.chain_left = 1 / (request.length - question.depth)
     entry.function_share = ledger.functions[request.first + question.depth].root / request.roots
-
-
-@inline_kernel
-def walk_stands_at(ledger: Ledger, question: Record) -> int:
-    request = ledger.requests[question.request]
-    return int(ledger.functions[request.first + question.depth - 1].server if question.depth else request.home)

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium import spaces
 
 from mec_env.aliases import Array
-from mec_env.core.offers import NO_REQUEST, Offers
+from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.resources import is_limited, traffic_bps
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.tables import UNLIMITED
 from mec_env.errors import InputError
 from mec_env.observations.encoder import ObservationEncoder
 from mec_env.observations.layout import ObservationLayout
@@ -59,10 +59,11 @@ def _padded(values: Array, rows: int) -> Array:
 
 class GraphEncoder(ObservationEncoder):
     def __init__(
-        self, layout: ObservationLayout, ledgers: Ledger, offers: Offers, sizes: GraphObservation, longest_chain: int
+        self, layout: ObservationLayout, episodes: Episode, sizes: GraphObservation, longest_chain: int
     ) -> None:
         super().__init__(layout)
-        self._ledgers, self._offers = ledgers, offers
+        ledgers = self._ledgers = episodes.ledger
+        self._question = episodes.question
         source, target = link_sources(ledgers), ledgers.link_to
         self._nodes, edges = (
             _rows("servers", sizes.servers, layout.num_servers),
@@ -131,7 +132,7 @@ class GraphEncoder(ObservationEncoder):
 
     def _chain(self, episodes: Array) -> dict[str, Array]:
         """For each function of the request at hand: its work, whether it is placed, and which servers have it."""
-        ledgers, question, depths = self._ledgers, self._offers.question[episodes, 0], np.arange(self._functions)
+        ledgers, question, depths = self._ledgers, self._question[episodes, 0], np.arange(self._functions)
         chain = np.zeros((len(episodes), self._functions, 4 if self._limited else 2), np.float32)
         library = np.zeros((len(episodes), self._functions, self._nodes), np.float32)
         mask, at_hand = np.zeros(chain.shape[:2], np.int8), np.flatnonzero(question["request"] != NO_REQUEST)

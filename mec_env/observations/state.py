@@ -6,15 +6,15 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core.convert import decisions_of
-from mec_env.core.ledger import GIGA
-from mec_env.core.offers import NO_REQUEST, Offers
+from mec_env.core.episode import NO_REQUEST
+from mec_env.core.options import Option
 from mec_env.core.resources import traffic_bps
 from mec_env.core.settle import settle_devices
-from mec_env.core.tables import BANDWIDTH, REQUEST, UNLIMITED, Ledger
+from mec_env.core.tables import BANDWIDTH, GIGA, NOWHERE, OFFLOAD, REJECT, REQUEST, UNLIMITED, Ledger
 from mec_env.problem.columns import LINK, REQUEST_CLASS
 from mec_env.problem.solution import MODES, Decision
 
-_PER_EPISODE = ("totals", "users", "requests", "functions", "library", "free")
+_PER_EPISODE = ("totals", "users", "requests", "functions", "library", "heads", "uses", "free")
 
 
 def frozen(values: Any, dtype: Any = None) -> Array:
@@ -31,16 +31,15 @@ class State:
     requests and devices that have arrived so far appear, and devices are numbered as they first do.
     """
 
-    __slots__ = ("_ledger", "_offers", "_online")
+    __slots__ = ("_ledger", "_options", "_question")
 
-    def __init__(self, ledger: Ledger, offers: Offers, online: bool) -> None:
-        self._ledger, self._offers, self._online = ledger, offers, online
+    def __init__(self, ledger: Ledger, question: Array, options: Option) -> None:
+        self._ledger, self._question, self._options = ledger, question, options
 
     def copy(self) -> "State":
         """The state as it is now, which later steps leave alone."""
         own = {name: getattr(self._ledger, name).copy() for name in _PER_EPISODE}
-        offers = self._offers._replace(question=self._offers.question.copy(), servers=self._offers.servers.copy())
-        return State(self._ledger._replace(**own), offers, self._online)
+        return State(self._ledger._replace(**own), self._question.copy(), Option(*map(np.copy, self._options)))
 
     def __repr__(self) -> str:
         return f"State(turn={self.turn}, request={self.request}, cost={self.cost:.6g})"
@@ -50,7 +49,7 @@ class State:
     @property
     def online(self) -> bool:
         """Whether requests arrive over time."""
-        return self._online
+        return bool(self._ledger.totals["online"][0])
 
     @property
     def turn(self) -> int:
@@ -108,7 +107,7 @@ class State:
         """For each row of ``requests``, with the clocks that it has now; ``None`` if it is undecided."""
         ledger = self.copy()._ledger
         ledger.totals["count"] = len(self._known)
-        if not self._final_speeds:  # a device's clocks are set only when they are needed
+        if not ledger.totals["final_speeds"][0]:  # a device's clocks are set only when they are needed
             settle_devices(ledger)
         return tuple(decisions_of(ledger))
 
@@ -188,7 +187,8 @@ class State:
     @property
     def chain_placed(self) -> Array:
         """In ``JCORA-Chain-v0``, the servers of the functions that are placed already."""
-        return frozen(self._chain["server"][: self._offers.question["depth"][0]])
+        placed = self._ledger.uses["resource"][self.request, : self._question["depth"][0]]
+        return frozen(() if self.request is None else placed, int)
 
     # Devices, servers and links
 
@@ -200,8 +200,7 @@ class State:
     @property
     def device_free_hz(self) -> Array:
         """For each device: what it has beyond the least clocks of its requests, or online beyond those it holds."""
-        devices = self._ledger.users[self._devices[0]]
-        return frozen(np.maximum(devices["capacity"] - devices["load"], 0) * GIGA)
+        return frozen(np.maximum(self._ledger.free[self._ledger.users["resource"][self._devices[0]]], 0) * GIGA)
 
     @property
     def server_capacity_hz(self) -> Array:
@@ -216,7 +215,7 @@ class State:
     @property
     def server_price_per_cycle(self) -> Array:
         """For each server: ``exp(-eta) * price_per_cycle``, which is what a cycle costs at a slow clock."""
-        return frozen(self._ledger.servers["price"] / GIGA)
+        return frozen(self._ledger.resources["price"][: len(self._ledger.servers)] / GIGA)
 
     @property
     def server_library(self) -> Array:
@@ -266,7 +265,7 @@ class State:
     def _free_of(self, resources: Array, capacities: Array) -> Array:
         return frozen(np.where(resources == UNLIMITED, 1, self._ledger.free[resources].clip(0)) * capacities)
 
-    # The actions: local, each server, and reject
+    # The actions: local, the walks, and reject
 
     @property
     def action_mask(self) -> Array:
@@ -276,17 +275,15 @@ class State:
     @property
     def action_cost(self) -> Array:
         """What each adds to the cost; infinite if it is masked. In ``JCORA-Chain-v0``, with the rest of its walk."""
-        offers, penalty = self._offers.servers, [self.reject_penalty]
-        on_servers = np.where(offers["open"], offers["cost"], np.inf)
-        return frozen(np.concatenate((self._offers.question["local_cost"], on_servers, penalty)))
+        costs = np.where(self.request is None, np.inf, self._options.head["cost"])
+        costs[-1] = self.reject_penalty
+        return frozen(costs)
 
     @property
     def action_walks(self) -> Array:
         """Of shape (actions, chain): the server of each function, or -1."""
-        offers = self._offers.servers
-        walks = np.full((len(offers) + 2, len(self._chain)), -1)
-        walks[1:-1][offers["open"]] = offers["walk"][offers["open"], : len(self._chain)]
-        return frozen(walks)
+        walking = self.action_mask & (self._options.head["mode"] == OFFLOAD)
+        return frozen(np.where(walking[:, None], self._options.uses["resource"][:, : len(self._chain)], NOWHERE))
 
     @property
     def action_clock_hz(self) -> Array:
@@ -294,26 +291,13 @@ class State:
 
         A static episode's device takes the least clocks that meet the deadline, but runs cheaper ones if it can.
         """
-        offers, request, chain = self._offers.servers, self._at_hand, self._chain
-        totals = np.concatenate(([request["local_least"]], offers["clock"], [0]))
-        clocks = np.outer(totals, chain["root"] / request["roots"])
-        if self._final_speeds:
-            clocks[0] = chain["clock"]
-        return frozen(np.where(self.action_mask[:, None], clocks * GIGA, 0))
-
-    @property
-    def _final_speeds(self) -> bool:
-        return bool(self._online or self._ledger.totals["final_speeds"][0])
-
-    @property
-    def _question(self) -> Array:
-        """The record that has the ``turn`` and the ``request`` at hand."""
-        return self._offers.question
+        serving = self.action_mask & (self._options.head["mode"] != REJECT)
+        return frozen(np.where(serving[:, None], self._options.uses["amount"][:, : len(self._chain)] * GIGA, 0))
 
     @property
     def _known(self) -> Array:
         totals = self._ledger.totals[0]
-        return self._ledger.requests[: min(self.turn + 1, totals["known"]) if self._online else totals["count"]]
+        return self._ledger.requests[: min(self.turn + 1, totals["known"]) if self.online else totals["count"]]
 
     @property
     def _at_hand(self) -> Any:
@@ -328,7 +312,7 @@ class State:
     def _devices(self) -> tuple[Array, Array]:
         """The ledger's row of each known device, and the index among those of each known request's."""
         owners = self._known["device"]
-        if not self._online:
+        if not self.online:
             return np.arange(len(self._ledger.users)), owners
         rows, first, among_rows = np.unique(owners, return_index=True, return_inverse=True)
         by_arrival = np.argsort(first)

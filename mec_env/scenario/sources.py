@@ -111,7 +111,7 @@ class Generator:
         users, requests = len(self.recipe.seats), self.most_requests()
         sizes = users, requests, requests * self.longest_chain
         check_sizes(self.network.instance.num_servers, len(self.network.instance.links), *sizes)
-        return blank_ledgers(self.network.instance, size, *sizes)
+        return blank_ledgers(self.network.instance, size, *sizes, self.longest_chain)
 
     def fill(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
         self._draw(ledgers, indices, seeds)  # with the paper's radio

@@ -14,7 +14,7 @@ from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
 from agents.loading import market_agent
 from agents.tensor_files import save_tensors
-from baselines.price.choices import FEATURES, ON_DEVICE, blank_network
+from baselines.price.scores import FEATURES, ON_DEVICE, blank_network
 from jcora.bench.best_known import read_values
 from jcora.bench.suites import load_suite
 from mec_env import InputError

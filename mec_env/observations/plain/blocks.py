@@ -4,12 +4,12 @@ import math
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
-from mec_env.core.episode import Episode
-from mec_env.core.ledger import uplink_fraction
-from mec_env.core.resources import free_clock, has_limits, is_limited
+from mec_env.core.costs import uplink_fraction
+from mec_env.core.episode import Episode, cheapest_offload, cost_on_device, walk_for, walk_stands_at
+from mec_env.core.options import is_open, roots_on, total_clock
+from mec_env.core.resources import device_free, free_clock, has_limits, is_limited
 from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts
-from mec_env.observations.chain import walk_stands_at
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.plain.limits import LIMITS_BLOCK, write_limits
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, contrast, soft, spread
@@ -75,15 +75,6 @@ def clock_needed(request: Record) -> float:
 
 
 @inline_kernel
-def _cheapest_offer(offers: Array) -> float:
-    cheapest = math.inf
-    for offer in offers:
-        if offer.open:
-            cheapest = min(cheapest, offer.cost)
-    return cheapest
-
-
-@inline_kernel
 def write_free_clock(request: Record, free: float, capacity: float, out: Array) -> None:
     entry = out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
     entry.servers_free = free / capacity
@@ -92,7 +83,7 @@ def write_free_clock(request: Record, free: float, capacity: float, out: Array) 
 
 @inline_kernel
 def write_request(episode: Episode, out: Array) -> None:
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     request, entry = ledger.requests[question.request], out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
     device = ledger.users[request.device]
     free, capacity = free_clock(ledger)
@@ -103,12 +94,12 @@ def write_request(episode: Episode, out: Array) -> None:
     entry.length = contrast(float(request.length), float(TYPICAL_LENGTH))
     entry.work = spread(request.work, TYPICAL_WORK)
     entry.clock = spread(request.need, TYPICAL_CLOCK)
-    entry.local_open = question.local_cost < math.inf
-    entry.local_cost = spread(question.local_cost, TYPICAL_COST)
-    entry.offload_cost = spread(_cheapest_offer(episode.offers.servers), TYPICAL_COST)
+    entry.local_open = cost_on_device(episode) < math.inf
+    entry.local_cost = spread(cost_on_device(episode), TYPICAL_COST)
+    entry.offload_cost = spread(cheapest_offload(episode), TYPICAL_COST)
     entry.reject_cost = spread(request.penalty, TYPICAL_COST)
     entry.device_capacity = contrast(device.capacity, TYPICAL_DEVICE)
-    entry.device_free = max(1 - device.load / device.capacity, 0.0)
+    entry.device_free = max(device_free(ledger, request) / device.capacity, 0.0)
     entry.device_clock = soft(request.local_least, device.capacity)
     write_free_clock(request, free, capacity, out)
     for depth in range(min(request.length, FUNCTIONS_SHOWN)):
@@ -118,11 +109,11 @@ def write_request(episode: Episode, out: Array) -> None:
 @inline_kernel
 def write_servers(episode: Episode, home_need: Array, out: Array) -> None:
     """The servers' blocks, which end ``out``. ``home_need`` is the GHz that each one's own users bring."""
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     request, width = ledger.requests[question.request], SERVER_WIDTH + _LIMITS_WIDTH * has_limits(ledger)
-    stands_at, cheapest = walk_stands_at(ledger, question), _cheapest_offer(episode.offers.servers)
+    stands_at, cheapest = walk_stands_at(episode), cheapest_offload(episode)
     for server in range(len(home_need)):
-        own, offer = out[len(out) - width * (len(home_need) - server) :], episode.offers.servers[server]
+        own, offer = out[len(out) - width * (len(home_need) - server) :], walk_for(episode, server)
         entry, free = own[:SERVER_WIDTH].view(SERVER_BLOCK)[0], max(ledger.free[server], 0.0)
         if has_limits(ledger):
             write_limits(ledger, request, offer, stands_at, server, own[SERVER_WIDTH:width])
@@ -133,15 +124,15 @@ def write_servers(episode: Episode, home_need: Array, out: Array) -> None:
         entry.here = server == stands_at
         entry.free = free / ledger.capacity[server]
         entry.capacity = contrast(ledger.capacity[server], TYPICAL_SERVER)
-        entry.price = contrast(ledger.servers[server].price, TYPICAL_PRICE)
+        entry.price = contrast(ledger.resources[server].price, TYPICAL_PRICE)
         entry.library = hosted / request.length
         entry.delay = soft(delay_s, TYPICAL_DELAY_S) if delay_s < math.inf else 1.0
         entry.hops = soft(float(ledger.hops[stands_at, server]), 2.0)
         entry.links = soft(float(ledger.servers[server].last_link - ledger.servers[server].first_link), TYPICAL_LINKS)
         entry.room = soft(free, 2 * clock_needed(request))
         entry.home_need = contrast(home_need[server], free)
-        if offer.open:
+        if is_open(offer):
             entry.open = True
-            entry.share = offer.share
-            entry.extra_clock = soft(offer.clock - request.need, 0.05 * request.need)
-            entry.extra_cost = soft(offer.cost - cheapest, 0.05 * cheapest)
+            entry.share = roots_on(offer, server) / request.roots
+            entry.extra_clock = soft(total_clock(request, offer) - request.need, 0.05 * request.need)
+            entry.extra_cost = soft(offer.head.cost - cheapest, 0.05 * cheapest)

@@ -2,9 +2,9 @@
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.offers import offered_use
-from mec_env.core.resources import LINK, MEMORY, use_of
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.options import Option, fixed_uses, is_open
+from mec_env.core.resources import use_of
+from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
 from mec_env.observations.layout import block
 from mec_env.observations.scales import soft
 
@@ -18,21 +18,20 @@ def _free_share(ledger: Ledger, resource: int) -> float:
 
 
 @inline_kernel
-def _taken(ledger: Ledger, request: Record, offer: Record, use: int) -> float:
+def _taken(ledger: Ledger, offer: Option, kind: int) -> float:
     """Of what is free, added over the offered walk's steps."""
     share = 0.0
-    for depth in range(request.length):
-        resource, amount = offered_use(ledger, request, offer, depth, use)
-        if resource != UNLIMITED:
-            share += amount / max(ledger.free[resource], amount)
+    for use in fixed_uses(offer):
+        if ledger.resources[use.resource].kind == kind:
+            share += use.amount / max(ledger.free[use.resource], use.amount)
     return soft(share, 1 / _MANY)
 
 
 @kernel
-def write_limits(ledger: Ledger, request: Record, offer: Record, at: int, server: int, out: Array) -> None:
+def write_limits(ledger: Ledger, request: Record, offer: Option, at: int, server: int, out: Array) -> None:
     entry = out.view(LIMITS_BLOCK)[0]
     entry.memory_free = _free_share(ledger, ledger.servers[server].memory)
     entry.link_free = _free_share(ledger, use_of(ledger, request, 0, at, server, LINK)[0])
-    if offer.open:
-        entry.memory_taken = _taken(ledger, request, offer, MEMORY)
-        entry.link_taken = _taken(ledger, request, offer, LINK)
+    if is_open(offer):
+        entry.memory_taken = _taken(ledger, offer, MEMORY)
+        entry.link_taken = _taken(ledger, offer, LINK)

@@ -80,7 +80,7 @@ def write_local(episodes: Episode, queue: Array, later: Array, home_need: Array,
     """For a batch of one. The agent's later requests are ``queue[later[0] : later[1]]``; ``home_need`` is zeros."""
     episode, out = row(episodes, 0), rows[0]
     ledger = episode.ledger
-    request, free, capacity = ledger.requests[episode.offers.question[0].request], 0.0, 0.0
+    request, free, capacity = ledger.requests[episode.question[0].request], 0.0, 0.0
     for server in range(len(ledger.servers)):
         if _in_reach(ledger, request, server):
             free += max(ledger.free[server], 0.0)

@@ -7,10 +7,9 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel
-from mec_env.core.episode import Episode
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.records import record
-from mec_env.core.resources import free_clock
+from mec_env.core.resources import device_free, free_clock
 from mec_env.core.tables import Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.plain.blocks import (
@@ -49,11 +48,11 @@ def _take_up(ledger: Ledger, observer: "PlainOnline", index: int) -> None:
 @inline_kernel
 def _write_time(ledger: Ledger, observer: "PlainOnline", index: int, out: Array) -> None:
     request, recent, entry = ledger.requests[index], observer.recent[0], out[SHARED_WIDTH:_END].view(TIME_BLOCK)[0]
-    device, (_, capacity), offered = ledger.users[request.device], free_clock(ledger), 0.0
+    (_, capacity), offered = free_clock(ledger), 0.0
     for need in observer.home_need:
         offered += need
     entry.hold = contrast(request.hold_s, recent.mean_hold)
-    entry.device_spare = soft(device.capacity - device.load - request.local_least, TYPICAL_CLOCK)
+    entry.device_spare = soft(device_free(ledger, request) - request.local_least, TYPICAL_CLOCK)
     entry.offered_load = contrast(offered, capacity)
     entry.mean_local_cost = spread(recent.mean_local_cost, TYPICAL_COST)
     entry.history = soft(request.arrival_s - ledger.requests[0].arrival_s, recent.mean_hold)
@@ -61,7 +60,7 @@ def _write_time(ledger: Ledger, observer: "PlainOnline", index: int, out: Array)
 
 @inline_kernel
 def write_global(episode: Episode, observer: "PlainOnline", out: Array) -> None:
-    question = episode.offers.question[0]
+    question = episode.question[0]
     if observer.recent[0].arrivals == question.turn:
         _take_up(episode.ledger, observer, question.request)
     write_request(episode, out)
@@ -82,12 +81,12 @@ class PlainOnline(NamedTuple):
             self.home_need[server] = 0.0
 
     def write(self, episode: Episode, out: Array) -> None:
-        if episode.offers.question[0].request != NO_REQUEST:
+        if episode.question[0].request != NO_REQUEST:
             write_global(episode, self, out)
             write_servers(episode, self.home_need, out)
 
 
 def plain_online(episodes: Episode) -> tuple[ObservationLayout, PlainOnline]:
-    size, servers = episodes.offers.servers.shape
+    size, servers = len(episodes.order), len(episodes.ledger.servers)
     layout = ObservationLayout(names_of(REQUEST_BLOCK, WORK_SHARES, TIME_BLOCK), server_names(episodes.ledger), servers)
     return layout, PlainOnline(np.zeros((size, 1), RECENT), np.zeros((size, servers)))

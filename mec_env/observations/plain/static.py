@@ -7,10 +7,9 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
-from mec_env.core.episode import Episode
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.records import record
-from mec_env.core.resources import free_clock
+from mec_env.core.resources import device_free, free_clock
 from mec_env.core.tables import Ledger, requests_of
 from mec_env.observations.chain import CHAIN_BLOCK, write_chain
 from mec_env.observations.layout import ObservationLayout, block, names_of
@@ -83,7 +82,7 @@ def _count(episode: Episode, observer: "PlainStatic", turn: int, sign: float) ->
 def write_next_requests(ledger: Ledger, request: Record, later: Array, out: Array) -> float:
     """Write the user's requests that lead ``later``. Return what its device would have left with them all."""
     user = ledger.users[request.device]
-    room = user.capacity - user.load - request.local_least
+    room = device_free(ledger, request) - request.local_least
     for ahead, index in enumerate(later):
         other = ledger.requests[index]
         if other.user != request.user:
@@ -97,7 +96,7 @@ def write_next_requests(ledger: Ledger, request: Record, later: Array, out: Arra
 
 @inline_kernel
 def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     request, count = ledger.requests[question.request], ledger.totals[0].count
     user, (free, _) = ledger.users[request.user], free_clock(ledger)
     room = write_next_requests(ledger, request, episode.order[question.turn + 1 : count], out[_NEXT_CLOCKS:])
@@ -113,7 +112,7 @@ def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
 
 @inline_kernel
 def write_global(episode: Episode, observer: "PlainStatic", out: Array) -> None:
-    question, totals = episode.offers.question[0], observer.to_come[0]
+    question, totals = episode.question[0], observer.to_come[0]
     if question.request == NO_REQUEST:
         entry = out[SHARED_WIDTH:_NEXT_CLOCKS].view(TO_COME_BLOCK)[0]
         entry.progress, entry.cost_to_come = 1.0, -1.0
@@ -145,13 +144,13 @@ class PlainStatic(NamedTuple):
 
     def write(self, episode: Episode, out: Array) -> None:
         write_global(episode, self, out)
-        if episode.offers.question[0].request != NO_REQUEST:
+        if episode.question[0].request != NO_REQUEST:
             write_servers(episode, self.home_need, out)
 
 
 def plain_static(episodes: Episode) -> tuple[ObservationLayout, PlainStatic]:
-    size, servers = episodes.offers.servers.shape
-    chain = [CHAIN_BLOCK] if episodes.offers.question["by_function"].any() else []
+    size, servers = len(episodes.order), len(episodes.ledger.servers)
+    chain = [CHAIN_BLOCK] if episodes.question["by_function"].any() else []
     names = names_of(REQUEST_BLOCK, WORK_SHARES, TO_COME_BLOCK, NEXT_CLOCKS, NEXT_COSTS, *chain)
     observer = PlainStatic(np.zeros((size, 1), TO_COME), np.zeros((size, servers)))
     return ObservationLayout(names, server_names(episodes.ledger), servers), observer

@@ -7,7 +7,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
-from mec_env.core.ledger import uplink_fraction
+from mec_env.core.costs import uplink_fraction
 from mec_env.core.penalties import typical_penalty
 from mec_env.core.resources import free_clock, is_limited, traffic_bps
 from mec_env.core.tables import Ledger, chain_of, requests_of
@@ -94,7 +94,7 @@ def _write(ledger: Ledger, penalty: float, entry: Record, servers: Array, reques
     entry.cost_to_come = size(least_cost, TYPICAL_TOTAL)
     for server in range(len(servers)):
         servers[server].capacity = contrast(ledger.capacity[server], TYPICAL_SERVER)
-        servers[server].price = contrast(ledger.servers[server].price, TYPICAL_PRICE)
+        servers[server].price = contrast(ledger.resources[server].price, TYPICAL_PRICE)
         servers[server].home_need = contrast(home_need[server], ledger.capacity[server])
     for index in range(ledger.totals[0].count):
         request = ledger.requests[index]

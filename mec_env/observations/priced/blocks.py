@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
-from mec_env.core.episode import Episode
+from mec_env.core.episode import Episode, cheapest_offload, cost_on_device, walk_for, walk_stands_at
+from mec_env.core.options import is_open, roots_on, total_clock
+from mec_env.core.resources import device_free
 from mec_env.core.tables import Ledger
-from mec_env.observations.chain import walk_stands_at
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.priced.demand import (
     LEVELS_PER_DOUBLING,
@@ -91,17 +92,17 @@ def request_block(out: Array) -> Record:
 
 @inline_kernel
 def survey(episode: Episode, demand: Demand) -> Market:
-    ledger, index = episode.ledger, episode.offers.question[0].request
+    ledger, index = episode.ledger, episode.question[0].request
     region = ledger.servers[ledger.requests[index].home].region
-    free, capacity, cheapest = 0.0, 0.0, math.inf
+    free = capacity = 0.0
     for server in range(len(ledger.servers)):
         if ledger.servers[server].region == region:
             free += max(ledger.free[server], 0.0)
             capacity += ledger.capacity[server]
-        if episode.offers.servers[server].open:
-            cheapest = min(cheapest, episode.offers.servers[server].cost)
     clearing = clearing_level(demand.regions[region].curve, free)
-    return Market(free, capacity, cheapest, level_of(demand.bids[index].price), clearing, price_of(clearing))
+    return Market(
+        free, capacity, cheapest_offload(episode), level_of(demand.bids[index].price), clearing, price_of(clearing)
+    )
 
 
 @inline_kernel
@@ -111,21 +112,21 @@ def _demand_near_bid(region: Record, market: Market, doublings: float) -> float:
 
 @inline_kernel
 def write_request(episode: Episode, demand: Demand, market: Market, cost_to_come: float, out: Array) -> None:
-    ledger, question, entry = episode.ledger, episode.offers.question[0], request_block(out)
+    ledger, question, entry = episode.ledger, episode.question[0], request_block(out)
     request, bid = ledger.requests[question.request], demand.bids[question.request]
     device, region = ledger.users[request.device], demand.regions[ledger.servers[request.home].region]
     need = request.need if request.need < math.inf else request.local_least
 
-    entry.local_open = question.local_cost < math.inf
-    entry.local_cost = size(question.local_cost, TYPICAL_COST)
+    entry.local_open = cost_on_device(episode) < math.inf
+    entry.local_cost = size(cost_on_device(episode), TYPICAL_COST)
     entry.offload_cost = size(market.cheapest, TYPICAL_COST)
     entry.reject_cost = size(request.penalty, TYPICAL_COST)
-    entry.saving = contrast(min(question.local_cost, request.penalty), market.cheapest)
-    entry.local_over_reject = contrast(question.local_cost, request.penalty)
+    entry.saving = contrast(min(cost_on_device(episode), request.penalty), market.cheapest)
+    entry.local_over_reject = contrast(cost_on_device(episode), request.penalty)
     entry.clock = size(need, TYPICAL_CLOCK)
     entry.bid = size(bid.price, TYPICAL_PRICE)
     entry.forced = bid.forced
-    entry.device_free = max(1 - device.load / device.capacity, 0.0)
+    entry.device_free = max(device_free(ledger, request) / device.capacity, 0.0)
     entry.region_free = market.free / market.capacity
     entry.clearing_price = size(market.clearing_price, TYPICAL_PRICE)
     levels_above = market.bid_level - market.clearing_level
@@ -159,14 +160,14 @@ def _with_neighbours(ledger: Ledger, demand: Demand, server: int, whole_region: 
 @inline_kernel
 def write_servers(episode: Episode, demand: Demand, market: Market, price: float, out: Array) -> None:
     """The servers' blocks, which end ``out``. ``price`` is what the request at hand would pay for a GHz."""
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     request = ledger.requests[question.request]
     entries = out[len(out) - SERVER_WIDTH * len(ledger.servers) :].view(SERVER_BLOCK)
     region = demand.regions[ledger.servers[request.home].region]
     at_bid, at_clearing = demand_at(region.curve, market.bid_level), demand_at(region.curve, market.clearing_level)
     whole_region = Pressure(market.free, at_bid, at_clearing, region.forced)
-    stands_at = walk_stands_at(ledger, question)
-    otherwise = min(question.local_cost, request.penalty)
+    stands_at = walk_stands_at(episode)
+    otherwise = min(cost_on_device(episode), request.penalty)
 
     entries[request.home].here = question.depth == 0
     for server in range(len(entries)):
@@ -177,17 +178,22 @@ def write_servers(episode: Episode, demand: Demand, market: Market, price: float
             own.at_clearing = demand_at(own.curve, market.clearing_level)
 
     for server in range(len(entries)):
-        offer = episode.offers.servers[server]
-        if not offer.open:
+        offer = walk_for(episode, server)
+        if not is_open(offer):
             continue
-        entry, own, free, need = entries[server], demand.servers[server], ledger.free[server], offer.clock
+        entry, own, free, need = (
+            entries[server],
+            demand.servers[server],
+            ledger.free[server],
+            total_clock(request, offer),
+        )
         near = _with_neighbours(ledger, demand, server, whole_region)
         entry.here = server == stands_at
         entry.open = True
         entry.extra_clock = soft(need - request.need, 0.05 * request.need)
-        entry.share = offer.share
-        entry.priced_saving = contrast(otherwise, offer.cost + price * need)
-        entry.extra_cost = soft(offer.cost - market.cheapest, 0.02 * (market.cheapest + price * need))
+        entry.share = roots_on(offer, server) / request.roots
+        entry.priced_saving = contrast(otherwise, offer.head.cost + price * need)
+        entry.extra_cost = soft(offer.head.cost - market.cheapest, 0.02 * (market.cheapest + price * need))
         entry.room = soft(max(free, 0.0), 2 * need)
         entry.demand_at_bid = contrast(own.at_bid, free)
         entry.spare_at_clearing = soft(free - need - own.at_clearing, 3 * need)

@@ -7,10 +7,11 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel
-from mec_env.core.episode import Episode, end_of
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device, end_of
+from mec_env.core.options import held_clock
 from mec_env.core.records import record, row
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger, chain_of
+from mec_env.core.resources import device_free, device_load
+from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.priced.bids import bid_price, set_bid
 from mec_env.observations.priced.blocks import (
@@ -73,11 +74,10 @@ def remember(ledger: Ledger, past: Record, turn: int) -> None:
 
 @inline_kernel
 def _note_held(ledger: Ledger, observer: "PricedOnline", request: Record, sign: float) -> None:
-    for function in chain_of(ledger, request):
-        if request.mode == LOCAL:
-            observer.held_until[request.device] += sign * function.clock * end_of(request)
-        elif request.mode == OFFLOAD:
-            observer.past[0].held_until += sign * function.clock * end_of(request)
+    if request.mode == LOCAL:
+        observer.held_until[request.device] += sign * held_clock(ledger, request) * end_of(request)
+    elif request.mode == OFFLOAD:
+        observer.past[0].held_until += sign * held_clock(ledger, request) * end_of(request)
 
 
 @inline_kernel
@@ -92,7 +92,7 @@ def _fade(demand: Demand, past: Record, now: float) -> None:
 @inline_kernel
 def _take_up(episode: Episode, observer: "PricedOnline") -> None:
     """Account for the last decision, what has ended since, and the arrival at hand. Nothing later is read."""
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     demand, past, turn = observer.demand, observer.past[0], question.turn
     if turn:
         previous = ledger.requests[turn - 1]
@@ -108,7 +108,7 @@ def _take_up(episode: Episode, observer: "PricedOnline") -> None:
     request, bid = ledger.requests[turn], demand.bids[turn]
     remember(ledger, past, turn)
     _fade(demand, past, request.arrival_s)
-    set_bid(request, bid, question.local_cost)
+    set_bid(request, bid, cost_on_device(episode))
     bid.price *= past.mean_hold / request.hold_s  # for a GHz held for a mean holding time
 
 
@@ -122,11 +122,11 @@ def _write_time(ledger: Ledger, observer: "PricedOnline", index: int, market: Ma
         load += ledger.capacity[server] - ledger.free[server]
     # In GHz for a mean holding time.
     on_servers = max(past.held_until - load * now, 0.0) / past.mean_hold
-    on_device = max(observer.held_until[request.device] - device.load * now, 0.0) / past.mean_hold
+    on_device = max(observer.held_until[request.device] - device_load(ledger, request) * now, 0.0) / past.mean_hold
 
     entry.hold = contrast(request.hold_s, past.mean_hold)
     entry.device_clock = soft(request.local_least, device.capacity)
-    entry.device_spare = soft(device.capacity - device.load - request.local_least, TYPICAL_CLOCK)
+    entry.device_spare = soft(device_free(ledger, request) - request.local_least, TYPICAL_CLOCK)
     entry.device_held = soft(on_device, device.capacity / 2)
     entry.servers_held = soft(on_servers, load / 2 + _IDLE_GHZ)
     entry.offered_load = contrast(curve[0], LOOKAHEAD * market.capacity)
@@ -155,7 +155,7 @@ class PricedOnline(NamedTuple):
             self.held_until[device] = 0.0
 
     def write(self, episode: Episode, out: Array) -> None:
-        ledger, demand, question = episode.ledger, self.demand, episode.offers.question[0]
+        ledger, demand, question = episode.ledger, self.demand, episode.question[0]
         if question.request == NO_REQUEST:
             request_block(out).cost_to_come = -1.0
             return

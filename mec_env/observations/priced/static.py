@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.episode import Episode
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device
 from mec_env.core.records import row
+from mec_env.core.resources import device_free, fits
 from mec_env.core.tables import UNDECIDED, Ledger
-from mec_env.core.tolerances import within
 from mec_env.observations.chain import CHAIN_BLOCK, write_chain
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.priced.bids import place_bids, set_bid
@@ -59,12 +58,12 @@ def _take_up(ledger: Ledger, demand: Demand, index: int, local_cost: float) -> N
     user = ledger.users[request.user]
     add_demand(ledger, demand, index, -1.0)
     set_bid(request, bid, local_cost)
-    claimed = user.load + request.local_least
+    claimed = request.local_least
     for other in range(user.first, user.last):
         waiting = other != index and ledger.requests[other].mode == UNDECIDED
         if waiting and not demand.bids[other].forced and demand.bids[other].price < bid.price:
             claimed += ledger.requests[other].local_least
-    if not within(claimed, user.capacity):
+    if not fits(ledger, user.resource, claimed):
         set_bid(request, bid, math.inf)
 
 
@@ -98,11 +97,11 @@ def _cost_to_come(ledger: Ledger, demand: Demand, index: int, market: Market) ->
 @inline_kernel
 def _write_user(episode: Episode, demand: Demand, out: Array) -> None:
     """Progress, and the user's remaining requests."""
-    ledger, question = episode.ledger, episode.offers.question[0]
+    ledger, question = episode.ledger, episode.question[0]
     request, count = ledger.requests[question.request], ledger.totals[0].count
     user, own_bid = ledger.users[request.user], max(demand.bids[question.request].price, 0.0)
     next_clocks, next_bids = out[_NEXT_CLOCKS:_NEXT_BIDS], out[_NEXT_BIDS:_CHAIN]
-    room = user.capacity - user.load - request.local_least
+    room = device_free(ledger, request) - request.local_least
     for ahead, index in enumerate(episode.order[question.turn + 1 : count]):
         later = ledger.requests[index]
         if later.user != request.user:
@@ -127,14 +126,14 @@ class PricedStatic(NamedTuple):
         _bid_on_all(episode.ledger, self.demand, episode.order)
 
     def write(self, episode: Episode, out: Array) -> None:
-        demand, question = self.demand, episode.offers.question[0]
+        demand, question = self.demand, episode.question[0]
         if question.request == NO_REQUEST:
             request_block(out).cost_to_come = -1.0
             out[_USER:_NEXT_CLOCKS].view(USER_BLOCK)[0].progress = 1.0
             return
         if demand.summary[0].turn != question.turn:
             demand.summary[0].turn = question.turn
-            _take_up(episode.ledger, demand, question.request, question.local_cost)
+            _take_up(episode.ledger, demand, question.request, cost_on_device(episode))
         market = survey(episode, demand)
         write_request(episode, demand, market, _cost_to_come(episode.ledger, demand, question.request, market), out)
         _write_user(episode, demand, out)
@@ -144,7 +143,7 @@ class PricedStatic(NamedTuple):
 
 
 def priced_static(episodes: Episode) -> tuple[ObservationLayout, PricedStatic]:
-    chain = [CHAIN_BLOCK] if episodes.offers.question["by_function"].any() else []
+    chain = [CHAIN_BLOCK] if episodes.question["by_function"].any() else []
     names = names_of(REQUEST_BLOCK, USER_BLOCK, NEXT_CLOCKS, NEXT_BIDS, *chain)
     layout = ObservationLayout(names, names_of(SERVER_BLOCK), len(episodes.ledger.servers))
     return layout, PricedStatic(new_demand(episodes.ledger))

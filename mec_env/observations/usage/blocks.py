@@ -4,12 +4,11 @@ import math
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.episode import Episode
-from mec_env.core.offers import offered_clock, offered_use
-from mec_env.core.resources import LINK, MEMORY, free_clock, has_limits
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.episode import Episode, cost_on_device, walk_for
+from mec_env.core.options import Option, is_first_use, is_open, load_on, uses_of
+from mec_env.core.resources import free_clock, has_limits
+from mec_env.core.tables import CLOCK, LINK, MEMORY, UNLIMITED, UPLINK, Ledger
 from mec_env.core.tolerances import TINY
-from mec_env.core.uplink import shares_uplink, uplink_of
 from mec_env.core.walks import step_count, step_target
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.plain.blocks import clock_needed
@@ -29,7 +28,6 @@ DEMAND_BLOCK = block(
 )
 OWN_BLOCK = block("open", "cost", "here", "size", "free", "memory_free", "links_free", "forced", "home_forced")
 RESOURCE_BLOCK = block("taken", "fill", "left", "wanted", "forced", "home_wanted", "home_forced")
-CLOCK, UPLINK = -1, -2  # beside MEMORY and LINK
 # How many of a walk's resources of each kind are shown. Its usage of any further ones is added to the last.
 CLOCKS_SHOWN, MEMORIES_SHOWN, LINKS_SHOWN = 3, 3, 2
 RESOURCES = (
@@ -57,12 +55,12 @@ def mean_cost(demand: Demand) -> float:
 
 @kernel
 def write_demand(episode: Episode, demand: Demand, out: Array) -> None:
-    ledger, question, totals = episode.ledger, episode.offers.question[0], demand.totals[0]
+    ledger, question, totals = episode.ledger, episode.question[0], demand.totals[0]
     request, entry = ledger.requests[question.request], out[:DEMAND_WIDTH].view(DEMAND_BLOCK)[0]
     (free, _), unit, mean_clock = free_clock(ledger), mean_cost(demand), demand.means[0].clock
     entry.mean_cost = spread(unit, TYPICAL_COST)
     entry.relative_local_cost = spread(
-        question.local_cost if question.local_cost < math.inf else request.local_cost, unit
+        cost_on_device(episode) if cost_on_device(episode) < math.inf else request.local_cost, unit
     )
     entry.relative_reject_cost = spread(request.penalty, unit)
     entry.relative_clock = spread(clock_needed(request), mean_clock)
@@ -75,25 +73,16 @@ def write_demand(episode: Episode, demand: Demand, out: Array) -> None:
 
 
 @inline_kernel
-def _usage(ledger: Ledger, request: Record, offer: Record, depth: int, kind: int) -> tuple[int, float]:
-    if kind == CLOCK:
-        return int(offer.walk[depth]), offered_clock(ledger, request, offer, depth)
-    if kind == UPLINK:
-        return UNLIMITED if depth else uplink_of(ledger, request), request.planned_share
-    return offered_use(ledger, request, offer, depth, kind)
-
-
-@inline_kernel
-def _typical_usage(ledger: Ledger, demand: Demand, request: Record, at: int, to: int, kind: int) -> float:
-    """What a mean request would take of a step's resource, if all its chain ran there or crossed there."""
+def _typical_usage(demand: Demand, request: Record, resource: Record) -> float:
+    """What a mean request would take of a resource, if all its chain ran there or crossed there."""
     means = demand.means[0]
-    if kind == CLOCK:
+    if resource.kind == CLOCK:
         return float(means.clock)
-    if kind == UPLINK:
+    if resource.kind == UPLINK:
         return float(means.share)
-    if kind == MEMORY:
-        return float(means.memory_bytes / ledger.servers[to].memory_bytes)
-    return float(means.first_bits / request.deadline_s / ledger.bandwidth[at, to].bps)
+    if resource.kind == MEMORY:
+        return float(means.memory_bytes / resource.unit)
+    return float(means.first_bits / request.deadline_s / resource.unit)
 
 
 @inline_kernel
@@ -108,26 +97,18 @@ def _write_resource(ledger: Ledger, demand: Demand, resource: int, home_resource
 
 
 @kernel
-def _write_usage(ledger: Ledger, demand: Demand, request: Record, offer: Record, kind: int, out: Array) -> None:
+def _write_usage(ledger: Ledger, demand: Demand, request: Record, offer: Option, kind: int, out: Array) -> None:
     """A block for each resource of one kind that the walk takes, in the order in which it meets them."""
     shown, room = 0, len(out) // RESOURCE_WIDTH
-    for depth in range(request.length):
-        resource, amount = _usage(ledger, request, offer, depth, kind)
-        met_before = resource == UNLIMITED
-        for other in range(request.length if resource != UNLIMITED else 0):
-            same, more = _usage(ledger, request, offer, other, kind)
-            met_before |= same == resource and other < depth
-            amount += more if same == resource and other > depth else 0.0
-        if met_before:
+    for place, use in enumerate(uses_of(offer)):
+        resource, facts = use.resource, ledger.resources[use.resource]
+        if facts.kind != kind or not is_first_use(offer, place):
             continue
-        at, to = int(offer.walk[depth - 1]) if depth else request.home, int(offer.walk[depth])
-        own, typical = (
-            out[min(shown, room - 1) * RESOURCE_WIDTH :],
-            _typical_usage(ledger, demand, request, at, to, kind),
-        )
+        amount, typical = load_on(offer, resource), _typical_usage(demand, request, facts)
+        own = out[min(shown, room - 1) * RESOURCE_WIDTH :]
         entry, free = own[:RESOURCE_WIDTH].view(RESOURCE_BLOCK)[0], max(ledger.free[resource], amount)
         if shown < room:
-            _write_resource(ledger, demand, resource, at if kind == LINK else resource, own)
+            _write_resource(ledger, demand, resource, facts.server if kind == LINK else resource, own)
             entry.fill = amount / free
             entry.left = soft(free - amount, _FEW * typical)
         entry.taken = soft(amount / typical + entry.taken / (1 - entry.taken), 1.0)
@@ -148,11 +129,11 @@ def _links_free(ledger: Ledger, server: int) -> float:
 def write_servers(episode: Episode, demand: Demand, out: Array) -> None:
     """``out`` begins at the first server's block."""
     ledger = episode.ledger
-    request, (_, capacity) = ledger.requests[episode.offers.question[0].request], free_clock(ledger)
+    request, (_, capacity) = ledger.requests[episode.question[0].request], free_clock(ledger)
     memories, links = OWN_WIDTH + CLOCKS_SHOWN * RESOURCE_WIDTH, SERVER_WIDTH - LINKS_SHOWN * RESOURCE_WIDTH
-    backhaul = links + RESOURCE_WIDTH * shares_uplink(ledger, request)  # a shared uplink is the walk's first link
+    backhaul = links + RESOURCE_WIDTH * (request.uplink != UNLIMITED)  # a shared uplink is the walk's first link
     for server in range(len(ledger.servers)):
-        own, offer = out[server * SERVER_WIDTH :], episode.offers.servers[server]
+        own, offer = out[server * SERVER_WIDTH :], walk_for(episode, server)
         entry, free = own[:OWN_WIDTH].view(OWN_BLOCK)[0], max(ledger.free[server], 0.0)
         memory = ledger.servers[server].memory
         entry.here = server == request.home
@@ -162,12 +143,12 @@ def write_servers(episode: Episode, demand: Demand, out: Array) -> None:
         entry.links_free = _links_free(ledger, server) if len(ledger.bandwidth) else 1.0
         entry.forced = _against(demand.amounts[server, FORCED], free)
         entry.home_forced = _against(demand.amounts[server, FORCED_AT_HOME], free)
-        if not offer.open:
+        if not is_open(offer):
             continue
         entry.open = True
-        entry.cost = spread(offer.cost, mean_cost(demand))
+        entry.cost = spread(offer.head.cost, mean_cost(demand))
         _write_usage(ledger, demand, request, offer, CLOCK, own[OWN_WIDTH:memories])
-        if shares_uplink(ledger, request):
+        if request.uplink != UNLIMITED:
             _write_usage(ledger, demand, request, offer, UPLINK, own[links:backhaul])
         if has_limits(ledger):
             _write_usage(ledger, demand, request, offer, MEMORY, own[memories:links])

@@ -12,9 +12,9 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
 from mec_env.core.records import record
-from mec_env.core.resources import LINK, MEMORY, bits_into, free_clock, has_limits, use_of
-from mec_env.core.tables import UNLIMITED, Ledger
-from mec_env.core.uplink import plan_share, shares_uplink, uplink_of
+from mec_env.core.resources import bits_into, has_limits, shared_count, use_of
+from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
+from mec_env.core.uplink import share_when_idle
 from mec_env.core.walks import hosts, step_count, step_target
 
 ALL, FORCED, ALL_AT_HOME, FORCED_AT_HOME = KINDS = range(4)  # the columns of ``Demand.amounts``
@@ -44,7 +44,7 @@ class Demand(NamedTuple):
 
 
 def new_demand(ledgers: Ledger) -> Demand:
-    size, resources = ledgers.free.shape
+    size, resources = len(ledgers.totals), shared_count(ledgers)
     return Demand(np.zeros((size, resources, len(KINDS))), np.zeros((size, 1), TOTALS), np.zeros((size, 1), MEANS))
 
 
@@ -69,14 +69,6 @@ def forget(demand: Demand) -> None:
     means.local_cost = means.clock = means.memory_bytes = means.first_bits = means.share = 0.0
 
 
-@inline_kernel
-def _share_when_idle(ledger: Ledger, request: Record) -> float:
-    """An inner loop may plan another share when the request's turn comes, but what was added must be taken off."""
-    if not shares_uplink(ledger, request):
-        return 1.0
-    return plan_share(ledger, request, free_clock(ledger)[1] / len(ledger.servers))
-
-
 @kernel
 def add_to_means(ledger: Ledger, demand: Demand, request: Record) -> None:
     means, memory_bytes = demand.means[0], 0.0
@@ -86,7 +78,7 @@ def add_to_means(ledger: Ledger, demand: Demand, request: Record) -> None:
     means.local_cost += (min(request.local_cost, request.penalty) - means.local_cost) / means.count
     means.clock += (request.local_least - means.clock) / means.count
     means.memory_bytes += (memory_bytes - means.memory_bytes) / means.count
-    means.share += (_share_when_idle(ledger, request) - means.share) / means.count
+    means.share += (share_when_idle(ledger, request) - means.share) / means.count
     first_bits = bits_into(request.data_bits, ledger.functions[request.first].data_ratio)
     means.first_bits += (first_bits - means.first_bits) / means.count
 
@@ -142,8 +134,8 @@ def add_demand(ledger: Ledger, demand: Demand, request: Record, weight: float, f
         return
     for depth in range(request.length):
         _add_function(ledger, demand, request, depth, weight, forced)
-    for kind in (ALL, ALL_AT_HOME):
-        _add(demand, uplink_of(ledger, request), kind, weight * _share_when_idle(ledger, request), forced)
+    for kind in (ALL, ALL_AT_HOME):  # an inner loop may plan another share, but what was added must be taken off
+        _add(demand, request.uplink, kind, weight * share_when_idle(ledger, request), forced)
     links = step_count(ledger, request.home) - 1
     for step in range(1, 1 + links if has_limits(ledger) else 0):
         link, amount = use_of(ledger, request, 0, request.home, step_target(ledger, request.home, step), LINK)

@@ -7,11 +7,11 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.episode import Episode, end_of
-from mec_env.core.ledger import uplink_fraction
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.costs import uplink_fraction
+from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device, end_of
+from mec_env.core.options import held_clock
 from mec_env.core.records import row
-from mec_env.core.resources import free_clock
+from mec_env.core.resources import device_load, free_clock
 from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.mobility import predict_position
@@ -83,7 +83,7 @@ def _write_device(ledger: Ledger, observer: "UsageOnline", index: int, out: Arra
         held = ledger.requests[earlier]
         worst = max(worst, uplink_fraction(held)) if back < _UPLINKS_REMEMBERED else worst
         if held.mode == LOCAL:
-            load += held.device_load * min(max(end_of(held) - request.arrival_s, 0.0) / request.hold_s, 1.0)
+            load += held_clock(ledger, held) * min(max(end_of(held) - request.arrival_s, 0.0) / request.hold_s, 1.0)
         earlier = observer.previous[earlier]
     entry.relative_hold = spread(request.hold_s, mean_hold)
     entry.device_size = spread(capacity, observer.demand.means[0].clock)
@@ -113,8 +113,8 @@ def _write_held(ledger: Ledger, observer: "UsageOnline", index: int, out: Array)
             ending += held.need * (left < _SOON)
         elif left > 0 and held.mode == LOCAL:
             device, latest = ledger.users[held.device], ledger.requests[observer.latest[held.device]]
-            share = held.device_load / device.capacity * left
-            weighted = share * device.load / device.capacity
+            share = held_clock(ledger, held) / device.capacity * left
+            weighted = share * device_load(ledger, held) / device.capacity
             on_devices += share
             crowded += weighted
             exposed += weighted * min(uplink_fraction(latest), 1.0) ** 2
@@ -132,7 +132,7 @@ def _write_held(ledger: Ledger, observer: "UsageOnline", index: int, out: Array)
 def _take_up(episode: Episode, observer: "UsageOnline", index: int) -> None:
     """Each arrival's demand fades over a mean holding time, so their sum is the load if all were offloaded."""
     ledger, mean_hold = episode.ledger, observer.plain.recent[0].mean_hold
-    request, forced = ledger.requests[index], episode.offers.question[0].local_cost == math.inf
+    request, forced = ledger.requests[index], cost_on_device(episode) == math.inf
     observer.previous[index], observer.latest[request.device] = observer.latest[request.device], index
     observer.devices[0] += observer.previous[index] == _NO_ARRIVAL
     observer.distances[request.device] = _distance_entry(ledger, request)
@@ -169,7 +169,7 @@ class UsageOnline(NamedTuple):
             self.latest[device] = _NO_ARRIVAL
 
     def write(self, episode: Episode, out: Array) -> None:
-        question = episode.offers.question[0]
+        question = episode.question[0]
         if question.request == NO_REQUEST:
             return
         is_new = self.plain.recent[0].arrivals == question.turn

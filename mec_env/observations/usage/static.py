@@ -7,9 +7,9 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import inline_kernel, kernel
-from mec_env.core.episode import Episode
-from mec_env.core.offers import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.records import row
+from mec_env.core.resources import device_free
 from mec_env.core.tables import Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.observer import restart
@@ -69,14 +69,14 @@ def _forced_totals(ledger: Ledger, requests: Array, forced: Array) -> tuple[floa
 @inline_kernel
 def _write_device(episode: Episode, observer: "UsageStatic", request: Record, out: Array) -> None:
     """What keeping the request at hand would take from the user's later requests."""
-    ledger, turn, demand = episode.ledger, episode.offers.question[0].turn, observer.demand
+    ledger, turn, demand = episode.ledger, episode.question[0].turn, observer.demand
     later = episode.order[turn + 1 : _end_of_user(ledger, episode.order, turn)]
     user, entry, mean_clock = (
         ledger.users[request.user],
         out[:_DEVICE_WIDTH].view(DEVICE_BLOCK)[0],
         demand.means[0].clock,
     )
-    room, equal_load = user.capacity - user.load, user.equal_load + request.local_equal
+    room, equal_load = device_free(ledger, request), user.equal_load + request.local_equal
     entry.left_if_not = soft(_fill_device(ledger, later, room, observer.trial), mean_clock)
     clock, cost, count = _forced_totals(ledger, later, observer.trial)
     entry.left_if_kept = soft(_fill_device(ledger, later, room - request.local_least, observer.trial), mean_clock)
@@ -111,7 +111,7 @@ class UsageStatic(NamedTuple):
             turn += len(own)
 
     def write(self, episode: Episode, out: Array) -> None:
-        ledger, question = episode.ledger, episode.offers.question[0]
+        ledger, question = episode.ledger, episode.question[0]
         is_new = self.plain.to_come[0].taken_off == question.turn
         write_global(episode, self.plain, out)
         if question.request == NO_REQUEST:
