@@ -13,7 +13,7 @@ from baselines.gtda.repair import place_on_any_walk
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.options import book_request, cost_of, held_by, lay_out_local
 from mec_env.core.resources import fits_on_device, release_all
@@ -23,7 +23,7 @@ from mec_env.core.tables import LOCAL, REJECT, UNDECIDED, Ledger
 _ATTEMPTS = 256  # placements tried for one chain
 
 
-@inline_kernel
+@kernel
 def _keep_on_device(ledger: Ledger, request: Record) -> bool:
     kept = fits_on_device(ledger, request) and request.local_cost <= request.penalty
     if kept:
@@ -33,7 +33,7 @@ def _keep_on_device(ledger: Ledger, request: Record) -> bool:
     return bool(kept)
 
 
-@inline_kernel
+@kernel
 def _offload(ledger: Ledger, search: Search, request: Record) -> bool:
     if request.need == math.inf or not place_on_any_walk(ledger, search, request, _ATTEMPTS):
         return False

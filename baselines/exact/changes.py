@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from baselines.lagrangian.shortlists import Shortlists, listed_option
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.chance import uniform
 from mec_env.core.options import Option, book_request, take
 from mec_env.core.records import record
@@ -94,7 +94,7 @@ def _shared_uses(option: Option) -> Array:
     return option.uses[: option.head.uses * (option.head.mode == OFFLOAD)]
 
 
-@inline_kernel
+@kernel
 def _mode_of(choice: Choice, index: int, option: int) -> int:
     return int(choice.lists.options.head[index, option].mode)
 
@@ -125,7 +125,7 @@ def _effect(ledger: Ledger, choice: Choice, index: int, option: int, packed: int
     return load, value
 
 
-@inline_kernel
+@kernel
 def _try_mode(user: Record, request: Record, mode: int) -> int:
     """Change only what ``crowding_cost`` reads. Return the mode before."""
     user.equal_load += request.local_equal * (int(mode == LOCAL) - int(request.mode == LOCAL))

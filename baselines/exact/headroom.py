@@ -11,13 +11,13 @@ Morrison). A further chain fits if its time is at least ``a @ inverse @ a``.
 import math
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.tables import Ledger
 
 _LEAST_SPARE = 1e-9  # of a chain's time. Counting more than is left only lets more fit, so bounds stay valid
 
 
-@inline_kernel
+@kernel
 def _along(chain: Array, factor: Array) -> float:
     """``a @ u``."""
     total = 0.0

@@ -6,7 +6,7 @@ from baselines.exact.parameters import REPACKING
 from baselines.lagrangian.shortest_path import BEST, TRIAL, Layers, cheapest_walk, price_at_best_speeds
 from baselines.lagrangian.shortlists import Shortlists, append, has_walk, is_full
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.chance import uniform
 from mec_env.core.options import cost_of, held_by, lay_out_local, lay_out_rejection, option_at, stages_of
 from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
@@ -34,7 +34,7 @@ def list_basics(ledger: Ledger, layers: Layers, lists: Shortlists) -> None:
             append(lists, index, option)
 
 
-@inline_kernel
+@kernel
 def _perturb(layers: Layers, request: Record, price: Array, most: Array, split: bool, random: Array) -> None:
     surcharge = layers.surcharge
     for server in range(surcharge.shape[1]):

@@ -9,7 +9,7 @@ from baselines.exact.parameters import EXACT
 from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.lagrangian.shortest_path import Layers, price_at_best_speeds
 from mec_env.aliases import Array
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.options import add_load, option_at
 from mec_env.core.resources import book, fits_on_device
 from mec_env.core.settle import settle_device
@@ -18,7 +18,7 @@ from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, reque
 _NO_WALK = -1
 
 
-@inline_kernel
+@kernel
 def _least_priced_cost(ledger: Ledger, layers: Layers, walks: Walks, index: int, excess: Array) -> float:
     """Of a request that is not fixed as local, among the outcomes left to it. Its load is added to ``excess``."""
     request, best = ledger.requests[index], math.inf

@@ -15,7 +15,7 @@ from baselines.exact.parameters import EXACT
 from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.exact.tangents import priced_line
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.options import Option, add_load, copy_option, fixed_uses, held_by, option_at, stages_of
 from mec_env.core.records import record
 from mec_env.core.resources import shared_capacity
@@ -64,7 +64,7 @@ def _allowed(walks: Walks, placing: Placing, place: int) -> Array:
     return placing.rows[first : first + placing.left[placing.depth[0], place]]
 
 
-@inline_kernel
+@kernel
 def _strike(placing: Placing, place: int, rows: Array, which: int) -> None:
     """Move one of a request's allowed ``rows`` just beyond them."""
     placing.left[placing.depth[0], place] -= 1
@@ -202,7 +202,7 @@ def _descend(ledger: Ledger, walks: Walks, placing: Placing) -> None:
     placing.left[depth + 1, chosen], placing.depth[0] = 1, depth + 1
 
 
-@inline_kernel
+@kernel
 def _ascend(walks: Walks, placing: Placing) -> None:
     """Go back a level, and strike off the walk that it had tried."""
     placing.depth[0] -= 1

@@ -15,7 +15,7 @@ from baselines.exact.changes import CHANGE, CLOSED, NOBODY, Choice, best_changes
 from baselines.exact.knapsack import NO_CHANGE, choose_changes
 from baselines.exact.parameters import REPACKING
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.resources import fits, has_other_resources
 from mec_env.core.tables import Ledger
 
@@ -49,7 +49,7 @@ def _adopt(ledger: Ledger, choice: Choice, users: Array, options: Array) -> floa
     return rise
 
 
-@inline_kernel
+@kernel
 def _apply(ledger: Ledger, choice: Choice, change: Record) -> float:
     rise = switch(ledger, choice, change.first, change.first_option)
     if change.second != NOBODY:

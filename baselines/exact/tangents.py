@@ -6,7 +6,7 @@ from baselines.exact.all_walks import Walks
 from baselines.lagrangian.linear_costs import set_pace
 from baselines.lagrangian.shortest_path import Layers, price_at_best_speeds
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import measure_worth
 from mec_env.core.costs import cost_of_delay
 from mec_env.core.options import delay_of, dual_cost, fixed_uses, option_at, running_cost, stages_of
@@ -37,7 +37,7 @@ def lay_tangents(ledger: Ledger, layers: Layers, walks: Walks, price: Array) -> 
     _touch(ledger, layers, walks)
 
 
-@inline_kernel
+@kernel
 def priced_line(ledger: Ledger, walks: Walks, request: Record, walk: int, price: Array) -> float:
     """A lower bound on the walk's cost and dual cost. Its option gets the speeds that give it."""
     option = option_at(walks.options, walk)

@@ -15,7 +15,7 @@ from baselines.gtda.one_request import rank
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.options import book_uses, fixed_uses, held_by, other_stages, retrace, start_offload
 from mec_env.core.resources import (
     FASTEST,
@@ -155,7 +155,7 @@ def pack_on_server(ledger: Ledger, estimates: Estimates, index: int, server: int
     return unplaced == 0
 
 
-@inline_kernel
+@kernel
 def _for_the_real_walk(ledger: Ledger, estimates: Estimates, request: Record) -> float:
     """With its last function the walk is known. If it is slower than step 1 allowed for, estimate again."""
     option = held_by(ledger, request)
@@ -164,7 +164,7 @@ def _for_the_real_walk(ledger: Ledger, estimates: Estimates, request: Record) ->
     return float(max(estimates.clock[request.number], request.work / time)) if time > 0 else math.inf
 
 
-@inline_kernel
+@kernel
 def reserve(ledger: Ledger, request: Record, clock: float) -> bool:
     """Give each placed function of a request this clock. Return whether their servers have room for that."""
     room_enough = True

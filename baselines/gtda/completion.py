@@ -11,7 +11,7 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.resources import has_limits
 from mec_env.core.tables import LINK, NOWHERE, Ledger
 from mec_env.core.walks import has_room, new_walk, server_has_room, stands_at, step_count, step_delay, step_target
@@ -34,7 +34,7 @@ def _is_full(ledger: Ledger, request: Record, depth: int, at: int, to: int) -> b
     return server_is_full or not has_room(ledger, request, depth, at, to, LINK)
 
 
-@inline_kernel
+@kernel
 def can_be_completed(ledger: Ledger, scratch: Scratch, request: Record) -> bool:
     """Search depth first for a walk through the functions that are placed."""
     walk, depth = scratch.walk, 0

@@ -3,7 +3,7 @@
 import math
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import (
     NO_REQUEST,
     STAY_LOCAL,
@@ -25,20 +25,20 @@ from mec_env.core.walks import fits_on_one_server, hosts
 ATTEMPTS_PER_FUNCTION = 16
 
 
-@inline_kernel
+@kernel
 def rank(ledger: Ledger, server: int) -> float:
     """MP, a server's free capacity for each in-neighbour, mapped in order to [0, 1)."""
     free = max(ledger.free[server], 0.0)
     return float(free / (free + max(ledger.servers[server].in_degree, 1)))
 
 
-@inline_kernel
+@kernel
 def _least_room(request: Record, function: Record) -> float:
     """With no hops. A server with less free cannot run the function."""
     return float(least_clock(function.root, request.roots, request.compute_s) * (1 - SHORTCUT))
 
 
-@inline_kernel
+@kernel
 def _hopeless(ledger: Ledger, request: Record) -> bool:
     if request.need == math.inf:
         return True
@@ -51,7 +51,7 @@ def _hopeless(ledger: Ledger, request: Record) -> bool:
     return too_large
 
 
-@inline_kernel
+@kernel
 def _could_run_any(ledger: Ledger, request: Record, server: int) -> bool:
     """Of the functions that come late enough in the chain for a walk to have reached the server."""
     earliest = max(int(ledger.hops[request.home, server]) - 1, 0)
@@ -61,7 +61,7 @@ def _could_run_any(ledger: Ledger, request: Record, server: int) -> bool:
     return could
 
 
-@inline_kernel
+@kernel
 def propose(episode: Episode) -> None:
     """For each server, offer a walk with as much of the chain on it as fits, and the rest by rank."""
     ledger, search, ranked = episode.ledger, episode.search, False
@@ -82,7 +82,7 @@ def propose(episode: Episode) -> None:
             offer_walk(ledger, request, search.walk, walk_for(episode, server))
 
 
-@inline_kernel
+@kernel
 def leave_if_possible(episode: Episode) -> int:
     """The action for home if that is open, else for the best-ranked open server, else the device, else rejection."""
     ledger, home, best = episode.ledger, int(at_hand(episode).home), NOWHERE
@@ -96,7 +96,7 @@ def leave_if_possible(episode: Episode) -> int:
     return STAY_LOCAL if cost_on_device(episode) < math.inf else reject_action(episode)
 
 
-@inline_kernel
+@kernel
 def choose(episode: Episode) -> int:
     """Stay local if delta Z is not positive, and else leave if possible."""
     if episode.question[0].request == NO_REQUEST:  # an instance with no requests has one step

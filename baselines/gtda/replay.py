@@ -16,7 +16,7 @@ from baselines.gtda.algorithm_2 import Estimates, pack_on_server
 from baselines.gtda.one_request import rank
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.options import held_by, start_offload
 from mec_env.core.records import record
 from mec_env.core.resources import fits, room
@@ -89,13 +89,13 @@ def new_replay(ledger: Ledger, estimates: Estimates) -> Replay:
     )
 
 
-@inline_kernel
+@kernel
 def append(listing: Array, value: int) -> None:
     listing[0] += 1
     listing[listing[0]] = value
 
 
-@inline_kernel
+@kernel
 def insert_by_size(chains: Array, listing: Array, index: int) -> None:
     listing[0] += 1
     row = listing[0]
@@ -105,7 +105,7 @@ def insert_by_size(chains: Array, listing: Array, index: int) -> None:
     listing[row] = index
 
 
-@inline_kernel
+@kernel
 def _turn_of(state: Replay, chain: Record, depth: int, server: int) -> int:
     """When a function was placed: -1 in phase one, and after all turns if never."""
     if chain.at_home >> depth & 1:
@@ -142,7 +142,7 @@ def _list_offered(ledger: Ledger, estimates: Estimates, state: Replay, server: i
                 insert_by_size(state.chains, state.offered, index)
 
 
-@inline_kernel
+@kernel
 def _take_back(ledger: Ledger, state: Replay, index: int, turn: int) -> None:
     """Note where a chain's functions are in ``state.before``, and unplace those from ``turn`` on."""
     for depth, stage in enumerate(_stages(ledger, index)):
@@ -181,7 +181,7 @@ def _pack_home(ledger: Ledger, estimates: Estimates, state: Replay, home: int) -
     site.free, site.rank, site.stale_home, site.stale = ledger.free[home], rank(ledger, home), False, True
 
 
-@inline_kernel
+@kernel
 def _put_back(ledger: Ledger, estimates: Estimates, state: Replay, index: int) -> None:
     for depth, stage in enumerate(_stages(ledger, index)):
         stage.resource, stage.amount = state.before[depth], estimates.clock[index]
@@ -225,7 +225,7 @@ def _pack_site(ledger: Ledger, estimates: Estimates, state: Replay, server: int)
     return True
 
 
-@inline_kernel
+@kernel
 def is_whole(ledger: Ledger, request: Record) -> bool:
     whole = True
     for stage in _stages(ledger, request.number):
@@ -233,7 +233,7 @@ def is_whole(ledger: Ledger, request: Record) -> bool:
     return whole
 
 
-@inline_kernel
+@kernel
 def _could_take(ledger: Ledger, estimates: Estimates, state: Replay, server: int, index: int) -> bool:
     """Whether a changed chain might get a place in a knapsack that is not otherwise stale."""
     request = ledger.requests[index]

@@ -13,7 +13,7 @@ from baselines.gtda.algorithm_2 import Estimates, fall_back
 from baselines.gtda.replay import Replay, append, insert_by_size, is_whole, new_replay, replay
 from mec_env import Instance
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.costs import cost_at_one_clock
 from mec_env.core.options import held_by, retrace
@@ -52,7 +52,7 @@ def _cost(ledger: Ledger, walk: Array, request: Record) -> float:
     return cost_at_one_clock(ledger, request, 0, request.work / ledger.heads[request.number].time_s, request.deadline_s)
 
 
-@inline_kernel
+@kernel
 def _note(trial: Trial, index: int) -> None:
     if not trial.kept[index].differs:
         trial.kept[index].differs = True

@@ -5,7 +5,7 @@ import math
 from baselines.gtda.inner_loop import GtdaLoop
 from baselines.gtda.one_request import ATTEMPTS_PER_FUNCTION, propose
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, at_hand, offer_walk, walk_for
 from mec_env.core.options import is_open, retrace
 from mec_env.core.records import row
@@ -25,7 +25,7 @@ def _burden(ledger: Ledger, request: Record, walk: Array) -> float:
     return total
 
 
-@inline_kernel
+@kernel
 def _offer_lighter_walks(episode: Episode) -> None:
     """For each server, the lighter of GTDA's walk and the one that starts there and then takes the lightest steps."""
     ledger, request, walk = episode.ledger, at_hand(episode), episode.search.walk

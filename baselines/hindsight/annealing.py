@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel, kernel, summing_kernel
+from mec_env.compiled.jit import kernel, summing_kernel
 from mec_env.core.chance import below, uniform
 from mec_env.core.tolerances import TINY
 
@@ -38,7 +38,7 @@ def _overload(spare: Array, weight: Array, amount: float) -> float:
     return total
 
 
-@inline_kernel
+@kernel
 def _choose_again(state: Annealing, index: int, temperature: float) -> None:
     """Take a request out, and put it back in a way drawn by the energies of all."""
     _load_option(state.loads[index, state.chosen[index]], state.spare, -1.0)

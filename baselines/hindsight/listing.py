@@ -19,7 +19,7 @@ from baselines.lagrangian.linear_costs import (
 from baselines.lagrangian.shortlists import Shortlists, append, has_walk, is_full, listed_option, new_shortlists
 from baselines.lagrangian.user_subproblem import price_on_device
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, STAGE
 from mec_env.core.costs import server_cost
 from mec_env.core.options import cost_of, lay_out_local, lay_out_rejection, stages_of
@@ -68,7 +68,7 @@ def list_basics(ledger: Ledger, least_prices: Array | float = 0.0) -> Shortlists
     return lists
 
 
-@inline_kernel
+@kernel
 def _post_prices(ledger: Ledger, timeline: Timeline, price_sums: Array, request: Record, prices: Prices) -> float:
     """Those of the rows on which the request is present. Return the mean price of a server's clock."""
     since, until, mean_price = timeline.since[request.number], timeline.until[request.number], 0.0

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.options import (
     Option,
     dual_cost,
@@ -48,7 +48,7 @@ def set_rates(ledger: Ledger, prices: Prices) -> None:
         prices.rate[resource] = math.sqrt(prices.price[resource] + stiffness)
 
 
-@inline_kernel
+@kernel
 def clock_per_unit(ledger: Ledger, resource: int) -> float:
     """The GHz that a unit of another resource stands for, if all of it stands for a mean server."""
     return float(ledger.totals[0].mean_capacity / ledger.capacity[resource])
@@ -61,12 +61,12 @@ def stiffen_other_speeds(ledger: Ledger, prices: Prices) -> None:
         prices.price[resource] += prices.stiffness[0] * clock_per_unit(ledger, resource)
 
 
-@inline_kernel
+@kernel
 def _paced_speed(ledger: Ledger, option: Option, stage: Record) -> float:
     return float(min(option.head.pace * stage.root / stage.rate, ledger.resources[stage.resource].most))
 
 
-@inline_kernel
+@kernel
 def set_pace(ledger: Ledger, request: Record, option: Option, least_pace: float) -> tuple[float, float, float]:
     """Set the speeds that are cheapest at the stages' rates, with a pace of at least ``least_pace``.
 
@@ -88,7 +88,7 @@ def set_pace(ledger: Ledger, request: Record, option: Option, least_pace: float)
     return roots, time_s, held_cost
 
 
-@inline_kernel
+@kernel
 def hurry(ledger: Ledger, prices: Prices, request: Record, stage: Record) -> tuple[float, float]:
     """The best speed from its present one upwards for a stage with a cost of delay, and what it gains by that."""
     price, most = prices.rate[stage.resource] ** 2, min(top_speed(ledger, stage.resource), FASTEST)
@@ -99,7 +99,7 @@ def hurry(ledger: Ledger, prices: Prices, request: Record, stage: Record) -> tup
     return faster, worth * (1 / stage.amount - 1 / faster) - price * (faster - stage.amount)
 
 
-@inline_kernel
+@kernel
 def price_option(ledger: Ledger, prices: Prices, request: Record, option: Option) -> float:
     """Give an offload its speeds at the market's prices, and return its ``cost`` with the dual cost of all its uses.
 
@@ -130,7 +130,7 @@ def least_time(ledger: Ledger, option: Option) -> float:
     return time
 
 
-@inline_kernel
+@kernel
 def still_fits(ledger: Ledger, option: Option) -> bool:
     """With some speeds."""
     return least_time(ledger, option) <= option.head.time_s and fixed_uses_fit(ledger, option)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import (
     ROUGHLY,
     SMALLEST_WEIGHT,
@@ -65,7 +65,7 @@ def new_layers(ledger: Ledger) -> Layers:
     return Layers(price, surcharge, own, to_go, stages, new_walk(), new_options(ledger, 2))
 
 
-@inline_kernel
+@kernel
 def _load_stage(ledger: Ledger, layers: Layers, request: Record, place: int, resource: int, work: float) -> None:
     stage = layers.stages[place]
     load_stage(ledger, request, resource, work, stage)
@@ -92,7 +92,7 @@ def price_at_best_speeds(ledger: Ledger, layers: Layers, request: Record, option
     return float(fixed_cost + of_stages + dual_cost(fixed_uses(option), layers.price))
 
 
-@inline_kernel
+@kernel
 def _with_time_priced(stage: Record, worth: float) -> float:
     """The least of a stage's cost, dual cost and time together. ``worth`` includes its cost of delay."""
     stage.speed = speed_at_worth(stage.kind, stage.weight, stage.price / stage.work, worth, stage.cap, ROUGHLY)
@@ -120,7 +120,7 @@ def limits_step_dual_cost(ledger: Ledger, price: Array, request: Record, depth: 
     return total
 
 
-@inline_kernel
+@kernel
 def _step_dual_cost(ledger: Ledger, layers: Layers, request: Record, depth: int, at: int, to: int) -> float:
     """For the memory and the link that a step takes; infinite if either is too small even when idle."""
     return limits_step_dual_cost(ledger, layers.price, request, depth, at, to) if has_limits(ledger) else 0.0

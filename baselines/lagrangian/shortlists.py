@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.options import Option, copy_option, new_options
 from mec_env.core.tables import OFFLOAD, Ledger
 
@@ -30,7 +30,7 @@ def listed_option(lists: Shortlists, owner: int, place: int) -> Option:
     return Option(lists.options.head[owner, place], lists.options.uses[owner, place])
 
 
-@inline_kernel
+@kernel
 def is_full(lists: Shortlists, owner: int) -> bool:
     return bool(lists.listed[owner] == lists.chance.shape[1])
 

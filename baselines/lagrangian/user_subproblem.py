@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.lagrangian.shortest_path import BEST, Layers, cheapest_walk
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chains import CAP
 from mec_env.core.clocks import cheapest_speeds, load_stage, stage_cost
 from mec_env.core.options import copy_option, cost_of, held_by, option_at
@@ -79,7 +79,7 @@ def _relax_device(ledger: Ledger, plans: Plans, stages: Array, user: Record, pri
     return value, load
 
 
-@inline_kernel
+@kernel
 def _try_subset(ledger: Ledger, plans: Plans, user: Record, best: float) -> float:
     """Make the ledger's local requests the plan's, if they beat ``best``. Return the better of the two."""
     value = settle_device(ledger, user, False)
@@ -126,7 +126,7 @@ def _best_subset(ledger: Ledger, plans: Plans, user: Record, relaxed: float) -> 
     return best if depth < 0 else relaxed
 
 
-@inline_kernel
+@kernel
 def _choose_off_device(ledger: Ledger, plans: Plans, layers: Layers, request: Record, choice: Record) -> None:
     for resource in range(len(layers.price)):
         sums = plans.price_sums[resource]

@@ -23,7 +23,7 @@ from baselines.price.scores import (
     write_costs,
 )
 from mec_env.aliases import Record
-from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode, at_hand, bring, decide, finished, new_episodes
 from mec_env.core.options import Option, cost_of, is_open, lay_out_local, option_at, stages_of, total_clock
 from mec_env.core.start import order_by_time
@@ -59,7 +59,7 @@ def _lay_out_thrifty(ledger: Ledger, request: Record, power: float, option: Opti
         stage.amount *= time / request.deadline_s
 
 
-@inline_kernel
+@kernel
 def _offer_device(episode: Episode, history: History, scores: Scores) -> None:
     ledger, request, cheapest = episode.ledger, at_hand(episode), option_at(episode.options, STAY_LOCAL)
     if not is_open(cheapest):
@@ -73,7 +73,7 @@ def _offer_device(episode: Episode, history: History, scores: Scores) -> None:
             charge_device(episode, history, action, scores)
 
 
-@inline_kernel
+@kernel
 def _ask(episode: Episode, market: OnlineMarket, scores: Scores) -> None:
     ledger, request, candidates = episode.ledger, at_hand(episode), market.candidates
     note_arrival(ledger, market.history, request.number)

@@ -18,7 +18,7 @@ from baselines.online.mobility import predict_distances
 from baselines.online.parameters import CONGESTION
 from baselines.price.scores import FEATURES, FIRST_FEATURE, Scores
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import Episode, at_hand, cost_on_device, end_of, reject_action
 from mec_env.core.options import Option, dual_cost, fixed_uses, is_open, option_at, other_stages, total_clock
@@ -70,24 +70,24 @@ DEVICE_BLOCK = block(
 assert len(names_of(WALK_BLOCK)) == len(names_of(DEVICE_BLOCK)) == FEATURES
 
 
-@inline_kernel
+@kernel
 def dual_cost_unit(history: History, request: Record) -> float:
     past = history.past[0]
     return float((past.mean_bid + _LEAST_UNIT * request.penalty) * request.hold_s / past.mean_hold + TINY)
 
 
-@inline_kernel
+@kernel
 def pool_factor(utilisation: float) -> float:
     return CONGESTION.level * math.exp(CONGESTION.steepness * (utilisation - CONGESTION.reference_utilisation))
 
 
-@inline_kernel
+@kernel
 def _speed_factor(ledger: Ledger, resource: int) -> float:
     """For a speed that is no server's clock, which is priced as a pool's clock is at the same utilisation."""
     return pool_factor(1 - ledger.free[resource] / ledger.capacity[resource]) * clock_per_unit(ledger, resource)
 
 
-@inline_kernel
+@kernel
 def other_stages_factor(ledger: Ledger, request: Record, option: Option) -> float:
     """Their dual cost, in the unit of ``dual_cost_unit``."""
     total = 0.0
@@ -96,12 +96,12 @@ def other_stages_factor(ledger: Ledger, request: Record, option: Option) -> floa
     return total
 
 
-@inline_kernel
+@kernel
 def _own_factor(ledger: Ledger, resource: int) -> float:
     return math.exp(-CONGESTION.server_steepness * ledger.free[resource] / ledger.capacity[resource])
 
 
-@inline_kernel
+@kernel
 def _utilisation_entry(utilisation: float) -> float:
     return soft(utilisation - CONGESTION.reference_utilisation, 0.1)
 
@@ -151,7 +151,7 @@ def _describe_servers(episode: Episode, history: History, request: Record, out: 
     entry.pool_room = 1 - soft(free, 8 * traffic.mean_least)
 
 
-@inline_kernel
+@kernel
 def _charge_walk(episode: Episode, history: History, prices: Prices, action: int, scores: Scores) -> None:
     """Set the dual costs of an open walk, and its own entries."""
     ledger, request, offer = episode.ledger, at_hand(episode), option_at(episode.options, action)
@@ -186,7 +186,7 @@ def charge_walks(episode: Episode, history: History, prices: Prices, first_walk:
             _charge_walk(episode, history, prices, action, scores)
 
 
-@inline_kernel
+@kernel
 def _slowness_entry(share: float) -> float:
     return soft(math.log(max(share, TINY) / _TYPICAL_SLOWNESS), 1.5)
 
@@ -203,7 +203,7 @@ def _uplink_before(ledger: Ledger, history: History, index: int) -> float:
     return total / weights if weights else uplink_fraction(ledger.requests[index])
 
 
-@inline_kernel
+@kernel
 def _poisson(count: float, mean: float) -> float:
     return math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
 

@@ -12,7 +12,7 @@ from baselines.online.congestion_prices import dual_cost_unit, pool_factor
 from baselines.online.history import NO_ARRIVAL, History, pool_of, present_on_a_device
 from baselines.online.parameters import CONGESTION, LOOKAHEAD
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.chance import below, uniform
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import end_of
@@ -51,7 +51,7 @@ def new_futures(ledger: Ledger, stream: Array) -> Futures:
     return Futures(np.zeros(len(ledger.requests)), *successors, *scratch, stream)
 
 
-@inline_kernel
+@kernel
 def _uplink_bin(request: Record) -> int:
     """0 for those that take twice their deadline or more."""
     halvings = 1 - math.log2(max(uplink_fraction(request), 1e-9))
@@ -66,7 +66,7 @@ def note_succession(ledger: Ledger, history: History, futures: Futures, index: i
         futures.followed[before] += 1
 
 
-@inline_kernel
+@kernel
 def _gap(random: Array, mean_s: float) -> float:
     return -mean_s * math.log(1 - uniform(random, 0.0, 1.0))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import end_of
 from mec_env.core.options import held_clock
 from mec_env.core.records import record
@@ -43,7 +43,7 @@ def new_history(ledger: Ledger) -> History:
     return History(np.zeros(1, PAST), np.zeros(1, TRAFFIC), *links)
 
 
-@inline_kernel
+@kernel
 def distance_from_home(ledger: Ledger, request: Record) -> float:
     """NaN if either has no position."""
     return math.hypot(request.x_m - ledger.servers[request.home].x_m, request.y_m - ledger.servers[request.home].y_m)
@@ -79,13 +79,13 @@ def note_arrival(ledger: Ledger, history: History, index: int) -> None:
     traffic.busy = kept * traffic.busy + gap_s * (1 - free / capacity)
 
 
-@inline_kernel
+@kernel
 def recent_seconds(history: History) -> float:
     """To divide the faded sums by. At the very start it is too long, so that rates start low."""
     return float(history.traffic[0].seconds + history.past[0].mean_hold / 20)
 
 
-@inline_kernel
+@kernel
 def present_on_a_device(history: History) -> float:
     """How many requests one has at a time, on average."""
     traffic = history.traffic[0]

@@ -11,7 +11,7 @@ import numpy as np
 from baselines.gtda.one_request import choose, leave_if_possible
 from baselines.online.congestion_prices import other_stages_factor
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import BoundKernel, by_class, inline_kernel, kernel
+from mec_env.compiled.jit import BoundKernel, by_class, kernel
 from mec_env.core.episode import STAY_LOCAL, Episode, cost_on_device, finished, reject_action
 from mec_env.core.options import is_open, option_at
 from mec_env.core.records import row
@@ -29,7 +29,7 @@ def decide(rule: Rule, episode: Episode, past: Record) -> int:
     raise NotImplementedError
 
 
-@inline_kernel
+@kernel
 def _utilisation(ledger: Ledger, request: Record) -> float:
     """Of the servers in the request's region."""
     free = capacity = 0.0
@@ -82,7 +82,7 @@ class RisingPrice(NamedTuple):
         return best if least < request.penalty else reject_action(episode)
 
 
-@inline_kernel
+@kernel
 def _priced_cost(rule: RisingPrice, episode: Episode, past: Record, utilisation: float, action: int) -> float:
     """Of staying local or of a walk, with the congestion price of its clocks; infinite if it is masked."""
     ledger, question = episode.ledger, episode.question[0]

@@ -35,7 +35,7 @@ from baselines.price.scores import (
 )
 from baselines.timer import Timer
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import BoundKernel, inline_kernel, kernel
+from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.episode import (
     NO_REQUEST,
     STAY_LOCAL,
@@ -82,7 +82,7 @@ def _reprice(ledger: Ledger, market: Market, clearing: Clearing, order: Array, s
     state.until_repricing = max(state.share * state.leaving, len(ledger.servers) / MARKET.servers_per_offload)
 
 
-@inline_kernel
+@kernel
 def _ask(episode: Episode, market: Market, scores: Scores, state: Record) -> None:
     bring(episode)
     ledger, request, index, prices = episode.ledger, at_hand(episode), episode.question[0].request, market.prices

@@ -15,7 +15,7 @@ from baselines.price.devices import value_plans
 from baselines.price.market import Market, value_request
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.newton import newton_step
 from mec_env.core.options import Option, held_by, stages_of, uses_of
 from mec_env.core.resources import shared_count
@@ -50,7 +50,7 @@ def new_clearing(ledger: Ledger) -> Clearing:
     return Clearing(excess, step, start, reach, np.zeros((count, count)), usage)
 
 
-@inline_kernel
+@kernel
 def _add_usage(usage: SparseUsage, resource: int, amount: float) -> None:
     if not usage.amounts[resource]:
         usage.filled[usage.size[0]] = resource
@@ -58,13 +58,13 @@ def _add_usage(usage: SparseUsage, resource: int, amount: float) -> None:
     usage.amounts[resource] = usage.amounts[resource] + amount or _LEAST_REACH  # so that it is listed only once
 
 
-@inline_kernel
+@kernel
 def _add_uses(usage: SparseUsage, uses: Array, weight: float) -> None:
     for use in uses:
         _add_usage(usage, use.resource, weight * use.amount)
 
 
-@inline_kernel
+@kernel
 def _responds(ledger: Ledger, resource: int, speed: float) -> bool:
     """Whether a speed falls as its price rises. One that is held at the most that its resource allows does not."""
     return bool(speed < ledger.resources[resource].most)
@@ -90,7 +90,7 @@ def _add_hurry_hessian(ledger: Ledger, market: Market, request: Record, curvatur
             curvature[stage.resource, stage.resource] += speed / (2 * market.prices.rate[stage.resource] ** 2)
 
 
-@inline_kernel
+@kernel
 def _add_expected_usage(candidates: Shortlists, index: int, weight: float, usage: SparseUsage) -> None:
     """What a request is expected to use, if it leaves its device."""
     for place in range(candidates.listed[index]):
@@ -98,7 +98,7 @@ def _add_expected_usage(candidates: Shortlists, index: int, weight: float, usage
             _add_uses(usage, uses_of(listed_option(candidates, index, place)), weight * candidates.chance[index, place])
 
 
-@inline_kernel
+@kernel
 def _add_outer_product(usage: SparseUsage, curvature: Array, weight: float) -> None:
     """Add the usage's outer product with itself, times ``weight``."""
     filled = usage.filled[: usage.size[0]]
@@ -110,13 +110,13 @@ def _add_outer_product(usage: SparseUsage, curvature: Array, weight: float) -> N
     usage.size[0] = 0
 
 
-@inline_kernel
+@kernel
 def _odds(cost: float, least: float, temperature: float) -> float:
     behind = (cost - least) / temperature
     return math.exp(-behind) if behind < MARKET.negligible_temperatures else 0.0
 
 
-@inline_kernel
+@kernel
 def _choose_candidates(ledger: Ledger, market: Market, index: int) -> float:
     """Set the chances of a request's candidates, and return its softened value."""
     demand, least = market.demands[index], value_request(ledger, market, index)
@@ -174,7 +174,7 @@ def _demand(ledger: Ledger, market: Market, clearing: Clearing) -> float:
     return value
 
 
-@inline_kernel
+@kernel
 def _add_speeds_hessian(
     ledger: Ledger, prices: Prices, request: Record, option: Option, weight: float, clearing: Clearing
 ) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.lagrangian.user_subproblem import price_on_device
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import STAGE
 from mec_env.core.costs import device_cost
 from mec_env.core.tables import Ledger, requests_of
@@ -48,20 +48,20 @@ def new_device_duals(ledger: Ledger, plans: int) -> DeviceDuals:
     return duals
 
 
-@inline_kernel
+@kernel
 def start_empty_plan(duals: DeviceDuals, number: int, capacity: float) -> None:
     for level in range(duals.sums.shape[1]):
         duals.sums[0, level] = -duals.prices[number, level] * capacity
 
 
-@inline_kernel
+@kernel
 def add_to_plan(duals: DeviceDuals, index: int, without: int, plan: int) -> None:
     """Make ``plan`` the plan ``without`` and one more request."""
     for level in range(duals.sums.shape[1]):
         duals.sums[plan, level] = duals.sums[without, level] + duals.priced[index, level]
 
 
-@inline_kernel
+@kernel
 def plan_cost(duals: DeviceDuals, plan: int) -> float:
     cost = 0.0
     for value in duals.sums[plan]:

@@ -12,7 +12,7 @@ import numpy as np
 from baselines.price.device_duals import DeviceDuals, add_to_plan, new_device_duals, plan_cost, start_empty_plan
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.costs import device_cost
 from mec_env.core.records import record
 from mec_env.core.resources import least_clock
@@ -66,14 +66,14 @@ def _add(ledger: Ledger, request: Record, sums: Record) -> None:
         sums.least_cost += device_cost(request, function.work, clock)
 
 
-@inline_kernel
+@kernel
 def _add_to_all_plans(ledger: Ledger, plans: Plans, index: int) -> None:
     """The first plan keeps none of the requests in question, and the others are made from it."""
     _add(ledger, ledger.requests[index], plans.sums[0])
     add_to_plan(plans.duals, index, 0, 0)
 
 
-@inline_kernel
+@kernel
 def _device_cost(sums: Record, capacity: float) -> float:
     """Between equal clocks and the least, cost and load are each nearly a parabola, flat at opposite ends.
 
@@ -190,7 +190,7 @@ def fill_up(plans: Plans, number: int, plan: int) -> int:
         plan = fuller
 
 
-@inline_kernel
+@kernel
 def cost_beside(demand: Record, plans: Plans, number: int, plan: int, fullest: int) -> float:
     """What a request pays with no server, beside its user's ``plan``. Only those in the ``fullest`` have room."""
     if demand.slot == NOT_IN_QUESTION or not fullest >> demand.slot & 1:

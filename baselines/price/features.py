@@ -5,7 +5,7 @@ import math
 from baselines.price.market import Market
 from baselines.price.scores import FEATURES
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, at_hand, walk_for
 from mec_env.core.options import fixed_uses, is_first_use, load_on
 from mec_env.core.resources import most_speed
@@ -36,7 +36,7 @@ _CHAIN_SHARE = 0.8  # likewise, for all of them
 _TYPICAL_EXTRA_CLOCK = 0.03  # of the need
 
 
-@inline_kernel
+@kernel
 def _added_fragmentation(free: float, taken: float, typical: float) -> float:
     """How much more of a resource is left in a piece that is small beside ``typical``, as a share of that."""
     before, after = max(free, 0.0) / typical, max(free - taken, 0.0) / typical

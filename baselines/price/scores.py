@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.lagrangian.linear_costs import Prices, fit_speeds, hurry_speeds
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.chance import uniform
 from mec_env.core.options import Option, copy_option, cost_of, is_open
 from mec_env.core.records import record
@@ -81,7 +81,7 @@ def offer_candidate(ledger: Ledger, prices: Prices, request: Record, candidate: 
     return is_open(offer)
 
 
-@inline_kernel
+@kernel
 def _share_of(amount: float, least: float) -> float:
     return min(amount / (amount + least + TINY), _LARGEST_SHARE)
 
@@ -103,7 +103,7 @@ def write_costs(heads: Array, scores: Scores) -> None:
                 row[FIRST_DUAL_COST + column] = _share_of(scores.dual_costs[action, column], least)
 
 
-@inline_kernel
+@kernel
 def _weigh(weights: Array, row: Array) -> float:
     total = weights[FEATURES]
     for feature in range(FEATURES):

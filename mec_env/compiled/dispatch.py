@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from mec_env.compiled.cache import cached
-from mec_env.compiled.linking import LinkOnly
+from mec_env.compiled.linking import EntryPoint, LinkOnly
 
 _EVERYWHERE = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_EVERYWHERE, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
@@ -28,7 +28,7 @@ class Kernel:
 
     @cached_property
     def for_python(self) -> Any:
-        return cached(numba.njit(**_EVERYWHERE, **self._flags)(self._function))
+        return cached(numba.njit(**_EVERYWHERE, pipeline_class=EntryPoint, **self._flags)(self._function))
 
     @cached_property
     def for_kernels(self) -> Any:

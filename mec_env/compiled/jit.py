@@ -31,11 +31,6 @@ def kernel(function: Function) -> Function:
     return _compiled(function)
 
 
-def inline_kernel(function: Function) -> Function:
-    """A small ``kernel`` that is copied into its callers, where passing the tables would cost more than its work."""
-    return _compiled(function, forceinline=True)
-
-
 def summing_kernel(function: Function) -> Function:
     """A ``kernel`` whose sums may be taken in any order, and so several terms at a time."""
     return _compiled(function, fastmath={"reassoc", "nsz"})

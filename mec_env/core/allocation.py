@@ -8,7 +8,7 @@ stages their speeds counts as a server here, and a device is the case of just on
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, stages_in
 from mec_env.core.clocks import SMALLEST_WEIGHT, balance, chain_worth, cheapest_speeds, stand_in_cost
 from mec_env.core.newton import newton_step
@@ -22,7 +22,7 @@ _TIGHT = 1 - 1e-9  # a chain that takes this share of its time is held by its de
 _VECTORS = 6  # rows of scratch beside the curvature
 
 
-@inline_kernel
+@kernel
 def set_speeds(chains: Chains, chain: int) -> None:
     """One chain's cheapest, at its stages' prices."""
     if chains.plain:

@@ -11,7 +11,7 @@ is ``delay_cost`` if the chain then meets its deadline. Otherwise it is higher, 
 import math
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.chains import CAP
 from mec_env.core.costs import LARGEST_EXPONENT, SERIES_BELOW, series_slope, unweighted_cost, weight_of
 from mec_env.core.records import record
@@ -40,17 +40,17 @@ _MOST_SHRINK = 0.75  # of a stage's time in one step: from far up the exponentia
 _CYCLING_STEP, _CYCLING_AFTER = 1e-3, 24
 
 
-@inline_kernel
+@kernel
 def _cost_of_its_time(stage: Record) -> float:
     return float(stage.delay_cost * stage.work / stage.speed) if stage.delay_cost else 0.0
 
 
-@inline_kernel
+@kernel
 def stage_cost(stage: Record) -> float:
     return float(stage.weight * unweighted_cost(stage.kind, stage.work, stage.speed) + _cost_of_its_time(stage))
 
 
-@inline_kernel
+@kernel
 def stand_in_cost(stage: Record) -> float:
     """The cost that ``measure_worth`` differentiates: the true one, unless the weight is 0."""
     if stage.weight >= SMALLEST_WEIGHT:
@@ -59,7 +59,7 @@ def stand_in_cost(stage: Record) -> float:
     return float(stand_in + _cost_of_its_time(stage))
 
 
-@inline_kernel
+@kernel
 def _worth_at(kind: int, weight: float, dual_cost: float, f: float) -> tuple[float, float]:
     """What one more second would save at the clock ``f``, and its elasticity. ``dual_cost`` is price over work.
 
@@ -80,7 +80,7 @@ def _worth_at(kind: int, weight: float, dual_cost: float, f: float) -> tuple[flo
     return rate * f * f, (weight * growth + 2 * dual_cost) / rate
 
 
-@inline_kernel
+@kernel
 def measure_worth(stage: Record) -> None:
     """Set ``worth`` and ``slope`` at the stage's clock."""
     stage.worth, stage.slope = _worth_at(stage.kind, stage.weight, stage.price / stage.work, stage.speed)
@@ -107,14 +107,14 @@ def speed_at_worth(kind: int, weight: float, dual_cost: float, worth: float, cap
     return speed
 
 
-@inline_kernel
+@kernel
 def hurried_clock(ledger: Ledger, request: Record, server: int) -> float:
     """The equal clock on an idle server at which a faster one would cost as much money as it saves in delay."""
     weight = weight_of(ledger, request, server)
     return speed_at_worth(CLOCK, weight, 0.0, request.delay_cost, ledger.capacity[server], ROUGHLY)
 
 
-@inline_kernel
+@kernel
 def load_stage(ledger: Ledger, request: Record, resource: int, work: float, stage: Record) -> None:
     """With no price, and a cap that the resource's capacity keeps any solution below."""
     stage.resource, stage.kind, stage.work = resource, ledger.resources[resource].kind, work
@@ -123,7 +123,7 @@ def load_stage(ledger: Ledger, request: Record, resource: int, work: float, stag
     stage.cap = min(CAP * ledger.capacity[resource], ledger.resources[resource].most)
 
 
-@inline_kernel
+@kernel
 def _scale_to(stages: Array, time: float) -> None:
     used = 0.0
     for stage in stages:
@@ -225,7 +225,7 @@ def cheapest_speeds(stages: Array, time: float) -> bool:
     return converged
 
 
-@inline_kernel
+@kernel
 def chain_worth(stages: Array) -> float:
     """What one more second is worth to a chain that has its cheapest speeds."""
     worth = stages[0].delay_cost

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.resources import equal_load
 from mec_env.core.tables import DEVICE, Ledger
 
@@ -23,7 +23,7 @@ _MONEY_SERIES = tuple(1 / math.factorial(k + 1) for k in range(12))  # (exp(f) -
 _SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(12))  # its derivative
 
 
-@inline_kernel
+@kernel
 def _polynomial(x: float, c: tuple[float, ...]) -> float:
     """Of degree 11, grouped so that the products do not wait for each other."""
     x2 = x * x
@@ -34,7 +34,7 @@ def _polynomial(x: float, c: tuple[float, ...]) -> float:
     return low + (middle + high * x4) * x4
 
 
-@inline_kernel
+@kernel
 def money(work: float, clock: float) -> float:
     """What a server of price 1 charges."""
     if clock >= SERIES_BELOW:
@@ -42,13 +42,13 @@ def money(work: float, clock: float) -> float:
     return work * _polynomial(clock, _MONEY_SERIES)
 
 
-@inline_kernel
+@kernel
 def series_slope(clock: float) -> float:
     """``money_slope``, below ``SERIES_BELOW``."""
     return _polynomial(clock, _SLOPE_SERIES)
 
 
-@inline_kernel
+@kernel
 def money_slope(clock: float) -> float:
     """The derivative of ``money`` in the clock, for one gigacycle."""
     if clock < SERIES_BELOW:
@@ -56,13 +56,13 @@ def money_slope(clock: float) -> float:
     return ((clock - 1) * math.exp(min(clock, LARGEST_EXPONENT)) + 1) / (clock * clock)
 
 
-@inline_kernel
+@kernel
 def unweighted_cost(kind: int, work: float, speed: float) -> float:
     """Of a stage on a resource of that kind."""
     return work * speed**2 if kind == DEVICE else money(work, speed)
 
 
-@inline_kernel
+@kernel
 def weight_of(ledger: Ledger, request: Record, resource: int) -> float:
     """What turns the energy or the money of a stage on that resource into cost."""
     if ledger.resources[resource].kind == DEVICE:
@@ -70,30 +70,30 @@ def weight_of(ledger: Ledger, request: Record, resource: int) -> float:
     return float(request.money_weight * ledger.resources[resource].price)
 
 
-@inline_kernel
+@kernel
 def airtime(request: Record) -> float:
     """The paper's ``t``: the seconds that it takes to send the request at its whole rate."""
     return float(request.data_bits / request.rate_bps)
 
 
-@inline_kernel
+@kernel
 def uplink_fraction(request: Record) -> float:
     """The share of its deadline that it takes to send the request. From 1 on, it cannot be offloaded."""
     return float(1 - request.compute_s / request.deadline_s)
 
 
-@inline_kernel
+@kernel
 def cost_of_delay(request: Record, seconds: float) -> float:
     return float(request.delay_cost * seconds)
 
 
-@inline_kernel
+@kernel
 def device_cost(request: Record, work: float, clock: float) -> float:
     """Of some work on the device, with its delay."""
     return float(request.energy_weight * work * clock**2 + cost_of_delay(request, work / clock))
 
 
-@inline_kernel
+@kernel
 def server_cost(ledger: Ledger, request: Record, server: int, work: float, clock: float) -> float:
     return weight_of(ledger, request, server) * money(work, clock)
 
@@ -106,14 +106,14 @@ def server_costs_at_home(ledger: Ledger, requests: Array, clocks: Array) -> Arra
         return np.asarray(requests["money_weight"] * paid)
 
 
-@inline_kernel
+@kernel
 def cost_at_one_clock(ledger: Ledger, request: Record, server: int, clock: float, delay_s: float) -> float:
     """Of an offloaded request whose functions all run at that clock and at one server's price."""
     paid = ledger.resources[server].price * money(request.work, clock)
     return float(request.transmit_cost + request.money_weight * paid + cost_of_delay(request, delay_s))
 
 
-@inline_kernel
+@kernel
 def derive_costs(ledger: Ledger, request: Record) -> None:
     """Set a request's weights, and its costs on an idle network if it finishes at its deadline."""
     user, theta = ledger.users[request.user], ledger.totals[0].theta_tx

@@ -3,7 +3,7 @@
 import math
 
 from mec_env.aliases import Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.chains import CAP
 from mec_env.core.clocks import ROUGHLY, hurried_clock, speed_at_worth
 from mec_env.core.costs import cost_at_one_clock, derive_costs, device_cost
@@ -12,7 +12,7 @@ from mec_env.core.tables import DEVICE, GIGA, UNDECIDED, Ledger, chain_of
 from mec_env.core.uplink import plan_sending
 
 
-@inline_kernel
+@kernel
 def _hosted_somewhere(ledger: Ledger, kind: int) -> bool:
     server = 0
     while server < len(ledger.servers) and not ledger.library[server, kind]:

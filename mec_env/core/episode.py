@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.final_speeds import offer_beside_held_clocks, speed_up
 from mec_env.core.options import (
     Option,
@@ -84,13 +84,13 @@ def walk_for(episode: Episode, server: int) -> Option:
     return Option(episode.options.head[1 + server], episode.options.uses[1 + server])
 
 
-@inline_kernel
+@kernel
 def cost_on_device(episode: Episode) -> float:
     """What running the request at hand there adds; infinite if it cannot."""
     return float(episode.options.head[STAY_LOCAL].cost)
 
 
-@inline_kernel
+@kernel
 def cheapest_offload(episode: Episode) -> float:
     """The least cost of a walk on offer; infinite if none is."""
     cheapest = math.inf
@@ -99,30 +99,30 @@ def cheapest_offload(episode: Episode) -> float:
     return cheapest
 
 
-@inline_kernel
+@kernel
 def walk_stands_at(episode: Episode) -> int:
     """Home, or the server of the last function that an action has placed."""
     request, depth = at_hand(episode), episode.question[0].depth
     return int(episode.ledger.uses[request.number, depth - 1].resource if depth else request.home)
 
 
-@inline_kernel
+@kernel
 def reject_action(episode: Episode) -> int:
     return len(episode.options.head) - 1
 
 
-@inline_kernel
+@kernel
 def finished(episode: Episode) -> bool:
     """Every request is decided. An episode that ends at its horizon still has the next arrival at hand."""
     return bool(episode.question[0].turn >= episode.ledger.totals[0].count)
 
 
-@inline_kernel
+@kernel
 def end_of(request: Record) -> float:
     return float(request.arrival_s + request.hold_s)
 
 
-@inline_kernel
+@kernel
 def _release_ended(episode: Episode, now_s: float) -> None:
     question = episode.question[0]
     while question.released < question.turn:
@@ -133,7 +133,7 @@ def _release_ended(episode: Episode, now_s: float) -> None:
         question.released += 1
 
 
-@inline_kernel
+@kernel
 def _offer_least_clocks(ledger: Ledger, request: Record, option: Option) -> None:
     """On the device, at what its cost rises by if the request joins it and all its clocks are set anew."""
     if not fits_on_device(ledger, request):
@@ -147,7 +147,7 @@ def _offer_least_clocks(ledger: Ledger, request: Record, option: Option) -> None
         request.mode = UNDECIDED
 
 
-@inline_kernel
+@kernel
 def bring(episode: Episode) -> None:
     """Put the request of this turn at hand, and offer it its device and rejection."""
     ledger, question, totals = episode.ledger, episode.question[0], episode.ledger.totals[0]
@@ -166,7 +166,7 @@ def bring(episode: Episode) -> None:
         _offer_least_clocks(ledger, request, local)
 
 
-@inline_kernel
+@kernel
 def offer_walk(ledger: Ledger, request: Record, walk: Array, option: Option) -> None:
     """Offer a walk that fits, at its least clocks unless they are final and delay has a cost."""
     lay_out_walk(ledger, request, walk, option)
@@ -175,7 +175,7 @@ def offer_walk(ledger: Ledger, request: Record, walk: Array, option: Option) -> 
     option.head.cost = cost_of(ledger, request, option)
 
 
-@inline_kernel
+@kernel
 def decide(episode: Episode, action: int) -> float:
     """Book an open action for the request at hand, and return its cost."""
     ledger, question, totals = episode.ledger, episode.question[0], episode.ledger.totals[0]
@@ -193,7 +193,7 @@ def decide(episode: Episode, action: int) -> float:
     return float(cost)
 
 
-@inline_kernel
+@kernel
 def _act(episode: Episode, action: int, slave: bool) -> float:
     """One step of an environment. With ``slave``, the last of a static episode also sets the final clocks."""
     if finished(episode):  # an instance may have no requests

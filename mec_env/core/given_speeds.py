@@ -5,7 +5,7 @@ convex in the speeds, so every point on that way meets the deadline too.
 """
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, at_hand
 from mec_env.core.options import Option, cost_of, load_on, option_at, stages_of
 from mec_env.core.records import row
@@ -18,7 +18,7 @@ _MOST_PACE, _MOST_CLOCK = 4.0, 2.0  # the factors for an entry of 1
 _MOST_GIVEN_UP = 0.5  # of the time for computing, to a stage whose SHARE is -1
 
 
-@inline_kernel
+@kernel
 def _wanted_share(stage: Record, compute_s: float, entry: float) -> float:
     """For a stage that is not a function, whose speed is a share."""
     if entry >= 0:
@@ -26,7 +26,7 @@ def _wanted_share(stage: Record, compute_s: float, entry: float) -> float:
     return float(stage.work / (stage.work / stage.amount - entry * _MOST_GIVEN_UP * compute_s))
 
 
-@inline_kernel
+@kernel
 def _write_wanted(request: Record, option: Option, entries: Array, wanted: Array) -> None:
     time_s, seconds = option.head.time_s, 0.0
     for place in range(request.length, option.head.stages):
@@ -40,7 +40,7 @@ def _write_wanted(request: Record, option: Option, entries: Array, wanted: Array
         wanted[depth] *= max(seconds / time_s, 1.0)
 
 
-@inline_kernel
+@kernel
 def _part_that_fits(default: float, wanted: float, most: float) -> float:
     """Of the way from ``default`` to ``wanted``."""
     return min(max(most - default, 0.0) / (wanted - default), 1.0) if wanted > default else 1.0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.costs import airtime, cost_of_delay, unweighted_cost, weight_of
 from mec_env.core.resources import STEP_USES, book, fits, has_limits, least_clock, use_of
 from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, OPTION, REJECT, UNLIMITED, USE, Ledger
@@ -75,7 +75,7 @@ def fixed_uses(option: Option) -> Array:
 # Laying out
 
 
-@inline_kernel
+@kernel
 def _start_chain(ledger: Ledger, request: Record, option: Option, resource: int) -> None:
     option.head.stages = option.head.uses = request.length
     for depth in range(request.length):
@@ -84,7 +84,7 @@ def _start_chain(ledger: Ledger, request: Record, option: Option, resource: int)
         stage.work, stage.root = function.work, function.root
 
 
-@inline_kernel
+@kernel
 def lay_out_rejection(request: Record, option: Option) -> None:
     option.head.mode, option.head.cost = REJECT, request.penalty
     option.head.stages = option.head.uses = 0
@@ -98,7 +98,7 @@ def lay_out_local(ledger: Ledger, request: Record, option: Option) -> None:
     set_least_clocks(request, option, request.deadline_s)
 
 
-@inline_kernel
+@kernel
 def start_offload(ledger: Ledger, request: Record, option: Option) -> None:
     """Lay out the stages, with no function placed yet. A shared uplink gets the request's planned share."""
     _start_chain(ledger, request, option, NOWHERE)
@@ -110,7 +110,7 @@ def start_offload(ledger: Ledger, request: Record, option: Option) -> None:
         option.head.stages = option.head.uses = request.length + 1
 
 
-@inline_kernel
+@kernel
 def follow_walk(ledger: Ledger, request: Record, walk: Array, option: Option) -> None:
     """Place an offload's functions along a whole walk, and list what its steps use. Its speeds stay."""
     head = option.head
@@ -141,7 +141,7 @@ def retrace(ledger: Ledger, request: Record, walk: Array, option: Option) -> Non
     follow_walk(ledger, request, walk, option)
 
 
-@inline_kernel
+@kernel
 def set_least_clocks(request: Record, option: Option, compute_s: float) -> None:
     for stage in option.uses[: request.length]:
         stage.amount = least_clock(stage.root, request.roots, compute_s)
@@ -159,12 +159,12 @@ def copy_option(source: Option, target: Option) -> None:
 # What an option takes and costs
 
 
-@inline_kernel
+@kernel
 def is_open(option: Option) -> bool:
     return bool(option.head.cost < math.inf)
 
 
-@inline_kernel
+@kernel
 def total_clock(request: Record, option: Option) -> float:
     """Of the functions of a served request."""
     total = 0.0
@@ -173,12 +173,12 @@ def total_clock(request: Record, option: Option) -> float:
     return total
 
 
-@inline_kernel
+@kernel
 def held_clock(ledger: Ledger, request: Record) -> float:
     return total_clock(request, held_by(ledger, request))
 
 
-@inline_kernel
+@kernel
 def load_on(option: Option, resource: int) -> float:
     """The sum of the option's uses of one resource."""
     load = 0.0
@@ -187,7 +187,7 @@ def load_on(option: Option, resource: int) -> float:
     return load
 
 
-@inline_kernel
+@kernel
 def roots_on(option: Option, resource: int) -> float:
     """The sum of ``sqrt(work)`` over the option's stages on one resource."""
     roots = 0.0
@@ -196,7 +196,7 @@ def roots_on(option: Option, resource: int) -> float:
     return roots
 
 
-@inline_kernel
+@kernel
 def is_first_use(option: Option, place: int) -> bool:
     """Whether no earlier use is of the same resource."""
     first = True
@@ -213,7 +213,7 @@ def fixed_uses_fit(ledger: Ledger, option: Option) -> bool:
     return fitting
 
 
-@inline_kernel
+@kernel
 def dual_cost(uses: Array, price: Array) -> float:
     """What these uses pay at a price for each resource."""
     total = 0.0
@@ -222,14 +222,14 @@ def dual_cost(uses: Array, price: Array) -> float:
     return total
 
 
-@inline_kernel
+@kernel
 def add_load(option: Option, load: Array) -> None:
     """Add the option's uses to an amount for each resource."""
     for use in uses_of(option):
         load[use.resource] += use.amount
 
 
-@inline_kernel
+@kernel
 def delay_of(request: Record, option: Option) -> float:
     seconds = request.deadline_s - option.head.time_s
     for stage in stages_of(option):
@@ -247,7 +247,7 @@ def running_cost(ledger: Ledger, request: Record, option: Option) -> float:
     return float(cost)
 
 
-@inline_kernel
+@kernel
 def cost_of(ledger: Ledger, request: Record, option: Option) -> float:
     """Of a served request, at the option's speeds."""
     of_delay = cost_of_delay(request, delay_of(request, option)) if request.delay_cost else 0.0
@@ -257,7 +257,7 @@ def cost_of(ledger: Ledger, request: Record, option: Option) -> float:
 # Booking, in any order
 
 
-@inline_kernel
+@kernel
 def book_uses(ledger: Ledger, uses: Array, sign: float) -> bool:
     """Book them, or with a ``sign`` of -1 release them. Return whether they had room."""
     room_enough = True
@@ -275,7 +275,7 @@ def book_request(ledger: Ledger, request: Record, sign: float) -> None:
         ledger.users[request.device].equal_load += sign * request.local_equal
 
 
-@inline_kernel
+@kernel
 def take(ledger: Ledger, request: Record, option: Option) -> None:
     """Make an option the request's decision, and book it."""
     copy_option(option, held_by(ledger, request))

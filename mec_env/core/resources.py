@@ -9,7 +9,7 @@ The devices are last.
 from typing import Any
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import formula, inline_kernel, kernel
+from mec_env.compiled.jit import formula, kernel
 from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
@@ -42,13 +42,13 @@ def traffic_bps(data_bits: Any, data_ratio: Any, deadline_s: Any) -> Any:
     return bits_into(data_bits, data_ratio) / deadline_s
 
 
-@inline_kernel
+@kernel
 def has_other_resources(ledger: Ledger) -> bool:
     """Whether users share any resource but the servers' clocks."""
     return bool(ledger.totals[0].shared > len(ledger.servers))
 
 
-@inline_kernel
+@kernel
 def has_limits(ledger: Ledger) -> bool:
     """Whether any memory or link has a limit."""
     return bool(ledger.totals[0].shared > ledger.totals[0].speeds)
@@ -73,7 +73,7 @@ def shared_capacity(ledger: Ledger) -> Array:
     return ledger.capacity[: shared_count(ledger)]
 
 
-@inline_kernel
+@kernel
 def use_of(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: int) -> tuple[int, float]:
     """The resource and the amount that function ``depth`` takes, when the walk goes from ``at`` to run it on ``to``."""
     function = ledger.functions[request.first + depth]
@@ -86,48 +86,48 @@ def use_of(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: i
     return resource, amount
 
 
-@inline_kernel
+@kernel
 def room(ledger: Ledger, resource: int) -> float:
     """The most that fits."""
     return float(ledger.free[resource] + ROUNDING * ledger.capacity[resource])
 
 
-@inline_kernel
+@kernel
 def most_speed(ledger: Ledger, resource: int) -> float:
     """That one request can still have of a resource. It may be 0 or less."""
     return float(min(room(ledger, resource), ledger.resources[resource].most, FASTEST))
 
 
-@inline_kernel
+@kernel
 def top_speed(ledger: Ledger, resource: int) -> float:
     """That a stage could have of an idle resource."""
     return float(min(ledger.capacity[resource], ledger.resources[resource].most))
 
 
-@inline_kernel
+@kernel
 def device_free(ledger: Ledger, request: Record) -> float:
     """GHz on the request's device. In a static episode, each local request counts at its least clocks."""
     return float(ledger.free[ledger.users[request.device].resource])
 
 
-@inline_kernel
+@kernel
 def device_load(ledger: Ledger, request: Record) -> float:
     return float(ledger.users[request.device].capacity - device_free(ledger, request))
 
 
-@inline_kernel
+@kernel
 def fits_on_device(ledger: Ledger, request: Record) -> bool:
     """At its least clocks."""
     return fits(ledger, ledger.users[request.device].resource, request.local_least)
 
 
-@inline_kernel
+@kernel
 def can_leave(ledger: Ledger, request: Record) -> bool:
     """Whether there is room for what every walk of the request reserves."""
     return request.uplink == UNLIMITED or fits(ledger, request.uplink, request.planned_share)
 
 
-@inline_kernel
+@kernel
 def free_clock(ledger: Ledger) -> tuple[float, float]:
     """Of all servers together, and their capacity."""
     free = capacity = 0.0
@@ -137,12 +137,12 @@ def free_clock(ledger: Ledger) -> tuple[float, float]:
     return free, capacity
 
 
-@inline_kernel
+@kernel
 def fits(ledger: Ledger, resource: int, amount: float) -> bool:
     return amount <= room(ledger, resource)
 
 
-@inline_kernel
+@kernel
 def book(ledger: Ledger, resource: int, amount: float) -> None:
     """A negative amount is released."""
     ledger.free[resource] -= amount

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.resources import STEP_USES, least_clock, use_of
 from mec_env.core.tables import NOWHERE, UNLIMITED, Ledger
 from mec_env.core.tolerances import SHORTCUT, TINY
@@ -57,7 +57,7 @@ def _next_lightest(ledger: Ledger, search: Search, request: Record, depth: int) 
     return best
 
 
-@inline_kernel
+@kernel
 def _next_preferred(ledger: Ledger, search: Search, request: Record, depth: int, target: int) -> int:
     """The most preferred server for function ``depth`` that is not yet tried, or ``NOWHERE``."""
     if target == LEAST_USAGE:

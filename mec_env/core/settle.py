@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.allocation import allocate, set_speeds
 from mec_env.core.chains import Chains
 from mec_env.core.clocks import STAGE, load_stage, stage_cost
@@ -19,12 +19,12 @@ from mec_env.core.warm_start import solve_device
 NO_CUTOFF = math.inf
 
 
-@inline_kernel
+@kernel
 def _stage_count(ledger: Ledger, request: Record) -> int:
     return int(request.length if request.mode == LOCAL else ledger.heads[request.number].stages)
 
 
-@inline_kernel
+@kernel
 def _load_local(ledger: Ledger, request: Record, stages: Array) -> None:
     """At the least clocks. The option that the request holds is left alone, since solvers try many sets."""
     for depth, function in enumerate(chain_of(ledger, request)):
@@ -33,7 +33,7 @@ def _load_local(ledger: Ledger, request: Record, stages: Array) -> None:
         stages[depth].speed = least_clock(function.root, request.roots, request.deadline_s)
 
 
-@inline_kernel
+@kernel
 def _load_offload(ledger: Ledger, request: Record, stages: Array) -> None:
     for depth, use in enumerate(stages_of(held_by(ledger, request))):
         load_stage(ledger, request, use.resource, use.work, stages[depth])

@@ -7,20 +7,20 @@ share together with the clocks, as the speed of one more stage.
 import math
 
 from mec_env.aliases import Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.costs import airtime
 from mec_env.core.resources import free_clock, top_speed
 from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.tolerances import TINY
 
 
-@inline_kernel
+@kernel
 def _plan_share(request: Record, share: float) -> None:
     request.planned_share = share
     request.compute_s = request.deadline_s - airtime(request) / share
 
 
-@inline_kernel
+@kernel
 def share_when_idle(ledger: Ledger, request: Record) -> float:
     """The share at which it takes the same fraction of its home's channels as of a mean server's clock."""
     if request.uplink == UNLIMITED:
@@ -29,7 +29,7 @@ def share_when_idle(ledger: Ledger, request: Record) -> float:
     return float(min((airtime(request) + for_clocks) / request.deadline_s, top_speed(ledger, request.uplink)))
 
 
-@inline_kernel
+@kernel
 def plan_sending(ledger: Ledger, request: Record) -> None:
     """On an idle network. An uplink that is not shared takes a fixed time, and is no stage."""
     request.uplink = ledger.servers[request.home].uplink

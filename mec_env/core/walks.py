@@ -10,7 +10,7 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.records import record
 from mec_env.core.resources import SERVER_USES, STEP_USES, can_leave, fits, has_limits, most_speed, use_of
 from mec_env.core.tables import UNLIMITED, Ledger
@@ -29,37 +29,37 @@ def new_walk() -> Array:
     return np.zeros(limits.CHAIN_LENGTH, STEP)
 
 
-@inline_kernel
+@kernel
 def stands_at(request: Record, walk: Array, depth: int) -> int:
     """Where the walk is before function ``depth``."""
     return int(walk[depth - 1].server if depth else request.home)
 
 
-@inline_kernel
+@kernel
 def step_count(ledger: Ledger, at: int) -> int:
     """How many steps lead from ``at``: staying put, and each link."""
     return int(1 + ledger.servers[at].last_link - ledger.servers[at].first_link)
 
 
-@inline_kernel
+@kernel
 def step_target(ledger: Ledger, at: int, step: int) -> int:
     """Where one of those steps leads. Step 0 stays put."""
     return int(ledger.link_to[ledger.servers[at].first_link + step - 1] if step else at)
 
 
-@inline_kernel
+@kernel
 def hosts(ledger: Ledger, server: int, function: Record) -> bool:
     return bool(ledger.library[server, function.kind])
 
 
-@inline_kernel
+@kernel
 def has_room(ledger: Ledger, request: Record, depth: int, at: int, to: int, use: int) -> bool:
     """In a step's memory or link, whatever else its own walk takes."""
     resource, amount = use_of(ledger, request, depth, at, to, use)
     return resource == UNLIMITED or fits(ledger, resource, amount)
 
 
-@inline_kernel
+@kernel
 def server_has_room(ledger: Ledger, request: Record, depth: int, server: int) -> bool:
     """For one function, in each resource of the server but its clock."""
     room_enough = True
@@ -84,7 +84,7 @@ def within_limits(ledger: Ledger, request: Record, walk: Array, depth: int, to: 
     return True
 
 
-@inline_kernel
+@kernel
 def step_delay(ledger: Ledger, request: Record, depth: int, at: int, to: int) -> float:
     """The seconds that it takes to go from ``at`` and run function ``depth`` on ``to``.
 
@@ -95,7 +95,7 @@ def step_delay(ledger: Ledger, request: Record, depth: int, at: int, to: int) ->
     return float(ledger.delay[at, to])
 
 
-@inline_kernel
+@kernel
 def take_step(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) -> float:
     """Put function ``depth`` on server ``to``, and return the time then left. This alone sums a walk's delay."""
     before_s = walk[depth - 1].left_s if depth else request.time_s
@@ -104,7 +104,7 @@ def take_step(ledger: Ledger, request: Record, walk: Array, depth: int, to: int)
     return float(left_s)
 
 
-@inline_kernel
+@kernel
 def compute_time(request: Record, left_s: float) -> float:
     """The part of a walk's ``left_s`` that is for the functions, if its other stages have their planned speeds."""
     return float(left_s - (request.time_s - request.compute_s))
@@ -131,7 +131,7 @@ def extend(ledger: Ledger, request: Record, walk: Array, depth: int, to: int) ->
     return bool(compute_s >= walk[depth].needed_s)
 
 
-@inline_kernel
+@kernel
 def fits_on_one_server(ledger: Ledger, request: Record, walk: Array, server: int) -> bool:
     """``extend``, for the whole chain on ``server``. This is the usual walk, and its clock takes only one test."""
     left_s = 0.0

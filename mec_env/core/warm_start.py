@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chains import MARGIN, REACH, Chains, lengthen, measure_spare, optimal, stages_in
 from mec_env.core.clocks import SMALLEST_WEIGHT
 from mec_env.core.costs import SERIES_BELOW, money_slope, series_slope
@@ -156,7 +156,7 @@ def guess_server_prices(chains: Chains, scratch: Array) -> None:
             price[server] = max(price[server] + step[server], 0.0)
 
 
-@inline_kernel
+@kernel
 def _start_between(chains: Chains, rows: Array) -> bool:
     """From the least clocks, go towards equal ones as far as the room allows, and estimate each chain's worth."""
     least = equal = extra_cost = 0.0

@@ -1,7 +1,7 @@
 """Offers of walks that no compiled inner loop has found: a user's own, or those that an agent lays out itself."""
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, at_hand, offer_walk, walk_for
 from mec_env.core.records import row
 from mec_env.core.search import ANY_SERVER, complete
@@ -24,7 +24,7 @@ def offer_given_walks(episodes: Episode, index: int, walks: Array) -> None:
             offer_walk(ledger, request, walk, walk_for(episode, server))
 
 
-@inline_kernel
+@kernel
 def _offer_next_function(episode: Episode) -> None:
     ledger, request, search, placed = episode.ledger, at_hand(episode), episode.search, episode.question[0].depth
     for server in range(len(ledger.servers)):

@@ -1,7 +1,7 @@
 """What ``JCORA-Chain-v0`` adds to an observation: how far the walk has come."""
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.tables import Ledger
 from mec_env.observations.layout import block, names_of
 
@@ -9,7 +9,7 @@ CHAIN_BLOCK = block("chain_started", "chain_left", "function_share")
 CHAIN_WIDTH = len(names_of(CHAIN_BLOCK))
 
 
-@inline_kernel
+@kernel
 def write_chain(ledger: Ledger, question: Record, out: Array) -> None:
     request, entry = ledger.requests[question.request], out[:CHAIN_WIDTH].view(CHAIN_BLOCK)[0]
     entry.chain_started = question.depth > 0

@@ -2,7 +2,7 @@
 
 import math
 
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.tolerances import TINY
 
 SIZE_RANGE = 1000.0
@@ -21,13 +21,13 @@ def size(value: float, typical: float) -> float:
     return min(max(math.log(value / typical) / math.log(SIZE_RANGE), -1.0), 1.0)
 
 
-@inline_kernel
+@kernel
 def soft(value: float, scale: float) -> float:
     """Linear near zero, a half at ``scale``, and bounded by 1."""
     return value / (abs(value) + scale + TINY)
 
 
-@inline_kernel
+@kernel
 def contrast(a: float, b: float) -> float:
     """From -1 (``a`` is far smaller) to 1 (far larger); a half when it is twice ``b``."""
     a, b = min(max(a, 0.0), _HUGE), min(max(b, 0.0), _HUGE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel, kernel, view_kernel
+from mec_env.compiled.jit import allocating_kernel, kernel, view_kernel
 from mec_env.core.chance import below, deal, start_stream, uniform, weighted
 from mec_env.core.records import record, row
 from mec_env.core.tables import Ledger, requests_of
@@ -136,7 +136,7 @@ def draw_libraries(library: Array, recipe: Recipe, dice: Dice, seed: int) -> Non
                 held += 1
 
 
-@inline_kernel
+@kernel
 def _whole_centimetres(metres: float) -> float:
     """So that a platform's last bit of cos() does not show."""
     return math.floor(100 * metres) / 100
@@ -162,7 +162,7 @@ def draw_user(ledger: Ledger, recipe: Recipe, random: Array, seed: int, index: i
     return chosen
 
 
-@inline_kernel
+@kernel
 def _draw_work(dice: Dice, ranges: Record, function: Record, ratio_before: float) -> float:
     function.cycles_per_bit = uniform(dice.random, ranges.cycles_low, ranges.cycles_high)
     function.data_ratio = ratio_before * uniform(dice.random, ranges.ratio_low, ranges.ratio_high)

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.tables import Ledger
 
 NEAREST_M = 1.0  # a user on the mast is this far from the antenna
 
 
-@inline_kernel
+@kernel
 def distance_squared(user: Record, station: Record) -> float:
     return float(max((user.x_m - station.x_m) ** 2 + (user.y_m - station.y_m) ** 2, NEAREST_M**2))
 
 
-@inline_kernel
+@kernel
 def whole_rate(bandwidth_hz: float, ratio: float) -> float:
     """Shannon's, for a ratio of signal to noise or interference."""
     return max(float(np.floor(bandwidth_hz * math.log2(1 + ratio) + 0.5)), 1.0)

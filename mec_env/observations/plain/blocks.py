@@ -3,7 +3,7 @@
 import math
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import Episode, cheapest_offload, cost_on_device, walk_for, walk_stands_at
 from mec_env.core.options import is_open, roots_on, total_clock
@@ -68,20 +68,20 @@ def server_names(ledgers: Ledger) -> tuple[str, ...]:
     return names_of(SERVER_BLOCK, LIMITS_BLOCK) if is_limited(ledgers) else names_of(SERVER_BLOCK)
 
 
-@inline_kernel
+@kernel
 def clock_needed(request: Record) -> float:
     """On servers, or if it cannot go there, on its device."""
     return float(request.need if request.need < math.inf else request.local_least)
 
 
-@inline_kernel
+@kernel
 def write_free_clock(request: Record, free: float, capacity: float, out: Array) -> None:
     entry = out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
     entry.servers_free = free / capacity
     entry.servers_room = soft(free, 8 * clock_needed(request))
 
 
-@inline_kernel
+@kernel
 def write_request(episode: Episode, out: Array) -> None:
     ledger, question = episode.ledger, episode.question[0]
     request, entry = ledger.requests[question.request], out[:_WORK_SHARES].view(REQUEST_BLOCK)[0]
@@ -106,7 +106,7 @@ def write_request(episode: Episode, out: Array) -> None:
         out[_WORK_SHARES + depth] = ledger.functions[request.first + depth].work / request.work
 
 
-@inline_kernel
+@kernel
 def write_servers(episode: Episode, home_need: Array, out: Array) -> None:
     """The servers' blocks, which end ``out``. ``home_need`` is the GHz that each one's own users bring."""
     ledger, question = episode.ledger, episode.question[0]

@@ -1,7 +1,7 @@
 """Entries that end each server's plain block, but only where memory or links have limits."""
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.options import Option, fixed_uses, is_open
 from mec_env.core.resources import use_of
 from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
@@ -12,12 +12,12 @@ LIMITS_BLOCK = block("memory_free", "memory_taken", "link_free", "link_taken")
 _MANY = 8  # walks like this one; an entry is a half when there is room for that many
 
 
-@inline_kernel
+@kernel
 def _free_share(ledger: Ledger, resource: int) -> float:
     return 1.0 if resource == UNLIMITED else float(max(ledger.free[resource], 0.0))
 
 
-@inline_kernel
+@kernel
 def _taken(ledger: Ledger, offer: Option, kind: int) -> float:
     """Of what is free, added over the offered walk's steps."""
     share = 0.0

@@ -6,7 +6,7 @@ It knows its own requests and devices, and the servers that the chain at hand co
 import math
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode
 from mec_env.core.records import row
 from mec_env.core.tables import Ledger, chain_of
@@ -36,12 +36,12 @@ def local_layout(ledger: Ledger) -> ObservationLayout:
     return ObservationLayout(_GLOBAL_NAMES, server_names(ledger), len(ledger.servers))
 
 
-@inline_kernel
+@kernel
 def _in_reach(ledger: Ledger, request: Record, server: int) -> bool:
     return bool(ledger.hops[request.home, server] <= request.length)
 
 
-@inline_kernel
+@kernel
 def _hosted_in_reach(ledger: Ledger, request: Record) -> bool:
     hosted = True
     for function in chain_of(ledger, request):
@@ -52,7 +52,7 @@ def _hosted_in_reach(ledger: Ledger, request: Record) -> bool:
     return hosted
 
 
-@inline_kernel
+@kernel
 def _write_own(ledger: Ledger, request: Record, later: Array, free: float, out: Array) -> float:
     """Write what the agent still has to decide. Return the GHz that it would need on servers."""
     need = overflow = local_cost = 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.records import record
 from mec_env.core.resources import device_free, free_clock
@@ -31,7 +31,7 @@ RECENT = record(
 )
 
 
-@inline_kernel
+@kernel
 def _take_up(ledger: Ledger, observer: "PlainOnline", index: int) -> None:
     """Each arrival's need fades over a mean holding time, so their sum is the load if all were offloaded."""
     request, recent = ledger.requests[index], observer.recent[0]
@@ -45,7 +45,7 @@ def _take_up(ledger: Ledger, observer: "PlainOnline", index: int) -> None:
         observer.home_need[request.home] += request.need * request.hold_s / recent.mean_hold
 
 
-@inline_kernel
+@kernel
 def _write_time(ledger: Ledger, observer: "PlainOnline", index: int, out: Array) -> None:
     request, recent, entry = ledger.requests[index], observer.recent[0], out[SHARED_WIDTH:_END].view(TIME_BLOCK)[0]
     (_, capacity), offered = free_clock(ledger), 0.0
@@ -58,7 +58,7 @@ def _write_time(ledger: Ledger, observer: "PlainOnline", index: int, out: Array)
     entry.history = soft(request.arrival_s - ledger.requests[0].arrival_s, recent.mean_hold)
 
 
-@inline_kernel
+@kernel
 def write_global(episode: Episode, observer: "PlainOnline", out: Array) -> None:
     question = episode.question[0]
     if observer.recent[0].arrivals == question.turn:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.records import record
 from mec_env.core.resources import device_free, free_clock
@@ -50,12 +50,12 @@ TO_COME = record(  # totals over the requests after the one at hand
 )
 
 
-@inline_kernel
+@kernel
 def _least_cost(request: Record) -> float:
     return float(min(request.local_cost, request.offload_cost, request.penalty))
 
 
-@inline_kernel
+@kernel
 def overflow_of(ledger: Ledger, user: Record) -> float:
     load = 0.0
     for request in requests_of(ledger, user):
@@ -63,7 +63,7 @@ def overflow_of(ledger: Ledger, user: Record) -> float:
     return float(max(load - user.capacity, 0.0))
 
 
-@inline_kernel
+@kernel
 def _count(episode: Episode, observer: "PlainStatic", turn: int, sign: float) -> None:
     """Add the request of a turn to the totals, or take it off. A user's overflow goes with its first request."""
     ledger, order, totals = episode.ledger, episode.order, observer.to_come[0]
@@ -78,7 +78,7 @@ def _count(episode: Episode, observer: "PlainStatic", turn: int, sign: float) ->
         totals.overflow += sign * overflow_of(ledger, ledger.users[request.user])
 
 
-@inline_kernel
+@kernel
 def write_next_requests(ledger: Ledger, request: Record, later: Array, out: Array) -> float:
     """Write the user's requests that lead ``later``. Return what its device would have left with them all."""
     user = ledger.users[request.device]
@@ -94,7 +94,7 @@ def write_next_requests(ledger: Ledger, request: Record, later: Array, out: Arra
     return float(room)
 
 
-@inline_kernel
+@kernel
 def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
     ledger, question = episode.ledger, episode.question[0]
     request, count = ledger.requests[question.request], ledger.totals[0].count
@@ -110,7 +110,7 @@ def _write_to_come(episode: Episode, totals: Record, out: Array) -> None:
     entry.cost_to_come = size(totals.least_cost + _least_cost(request), TYPICAL_TOTAL)
 
 
-@inline_kernel
+@kernel
 def write_global(episode: Episode, observer: "PlainStatic", out: Array) -> None:
     question, totals = episode.question[0], observer.to_come[0]
     if question.request == NO_REQUEST:

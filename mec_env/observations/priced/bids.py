@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, inline_kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.records import record
 from mec_env.core.sorting import ascending
 from mec_env.core.tables import Ledger
@@ -20,13 +20,13 @@ BID = record(
 )
 
 
-@inline_kernel
+@kernel
 def bid_price(request: Record, local_cost: float) -> float:
     saving = min(local_cost, request.penalty) - request.offload_cost
     return float(saving / request.need) if request.need < math.inf else -math.inf
 
 
-@inline_kernel
+@kernel
 def set_bid(request: Record, bid: Record, local_cost: float) -> None:
     """Bid against ``local_cost``, which is infinite if the device cannot hold the request."""
     bid.price = bid_price(request, local_cost)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, cheapest_offload, cost_on_device, walk_for, walk_stands_at
 from mec_env.core.options import is_open, roots_on, total_clock
 from mec_env.core.resources import device_free
@@ -85,12 +85,12 @@ class Pressure(NamedTuple):
     forced: float
 
 
-@inline_kernel
+@kernel
 def request_block(out: Array) -> Record:
     return out[:REQUEST_WIDTH].view(REQUEST_BLOCK)[0]
 
 
-@inline_kernel
+@kernel
 def survey(episode: Episode, demand: Demand) -> Market:
     ledger, index = episode.ledger, episode.question[0].request
     region = ledger.servers[ledger.requests[index].home].region
@@ -105,12 +105,12 @@ def survey(episode: Episode, demand: Demand) -> Market:
     )
 
 
-@inline_kernel
+@kernel
 def _demand_near_bid(region: Record, market: Market, doublings: float) -> float:
     return contrast(demand_at(region.curve, market.bid_level + doublings * LEVELS_PER_DOUBLING), market.free)
 
 
-@inline_kernel
+@kernel
 def write_request(episode: Episode, demand: Demand, market: Market, cost_to_come: float, out: Array) -> None:
     ledger, question, entry = episode.ledger, episode.question[0], request_block(out)
     request, bid = ledger.requests[question.request], demand.bids[question.request]
@@ -142,7 +142,7 @@ def write_request(episode: Episode, demand: Demand, market: Market, cost_to_come
     entry.cost_to_come = size(cost_to_come, TYPICAL_TOTAL)
 
 
-@inline_kernel
+@kernel
 def _with_neighbours(ledger: Ledger, demand: Demand, server: int, whole_region: Pressure) -> Pressure:
     links = ledger.link_to[ledger.servers[server].first_link : ledger.servers[server].last_link]
     if len(links) == len(ledger.servers) - 1:  # linked to all: already summed
@@ -157,7 +157,7 @@ def _with_neighbours(ledger: Ledger, demand: Demand, server: int, whole_region: 
     return Pressure(free, at_bid, at_clearing, forced)
 
 
-@inline_kernel
+@kernel
 def write_servers(episode: Episode, demand: Demand, market: Market, price: float, out: Array) -> None:
     """The servers' blocks, which end ``out``. ``price`` is what the request at hand would pay for a GHz."""
     ledger, question = episode.ledger, episode.question[0]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.records import record
 from mec_env.core.tables import Ledger
 from mec_env.observations.priced.bids import BID
@@ -59,7 +59,7 @@ def new_demand(ledgers: Ledger) -> Demand:
     )
 
 
-@inline_kernel
+@kernel
 def _scale(each: Record, factor: float) -> None:
     each.forced *= factor
     curve = each.curve
@@ -75,7 +75,7 @@ def scale_demand(demand: Demand, factor: float) -> None:
         _scale(region, factor)
 
 
-@inline_kernel
+@kernel
 def _empty(each: Record) -> None:
     each.forced = 0.0
     curve = each.curve
@@ -105,7 +105,7 @@ def price_of(level: float) -> float:
     return LOWEST_PRICE * math.exp(level * math.log(2) / LEVELS_PER_DOUBLING)
 
 
-@inline_kernel
+@kernel
 def add_demand(ledger: Ledger, demand: Demand, index: int, weight: float) -> None:
     """Put request ``index`` on the curves, or with a ``weight`` of -1 take it off."""
     request, bid = ledger.requests[index], demand.bids[index]
@@ -127,7 +127,7 @@ def add_demand(ledger: Ledger, demand: Demand, index: int, weight: float) -> Non
         region.forced += need
 
 
-@inline_kernel
+@kernel
 def demand_at(curve: Array, level: float) -> float:
     level = min(max(level, 0.0), LEVELS - 1.0)
     below = min(int(level), LEVELS - 2)

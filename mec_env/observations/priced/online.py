@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device, end_of
 from mec_env.core.options import held_clock
 from mec_env.core.records import record, row
@@ -64,7 +64,7 @@ PAST = record(
 )
 
 
-@inline_kernel
+@kernel
 def remember(ledger: Ledger, past: Record, turn: int) -> None:
     """Bring ``mean_hold`` and ``mean_bid`` up to arrival ``turn``, from the one before."""
     request = ledger.requests[turn]
@@ -72,7 +72,7 @@ def remember(ledger: Ledger, past: Record, turn: int) -> None:
     past.mean_bid += (max(bid_price(request, request.local_cost), 0.0) - past.mean_bid) / (turn + 1)
 
 
-@inline_kernel
+@kernel
 def _note_held(ledger: Ledger, observer: "PricedOnline", request: Record, sign: float) -> None:
     if request.mode == LOCAL:
         observer.held_until[request.device] += sign * held_clock(ledger, request) * end_of(request)
@@ -80,7 +80,7 @@ def _note_held(ledger: Ledger, observer: "PricedOnline", request: Record, sign: 
         observer.past[0].held_until += sign * held_clock(ledger, request) * end_of(request)
 
 
-@inline_kernel
+@kernel
 def _fade(demand: Demand, past: Record, now: float) -> None:
     holds = (now - past.faded_at) / past.mean_hold
     if holds >= _FADE_EVERY:
@@ -89,7 +89,7 @@ def _fade(demand: Demand, past: Record, now: float) -> None:
         scale_demand(demand, kept)
 
 
-@inline_kernel
+@kernel
 def _take_up(episode: Episode, observer: "PricedOnline") -> None:
     """Account for the last decision, what has ended since, and the arrival at hand. Nothing later is read."""
     ledger, question = episode.ledger, episode.question[0]
@@ -112,7 +112,7 @@ def _take_up(episode: Episode, observer: "PricedOnline") -> None:
     bid.price *= past.mean_hold / request.hold_s  # for a GHz held for a mean holding time
 
 
-@inline_kernel
+@kernel
 def _write_time(ledger: Ledger, observer: "PricedOnline", index: int, market: Market, out: Array) -> float:
     """Write what time adds. Return the dual cost still owed for held clocks, at the price that clears recent demand."""
     request, past, entry = ledger.requests[index], observer.past[0], out[REQUEST_WIDTH:_END].view(TIME_BLOCK)[0]

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device
 from mec_env.core.records import row
 from mec_env.core.resources import device_free, fits
@@ -51,7 +51,7 @@ def _bid_on_all(ledger: Ledger, demand: Demand, order: Array) -> None:
         add_demand(ledger, demand, index, 1.0)
 
 
-@inline_kernel
+@kernel
 def _take_up(ledger: Ledger, demand: Demand, index: int, local_cost: float) -> None:
     """Take the request off the curves and bid anew: its first bid assumed a plan for the device, this one knows."""
     request, bid = ledger.requests[index], demand.bids[index]
@@ -67,7 +67,7 @@ def _take_up(ledger: Ledger, demand: Demand, index: int, local_cost: float) -> N
         set_bid(request, bid, math.inf)
 
 
-@inline_kernel
+@kernel
 def _free_in(ledger: Ledger, region: int) -> float:
     free = 0.0
     for server in range(len(ledger.servers)):
@@ -76,7 +76,7 @@ def _free_in(ledger: Ledger, region: int) -> float:
     return free
 
 
-@inline_kernel
+@kernel
 def _cost_to_come(ledger: Ledger, demand: Demand, index: int, market: Market) -> float:
     """An estimate for this and all later requests, as if each region were one server and requests divisible."""
     request, bid = ledger.requests[index], demand.bids[index]
@@ -94,7 +94,7 @@ def _cost_to_come(ledger: Ledger, demand: Demand, index: int, market: Market) ->
     return float(total)
 
 
-@inline_kernel
+@kernel
 def _write_user(episode: Episode, demand: Demand, out: Array) -> None:
     """Progress, and the user's remaining requests."""
     ledger, question = episode.ledger, episode.question[0]

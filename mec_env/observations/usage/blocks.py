@@ -3,7 +3,7 @@
 import math
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, cost_on_device, walk_for
 from mec_env.core.options import Option, is_first_use, is_open, load_on, uses_of
 from mec_env.core.resources import free_clock, has_limits
@@ -42,12 +42,12 @@ _FEW = 4.0  # requests
 _NOTHING = 1e-9  # more than rounding leaves of a total when all its terms are taken off
 
 
-@inline_kernel
+@kernel
 def _against(amount: float, free: float) -> float:
     return contrast(amount - _NOTHING, free + _NOTHING)
 
 
-@inline_kernel
+@kernel
 def mean_cost(demand: Demand) -> float:
     """The unit of all relative costs."""
     return float(demand.means[0].local_cost + TINY)
@@ -72,7 +72,7 @@ def write_demand(episode: Episode, demand: Demand, out: Array) -> None:
         entry.saving_to_come = spread(totals.optional_saving / totals.optional_clock * mean_clock, unit)
 
 
-@inline_kernel
+@kernel
 def _typical_usage(demand: Demand, request: Record, resource: Record) -> float:
     """What a mean request would take of a resource, if all its chain ran there or crossed there."""
     means = demand.means[0]
@@ -85,7 +85,7 @@ def _typical_usage(demand: Demand, request: Record, resource: Record) -> float:
     return float(means.first_bits / request.deadline_s / resource.unit)
 
 
-@inline_kernel
+@kernel
 def _write_resource(ledger: Ledger, demand: Demand, resource: int, home_resource: int, out: Array) -> None:
     """A link's ``home_resource`` is the clock of its source, since that decides how much must cross it."""
     entry, free = out[:RESOURCE_WIDTH].view(RESOURCE_BLOCK)[0], max(ledger.free[resource], 0.0)
@@ -115,7 +115,7 @@ def _write_usage(ledger: Ledger, demand: Demand, request: Record, offer: Option,
         shown += 1
 
 
-@inline_kernel
+@kernel
 def _links_free(ledger: Ledger, server: int) -> float:
     """The mean free share of the links that leave a server."""
     links, total = step_count(ledger, server) - 1, 0.0

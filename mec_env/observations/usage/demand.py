@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.records import record
 from mec_env.core.resources import bits_into, has_limits, shared_count, use_of
 from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
@@ -83,7 +83,7 @@ def add_to_means(ledger: Ledger, demand: Demand, request: Record) -> None:
     means.first_bits += (first_bits - means.first_bits) / means.count
 
 
-@inline_kernel
+@kernel
 def _add(demand: Demand, resource: int, kind: int, amount: float, forced: bool) -> None:
     """``kind`` is ``ALL`` or ``ALL_AT_HOME``, and the column after it is that of the forced requests."""
     if resource != UNLIMITED:
@@ -91,7 +91,7 @@ def _add(demand: Demand, resource: int, kind: int, amount: float, forced: bool) 
         demand.amounts[resource, kind + 1] += amount * forced
 
 
-@inline_kernel
+@kernel
 def _could_run(ledger: Ledger, request: Record, depth: int, server: int) -> bool:
     return bool(
         ledger.hops[request.home, server] <= depth + 1
@@ -99,7 +99,7 @@ def _could_run(ledger: Ledger, request: Record, depth: int, server: int) -> bool
     )
 
 
-@inline_kernel
+@kernel
 def _add_function(ledger: Ledger, demand: Demand, request: Record, depth: int, weight: float, forced: bool) -> None:
     clock, capacity = request.need * ledger.functions[request.first + depth].root / request.roots, 0.0
     for server in range(len(ledger.servers)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device, end_of
 from mec_env.core.options import held_clock
@@ -59,7 +59,7 @@ _LOOK_BACK, _UPLINKS_REMEMBERED = 16, 4  # arrivals of one device
 _TYPICAL_UPLINK, _TYPICAL_DISTANCE_M = 0.15, 500.0  # the share of the deadline, and from home, in the paper's scenario
 
 
-@inline_kernel
+@kernel
 def _distance_entry(ledger: Ledger, request: Record) -> float:
     home = ledger.servers[request.home]
     distance_m = math.hypot(request.x_m - home.x_m, request.y_m - home.y_m)
@@ -128,7 +128,7 @@ def _write_held(ledger: Ledger, observer: "UsageOnline", index: int, out: Array)
     entry.devices_far = soft(far / devices, _TYPICAL_EXPOSED)
 
 
-@inline_kernel
+@kernel
 def _take_up(episode: Episode, observer: "UsageOnline", index: int) -> None:
     """Each arrival's demand fades over a mean holding time, so their sum is the load if all were offloaded."""
     ledger, mean_hold = episode.ledger, observer.plain.recent[0].mean_hold

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import inline_kernel, kernel
+from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.records import row
 from mec_env.core.resources import device_free
@@ -32,7 +32,7 @@ DEVICE_BLOCK = block(
 _DEVICE_WIDTH = len(names_of(DEVICE_BLOCK))
 
 
-@inline_kernel
+@kernel
 def _end_of_user(ledger: Ledger, order: Array, turn: int) -> int:
     """A user's requests have consecutive turns, the largest first."""
     end = turn
@@ -53,7 +53,7 @@ def _fill_device(ledger: Ledger, requests: Array, room: float, forced: Array) ->
     return room
 
 
-@inline_kernel
+@kernel
 def _forced_totals(ledger: Ledger, requests: Array, forced: Array) -> tuple[float, float, float]:
     """Their clock on servers, their cost on the device, and their number."""
     clock = cost = count = 0.0
@@ -66,7 +66,7 @@ def _forced_totals(ledger: Ledger, requests: Array, forced: Array) -> tuple[floa
     return clock, cost, count
 
 
-@inline_kernel
+@kernel
 def _write_device(episode: Episode, observer: "UsageStatic", request: Record, out: Array) -> None:
     """What keeping the request at hand would take from the user's later requests."""
     ledger, turn, demand = episode.ledger, episode.question[0].turn, observer.demand
