@@ -9,9 +9,9 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core.convert import used_rows
-from mec_env.core.tables import OFFLOAD, UNDECIDED
+from mec_env.core.ledger import OFFLOAD, UNDECIDED
 from mec_env.multi_agent.episode import MultiAgentEpisode
-from mec_env.observations.priced.bids import opening_bids
+from mec_env.observations.priced.demand import opening_bids
 
 
 class ExternalityCharges:

@@ -14,7 +14,7 @@ from mec_env.aliases import Array, PathLike, Record
 from mec_env.core.convert import decisions_of, solution_of
 from mec_env.core.derive import clear
 from mec_env.core.episode import NO_REQUEST
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import make_source
 from mec_env.envs.origin import describe, with_origin

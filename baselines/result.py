@@ -8,7 +8,7 @@ from typing import NamedTuple
 from baselines.timer import Timer
 from mec_env import Instance, Report, Solution, evaluate
 from mec_env.core.convert import shared_resources
-from mec_env.core.tables import KIND_NAMES, LINK
+from mec_env.core.ledger import KIND_NAMES, LINK
 
 _NEGLIGIBLE = 1e-6  # of the cost: a resource that is worth less is not called scarce
 

@@ -11,7 +11,7 @@ from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array
 from mec_env.core.convert import loosened_ledger_of
-from mec_env.core.resources import shared_count
+from mec_env.core.ledger import shared_count
 from mec_env.core.tolerances import ROUNDING
 
 

@@ -10,10 +10,9 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.costs import airtime
-from mec_env.core.resources import STEP_USES, speed_count, traffic_bps
-from mec_env.core.tables import GIGA, Ledger
+from mec_env.core.ledger import GIGA, STEP_USES, Ledger, speed_count, traffic_bps
 from mec_env.core.walks import has_room, step_count, step_delay, step_target
-from mec_env.observations.priced.bids import opening_bids
+from mec_env.observations.priced.demand import opening_bids
 from mec_env.problem.evaluator import TOLERANCE, request_name
 from mec_env.scenario.online import OnlineGenerator
 from mec_env.scenario.settings import LOADS

@@ -12,9 +12,9 @@ from mec_env import Instance, Solution
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.convert import book_all, ledger_of, store_solution
+from mec_env.core.ledger import KIND_NAMES, REJECT, Ledger
 from mec_env.core.options import book_request, cost_of, held_by
 from mec_env.core.search import new_search
-from mec_env.core.tables import KIND_NAMES, REJECT, Ledger
 from mec_env.problem.evaluator import TOLERANCE, request_name
 
 _ATTEMPTS = 20_000  # placements tried for one chain

@@ -15,10 +15,9 @@ from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import ledger_of
+from mec_env.core.ledger import LOCAL, REJECT, UNDECIDED, Ledger, fits_on_device, release_all
 from mec_env.core.options import book_request, cost_of, held_by, lay_out_local
-from mec_env.core.resources import fits_on_device, release_all
 from mec_env.core.search import Search, new_search
-from mec_env.core.tables import LOCAL, REJECT, UNDECIDED, Ledger
 
 _ATTEMPTS = 256  # placements tried for one chain
 

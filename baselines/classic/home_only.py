@@ -13,9 +13,8 @@ from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.convert import ledger_of
+from mec_env.core.ledger import FASTEST, LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.options import book_uses, held_by, retrace, start_offload, uses_of
-from mec_env.core.resources import FASTEST
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.walks import new_walk
 
 Chooser = Callable[[Array, Array, float], Array]  # from requests' sizes and gains, and the room, to a mask

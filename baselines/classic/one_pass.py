@@ -8,7 +8,7 @@ from baselines.playing import Game
 from baselines.result import Answer, Job
 from mec_env.core.convert import ledger_of
 from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode
-from mec_env.core.tables import LOCAL, REJECT
+from mec_env.core.ledger import LOCAL, REJECT
 
 
 def all_local(job: Job) -> Answer:

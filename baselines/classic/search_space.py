@@ -8,8 +8,8 @@ from baselines.gtda.step_0 import keep_local_what_fits
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
 
 @kernel

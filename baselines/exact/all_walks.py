@@ -7,8 +7,8 @@ import numpy as np
 from baselines.lagrangian.shortest_path import step_at_full_clock
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import Ledger
 from mec_env.core.options import Option, lay_out_walk, new_options, option_at
-from mec_env.core.tables import Ledger
 from mec_env.core.walks import new_walk, stands_at, step_count
 
 MOST_REQUESTS, MOST_WALKS = 24, 4000

@@ -7,11 +7,20 @@ from baselines.lagrangian.shortlists import Shortlists, listed_option
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.chance import uniform
+from mec_env.core.ledger import (
+    LOCAL,
+    OFFLOAD,
+    REJECT,
+    UNDECIDED,
+    Ledger,
+    book,
+    has_other_resources,
+    release_all,
+    requests_of,
+)
 from mec_env.core.options import Option, book_request, take
 from mec_env.core.records import record
-from mec_env.core.resources import book, has_other_resources, release_all
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, requests_of
 
 NOBODY = -1
 CLOSED = -1.0  # in place of a price

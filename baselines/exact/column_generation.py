@@ -10,7 +10,7 @@ from baselines.exact.parameters import EXACT
 from baselines.lagrangian.relaxation import Relaxation, Response
 from baselines.timer import Timer
 from mec_env.aliases import Array
-from mec_env.core.tables import LOCAL
+from mec_env.core.ledger import LOCAL
 
 TOLERANCE = 1e-5  # how far the bound may end below the highest one, as a share of it
 _NEW_PLAN = 1e-9  # the least relative gain for which a plan is added

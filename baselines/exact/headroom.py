@@ -12,7 +12,7 @@ import math
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 
 _LEAST_SPARE = 1e-9  # of a chain's time. Counting more than is left only lets more fit, so bounds stay valid
 

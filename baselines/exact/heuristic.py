@@ -17,7 +17,7 @@ from baselines.price.rule import market
 from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env.core.convert import loosened_ledger_of
-from mec_env.core.tables import LOCAL
+from mec_env.core.ledger import LOCAL
 
 
 def _repair(job: Job, best: Incumbent, prices: tuple[float, ...], timer: Timer) -> None:

@@ -3,7 +3,7 @@
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance, Solution, evaluate
 from mec_env.core.convert import adopt_decisions, ledger_of
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 
 PROVEN = 1e-4  # a solution with a smaller gap counts as optimal
 

@@ -8,8 +8,8 @@ from baselines.lagrangian.shortlists import Shortlists, append, has_walk, is_ful
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.chance import uniform
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.options import cost_of, held_by, lay_out_local, lay_out_rejection, option_at, stages_of
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
 _ANY_COST = 1e30
 

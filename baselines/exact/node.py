@@ -10,10 +10,9 @@ from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.lagrangian.shortest_path import Layers, price_at_best_speeds
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, kernel
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, book, fits_on_device, requests_of
 from mec_env.core.options import add_load, option_at
-from mec_env.core.resources import book, fits_on_device
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, requests_of
 
 _NO_WALK = -1
 

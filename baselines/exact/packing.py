@@ -16,9 +16,17 @@ from mec_env import Instance, Solution
 from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, store_solution
+from mec_env.core.ledger import (
+    LOCAL,
+    OFFLOAD,
+    REJECT,
+    UNLIMITED,
+    Ledger,
+    has_other_resources,
+    shared_capacity,
+    speed_count,
+)
 from mec_env.core.options import in_use
-from mec_env.core.resources import has_other_resources, shared_capacity, speed_count
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNLIMITED, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 

@@ -16,10 +16,9 @@ from baselines.exact.subgradient import start_from_better, step_prices
 from baselines.exact.tangents import priced_line
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel, view_kernel
+from mec_env.core.ledger import Ledger, shared_capacity
 from mec_env.core.options import Option, add_load, copy_option, fixed_uses, held_by, option_at, stages_of
 from mec_env.core.records import record
-from mec_env.core.resources import shared_capacity
-from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import ROUNDING
 
 FINISHED, AT_LEAF, PAUSED = range(3)

@@ -14,9 +14,8 @@ from baselines.exact.changes import Choice
 from baselines.exact.parameters import REPACKING
 from baselines.timer import Timer
 from mec_env.aliases import Array
-from mec_env.core.resources import shared_capacity
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger, shared_capacity
 from mec_env.core.settle import settle_device
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
 _SLACK = 1e-6  # kept free, since the solver may overstep a limit by its tolerance
 

@@ -14,7 +14,7 @@ from baselines.exact.column_generation import Dual, best_prices
 from baselines.lagrangian.relaxation import Relaxation, Response
 from baselines.timer import Timer
 from mec_env.aliases import Array
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 
 AT_MOST, AT_LEAST = 1, -1
 _WHOLE = 1e-3  # a count this near a whole number is not worth a branch

@@ -16,8 +16,7 @@ from baselines.exact.knapsack import NO_CHANGE, choose_changes
 from baselines.exact.parameters import REPACKING
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
-from mec_env.core.resources import fits, has_other_resources
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger, fits, has_other_resources
 
 
 class Round(NamedTuple):

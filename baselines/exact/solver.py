@@ -20,8 +20,7 @@ from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.core.convert import ledger_of, loosened_ledger_of
-from mec_env.core.resources import has_other_resources, shared_count
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger, has_other_resources, shared_count
 
 # Settling and scoring a solution comes after the last deadline, so time is kept back for it.
 _RESERVE_S, _RESERVE_IN_SETUPS, _RESERVE_PER_REQUEST_S = 0.01, 12, 3e-5

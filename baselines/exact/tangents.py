@@ -9,8 +9,8 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import measure_worth
 from mec_env.core.costs import cost_of_delay
+from mec_env.core.ledger import Ledger
 from mec_env.core.options import delay_of, dual_cost, fixed_uses, option_at, running_cost, stages_of
-from mec_env.core.tables import Ledger
 
 
 @kernel

@@ -17,8 +17,8 @@ from baselines.lagrangian.shortest_path import new_layers
 from baselines.timer import Timer
 from mec_env.aliases import Array
 from mec_env.core.allocation import allocate
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger
 from mec_env.core.settle import gather
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger
 
 
 @dataclass(order=True)

@@ -12,8 +12,8 @@ from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.core.convert import ledger_of, solution_of
 from mec_env.core.costs import server_costs_at_home
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.settle import settle_devices
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
 
 def algorithm_1(job: Job, master: Master = place_functions) -> Answer:

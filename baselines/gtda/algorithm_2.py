@@ -16,20 +16,28 @@ from baselines.gtda.slave_problem import Slave
 from mec_env import Instance
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
-from mec_env.core.options import book_uses, fixed_uses, held_by, other_stages, retrace, start_offload
-from mec_env.core.resources import (
+from mec_env.core.ledger import (
     FASTEST,
+    LINK,
+    LOCAL,
+    NOWHERE,
+    OFFLOAD,
+    REJECT,
     SERVER_USES,
+    UNLIMITED,
+    Ledger,
     book,
     can_leave,
+    chain_of,
     equal_load,
     fits,
     has_limits,
     release_all,
+    requests_of,
     use_of,
 )
+from mec_env.core.options import book_uses, fixed_uses, held_by, other_stages, retrace, start_offload
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import LINK, LOCAL, NOWHERE, OFFLOAD, REJECT, UNLIMITED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import compute_time, hosts, server_has_room
 

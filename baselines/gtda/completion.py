@@ -12,8 +12,7 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
-from mec_env.core.resources import has_limits
-from mec_env.core.tables import LINK, NOWHERE, Ledger
+from mec_env.core.ledger import LINK, NOWHERE, Ledger, has_limits
 from mec_env.core.walks import has_room, new_walk, server_has_room, stands_at, step_count, step_delay, step_target
 
 

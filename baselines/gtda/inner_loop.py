@@ -17,8 +17,8 @@ from mec_env.aliases import Array
 from mec_env.core.convert import ledger_of, ledgers_of, solution_of
 from mec_env.core.derive import clear
 from mec_env.core.episode import Episode, new_episodes
+from mec_env.core.ledger import GIGA, Ledger
 from mec_env.core.settle import settle_devices
-from mec_env.core.tables import GIGA, Ledger
 from mec_env.envs.inner_loop import Kernels
 from mec_env.errors import about, brief
 from mec_env.problem.evaluator import check_shape

@@ -14,11 +14,10 @@ from mec_env.core.episode import (
     reject_action,
     walk_for,
 )
+from mec_env.core.ledger import NOWHERE, Ledger, chain_of, least_clock
 from mec_env.core.options import is_open
 from mec_env.core.records import row
-from mec_env.core.resources import least_clock
 from mec_env.core.search import complete
-from mec_env.core.tables import NOWHERE, Ledger, chain_of
 from mec_env.core.tolerances import SHORTCUT
 from mec_env.core.walks import fits_on_one_server, hosts
 

@@ -8,9 +8,9 @@ from baselines.gtda.one_request import rank
 from baselines.result import Answer, Job
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import OFFLOAD, REJECT, Ledger
 from mec_env.core.options import book_request, held_by, lay_out_walk
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
-from mec_env.core.tables import OFFLOAD, REJECT, Ledger
 
 _ATTEMPTS = 4096  # placements tried for one chain, so that a dense network cannot stall a move
 

@@ -17,10 +17,9 @@ from baselines.gtda.one_request import rank
 from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
+from mec_env.core.ledger import LOCAL, NOWHERE, Ledger, fits, room
 from mec_env.core.options import held_by, start_offload
 from mec_env.core.records import record
-from mec_env.core.resources import fits, room
-from mec_env.core.tables import LOCAL, NOWHERE, Ledger
 from mec_env.core.tolerances import SHORTCUT
 
 CHAIN = record(

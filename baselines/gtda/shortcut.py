@@ -16,9 +16,9 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.convert import ledger_of
 from mec_env.core.costs import cost_at_one_clock
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.options import held_by, retrace
 from mec_env.core.records import record
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger
 
 FEWEST_SERVERS = 8  # on fewer, a move reaches them all
 WORSE, BETTER, UNSURE, LOST = range(4)  # the last: the replay has failed

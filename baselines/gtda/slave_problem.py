@@ -16,8 +16,8 @@ from mec_env import Instance, Solution
 from mec_env.core.allocation import allocate
 from mec_env.core.chains import Chains
 from mec_env.core.convert import ledger_of, solution_of, store_solution
+from mec_env.core.ledger import OFFLOAD, Ledger
 from mec_env.core.settle import NO_CUTOFF, chains_cost, gather, scatter, settle_devices, settle_servers
-from mec_env.core.tables import OFFLOAD, Ledger
 from mec_env.errors import unknown
 
 _UNSETTLED = "the native slave did not converge; the reserved clocks stand"

@@ -7,11 +7,10 @@ from baselines.gtda.one_request import ATTEMPTS_PER_FUNCTION, propose
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, at_hand, offer_walk, walk_for
+from mec_env.core.ledger import Ledger, has_limits
 from mec_env.core.options import is_open, retrace
 from mec_env.core.records import row
-from mec_env.core.resources import has_limits
 from mec_env.core.search import LEAST_USAGE, complete, step_burden
-from mec_env.core.tables import Ledger
 from mec_env.core.uplink import plan_for_what_is_free
 from mec_env.core.walks import compute_time, extend, stands_at
 from mec_env.envs.inner_loop import Kernels

@@ -7,8 +7,7 @@ request's ``equal_load``, and the ledger holds their cost as ``local_cost``. Pro
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core.resources import equal_load
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
+from mec_env.core.ledger import LOCAL, OFFLOAD, Ledger, equal_load
 from mec_env.core.tolerances import ROUNDING, TINY
 
 # OR-Tools takes whole numbers.

@@ -18,8 +18,7 @@ from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array
 from mec_env.core.convert import loosened_ledger_of
-from mec_env.core.resources import shared_count
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger, shared_count
 from mec_env.limits import REQUESTS_PER_USER
 from mec_env.problem.instance import take_arrivals
 

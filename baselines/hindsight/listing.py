@@ -22,8 +22,8 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, STAGE
 from mec_env.core.costs import server_cost
+from mec_env.core.ledger import Ledger
 from mec_env.core.options import cost_of, lay_out_local, lay_out_rejection, stages_of
-from mec_env.core.tables import Ledger
 
 # A device's GHz is priced at these multiples of what one costs at equal clocks. At the last, clocks are the least.
 THRIFT = (0.0, 1.5, 6.0, 1e9)

@@ -6,9 +6,9 @@ from baselines.hindsight.timeline import Timeline
 from baselines.lagrangian.shortlists import Shortlists, listed_option
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import LOCAL
 from mec_env.core.options import is_first_use, load_on, uses_of
 from mec_env.core.records import record
-from mec_env.core.tables import LOCAL
 
 LOAD = record(
     since=int,  # the rows that it loads,

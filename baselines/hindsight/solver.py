@@ -18,8 +18,7 @@ from mec_env import Instance, Solution, evaluate
 from mec_env.aliases import Array
 from mec_env.core.chance import new_stream
 from mec_env.core.convert import ledger_of, loosened_ledger_of, solution_of
-from mec_env.core.resources import shared_count
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger, shared_count
 
 _MOST_ROWS = 5_000_000  # beyond this the tables would not fit in memory
 _LEVELS = ((0, 1, 3), (0, 3), (3,))  # of thrift: a device's schedule takes the first of these that is not too many

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core.resources import shared_capacity, shared_count
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger, shared_capacity, shared_count
 
 
 class Timeline(NamedTuple):

@@ -16,6 +16,7 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.chance import uniform
 from mec_env.core.costs import cost_of_delay, weight_of
+from mec_env.core.ledger import NOWHERE, Ledger, has_limits, least_clock, most_speed
 from mec_env.core.options import (
     Option,
     follow_walk,
@@ -27,9 +28,7 @@ from mec_env.core.options import (
     start_offload,
 )
 from mec_env.core.records import record
-from mec_env.core.resources import has_limits, least_clock, most_speed
 from mec_env.core.search import ANY_SERVER, Search, complete, new_search
-from mec_env.core.tables import NOWHERE, Ledger
 from mec_env.core.walks import hosts, stands_at, step_count, step_target, take_step, within_limits
 
 _SLOWEST = 0.4  # of its least clock: a function is not sent where there is less

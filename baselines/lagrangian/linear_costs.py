@@ -15,6 +15,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import FASTEST, Ledger, most_speed, shared_count, speed_count, top_speed
 from mec_env.core.options import (
     Option,
     dual_cost,
@@ -25,8 +26,6 @@ from mec_env.core.options import (
     roots_on,
     stages_of,
 )
-from mec_env.core.resources import FASTEST, most_speed, shared_count, speed_count, top_speed
-from mec_env.core.tables import Ledger
 
 _BISECTIONS = 10
 

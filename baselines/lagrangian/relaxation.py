@@ -9,9 +9,8 @@ from baselines.lagrangian.shortest_path import new_layers
 from baselines.lagrangian.user_subproblem import CHOICE, PLAN, Plans, plan_users
 from baselines.timer import Timer
 from mec_env.aliases import Array
+from mec_env.core.ledger import OFFLOAD, REJECT, Ledger, shared_capacity, shared_count
 from mec_env.core.options import Option, in_use
-from mec_env.core.resources import shared_capacity, shared_count
-from mec_env.core.tables import OFFLOAD, REJECT, Ledger
 from mec_env.core.tolerances import ROUNDING
 
 _USERS_BETWEEN_CHECKS = 32

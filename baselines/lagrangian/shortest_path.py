@@ -23,6 +23,7 @@ from mec_env.core.clocks import (
     stage_cost,
 )
 from mec_env.core.costs import cost_of_delay, weight_of
+from mec_env.core.ledger import STEP_USES, UNLIMITED, Ledger, fits, has_limits, shared_count, top_speed, use_of
 from mec_env.core.options import (
     Option,
     copy_option,
@@ -36,8 +37,6 @@ from mec_env.core.options import (
     stages_of,
     start_offload,
 )
-from mec_env.core.resources import STEP_USES, fits, has_limits, shared_count, top_speed, use_of
-from mec_env.core.tables import UNLIMITED, Ledger
 from mec_env.core.walks import hosts, new_walk, stands_at, step_count, step_delay, step_target, take_step, within_limits
 
 SEARCH_STEPS = 3000

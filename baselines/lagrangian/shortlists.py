@@ -6,8 +6,8 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
+from mec_env.core.ledger import OFFLOAD, Ledger
 from mec_env.core.options import Option, copy_option, new_options
-from mec_env.core.tables import OFFLOAD, Ledger
 
 
 class Shortlists(NamedTuple):

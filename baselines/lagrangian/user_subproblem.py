@@ -10,11 +10,11 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chains import CAP
 from mec_env.core.clocks import cheapest_speeds, load_stage, stage_cost
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger, chain_of
 from mec_env.core.options import copy_option, cost_of, held_by, option_at
 from mec_env.core.records import record
 from mec_env.core.settle import settle_device
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, Ledger, chain_of
 from mec_env.core.tolerances import within
 
 SUBSET_STEPS = 600

@@ -25,9 +25,9 @@ from baselines.price.scores import (
 from mec_env.aliases import Record
 from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode, at_hand, bring, decide, finished, new_episodes
+from mec_env.core.ledger import Ledger
 from mec_env.core.options import Option, cost_of, is_open, lay_out_local, option_at, stages_of, total_clock
 from mec_env.core.start import order_by_time
-from mec_env.core.tables import Ledger
 
 # Clocks are proportional to w to these powers. A quarter saves about 3/4 of what the least do, for 1/4 of their cost.
 THRIFT = (0.0, 0.25, 0.5)

@@ -21,9 +21,8 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import Episode, at_hand, cost_on_device, end_of, reject_action
+from mec_env.core.ledger import OFFLOAD, Ledger, device_load
 from mec_env.core.options import Option, dual_cost, fixed_uses, is_open, option_at, other_stages, total_clock
-from mec_env.core.resources import device_load
-from mec_env.core.tables import OFFLOAD, Ledger
 from mec_env.core.tolerances import TINY
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.scales import contrast, soft

@@ -16,9 +16,9 @@ from mec_env.compiled.jit import kernel
 from mec_env.core.chance import below, uniform
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import end_of
+from mec_env.core.ledger import LOCAL, OFFLOAD, Ledger
 from mec_env.core.options import held_clock
 from mec_env.core.records import record
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 _MOST_SAMPLES, _MOST_ARRIVALS, _MOST_HELD = 600, 2000, 48
 _TIME_BINS = 64

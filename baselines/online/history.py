@@ -8,9 +8,9 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import end_of
+from mec_env.core.ledger import LOCAL, Ledger
 from mec_env.core.options import held_clock
 from mec_env.core.records import record
-from mec_env.core.tables import LOCAL, Ledger
 from mec_env.core.walks import step_count, step_target
 from mec_env.observations.priced.online import PAST, remember
 

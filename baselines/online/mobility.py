@@ -4,7 +4,7 @@ import math
 
 from baselines.online.history import NO_ARRIVAL, History, distance_from_home
 from mec_env.compiled.jit import kernel
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.observations.mobility import NO_EDGE, predict_position
 
 _FURTHEST = 3.0  # times the mean distance

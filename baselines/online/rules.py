@@ -13,10 +13,9 @@ from baselines.online.congestion_prices import other_stages_factor
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import BoundKernel, by_class, kernel
 from mec_env.core.episode import STAY_LOCAL, Episode, cost_on_device, finished, reject_action
+from mec_env.core.ledger import Ledger, device_load
 from mec_env.core.options import is_open, option_at
 from mec_env.core.records import row
-from mec_env.core.resources import device_load
-from mec_env.core.tables import Ledger
 from mec_env.observations.priced.online import PAST, remember
 
 Rule = Any

@@ -48,11 +48,10 @@ from mec_env.core.episode import (
     new_episodes,
     walk_for,
 )
+from mec_env.core.ledger import LOCAL, OFFLOAD, Ledger, is_limited
 from mec_env.core.options import dual_cost, fixed_uses, stages_of
 from mec_env.core.records import record
-from mec_env.core.resources import is_limited
 from mec_env.core.settle import settle_devices, settle_servers
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 
 ON_DEVICE = 1  # action
 ACTIONS = ON_DEVICE + WALKS + 1

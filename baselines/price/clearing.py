@@ -16,10 +16,9 @@ from baselines.price.market import Market, value_request
 from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import OFFLOAD, UNDECIDED, Ledger, shared_count
 from mec_env.core.newton import newton_step
 from mec_env.core.options import Option, held_by, stages_of, uses_of
-from mec_env.core.resources import shared_count
-from mec_env.core.tables import OFFLOAD, UNDECIDED, Ledger
 
 _LEAST_TEMPERATURE, _LEAST_REACH = 1e-14, 1e-30
 

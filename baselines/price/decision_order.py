@@ -13,8 +13,8 @@ from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.costs import cost_of_delay
+from mec_env.core.ledger import UNDECIDED, Ledger
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.core.tolerances import TINY
 
 _COULD_STAY, _NO_ROOM_ON_DEVICE, _SURE_TO_LEAVE = 1, 2, 3  # urgencies

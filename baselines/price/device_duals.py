@@ -13,7 +13,7 @@ from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import STAGE
 from mec_env.core.costs import device_cost
-from mec_env.core.tables import Ledger, requests_of
+from mec_env.core.ledger import Ledger, requests_of
 
 _PRICES, _PRICE_RATIO = 40, 1.3  # between two such prices, the dual is at most 0.3% above both
 _HIGHEST = 8.0  # times the most that any of a user's requests costs for a GHz, at its deadline

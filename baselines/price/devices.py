@@ -14,10 +14,9 @@ from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.costs import device_cost
+from mec_env.core.ledger import LOCAL, UNDECIDED, Ledger, chain_of, least_clock
 from mec_env.core.records import record
-from mec_env.core.resources import least_clock
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import LOCAL, UNDECIDED, Ledger, chain_of
 from mec_env.core.tolerances import within
 
 NOT_IN_QUESTION = -1

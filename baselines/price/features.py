@@ -7,8 +7,8 @@ from baselines.price.scores import FEATURES
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, at_hand, walk_for
+from mec_env.core.ledger import most_speed
 from mec_env.core.options import fixed_uses, is_first_use, load_on
-from mec_env.core.resources import most_speed
 from mec_env.core.tolerances import TINY
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.scales import contrast, soft

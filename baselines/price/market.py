@@ -14,10 +14,9 @@ from mec_env.compiled.jit import kernel
 from mec_env.core.convert import used_rows
 from mec_env.core.costs import server_costs_at_home
 from mec_env.core.episode import NO_REQUEST
+from mec_env.core.ledger import FASTEST, UNDECIDED, Ledger, has_other_resources
 from mec_env.core.options import stages_of
 from mec_env.core.penalties import typical_penalty
-from mec_env.core.resources import FASTEST, has_other_resources
-from mec_env.core.tables import UNDECIDED, Ledger
 
 WALKS = 8  # on each request's list
 NO_SEARCH = -1.0  # in place of a perturbation

@@ -14,9 +14,9 @@ from baselines.lagrangian.linear_costs import Prices, fit_speeds, hurry_speeds
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.chance import uniform
+from mec_env.core.ledger import Ledger
 from mec_env.core.options import Option, copy_option, cost_of, is_open
 from mec_env.core.records import record
-from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import TINY
 
 DUAL_COSTS, FEATURES = 3, 14

@@ -1,8 +1,7 @@
 """The ground that environments and solvers are written on.
 
 ==============  ==================================================================================
-``tables``      The ``Ledger``: an instance, what follows from it (``derive``), and the decisions so far
-``resources``   Devices, servers, memories and links as one table, with ``fits`` and ``book``
+``ledger``      An instance, what follows from it (``derive``), the decisions so far, and what is free
 ``options``     The one record of a way to serve a request: its stages and uses, delay and cost
 ``costs``       What a stage costs
 ``walks``       Which step a walk may take next; ``search`` finds a walk that fits

@@ -11,8 +11,8 @@ from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, stages_in
 from mec_env.core.clocks import SMALLEST_WEIGHT, balance, chain_worth, cheapest_speeds, stand_in_cost
+from mec_env.core.ledger import DEVICE
 from mec_env.core.newton import newton_step
-from mec_env.core.tables import DEVICE
 from mec_env.core.warm_start import guess_server_prices
 
 _STAND_IN = 1e-20  # more than the stand-in weights of free servers can add to a bound

@@ -14,8 +14,8 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.chains import CAP
 from mec_env.core.costs import LARGEST_EXPONENT, SERIES_BELOW, series_slope, unweighted_cost, weight_of
+from mec_env.core.ledger import CLOCK, DEVICE, Ledger
 from mec_env.core.records import record
-from mec_env.core.tables import CLOCK, DEVICE, Ledger
 
 STAGE = record(
     resource=int,

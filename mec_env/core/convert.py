@@ -7,9 +7,7 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.derive import clear
-from mec_env.core.network import count_hops, spread_regions
-from mec_env.core.options import book_request, held_by, lay_out_local, lay_out_rejection, lay_out_walk, stages_of
-from mec_env.core.tables import (
+from mec_env.core.ledger import (
     BANDWIDTH,
     CLOCK,
     DEVICE,
@@ -34,6 +32,8 @@ from mec_env.core.tables import (
     USER,
     Ledger,
 )
+from mec_env.core.network import count_hops, spread_regions
+from mec_env.core.options import book_request, held_by, lay_out_local, lay_out_rejection, lay_out_walk, stages_of
 from mec_env.core.walks import new_walk, take_step
 from mec_env.problem.evaluator import TOLERANCE
 from mec_env.problem.instance import Instance

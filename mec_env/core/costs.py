@@ -11,8 +11,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
-from mec_env.core.resources import equal_load
-from mec_env.core.tables import DEVICE, Ledger
+from mec_env.core.ledger import DEVICE, Ledger, equal_load
 
 _GIGA_CUBED = 1e27  # since w * f**2 is in gigacycles and GHz
 LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen

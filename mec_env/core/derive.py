@@ -7,8 +7,7 @@ from mec_env.compiled.jit import kernel
 from mec_env.core.chains import CAP
 from mec_env.core.clocks import ROUGHLY, hurried_clock, speed_at_worth
 from mec_env.core.costs import cost_at_one_clock, derive_costs, device_cost
-from mec_env.core.resources import release_all
-from mec_env.core.tables import DEVICE, GIGA, UNDECIDED, Ledger, chain_of
+from mec_env.core.ledger import DEVICE, GIGA, UNDECIDED, Ledger, chain_of, release_all
 from mec_env.core.uplink import plan_sending
 
 

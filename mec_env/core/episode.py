@@ -15,6 +15,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.final_speeds import offer_beside_held_clocks, speed_up
+from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, fits_on_device
 from mec_env.core.options import (
     Option,
     book_request,
@@ -28,10 +29,8 @@ from mec_env.core.options import (
     total_clock,
 )
 from mec_env.core.records import record, row
-from mec_env.core.resources import fits_on_device
 from mec_env.core.search import Search, new_search
 from mec_env.core.settle import cheapest_alone, settle_device, settle_servers
-from mec_env.core.tables import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger
 
 STAY_LOCAL = 0
 NO_REQUEST = -1

@@ -5,10 +5,9 @@ import math
 from mec_env.aliases import Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import hurried_clock
+from mec_env.core.ledger import Ledger, device_free, equal_load
 from mec_env.core.options import Option
-from mec_env.core.resources import device_free, equal_load
 from mec_env.core.settle import fit_on_device, lay_out_on_idle_device
-from mec_env.core.tables import Ledger
 from mec_env.core.walks import compute_time
 
 # To finish before its deadline, a request takes at most this share of what is free, since later ones need some too.

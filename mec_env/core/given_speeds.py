@@ -7,10 +7,9 @@ convex in the speeds, so every point on that way meets the deadline too.
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, at_hand
+from mec_env.core.ledger import REJECT, most_speed
 from mec_env.core.options import Option, cost_of, load_on, option_at, stages_of
 from mec_env.core.records import row
-from mec_env.core.resources import most_speed
-from mec_env.core.tables import REJECT
 from mec_env.core.walks import compute_time
 
 PACE, SHARE, FIRST_CLOCK = range(3)  # the entries

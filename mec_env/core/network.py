@@ -5,7 +5,7 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, kernel
-from mec_env.core.tables import FAR
+from mec_env.core.ledger import FAR
 
 _LONGEST_WALK = limits.CHAIN_LENGTH
 

@@ -13,8 +13,22 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.costs import airtime, cost_of_delay, unweighted_cost, weight_of
-from mec_env.core.resources import STEP_USES, book, fits, has_limits, least_clock, use_of
-from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD, OPTION, REJECT, UNLIMITED, USE, Ledger
+from mec_env.core.ledger import (
+    LOCAL,
+    NOWHERE,
+    OFFLOAD,
+    OPTION,
+    REJECT,
+    STEP_USES,
+    UNLIMITED,
+    USE,
+    Ledger,
+    book,
+    fits,
+    has_limits,
+    least_clock,
+    use_of,
+)
 from mec_env.core.walks import compute_time, stands_at, take_step
 
 

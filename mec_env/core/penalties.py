@@ -3,7 +3,7 @@
 import numpy as np
 
 from mec_env.core.convert import used_rows
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 
 
 def typical_penalty(ledger: Ledger) -> float:

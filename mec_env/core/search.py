@@ -7,8 +7,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
-from mec_env.core.resources import STEP_USES, least_clock, use_of
-from mec_env.core.tables import NOWHERE, UNLIMITED, Ledger
+from mec_env.core.ledger import NOWHERE, STEP_USES, UNLIMITED, Ledger, least_clock, use_of
 from mec_env.core.tolerances import SHORTCUT, TINY
 from mec_env.core.walks import extend, new_walk, stands_at, step_count, step_delay, step_target
 

@@ -10,9 +10,8 @@ from mec_env.core.allocation import allocate, set_speeds
 from mec_env.core.chains import Chains
 from mec_env.core.clocks import STAGE, load_stage, stage_cost
 from mec_env.core.costs import cost_of_delay
+from mec_env.core.ledger import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, least_clock, requests_of
 from mec_env.core.options import Option, copy_option, held_by, lay_out_local, stages_of
-from mec_env.core.resources import least_clock
-from mec_env.core.tables import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.warm_start import solve_device
 

@@ -6,9 +6,9 @@ from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.derive import clear
 from mec_env.core.episode import Episode, end_of
+from mec_env.core.ledger import Ledger
 from mec_env.core.records import row
 from mec_env.core.sorting import ascending
-from mec_env.core.tables import Ledger
 
 
 @allocating_kernel

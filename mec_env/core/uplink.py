@@ -9,8 +9,7 @@ import math
 from mec_env.aliases import Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.costs import airtime
-from mec_env.core.resources import free_clock, top_speed
-from mec_env.core.tables import UNLIMITED, Ledger
+from mec_env.core.ledger import UNLIMITED, Ledger, free_clock, top_speed
 from mec_env.core.tolerances import TINY
 
 

@@ -11,9 +11,18 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import (
+    SERVER_USES,
+    STEP_USES,
+    UNLIMITED,
+    Ledger,
+    can_leave,
+    fits,
+    has_limits,
+    most_speed,
+    use_of,
+)
 from mec_env.core.records import record
-from mec_env.core.resources import SERVER_USES, STEP_USES, can_leave, fits, has_limits, most_speed, use_of
-from mec_env.core.tables import UNLIMITED, Ledger
 
 STEP = record(
     server=int,  # where this function runs

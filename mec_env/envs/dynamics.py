@@ -10,9 +10,9 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.episode import NO_REQUEST, Episode, bring_in_all, decide_in_all, new_episodes
+from mec_env.core.ledger import GIGA, NOWHERE
 from mec_env.core.records import row
 from mec_env.core.start import begin
-from mec_env.core.tables import GIGA, NOWHERE
 from mec_env.envs.given_walks import offer_given_walks, offer_next_functions
 from mec_env.envs.inner_loop import InnerLoop, checked_action, checked_clocks, checked_walk, kernels_of
 from mec_env.envs.reset_options import check_layout, check_sort, check_space

@@ -3,9 +3,9 @@
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, at_hand, offer_walk, walk_for
+from mec_env.core.ledger import NOWHERE
 from mec_env.core.records import row
 from mec_env.core.search import ANY_SERVER, complete
-from mec_env.core.tables import NOWHERE
 from mec_env.core.walks import extend
 
 _COMPLETION_ATTEMPTS = 512

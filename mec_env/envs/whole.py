@@ -11,7 +11,7 @@ from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import book_all, store_solution, used_rows
 from mec_env.core.derive import clear
 from mec_env.core.episode import new_episodes
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.core.tolerances import ROUNDING
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source

@@ -5,8 +5,7 @@ from gymnasium import spaces
 
 from mec_env.aliases import Array
 from mec_env.core.episode import NO_REQUEST
-from mec_env.core.resources import shared_capacity, shared_count
-from mec_env.core.tables import UNDECIDED
+from mec_env.core.ledger import UNDECIDED, shared_capacity, shared_count
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.envs.reset_options import misfit
 from mec_env.errors import unknown
 from mec_env.scenario.sources import Generator, Source

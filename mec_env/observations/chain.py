@@ -2,7 +2,7 @@
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.observations.layout import block, names_of
 
 CHAIN_BLOCK = block("chain_started", "chain_left", "function_share")

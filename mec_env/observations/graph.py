@@ -9,8 +9,7 @@ from gymnasium import spaces
 
 from mec_env.aliases import Array
 from mec_env.core.episode import NO_REQUEST, Episode
-from mec_env.core.resources import is_limited, traffic_bps
-from mec_env.core.tables import UNLIMITED
+from mec_env.core.ledger import UNLIMITED, is_limited, traffic_bps
 from mec_env.errors import InputError
 from mec_env.observations.encoder import ObservationEncoder
 from mec_env.observations.layout import ObservationLayout

@@ -4,7 +4,7 @@ import math
 
 from mec_env.aliases import Record
 from mec_env.compiled.jit import kernel
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 
 NO_EDGE = 0.5  # where there are no positions, or only one station
 

@@ -7,10 +7,9 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.core.convert import decisions_of
 from mec_env.core.episode import NO_REQUEST
+from mec_env.core.ledger import BANDWIDTH, GIGA, NOWHERE, OFFLOAD, REJECT, REQUEST, UNLIMITED, Ledger, traffic_bps
 from mec_env.core.options import Option
-from mec_env.core.resources import traffic_bps
 from mec_env.core.settle import settle_devices
-from mec_env.core.tables import BANDWIDTH, GIGA, NOWHERE, OFFLOAD, REJECT, REQUEST, UNLIMITED, Ledger
 from mec_env.problem.columns import LINK, REQUEST_CLASS
 from mec_env.problem.solution import MODES, Decision
 

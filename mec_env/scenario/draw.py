@@ -8,8 +8,8 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel, view_kernel
 from mec_env.core.chance import below, deal, start_stream, uniform, weighted
+from mec_env.core.ledger import Ledger, requests_of
 from mec_env.core.records import record, row
-from mec_env.core.tables import Ledger, requests_of
 from mec_env.scenario.radio import uplink_rate
 
 DEVICE_CHOICES = 32

@@ -8,8 +8,8 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chance import below, start_stream, uniform
+from mec_env.core.ledger import Ledger
 from mec_env.core.records import record, row
-from mec_env.core.tables import Ledger
 from mec_env.scenario.draw import (
     Dice,
     Recipe,

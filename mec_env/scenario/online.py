@@ -6,7 +6,7 @@ import numpy as np
 
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import used_rows
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.problem.columns import ARRIVAL
 from mec_env.problem.holds import warn_of_scenario
 from mec_env.problem.instance import Instance

@@ -8,7 +8,7 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.errors import InputError, about, brief
 from mec_env.naming import resolve
 

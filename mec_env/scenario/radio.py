@@ -6,7 +6,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 
 NEAREST_M = 1.0  # a user on the mast is this far from the antenna
 

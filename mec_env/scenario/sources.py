@@ -8,7 +8,7 @@ import numpy as np
 
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import blank_ledgers, ledgers_of, used_rows
-from mec_env.core.tables import Ledger
+from mec_env.core.ledger import Ledger
 from mec_env.errors import log
 from mec_env.problem.checks import check_sizes
 from mec_env.problem.instance import Instance, take_arrivals

@@ -6,9 +6,8 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import Episode, cheapest_offload, cost_on_device, walk_for, walk_stands_at
+from mec_env.core.ledger import Ledger, chain_of, device_free, free_clock, has_limits, is_limited
 from mec_env.core.options import is_open, roots_on, total_clock
-from mec_env.core.resources import device_free, free_clock, has_limits, is_limited
-from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.plain.limits import LIMITS_BLOCK, write_limits

@@ -2,9 +2,8 @@
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import LINK, MEMORY, UNLIMITED, Ledger, use_of
 from mec_env.core.options import Option, fixed_uses, is_open
-from mec_env.core.resources import use_of
-from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
 from mec_env.observations.layout import block
 from mec_env.observations.scales import soft
 

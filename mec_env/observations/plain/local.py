@@ -8,8 +8,8 @@ import math
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode
+from mec_env.core.ledger import Ledger, chain_of
 from mec_env.core.records import row
-from mec_env.core.tables import Ledger, chain_of
 from mec_env.core.walks import hosts
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.plain.blocks import (

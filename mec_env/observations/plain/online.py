@@ -8,9 +8,8 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode
+from mec_env.core.ledger import Ledger, device_free, free_clock
 from mec_env.core.records import record
-from mec_env.core.resources import device_free, free_clock
-from mec_env.core.tables import Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.plain.blocks import (
     REQUEST_BLOCK,

@@ -8,9 +8,8 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.convert import used_rows
 from mec_env.core.costs import uplink_fraction
+from mec_env.core.ledger import Ledger, chain_of, free_clock, is_limited, requests_of, traffic_bps
 from mec_env.core.penalties import typical_penalty
-from mec_env.core.resources import free_clock, is_limited, traffic_bps
-from mec_env.core.tables import Ledger, chain_of, requests_of
 from mec_env.core.tolerances import within
 from mec_env.core.walks import hosts
 from mec_env.observations.layout import ObservationLayout, block, names_of

@@ -6,9 +6,8 @@ from typing import NamedTuple
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, cheapest_offload, cost_on_device, walk_for, walk_stands_at
+from mec_env.core.ledger import Ledger, device_free
 from mec_env.core.options import is_open, roots_on, total_clock
-from mec_env.core.resources import device_free
-from mec_env.core.tables import Ledger
 from mec_env.observations.layout import block, names_of
 from mec_env.observations.priced.demand import (
     LEVELS_PER_DOUBLING,

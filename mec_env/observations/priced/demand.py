@@ -1,5 +1,8 @@
 """How much server capacity the requests still to come would want, at any price.
 
+A request *bids* what offloading saves for each GHz that it needs. One that its device cannot hold is *forced*: it bids
+against the rejection penalty.
+
 Demand at a price is the need of all who bid more. It is kept as a curve over a grid of price
 *levels*, for each home server and each connected region.
 """
@@ -10,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import kernel
+from mec_env.compiled.jit import allocating_kernel, kernel
+from mec_env.core.ledger import Ledger
 from mec_env.core.records import record
-from mec_env.core.tables import Ledger
-from mec_env.observations.priced.bids import BID
+from mec_env.core.sorting import ascending
 
 LEVELS = 104
 LEVELS_PER_DOUBLING = 4
@@ -21,6 +24,11 @@ LOWEST_PRICE = 2.0**-17
 _LEAST_FREE = 1e-9  # GHz; what is left of a curve after all its requests are taken off is below this
 NO_TURN = -1
 
+BID = record(
+    price=float,  # for each GHz; minus infinity if the request cannot be offloaded
+    forced=bool,
+    unpriced_cost=float,  # of its best option, if capacity were free
+)
 SUMMARY = record(
     turn=int,  # the last one taken into account
     unpriced_cost=float,  # of the requests still to come, if capacity were free
@@ -57,6 +65,43 @@ def new_demand(ledgers: Ledger) -> Demand:
         servers=np.zeros((size, len(ledgers.servers)), SERVER_DEMAND),
         regions=np.zeros((size, ledgers.servers["region"].max() + 1), REGION_DEMAND),
     )
+
+
+@kernel
+def bid_price(request: Record, local_cost: float) -> float:
+    saving = min(local_cost, request.penalty) - request.offload_cost
+    return float(saving / request.need) if request.need < math.inf else -math.inf
+
+
+@kernel
+def set_bid(request: Record, bid: Record, local_cost: float) -> None:
+    """Bid against ``local_cost``, which is infinite if the device cannot hold the request."""
+    bid.price = bid_price(request, local_cost)
+    bid.forced = local_cost == math.inf
+    bid.unpriced_cost = min(local_cost, request.penalty, request.offload_cost)
+
+
+@allocating_kernel
+def place_bids(ledger: Ledger, bids: Array) -> None:
+    """Before any decision: each device goes to the requests that gain least by leaving. The rest are forced."""
+    for user in ledger.users:
+        prices = np.zeros(user.last - user.first)
+        for own in range(len(prices)):
+            request = ledger.requests[user.first + own]
+            prices[own] = bid_price(request, request.local_cost)
+        room = user.capacity
+        for own in ascending(prices):
+            request, local_cost = ledger.requests[user.first + own], math.inf
+            if request.local_least <= room:
+                room -= request.local_least
+                local_cost = request.local_cost
+            set_bid(request, bids[user.first + own], local_cost)
+
+
+def opening_bids(ledger: Ledger) -> Array:
+    bids = np.zeros(ledger.totals["count"][0], BID)
+    place_bids(ledger, bids)
+    return bids
 
 
 @kernel

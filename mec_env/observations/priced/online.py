@@ -8,12 +8,10 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device, end_of
+from mec_env.core.ledger import LOCAL, OFFLOAD, Ledger, device_free, device_load
 from mec_env.core.options import held_clock
 from mec_env.core.records import record, row
-from mec_env.core.resources import device_free, device_load
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
-from mec_env.observations.priced.bids import bid_price, set_bid
 from mec_env.observations.priced.blocks import (
     REQUEST_BLOCK,
     REQUEST_WIDTH,
@@ -27,11 +25,13 @@ from mec_env.observations.priced.blocks import (
 from mec_env.observations.priced.demand import (
     Demand,
     add_demand,
+    bid_price,
     clearing_level,
     forget,
     new_demand,
     price_of,
     scale_demand,
+    set_bid,
 )
 from mec_env.observations.scales import TYPICAL_CLOCK, contrast, soft
 

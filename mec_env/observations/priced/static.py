@@ -6,12 +6,10 @@ from typing import NamedTuple
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device
+from mec_env.core.ledger import UNDECIDED, Ledger, device_free, fits
 from mec_env.core.records import row
-from mec_env.core.resources import device_free, fits
-from mec_env.core.tables import UNDECIDED, Ledger
 from mec_env.observations.chain import CHAIN_BLOCK, write_chain
 from mec_env.observations.layout import ObservationLayout, block, names_of
-from mec_env.observations.priced.bids import place_bids, set_bid
 from mec_env.observations.priced.blocks import (
     REQUEST_BLOCK,
     REQUEST_WIDTH,
@@ -28,7 +26,9 @@ from mec_env.observations.priced.demand import (
     clearing_level,
     forget,
     new_demand,
+    place_bids,
     premium,
+    set_bid,
 )
 from mec_env.observations.scales import contrast, soft
 

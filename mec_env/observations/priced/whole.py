@@ -5,12 +5,12 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.convert import used_rows
+from mec_env.core.ledger import Ledger
 from mec_env.core.penalties import typical_penalty
-from mec_env.core.tables import Ledger
 from mec_env.core.tolerances import within
 from mec_env.observations.layout import ObservationLayout, block, names_of
-from mec_env.observations.priced.bids import opening_bids
 from mec_env.observations.priced.blocks import TYPICAL_PRICE
+from mec_env.observations.priced.demand import opening_bids
 from mec_env.observations.scales import TYPICAL_CLOCK, TYPICAL_COST, TYPICAL_TOTAL, contrast, size, soft
 
 INSTANCE_BLOCK = block("reject_cost", "clearing_price", "demand", "forced_demand", "cost_to_come")

@@ -5,9 +5,8 @@ import math
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import Episode, cost_on_device, walk_for
+from mec_env.core.ledger import CLOCK, LINK, MEMORY, UNLIMITED, UPLINK, Ledger, free_clock, has_limits
 from mec_env.core.options import Option, is_first_use, is_open, load_on, uses_of
-from mec_env.core.resources import free_clock, has_limits
-from mec_env.core.tables import CLOCK, LINK, MEMORY, UNLIMITED, UPLINK, Ledger
 from mec_env.core.tolerances import TINY
 from mec_env.core.walks import step_count, step_target
 from mec_env.observations.layout import block, names_of

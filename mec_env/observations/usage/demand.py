@@ -11,9 +11,8 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import LINK, MEMORY, UNLIMITED, Ledger, bits_into, has_limits, shared_count, use_of
 from mec_env.core.records import record
-from mec_env.core.resources import bits_into, has_limits, shared_count, use_of
-from mec_env.core.tables import LINK, MEMORY, UNLIMITED, Ledger
 from mec_env.core.uplink import share_when_idle
 from mec_env.core.walks import hosts, step_count, step_target
 

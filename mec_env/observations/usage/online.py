@@ -9,10 +9,9 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.costs import uplink_fraction
 from mec_env.core.episode import NO_REQUEST, Episode, cost_on_device, end_of
+from mec_env.core.ledger import LOCAL, OFFLOAD, Ledger, device_load, free_clock
 from mec_env.core.options import held_clock
 from mec_env.core.records import row
-from mec_env.core.resources import device_load, free_clock
-from mec_env.core.tables import LOCAL, OFFLOAD, Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.mobility import predict_position
 from mec_env.observations.observer import restart

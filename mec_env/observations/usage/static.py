@@ -8,9 +8,8 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.episode import NO_REQUEST, Episode
+from mec_env.core.ledger import Ledger, device_free
 from mec_env.core.records import row
-from mec_env.core.resources import device_free
-from mec_env.core.tables import Ledger
 from mec_env.observations.layout import ObservationLayout, block, names_of
 from mec_env.observations.observer import restart
 from mec_env.observations.plain.static import PlainStatic, plain_static, write_global
