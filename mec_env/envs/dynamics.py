@@ -248,6 +248,8 @@ class Dynamics:
         self.ready = True
 
     def observation(self, index: int) -> Any:
+        if isinstance(self._observation, str):
+            return self.exchange.observations[index].copy()
         return self.encoder.one(self.exchange.observations, index, self.state)
 
     def observations(self) -> Any:

@@ -56,11 +56,12 @@ class SequentialEnv(BaseEnv[Any]):
         if self.over or not self.started:
             raise gym.error.ResetNeeded("call reset() before step()")
         asked, taken, reward = self.take_action(action)
-        self.show_if_human()
+        if self._viewer:
+            self.show_if_human()
         info: dict[str, Any] = {
             "action": taken,
             "overridden": taken != asked,
-            "action_mask": np.array(self.get_mask(), np.int8),
+            "action_mask": self.get_mask().astype(np.int8),
         }
         truncated = False
         if self.over:
