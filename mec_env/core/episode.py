@@ -20,17 +20,19 @@ from mec_env.core.options import (
     Option,
     book_request,
     cost_of,
+    follow_walk,
     lay_out_local,
     lay_out_rejection,
-    lay_out_walk,
     new_options,
     option_at,
+    start_offload,
     take,
     total_clock,
 )
 from mec_env.core.records import record, row
 from mec_env.core.search import Search, new_search
 from mec_env.core.settle import cheapest_alone, settle_device, settle_servers
+from mec_env.core.walks import compute_time
 
 STAY_LOCAL = 0
 NO_REQUEST = -1
@@ -168,9 +170,13 @@ def bring(episode: Episode) -> None:
 @kernel
 def offer_walk(ledger: Ledger, request: Record, walk: Array, option: Option) -> None:
     """Offer a walk that fits, at its least clocks unless they are final and delay has a cost."""
-    lay_out_walk(ledger, request, walk, option)
+    start_offload(ledger, request, option)
+    follow_walk(ledger, request, walk, option)
+    clock_per_root = request.roots / compute_time(request, option.head.time_s)
     if request.delay_cost and ledger.totals[0].final_speeds:
-        speed_up(ledger, request, option)
+        clock_per_root *= speed_up(ledger, request, option)
+    for stage in option.uses[: request.length]:  # the last digit breaks ties between servers, so the order is released
+        stage.amount = request.roots * clock_per_root * stage.root / request.roots
     option.head.cost = cost_of(ledger, request, option)
 
 

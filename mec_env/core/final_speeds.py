@@ -5,7 +5,7 @@ import math
 from mec_env.aliases import Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import hurried_clock
-from mec_env.core.ledger import Ledger, device_free, equal_load
+from mec_env.core.ledger import Ledger, equal_load, room
 from mec_env.core.options import Option
 from mec_env.core.settle import fit_on_device, lay_out_on_idle_device
 from mec_env.core.walks import compute_time
@@ -18,24 +18,23 @@ SHARE_OF_DEVICE, SHARE_OF_SERVER = 0.4, 0.2
 @kernel
 def offer_beside_held_clocks(ledger: Ledger, request: Record, option: Option) -> None:
     """Make ``option`` the cheapest clocks that fit beside those that the request's device holds, if any do."""
-    room = device_free(ledger, request)
-    if min(request.local_least, request.local_equal) > room:
+    most = room(ledger, ledger.users[request.device].resource)
+    if min(request.local_least, request.local_equal) > most:
         return
     if request.delay_cost:
-        room = min(room, max(SHARE_OF_DEVICE * room, equal_load(request.length, request.work, request.deadline_s)))
-    if request.local_equal > room:
-        fit_on_device(ledger, request, room, option)
+        most = min(most, max(SHARE_OF_DEVICE * most, equal_load(request.length, request.work, request.deadline_s)))
+    if request.local_equal > most:
+        fit_on_device(ledger, request, most, option)
     else:
         lay_out_on_idle_device(ledger, request, option)
 
 
 @kernel
-def speed_up(ledger: Ledger, request: Record, option: Option) -> None:
-    """Multiply a walk's least clocks by the factor that is worth it to a request with a cost of delay."""
+def speed_up(ledger: Ledger, request: Record, option: Option) -> float:
+    """By how much a walk's least clocks are multiplied, for a request with a cost of delay."""
     compute_s, factor = compute_time(request, option.head.time_s), math.inf
-    chain, least_total = option.uses[: request.length], request.roots**2 / compute_s
-    for stage in chain:
+    least_total = request.roots**2 / compute_s
+    for stage in option.uses[: request.length]:
         worthwhile = hurried_clock(ledger, request, stage.resource) * compute_s / request.work
         factor = min(factor, worthwhile, SHARE_OF_SERVER * ledger.free[stage.resource] / least_total)
-    for stage in chain:
-        stage.amount *= max(factor, 1.0)
+    return max(factor, 1.0)
