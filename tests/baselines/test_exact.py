@@ -9,12 +9,13 @@ from scipy.optimize import minimize
 import baselines
 import mec_env
 from baselines.exact.headroom import time_needed, write_factor
-from baselines.lagrangian.relaxation import Relaxation, loosened
+from baselines.lagrangian.relaxation import Relaxation
 from baselines.timer import Timer
+from mec_env import Decision, Solution
 from mec_env.core.allocation import allocate
-from mec_env.core.convert import ledger_of, ledgers_of
+from mec_env.core.convert import ledger_of, loosened_ledger_of, store_solution
+from mec_env.core.ledger import OFFLOAD
 from mec_env.core.settle import gather
-from mec_env.core.tables import OFFLOAD
 from tests.baselines.brute_force import optimum
 from tests.support import (
     REFERENCE,
@@ -64,12 +65,12 @@ def test_the_closed_form_for_fitting_agrees_with_the_slave_problem():
         users = [user(request(*rng.uniform(20, 150, 3))) for _ in range(3)]
         ledger = ledger_of(build([server(ghz) for ghz in rng.uniform(0.7, 1.8, 3)], users, links))
         walks, factors, fits = rng.integers(3, size=(3, 3)), np.zeros((3, 3)), True
-        ledger.requests["mode"], ledger.functions["server"], ledger.functions["clock"] = OFFLOAD, walks.ravel(), 1.0
-        for k, (chain, walk) in enumerate(zip(ledger.requests, walks, strict=True)):
+        store_solution(ledger, Solution([[Decision("offload", [1e9] * len(walk), walk)] for walk in walks]))
+        for k, (chain, walk) in enumerate(zip(ledger.uses, walks, strict=True)):
             time = 0.9 - 0.1 * np.count_nonzero(np.diff([0, *walk]))
-            fits &= time >= time_needed(ledger, chain, walk, factors[:k])
-            write_factor(ledger, chain, walk, time, factors[:k], factors[k])
-        assert fits == allocate(gather(ledger, 0, 3, OFFLOAD), False, 1e9)[0]
+            fits &= time >= time_needed(ledger, chain, factors[:k])
+            write_factor(ledger, chain, time, factors[:k], factors[k])
+        assert fits == allocate(gather(ledger, 0, 3, OFFLOAD), 1e9)[0]
         verdicts.append(fits)
     assert 10 < sum(verdicts) < 50
 
@@ -126,7 +127,7 @@ def test_the_priced_walk_is_the_cheapest_of_all_walks():
                 return 1e9 * money[walk] @ (np.expm1(work / seconds) * seconds) + price[walk] @ (work / seconds)
 
             values.append(minimize(priced, np.log(work), tol=1e-12).fun)
-        relaxation = Relaxation(loosened(ledgers_of(instance)))
+        relaxation = Relaxation(loosened_ledger_of(instance))
         assert relaxation.respond(price, Timer()).bound + price @ relaxation.capacity == pytest.approx(
             min(values), rel=1e-5
         )

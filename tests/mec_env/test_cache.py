@@ -13,9 +13,9 @@ from tests.support import ROOT, run_python
 CONTRAST = "from mec_env.observations import scales; print(scales.contrast(2.0, 1.0))"
 COUNTED = """
 from numba.core import event
-from mec_env.core import clocks
+from mec_env.core import costs
 with event.install_recorder("numba:compile") as compiled:
-    clocks.money(1.0, 0.1)
+    costs.money(1.0, 0.1)
 print(bool(compiled.buffer))
 """
 PRETEND = """

@@ -5,9 +5,9 @@ import pytest
 
 import baselines
 from mec_env.core.convert import ledger_of, store_solution
-from mec_env.core.ledger import book_request, release_request
-from mec_env.core.resources import fits
-from mec_env.core.walks import extend, new_walk, time_on_one_server
+from mec_env.core.ledger import fits
+from mec_env.core.options import book_request
+from mec_env.core.walks import extend, fits_on_one_server, new_walk
 from tests.support import random_instance, reference
 
 
@@ -16,14 +16,15 @@ def test_requests_are_booked_and_released_in_any_order():
     result, ledger = baselines.solve(instance, "gtda", allocator="native"), ledger_of(instance)
     store_solution(ledger, result.solution)
     for index in random.permutation(instance.num_requests):
-        book_request(ledger, ledger.requests[index])
-    left_ghz = (instance.servers["capacity_hz"] - result.report.server_load_hz) / 1e9
+        book_request(ledger, ledger.requests[index], 1.0)
+    capacity_hz = np.append(instance.servers["capacity_hz"], instance.users["capacity_hz"])
+    left_ghz = (capacity_hz - np.append(result.report.server_load_hz, result.report.device_load_hz)) / 1e9
     assert ledger.free == pytest.approx(left_ghz, abs=1e-12)
     assert (fits(ledger, 1, left_ghz[1]), fits(ledger, 1, left_ghz[1] + 1e-9)) == (True, False)
     for index in random.permutation(instance.num_requests):
-        release_request(ledger, ledger.requests[index])
-    assert ledger.free * 1e9 == pytest.approx(instance.servers["capacity_hz"])
-    assert ledger.users["load"] == pytest.approx(0, abs=1e-12)
+        book_request(ledger, ledger.requests[index], -1.0)
+    assert ledger.free * 1e9 == pytest.approx(capacity_hz)
+    assert ledger.users["equal_load"] == pytest.approx(0, abs=1e-12)
 
 
 def test_the_shortcut_for_one_server_agrees_with_extending_step_by_step():
@@ -33,6 +34,5 @@ def test_the_shortcut_for_one_server_agrees_with_extending_step_by_step():
         for request in ledger.requests:
             for server in range(len(ledger.servers)):
                 verdicts.append(all(extend(ledger, request, walk, depth, server) for depth in range(request["length"])))
-                expected = walk["left_s"][request["length"] - 1] if verdicts[-1] else 0
-                assert time_on_one_server(ledger, request, server) == expected
+                assert fits_on_one_server(ledger, request, walk, server) == verdicts[-1]
     assert 0.1 < np.mean(verdicts) < 0.9
