@@ -14,7 +14,7 @@ from baselines.price.parameters import MARKET
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.costs import device_cost
-from mec_env.core.ledger import LOCAL, UNDECIDED, Ledger, chain_of, least_clock
+from mec_env.core.ledger import LOCAL, UNDECIDED, Ledger, chain_of
 from mec_env.core.records import record
 from mec_env.core.sorting import ascending
 from mec_env.core.tolerances import within
@@ -61,7 +61,7 @@ def _add(ledger: Ledger, request: Record, sums: Record) -> None:
     sums.equal_load += request.local_equal
     sums.least_load += request.local_least
     for function in chain_of(ledger, request):
-        clock = least_clock(function.root, request.roots, request.deadline_s)
+        clock = request.local_least * function.root / request.roots
         sums.least_cost += device_cost(request, function.work, clock)
 
 
