@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import binding as llvm
 from numba.core import codegen, compiler
 
-_SPEED_LEVEL = 2
+_SPEED_LEVEL = 3
 
 
 class _NoEngine:

@@ -228,11 +228,15 @@ def bring_in_all(episodes: Episode) -> None:
 
 @kernel
 def decide_in_all(episodes: Episode, actions: Array, rewards: Array, ended: Array, slave: bool) -> int:
-    """Return how many episodes end. One that had ended ignores its action, and is then no longer marked."""
+    """Book the actions and bring the next requests. Return how many episodes end.
+
+    One that had ended ignores its action, and is then no longer marked.
+    """
     endings = 0
     for index in range(len(actions)):
         episode = row(episodes, index)
         rewards[index] = 0.0 if ended[index] else -_act(episode, actions[index], slave)
         ended[index] = not ended[index] and finished(episode)
         endings += ended[index]
+        bring(episode)
     return endings

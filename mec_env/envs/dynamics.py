@@ -131,7 +131,7 @@ class Dynamics:
         propose, resolve = offer_next_functions if self.by_function else self.kernels.propose, self.kernels.resolve
         self._replace_masked = BoundKernel(resolve, episodes, actions, masks, ended) if resolve else self._resolve
         self._decide = BoundKernel(decide_in_all, episodes, actions, rewards, ended, self.kernels.native_slave)
-        self._bring_next_request = BoundKernel(bring_in_all, episodes)
+        self._bring = BoundKernel(bring_in_all, episodes)
         self._offer_walks = BoundKernel(propose, episodes) if propose else self._propose
         self._observe = BoundKernel(_observe, episodes, self._observers, self.exchange)
 
@@ -198,23 +198,26 @@ class Dynamics:
         self.exchange.ended.fill(False)
         self.look()
 
-    def step(self) -> int:
-        """Book the actions, and show the next requests. Return how many episodes ended."""
+    def step(self, any_masked: bool = True) -> int:
+        """Return how many episodes end. A caller that knows that no action is masked saves a phase."""
         before = self._playing_states() if self._reward else None
-        self._replace_masked()
+        if any_masked:
+            self._replace_masked()
         self.ready = False
         endings: int = self._decide()
         if endings:
             self._finish()
-        self.look()
+        self._offer_walks()
+        self._observe()
         if before:
             self._replace_rewards(before)
+        self.ready = True
         return endings
 
     def look(self) -> None:
-        """Bring observations and masks up to date. After a ``restart``, that is all that there is to do."""
+        """Bring observations and masks up to date after a ``restart``. A step does this itself."""
         self.ready = False
-        self._bring_next_request()
+        self._bring()
         self._offer_walks()
         self._observe()
         self.ready = True
@@ -241,11 +244,9 @@ class Dynamics:
 
     def _replace_rewards(self, before: dict[int, State]) -> None:
         assert self._reward
-        self.ready = False
         for index, state in before.items():
             action = int(self.exchange.actions[index])
             self.exchange.rewards[index] = own_reward(self._reward, state, action, self.state(index))
-        self.ready = True
 
     def observation(self, index: int) -> Any:
         if isinstance(self._observation, str):

@@ -166,7 +166,7 @@ class JcoraEnv(SequentialEnv):
         if not dynamics.ready:
             raise gym.error.ResetNeeded(INTERRUPTED)
         exchange.actions[0] = asked = check_action(action, self.layout.num_servers + 2)
-        self.over = dynamics.step() > 0
+        self.over = dynamics.step(not exchange.masks.item(asked)) > 0
         return asked, exchange.actions.item(), exchange.rewards.item()
 
     def get_mask(self) -> Array:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import allocating_kernel, kernel
+from mec_env.compiled.jit import allocating_kernel, kernel, summing_kernel
 from mec_env.core.ledger import Ledger
 from mec_env.core.records import record
 from mec_env.core.sorting import ascending
@@ -21,6 +21,7 @@ from mec_env.core.sorting import ascending
 LEVELS = 104
 LEVELS_PER_DOUBLING = 4
 LOWEST_PRICE = 2.0**-17
+_LEVEL_WIDTHS = np.diff(LOWEST_PRICE * 2 ** (np.arange(LEVELS + 1) / LEVELS_PER_DOUBLING))  # in price
 _LEAST_FREE = 1e-9  # GHz; what is left of a curve after all its requests are taken off is below this
 NO_TURN = -1
 
@@ -197,13 +198,11 @@ def clearing_level(curve: Array, free: float) -> float:
     return float(low + (curve[low] - free) / (curve[low] - curve[high]))
 
 
-@kernel
+@summing_kernel
 def premium(curve: Array, free: float, clearing: float) -> float:
     """What scarcity adds to the cost still to come: the integral of demand less ``free``, up to the clearing level."""
-    growth = 2 ** (1 / LEVELS_PER_DOUBLING)
-    price, total = LOWEST_PRICE, 0.0
-    for level in range(int(clearing)):
-        total += ((curve[level] + curve[level + 1]) / 2 - free) * price * (growth - 1)
-        price *= growth
-    last_part = (curve[int(clearing)] - free) / 2 * price * (growth - 1) * (clearing % 1)
+    top, total = int(clearing), 0.0
+    for level in range(top):
+        total += ((curve[level] + curve[level + 1]) / 2 - free) * _LEVEL_WIDTHS[level]
+    last_part = (curve[top] - free) / 2 * _LEVEL_WIDTHS[top] * (clearing - top)
     return max(float(total + last_part), 0.0)
