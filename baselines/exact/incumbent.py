@@ -1,5 +1,7 @@
 """The best feasible solution that a search has found so far."""
 
+from functools import cached_property
+
 from baselines.gtda.slave_problem import Slave
 from mec_env import Instance, Solution, evaluate
 from mec_env.core.convert import adopt_decisions, ledger_of
@@ -11,7 +13,10 @@ PROVEN = 1e-4  # a solution with a smaller gap counts as optimal
 class Incumbent:
     def __init__(self, instance: Instance, solution: Solution) -> None:
         self.instance, self.solution, self.cost = instance, solution, evaluate(instance, solution).cost
-        self._ledger = ledger_of(instance)
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return ledger_of(self.instance)
 
     def offer(self, ledger: Ledger) -> float:
         """Keep the modes and walks of ``ledger`` if, with their best clocks, they are better. Return the cutoff."""

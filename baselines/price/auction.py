@@ -18,7 +18,7 @@ from baselines.price.market import (
     refresh_all_candidates,
     refresh_candidates,
     review_user,
-    set_stiffness,
+    stiffness_terms,
 )
 from baselines.price.parameters import MARKET
 from baselines.price.scores import (
@@ -136,10 +136,11 @@ class Pricing:
         self.states["share"] = min(
             share * max(len(ledger.servers) / MARKET.many_servers, 1) ** 0.5, MARKET.largest_reprice_share
         )
+        prices, (money, floor) = self.market.prices, stiffness_terms(ledger)
         for stage, temperature in enumerate(MARKET.temperatures):
             self.cut_short |= self.timer.left <= 0
             if not (stage and self.cut_short):  # the first is needed to decide at all
-                set_stiffness(ledger, self.market.prices)
+                prices.stiffness[0] = money + MARKET.stiffness * prices.price[: len(ledger.servers)].mean() + floor
                 self.states["temperature"] = self.states["perturbation"] = temperature
                 self.states["iterations"] = 0 if self.cut_short else MARKET.first_iterations
                 self._reprice()

@@ -43,8 +43,8 @@ def new_market(ledger: Ledger) -> Market:
     )
 
 
-def set_stiffness(ledger: Ledger, prices: Prices) -> None:
-    """From what a typical function's money rises by with its clock, and from the prices so far."""
+def stiffness_terms(ledger: Ledger) -> tuple[float, float]:
+    """What a typical function's money rises by with its clock, and a floor. The prices so far add a third term."""
     requests = used_rows(ledger)[0]
     able = requests[requests["need"] < np.inf]
     at_deadline = able["offload_cost"] - able["transmit_cost"]
@@ -53,7 +53,7 @@ def set_stiffness(ledger: Ledger, prices: Prices) -> None:
     slopes = at_deadline / (2 * able["length"])
     floor = _LEAST_STIFFNESS * (typical_penalty(ledger) or 1.0)
     money = min(np.median(slopes), requests["penalty"].max()) if len(able) else 0.0
-    prices.stiffness[0] = money + MARKET.stiffness * prices.price[: len(ledger.servers)].mean() + floor
+    return float(money), floor
 
 
 @kernel

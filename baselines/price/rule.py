@@ -13,7 +13,7 @@ from baselines.price.scores import blank_network
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.convert import ledger_of
+from mec_env.core.convert import ledger_of, solution_of
 from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode, cost_on_device, reject_action, walk_for
 from mec_env.core.options import dual_cost, is_open, stages_of, uses_of
 
@@ -21,7 +21,8 @@ from mec_env.core.options import dual_cost, is_open, stages_of, uses_of
 def market(job: Job) -> Answer:
     auction, slave = Auction(ledger_of(job.instance), job.timer), Slave(job.allocator)
     auction.step(network=blank_network())
-    solution = slave.conclude(job.instance, auction.ledger)
+    settled = job.allocator == "native"  # the auction has set the final clocks
+    solution = (solution_of if settled else slave.conclude)(job.instance, auction.ledger)
     warnings = ("the market reached the time limit, and went on with stale prices",) if auction.cut_short else ()
     return Answer(
         solution, prices=auction.first_prices, warnings=warnings + slave.warnings, cut_short=auction.cut_short
