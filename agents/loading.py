@@ -12,7 +12,7 @@ from agents.features import feature_layout
 from agents.market_network import MarketNetwork
 from agents.settings import GROUPED, MARKET_IDS, MARKET_OBSERVATION
 from agents.tensor_files import format_of, load_tensors
-from baselines.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
+from baselines.legacy.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
 from baselines.price.scores import FEATURES, WIDTH, Network, blank_network
 from mec_env import InputError
 from mec_env.aliases import PathLike

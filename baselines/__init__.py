@@ -9,4 +9,7 @@ from mec_env.moved import keep_former_names as _keep_former_names
 
 __all__ = ["ONLINE_SOLVERS", "SOLVERS", "FirstFitLoop", "GtdaLoop", "Result", "SparingLoop", "lower_bound", "solve"]
 
-_keep_former_names(__name__, {"_loop": "gtda.inner_loop", "_result": "result", "_solve": "solvers"})
+_keep_former_names(
+    __name__,
+    {"market_envs": "legacy.market_envs", "_loop": "gtda.inner_loop", "_result": "result", "_solve": "solvers"},
+)

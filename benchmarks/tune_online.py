@@ -13,7 +13,7 @@ import numpy as np
 
 import mec_env
 from baselines import GtdaLoop
-from baselines.market_envs import open_auction
+from baselines.legacy.market_envs import open_auction
 from baselines.online.market_rule import MarketRule
 from baselines.online.rivals import RULES
 from baselines.online.rules import AdaptedGtda, LocalFirst, RisingPrice, act, new_pasts

@@ -65,7 +65,7 @@ for _id, _single, _batched in (
     )
 
 for _id, _single in (("JCORA-Market-v0", "JcoraMarketEnv"), ("JCORA-Market-Online-v0", "JcoraMarketOnlineEnv")):
-    _gym.register(_id, entry_point=f"baselines.market_envs:{_single}")
+    _gym.register(_id, entry_point=f"baselines.legacy.market_envs:{_single}")
 
 _keep_former_names(
     __name__,

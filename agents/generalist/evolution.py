@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from baselines.market_envs import open_auction
+from baselines.legacy.market_envs import open_auction
 from baselines.price.scores import Network, blank_network
 from mec_env.aliases import Array
 from mec_env.envs.reset_options import training_seed

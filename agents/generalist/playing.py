@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv, final_solution, open_auction
+from baselines.legacy.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv, final_solution, open_auction
 from baselines.price.scores import OPEN, WIDTH, Network, best_action
 from mec_env import Instance, Solution
 from mec_env.aliases import Array
