@@ -9,7 +9,6 @@ from mec_env import Instance, Scenario
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel
 from mec_env.core.convert import ledger_of
-from mec_env.core.costs import airtime
 from mec_env.core.ledger import GIGA, STEP_USES, Ledger, speed_count, traffic_bps
 from mec_env.core.walks import has_room, step_count, step_delay, step_target
 from mec_env.observations.priced.demand import opening_bids
@@ -51,7 +50,7 @@ def _fastest_walk_s(ledger: Ledger, request: Record) -> float:
 def why_no_server(instance: Instance, ledger: Ledger, request: Record) -> str | None:
     deadline = request["deadline_s"]
     kinds = ledger.functions["kind"][request["first"] :][: request["length"]]
-    uplink = airtime(request) / min(instance.limit("server_uplink_channels")[request["home"]], 1.0)
+    uplink = deadline - request["time_s"] + request["least_other_s"]
     at_home = request["need"] <= ledger.capacity[request["home"]] and ledger.library[request["home"], kinds].all()
     if at_home and not instance.limited:
         return None
