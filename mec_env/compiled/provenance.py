@@ -54,5 +54,5 @@ def provenance(function: Any, signature: tuple[Any, ...]) -> str:
     versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     digest = hashlib.sha256(repr((versions, bool(numba.config.BOUNDSCHECK), signature)).encode())
     for module in sorted(reached):
-        digest.update(_source(module))
+        digest.update(module.encode() + _source(module))  # machine code names its module, which may have moved
     return digest.hexdigest()[:16]

@@ -62,6 +62,15 @@ def test_an_edit_to_what_a_kernel_imports_and_a_damaged_file_are_noticed(site, t
     assert site(CONTRAST).stdout == "0.25\n"
 
 
+def test_a_kernel_whose_module_has_moved_is_compiled_again(site, tmp_path):
+    assert site(CONTRAST).stdout == "0.5\n"
+    scales = tmp_path / "site/mec_env/observations/scales.py"
+    scales.rename(scales.with_name("sizes.py"))
+    for path in (tmp_path / "site").rglob("*.py"):
+        path.write_text(path.read_text().replace("observations.scales", "observations.sizes"))
+    assert site(CONTRAST.replace("scales", "sizes")).stdout == "0.5\n"
+
+
 def test_machine_code_that_is_damaged_or_another_kernels_is_compiled_again(site, tmp_path):
     assert site(f"{CONTRAST}\n{COUNTED}").stdout == "0.5\nTrue\n"
     contrast, money = sorted(tmp_path.rglob("*.kernel"))
