@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks import Network, check_raw, layers
-from baselines.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
+from baselines.legacy.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
 from baselines.price import scores
 from baselines.price.scores import (
     COST,

@@ -11,31 +11,30 @@ from baselines.gtda.algorithm_2 import fall_back, reserve
 from baselines.gtda.completion import can_be_completed
 from baselines.result import Job
 from baselines.timer import Timer
-from mec_env.core.tables import LOCAL, NOWHERE, OFFLOAD
-from mec_env.core.walks import time_left
+from mec_env.core.ledger import LOCAL, NOWHERE, OFFLOAD, release_all
+from mec_env.core.options import Option, retrace, start_offload
 
 UNITS_PER_GHZ = 1000
 
 
-def may_go(ledger, estimates, index, row, server):
-    function = ledger.functions[row]
-    if function["server"] >= 0 or not ledger.library[server, function["kind"]]:
+def may_go(ledger, estimates, index, depth, server):
+    stage, function = ledger.uses[index, depth], ledger.functions[ledger.requests["first"][index] + depth]
+    if stage["resource"] != NOWHERE or not ledger.library[server, function["kind"]]:
         return False
-    function["server"] = server
+    stage["resource"] = server
     completable = can_be_completed(ledger, estimates.scratch, ledger.requests[index])
-    function["server"] = NOWHERE
+    stage["resource"] = NOWHERE
     return completable
 
 
 def fill(ledger, estimates, requests, server):
     """Place the waiting functions whose clocks sum nearest to the server's free capacity."""
     room = int(max(ledger.free[server], 0) * UNITS_PER_GHZ)
-    first, length = ledger.requests["first"], ledger.requests["length"]
     items = [
-        (index, row)
+        (index, depth)
         for index in requests
-        for row in range(first[index], first[index] + length[index])
-        if estimates.clock[index] * UNITS_PER_GHZ <= room and may_go(ledger, estimates, index, row, server)
+        for depth in range(ledger.requests["length"][index])
+        if estimates.clock[index] * UNITS_PER_GHZ <= room and may_go(ledger, estimates, index, depth, server)
     ]
     if not items:
         return
@@ -43,24 +42,27 @@ def fill(ledger, estimates, requests, server):
     solver = knapsack_solver.KnapsackSolver(knapsack_solver.SolverType.KNAPSACK_DYNAMIC_PROGRAMMING_SOLVER, "fill")
     solver.init(sizes, [sizes], [room])
     solver.solve()
-    for k, (index, row) in enumerate(items):
-        if solver.best_solution_contains(k) and may_go(ledger, estimates, index, row, server):
-            ledger.functions["server"][row], ledger.functions["clock"][row] = server, 0.0
+    for k, (index, depth) in enumerate(items):
+        if solver.best_solution_contains(k) and may_go(ledger, estimates, index, depth, server):
+            ledger.uses["resource"][index, depth] = server
             reserve(ledger, ledger.requests[index], estimates.clock[index])
 
 
 def complete(ledger, estimates, index):
     request = ledger.requests[index]
-    if ledger.functions["server"][request["first"] :][: request["length"]].min() < 0:
+    if NOWHERE in ledger.uses["resource"][index, : request["length"]]:
         return False
-    time = time_left(ledger, request, request["compute_s"])
+    retrace(ledger, request, estimates.scratch.walk, Option(ledger.heads[index], ledger.uses[index]))
+    time = ledger.heads["time_s"][index]
     return time > 0 and reserve(ledger, request, max(estimates.clock[index], request["work"] / time))
 
 
 def place(ledger, estimates):
-    ledger.free[:], ledger.functions["server"] = ledger.capacity, NOWHERE
+    release_all(ledger)
     leaving = np.flatnonzero(ledger.requests["mode"] != LOCAL)
     ledger.requests["mode"][leaving] = OFFLOAD
+    for index in leaving:
+        start_offload(ledger, ledger.requests[index], Option(ledger.heads[index], ledger.uses[index]))
     for server in range(len(ledger.servers)):
         fill(ledger, estimates, leaving[ledger.requests["home"][leaving] == server], server)
     for server in np.argsort(-ledger.free[: len(ledger.servers)] / ledger.servers["in_degree"].clip(1), kind="stable"):

@@ -15,8 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BATCH = "batched, one thread"
 # For each: the file, the text that takes the shortcut, what stands in its place, and the measures of ``beside.py``.
 TRICKS = {
-    "prefetch": ("baselines/gtda/one_request.py", "prefetch_ahead(episodes, observers, index)", "", [BATCH]),
-    "one-server": ("baselines/gtda/one_request.py", "if hops <= 1 else 0.0", "if False else 0.0", [BATCH]),
+    "one-server": ("baselines/gtda/one_request.py", "found = hops <= 1 and", "found = False and", [BATCH]),
     "server-warm-start": ("mec_env/core/allocation.py", "guess_server_prices(chains, scratch)", "pass", [BATCH]),
     "device-warm-start": ("mec_env/core/settle.py", "not solve_device(chains)", "True", [BATCH]),
     "replay": ("baselines/gtda/shortcut.py", "instance.num_servers >= FEWEST_SERVERS", "False", ["GTDA, 100 cells"]),

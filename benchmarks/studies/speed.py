@@ -22,8 +22,8 @@ from benchmarks.records import Measurement
 from benchmarks.tables import duration
 from benchmarks.timing import FIRST_STEP, LARGER, episode, seconds, stepper, with_least_clocks
 from mec_env.core.convert import ledger_of, store_solution
+from mec_env.core.ledger import OFFLOAD
 from mec_env.core.settle import gather
-from mec_env.core.tables import OFFLOAD
 
 FIRST_EXACT = "import baselines, mec_env; baselines.solve(mec_env.generate(), 'exact', time_limit=0.1)"
 STARTS = {
