@@ -1,13 +1,16 @@
 """The rules of the layout that import-linter cannot state."""
 
 import ast
+import json
+import os
 import re
+from pathlib import Path
 
 import grimp
 import networkx as nx
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, run_python
 
 PACKAGES = ("mec_env", "baselines", "agents", "jcora")
 SCRIPTS = ("benchmarks", "examples")
@@ -154,3 +157,46 @@ def test_only_one_folder_imports_numba():
     imports = grimp.build_graph(*PACKAGES, include_external_packages=True, cache_dir=None)
     users = set().union(*map(imports.find_modules_that_directly_import, ("numba", "llvmlite")))
     assert {name.rpartition(".")[0] for name in users} == {"mec_env.compiled"}
+
+
+FILES_OF_EACH_STEP = """
+import json, sys
+import gymnasium as gym
+import mec_env
+
+env, steps = gym.make("JCORA-v0", users_per_cell=1, requests_per_user=2, data_bits=2e5).unwrapped, []
+env.reset(seed=0)
+for action in (0, 1, 5, 2):
+    files = set()
+    sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
+    env.step(action)
+    sys.setprofile(None)
+    steps.append(sorted(files))
+print(json.dumps(steps))
+"""
+
+
+def test_a_step_passes_through_the_files_that_the_manual_walks_through():
+    """Run by Python, kernels show in a profile. ``compiled/`` is only the means of running them so."""
+    done = run_python("-c", FILES_OF_EACH_STEP, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}, cwd=ROOT)
+    assert done.returncode == 0, done.stderr
+    paths = {Path(name) for step in json.loads(done.stdout) for name in step}
+    ours = {path for path in paths if any(path.is_relative_to(ROOT / package) for package in PACKAGES)}
+    entered = {f"{path.parent.name}/{path.name}" for path in ours if path.parent.name != "compiled"}
+    manual = (ROOT / "docs/development.md").read_text().split("## The path of one `step`")[1].split("\n## ")[0]
+    in_its_list = set(re.findall(r"`(\w+/\w+\.py)`", "\n".join(re.findall(r"^(?:\d\.|   ) .*", manual, re.MULTILINE))))
+    assert entered == in_its_list
+    assert len(entered) <= 12
+
+
+KNOWS_OF_SHARED_UPLINKS = re.compile(
+    r"\bUPLINK\b|(?<!core)\.uplink\b|[\"']uplink[\"']|planned_share|uplink_channels|uplink_share"
+)
+STATES_THE_INSTANCE = ("problem", "files", "scenario", "observations")
+
+
+def test_few_files_know_that_an_uplink_can_be_shared():
+    paths = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
+    others = [path for path in paths if path.relative_to(ROOT).parts[1] not in STATES_THE_INSTANCE]
+    knowing = [path.name for path in others if KNOWS_OF_SHARED_UPLINKS.search(path.read_text())]
+    assert 0 < len(knowing) <= 5, knowing
