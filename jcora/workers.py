@@ -1,4 +1,4 @@
-"""Run independent tasks here or on local cores, and yield each outcome as it arrives."""
+"""Run independent tasks here, on local cores or on a Dask cluster, and yield each outcome as it arrives."""
 
 import multiprocessing
 import os
@@ -7,13 +7,17 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from jcora import limits
+from mec_env import InputError
 from mec_env.limits import check_count
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+
+_CONNECT_SECONDS = 10
 
 
 class Lost(NamedTuple):
@@ -64,3 +68,26 @@ def _follow_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def run_on_dask(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], address: str
+) -> Iterator[tuple[Task, Outcome | Lost]]:
+    """As ``run_tasks``. The scheduler gives the tasks of a worker that dies to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask: in the checkout, run pip install ".[dask]"') from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
+    with client:
+        # As an argument of submit, a tuple would be taken apart in search of Dask's own tasks.
+        futures = {client.submit(partial(function, task), pure=False): task for task in tasks}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Lost(f"{type(error).__name__}: {error}")
+            yield futures[future], outcome

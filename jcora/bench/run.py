@@ -21,11 +21,10 @@ from jcora.bench.store import FIGURES, Store
 from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
 from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.bench.vary import Values, grid, point_name, shown
-from jcora.dask_workers import run_on_dask
 from jcora.methods import BUILT_IN, CODE, Options, run_folder
 from jcora.seed_runs import Curve, band_of, gap_curve, notes_on_runs
 from jcora.spreadsheets import write_csv
-from jcora.workers import Lost, run_tasks
+from jcora.workers import Lost, run_on_dask, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario
 from mec_env.errors import log
 from mec_env.files.atomic import write_atomic, write_json
