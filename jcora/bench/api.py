@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from html import escape
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from jcora import limits
 from jcora.bench.cases import choose_cases
 from jcora.bench.entries import labelled
 from jcora.bench.run import Plan, Workers, run_benchmark
-from jcora.bench.table import as_latex, as_markdown, as_text, caption, table_of
+from jcora.bench.table import as_html, as_latex, as_markdown, as_text
 from jcora.policies import Policy
 from mec_env import InputError, Instance, Scenario
 from mec_env.aliases import PathLike
@@ -68,13 +67,7 @@ class Benchmark:
         return as_text(self.results)
 
     def _repr_html_(self) -> str:
-        def line(cells: list[str], tag: str) -> str:
-            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-        header, *lines = table_of(self.results)
-        title, rows = escape(f"{self.results['title']}: {caption(self.results)}"), (line(each, "td") for each in lines)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.results["notes"])
-        return f"<table><caption>{title}</caption>{line(header, 'th')}{''.join(rows)}</table>{notes}"
+        return as_html(self.results)
 
 
 def benchmark(

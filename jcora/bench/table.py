@@ -1,9 +1,12 @@
-"""The summary as a table: in plain text, Markdown or LaTeX."""
+"""The summary as a table: in plain text, Markdown, LaTeX or HTML."""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from html import escape
 from typing import Any
+
+from tabulate import tabulate
 
 from jcora.bench.cells import Row
 from jcora.bench.setting_text import varied_text
@@ -170,16 +173,19 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
 }
 
 
-def table(summary: Sequence[Row], varied: Iterable[str] = ()) -> list[list[str]]:
-    """The header and a line for each solver, without empty columns. The ``varied`` settings come first."""
+def table_of(results: dict[str, Any]) -> list[list[str]]:
+    """The header and a line for each solver, without empty columns. The varied settings come first."""
+    summary = results["summary"]
     titles = {_RIVAL: f"vs {summary[0].get('rival')}"}
-    columns = [[name, *(varied_text(name, row[name]) for row in summary)] for name in varied]
+    columns = [[name, *(varied_text(name, row[name]) for row in summary)] for name in results.get("vary", ())]
     columns += [[titles.get(title, title), *map(text, summary)] for title, text in _COLUMNS.items()]
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
 
 
-def table_of(results: dict[str, Any]) -> list[list[str]]:
-    return table(results["summary"], results.get("vary", ()))
+def _laid_out(lines: list[list[str]], form: str, headers: str | tuple[()] = "firstrow") -> str:
+    """In one of tabulate's forms, with the first column to the left and the others to the right."""
+    alignments = ["left", *["right"] * (len(lines[0]) - 1)]
+    return tabulate(lines, headers, form, colalign=alignments, disable_numparse=True)
 
 
 def _heading(results: dict[str, Any]) -> str:
@@ -187,10 +193,14 @@ def _heading(results: dict[str, Any]) -> str:
 
 
 def as_text(results: dict[str, Any]) -> str:
-    lines = table_of(results)
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    rows = ("  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines)
-    return "\n\n".join(filter(None, (_heading(results), "\n".join(rows), "\n".join(results["notes"]))))
+    table = _laid_out(table_of(results), "plain", headers=())  # a header would widen every column by two spaces
+    return "\n\n".join(filter(None, (_heading(results), table, "\n".join(results["notes"]))))
+
+
+def as_html(results: dict[str, Any]) -> str:
+    """A fragment, for a notebook."""
+    heading, *below = (f"<p>{escape(text)}</p>" for text in (_heading(results), *results["notes"]))
+    return "\n".join([heading, _laid_out(table_of(results), "html"), *below])
 
 
 def _for_markdown(text: str) -> str:
@@ -227,18 +237,9 @@ def _for_latex(text: str) -> str:
 
 def as_latex(results: dict[str, Any]) -> str:
     """A ``table`` that needs no package."""
-    cells = table_of(results)
-    header, *rows = (" & ".join(map(_for_latex, line)) + r" \\" for line in cells)
+    tabular = _laid_out([list(map(_for_latex, line)) for line in table_of(results)], "latex_raw")
     words = _for_latex(" ".join([f"{_heading(results)}.", *results["notes"]]))
-    opening = [
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{words}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}",
-    ]
-    return (
-        "\n".join([*opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"]) + "\n"
-    )
+    return "\n".join([r"\begin{table}", r"\centering", rf"\caption{{{words}}}", tabular, r"\end{table}"]) + "\n"
 
 
 FORMS = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
