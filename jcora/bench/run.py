@@ -23,12 +23,12 @@ from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.bench.vary import Values, grid, point_name, shown
 from jcora.methods import BUILT_IN, CODE, Options, run_folder
 from jcora.seed_runs import Curve, band_of, gap_curve, notes_on_runs
-from jcora.spreadsheets import write_csv
 from jcora.workers import Lost, run_on_dask, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario
 from mec_env.errors import log
 from mec_env.files.atomic import write_atomic, write_json
 from mec_env.files.folders import exclusive, versions
+from mec_env.files.spreadsheets import write_csv
 from mec_env.limits import check_count
 from mec_env.naming import name_of
 from mec_env.progress import progress_bar

@@ -13,9 +13,9 @@ from jcora.figures import save_figure
 from jcora.intervals import estimate_mean
 from jcora.reproduce.experiments import EXPERIMENTS, Experiment
 from jcora.reproduce.plot import plot_experiment
-from jcora.spreadsheets import write_csv
 from mec_env import InputError, Scenario
 from mec_env.files.folders import exclusive
+from mec_env.files.spreadsheets import write_csv
 from mec_env.limits import check_count
 
 
