@@ -7,14 +7,14 @@ from typing import Any
 
 from agents.settings import TrainSettings
 from mec_env import Scenario
+from mec_env.files.meanings import FILES
 
-_MAY_NAME_A_FILE = ("sites", "users", "topology", "arrivals")
 Digests = list[dict[str, str]]  # for each scenario, of each setting that names a file
 
 
 def named_files(scenario: Scenario) -> dict[str, Path]:
     """A scenario keeps its files' paths absolute, which tells them from names such as ``ring``."""
-    values = {name: getattr(scenario, name) for name in _MAY_NAME_A_FILE}
+    values = {name: getattr(scenario, name) for name in FILES}
     return {name: Path(value) for name, value in values.items() if isinstance(value, str) and Path(value).is_absolute()}
 
 

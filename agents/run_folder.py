@@ -1,7 +1,6 @@
 """The files of a training run."""
 
 import csv
-import io
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
@@ -14,7 +13,6 @@ from agents.loading import BEST
 from agents.settings import TrainSettings
 from mec_env import InputError, save_instance
 from mec_env.errors import about
-from mec_env.files.atomic import write_atomic
 from mec_env.files.folders import discard, exclusive, is_empty, versions
 from mec_env.files.json_text import read_document, write_document
 from mec_env.scenario.collection import load_instances
@@ -127,14 +125,6 @@ class RunFolder:
             return [{name: float(value) for name, value in point.items() if value} for point in points]
         except (TypeError, ValueError):
             raise InputError(f"{self.curve}: is not a table of numbers") from None
-
-    def write_curve(self, curve: Curve) -> None:
-        text = io.StringIO()
-        columns = dict.fromkeys(name for point in curve for name in point)  # an earlier release's points have fewer
-        writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(curve)
-        write_atomic(self.curve, text.getvalue())
 
 
 def differences(methods: Sequence[dict[str, Any]]) -> list[str]:

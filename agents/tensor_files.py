@@ -11,7 +11,7 @@ from torch import Tensor
 from mec_env import InputError
 from mec_env.errors import about
 from mec_env.files.atomic import write_atomic
-from mec_env.files.json_text import check_version, parse_json
+from mec_env.files.json_text import parse_json, without_format
 
 VERSION = 2  # a file has the lowest version that holds it
 
@@ -42,7 +42,6 @@ def format_of(path: Path) -> Any:
 def load_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, Any]]:
     tensors, description = _read(path)
     with about(path):
-        if not isinstance(description, dict) or description.pop("format", None) != kind:
+        if not isinstance(description, dict) or description.get("format") != kind:
             raise InputError(f"not a {kind} file")
-        check_version(description.pop("version", None), VERSION)
-    return tensors, description
+        return tensors, without_format(description, kind, VERSION)

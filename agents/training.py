@@ -29,6 +29,7 @@ from agents.verdict import verdict
 from mec_env import InputError
 from mec_env.aliases import PathLike
 from mec_env.files.folders import exclusive
+from mec_env.files.spreadsheets import write_csv
 from mec_env.progress import heartbeat, progress_bar
 
 _ADDED_SINCE = ("users_in_own_cell", "path_loss_from_m")  # a run from 0.2.0 goes on without them
@@ -128,7 +129,7 @@ def _run(settings: TrainSettings, env: TrainingEnv, folder: RunFolder, first: Ag
             agent.save(folder.best)
         seconds = {"seconds": time.perf_counter() - started, "env_seconds": env.seconds}
         curve.append({"steps": model.num_timesteps, **seconds, **scores})
-        folder.write_curve(curve)
+        write_csv(folder.curve, curve)
         if checkpoint:
             save_checkpoint(folder.checkpoint, model, curve)
         for name, value in scores.items():

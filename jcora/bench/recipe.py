@@ -1,17 +1,15 @@
 """What a results file holds so that ``jcora rerun`` can make it again."""
 
-import base64
-import binascii
 import json
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jcora.bench.cells import Case, Entry
-from mec_env import InputError, Instance, limits
+from mec_env import Instance, limits
 from mec_env.files import schema as s
 from mec_env.files.instance_json import from_dict, to_dict
 from mec_env.files.json_text import parse_json
+from mec_env.files.packing import from_packed_text, to_packed_text
 
 
 class Recipe(s.Schema):
@@ -33,14 +31,11 @@ def _name(given: Any) -> Any:
 
 
 def _packed(instance: Instance) -> str:
-    return base64.b64encode(zlib.compress(json.dumps(to_dict(instance)).encode())).decode()
+    return to_packed_text(json.dumps(to_dict(instance)).encode())
 
 
 def unpacked(text: str) -> Instance:
-    try:
-        raw = zlib.decompressobj().decompress(base64.b64decode(text), limits.DOCUMENT_BYTES)
-    except (binascii.Error, ValueError, zlib.error):
-        raise InputError("a stored instance is damaged") from None
+    raw = from_packed_text(text, limits.DOCUMENT_BYTES, "a stored instance")
     return from_dict(parse_json(raw.decode(errors="replace")))
 
 

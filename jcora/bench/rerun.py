@@ -8,7 +8,7 @@ from jcora.bench.cases import choose_cases
 from jcora.bench.cells import Row
 from jcora.bench.entries import members_of
 from jcora.bench.recipe import Recipe, unpacked
-from jcora.bench.reuse import REPEATS, REPEATS_AGAINST_THE_CLOCK
+from jcora.bench.reuse import cost_tolerance
 from jcora.bench.run import FORMAT, VERSION, Plan, Workers, run_benchmark
 from jcora.methods import runs_code
 from mec_env import InputError, Scenario
@@ -85,9 +85,8 @@ def _comparison(label: str, stored: _Stored, results: dict[str, Any]) -> Row:
     before, now = ([row for row in rows if row["solver"] == label] for rows in (stored.rows, results["rows"]))
     if len(before) != len(now):
         raise InputError(f"rows: {label} has {len(before)}, and its recipe gives {len(now)}")
-    changes, limit = list(map(_change, before, now)), stored.time_limit or math.inf
-    raced = [row.get("cut_short") or row.get("seconds", 0) > limit / 2 for row in before]
-    tolerances = [REPEATS_AGAINST_THE_CLOCK if each else REPEATS for each in raced]
+    changes = list(map(_change, before, now))
+    tolerances = [cost_tolerance(row, stored.time_limit) for row in before]
     members, then, since = members_of({label: stored.recipe.entries[label]}), stored.recipe, results["recipe"]
     return {
         "solver": label,

@@ -12,9 +12,9 @@ from mec_env import InputError
 from mec_env.errors import log
 
 # How near a cost must come to the stored one.
-REPEATS = 1e-6
+_REPEATS = 1e-6
 _REPEATS_AS_A_BOUND = 1e-3  # column generation stops at about this
-REPEATS_AGAINST_THE_CLOCK = 1e-2
+_REPEATS_AGAINST_THE_CLOCK = 1e-2
 
 _LATER_COLUMNS = ("classes", "offloaded_bits", "server_use")  # which no stored cost determines
 
@@ -28,15 +28,19 @@ class Reused(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def _raced_the_clock(cell: Cell, row: Row) -> bool:
-    return cell.time_limit is not None and bool(row.get("cut_short") or row["seconds"] > cell.time_limit / 2)
+def _raced_the_clock(row: Row, time_limit: float | None) -> bool:
+    return time_limit is not None and bool(row.get("cut_short") or row.get("seconds", 0) > time_limit / 2)
+
+
+def cost_tolerance(row: Row, time_limit: float | None) -> float:
+    return _REPEATS_AGAINST_THE_CLOCK if _raced_the_clock(row, time_limit) else _REPEATS
 
 
 def _to_check(stored: dict[Cell, Stored]) -> list[Cell]:
     """Of one solver's rows: all that no fingerprint vouches for, and one of the rest."""
     foreign = [cell for cell, each in stored.items() if each.code != cell.code or not cell.entry.portable]
     own = [cell for cell, each in stored.items() if each.code == cell.code and cell.entry.portable]
-    steady = [cell for cell in own if not _raced_the_clock(cell, stored[cell].row)]
+    steady = [cell for cell in own if not _raced_the_clock(stored[cell].row, cell.time_limit)]
     # A race does not repeat, and the fingerprints cover all that our own solvers read.
     return foreign + (steady or [cell for cell in own if not is_ours(cell.entry.given)])[:1]
 
@@ -47,7 +51,7 @@ def _change(cell: Cell, before: Row, now: Row) -> str | None:
     if cell.solver == BOUND:
         measure, tolerance = "lower_bound", _REPEATS_AS_A_BOUND
     else:
-        measure, tolerance = "cost", REPEATS_AGAINST_THE_CLOCK if _raced_the_clock(cell, before) else REPEATS
+        measure, tolerance = "cost", cost_tolerance(before, cell.time_limit)
     if math.isclose(before[measure], now[measure], rel_tol=tolerance):
         return None
     return f"{cell.solver} now gives {now[measure]:.6g} on {cell.case.name}, not {before[measure]:.6g}"

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from mec_env import limits
@@ -24,6 +25,10 @@ def unique_keys(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
                 raise InputError(f"the key {brief(key)} is given twice")
             seen.add(key)
     return mapping
+
+
+def with_plain_keys(data: Mapping[Any, Any]) -> dict[str, Any]:
+    return unique_keys([(plain_key(key), value) for key, value in data.items()])
 
 
 def check_nesting(text: str) -> None:
@@ -55,12 +60,7 @@ def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     data = parse_json(read_text(path, limits.DOCUMENT_BYTES))
     if not isinstance(data, dict):
         raise InputError(f"expected a JSON object of format {kind!r}")
-    data = unique_keys([(plain_key(key), value) for key, value in data.items()])
-    found = data.pop("format", None)
-    if str(found).strip().lower() != kind:
-        raise InputError(f"format: expected {kind!r}, not {brief(found)}")
-    check_version(data.pop("version", None), version)
-    return data
+    return without_format(with_plain_keys(data), kind, version)
 
 
 def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any], indent: int | None = 1) -> None:
@@ -71,8 +71,11 @@ def write_document(path: PathLike, kind: str, version: int, content: dict[str, A
     write_atomic(path, text)
 
 
-def check_version(found: object, version: int) -> None:
-    """Any version up to this one is read."""
-    known = range(1, version + 1)
+def without_format(data: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
+    """Check and take out the format and the version. Any version up to this one is read."""
+    if str(found := data.pop("format", None)).strip().lower() != kind:
+        raise InputError(f"format: expected {kind!r}, not {brief(found)}")
+    known, found = range(1, version + 1), data.pop("version", None)
     if isinstance(found, bool) or found not in (*known, *map(str, known)):
         raise InputError(f"version: this release reads version {' or '.join(map(str, known))}, not {brief(found)}")
+    return data

@@ -1,5 +1,6 @@
-"""A file's bytes, taken out of gzip or zip. The limit holds after unpacking."""
+"""A file's bytes, taken out of gzip or zip, and bytes packed into JSON. A limit holds after unpacking."""
 
+import base64
 import gzip
 import io
 import zipfile
@@ -13,6 +14,7 @@ from mec_env.errors import InputError, brief
 
 _PIECE_BYTES = 2**20
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_FASTEST = 1  # zlib's level
 _UNPACKED = "bytes after unpacking"
 
 
@@ -76,3 +78,14 @@ def _read_up_to(file: IO[bytes], limit: int, what: str) -> bytes:
         limits.check_count(what, size := size + len(piece), limit)
         pieces.append(piece)
     return b"".join(pieces)
+
+
+def to_packed_text(raw: bytes) -> str:
+    return base64.b64encode(zlib.compress(raw, _FASTEST)).decode()
+
+
+def from_packed_text(text: str, limit: int, what: str) -> bytes:
+    try:
+        return zlib.decompressobj().decompress(base64.b64decode(text), limit)
+    except (ValueError, zlib.error):
+        raise InputError(f"{what} is damaged") from None

@@ -1,11 +1,8 @@
 """A DataFrame or a dictionary of columns, in a form that a scenario can hash and store. It is read as a file is."""
 
-import base64
-import binascii
 import csv
 import hashlib
 import io
-import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,8 +12,7 @@ from pydantic import Field
 from mec_env import limits
 from mec_env.errors import InputError, brief
 from mec_env.files import schema as s
-
-_FASTEST = 1  # zlib's level
+from mec_env.files.packing import from_packed_text, to_packed_text
 
 
 class PythonTable(s.Settings):
@@ -33,10 +29,7 @@ class PythonTable(s.Settings):
         return hash(self.sha256)
 
     def text(self) -> str:
-        try:
-            raw = zlib.decompressobj().decompress(base64.b64decode(self.packed), limits.TRACE_BYTES)
-        except (binascii.Error, ValueError, zlib.error):
-            raw = b""
+        raw = from_packed_text(self.packed, limits.TRACE_BYTES, "the stored table")
         if hashlib.sha256(raw).hexdigest() != self.sha256:
             raise InputError("the stored table is damaged: its rows do not match its digest")
         return raw.decode(errors="replace")
@@ -97,5 +90,4 @@ def as_table(value: Any) -> PythonTable:
     writer.writerows(zip(*columns, strict=True))
     raw = text.getvalue().replace("\r", " ").replace("\0", "").encode(errors="replace")
     limits.check_count("bytes as CSV", len(raw), limits.TRACE_BYTES)
-    packed = base64.b64encode(zlib.compress(raw, _FASTEST)).decode()
-    return PythonTable(sha256=hashlib.sha256(raw).hexdigest(), rows=len(columns[0]), packed=packed)
+    return PythonTable(sha256=hashlib.sha256(raw).hexdigest(), rows=len(columns[0]), packed=to_packed_text(raw))

@@ -8,8 +8,9 @@ from typing import Any
 
 from mec_env import limits
 from mec_env.errors import InputError, brief
-from mec_env.files.json_text import check_nesting, check_version, parse_json, unique_keys
-from mec_env.files.text import plain_key, plain_name, read_text
+from mec_env.files.json_text import check_nesting, parse_json, with_plain_keys, without_format
+from mec_env.files.meanings import FILES
+from mec_env.files.text import plain_name, read_text
 from mec_env.files.yaml_text import parse_yaml
 
 FORMAT, VERSION = "jcora-scenario", 1
@@ -50,11 +51,8 @@ def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:
     data = _parse(PARSERS[path.suffix.lower()], read_text(path, limits.SETTINGS_BYTES))
     if not isinstance(data, dict):
         raise InputError(f"expected settings as names and values, not {brief(data)}")
-    settings = unique_keys([(plain_key(key), value) for key, value in data.items()])
-    if str(found := settings.pop("format", FORMAT)).strip().lower() != FORMAT:
-        raise InputError(f"format: expected {FORMAT!r}, not {brief(found)}")
-    check_version(settings.pop("version", VERSION), VERSION)
-    for key in ("sites", "users", "topology", "arrivals"):
+    settings = without_format({"format": FORMAT, "version": VERSION, **with_plain_keys(data)}, FORMAT, VERSION)
+    for key in FILES:
         name = settings.get(key)
         if isinstance(name, str) and (key in ("sites", "users") or Path(name.strip()).suffix):
             settings[key] = str(path.parent / name.strip())

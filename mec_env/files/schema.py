@@ -1,24 +1,19 @@
 """The Pydantic base of every file and settings class, with errors in one line."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from mec_env import limits
 from mec_env.errors import InputError, brief, unknown
-from mec_env.files.json_text import unique_keys
+from mec_env.files.json_text import with_plain_keys
 from mec_env.files.quantities import parse_quantity
 from mec_env.files.text import plain_key
 
 
 def _unit(dimension: str) -> BeforeValidator:
-    return BeforeValidator(partial(_quantity, dimension))
-
-
-def _quantity(dimension: str, value: object) -> float:
-    return parse_quantity(value, dimension)
+    return BeforeValidator(lambda value: parse_quantity(value, dimension))
 
 
 def check_positive(value: float) -> float:
@@ -78,7 +73,7 @@ class Schema(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         if all(key in known for key in data):
             return data
-        plain = unique_keys([(plain_key(key), value) for key, value in data.items()])
+        plain = with_plain_keys(data)
         for key in plain:
             if key not in known:
                 raise unknown("setting", key, known)
