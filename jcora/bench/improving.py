@@ -1,5 +1,6 @@
 """Check a suite's best known bounds and solutions, and improve them."""
 
+import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,9 +16,10 @@ from jcora.bench.cells import Case
 from jcora.bench.suites import load_suite
 from jcora.methods import find_solver
 from jcora.workers import Lost, run_tasks
-from mec_env import Decision, InputError, Instance, Solution, evaluate, save_instance, save_solution
+from mec_env import InputError, Instance, Solution, evaluate, save_instance, save_solution
 from mec_env.errors import about
 from mec_env.files.folders import exclusive, is_empty
+from mec_env.files.solution_json import solution_from_dict, solution_to_dict
 from mec_env.progress import progress_bar
 
 _SAME_COST = 1e-9
@@ -80,16 +82,9 @@ def _solve(attempt: Attempt) -> Result:
     return find_solver(attempt.solver)[0](attempt.case.instance, attempt.time_limit, attempt.seed, None)
 
 
-def _rounded(speed: float) -> float:
-    return float(f"{speed:.{_SPEED_DIGITS}g}")
-
-
 def _shortened(instance: Instance, solution: Solution) -> Solution:
-    decisions = [
-        Decision(each.mode, map(_rounded, each.clock_hz), each.servers, _rounded(each.uplink_share))
-        for each in solution.decisions
-    ]
-    short = Solution.from_decisions(instance, decisions)
+    text = json.dumps(solution_to_dict(solution))
+    short = solution_from_dict(json.loads(text, parse_float=lambda speed: float(f"{float(speed):.{_SPEED_DIGITS}g}")))
     return short if evaluate(instance, short).feasible else solution
 
 

@@ -1,7 +1,6 @@
 """Results on standard output, for people or machines."""
 
 import json
-import math
 from typing import TYPE_CHECKING, Any
 
 from jcora.latency import LATENCIES, class_name, class_outcome, latency_facts
@@ -12,16 +11,9 @@ if TYPE_CHECKING:
 _OF_THE_SERVED = ("energy_j", "money", *LATENCIES)
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(data: object) -> None:
-    print(json.dumps(_finite(data), indent=1))
+    """NaN and infinity, which JSON lacks, become null."""
+    print(json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=1))
 
 
 def _text(value: object) -> str:
