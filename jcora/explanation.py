@@ -7,10 +7,10 @@ from typing import NamedTuple
 import baselines
 from baselines import Result
 from jcora.bench.best_known import read_solutions, read_values
-from jcora.bench.cells import digest
 from jcora.bench.suites import suite_names
 from jcora.obstacles import Rejection, rejections
 from mec_env import Decision, InputError, Instance, Report, Solution, evaluate
+from mec_env.problem.digest import digest
 
 _PARTS = ("local_cost", "transmit_cost", "compute_cost", "delay_cost", "penalty_cost")
 _FULL = 0.99  # of a resource, for it to be listed though it has no price

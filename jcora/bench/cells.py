@@ -1,6 +1,5 @@
 """One solver on one instance."""
 
-import hashlib
 import threading
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from jcora.latency import latency_facts
 from jcora.methods import CODE, Options, Solver, find_solver, fingerprint
 from jcora.users_code import forget_modules, running_users_code
 from mec_env import InputError, Instance
+from mec_env.problem.digest import digest
 from mec_env.progress import heartbeat
 
 Row = dict[str, Any]
@@ -20,41 +20,6 @@ ClassValues = tuple[float, ...]  # the deadline, the penalty and the cost of del
 BOUND = "bound"  # not a solver, but computed and kept like one
 MEASURES = ("cost", "served_cost", "penalty_cost", "rejected", "energy_j", "money")
 FLAGS = ("hindsight", "cut_short", "overran")
-
-
-# For each version of the digest, the columns that it covers. A new column goes into a new version.
-_COLUMNS = {
-    1: {
-        "servers": ("has_all", "capacity_hz", "eta", "price_per_cycle"),
-        "links": ("source", "target", "delay_s"),
-        "users": (
-            "server",
-            "rate_bps",
-            "capacity_hz",
-            "kappa",
-            "tx_power_w",
-            "deadline_s",
-            "energy_budget_j",
-            "cost_budget",
-        ),
-        "requests": ("user", "length", "data_bits"),
-        "functions": ("kind", "cycles_per_bit", "data_ratio"),
-        "arrivals": ("device", "time_s", "hold_s"),
-    },
-}
-# Covered only where an instance has any, so that the others keep their digests.
-_LIMITS = ("link_bandwidth_bps", "server_memory_bytes", "function_memory_bytes")
-_TIMING = ("request_deadline_s", "request_reject_penalty", "request_delay_cost_per_s", "server_uplink_channels")
-
-
-def digest(instance: Instance, version: int = 1) -> str:
-    """Of all that bears on costs, at single precision so that a platform's last bits do not show."""
-    tables = [(getattr(instance, table), names) for table, names in _COLUMNS[version].items()]
-    columns = [table[name] for table, names in tables if table is not None for name in names]
-    columns += [instance.limit(name) for name in _LIMITS if instance.limited]
-    columns += [instance.limit(name) for name in _TIMING if instance.timed]
-    columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
-    return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

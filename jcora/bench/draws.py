@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from jcora import limits
-from jcora.bench.cells import Case, digest
+from jcora.bench.cells import Case
 from jcora.bench.classes import class_names
 from mec_env import Instance, Scenario
 from mec_env.limits import check_count
+from mec_env.problem.digest import digest
 from mec_env.scenario.online import OnlineGenerator
 from mec_env.scenario.settings import LOADS
 from mec_env.scenario.sources import Generator, draw_instance

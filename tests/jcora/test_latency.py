@@ -7,7 +7,7 @@ import pytest
 
 import mec_env
 from jcora import benchmark
-from jcora.bench.cells import digest
+from mec_env.problem.digest import digest
 from tests.support import EXTENSIONS, build, random_instance, request, server, user, with_extension
 
 
