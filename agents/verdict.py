@@ -4,7 +4,9 @@ from agents.checkpoint import Curve
 from agents.settings import CHAIN, GROUPED, MARKET_IDS, WHOLE, TrainSettings
 from agents.validation import merit
 from baselines.result import relative_gap
+from mec_env import VALIDATION_SEEDS, generate, generate_online
 from mec_env.observations.choice import USAGE
+from mec_env.problem.reservations import has_reservations
 
 # A run is far off if its gap is above this many times that of ``price``, plus this much.
 _TIMES_PRICE, _ALLOWANCE = 2.0, 0.04
@@ -18,9 +20,9 @@ def _beside(cost: float, other: float, name: str) -> str:
 
 def _advice(settings: TrainSettings, curve: Curve, best: dict[str, float]) -> list[str]:
     by_request = settings.env not in (WHOLE, *MARKET_IDS) and not settings.agents
-    limited = any(each.limited or each.server_uplink_channels is not None for each in settings.instances) or any(
-        each.link_bandwidth_bps or each.server_memory_bytes or each.uplink_channels for each in settings.scenarios
-    )
+    draw = generate_online if settings.online else generate
+    examples = settings.instances or (draw(each, VALIDATION_SEEDS[0]) for each in settings.scenarios)
+    limited = any(map(has_reservations, examples))
     sparing = by_request and settings.env != CHAIN
     teacher = "generalist-online" if settings.online else "price"
     options = {

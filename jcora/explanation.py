@@ -11,12 +11,13 @@ from jcora.bench.suites import suite_names
 from jcora.obstacles import Rejection, rejections
 from mec_env import Decision, InputError, Instance, Report, Solution, evaluate
 from mec_env.problem.digest import digest
+from mec_env.problem.reservations import KINDS, used_shares
 
 _PARTS = ("local_cost", "transmit_cost", "compute_cost", "delay_cost", "penalty_cost")
 _FULL = 0.99  # of a resource, for it to be listed though it has no price
 _NEGLIGIBLE = 1e-6  # of the cost
 _MOST_LINES = 20  # of a list, when it is printed
-_UNITS = {"clock": (1e9, "GHz"), "uplink": (1, "channel"), "memory": (1e9, "GB"), "bandwidth": (1e6, "Mbit/s")}
+_UNITS = {"clock": (1e9, "GHz"), **{kind.name: (kind.unit_size, kind.unit) for kind in KINDS}}
 _MODES = {"local": "local", "offload": "offloaded", "reject": "rejected"}
 
 
@@ -95,24 +96,10 @@ def _binding_text(each: Binding) -> str:
     return f"{each.resource} of {place}: {each.used:.1%} used{price}"
 
 
-def _used_shares(instance: Instance, report: Report) -> dict[tuple[str, tuple[int, ...]], float]:
-    servers, links = [(m,) for m in range(instance.num_servers)], [link[:2] for link in instance.links.tolist()]
-    kinds = (
-        ("clock", servers, report.server_load_hz, instance.servers["capacity_hz"]),
-        ("uplink", servers, report.uplink_load, instance.limit("server_uplink_channels")),
-        ("memory", servers, report.memory_load_bytes, instance.limit("server_memory_bytes")),
-        ("bandwidth", links, report.link_load_bps, instance.limit("link_bandwidth_bps")),
-    )
-    return {
-        (name, where): share
-        for name, places, load, capacity in kinds
-        if load is not None
-        for where, share in zip(places, (load / capacity).tolist(), strict=True)
-    }
-
-
-def _binding(instance: Instance, report: Report, solved: Result) -> tuple[Binding, ...]:
-    used, prices = _used_shares(instance, report), {each[:2]: each.price for each in solved.scarce}
+def _binding(instance: Instance, solution: Solution, report: Report, solved: Result) -> tuple[Binding, ...]:
+    clocks = (report.server_load_hz / instance.servers["capacity_hz"]).tolist()
+    used = {("clock", (m,)): share for m, share in enumerate(clocks)} | used_shares(instance, solution.decisions)
+    prices = {each[:2]: each.price for each in solved.scarce}
     listed = dict.fromkeys((*prices, *(key for key, share in used.items() if share >= _FULL)))
     return tuple(Binding(*key, used[key], None if instance.online else prices.get(key, 0.0)) for key in listed)
 
@@ -170,7 +157,7 @@ def explain(instance: Instance, solution: Solution, time_limit: float | None = 2
         max(bound or 0.0 for _, _, bound in known),
         source,
         rejections(instance, solution),
-        _binding(instance, report, solved),
+        _binding(instance, solution, report, solved),
         {name: getattr(report, name) - getattr(best_report, name) for name in _PARTS},
         _by_decision(instance, solution, best),
     )

@@ -27,6 +27,7 @@ def solve(
     from jcora.methods import find_solver
     from jcora.policies import Policy
     from mec_env.errors import log
+    from mec_env.problem.reservations import has_reservations
     from mec_env.progress import heartbeat
 
     o.check_new(out, overwrite)
@@ -41,7 +42,7 @@ def solve(
     if out:
         mec_env.save_solution(result.solution, out, "solved with hindsight" if result.hindsight else None)
     facts = {name: getattr(result, name) for name in ("lower_bound", "gap", "optimal", "prices", "seconds", "warnings")}
-    if (loaded.limited or loaded.server_uplink_channels is not None) and result.prices:
+    if has_reservations(loaded) and result.prices:
         worthiest = " ".join(
             f"{each.resource}@{'>'.join(map(str, each.where))}" for each in result.scarce[:_SCARCE_SHOWN]
         )

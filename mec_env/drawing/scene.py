@@ -9,7 +9,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.problem.instance import Instance, take_arrivals
-from mec_env.problem.reservations import capacities, peak_reservations
+from mec_env.problem.reservations import has_reservations, used_shares
 from mec_env.problem.solution import Decision
 
 LIMITS_SHOWN = 16
@@ -52,19 +52,13 @@ class Scene:
         return Counter((a, b) for walk in walks for a, b in pairwise(walk) if a != b)
 
     def fullest_limits(self, most: int) -> list[tuple[str, float]]:
-        """The name and used share of that many memories, links and uplinks, in their own order."""
-        instance = self.instance
-        if not instance.limited and instance.server_uplink_channels is None:
-            return []
-        names = [f"memory {self.label(m)}" for m in range(instance.num_servers)]
-        names += [f"link {a}>{b}" for a, b, _ in instance.links.tolist()]
-        names += [f"uplink {self.label(m)}" for m in range(instance.num_servers)]
-        limits = np.concatenate(capacities(instance))
-        shares = np.concatenate(peak_reservations(instance, self.decisions)) / limits
-        limited = np.flatnonzero(limits < np.inf)
-        return [
-            (names[k], float(shares[k])) for k in np.sort(limited[np.argsort(-shares[limited], kind="stable")[:most]])
-        ]
+        """The name and used share of that many resources other than clocks, in their own order."""
+        shares = used_shares(self.instance, self.decisions) if has_reservations(self.instance) else {}
+        fullest = set(sorted(shares, key=lambda resource: -shares[resource])[:most])
+        return [(self._name(*resource), share) for resource, share in shares.items() if resource in fullest]
+
+    def _name(self, kind: str, where: tuple[int, ...]) -> str:
+        return f"{kind} {self.label(where[0])}" if len(where) == 1 else f"link {where[0]}>{where[1]}"
 
     def counts(self) -> str:
         modes = Counter(decision.mode if decision else None for decision in self.decisions)

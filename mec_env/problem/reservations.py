@@ -1,4 +1,4 @@
-"""Memory, link bandwidth and uplink channels, for the evaluator: what requests reserve, and where that is too much."""
+"""Memory, link bandwidth and uplink channels: what requests reserve, and where that is too much."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -7,10 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mec_env.aliases import Array
+from mec_env.problem.columns import OPTIONAL
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Decision
 
 Decisions = Sequence[Decision | None]
+Resource = tuple[str, tuple[int, ...]]  # the name of its kind; and its server, or its link's source and target
+
+_LINK_EXCESS = "the link from {} to {} carries {:.7g} bit/s, over its bandwidth of {:.7g}"
+_UPLINK_EXCESS = "the uplink shares at server {} sum to {:.7g}, over its {:.7g} channels"
 
 
 class Reserved(NamedTuple):
@@ -19,8 +24,25 @@ class Reserved(NamedTuple):
     channels: Array  # at each server
 
 
-def capacities(instance: Instance) -> Reserved:
-    return Reserved(*map(instance.limit, ("server_memory_bytes", "link_bandwidth_bps", "server_uplink_channels")))
+class Kind(NamedTuple):
+    name: str  # as ``baselines.Scarcity`` gives it
+    capacity: str  # the instance's column
+    unit: str  # for people to read
+    unit_size: float
+    excess: str  # the message, from the place, the load and the limit
+
+
+# In the order of ``Reserved``.
+KINDS = (
+    Kind("memory", "server_memory_bytes", "GB", 1e9, "server {} holds {:.7g} bytes, over its memory of {:.7g}"),
+    Kind("bandwidth", "link_bandwidth_bps", "Mbit/s", 1e6, _LINK_EXCESS),
+    Kind("uplink", "server_uplink_channels", "channel", 1.0, _UPLINK_EXCESS),
+)
+
+
+def has_reservations(instance: Instance) -> bool:
+    """Whether a request can reserve anything but clocks."""
+    return instance.limited or any(getattr(instance, kind.capacity) is not None for kind in KINDS)
 
 
 def _reservations(instance: Instance, decisions: Decisions) -> Iterator[list[tuple[int, float]]]:
@@ -57,18 +79,22 @@ def peak_reservations(instance: Instance, decisions: Decisions) -> Reserved:
     return Reserved(*np.split(peaks, [instance.num_servers, -instance.num_servers]))
 
 
+def _loads(instance: Instance, held: Reserved) -> Iterator[tuple[Kind, tuple[int, ...], float, float]]:
+    """The kind, place, load and limit of each resource that has a limit."""
+    for kind, loads in zip(KINDS, held, strict=True):
+        limits, on_links = instance.limit(kind.capacity), OPTIONAL[kind.capacity][0] == "links"
+        for row in np.flatnonzero(limits < np.inf).tolist():
+            yield kind, instance.links[row].tolist()[:2] if on_links else (row,), loads[row], limits[row]
+
+
+def used_shares(instance: Instance, decisions: Decisions) -> dict[Resource, float]:
+    loads = _loads(instance, peak_reservations(instance, decisions))
+    return {(kind.name, where): float(load / limit) for kind, where, load, limit in loads}
+
+
 def over_limits(instance: Instance, held: Reserved, tolerance: float) -> list[str]:
-    most, links = capacities(instance), instance.links
-    over = Reserved(*(np.flatnonzero(load > limit * (1 + tolerance)) for load, limit in zip(held, most, strict=True)))
     return [
-        *(f"server {m} holds {held.memory[m]:.7g} bytes, over its memory of {most.memory[m]:.7g}" for m in over.memory),
-        *(
-            f"the link from {links['source'][k]} to {links['target'][k]} carries {held.traffic[k]:.7g} bit/s, "
-            f"over its bandwidth of {most.traffic[k]:.7g}"
-            for k in over.traffic
-        ),
-        *(
-            f"the uplink shares at server {m} sum to {held.channels[m]:.7g}, over its {most.channels[m]:.7g} channels"
-            for m in over.channels
-        ),
+        kind.excess.format(*where, load, limit)
+        for kind, where, load, limit in _loads(instance, held)
+        if load > limit * (1 + tolerance)
     ]
