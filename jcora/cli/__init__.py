@@ -1,1 +1,1 @@
-"""Argument parsing, one module for each command."""
+"""Argument parsing, with a module for each command or group of small ones."""

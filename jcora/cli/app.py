@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from jcora.cli import bench, best_known, check, describe, explain, generate, render, reproduce, rerun, solve, train
+from jcora.cli import bench, best_known, instances, reproduce, rerun, solutions, train
 from jcora.cli.compile import compile_all
 
 app = typer.Typer(
@@ -34,17 +34,17 @@ def _before_any_command(
 
 
 for _command in (
-    generate.generate,
-    describe.describe,
-    solve.solve,
-    check.check,
-    explain.explain,
+    instances.generate,
+    instances.describe,
+    solutions.solve,
+    solutions.check,
+    solutions.explain,
     train.train,
     bench.bench,
     rerun.rerun,
     best_known.best_known,
     reproduce.reproduce,
-    render.render,
+    solutions.render,
 ):
     app.command()(_command)
 app.command("compile")(compile_all)
