@@ -1,15 +1,12 @@
-"""Training by evolution strategies: try weights a little to either side on the same instance, and move to the cheaper.
-
-It needs no critic, and it improves greedy play itself, in which one rejection outweighs a thousand small savings.
-"""
+"""How the generalists' weights are trained, by evolution strategies."""
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
+from agents.evolution import generations_of
 from baselines.legacy.market_envs import open_auction
 from baselines.price.scores import Network, blank_network
 from mec_env.aliases import Array
@@ -52,17 +49,13 @@ def evolve(sources: Sequence[Source], settings: Evolution, report: Callable[[int
     """Each pair plays a new training instance of a random source. ``report`` is shown each generation's network."""
     random, like = np.random.default_rng(settings.seed), blank_network(settings.units)
     first = np.append(random.normal(0, _FIRST_HIDDEN / _HIDDEN_NOISE, like.hidden.size), np.zeros(like.output.size))
-    weights = torch.from_numpy(first)
-    optimizer = torch.optim.Adam([weights], betas=(0.9, 0.99))
-    for generation in range(settings.generations):
-        gradient = np.zeros_like(first)
-        for _ in range(settings.pairs):
-            trial, source = random.standard_normal(len(first)), sources[int(random.integers(len(sources)))]
-            sides = [_as_network(weights.numpy() + sign * trial, settings) for sign in (1, -1)]
-            plus, minus = _costs(source, training_seed(random), sides)
-            gradient += np.clip(np.log(plus / minus), -settings.largest_effect, settings.largest_effect) * trial
-        optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - generation / settings.generations)
-        weights.grad = torch.from_numpy(gradient)
-        optimizer.step()
-        report(generation + 1, _as_network(weights.numpy(), settings))
-    return _as_network(weights.numpy(), settings)
+
+    def costs(sides: Sequence[Array]) -> list[float]:
+        source = sources[int(random.integers(len(sources)))]
+        return _costs(source, training_seed(random), [_as_network(side, settings) for side in sides])
+
+    network = _as_network(first, settings)
+    schedule = settings.generations, settings.pairs, settings.learning_rate, settings.largest_effect
+    for generation, weights in enumerate(generations_of(first, costs, random, *schedule), 1):
+        report(generation, network := _as_network(weights, settings))
+    return network
