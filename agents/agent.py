@@ -11,10 +11,8 @@ import torch
 from pydantic import Field
 
 from agents.features import Features, batch_size_of, features_of_dict, shown_masks
-from agents.generalist.playing import market_actions, play_market
-from agents.market_network import MarketNetwork
 from agents.multi_agent import play_game
-from agents.networks import Network
+from agents.networks import CompiledNetwork, Network
 from agents.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
 from agents.tensor_files import save_tensors
 from agents.vec_env import make_batch, single_layout
@@ -34,7 +32,7 @@ from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
 from mec_env.seeds import check_seed
 
-FORMAT, MARKET_FORMAT = "jcora-policy", "jcora-market-policy"
+FORMAT = "jcora-policy"
 _TINY = {"cells": 2, "users_per_cell": 1, "horizon": 5}
 
 
@@ -139,8 +137,8 @@ class Agent:
 
     def _act(self, batch: Array, mask: Array, random: np.random.Generator | None) -> Array:
         self._check_size(batch.shape[1], np.shape(mask)[-1])
-        if isinstance(self._network, MarketNetwork):
-            return market_actions(self._network.compiled(), self._online, batch, mask, random)
+        if isinstance(self._network, CompiledNetwork):
+            return self._network.act(self._online, batch, mask, random)
         with torch.inference_mode():
             scores = self._network.forward_actor(torch.tensor(batch)).numpy()
         if self._design.layout.num_requests:  # a score for leaving, against 0 for staying
@@ -201,8 +199,8 @@ class Agent:
             game = self._game(arguments)
             features, act = self._features(game.layout, game.space), partial(self._act, random=random)
             return [play_game(game, features, seed, np.random.default_rng(seed), act) for seed in seeds]
-        if isinstance(self._network, MarketNetwork):
-            return play_market(self._network.compiled(), self._online, seeds, random, **self._arguments(arguments))
+        if isinstance(self._network, CompiledNetwork):
+            return self._network.play(self._online, seeds, random, **self._arguments(arguments))
         if self._design.layout.num_requests or self.env_id in MARKET_IDS:
             env = gym.make(self.env_id, disable_env_checker=True, **self._arguments(arguments)).unwrapped
             return [self._play_one(env, seed, random) for seed in seeds]
@@ -226,7 +224,7 @@ class Agent:
         return MultiAgentEpisode(self._design.agents, online=self._online, **self._arguments(arguments))
 
     def _warm_up(self, arguments: dict[str, Any]) -> None:
-        if not (self._design.agents or isinstance(self._network, MarketNetwork)):
+        if not (self._design.agents or isinstance(self._network, CompiledNetwork)):
             warm_up_env(self.env_id, self._arguments(arguments))
         elif not self._warm:
             self.play([0], **(arguments if self._design.agents else {**_TINY, "allocator": arguments["allocator"]}))
@@ -241,9 +239,8 @@ class Agent:
 
     def save(self, path: PathLike) -> None:
         """Write the weights as one safetensors file, which ``load`` reads."""
-        if isinstance(self._network, MarketNetwork):
-            tensors = {name: torch.from_numpy(array) for name, array in self._network.compiled()._asdict().items()}
-            save_tensors(Path(path), MARKET_FORMAT, tensors, {"online": self._online})
+        if isinstance(self._network, CompiledNetwork):
+            self._network.save(self._online, Path(path))
         else:
             description = self._design.model_dump(mode="json", exclude_defaults=True)
             version = 2 if self._design.standardised or self.observation == USAGE else 1

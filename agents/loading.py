@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
-from agents.agent import FORMAT, MARKET_FORMAT, Agent, Design
+from agents.agent import FORMAT, Agent, Design
 from agents.architectures import MARKET, make_network
 from agents.features import feature_layout
-from agents.market_network import MarketNetwork
+from agents.market_network import MARKET_FORMAT, MarketNetwork
 from agents.settings import GROUPED, MARKET_IDS, MARKET_OBSERVATION
 from agents.tensor_files import format_of, load_tensors
 from baselines.legacy.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv

@@ -1,9 +1,15 @@
 """The generalists' network in PyTorch, so that ``train`` can fit it. Compiled code plays the same weights."""
 
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.networks import Network, check_raw, layers
+from agents.generalist.playing import market_actions, play_market
+from agents.networks import CompiledNetwork, check_raw, layers
+from agents.tensor_files import save_tensors
 from baselines.legacy.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
 from baselines.price import scores
 from baselines.price.scores import (
@@ -15,15 +21,18 @@ from baselines.price.scores import (
     WIDTH,
     blank_network,
 )
+from mec_env import Instance, Solution
+from mec_env.aliases import Array
 from mec_env.envs import ObservationLayout
 
+MARKET_FORMAT = "jcora-market-policy"
 _FIRST_HIDDEN = 0.5  # the deviation of a hidden weight's first value
 _SHARPNESS = 60.0  # an action's logit falls by this much when its total is e times as high
 _CRITIC_WIDTH = 64
 _TINY = 1e-30
 
 
-class MarketNetwork(Network):
+class MarketNetwork(CompiledNetwork):
     """It gives a factor for each of an action's three dual costs. With its first weights, all factors are 1."""
 
     def __init__(self, layout: ObservationLayout, units: int) -> None:
@@ -36,6 +45,17 @@ class MarketNetwork(Network):
 
     def compiled(self) -> scores.Network:
         return scores.Network(self.hidden.detach().numpy(), self.output.detach().numpy())
+
+    def act(self, online: bool, rows: Array, masks: Array, random: np.random.Generator | None) -> Array:
+        return market_actions(self.compiled(), online, rows, masks, random)
+
+    def play(
+        self, online: bool, seeds: list[int], random: np.random.Generator | None, **arguments: Any
+    ) -> list[tuple[Instance, Solution]]:
+        return play_market(self.compiled(), online, seeds, random, **arguments)
+
+    def save(self, online: bool, path: Path) -> None:
+        save_tensors(path, MARKET_FORMAT, {"hidden": self.hidden, "output": self.output}, {"online": online})
 
     def _log_totals(self, rows: Tensor, kind: int) -> Tensor:
         features = nn.functional.pad(rows[..., FIRST_FEATURE : FIRST_FEATURE + FEATURES], (0, 1), value=1.0)

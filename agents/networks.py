@@ -1,9 +1,14 @@
 """Policy networks. Each maps observations to a score for every action, and a value."""
 
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mec_env import InputError
+from mec_env import InputError, Instance, Solution
+from mec_env.aliases import Array
 from mec_env.envs import ObservationLayout
 
 # A rejection costs a thousand times a wrong offload. Trying it rarely keeps it from drowning the signal.
@@ -93,6 +98,21 @@ class Network(nn.Module):
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
+
+
+class CompiledNetwork(Network):
+    """One whose weights compiled code plays, and which has a file format of its own. ``Agent`` leaves both to it."""
+
+    def act(self, online: bool, rows: Array, masks: Array, random: np.random.Generator | None) -> Array:
+        raise NotImplementedError
+
+    def play(
+        self, online: bool, seeds: list[int], random: np.random.Generator | None, **arguments: Any
+    ) -> list[tuple[Instance, Solution]]:
+        raise NotImplementedError
+
+    def save(self, online: bool, path: Path) -> None:
+        raise NotImplementedError
 
 
 class Mlp(Network):

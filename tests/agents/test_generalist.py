@@ -9,10 +9,10 @@ import agents
 import baselines
 import jcora
 import mec_env
-from agents.agent import MARKET_FORMAT
 from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
 from agents.loading import market_agent
+from agents.market_network import MARKET_FORMAT
 from agents.tensor_files import save_tensors
 from baselines.price.scores import FEATURES, ON_DEVICE, blank_network
 from jcora.bench.best_known import read_values
