@@ -10,12 +10,11 @@ import numpy as np
 import torch
 from pydantic import Field
 
+from agents.environments import make_batch, play_game, single_layout
 from agents.features import Features, batch_size_of, features_of_dict, shown_masks
-from agents.multi_agent import play_game
 from agents.networks import CompiledNetwork, Network
 from agents.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
 from agents.tensor_files import save_tensors
-from agents.vec_env import make_batch, single_layout
 from baselines import Result
 from baselines.result import Answer, scored
 from baselines.timer import Timer

@@ -1,42 +1,21 @@
-"""Many agents with one policy: a ``VecEnv`` in which each agent is an episode, and greedy play."""
+"""Many agents with one policy: a ``VecEnv`` in which each agent is an episode."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from agents.environments import seen_by
 from agents.externalities import ExternalityCharges
 from agents.features import Features
 from agents.vec_env import MaskedVecEnv
-from mec_env import InputError, Instance, Solution
+from mec_env import InputError
 from mec_env.aliases import Array
 from mec_env.envs.reset_options import training_seed
 from mec_env.multi_agent.episode import MultiAgentEpisode
-
-
-def _seen(game: MultiAgentEpisode, features: Features, agents: list[int]) -> tuple[Array, Array]:
-    observations, masks = game.observe(agents)
-    rows = observations if game.layout.size else list(map(features.of_one, observations))
-    return np.array(rows, np.float32).reshape(len(agents), features.layout.size), masks.view(bool)
-
-
-def play_game(
-    game: MultiAgentEpisode,
-    features: Features,
-    seed: int,
-    order: np.random.Generator,
-    act: Callable[[Array, Array], Array],
-) -> tuple[Instance, Solution]:
-    """The parallel form, or online the AEC form, on the instance of ``seed``."""
-    game.reset(seed)
-    while not game.over:
-        agents = game.shuffled(order)
-        actions = act(*_seen(game, features, agents)).tolist() if agents else []
-        game.book(dict(zip(agents, actions, strict=True)))
-    return game.dynamics.instance(0), game.dynamics.solution(0)
 
 
 class _Seats:
@@ -57,7 +36,7 @@ class _Seats:
             self._externalities.restart()
 
     def look(self) -> tuple[Array, Array]:
-        return _seen(self._game, self.features, self._seated())
+        return seen_by(self._game, self.features, self._seated())
 
     def step(self, actions: Array) -> tuple[Array, list[dict[str, Any]]]:
         """Rewards, and an ``info`` for each seat, which is empty unless the episode has ended."""

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any, cast
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -14,6 +14,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from agents.environments import make_batch, single_layout
 from agents.features import Features
 from mec_env.aliases import Array
 from mec_env.envs import JcoraVectorEnv, ObservationLayout
@@ -172,11 +173,6 @@ class BatchedVecEnv(MaskedVecEnv):
             batch.close()
 
 
-def single_layout(env: Any) -> ObservationLayout:
-    """A market environment has no blocks for servers, so its layout says only how many actions there are."""
-    return getattr(env, "layout", None) or ObservationLayout((), (), int(env.action_space.n) - 2)
-
-
 class SinglesVecEnv(DummyVecEnv):
     """``JCORA-Batch-v0`` or a market's environment, which have no batched form: one for each of the ``arguments``."""
 
@@ -196,10 +192,6 @@ class SinglesVecEnv(DummyVecEnv):
         started, result = time.perf_counter(), super().step_wait()
         self.seconds += time.perf_counter() - started
         return result
-
-
-def make_batch(env_id: str, num_envs: int, **kwargs: Any) -> JcoraVectorEnv:
-    return cast(JcoraVectorEnv, gym.make_vec(env_id, num_envs, vectorization_mode="vector_entry_point", **kwargs))
 
 
 class UnbatchedVecEnv(DummyVecEnv):

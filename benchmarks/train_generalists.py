@@ -10,7 +10,7 @@ import agents
 import mec_env
 from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
-from agents.loading import market_agent
+from agents.generalist.loading import market_agent
 from baselines.price.scores import blank_network
 from mec_env.envs.base import make_source
 

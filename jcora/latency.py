@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from jcora.rows import Row
+
 if TYPE_CHECKING:  # the command's help must not wait for NumPy
     from mec_env import Report
-
-Row = dict[str, Any]
 
 LATENCIES = ("mean_latency_s", "p95_latency_s")
 CLASS_VALUES = ("deadline_s", "reject_penalty", "delay_cost_per_s")

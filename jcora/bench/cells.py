@@ -10,14 +10,13 @@ from baselines import lower_bound
 from baselines.unavoidable import unavoidable_rejections
 from jcora.latency import latency_facts
 from jcora.methods import CODE, Options, Solver, find_solver, fingerprint
+from jcora.rows import BOUND, Row
 from jcora.users_code import forget_modules, running_users_code
 from mec_env import InputError, Instance
 from mec_env.problem.digest import digest
 from mec_env.progress import heartbeat
 
-Row = dict[str, Any]
 ClassValues = tuple[float, ...]  # the deadline, the penalty and the cost of delay
-BOUND = "bound"  # not a solver, but computed and kept like one
 MEASURES = ("cost", "served_cost", "penalty_cost", "rejected", "energy_j", "money")
 FLAGS = ("hindsight", "cut_short", "overran")
 

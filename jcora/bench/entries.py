@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jcora.bench.cells import BOUND, Row
 from jcora.bench.summary import YARDSTICK
 from jcora.methods import BUILT_IN, is_ours
+from jcora.rows import BOUND, Row
 from jcora.seed_runs import check_one_method, seed_folders
 from jcora.tuned_rules import BEST_RULE
 from mec_env import InputError

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from jcora.bench.cells import BOUND, Cell, Row
+from jcora.bench.cells import Cell
 from jcora.bench.store import Store, Stored
 from jcora.latency import LATENCIES
 from jcora.methods import is_ours
+from jcora.rows import BOUND, Row
 from mec_env import InputError
 from mec_env.errors import log
 

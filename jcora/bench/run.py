@@ -11,17 +11,19 @@ from baselines.gtda.slave_problem import check_allocator
 from baselines.solvers import check_solver
 from baselines.timer import Timer
 from jcora import limits
-from jcora.bench.cells import BOUND, LOADED, Case, Cell, Entry, Row, run_cell
+from jcora.bench.cells import LOADED, Case, Cell, Entry, run_cell
 from jcora.bench.classes import with_classes
 from jcora.bench.entries import members_of, under_its_entry
 from jcora.bench.no_effect import notes_on_no_effect
 from jcora.bench.recipe import recipe_of
 from jcora.bench.reuse import Reused, reuse
+from jcora.bench.setting_text import shown
 from jcora.bench.store import FIGURES, Store
 from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
 from jcora.bench.table import as_latex, as_markdown, notes
-from jcora.bench.vary import Values, grid, point_name, shown
+from jcora.bench.vary import Values, grid, point_name
 from jcora.methods import BUILT_IN, CODE, Options, run_folder
+from jcora.rows import BOUND, Row
 from jcora.seed_runs import Curve, band_of, gap_curve, notes_on_runs
 from jcora.workers import Lost, run_on_dask, run_tasks
 from mec_env import TEST_SEEDS, InputError, Scenario

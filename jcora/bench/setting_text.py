@@ -6,7 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jcora.bench.vary import shown
 from mec_env import Scenario
 
 # By the last word of a setting's name.
@@ -14,6 +13,7 @@ _PREFIXED_UNITS = {"hz": "Hz", "bits": "bit", "bps": "bit/s", "bytes": "B"}
 _PLAIN_UNITS = {"s": "s", "m": "m", "w": "W", "j": "J", "db": "dB"}
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3}
 _LONGEST_VALUE = 300  # characters, in a caption
+_DIGEST_LENGTH = 8
 
 
 class Unit(NamedTuple):
@@ -28,6 +28,17 @@ def unit_of(name: str, value: float) -> Unit:
         return Unit(_PLAIN_UNITS.get(ending, ""))
     prefix = next((prefix for prefix, size in _PREFIXES.items() if value >= size), "")
     return Unit(prefix + _PREFIXED_UNITS[ending], _PREFIXES.get(prefix, 1.0))
+
+
+def shown(value: Any) -> float | str:
+    """A value for a table or an axis: a number if it is one, as a range of one value is, and otherwise text."""
+    if isinstance(value, list) and value and all(each == value[0] for each in value):
+        return shown(value[0])
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    if isinstance(value, dict) and "sha256" in value:
+        return f"table {value['sha256'][:_DIGEST_LENGTH]}"
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def value_text(name: str, value: Any) -> str:

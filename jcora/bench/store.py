@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from jcora.bench.cells import Cell, Row
+from jcora.bench.cells import Cell
+from jcora.rows import Row
 from mec_env import InputError
 from mec_env.errors import about
 from mec_env.files.folders import discard, is_empty, versions

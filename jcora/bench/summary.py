@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from baselines.result import relative_gap
-from jcora.bench.cells import BOUND, FLAGS, MEASURES, Case, Row
+from jcora.bench.cells import FLAGS, MEASURES, Case
 from jcora.intervals import estimate_change, estimate_mean
 from jcora.latency import mean_latencies, pooled_classes
+from jcora.rows import BOUND, Row
 
 YARDSTICK, PLANNED = "gtda", "hindsight"
 _TIE = 1e-6  # the evaluator's tolerance

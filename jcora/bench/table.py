@@ -8,10 +8,10 @@ from typing import Any
 
 from tabulate import tabulate
 
-from jcora.bench.cells import Row
 from jcora.bench.setting_text import varied_text
 from jcora.intervals import FEWEST
 from jcora.latency import class_name, class_outcome
+from jcora.rows import Row
 
 
 def percent(value: float, sign: str = "") -> str:

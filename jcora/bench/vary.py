@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,13 +9,13 @@ from typing import Any
 from jcora import limits
 from jcora.bench.cells import Case
 from jcora.bench.draws import draw_cases
+from jcora.bench.setting_text import shown
 from mec_env import InputError, Scenario
 from mec_env.errors import about, brief, unknown
 from mec_env.files.text import plain_key
 from mec_env.limits import check_count
 
 Values = dict[str, list[Any]]  # of each setting, as a scenario stores them
-_DIGEST_LENGTH = 8
 
 
 def checked_values(scenario: Scenario, vary: Any, fixed: Iterable[str]) -> Values:
@@ -37,17 +36,6 @@ def checked_values(scenario: Scenario, vary: Any, fixed: Iterable[str]) -> Value
         if len({shown(each) for each in checked[name]}) < len(values):
             raise InputError(f"vary: {name} has the same value twice")
     return checked
-
-
-def shown(value: Any) -> float | str:
-    """A value for a table or an axis: a number if it is one, as a range of one value is, and otherwise text."""
-    if isinstance(value, list) and value and all(each == value[0] for each in value):
-        return shown(value[0])
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return value
-    if isinstance(value, dict) and "sha256" in value:
-        return f"table {value['sha256'][:_DIGEST_LENGTH]}"
-    return value if isinstance(value, str) else json.dumps(value)
 
 
 def text_of(value: float | str) -> str:

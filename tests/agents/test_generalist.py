@@ -11,7 +11,7 @@ import jcora
 import mec_env
 from agents.generalist.evolution import Evolution, evolve
 from agents.generalist.families import draw_scenario
-from agents.loading import market_agent
+from agents.generalist.loading import market_agent
 from agents.market_network import MARKET_FORMAT
 from agents.tensor_files import save_tensors
 from baselines.price.scores import FEATURES, ON_DEVICE, blank_network

@@ -1,0 +1,6 @@
+"""What a benchmark writes and its reports read."""
+
+from typing import Any
+
+Row = dict[str, Any]
+BOUND = "bound"  # not a solver, but computed and kept like one
