@@ -15,7 +15,7 @@ from drawn_scenarios import KINDS, draw_instances
 
 import baselines
 import mec_env
-from jcora.bench.table import markdown_table
+from jcora.reports.table import markdown_table
 
 PER_SCENARIO, SCENARIOS, EXACT_SECONDS = 4, ("paper", "libraries", "overload", "memory", "backhaul"), 0.5
 ONLINE_EPISODES, HORIZON = 4, 500

@@ -15,8 +15,8 @@ from agents.defaults import new_settings
 from benchmarks import problems
 from benchmarks.drawn_scenarios import KINDS, draw_instances
 from jcora.bench.best_known import bounds_digest, read_values
-from jcora.intervals import estimate_change, estimate_mean
-from jcora.methods import find_solver
+from jcora.methods.lookup import find_solver
+from jcora.reports.intervals import estimate_change, estimate_mean
 from mec_env import multi_agent
 
 SEEDS = mec_env.VALIDATION_SEEDS[:3]

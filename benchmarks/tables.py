@@ -1,6 +1,6 @@
 """Cells and tables in Markdown, with numbers as ``jcora bench`` prints them."""
 
-from jcora.bench.table import acceptance_percent, markdown_table, percent
+from jcora.reports.table import acceptance_percent, markdown_table, percent
 
 GAPS = "A cell is the mean gap / the median gap / the acceptance ratio."
 

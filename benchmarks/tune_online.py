@@ -1,7 +1,7 @@
 """Tune the online rules for each online suite: ``python benchmarks/tune_online.py [SUITE ...]``.
 
 Each rule is tuned on validation seeds of the suite's scenario. The one that costs least on further validation seeds is
-written to ``jcora/tuned_rules.json``, and plays as ``best-rule``.
+written to ``jcora/methods/tuned_rules.json``, and plays as ``best-rule``.
 """
 
 import json
@@ -18,7 +18,7 @@ from baselines.online.market_rule import MarketRule
 from baselines.online.rivals import RULES
 from baselines.online.rules import AdaptedGtda, LocalFirst, RisingPrice, act, new_pasts
 from jcora.bench.suites import load_suite, suite_names
-from jcora.tuned_rules import FORMAT, PATH, VERSION
+from jcora.methods.tuned_rules import FORMAT, PATH, VERSION
 from mec_env.envs.dynamics import OnlineDynamics
 from mec_env.files.json_text import write_document
 from mec_env.scenario.online import OnlineGenerator

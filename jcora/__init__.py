@@ -3,19 +3,22 @@
 Importing this package registers the environments.
 """
 
+import sys as _sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jcora.former_names import LazyFormerNames as _LazyFormerNames
 from jcora.registration import register_environments as _register_environments
 
 if TYPE_CHECKING:
     from jcora.bench.api import Benchmark, benchmark
     from jcora.explanation import Explanation, explain
-    from jcora.policies import Policy
+    from jcora.methods.policies import Policy
 
 __all__ = ["Benchmark", "Explanation", "Policy", "benchmark", "explain"]
 
 _register_environments()
+_sys.meta_path.insert(0, _LazyFormerNames())
 
 
 def __getattr__(name: str) -> Any:

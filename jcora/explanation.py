@@ -8,7 +8,7 @@ import baselines
 from baselines import Result
 from jcora.bench.best_known import read_solutions, read_values
 from jcora.bench.suites import suite_names
-from jcora.obstacles import Rejection, rejections
+from jcora.reports.obstacles import Rejection, rejections
 from mec_env import Decision, InputError, Instance, Report, Solution, evaluate
 from mec_env.problem.digest import digest
 from mec_env.problem.reservations import KINDS, used_shares

@@ -10,7 +10,7 @@ import jcora
 from benchmarks import probes, problems, stock, tables
 from benchmarks.records import Measurement
 from benchmarks.studies.training import across_seeds
-from jcora.methods import find_solver
+from jcora.methods.lookup import find_solver
 from mec_env.wrappers import ScoreActions
 
 SUITE, STATIC, ALLOCATE = "binary", "JCORA-v0", "JCORA-Allocate-v0"

@@ -7,7 +7,7 @@ import mec_env
 from benchmarks import probes, problems, tables
 from benchmarks.records import Measurement
 from benchmarks.tables import duration, percent
-from jcora.intervals import FEWEST, estimate_change, estimate_mean
+from jcora.reports.intervals import FEWEST, estimate_change, estimate_mean
 
 # For each problem: its title, its number of instances and the time limit in seconds.
 HARD = {

@@ -9,8 +9,8 @@ from benchmarks.records import Measurement
 from benchmarks.studies.suites import bounding, solving
 from benchmarks.tables import acceptance_percent, code
 from jcora.bench.draws import draw_cases
-from jcora.intervals import estimate_change
-from jcora.methods import find_solver
+from jcora.methods.lookup import find_solver
+from jcora.reports.intervals import estimate_change
 
 AGENT = "generalist-online"
 SOLVERS = (AGENT, "best-rule", "lookahead", "market", "pretrained-online", "price", "gtda", "local-first")

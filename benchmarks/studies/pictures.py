@@ -12,7 +12,7 @@ import jcora
 import mec_env
 from benchmarks import probes
 from benchmarks.records import ROOT, Measurement
-from jcora.figures import COLOURS, save_figure
+from jcora.reports.figures import COLOURS, save_figure
 from jcora.reproduce.experiments import EXPERIMENTS
 from jcora.reproduce.run import reproduce
 

@@ -8,7 +8,7 @@ from benchmarks.drawn_scenarios import KINDS, draw_instances
 from benchmarks.records import Measurement
 from benchmarks.studies.suites import solving
 from benchmarks.tables import code, percent
-from jcora.methods import find_solver
+from jcora.methods.lookup import find_solver
 
 PRESETS, AT_EACH_PENALTY, INSTANCES = ("libraries", "overload"), ("price", "pretrained", "gtda", "greedy"), 30
 ON_DRAWN, DRAWN, EXACT_SECONDS = ("price", "market", "generalist"), 40, 2

@@ -6,12 +6,12 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jcora import limits
+from jcora.bench import limits
 from jcora.bench.cases import choose_cases
 from jcora.bench.entries import labelled
 from jcora.bench.run import Plan, Workers, run_benchmark
-from jcora.bench.table import as_html, as_latex, as_markdown, as_text
-from jcora.policies import Policy
+from jcora.methods.policies import Policy
+from jcora.reports.table import as_html, as_latex, as_markdown, as_text
 from mec_env import InputError, Instance, Scenario
 from mec_env.aliases import PathLike
 from mec_env.files.atomic import write_atomic
@@ -53,13 +53,13 @@ class Benchmark:
 
     def save_report(self, path: PathLike) -> None:
         """Write the self-contained HTML report."""
-        from jcora.bench.report import render_report  # Matplotlib is slow to import
+        from jcora.reports.report import render_report  # Matplotlib is slow to import
 
         write_atomic(path, render_report(self.results))
 
     def figures(self) -> "dict[str, Figure]":
         """With ``vary``, Matplotlib figures of each measure against the first setting, by name."""
-        from jcora.bench.vary_figures import figures_of
+        from jcora.reports.vary_figures import figures_of
 
         return {drawn.name: drawn.figure for drawn in figures_of(self.results)}
 

@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from jcora import limits
+from jcora.bench import limits
 from jcora.bench.best_known import with_best_bounds
 from jcora.bench.cells import Case
 from jcora.bench.draws import draw_cases, draw_of
-from jcora.bench.setting_text import settings_text
 from jcora.bench.suites import load_suite
 from jcora.bench.vary import Values, cases_at, checked_values, grid
+from jcora.reports.setting_text import settings_text
 from mec_env import InputError, Instance, Scenario, load_instance, load_scenario
 from mec_env.aliases import PathLike
 from mec_env.files.text import plain_key

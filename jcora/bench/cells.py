@@ -8,10 +8,10 @@ import numpy as np
 
 from baselines import lower_bound
 from baselines.unavoidable import unavoidable_rejections
-from jcora.latency import latency_facts
-from jcora.methods import CODE, Options, Solver, find_solver, fingerprint
-from jcora.rows import BOUND, Row
-from jcora.users_code import forget_modules, running_users_code
+from jcora.methods.lookup import CODE, Options, Solver, find_solver, fingerprint
+from jcora.methods.users_code import forget_modules, running_users_code
+from jcora.reports.latency import latency_facts
+from jcora.reports.rows import BOUND, Row
 from mec_env import InputError, Instance
 from mec_env.problem.digest import digest
 from mec_env.progress import heartbeat

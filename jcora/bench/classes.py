@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jcora.bench.cells import Case, ClassValues
-from jcora.latency import CLASS_VALUES, LATENCIES, MOST_CLASSES
-from jcora.rows import Row
+from jcora.reports.latency import CLASS_VALUES, LATENCIES, MOST_CLASSES
+from jcora.reports.rows import Row
 from mec_env import Instance, Scenario
 from mec_env.scenario.settings import RequestClass, UserClass
 

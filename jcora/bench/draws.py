@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jcora import limits
+from jcora.bench import limits
 from jcora.bench.cells import Case
 from jcora.bench.classes import class_names
 from mec_env import Instance, Scenario

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jcora.bench.seed_runs import check_one_method, seed_folders
 from jcora.bench.summary import YARDSTICK
-from jcora.methods import BUILT_IN, is_ours
-from jcora.rows import BOUND, Row
-from jcora.seed_runs import check_one_method, seed_folders
-from jcora.tuned_rules import BEST_RULE
+from jcora.methods.lookup import BUILT_IN, is_ours
+from jcora.methods.tuned_rules import BEST_RULE
+from jcora.reports.rows import BOUND, Row
 from mec_env import InputError
 from mec_env.errors import unknown
 

@@ -14,8 +14,8 @@ from baselines.unavoidable import unavoidable_rejections
 from jcora.bench.best_known import SHIPPED, Known, bounds_digest, holds, read_solutions, read_values, write_suite
 from jcora.bench.cells import Case
 from jcora.bench.suites import load_suite
-from jcora.methods import find_solver
-from jcora.workers import Lost, run_tasks
+from jcora.bench.workers import Lost, run_tasks
+from jcora.methods.lookup import find_solver
 from mec_env import InputError, Instance, Solution, evaluate, save_instance, save_solution
 from mec_env.errors import about
 from mec_env.files.folders import exclusive, is_empty

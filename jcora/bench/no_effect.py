@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from jcora.bench.cells import Case
-from jcora.bench.setting_text import value_text
 from jcora.bench.vary import Values, grid, point_name
+from jcora.reports.setting_text import value_text
 from mec_env import Scenario
 
 ONLINE_ONLY = ("arrivals", "arrival_rate_hz", "hold_s", "speed_m_per_s", "day_s", "horizon", "split", "coherence_s")

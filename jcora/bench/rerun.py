@@ -9,8 +9,8 @@ from jcora.bench.entries import members_of
 from jcora.bench.recipe import Recipe, unpacked
 from jcora.bench.reuse import cost_tolerance
 from jcora.bench.run import FORMAT, VERSION, Plan, Workers, run_benchmark
-from jcora.methods import runs_code
-from jcora.rows import Row
+from jcora.methods.lookup import runs_code
+from jcora.reports.rows import Row
 from mec_env import InputError, Scenario
 from mec_env.errors import about
 from mec_env.files import schema as s

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from jcora.bench.cells import Cell
 from jcora.bench.store import Store, Stored
-from jcora.latency import LATENCIES
-from jcora.methods import is_ours
-from jcora.rows import BOUND, Row
+from jcora.methods.lookup import is_ours
+from jcora.reports.latency import LATENCIES
+from jcora.reports.rows import BOUND, Row
 from mec_env import InputError
 from mec_env.errors import log
 

@@ -10,22 +10,22 @@ from typing import Any, NamedTuple
 from baselines.gtda.slave_problem import check_allocator
 from baselines.solvers import check_solver
 from baselines.timer import Timer
-from jcora import limits
+from jcora.bench import limits
 from jcora.bench.cells import LOADED, Case, Cell, Entry, run_cell
 from jcora.bench.classes import with_classes
 from jcora.bench.entries import members_of, under_its_entry
 from jcora.bench.no_effect import notes_on_no_effect
 from jcora.bench.recipe import recipe_of
 from jcora.bench.reuse import Reused, reuse
-from jcora.bench.setting_text import shown
+from jcora.bench.seed_runs import Curve, band_of, gap_curve, notes_on_runs
 from jcora.bench.store import FIGURES, Store
 from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
-from jcora.bench.table import as_latex, as_markdown, notes
 from jcora.bench.vary import Values, grid, point_name
-from jcora.methods import BUILT_IN, CODE, Options, run_folder
-from jcora.rows import BOUND, Row
-from jcora.seed_runs import Curve, band_of, gap_curve, notes_on_runs
-from jcora.workers import Lost, run_on_dask, run_tasks
+from jcora.bench.workers import Lost, run_on_dask, run_tasks
+from jcora.methods.lookup import BUILT_IN, CODE, Options, run_folder
+from jcora.reports.rows import BOUND, Row
+from jcora.reports.setting_text import shown
+from jcora.reports.table import as_latex, as_markdown, notes
 from mec_env import TEST_SEEDS, InputError, Scenario
 from mec_env.errors import log
 from mec_env.files.atomic import write_atomic, write_json
@@ -183,8 +183,8 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
 
 
 def _write(out: Path, results: dict[str, Any]) -> None:
-    from jcora.bench.report import render_report  # Matplotlib is slow to import
-    from jcora.bench.vary_figures import save_figures
+    from jcora.reports.report import render_report  # Matplotlib is slow to import
+    from jcora.reports.vary_figures import save_figures
 
     write_json(out / "results.json", results)
     for name, rows in (("results.csv", results["rows"]), ("summary.csv", results["summary"])):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jcora.bench.cells import Cell
-from jcora.rows import Row
+from jcora.reports.rows import Row
 from mec_env import InputError
 from mec_env.errors import about
 from mec_env.files.folders import discard, is_empty, versions

@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.result import relative_gap
 from jcora.bench.cells import FLAGS, MEASURES, Case
-from jcora.intervals import estimate_change, estimate_mean
-from jcora.latency import mean_latencies, pooled_classes
-from jcora.rows import BOUND, Row
+from jcora.reports.intervals import estimate_change, estimate_mean
+from jcora.reports.latency import mean_latencies, pooled_classes
+from jcora.reports.rows import BOUND, Row
 
 YARDSTICK, PLANNED = "gtda", "hindsight"
 _TIE = 1e-6  # the evaluator's tolerance

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from jcora import limits
+from jcora.bench import limits
 from jcora.bench.cells import Case
 from jcora.bench.draws import draw_cases
-from jcora.bench.setting_text import shown
+from jcora.reports.setting_text import shown
 from mec_env import InputError, Scenario
 from mec_env.errors import about, brief, unknown
 from mec_env.files.text import plain_key

@@ -95,7 +95,7 @@ def bench(
 ) -> None:
     """Compare solvers on the same instances. Exits with 1 if any solver failed."""
     from jcora.bench.api import benchmark
-    from jcora.bench.table import FORMS
+    from jcora.reports.table import FORMS
     from mec_env import InputError, Scenario
     from mec_env.errors import unknown
     from mec_env.files.text import plain_key

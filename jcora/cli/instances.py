@@ -43,8 +43,8 @@ def describe(
 ) -> None:
     """Show size, load, what was taken from each file, and what can never be served."""
     import mec_env
-    from jcora.describe import describe as facts_of
-    from jcora.describe import describe_scenario
+    from jcora.reports.describe import describe as facts_of
+    from jcora.reports.describe import describe_scenario
 
     if instance and (scenario or changes):
         raise mec_env.InputError("give an instance file or a scenario, not both")

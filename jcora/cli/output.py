@@ -3,7 +3,7 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from jcora.latency import LATENCIES, class_name, class_outcome, latency_facts
+from jcora.reports.latency import LATENCIES, class_name, class_outcome, latency_facts
 
 if TYPE_CHECKING:
     from mec_env import Report

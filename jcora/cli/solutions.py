@@ -26,8 +26,8 @@ def solve(
 ) -> None:
     """Solve an instance."""
     import mec_env
-    from jcora.methods import find_solver
-    from jcora.policies import Policy
+    from jcora.methods.lookup import find_solver
+    from jcora.methods.policies import Policy
     from mec_env.errors import log
     from mec_env.problem.reservations import has_reservations
     from mec_env.progress import heartbeat
@@ -109,7 +109,7 @@ def render(
 ) -> None:
     """Draw an instance, and where each chain of a solution ran."""
     import mec_env
-    from jcora.figures import save_figure
+    from jcora.reports.figures import save_figure
     from mec_env.errors import about
 
     o.check_new(out, overwrite)

@@ -47,7 +47,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     import agents
-    from jcora.seed_training import best_checkpoint, train_seeds
+    from jcora.bench.seed_training import best_checkpoint, train_seeds
     from mec_env.errors import unknown
     from mec_env.files.text import plain_key
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from jcora.figures import COLOURS
+from jcora.reports.figures import COLOURS
 from jcora.reproduce.experiments import Experiment
 from mec_env.aliases import Array
 

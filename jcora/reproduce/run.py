@@ -5,14 +5,14 @@ import itertools
 from pathlib import Path
 from statistics import fmean
 
-from jcora import limits
+from jcora.bench import limits
 from jcora.bench.run import Plan, Workers, solve_all
 from jcora.bench.vary import cases_at, point_name
-from jcora.figures import save_figure
-from jcora.intervals import estimate_mean
+from jcora.reports.figures import save_figure
+from jcora.reports.intervals import estimate_mean
+from jcora.reports.rows import Row
 from jcora.reproduce.experiments import EXPERIMENTS, Experiment
 from jcora.reproduce.plot import plot_experiment
-from jcora.rows import Row
 from mec_env import InputError, Scenario
 from mec_env.files.folders import exclusive
 from mec_env.files.spreadsheets import write_csv

@@ -13,7 +13,7 @@ import mec_env
 from jcora import benchmark
 from jcora.bench.suites import PATH, load_suite
 from jcora.bench.summary import summarise
-from jcora.bench.table import acceptance_percent
+from jcora.reports.table import acceptance_percent
 from mec_env.problem.digest import digest
 from tests.jcora.solvers import reject_all
 from tests.support import REFERENCE, VALUES, build, request, server, user

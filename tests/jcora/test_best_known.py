@@ -8,9 +8,10 @@ import pytest
 
 import baselines
 import mec_env
-from jcora import benchmark, tuned_rules
+from jcora import benchmark
 from jcora.bench import best_known, improving
 from jcora.bench.suites import load_suite, suite_names
+from jcora.methods import tuned_rules
 from tests.jcora.test_bench import OWN, bench
 from tests.support import ROOT
 

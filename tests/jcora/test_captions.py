@@ -7,7 +7,7 @@ import pytest
 
 import mec_env
 from jcora import benchmark
-from jcora.bench.table import table_of
+from jcora.reports.table import table_of
 from tests.support import build, request, server, user
 
 TINY = {"instances": 1, "cells": 1, "users_per_cell": 1, "progress": False}

@@ -4,7 +4,7 @@ import pytest
 
 import baselines
 import mec_env
-from jcora.describe import describe
+from jcora.reports.describe import describe
 from tests.support import build, random_instance, request, server, user
 
 

@@ -13,7 +13,7 @@ import baselines
 import mec_env
 from jcora import benchmark
 from jcora.bench.summary import summarise
-from jcora.intervals import FEWEST, estimate_change, estimate_mean
+from jcora.reports.intervals import FEWEST, estimate_change, estimate_mean
 from tests.jcora.test_bench import OWN, SMALL, bench, rows_of
 from tests.support import reference
 

@@ -8,7 +8,7 @@ import pytest
 
 from jcora.bench import cells
 from jcora.bench.cells import Case, Cell, Entry, run_cell
-from jcora.methods import fingerprint
+from jcora.methods.lookup import fingerprint
 from tests.jcora.test_bench import SMALL, bench
 from tests.support import reference
 

@@ -11,7 +11,7 @@ import pytest
 import baselines
 import mec_env
 from jcora import benchmark
-from jcora.intervals import estimate_change, estimate_mean
+from jcora.reports.intervals import estimate_change, estimate_mean
 from mec_env import InputError
 from tests.support import random_instance, with_extension
 

@@ -8,7 +8,7 @@ import agents
 from agents.run_folder import RunFolder
 from agents.training import train_in
 from agents.validation import merit
-from jcora.seed_runs import band_of, check_one_method, gap_curve, seed_folder, seed_folders
+from jcora.bench.seed_runs import band_of, check_one_method, gap_curve, seed_folder, seed_folders
 from mec_env import InputError
 from mec_env.files.folders import is_empty
 from mec_env.files.text import plain_key
@@ -51,8 +51,8 @@ def _check_init(init: object, runs: list[Path]) -> None:
 
 def train_seeds(out: Path, text: str, resume: bool, overwrite: bool, settings: dict[str, Any]) -> dict[str, Any]:
     """With ``resume``, a seed that has not begun takes the settings of those that have."""
-    from jcora.bench.report import plot_curves, plotted  # Matplotlib is slow to import
-    from jcora.figures import save_figure
+    from jcora.reports.figures import save_figure
+    from jcora.reports.report import plot_curves, plotted  # Matplotlib is slow to import
 
     if "seed" in map(plain_key, settings):
         raise InputError("give --seed or --seeds, not both")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
-from jcora.rows import Row
+from jcora.reports.rows import Row
 
 if TYPE_CHECKING:  # the command's help must not wait for NumPy
     from mec_env import Report

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from jcora import limits
+from jcora.bench import limits
 from mec_env import InputError
 from mec_env.limits import check_count
 

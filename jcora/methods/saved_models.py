@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from jcora.normalizers import TRACES_OF_TRAINING
+from jcora.methods.normalizers import TRACES_OF_TRAINING
 from mec_env import InputError
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.gtda.repair import place_on_any_walk
-from jcora.describe import why_no_server
+from jcora.reports.describe import why_no_server
 from mec_env import Instance, Solution
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel

@@ -12,10 +12,10 @@ from typing import Any
 
 import baselines
 from baselines import Result
-from jcora import tuned_rules
-from jcora.policies import Policy, is_model, player
-from jcora.tuned_rules import BEST_RULE, TunedRule, names_a_tuned_rule
-from jcora.users_code import import_callable, run_solver
+from jcora.methods import tuned_rules
+from jcora.methods.policies import Policy, is_model, player
+from jcora.methods.tuned_rules import BEST_RULE, TunedRule, names_a_tuned_rule
+from jcora.methods.users_code import import_callable, run_solver
 from mec_env import InputError, Instance
 from mec_env.errors import brief, log, unknown
 
@@ -65,7 +65,7 @@ def _is_policy(function: Callable[..., Any]) -> bool:
 def _load(name: str) -> tuple[Any, int]:
     """What a name stands for, and for an agent the number of samples."""
     if model := _MODEL.fullmatch(name):
-        from jcora.saved_models import load_model  # torch is slow to import
+        from jcora.methods.saved_models import load_model  # torch is slow to import
 
         log.warning("%s: loading a Stable-Baselines3 model runs the code in its file", model[1])
         normalizer = False if model[2] == _RAW else model[2]

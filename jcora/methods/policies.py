@@ -12,8 +12,8 @@ import gymnasium as gym
 from baselines import Result
 from baselines.result import Answer, scored
 from baselines.timer import Timer
-from jcora.as_trained import check_unwrapped, trained_options
-from jcora.normalizers import find_normalizer
+from jcora.methods.as_trained import check_unwrapped, trained_options
+from jcora.methods.normalizers import find_normalizer
 from mec_env import InputError, Instance
 from mec_env.aliases import Array
 from mec_env.envs.allocate import clock_entries_of

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from jcora.bench.setting_text import shown, varied_text
-from jcora.bench.table import label
-from jcora.bench.vary_axis import WIDE_RANGE, Places, places, set_varied_axis
-from jcora.figures import COLOURS, MARKERS, save_figure, shortened
-from jcora.rows import BOUND, Row
+from jcora.reports.figures import COLOURS, MARKERS, save_figure, shortened
+from jcora.reports.rows import BOUND, Row
+from jcora.reports.setting_text import shown, varied_text
+from jcora.reports.table import label
+from jcora.reports.vary_axis import WIDE_RANGE, Places, places, set_varied_axis
 from mec_env.aliases import Array
 from mec_env.drawing.paper_figure import PaperFigure
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from tabulate import tabulate
 
-from jcora.bench.setting_text import varied_text
-from jcora.intervals import FEWEST
-from jcora.latency import class_name, class_outcome
-from jcora.rows import Row
+from jcora.reports.intervals import FEWEST
+from jcora.reports.latency import class_name, class_outcome
+from jcora.reports.rows import Row
+from jcora.reports.setting_text import varied_text
 
 
 def percent(value: float, sign: str = "") -> str:

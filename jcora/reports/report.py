@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from jcora.bench.table import caption, label, table_of
-from jcora.bench.vary_figures import figures_of
-from jcora.figures import COLOURS, figure_bytes, shortened
-from jcora.rows import BOUND, Row
+from jcora.reports.figures import COLOURS, figure_bytes, shortened
+from jcora.reports.rows import BOUND, Row
+from jcora.reports.table import caption, label, table_of
+from jcora.reports.vary_figures import figures_of
 from mec_env.drawing.paper_figure import PaperFigure
 
 _FEW_DECADES = 300

@@ -1,0 +1,1 @@
+"""What people read: tables, figures, pages and descriptions, with the statistics in them."""
