@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from pydantic import Field
 
-from agents.environments import make_batch, play_game, single_layout
-from agents.features import Features, batch_size_of, features_of_dict, shown_masks
-from agents.networks import CompiledNetwork, Network
-from agents.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
-from agents.tensor_files import save_tensors
+from agents.networks.base import CompiledNetwork, Network
+from agents.serving.environments import make_batch, play_game, single_layout
+from agents.serving.features import Features, batch_size_of, features_of_dict, shown_masks
+from agents.storage.tensor_files import save_tensors
+from agents.trainers.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
 from baselines import Result
 from baselines.result import Answer, scored
 from baselines.timer import Timer

@@ -13,19 +13,19 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import configure
 
 from agents.agent import Agent, Design
-from agents.algorithms import make_model, network_of, rollout_steps
-from agents.checkpoint import Curve, load_checkpoint, save_checkpoint
-from agents.defaults import LONG_EPISODE, new_settings
-from agents.imitation import ROUNDS, imitate
-from agents.inputs import without_paths
-from agents.loading import load
-from agents.multi_agent import MultiAgentVecEnv
-from agents.run_folder import RunFolder
-from agents.settings import GROUPED, TrainSettings
-from agents.shaping import LearnerRewards
-from agents.training_envs import TrainingEnv, batched_env, episode_steps, make_env, shares, training_shares
-from agents.validation import Validator, merit
-from agents.verdict import verdict
+from agents.storage.checkpoint import Curve, load_checkpoint, save_checkpoint
+from agents.storage.inputs import without_paths
+from agents.storage.loading import load
+from agents.storage.run_folder import RunFolder
+from agents.trainers.algorithms import make_model, network_of, rollout_steps
+from agents.trainers.defaults import LONG_EPISODE, new_settings
+from agents.trainers.imitation import ROUNDS, imitate
+from agents.trainers.multi_agent import MultiAgentVecEnv
+from agents.trainers.settings import GROUPED, TrainSettings
+from agents.trainers.shaping import LearnerRewards
+from agents.trainers.training_envs import TrainingEnv, batched_env, episode_steps, make_env, shares, training_shares
+from agents.trainers.validation import Validator, merit
+from agents.trainers.verdict import verdict
 from mec_env import InputError
 from mec_env.aliases import PathLike
 from mec_env.files.folders import exclusive

@@ -6,7 +6,7 @@ from pathlib import Path
 import agents
 from mec_env import load_scenario
 
-WEIGHTS = Path(agents.__file__).parent / "weights"
+WEIGHTS = Path(agents.__file__).parent / "legacy" / "weights"
 # Half of the episodes are near the paper's scenario. The rest vary what a user's own network would.
 MIX = [
     *[load_scenario("paper")] * 5,

@@ -11,7 +11,7 @@ import numpy as np
 
 import baselines
 import mec_env
-from agents.defaults import new_settings
+from agents.trainers.defaults import new_settings
 from benchmarks import problems
 from benchmarks.drawn_scenarios import KINDS, draw_instances
 from jcora.bench.best_known import bounds_digest, read_values

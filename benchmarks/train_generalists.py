@@ -8,13 +8,13 @@ import numpy as np
 
 import agents
 import mec_env
-from agents.generalist.evolution import Evolution, evolve
-from agents.generalist.families import draw_scenario
-from agents.generalist.loading import market_agent
+from agents.legacy.evolution import Evolution, evolve
+from agents.legacy.loading import market_agent
+from agents.trainers.families import draw_scenario
 from baselines.price.scores import blank_network
 from mec_env.envs.base import make_source
 
-WEIGHTS = Path(agents.__file__).parent / "weights"
+WEIGHTS = Path(agents.__file__).parent / "legacy" / "weights"
 DRAWN = 300  # scenarios
 # How many times each preset stands beside those.
 PRESETS = {

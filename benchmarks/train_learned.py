@@ -12,7 +12,7 @@ from drawn_scenarios import varied
 
 import agents
 import mec_env
-from agents.generalist.families import draw_scenario
+from agents.trainers.families import draw_scenario
 
 WEIGHTS = Path(agents.__file__).parent / "weights"
 MOST_SERVERS, MOST_REQUESTS, HORIZON = 6, 320, 700  # a larger instance would only make each step slower

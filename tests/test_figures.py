@@ -7,7 +7,7 @@ import shutil
 import gymnasium as gym
 import pytest
 
-import agents.settings
+import agents.trainers.settings
 import baselines
 import mec_env
 from benchmarks import __main__ as command
@@ -158,7 +158,7 @@ def test_another_decision_of_price_makes_only_its_own_result_stale(change, fresh
 
 
 def test_another_default_of_the_trainer_makes_only_the_training_stale(fresh, monkeypatch):
-    monkeypatch.setitem(agents.settings.ENVIRONMENTS, "JCORA-v0", {"entropy": 0.5})
+    monkeypatch.setitem(agents.trainers.settings.ENVIRONMENTS, "JCORA-v0", {"entropy": 0.5})
     assert stale(fresh) == ["training/own/paper/imitate"]
 
 

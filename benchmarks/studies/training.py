@@ -8,7 +8,7 @@ from scipy import stats
 
 import agents
 import jcora
-from agents.run_folder import RunFolder
+from agents.storage.run_folder import RunFolder
 from benchmarks import one_line_rule, probes, problems, stock, tables
 from benchmarks.records import Measurement
 from benchmarks.studies import suites

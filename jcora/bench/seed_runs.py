@@ -30,7 +30,7 @@ def seed_folders(folder: Path) -> list[Path]:
 
 def check_one_method(folder: Path, advice: str) -> None:
     """A folder of seeds is averaged as one entry, so its runs may differ in nothing else."""
-    from agents.run_folder import RunFolder, differences  # torch is slow to import
+    from agents.storage.run_folder import RunFolder, differences  # torch is slow to import
 
     if names := differences([RunFolder(run).method() for run in seed_folders(folder)]):
         raise InputError(f"{folder}: its runs differ in {', '.join(names)}, so they are not one method; {advice}")
@@ -40,7 +40,7 @@ def notes_on_runs(label: str, folders: Sequence[Path | None]) -> list[str]:
     """What a reader must know of the run folders among an entry's members."""
     if not (runs := [run for run in folders if run and (run / "run.json").exists()]):
         return []
-    from agents.run_folder import RunFolder, differences  # torch is slow to import
+    from agents.storage.run_folder import RunFolder, differences  # torch is slow to import
 
     try:
         methods = [RunFolder(run).method() for run in runs]
@@ -62,7 +62,7 @@ def gap_curve(run: Path | None) -> Curve:
     """The gap on the run's validation instances. It is empty if there is no such run."""
     if not run:
         return []
-    from agents.run_folder import RunFolder  # torch is slow to import
+    from agents.storage.run_folder import RunFolder  # torch is slow to import
 
     try:
         points = RunFolder(run).read_curve()

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import agents
-from agents.run_folder import RunFolder
+from agents.storage.run_folder import RunFolder
+from agents.trainers.validation import merit
 from agents.training import train_in
-from agents.validation import merit
 from jcora.bench.seed_runs import band_of, check_one_method, gap_curve, seed_folder, seed_folders
 from mec_env import InputError
 from mec_env.files.folders import is_empty

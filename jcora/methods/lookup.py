@@ -139,7 +139,7 @@ def fingerprint(entry: Any) -> str:
     elif names_a_tuned_rule(entry):
         sources = [tuned_rules.PATH]
     elif agent := _agent_name(entry):
-        from agents.loading import weights_path
+        from agents.storage.loading import weights_path
 
         sources = [weights_path(agent[0])]
     else:

@@ -8,10 +8,10 @@ from sb3_contrib.common.maskable.evaluation import evaluate_policy
 import agents
 import baselines
 import mec_env
-from agents.loading import SHIPPED, weights_path
-from agents.networks import ServerAttention
-from agents.shaping import LearnerRewards
-from agents.training_envs import make_env
+from agents.networks.base import ServerAttention
+from agents.storage.loading import SHIPPED, weights_path
+from agents.trainers.shaping import LearnerRewards
+from agents.trainers.training_envs import make_env
 from mec_env import InputError
 from tests.agents.test_training import QUICK, SMALL, curve
 from tests.support import EDGE_CASES, VALUES, VARIED, check_edge_case, reference
@@ -65,7 +65,7 @@ def test_scoring_only_the_open_servers_of_a_large_network_changes_nothing(monkey
         ServerAttention(envs.layout, 16),
     )
     some = network.forward_actor(observations).detach().numpy()
-    monkeypatch.setattr("agents.networks._FEW_SERVERS", 40)
+    monkeypatch.setattr("agents.networks.base._FEW_SERVERS", 40)
     np.testing.assert_allclose(some[masks], network.forward_actor(observations).detach().numpy()[masks], atol=1e-5)
 
 

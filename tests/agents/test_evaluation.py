@@ -15,9 +15,9 @@ from stable_baselines3.common.monitor import Monitor
 import agents
 import mec_env
 from agents.agent import Design
-from agents.architectures import make_network
-from agents.features import feature_layout
-from agents.loading import SHIPPED
+from agents.networks.architectures import make_network
+from agents.serving.features import feature_layout
+from agents.storage.loading import SHIPPED
 from mec_env import VALIDATION_SEEDS, InputError, wrappers
 from mec_env.envs.player import play_episode
 from mec_env.naming import name_of

@@ -9,11 +9,11 @@ import agents
 import baselines
 import jcora
 import mec_env
-from agents.generalist.evolution import Evolution, evolve
-from agents.generalist.families import draw_scenario
-from agents.generalist.loading import market_agent
-from agents.market_network import MARKET_FORMAT
-from agents.tensor_files import save_tensors
+from agents.legacy.evolution import Evolution, evolve
+from agents.legacy.loading import market_agent
+from agents.legacy.market_network import MARKET_FORMAT
+from agents.storage.tensor_files import save_tensors
+from agents.trainers.families import draw_scenario
 from baselines.price.scores import FEATURES, ON_DEVICE, blank_network
 from jcora.bench.best_known import read_values
 from jcora.bench.suites import load_suite

@@ -13,8 +13,8 @@ from torch.nn.utils import parameters_to_vector
 
 import agents
 import mec_env
-from agents.features import feature_layout
-from agents.price_network import PriceNetwork
+from agents.networks.price_network import PriceNetwork
+from agents.serving.features import feature_layout
 
 
 class NoisyBandit(gym.Env):

@@ -2,8 +2,8 @@ import pytest
 
 import baselines
 import mec_env
-from agents.defaults import new_settings
-from agents.validation import Validator
+from agents.trainers.defaults import new_settings
+from agents.trainers.validation import Validator
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 
 import agents
 import mec_env
-from agents.externalities import ExternalityCharges
+from agents.trainers.externalities import ExternalityCharges
 from mec_env import InputError, multi_agent
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from tests.agents.test_training import curve

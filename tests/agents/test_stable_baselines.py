@@ -10,7 +10,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import agents
-from agents.networks import ServerAttention
+from agents.networks.base import ServerAttention
 from mec_env import InputError
 from tests.agents.test_training import SMALL
 

@@ -12,8 +12,8 @@ import torch
 import agents
 import baselines
 import mec_env
-from agents.settings import split_instances
-from agents.verdict import verdict
+from agents.trainers.settings import split_instances
+from agents.trainers.verdict import verdict
 from mec_env import InputError
 from tests.agents.test_survival import weights
 from tests.agents.test_training import QUICK, SMALL, curve

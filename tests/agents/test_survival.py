@@ -11,7 +11,7 @@ import pytest
 
 import agents
 from agents import training as _training
-from agents.tensor_files import load_tensors
+from agents.storage.tensor_files import load_tensors
 from mec_env import InputError
 from tests.agents.test_training import QUICK, SMALL, curve
 from tests.support import ROOT

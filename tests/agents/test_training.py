@@ -9,7 +9,7 @@ import pytest
 import agents
 import baselines
 import mec_env
-from agents.settings import ALGORITHMS
+from agents.trainers.settings import ALGORITHMS
 from mec_env import InputError
 from tests.support import ROOT, run_python
 

@@ -8,7 +8,8 @@ import pytest
 
 import agents
 import mec_env
-from agents import run_folder, training
+from agents import training
+from agents.storage import run_folder
 from jcora import benchmark
 from mec_env import InputError
 

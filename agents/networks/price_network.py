@@ -6,7 +6,7 @@ All costs are in units of the instance's mean local cost, and all usage in units
 import torch
 from torch import Tensor, nn
 
-from agents.networks import Network, check_raw, layers, pooled, start_undecided
+from agents.networks.base import Network, check_raw, layers, pooled, start_undecided
 from mec_env.envs import ObservationLayout
 from mec_env.observations.usage.blocks import OWN_WIDTH, RESOURCE_WIDTH, RESOURCES
 

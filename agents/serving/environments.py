@@ -6,7 +6,7 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
-from agents.features import Features
+from agents.serving.features import Features
 from mec_env import Instance, Solution
 from mec_env.aliases import Array
 from mec_env.envs import JcoraVectorEnv, ObservationLayout

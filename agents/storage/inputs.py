@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from agents.settings import TrainSettings
+from agents.trainers.settings import TrainSettings
 from mec_env import Scenario
 from mec_env.files.meanings import FILES
 

@@ -17,10 +17,10 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.architectures import make_network
-from agents.grouped_ppo import GroupedPPO
-from agents.networks import Network
-from agents.settings import CONTINUOUS, GROUPED, OFF_POLICY, TrainSettings, samples_of
+from agents.networks.architectures import make_network
+from agents.networks.base import Network
+from agents.trainers.grouped_ppo import GroupedPPO
+from agents.trainers.settings import CONTINUOUS, GROUPED, OFF_POLICY, TrainSettings, samples_of
 from mec_env.envs import ObservationLayout
 
 _SCORE_NOISE = 0.3

@@ -1,4 +1,4 @@
-"""The scenarios that the generalists train on, drawn at random.
+"""The scenarios that the generalists and the ``learned`` agents train on, drawn at random.
 
 They leave out what the ``unseen`` suite has: real backbones, clouds, chains of more than 5 functions, catalogues of
 chains, classes of users, data that grows along a chain, more than 7 requests for a user, and the noise-limited radio.

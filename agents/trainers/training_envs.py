@@ -6,12 +6,12 @@ from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
-from agents.architectures import MLP, SHARED
-from agents.environments import make_batch
-from agents.features import feature_layout
-from agents.multi_agent import MultiAgentVecEnv
-from agents.settings import CHAIN, CONTINUOUS, MARKET_IDS, WHOLE, TrainSettings, samples_of, split_instances
-from agents.vec_env import BatchedVecEnv, SinglesVecEnv
+from agents.networks.architectures import MLP, SHARED
+from agents.serving.environments import make_batch
+from agents.serving.features import feature_layout
+from agents.trainers.multi_agent import MultiAgentVecEnv
+from agents.trainers.settings import CHAIN, CONTINUOUS, MARKET_IDS, WHOLE, TrainSettings, samples_of, split_instances
+from agents.trainers.vec_env import BatchedVecEnv, SinglesVecEnv
 from mec_env import InputError, Instance
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.scenario.collection import Collection

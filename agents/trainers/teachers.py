@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 import baselines
-from agents.loading import load
-from agents.market_network import MarketNetwork
+from agents.legacy.market_network import MarketNetwork
+from agents.storage.loading import load
 from baselines.online.rules import OnlinePriceRule
 from baselines.online.teacher import OnlineMarketRule
 from baselines.price.rule import PriceRule

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.grouped_ppo import MASKED_LOGIT
-from agents.networks import Network
-from agents.teachers import Teacher, make_teacher
-from agents.vec_env import BatchedVecEnv
+from agents.networks.base import Network
+from agents.trainers.grouped_ppo import MASKED_LOGIT
+from agents.trainers.teachers import Teacher, make_teacher
+from agents.trainers.vec_env import BatchedVecEnv
 from mec_env.aliases import Array
 from mec_env.envs.vector import episode_tables
 

@@ -21,9 +21,9 @@ from stable_baselines3.common.utils import explained_variance, update_learning_r
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
-from agents.group_critic import GroupCritic
-from agents.networks import Network
-from agents.settings import CHAIN
+from agents.networks.base import Network
+from agents.trainers.group_critic import GroupCritic
+from agents.trainers.settings import CHAIN
 from mec_env import InputError
 from mec_env.aliases import Array
 from mec_env.envs.origin import origin_of

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from agents.agent import Agent
-from agents.loading import SHIPPED, load
-from agents.settings import CHAIN, GROUPED, TrainSettings
-from agents.training_envs import episode_steps
+from agents.storage.loading import SHIPPED, load
+from agents.trainers.settings import CHAIN, GROUPED, TrainSettings
+from agents.trainers.training_envs import episode_steps
 from mec_env import InputError
 from mec_env.files.text import plain_key
 

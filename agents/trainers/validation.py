@@ -6,8 +6,8 @@ import numpy as np
 
 import baselines
 from agents.agent import Agent
-from agents.defaults import LONG_EPISODE
-from agents.settings import TrainSettings, split_instances
+from agents.trainers.defaults import LONG_EPISODE
+from agents.trainers.settings import TrainSettings, split_instances
 from baselines.result import relative_gap
 from baselines.timer import Timer
 from mec_env import VALIDATION_SEEDS, Instance, Scenario, evaluate, generate, generate_online

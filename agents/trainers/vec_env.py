@@ -14,8 +14,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from agents.environments import make_batch, single_layout
-from agents.features import Features
+from agents.serving.environments import make_batch, single_layout
+from agents.serving.features import Features
 from mec_env.aliases import Array
 from mec_env.envs import JcoraVectorEnv, ObservationLayout
 from mec_env.envs.origin import origin_of, with_origin

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.generalist.playing import market_actions, play_market
-from agents.networks import CompiledNetwork, check_raw, layers
-from agents.tensor_files import save_tensors
+from agents.legacy.playing import market_actions, play_market
+from agents.networks.base import CompiledNetwork, check_raw, layers
+from agents.storage.tensor_files import save_tensors
 from baselines.legacy.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
 from baselines.price import scores
 from baselines.price.scores import (

@@ -1,8 +1,8 @@
 """The networks, by the name that ``policy`` gives them."""
 
-from agents.market_network import MarketNetwork
-from agents.networks import Mlp, Network, RequestScores, ServerAttention
-from agents.price_network import PriceNetwork
+from agents.legacy.market_network import MarketNetwork
+from agents.networks.base import Mlp, Network, RequestScores, ServerAttention
+from agents.networks.price_network import PriceNetwork
 from mec_env.envs import ObservationLayout
 
 SHARED, MLP, PRICES, MARKET = POLICIES = ("shared", "mlp", "prices", "market")

@@ -8,8 +8,8 @@ from stable_baselines3 import DQN, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
-from agents.grouped_ppo import GroupedPPO
-from agents.tensor_files import load_tensors, save_tensors
+from agents.storage.tensor_files import load_tensors, save_tensors
+from agents.trainers.grouped_ppo import GroupedPPO
 from mec_env import InputError
 from mec_env.aliases import Array
 

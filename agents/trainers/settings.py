@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from agents.architectures import MARKET, MLP, POLICIES, PRICES
+from agents.networks.architectures import MARKET, MLP, POLICIES, PRICES
 from mec_env import InputError, Instance, Scenario, load_scenario
 from mec_env.envs.vector import MOST_ENVS
 from mec_env.errors import unknown

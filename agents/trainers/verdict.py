@@ -1,8 +1,8 @@
 """Where a finished run stands, and what to try next."""
 
-from agents.checkpoint import Curve
-from agents.settings import CHAIN, GROUPED, MARKET_IDS, WHOLE, TrainSettings
-from agents.validation import merit
+from agents.storage.checkpoint import Curve
+from agents.trainers.settings import CHAIN, GROUPED, MARKET_IDS, WHOLE, TrainSettings
+from agents.trainers.validation import merit
 from baselines.result import relative_gap
 from mec_env import VALIDATION_SEEDS, generate, generate_online
 from mec_env.observations.choice import USAGE

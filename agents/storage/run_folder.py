@@ -7,10 +7,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from agents.checkpoint import Curve
-from agents.inputs import input_digests, input_files, without_paths
-from agents.loading import BEST
-from agents.settings import TrainSettings
+from agents.storage.checkpoint import Curve
+from agents.storage.inputs import input_digests, input_files, without_paths
+from agents.storage.loading import BEST
+from agents.trainers.settings import TrainSettings
 from mec_env import InputError, save_instance
 from mec_env.errors import about
 from mec_env.files.folders import discard, exclusive, is_empty, versions

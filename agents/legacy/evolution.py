@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.evolution import generations_of
+from agents.trainers.evolution import generations_of
 from baselines.legacy.market_envs import open_auction
 from baselines.price.scores import Network, blank_network
 from mec_env.aliases import Array

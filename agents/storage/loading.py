@@ -3,21 +3,23 @@
 from pathlib import Path
 
 from agents.agent import FORMAT, Agent, Design
-from agents.architectures import make_network
-from agents.generalist.loading import load_market_agent
-from agents.market_network import MARKET_FORMAT
-from agents.tensor_files import format_of, load_tensors
+from agents.legacy.loading import load_market_agent
+from agents.legacy.market_network import MARKET_FORMAT
+from agents.networks.architectures import make_network
+from agents.storage.tensor_files import format_of, load_tensors
 from mec_env import InputError
 from mec_env.aliases import PathLike
 from mec_env.errors import about
 
 BEST = "best.safetensors"
-SHIPPED = ("pretrained", "pretrained-online", "generalist", "generalist-online", "learned", "learned-online")
+_LEGACY = ("pretrained", "pretrained-online", "generalist", "generalist-online")
+SHIPPED = (*_LEGACY, "learned", "learned-online")
 
 
 def weights_path(source: PathLike) -> Path:
     if source in SHIPPED:
-        return Path(__file__).parent / "weights" / f"{source}.safetensors"
+        folder = "legacy/weights" if source in _LEGACY else "weights"
+        return Path(__file__).parents[1] / folder / f"{source}.safetensors"
     path = Path(source) / BEST if Path(source).is_dir() else Path(source)
     if not path.is_file():
         raise InputError(f"{source}: not one of {', '.join(SHIPPED)}, a weights file, or a run folder with {BEST}")

@@ -7,11 +7,11 @@ import torch
 from gymnasium import spaces
 
 from agents.agent import Agent, Design
-from agents.architectures import MARKET
-from agents.features import feature_layout
-from agents.market_network import MARKET_FORMAT, MarketNetwork
-from agents.settings import GROUPED, MARKET_IDS, MARKET_OBSERVATION
-from agents.tensor_files import load_tensors
+from agents.legacy.market_network import MARKET_FORMAT, MarketNetwork
+from agents.networks.architectures import MARKET
+from agents.serving.features import feature_layout
+from agents.storage.tensor_files import load_tensors
+from agents.trainers.settings import GROUPED, MARKET_IDS, MARKET_OBSERVATION
 from baselines.legacy.market_envs import JcoraMarketEnv, JcoraMarketOnlineEnv
 from baselines.price.scores import FEATURES, WIDTH, Network, blank_network
 from mec_env import InputError

@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.environments import seen_by
-from agents.externalities import ExternalityCharges
-from agents.features import Features
-from agents.vec_env import MaskedVecEnv
+from agents.serving.environments import seen_by
+from agents.serving.features import Features
+from agents.trainers.externalities import ExternalityCharges
+from agents.trainers.vec_env import MaskedVecEnv
 from mec_env import InputError
 from mec_env.aliases import Array
 from mec_env.envs.reset_options import training_seed

@@ -7,7 +7,7 @@ each sample's difference from its group's mean, standardised.
 import torch
 from torch import Tensor, nn
 
-from agents.networks import Standardiser, layers, start_undecided
+from agents.networks.base import Standardiser, layers, start_undecided
 
 _WIDTH = 64
 _LEAST_DEVIATION = 2e-3  # of an entry within a group

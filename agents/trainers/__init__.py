@@ -1,0 +1,1 @@
+"""The learning algorithms, with their settings, environments and validation."""
