@@ -10,6 +10,7 @@ import pytest
 
 import mec_env
 from mec_env import Decision, InputError, Solution, build_instance, evaluate, generate
+from mec_env.problem.reservations import used_shares
 from tests.mec_env.test_contract import ALL, check_return
 from tests.support import arriving, limited_instance
 
@@ -145,3 +146,8 @@ def test_describe_and_the_picture_show_them(jcora):
     solution = Solution.from_decisions(instance, [Decision("offload", [1e8] * 3, (1, 0, 1))])
     bars = mec_env.plot(instance, solution).axes[2].patches
     assert [bar.get_width() for bar in bars[3:]] == pytest.approx([25, 50, 20])
+
+
+def test_used_shares_are_of_the_resources_that_have_a_limit():
+    shares = used_shares(pair(bandwidth=250e3, memory=8e8), [Decision("offload", [1e8] * 3, (1, 0, 1))])
+    assert shares == {("memory", (1,)): 0.25, ("bandwidth", (0, 1)): 0.5, ("bandwidth", (1, 0)): 0.2}
