@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import agents
 import baselines
@@ -15,6 +14,7 @@ from benchmarks.records import ROOT, Measurement
 from jcora.reports.figures import COLOURS, save_figure
 from jcora.reproduce.experiments import EXPERIMENTS
 from jcora.reproduce.run import reproduce
+from mec_env.drawing.paper_figure import PaperFigure
 
 # A delay that costs more than the last of these is avoided by rejecting requests, which is another trade.
 DELAY_COSTS = (0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64)
@@ -46,7 +46,7 @@ def draw_latency(delay_costs, instances):
     latencies_s = np.linspace(points["price"][:, 0].min(), points["price"][:, 0].max(), 200)
     frontier = np.max(bounds[:, None] - np.outer(delay_costs, latencies_s) * sets[0][0].num_requests, axis=0)
 
-    figure = Figure(figsize=(5.2, 3.6), dpi=150, layout="constrained")
+    figure = PaperFigure(figsize=(5.2, 3.6), dpi=150, layout="constrained")
     ax = figure.subplots()
     for (solver, marker), colour in zip(MARKERS.items(), COLOURS, strict=False):
         ax.plot(*points[solver].T, marker=marker, markersize=4, color=colour, label=solver)

@@ -1,15 +1,13 @@
-"""Saving Matplotlib figures."""
+"""Saving figures. Each is a ``PaperFigure``, which takes care of its own fonts."""
 
 import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from mec_env import InputError
-from mec_env.drawing.paper_figure import TRUE_TYPE, supply_glyphs
 from mec_env.drawing.picture import SERVER_COLOURS
 from mec_env.files.atomic import write_atomic
 
@@ -37,9 +35,7 @@ def shortened(names: Sequence[str]) -> list[str]:
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    supply_glyphs(figure)
-    with rc_context(TRUE_TYPE):
-        figure.savefig(buffer, format=kind)
+    figure.savefig(buffer, format=kind)
     return buffer.getvalue()
 
 

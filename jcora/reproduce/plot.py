@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from jcora.reports.figures import COLOURS
 from jcora.reproduce.experiments import Experiment
 from mec_env.aliases import Array
+from mec_env.drawing.paper_figure import PaperFigure
 
 Rows = list[dict[str, Any]]
 
@@ -28,7 +29,7 @@ def _band(ax: Axes, x: Array, rows: Rows, name: str, k: int, label: str) -> None
 
 def plot_experiment(experiment: Experiment, rows: Rows) -> Figure:
     count = len(experiment.panels)
-    figure = Figure(figsize=(2 + 4.4 * count, 5.6), dpi=100, layout="constrained")
+    figure = PaperFigure(figsize=(2 + 4.4 * count, 5.6), dpi=100, layout="constrained")
     axes = figure.subplots(2, count, sharex=True, squeeze=False, height_ratios=(5, 2))
     for panel, (top, bottom) in zip(experiment.panels, axes.T, strict=True):
         for k, line in enumerate(experiment.lines):
