@@ -155,7 +155,7 @@ def warm_up(solver: str, allocator: str, online: bool, limited: bool = False) ->
         "horizon": 5,
     }
     if limited:
-        small.update(server_memory_bytes=9.0, function_memory_bytes=2.0, uplink_channels=2.0, delay_cost_per_s=1e-3)
+        small.update(server_memory_bytes=9.0, function_memory_bytes=2.0, delay_cost_per_s=1e-3)
     if solver == "gtda" and not online:  # its shortcut is for larger networks
         _run(
             solver,

@@ -30,15 +30,15 @@ class State:
     requests and devices that have arrived so far appear, and devices are numbered as they first do.
     """
 
-    __slots__ = ("_ledger", "_options", "_question")
+    __slots__ = ("_ledger", "_offered", "_question")
 
     def __init__(self, ledger: Ledger, question: Array, options: Option) -> None:
-        self._ledger, self._question, self._options = ledger, question, options
+        self._ledger, self._question, self._offered = ledger, question, options
 
     def copy(self) -> "State":
         """The state as it is now, which later steps leave alone."""
         own = {name: getattr(self._ledger, name).copy() for name in _PER_EPISODE}
-        return State(self._ledger._replace(**own), self._question.copy(), Option(*map(np.copy, self._options)))
+        return State(self._ledger._replace(**own), self._question.copy(), Option(*map(np.copy, self._offered)))
 
     def __repr__(self) -> str:
         return f"State(turn={self.turn}, request={self.request}, cost={self.cost:.6g})"
@@ -274,15 +274,15 @@ class State:
     @property
     def action_cost(self) -> Array:
         """What each adds to the cost; infinite if it is masked. In ``JCORA-Chain-v0``, with the rest of its walk."""
-        costs = np.where(self.request is None, np.inf, self._options.head["cost"])
+        costs = np.where(self.request is None, np.inf, self._offered.head["cost"])
         costs[-1] = self.reject_penalty
         return frozen(costs)
 
     @property
     def action_walks(self) -> Array:
         """Of shape (actions, chain): the server of each function, or -1."""
-        walking = self.action_mask & (self._options.head["mode"] == OFFLOAD)
-        return frozen(np.where(walking[:, None], self._options.uses["resource"][:, : len(self._chain)], NOWHERE))
+        walking = self.action_mask & (self._offered.head["mode"] == OFFLOAD)
+        return frozen(np.where(walking[:, None], self._offered.uses["resource"][:, : len(self._chain)], NOWHERE))
 
     @property
     def action_clock_hz(self) -> Array:
@@ -290,8 +290,8 @@ class State:
 
         A static episode's device takes the least clocks that meet the deadline, but runs cheaper ones if it can.
         """
-        serving = self.action_mask & (self._options.head["mode"] != REJECT)
-        return frozen(np.where(serving[:, None], self._options.uses["amount"][:, : len(self._chain)] * GIGA, 0))
+        serving = self.action_mask & (self._offered.head["mode"] != REJECT)
+        return frozen(np.where(serving[:, None], self._offered.uses["amount"][:, : len(self._chain)] * GIGA, 0))
 
     @property
     def _known(self) -> Array:
