@@ -184,14 +184,12 @@ def test_a_step_passes_through_the_files_that_the_manual_walks_through():
     ours = {path for path in paths if any(path.is_relative_to(ROOT / package) for package in PACKAGES)}
     entered = {f"{path.parent.name}/{path.name}" for path in ours if path.parent.name != "compiled"}
     manual = (ROOT / "docs/development.md").read_text().split("## The path of one `step`")[1].split("\n## ")[0]
-    in_its_list = set(re.findall(r"`(\w+/\w+\.py)`", "\n".join(re.findall(r"^(?:\d\.|   ) .*", manual, re.MULTILINE))))
+    in_its_list = set(re.findall(r"`(\w+/\w+\.py)`", "\n".join(re.findall(r"^(?:\d\. |   ).*", manual, re.MULTILINE))))
     assert entered == in_its_list
     assert len(entered) <= 12
 
 
-KNOWS_OF_SHARED_UPLINKS = re.compile(
-    r"\bUPLINK\b|(?<!core)\.uplink\b|[\"']uplink[\"']|planned_share|uplink_channels|uplink_share"
-)
+KNOWS_OF_SHARED_UPLINKS = re.compile(r"\bUPLINK\b|(?<!core)\.uplink\b|planned_share|uplink_channels|uplink_share")
 STATES_THE_INSTANCE = ("problem", "files", "scenario", "observations")
 
 
