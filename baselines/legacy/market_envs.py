@@ -20,6 +20,7 @@ from mec_env.envs.base import make_source
 from mec_env.envs.origin import describe, with_origin
 from mec_env.envs.reset_options import check_sort
 from mec_env.envs.sequential import SequentialEnv, check_action
+from mec_env.observations.state import state_of
 from mec_env.scenario.sources import Replay, Source
 
 AnyAuction = static.Auction | online_auction.OnlineAuction
@@ -111,7 +112,7 @@ class JcoraMarketEnv(SequentialEnv):
         return self._auction.ledger.totals[0]
 
     def get_state(self) -> State:
-        return State(*self._auction.episode[:3])
+        return state_of(self._auction.episode)
 
     def get_instance(self) -> Instance:
         return self._own_instance

@@ -27,7 +27,7 @@ from mec_env.observations.plain.online import plain_online
 from mec_env.observations.plain.static import plain_static
 from mec_env.observations.priced.online import priced_online
 from mec_env.observations.priced.static import priced_static
-from mec_env.observations.state import State
+from mec_env.observations.state import State, state_of
 from mec_env.observations.usage.online import usage_online
 from mec_env.observations.usage.static import usage_static
 from mec_env.problem.instance import Instance
@@ -257,7 +257,7 @@ class Dynamics:
         return self.encoder.all(self.exchange.observations, self.state)
 
     def state(self, index: int) -> State:
-        return State(*self.episodes.row(index)[:3])
+        return state_of(self.episodes.row(index))
 
     def question(self, index: int) -> Any:
         return self.episodes.question[index, 0]

@@ -26,7 +26,7 @@ from mec_env.observations.layout import ObservationLayout
 from mec_env.observations.own import OwnEncoder, OwnReward, find_reward, own_reward
 from mec_env.observations.plain.whole import observe_plain, plain_layout
 from mec_env.observations.priced.whole import observe_whole, whole_layout
-from mec_env.observations.state import State
+from mec_env.observations.state import State, state_of
 from mec_env.problem.evaluator import Report
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
@@ -188,7 +188,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self._episodes.question["turn"] = self._held.num_requests
 
     def get_state(self) -> State:
-        return State(*self._episodes.row(0)[:3])
+        return state_of(self._episodes.row(0))
 
     def action_masks(self) -> Array:
         """For each request in turn: whether it may stay local, and whether it may leave (always)."""

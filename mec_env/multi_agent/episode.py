@@ -10,6 +10,7 @@ from mec_env.aliases import Array, PathLike
 from mec_env.compiled.jit import BoundKernel
 from mec_env.core.convert import used_rows
 from mec_env.core.episode import Episode
+from mec_env.core.ledger import shared_count
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, make_source
 from mec_env.envs.dynamics import INTERRUPTED, Dynamics, OnlineDynamics
 from mec_env.envs.inner_loop import make_inner_loop
@@ -70,7 +71,7 @@ class MultiAgentEpisode:
         self.dynamics = kind(self.source, loop, 1, seen if callable(seen) else None, own_reward)
         ledger = self.episode.ledger
         self.owners = Owners(agents, self.source, ledger, self.online)
-        self._slots, self._resources = len(ledger.requests), len(ledger.capacity)  # of ``state()``
+        self._slots, self._resources = len(ledger.requests), shared_count(ledger)  # of ``state()``
         self.layout = self.dynamics.layout if callable(seen) else local_layout(ledger)
         self._encoder = self.dynamics.encoder if callable(seen) else ObservationEncoder(self.layout)
         self.space = self._encoder.space
@@ -97,8 +98,8 @@ class MultiAgentEpisode:
             check_layout(local_layout(ledger), self.layout)
         if not self.online and instance.num_requests > self._slots:
             raise misfit(f"it has {instance.num_requests} requests, and state() has room for {self._slots}")
-        if len(ledger.capacity) != self._resources:
-            raise misfit(f"it has {len(ledger.capacity)} limited resources, and state() shows {self._resources}")
+        if shared_count(ledger) != self._resources:
+            raise misfit(f"it has {shared_count(ledger)} limited resources, and state() shows {self._resources}")
 
     @property
     def episode(self) -> Episode:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.core.convert import decisions_of
-from mec_env.core.episode import NO_REQUEST
+from mec_env.core.episode import NO_REQUEST, Episode
 from mec_env.core.ledger import BANDWIDTH, GIGA, NOWHERE, OFFLOAD, REJECT, REQUEST, UNLIMITED, Ledger, traffic_bps
 from mec_env.core.options import Option
 from mec_env.core.settle import settle_devices
@@ -30,15 +30,17 @@ class State:
     requests and devices that have arrived so far appear, and devices are numbered as they first do.
     """
 
-    __slots__ = ("_ledger", "_offered", "_question")
+    __slots__ = ("_ledger", "_offered", "_online", "_question")
 
-    def __init__(self, ledger: Ledger, question: Array, options: Option) -> None:
-        self._ledger, self._question, self._offered = ledger, question, options
+    def __init__(self, ledger: Ledger, offers: tuple[Array, Option], online: bool) -> None:
+        """``offers`` is the episode's question and its options."""
+        self._ledger, (self._question, self._offered), self._online = ledger, offers, online
 
     def copy(self) -> "State":
         """The state as it is now, which later steps leave alone."""
         own = {name: getattr(self._ledger, name).copy() for name in _PER_EPISODE}
-        return State(self._ledger._replace(**own), self._question.copy(), Option(*map(np.copy, self._offered)))
+        offers = self._question.copy(), Option(*map(np.copy, self._offered))
+        return State(self._ledger._replace(**own), offers, self._online)
 
     def __repr__(self) -> str:
         return f"State(turn={self.turn}, request={self.request}, cost={self.cost:.6g})"
@@ -48,7 +50,7 @@ class State:
     @property
     def online(self) -> bool:
         """Whether requests arrive over time."""
-        return bool(self._ledger.totals["online"][0])
+        return self._online
 
     @property
     def turn(self) -> int:
@@ -316,6 +318,10 @@ class State:
         rows, first, among_rows = np.unique(owners, return_index=True, return_inverse=True)
         by_arrival = np.argsort(first)
         return rows[by_arrival], np.argsort(by_arrival)[among_rows]
+
+
+def state_of(episode: Episode) -> State:
+    return State(episode.ledger, (episode.question, episode.options), bool(episode.ledger.totals["online"][0]))
 
 
 def link_sources(ledger: Ledger) -> Array:
