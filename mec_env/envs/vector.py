@@ -1,6 +1,5 @@
 """Many episodes at once, over arrays and threads."""
 
-import math
 import numbers
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -39,8 +38,6 @@ MOST_ENVS = 65_536
 MOST_REQUESTS = 100_000_000  # in all the episodes of a batch. Each takes about 550 bytes
 # Below this, handing work to another thread costs more than it saves.
 _EPISODES_PER_THREAD = 96
-# Each phase of a step passes over a shard's tables, so they should stay in a core's cache from one to the next.
-_EPISODES_PER_SHARD = 256
 _NO_LIMIT = -1  # Gymnasium's value of max_episode_steps for that
 _DRAWN = Choice()
 
@@ -140,8 +137,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         seen, rewarded = find_observation(observation), find_reward(reward)
         if callable(seen) or rewarded or not all(kernels_of(loop)):  # Python gains nothing, and may not be thread-safe
             count = 1
-        self._usual_threads = 1 if isinstance(source, Collection) else count
-        count *= math.ceil(num_envs / (count * _EPISODES_PER_SHARD))
+        self._threaded = count > 1 and not isinstance(source, Collection)
         if isinstance(source, Collection):  # the episodes of a shard share a network
             count = num_envs // source.copies
         self._usual_shards = count
@@ -165,7 +161,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         """Into that many shards. No episode survives it."""
         self._parts = [slice(a, b) for a, b in pairwise(self.num_envs * k // count for k in range(count + 1))]
         self._shards = [self._new_shard(part.stop - part.start) for part in self._parts]
-        self._thread_count = self._usual_threads if count == self._usual_shards else 1
+        self._in_threads = self._threaded and count == self._usual_shards
 
     def _make_room(self, choices: list[Choice], wanted: Array) -> None:
         """The episodes of a shard share a network, so one with an instance of its own needs a shard of its own."""
@@ -219,11 +215,12 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
             raise gym.error.ResetNeeded(f"episode {waiting.argmax()} has ended; reset it with a reset_mask")
         endings = _Endings(self.num_envs, self.layout.num_actions)
         flat = np.empty((self.num_envs, self.layout.size), np.float32) if self._flat else None
+        here = 1 if self._in_threads else len(self._shards)
         others = [
-            self._threads().submit(self._advance_shards, thread, taken, endings, flat)
-            for thread in range(1, self._thread_count)
+            self._threads().submit(self._advance, k, taken, endings, flat) for k in range(here, len(self._shards))
         ]
-        self._advance_shards(0, taken, endings, flat)
+        for k in range(here):
+            self._advance(k, taken, endings, flat)
         for job in others:
             job.result()
         info = self._info(taken, taken != asked, waiting, endings)
@@ -283,10 +280,6 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         k = next(k for k, part in enumerate(self._parts) if index < part.stop)
         return self._shards[k], index - self._parts[k].start
 
-    def _advance_shards(self, thread: int, actions: Array, endings: "_Endings", flat: Array | None) -> None:
-        for k in range(thread, len(self._shards), self._thread_count):
-            self._advance(k, actions, endings, flat)
-
     def _advance(self, k: int, actions: Array, endings: "_Endings", flat: Array | None) -> None:
         """Step one shard, note the episodes that end, and copy its observations while they are in this core."""
         shard, part = self._shards[k], self._parts[k]
@@ -329,7 +322,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
 
     def _threads(self) -> ThreadPoolExecutor:
         if self._pool is None or self._pool[0] != os.getpid():  # threads do not survive a fork
-            self._pool = os.getpid(), ThreadPoolExecutor(self._usual_threads - 1)
+            self._pool = os.getpid(), ThreadPoolExecutor(len(self._shards) - 1)
         return self._pool[1]
 
     def close_extras(self, **kwargs: Any) -> None:
