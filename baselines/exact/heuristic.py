@@ -13,7 +13,7 @@ from baselines.exact.parameters import REPACKING
 from baselines.exact.rejections import Side
 from baselines.gtda.slave_problem import Slave
 from baselines.lagrangian.relaxation import Relaxation
-from baselines.price.rule import market
+from baselines.price.rule import market_with_cost
 from baselines.result import Answer, Job
 from baselines.timer import Timer
 from mec_env.core.convert import loosened_ledger_of
@@ -35,8 +35,8 @@ def _repair(job: Job, best: Incumbent, prices: tuple[float, ...], timer: Timer) 
 
 
 def price(job: Job) -> Answer:
-    first = market(job._replace(allocator="native"))
-    best, timer = Incumbent(job.instance, first.solution), job.timer.share(REPACKING.time_for_repair)
+    first, cost = market_with_cost(job._replace(allocator="native"))
+    best, timer = Incumbent(job.instance, first.solution, cost), job.timer.share(REPACKING.time_for_repair)
     if first.prices and job.instance.num_requests and not first.cut_short:
         _repair(job, best, first.prices, timer)
         if timer.left <= 0:

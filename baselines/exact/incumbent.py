@@ -11,8 +11,9 @@ PROVEN = 1e-4  # a solution with a smaller gap counts as optimal
 
 
 class Incumbent:
-    def __init__(self, instance: Instance, solution: Solution) -> None:
-        self.instance, self.solution, self.cost = instance, solution, evaluate(instance, solution).cost
+    def __init__(self, instance: Instance, solution: Solution, cost: float | None = None) -> None:
+        self.instance, self.solution = instance, solution
+        self.cost = evaluate(instance, solution).cost if cost is None else cost
 
     @cached_property
     def _ledger(self) -> Ledger:

@@ -19,14 +19,18 @@ from mec_env.core.options import dual_cost, is_open, stages_of, uses_of
 
 
 def market(job: Job) -> Answer:
+    return market_with_cost(job)[0]
+
+
+def market_with_cost(job: Job) -> tuple[Answer, float]:
+    """The cost is the ledger's own sum, at the native slave's clocks."""
     auction, slave = Auction(ledger_of(job.instance), job.timer), Slave(job.allocator)
     auction.step(network=blank_network())
-    settled = job.allocator == "native"  # the auction has set the final clocks
+    settled = job.allocator == "native" and not auction.ledger.totals["unsettled"][0]  # by the auction itself
     solution = (solution_of if settled else slave.conclude)(job.instance, auction.ledger)
     warnings = ("the market reached the time limit, and went on with stale prices",) if auction.cut_short else ()
-    return Answer(
-        solution, prices=auction.first_prices, warnings=warnings + slave.warnings, cut_short=auction.cut_short
-    )
+    answer = Answer(solution, prices=auction.first_prices, cut_short=auction.cut_short)
+    return answer._replace(warnings=warnings + slave.warnings), float(auction.ledger.totals["cost"][0])
 
 
 @kernel
