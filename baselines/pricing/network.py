@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mec_env.aliases import Array
-from mec_env.compiled.jit import kernel
+from mec_env.compiled.jit import kernel, summing_kernel
 
 
 def weight_count(inputs: int, units: int) -> int:
@@ -24,7 +24,7 @@ def first_weights(inputs: int, units: int, random: np.random.Generator) -> Array
     return np.append(hidden, np.zeros(inputs + 1))
 
 
-@kernel
+@summing_kernel
 def _affine(weights: Array, row: Array) -> float:
     total = weights[len(row)]
     for column in range(len(row)):
