@@ -18,6 +18,7 @@ from agents.serving.environments import make_batch, single_layout
 from agents.serving.features import Features
 from mec_env.aliases import Array
 from mec_env.envs import JcoraVectorEnv, ObservationLayout
+from mec_env.envs.allocate import check_numbers
 from mec_env.envs.origin import origin_of, with_origin
 from mec_env.envs.reset_options import choice_of
 from mec_env.envs.vector import check_actions, check_num_envs
@@ -120,25 +121,31 @@ class BatchedVecEnv(MaskedVecEnv):
             actions = best_unmasked(actions, self.action_masks())
         self._actions = check_actions(actions, self.num_envs, self.layout.num_actions)
 
+    def _step_batch(self, batch: JcoraVectorEnv, asked: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        """With the actions, and those in ``info``, numbered as in the padded network."""
+        # Only a learner without masks picks a padding server. Treat that as the last real one.
+        last, reject = batch.layout.num_servers, self.layout.num_actions - 1
+        actions = np.where(asked == reject, last + 1, np.minimum(asked, last))
+        own, rewards, terminated, truncated, info = batch.step(actions)
+        taken = np.where(info["action"] > last, reject, info["action"])
+        return own, rewards, terminated, truncated, {**info, "action": taken, "overridden": taken != asked}
+
     def step_wait(self) -> VecEnvStepReturn:
         started, observations = time.perf_counter(), []
         rewards, dones = np.zeros(self.num_envs), np.zeros(self.num_envs, dtype=bool)
         infos: list[dict[str, Any]] = []
         for batch, features, part in zip(self._batches, self._features, self._parts, strict=True):
-            # Only a learner without masks picks a padding server. Treat that as the last real one.
-            asked, last, reject = self._actions[part], batch.layout.num_servers, self.layout.num_actions - 1
-            actions = np.where(asked == reject, last + 1, np.minimum(asked, last))
-            own, rewards[part], terminated, truncated, info = batch.step(actions)
+            own, rewards[part], terminated, truncated, info = self._step_batch(batch, self._actions[part])
             observations.append(own)
             dones[part] = terminated | truncated
             self._lengths[part] += 1
             self._returns[part] += rewards[part]
-            taken, cuts = np.where(info["action"] > last, reject, info["action"]), (truncated & ~terminated).tolist()
+            cuts = (truncated & ~terminated).tolist()
             infos += [
                 {"action": action, "overridden": overridden, "action_mask": mask, "TimeLimit.truncated": cut}
                 for action, overridden, mask, cut in zip(
-                    taken.tolist(),
-                    (taken != asked).tolist(),
+                    info["action"].tolist(),
+                    info["overridden"].tolist(),
                     self._padded_masks(info["action_mask"]),
                     cuts,
                     strict=True,
@@ -171,6 +178,20 @@ class BatchedVecEnv(MaskedVecEnv):
     def close(self) -> None:
         for batch in self._batches:
             batch.close()
+
+
+class PricesVecEnv(BatchedVecEnv):
+    """One batch whose actions are prices."""
+
+    def __init__(self, batch: JcoraVectorEnv) -> None:
+        super().__init__([batch], flat=False)
+        self.action_space = batch.single_action_space
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = check_numbers(actions, self._batches[0].action_space.shape)
+
+    def _step_batch(self, batch: JcoraVectorEnv, asked: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        return batch.step(asked)
 
 
 class SinglesVecEnv(DummyVecEnv):
@@ -225,4 +246,6 @@ def make_vec_env(
         batch = make_batch(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
     except gym.error.UnregisteredEnv:
         raise unknown("environment", env_id, ours) from None
+    if isinstance(batch.single_action_space, gym.spaces.Box):
+        return PricesVecEnv(batch)
     return BatchedVecEnv([batch], flat=False, scores=scores)

@@ -22,7 +22,7 @@ def clock_entries_of(action_size: int, servers: int) -> int:
     return action_size - (servers + 2) - FIRST_CLOCK
 
 
-def _checked(action: Any, shape: tuple[int, ...] | None) -> Array:
+def check_numbers(action: Any, shape: tuple[int, ...] | None) -> Array:
     with suppress(TypeError, ValueError):
         values = np.array(action, dtype=float)
         if values.shape == shape and np.isfinite(values).all():
@@ -61,7 +61,7 @@ class JcoraAllocateEnv(JcoraEnv):
         dynamics, mask = self.dynamics, self.get_mask()
         if not dynamics.ready:
             raise gym.error.ResetNeeded(INTERRUPTED)
-        values = _checked(action, self.action_space.shape)
+        values = check_numbers(action, self.action_space.shape)
         scores, entries = values[: len(mask)], values[len(mask) :].clip(-1, 1)
         best = np.flatnonzero(mask & (scores == scores[mask].max()))
         taken = int(best[0])
