@@ -48,6 +48,10 @@ def _many_agents() -> None:
         game.observe([0, 1])
 
 
+def _prices() -> None:
+    _environment("JCORA-Prices-v0", "priced")
+
+
 def _teacher() -> None:
     env = JcoraEnv(**_TINY)
     env.reset(seed=0)
@@ -68,6 +72,7 @@ COMMON: dict[str, Callable[[], None]] = {
     "price and exact": partial(_solvers, False, "price", "exact"),
     f"{STATIC}, priced": partial(_environment, STATIC, "priced"),
     f"{ONLINE}, priced": partial(_environment, ONLINE, "priced"),
+    "JCORA-Prices-v0": _prices,
     f"{STATIC}, plain": partial(_environment, STATIC, "plain"),
     f"{ONLINE}, plain": partial(_environment, ONLINE, "plain"),
     f"{STATIC}, usage": partial(_environment, STATIC, "usage", inner_loop=SPARING),

@@ -64,6 +64,12 @@ for _id, _single, _batched in (
         kwargs={"inner_loop": _LOOP},
     )
 
+_gym.register(
+    "JCORA-Prices-v0",
+    entry_point="baselines.pricing.envs:JcoraPricesEnv",
+    vector_entry_point="baselines.pricing.envs:JcoraPricesVectorEnv",
+)
+
 for _id, _single in (("JCORA-Market-v0", "JcoraMarketEnv"), ("JCORA-Market-Online-v0", "JcoraMarketOnlineEnv")):
     _gym.register(_id, entry_point=f"baselines.legacy.market_envs:{_single}")
 

@@ -91,6 +91,7 @@ def usage_entries(env_id):
         *(("usage.md", usage_entries(env_id)) for env_id in ("JCORA-v0", "JCORA-Online-v0")),
         ("observations.md", [name for name in dir(mec_env.State) if not name.startswith("_")]),
         ("multi-agent.md", names_of(OWN_BLOCK)),
+        ("prices.md", gym.make("JCORA-Prices-v0").unwrapped.layout.resource_names),
         ("solvers.md", baselines.SOLVERS),
         ("online.md", baselines.ONLINE_SOLVERS),
         *(

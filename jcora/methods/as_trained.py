@@ -18,6 +18,8 @@ def _how_to_name(option: str) -> str:
 
 
 def _found(option: str, name: str) -> Any:
+    if option == "rounds":
+        return int(name)
     if option in ("env", "allocator") or name in NAMES:
         return name
     try:
@@ -33,7 +35,7 @@ def _resolved(origin: Origin, named: Collection[str]) -> dict[str, Any]:
 
 
 def trained_options(model: Any, named: Collection[str]) -> dict[str, Any]:
-    """The ``env``, ``observation``, ``inner_loop`` and ``allocator`` of its training, but for those ``named`` anew."""
+    """The ``env``, ``observation``, ``inner_loop``, ``allocator`` and ``rounds`` of its training, unless ``named``."""
     own, attached = origin_of(model.action_space), origin_of(getattr(getattr(model, "env", None), "action_space", None))
     if not (own or attached) and "inner_loop" not in named:
         log.warning(

@@ -28,7 +28,8 @@ WHOLE_ID = "JCORA-Batch-v0"
 STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", WHOLE_ID), "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 ALLOCATE_IDS = ("JCORA-Allocate-v0", "JCORA-Allocate-Online-v0")
-_IDS = (*STATIC_IDS, ONLINE_ID, *MARKET_IDS, *ALLOCATE_IDS)
+PRICES_IDS = ("JCORA-Prices-v0",)
+_IDS = (*STATIC_IDS, ONLINE_ID, *MARKET_IDS, *ALLOCATE_IDS, *PRICES_IDS)
 _TWINS = ((STATIC_IDS[0], ONLINE_ID), MARKET_IDS, ALLOCATE_IDS)  # static, and online
 _OPTIONS = ("env", "observation", "inner_loop", "reward")
 
@@ -123,7 +124,8 @@ def _environment(
         for name in arguments.keys() - {"instance", "allocator"}:
             raise InputError(f"{name}: {ids[0]} has its own")
     elif "observation" not in arguments:
-        observations = [{"observation": name} for name in (NAMES if is_model(model) else [PRICED])]
+        names = NAMES if is_model(model) and ids[0] not in PRICES_IDS else [PRICED]
+        observations = [{"observation": name} for name in names]
     if not is_model(model):
         return ids[0], {**arguments, **observations[0]}
     own = {env_id: more for env_id in ids if (more := _own_arguments(env_id, model, instance)) is not None}

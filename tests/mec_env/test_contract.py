@@ -31,7 +31,7 @@ from tests.support import (
 ALL = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0"]  # that the wrappers and observations suit
 EVERY_ID = [env_id for env_id in gym.registry if env_id.startswith("JCORA")]
 STATIC = [env_id for env_id in EVERY_ID if "Online" not in env_id]
-OBSERVED = [env_id for env_id in EVERY_ID if "Market" not in env_id]  # the market's observation is not a choice
+OBSERVED = [env_id for env_id in EVERY_ID if "Market" not in env_id and "Prices" not in env_id]  # those have their own
 
 
 def own_observation(state):

@@ -20,7 +20,7 @@ costs = {}
 settings = {**tiny, **limits, "user_distance_m": 200}
 for env_id in sorted(name for name in gym.registry if name.startswith("JCORA")):
     seen = ["priced", "plain"] + ["usage", "graph"] * ("Batch" not in env_id)
-    for more in [{}] if "Market" in env_id else [{"observation": each} for each in seen]:
+    for more in [{}] if "Market" in env_id or "Prices" in env_id else [{"observation": each} for each in seen]:
         env, total, over = gym.make(env_id, **settings, **more), 0.0, False
         env.reset(seed=0), env.action_space.seed(0)
         while not over:

@@ -14,7 +14,7 @@ from mec_env.files.instance_json import from_dict
 from tests.baselines.test_timed import ALL, awkward
 from tests.support import EXTENSIONS, REFERENCE, SMALL, build, document, overlapping, reference, request, server, user
 
-STATIC = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Market-v0", "JCORA-Allocate-v0")
+STATIC = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Market-v0", "JCORA-Allocate-v0", "JCORA-Prices-v0")
 ONLINE = ("JCORA-Online-v0", "JCORA-Market-Online-v0", "JCORA-Allocate-Online-v0")
 
 

@@ -1,0 +1,162 @@
+"""An episode of rounds. Before each, the agent changes every shared resource's price, and then each user answers.
+
+In a *draft* round, users name their cheapest plans and nothing is booked. In a *binding* round they also book, one
+after another, in what the others leave. The last round is the answer, and the slave problem sets its final speeds.
+"""
+
+import math
+
+from baselines.lagrangian.linear_costs import set_rates
+from baselines.pricing.booking import rebook
+from baselines.pricing.drafts import add_demand, draft
+from baselines.pricing.network import output
+from baselines.pricing.observation import observe
+from baselines.pricing.tables import UNOPENED, Rounds
+from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import kernel
+from mec_env.core.ledger import (
+    CLOCK,
+    GIGA,
+    LOCAL,
+    OFFLOAD,
+    REJECT,
+    UNDECIDED,
+    Ledger,
+    chain_of,
+    release_all,
+    requests_of,
+    traffic_bps,
+)
+from mec_env.core.options import Option, option_at, other_stages, start_offload
+from mec_env.core.records import row
+from mec_env.core.settle import settle_devices, settle_servers
+
+LARGEST_CHANGE, HIGHEST_LEVEL = 2.0, 8.0  # in the logarithm of a price
+_OF_CLOCKS, _OF_OTHERS = 0.5, 0.1  # at the reference price, a mean use costs this share of a mean local run
+
+
+@kernel
+def _set_references(ledger: Ledger, posts: Array, trial: Option) -> None:
+    """The sums of uses are in SI units, and ``kind`` picks one."""
+    cost = memory = traffic = clock = other_speeds = 0.0
+    for request in ledger.requests[: ledger.totals[0].count]:
+        cost += min(request.local_cost, request.penalty)
+        for function in chain_of(ledger, request):
+            memory += function.memory_bytes
+        traffic += traffic_bps(request.data_bits, ledger.functions[request.first].data_ratio, request.deadline_s)
+        clock += request.local_least * GIGA
+        start_offload(ledger, request, trial)
+        for stage in other_stages(request, trial):
+            other_speeds += stage.amount
+    for index, post in enumerate(posts):
+        resource = ledger.resources[index]
+        use = (memory, traffic, clock, other_speeds)[resource.kind] / resource.unit
+        share = _OF_CLOCKS if resource.kind == CLOCK else _OF_OTHERS
+        post.reference = share * (cost / use if cost > 0 and use > 0 else 1.0)
+
+
+@kernel
+def _open(rounds: Rounds) -> None:
+    """Forget all that an earlier episode on the same instance left."""
+    ledger, market = rounds.ledger, rounds.market
+    release_all(ledger)
+    for index, request in enumerate(ledger.requests):
+        request.mode, market.candidates.listed[index] = UNDECIDED, 0
+    for number, user in enumerate(ledger.users):
+        user.cost, market.plans.questioned[number] = 0.0, 0
+    for post in rounds.posts:
+        post.level = post.change = post.excess = post.mean_excess = 0.0
+    _set_references(ledger, rounds.posts, option_at(rounds.scratch.trials, 0))
+    ledger.totals[0].cost = 0.0
+
+
+@kernel
+def _rejections(ledger: Ledger, user: Record) -> int:
+    count = 0
+    for request in requests_of(ledger, user):
+        count += request.mode == REJECT
+    return count
+
+
+@kernel
+def _answer(rounds: Rounds, binding: bool) -> None:
+    """Each user in turn answers the posted prices."""
+    ledger, scratch, progress, totals = rounds.ledger, rounds.scratch, rounds.progress[0], rounds.ledger.totals[0]
+    progress.dual_value, progress.priced_out, totals.rejected = 0.0, 0, 0
+    for index, post in enumerate(rounds.posts):
+        rounds.market.prices.price[index] = price = post.reference * math.exp(post.level)
+        progress.dual_value -= price * ledger.capacity[index]
+        scratch.demand[index] = scratch.unmet[index] = 0.0
+    set_rates(ledger, rounds.market.prices)
+    turn = 0
+    while turn < totals.count:
+        number = ledger.requests[rounds.order[turn]].user
+        user = ledger.users[number]
+        plan, drafted, rejected = draft(rounds, number)
+        progress.dual_value += drafted
+        progress.priced_out += rejected
+        add_demand(rounds, user, scratch.demand)
+        if binding:
+            rebook(rounds, number, plan, drafted, rounds.order[turn : turn + user.last - user.first])
+            rejected = _rejections(ledger, user)
+            totals.rejected += rejected
+        if rejected:
+            add_demand(rounds, user, scratch.unmet)
+        turn += user.last - user.first
+
+
+@kernel
+def _booked_cost(ledger: Ledger) -> float:
+    """Of the last binding round, at the speeds that it reserves, and with an estimate for each device."""
+    cost = 0.0
+    for user in ledger.users:
+        cost += user.cost
+    for request in ledger.requests[: ledger.totals[0].count]:
+        cost += 0.0 if request.mode == LOCAL else ledger.heads[request.number].cost
+    return cost
+
+
+@kernel
+def _settle(ledger: Ledger) -> float:
+    """Set the final speeds, and return the solution's cost."""
+    cost = settle_devices(ledger) + settle_servers(ledger)
+    for request in ledger.requests[: ledger.totals[0].count]:
+        if request.mode != LOCAL:
+            cost += request.transmit_cost if request.mode == OFFLOAD else request.penalty
+    return cost
+
+
+@kernel
+def _play_round(rounds: Rounds, action: Array) -> None:
+    """An episode opens with a draft at the reference prices, which takes no action and counts as no round."""
+    progress = rounds.progress[0]
+    if progress.played == UNOPENED:
+        _open(rounds)
+    else:
+        for index, post in enumerate(rounds.posts):
+            level = post.level + LARGEST_CHANGE * min(max(action[index], -1.0), 1.0)
+            level = min(max(level, -HIGHEST_LEVEL), HIGHEST_LEVEL)
+            post.level, post.change = level, level - post.level
+    progress.played += 1
+    binding = progress.played > progress.rounds // 2
+    _answer(rounds, binding)
+    observe(rounds)
+    if binding:
+        over = progress.played == progress.rounds
+        rounds.ledger.totals[0].cost = _settle(rounds.ledger) if over else _booked_cost(rounds.ledger)
+
+
+@kernel
+def advance(batch: Rounds, due: Array, actions: Array, weights: Array) -> None:
+    """Play one round of each episode that is ``due``, with its row of ``actions``.
+
+    If ``weights`` is not empty, that network then plays each to its end.
+    """
+    for index in range(len(due)):
+        rounds, action = row(batch, index), actions[index]
+        while due[index] and rounds.progress[0].played < rounds.progress[0].rounds:
+            _play_round(rounds, action)
+            if not len(weights):
+                break
+            for resource in range(len(action)):
+                action[resource] = output(weights, rounds.rows[resource])
