@@ -50,6 +50,7 @@ def _many_agents() -> None:
 
 def _prices() -> None:
     _environment("JCORA-Prices-v0", "priced")
+    _solvers(False, "tatonnement")
 
 
 def _teacher() -> None:

@@ -15,6 +15,7 @@ from baselines.gtda.shortcut import FEWEST_SERVERS
 from baselines.gtda.slave_problem import check_allocator
 from baselines.online.rivals import ONLINE
 from baselines.price.rule import market
+from baselines.pricing.tatonnement import tatonnement
 from baselines.result import Answer, Job, Result, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, generate, generate_online
@@ -67,6 +68,7 @@ _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "threshold": (threshold, "native"),
     "descent": (descent, "native"),
     "genetic": (_genetic, "native"),
+    "tatonnement": (tatonnement, "native"),
 }
 _ONLINE = {**ONLINE, "hindsight": _hindsight}
 SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(_ONLINE)

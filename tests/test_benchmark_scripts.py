@@ -76,6 +76,12 @@ def test_tune_genetic(script, capsys):
     assert "costs 1.000 times as much as descent" in capsys.readouterr().out
 
 
+def test_tune_tatonnement(script):
+    tiny = {"SCENARIOS": [{"users_per_cell": 1}], "GENERATIONS": 1, "POPULATION": 3, "INSTANCES": 1}
+    tuner = script("tune_tatonnement", **tiny)
+    assert tuner.tune() != tuner.FIRST
+
+
 def test_freeze_suites(script, tmp_path):
     tiny = {"SIZES": {"paper": 2}, "FAMILIES": {}, "ONLINE": {"online": {}}, "EPISODES": 1}
     script("freeze_suites", **tiny, PATH=tmp_path / "suites.json").main()
