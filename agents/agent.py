@@ -47,6 +47,7 @@ class Design(s.Schema):
     inner_loop: str | None = None
     agents: str | None = None  # who shares it, if many do
     standardised: bool = False
+    rounds: s.Count | None = None  # that it was trained with, if it posts prices
 
 
 class Agent:
@@ -159,13 +160,16 @@ class Agent:
         allocator: str | None = None,
         time_limit: float | None = None,
         inner_loop: LoopLike | None = None,
+        rounds: int | None = None,
     ) -> Result:
         """Play ``instance`` greedily. With ``samples``, also draw that many episodes and keep the best.
 
         The greedy episode is always played to its end; ``time_limit`` cuts the samples short. On an online
         instance the best episode is known only afterwards, so with samples the result has ``hindsight``.
-        ``inner_loop`` replaces the one that it was trained with.
+        ``inner_loop`` replaces the one that it was trained with. So does ``rounds``, for an agent that posts prices.
         """
+        if rounds is not None and self._design.rounds is None:
+            raise InputError(f"rounds: this agent plays {self.env_id}, which has none")
         if samples < 0:
             raise InputError(f"samples: {samples} must be at least 0")
         if samples > MOST_ENVS and time_limit is None:
@@ -174,6 +178,7 @@ class Agent:
         with heartbeat("agent") as report:
             arguments: dict[str, Any] = {"instance": check_is_instance(instance), "allocator": allocator}
             arguments.update({"inner_loop": inner_loop} if inner_loop else {})
+            arguments.update({} if rounds is None else {"rounds": rounds})
             report("loading and compiling")
             self._warm_up(arguments)
             timer = Timer(limit)

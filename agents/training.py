@@ -3,16 +3,20 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from rich.progress import Progress
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.logger import configure
+from stable_baselines3.common.logger import Logger, configure
 
 from agents.agent import Agent, Design
+from agents.networks.pricing import GAMES
+from agents.pricing_agent import PricingAgent
 from agents.storage.checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents.storage.inputs import without_paths
 from agents.storage.loading import load
@@ -21,13 +25,15 @@ from agents.trainers.algorithms import make_model, network_of, rollout_steps
 from agents.trainers.defaults import LONG_EPISODE, new_settings
 from agents.trainers.imitation import ROUNDS, imitate
 from agents.trainers.multi_agent import MultiAgentVecEnv
-from agents.trainers.settings import GROUPED, TrainSettings
+from agents.trainers.pricing import PricingTrainer
+from agents.trainers.settings import EVOLUTION, GROUPED, TrainSettings
 from agents.trainers.shaping import LearnerRewards
 from agents.trainers.training_envs import TrainingEnv, batched_env, episode_steps, make_env, shares, training_shares
 from agents.trainers.validation import Validator, merit
 from agents.trainers.verdict import verdict
 from mec_env import InputError
 from mec_env.aliases import PathLike
+from mec_env.envs import ObservationLayout
 from mec_env.files.folders import exclusive
 from mec_env.files.spreadsheets import write_csv
 from mec_env.progress import heartbeat, progress_bar
@@ -56,16 +62,23 @@ def train_in(folder: RunFolder, settings: dict[str, Any], resume: bool, overwrit
         raise InputError("give resume or overwrite, not both")
     chosen = _resumed(folder, settings) if resume else new_settings(settings)
     first = load(chosen.init) if chosen.init and not (resume and folder.checkpoint.exists()) else None
-    with closing(make_env(chosen)) as env, exclusive(folder.path), _lean_torch():
-        if first:
-            first._check_fits(env.layout)
+    with ExitStack() as stack:
+        if chosen.algo == EVOLUTION:
+            run = partial(_evolve, chosen, PricingTrainer(chosen, first), folder, progress)
+        else:
+            env = stack.enter_context(closing(make_env(chosen)))
+            run = partial(_run, chosen, env, folder, first, progress)
+            if first:
+                first._check_fits(env.layout)
+        stack.enter_context(exclusive(folder.path))
+        stack.enter_context(_lean_torch())
         if resume:
             folder.check_inputs(chosen)
             folder.copy_instances(chosen)
         else:
             folder.check_free(overwrite)
             folder.start(chosen, settings.get("instances"))
-        _run(chosen, env, folder, first, progress)
+        run()
     return load(folder.path)
 
 
@@ -104,42 +117,94 @@ def _reward_scales(settings: TrainSettings, env: TrainingEnv, validator: Validat
     return list(np.repeat(scales, counts).tolist())
 
 
+class _Log:
+    """A run's validations: its curve, its best model, its TensorBoard logs and what it shows."""
+
+    def __init__(self, settings: TrainSettings, folder: RunFolder, show: bool) -> None:
+        self._settings, self._folder, self._show, self._started = settings, folder, show, time.perf_counter()
+        with heartbeat("training", show) as report:
+            report("finding the costs of GTDA and price, and the bound, on the validation instances")
+            self.validator = Validator(settings)
+        self.curve: Curve = []
+
+    @cached_property
+    def logger(self) -> Logger:
+        return configure(str(self._folder.tensorboard), ["tensorboard"])
+
+    @contextmanager
+    def shown(self) -> Iterator[Progress]:
+        """Surrounds the training, which ends with the verdict."""
+        with progress_bar(self._show) as self._bar, closing(self.logger):
+            yield self._bar
+            for sentence in verdict(self._settings, self.curve) if self._show else ():
+                self._bar.console.print(sentence, soft_wrap=True, markup=False)
+
+    def resume(self, curve: Curve) -> None:
+        if not math.isclose(curve[-1]["gtda_cost"], self.validator.gtda_cost, rel_tol=_SAME_COST):
+            raise InputError(f"{self._folder.path}: its scenarios now give other instances; has a file been edited?")
+        self.curve, self._started = curve, time.perf_counter() - curve[-1]["seconds"]
+
+    def validate(
+        self, agent: Agent, steps: int, env_seconds: float, save: Callable[[Path, Curve], None] | None
+    ) -> None:
+        """The best model is replaced only by a better one, so no later step undoes what an earlier one learnt.
+
+        ``save`` writes a checkpoint.
+        """
+        scores, folder = self.validator.score(agent), self._folder
+        if all(merit(scores) < merit(point) for point in self.curve):
+            agent.save(folder.best)
+        seconds = {"seconds": time.perf_counter() - self._started, "env_seconds": env_seconds}
+        self.curve.append({"steps": steps, **seconds, **scores})
+        write_csv(folder.curve, self.curve)
+        if save:
+            save(folder.checkpoint, self.curve)
+        for name, value in scores.items():
+            self.logger.record(f"validation/{name}", value)
+        self.logger.dump(steps)
+        if self._show:
+            self._bar.console.print(_describe(self.curve[-1]), soft_wrap=True)
+
+
+def _design(settings: TrainSettings, layout: ObservationLayout) -> Design:
+    return Design(**{name: getattr(settings, name) for name in Design.model_fields.keys() - {"layout"}}, layout=layout)
+
+
+def _evolve(settings: TrainSettings, trainer: PricingTrainer, folder: RunFolder, show: bool) -> None:
+    log = _Log(settings, folder, show)
+    agent = PricingAgent(trainer.network, _design(settings, GAMES[settings.env].layout))
+    if folder.checkpoint.exists():
+        log.resume(trainer.load(folder.checkpoint))
+    with log.shown() as bar:
+        if not log.curve and settings.init:
+            log.validate(agent, trainer.steps, trainer.env_seconds, trainer.save)
+        task = bar.add_task("training", total=settings.steps)
+        while not log.curve or trainer.steps < settings.steps:
+            for steps in trainer.learn():
+                bar.update(task, completed=min(steps, settings.steps))
+            log.validate(agent, trainer.steps, trainer.env_seconds, trainer.save)
+
+
 def _run(settings: TrainSettings, env: TrainingEnv, folder: RunFolder, first: Agent | None, show: bool) -> None:
-    started = time.perf_counter()
-    with heartbeat("training", show) as report:
-        report("finding the costs of GTDA and price, and the bound, on the validation instances")
-        validator = Validator(settings)
-    scales = _reward_scales(settings, env, validator)
+    log = _Log(settings, folder, show)
+    scales = _reward_scales(settings, env, log.validator)
     model = make_model(settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout)
-    remembered = {name: getattr(settings, name) for name in Design.model_fields.keys() - {"layout"}}
-    agent = Agent(network_of(model), Design(**remembered, layout=env.layout))
+    agent = Agent(network_of(model), _design(settings, env.layout))
     if first:
         agent._take_weights(first)
-    curve: Curve = load_checkpoint(folder.checkpoint, model) if folder.checkpoint.exists() else []
-    if curve:
-        if not math.isclose(curve[-1]["gtda_cost"], validator.gtda_cost, rel_tol=_SAME_COST):
-            raise InputError(f"{folder.path}: its scenarios now give other instances; has a file been edited?")
-        started, env.seconds = time.perf_counter() - curve[-1]["seconds"], curve[-1]["env_seconds"]
-    model.set_logger(configure(str(folder.tensorboard), ["tensorboard"]))
+    if folder.checkpoint.exists():
+        log.resume(load_checkpoint(folder.checkpoint, model))
+        env.seconds = log.curve[-1]["env_seconds"]
+    model.set_logger(log.logger)
+
+    def save(path: Path, curve: Curve) -> None:
+        save_checkpoint(path, model, curve)
 
     def validate(checkpoint: bool = True) -> None:
-        """The best model is replaced only by a better one, so no later step undoes what an earlier one learnt."""
-        scores = validator.score(agent)
-        if all(merit(scores) < merit(point) for point in curve):
-            agent.save(folder.best)
-        seconds = {"seconds": time.perf_counter() - started, "env_seconds": env.seconds}
-        curve.append({"steps": model.num_timesteps, **seconds, **scores})
-        write_csv(folder.curve, curve)
-        if checkpoint:
-            save_checkpoint(folder.checkpoint, model, curve)
-        for name, value in scores.items():
-            model.logger.record(f"validation/{name}", value)
-        model.logger.dump(model.num_timesteps)
-        if show:
-            bar.console.print(_describe(curve[-1]), soft_wrap=True)
+        log.validate(agent, model.num_timesteps, env.seconds, save if checkpoint else None)
 
-    with progress_bar(show) as bar, closing(model.logger):
-        if not curve and (first or settings.imitate):
+    with log.shown() as bar:
+        if not log.curve and (first or settings.imitate):
             if first and settings.imitate:
                 validate(checkpoint=False)
             if settings.imitate:
@@ -150,11 +215,9 @@ def _run(settings: TrainSettings, env: TrainingEnv, folder: RunFolder, first: Ag
                         validate(checkpoint=False)
             validate()
         task = bar.add_task("training", total=settings.steps)
-        while not curve or model.num_timesteps < settings.steps:
+        while not log.curve or model.num_timesteps < settings.steps:
             _learn_one_round(model, settings, lambda steps: bar.update(task, completed=min(steps, settings.steps)))
             validate()
-        for sentence in verdict(settings, curve) if show else ():
-            bar.console.print(sentence, soft_wrap=True, markup=False)
 
 
 def _imitate(agent: Agent, model: BaseAlgorithm, settings: TrainSettings) -> Iterator[int]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.trainers.evolution import generations_of
+from agents.trainers.evolution import MirroredSearch
 from baselines.legacy.market_envs import open_auction
 from baselines.price.scores import Network, blank_network
 from mec_env.aliases import Array
@@ -49,13 +49,15 @@ def evolve(sources: Sequence[Source], settings: Evolution, report: Callable[[int
     """Each pair plays a new training instance of a random source. ``report`` is shown each generation's network."""
     random, like = np.random.default_rng(settings.seed), blank_network(settings.units)
     first = np.append(random.normal(0, _FIRST_HIDDEN / _HIDDEN_NOISE, like.hidden.size), np.zeros(like.output.size))
-
-    def costs(sides: Sequence[Array]) -> list[float]:
-        source = sources[int(random.integers(len(sources)))]
-        return _costs(source, training_seed(random), [_as_network(side, settings) for side in sides])
-
-    network = _as_network(first, settings)
-    schedule = settings.generations, settings.pairs, settings.learning_rate, settings.largest_effect
-    for generation, weights in enumerate(generations_of(first, costs, random, *schedule), 1):
-        report(generation, network := _as_network(weights, settings))
-    return network
+    search = MirroredSearch(first)
+    for generation in range(settings.generations):
+        trials, effects = [], []
+        for _ in range(settings.pairs):
+            trial, source = random.standard_normal(len(first)), sources[int(random.integers(len(sources)))]
+            sides = [_as_network(search.weights + sign * trial, settings) for sign in (1, -1)]
+            plus, minus = _costs(source, training_seed(random), sides)
+            trials.append(trial)
+            effects.append(np.clip(np.log(plus / minus), -settings.largest_effect, settings.largest_effect))
+        search.step(trials, effects, settings.learning_rate * (1 - generation / settings.generations))
+        report(generation + 1, _as_network(search.weights, settings))
+    return _as_network(search.weights, settings)

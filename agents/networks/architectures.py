@@ -3,9 +3,10 @@
 from agents.legacy.market_network import MarketNetwork
 from agents.networks.base import Mlp, Network, RequestScores, ServerAttention
 from agents.networks.price_network import PriceNetwork
+from agents.networks.pricing import PricingNetwork
 from mec_env.envs import ObservationLayout
 
-SHARED, MLP, PRICES, MARKET = POLICIES = ("shared", "mlp", "prices", "market")
+SHARED, MLP, PRICES, MARKET, PRICING = POLICIES = ("shared", "mlp", "prices", "market", "pricing")
 
 
 def make_network(policy: str, layout: ObservationLayout, width: int, standardised: bool = False) -> Network:
@@ -14,6 +15,8 @@ def make_network(policy: str, layout: ObservationLayout, width: int, standardise
         return PriceNetwork(layout, width)
     if policy == MARKET:
         return MarketNetwork(layout, width)
+    if policy == PRICING:
+        return PricingNetwork(layout, width)
     if policy == MLP:
         return Mlp(layout, width, standardised)
     return RequestScores(layout, width) if layout.num_requests else ServerAttention(layout, width, standardised)

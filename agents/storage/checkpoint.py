@@ -9,6 +9,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from agents.storage.tensor_files import load_tensors, save_tensors
+from agents.trainers.evolution import MirroredSearch
 from agents.trainers.grouped_ppo import GroupedPPO
 from mec_env import InputError
 from mec_env.aliases import Array
@@ -78,6 +79,22 @@ def load_checkpoint(path: Path, model: BaseAlgorithm) -> Curve:
             optimizer.load_state_dict(states[part])
         for owner, name in _counters(model):
             setattr(owner, name, description["counters"][name])
+        return list(description["curve"])
+    except (KeyError, ValueError, RuntimeError):
+        raise InputError(f"{path}: the checkpoint does not match the run's settings") from None
+
+
+def save_search(path: Path, search: MirroredSearch, curve: Curve) -> None:
+    """The checkpoint of evolution strategies. Before the first generation, the optimiser has no state."""
+    state = search.optimizer.state_dict()["state"].get(0, {})
+    save_tensors(path, _FORMAT, {"weights": torch.from_numpy(search.weights), **state}, {"curve": curve})
+
+
+def load_search(path: Path, search: MirroredSearch) -> Curve:
+    tensors, description = load_tensors(path, _FORMAT)
+    try:
+        search.weights[:] = tensors.pop("weights").numpy()
+        search.optimizer.load_state_dict({**search.optimizer.state_dict(), "state": {0: tensors} if tensors else {}})
         return list(description["curve"])
     except (KeyError, ValueError, RuntimeError):
         raise InputError(f"{path}: the checkpoint does not match the run's settings") from None

@@ -6,6 +6,8 @@ from agents.agent import FORMAT, Agent, Design
 from agents.legacy.loading import load_market_agent
 from agents.legacy.market_network import MARKET_FORMAT
 from agents.networks.architectures import make_network
+from agents.networks.pricing import GAMES
+from agents.pricing_agent import PricingAgent
 from agents.storage.tensor_files import format_of, load_tensors
 from mec_env import InputError
 from mec_env.aliases import PathLike
@@ -42,4 +44,4 @@ def load(source: PathLike) -> Agent:
             network.load_state_dict(tensors)
         except (RuntimeError, ValueError):
             raise InputError("the weights do not match the network that the file describes") from None
-    return Agent(network, design)
+        return (PricingAgent if design.env in GAMES else Agent)(network, design)

@@ -5,7 +5,7 @@ from typing import Any
 
 from agents.agent import Agent
 from agents.storage.loading import SHIPPED, load
-from agents.trainers.settings import CHAIN, GROUPED, TrainSettings
+from agents.trainers.settings import CHAIN, EVOLUTION, GROUPED, TrainSettings
 from agents.trainers.training_envs import episode_steps
 from mec_env import InputError
 from mec_env.files.text import plain_key
@@ -15,16 +15,33 @@ _FEW_ENVS, _FEW_VALIDATION_INSTANCES = 16, 2
 _LABELS_IN_LONG_EPISODES = 100_000
 _STEPS_IN_LONG_EPISODES = 500_000  # since each step of a large network costs far more
 _STEPS_AFTER_IMITATION = 240_000  # in long episodes, where more made the validation gap worse
+# Beyond this many requests, evolution gets fewer episodes, since each takes longer and its cost varies less.
+_MOST_REQUESTS_FOR_ALL_STEPS, _FEWEST_GENERATIONS, _CHECKPOINTS = 200, 100, 4
+_EVOLUTION_FROM_A_START = {"learning_rate": 0.2}
 _INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")
 
 
 def _from_first_policy(given: dict[str, Any], first: Agent) -> dict[str, Any]:
-    inherited = {name: getattr(first._design, name) for name in (*_INHERITED, "inner_loop")}
+    inherited = {name: getattr(first._design, name) for name in (*_INHERITED, "inner_loop", "rounds")}
+    if given.get("env", first.env_id) != first.env_id:  # first, since its other settings may not suit that one
+        raise InputError(f"init: {given['init']} has the env {first.env_id!r}, not {given['env']!r}")
     asked = TrainSettings(**{**inherited, **given})
     for name in _INHERITED:
         if getattr(asked, name) != inherited[name]:
             raise InputError(f"init: {given['init']} has the {name} {inherited[name]!r}, not {getattr(asked, name)!r}")
     return {**inherited, **given}
+
+
+def _for_evolution(chosen: TrainSettings) -> dict[str, Any]:
+    """Defaults with which a run takes about as long on a large network as on a small one."""
+    defaults: dict[str, Any] = dict(_EVOLUTION_FROM_A_START if chosen.init else {})
+    if (requests := episode_steps(chosen)) > _MOST_REQUESTS_FOR_ALL_STEPS:
+        num_envs = _FEW_ENVS if requests > LONG_EPISODE else chosen.num_envs
+        fewest = _FEWEST_GENERATIONS * num_envs * (chosen.rounds or 1)
+        steps = max(chosen.steps * _MOST_REQUESTS_FOR_ALL_STEPS // requests, fewest)
+        defaults.update(num_envs=num_envs, steps=steps, checkpoint_steps=steps // _CHECKPOINTS)
+        defaults.update({"validation_instances": _FEW_VALIDATION_INSTANCES} if requests > LONG_EPISODE else {})
+    return defaults
 
 
 def new_settings(settings: dict[str, Any]) -> TrainSettings:
@@ -36,6 +53,8 @@ def new_settings(settings: dict[str, Any]) -> TrainSettings:
     chosen = TrainSettings(**given)
     if chosen.algo == GROUPED and chosen.env == CHAIN:  # here, since the settings of a stored run must still open
         raise InputError(f"algo: {GROUPED} needs episodes of one length, which {CHAIN} lacks; use maskable-ppo")
+    if chosen.algo == EVOLUTION:
+        return TrainSettings(**{**_for_evolution(chosen), **given, "instances": chosen.instances})
     if chosen.algo != GROUPED or chosen.online or (steps := episode_steps(chosen)) <= LONG_EPISODE:
         return chosen
     for_long_episodes = {

@@ -3,42 +3,72 @@
 It needs no critic, and it improves greedy play itself, in which one rejection outweighs a thousand small savings.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import torch
+from scipy.stats import rankdata
 
 from mec_env.aliases import Array
+from mec_env.core.tolerances import TINY
+from mec_env.envs.reset_options import training_seed
 
-# The cost of each of some weights, all on one new instance.
-Costs = Callable[[Sequence[Array]], Sequence[float]]
+# The costs of some weight vectors, all on the training instance of one seed.
+Costs = Callable[[Array, int], Array]
+_LAST_DEVIATION = 0.4  # as a share of the first
+_RANKED = 0.5  # the share of the generations in which a pair counts by its rank
 
 
-def generations_of(
-    first: Array,
+class MirroredSearch:
+    """Adam on the gradient that mirrored pairs of trials estimate. Weights count in deviations of their trials."""
+
+    def __init__(self, first: Array) -> None:
+        self._weights = torch.tensor(first)
+        self.optimizer = torch.optim.Adam([self._weights], betas=(0.9, 0.99))
+
+    @property
+    def weights(self) -> Array:
+        """A view, which each step changes."""
+        return self._weights.numpy()
+
+    def step(self, trials: Iterable[Array], effects: Iterable[float], learning_rate: float) -> None:
+        """An effect says how much more the weights cost with a trial added than with it taken away."""
+        gradient = np.zeros_like(self.weights)
+        for trial, effect in zip(trials, effects, strict=True):
+            gradient += effect * trial
+        self._weights.grad, self.optimizer.param_groups[0]["lr"] = torch.from_numpy(gradient), learning_rate
+        self.optimizer.step()
+
+
+def effects_of(costs: Array, progress: float) -> Array:
+    """From costs of the shape (pairs, 2): the logarithms of their ratios, scaled to a mean square of 1.
+
+    Early on, ranks keep a few disasters from drowning the rest. Later they would make light of rare rejections.
+    """
+    effects = np.log(costs[:, 0] + TINY) - np.log(costs[:, 1] + TINY)
+    if progress < _RANKED:
+        effects = np.sign(effects) * rankdata(np.abs(effects))
+    return np.asarray(effects / (np.sqrt(np.mean(effects**2)) + TINY))
+
+
+def evolve_once(
+    search: MirroredSearch,
     costs: Costs,
     random: np.random.Generator,
-    generations: int,
     pairs: int,
+    progress: float,
     learning_rate: float,
-    largest_effect: float,
-) -> Iterator[Array]:
-    """Yield the weights after each generation. Weights count in deviations of their trials.
+    run: Callable[..., Iterable[Any]] = map,
+) -> None:
+    """One generation, in which each pair plays an instance of its own.
 
     Args:
-        pairs: of episodes, in a generation.
-        learning_rate: at the start; it falls linearly.
-        largest_effect: of one pair, as the logarithm of its costs' ratio.
+        progress: the share of all generations that are over. The trials and the learning rate shrink with it.
+        run: maps over the pairs, as a pool of threads does. The result does not depend on it.
     """
-    weights = torch.tensor(first)
-    optimizer = torch.optim.Adam([weights], betas=(0.9, 0.99))
-    for generation in range(generations):
-        gradient = np.zeros_like(first)
-        for _ in range(pairs):
-            trial = random.standard_normal(len(first))
-            plus, minus = costs([weights.numpy() + sign * trial for sign in (1, -1)])
-            gradient += np.clip(np.log(plus / minus), -largest_effect, largest_effect) * trial
-        optimizer.param_groups[0]["lr"] = learning_rate * (1 - generation / generations)
-        weights.grad = torch.from_numpy(gradient)
-        optimizer.step()
-        yield weights.numpy().copy()
+    trials, seeds = random.standard_normal((pairs, len(search.weights))), [training_seed(random) for _ in range(pairs)]
+    deviation = 1 - (1 - _LAST_DEVIATION) * progress
+    sides = search.weights + deviation * np.stack((trials, -trials), axis=1)
+    effects = effects_of(np.array(list(run(costs, sides, seeds))), progress)
+    search.step(trials, effects, learning_rate * (1 - progress))

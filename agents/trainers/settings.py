@@ -5,7 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from agents.networks.architectures import MARKET, MLP, POLICIES, PRICES
+from agents.networks.architectures import MARKET, MLP, POLICIES, PRICES, PRICING
+from baselines.pricing.batch import MOST_ROUNDS, ROUNDS
 from mec_env import InputError, Instance, Scenario, load_scenario
 from mec_env.envs.vector import MOST_ENVS
 from mec_env.errors import unknown
@@ -17,12 +18,13 @@ from mec_env.observations.choice import NAMES, PLAIN, PRICED, USAGE, find_observ
 from mec_env.observations.graph import GraphObservation
 from mec_env.scenario.collection import load_instances
 
-GROUPED = "grouped-ppo"
-ALGORITHMS = (GROUPED, "maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3")
+GROUPED, EVOLUTION = "grouped-ppo", "evolution"
+ALGORITHMS = (GROUPED, "maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3", EVOLUTION)
 CONTINUOUS = ("sac", "td3")  # these act with a score for each choice
 OFF_POLICY = ("dqn", *CONTINUOUS)
 STATIC, CHAIN, WHOLE, ONLINE = "JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
+PRICE_IDS = ("JCORA-Prices-v0",)
 ONLINE_IDS = (ONLINE, MARKET_IDS[1])
 MARKET_OBSERVATION = "market"
 _ONLINE_DEFAULTS = {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0}
@@ -34,6 +36,16 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
     ONLINE: {**_ONLINE_DEFAULTS, "algo": "maskable-ppo"},  # there grouped-ppo learns more slowly
     MARKET_IDS[0]: _MARKET_DEFAULTS,
     MARKET_IDS[1]: {**_ONLINE_DEFAULTS, **_MARKET_DEFAULTS},
+    PRICE_IDS[0]: {
+        "algo": EVOLUTION,
+        "policy": PRICING,
+        "rounds": ROUNDS,
+        "steps": 409_600,
+        "checkpoint_steps": 51_200,
+        "num_envs": 32,
+        "width": 8,
+        "learning_rate": 0.5,
+    },
     WHOLE: {
         "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
         "steps": 20_000,
@@ -98,6 +110,7 @@ class TrainSettings(s.Settings):
     Attributes:
         algo: ``grouped-ppo`` (``GroupedPPO``, the default for one agent that decides a request at a time),
             ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``. Some defaults differ for the first.
+            ``JCORA-Prices-v0`` is trained by ``evolution``, which is evolution strategies.
         env: the Gymnasium id.
         agents: ``users`` or ``stations``, to train one policy that all of them share, in ``mec_env.multi_agent``:
             its parallel form for ``JCORA-v0``, and its AEC form for ``JCORA-Online-v0``.
@@ -112,15 +125,18 @@ class TrainSettings(s.Settings):
         seed: the same seed and settings give the same weights on one machine.
         policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers,
             and the default for an observation of your own; ``prices`` predicts a price for each resource, and is
-            the default for the usage observation; ``market`` is the generalists' network.
+            the default for the usage observation; ``market`` is the generalists' network; ``pricing`` is the
+            one that all resources share in ``JCORA-Prices-v0``.
+        rounds: of an episode of ``JCORA-Prices-v0``.
         standardised: whether the policy standardises its inputs, by the first observations that it is trained on.
         samples: how many times ``grouped-ppo`` plays each instance. It must divide ``num_envs``, and is by
             default the divisor that is nearest to 8.
         width: units in a hidden layer.
-        num_envs: episodes run side by side.
+        num_envs: episodes run side by side. For ``evolution`` they are a generation, in mirrored pairs.
         rollout_steps: steps of each episode between PPO's updates.
         batch_size, epochs, clip_range, entropy, gamma, gae_lambda: as in Stable-Baselines3.
-        learning_rate: at the start; it falls linearly to a twentieth.
+        learning_rate: at the start; it falls linearly to a twentieth. For ``evolution`` it is a share of the
+            trials' size, and falls to 0.
         reward_scale: the learner sees rewards times this, over their scenario's mean bound.
         shaping: add the change in the observation's ``cost_to_come``, if it has one, to each reward. This is
             potential-based shaping: it cuts the variance and leaves the best policy as it is. It is off by default
@@ -162,6 +178,7 @@ class TrainSettings(s.Settings):
     agents: str | None = None
     samples: Annotated[s.Count, Field(ge=2)] | None = None
     standardised: bool = False
+    rounds: Annotated[AtLeastOne, Field(le=MOST_ROUNDS)] | None = None
     init: Annotated[str | None, BeforeValidator(lambda value: value and str(value))] = None
     instances: Annotated[tuple[Any, ...], BeforeValidator(_instances), Field(exclude=True)] = ()
 
@@ -212,10 +229,28 @@ class TrainSettings(s.Settings):
             raise InputError(f"agents: they learn JCORA-v0 or {ONLINE}, with no teacher, and not by SAC or TD3")
         if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
             raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
+        self._check_evolution()
         self._check_policy()
         self._check_samples()
         self._check_instances()
         return self
+
+    def _check_evolution(self) -> None:
+        if self.env not in PRICE_IDS:
+            if self.algo == EVOLUTION or self.policy == PRICING or self.rounds:
+                raise InputError(f"the algo {EVOLUTION}, the policy {PRICING} and rounds go with {PRICE_IDS[0]} only")
+            return
+        if (self.algo, self.policy) != (EVOLUTION, PRICING):
+            raise InputError(
+                f"{self.env} is trained by the algo {EVOLUTION} with the policy {PRICING}; "
+                "Stable-Baselines3's own PPO and SAC take the environment as it is"
+            )
+        if self.observation != PRICED or self.reward or self.inner_loop or self.standardised:
+            raise InputError(f"{self.env} has its own observation, reward and walks")
+        if self.num_envs % 2:
+            raise InputError(f"num_envs: {self.num_envs} must be even, since {EVOLUTION} plays pairs of episodes")
+        if not self.rounds:
+            raise InputError(f"rounds: {self.env} needs their number")
 
     def _check_policy(self) -> None:
         if (self.observation == MARKET_OBSERVATION) != (self.env in MARKET_IDS):
@@ -226,7 +261,7 @@ class TrainSettings(s.Settings):
             raise InputError("policy: market plays the market's environments, and is trained by PPO or A2C")
         if self.policy == PRICES and self.observation != USAGE:
             raise InputError("policy: prices reads the usage observation")
-        if self.width < _LEAST_WIDTH and self.policy != MARKET:
+        if self.width < _LEAST_WIDTH and self.policy not in (MARKET, PRICING):
             raise InputError(f"width: must be at least {_LEAST_WIDTH}, not {self.width}")
 
     def _check_samples(self) -> None:

@@ -91,7 +91,7 @@ def make_env(settings: TrainSettings) -> TrainingEnv:
 
 
 def episode_steps(settings: TrainSettings) -> int:
-    """The most steps that an episode can take."""
+    """The most steps that an episode can take. Where a step is a round, it is the most requests."""
     if settings.env == WHOLE:
         return 1
     if settings.instances:

@@ -7,7 +7,7 @@ import numpy as np
 import baselines
 from agents.agent import Agent
 from agents.trainers.defaults import LONG_EPISODE
-from agents.trainers.settings import TrainSettings, split_instances
+from agents.trainers.settings import PRICE_IDS, TrainSettings, split_instances
 from baselines.result import relative_gap
 from baselines.timer import Timer
 from mec_env import VALIDATION_SEEDS, Instance, Scenario, evaluate, generate, generate_online
@@ -51,18 +51,17 @@ class Validator:
 
     def __init__(self, settings: TrainSettings) -> None:
         self._groups = _groups(settings)
-        gtda, price = (
-            np.array(
-                [
-                    [baselines.solve(each, name, allocator="native").cost for each in own.instances]
-                    for own in self._groups
-                ]
-            )
-            for name in ("gtda", "price")
-        )
         self._bounds = np.array([list(map(_bound, group.instances)) for group in self._groups])
-        self.gtda_cost = self._average(gtda.mean(axis=1))
-        self._price = {"price_cost": self._average(price.mean(axis=1)), "price_gap": self._gap(price)}
+        self.gtda_cost = self._average(self._costs_of("gtda").mean(axis=1))
+        self._rivals: dict[str, float] = {}
+        for name in ("price", "tatonnement") if settings.env == PRICE_IDS[0] else ("price",):
+            costs = self._costs_of(name)
+            self._rivals |= {f"{name}_cost": self._average(costs.mean(axis=1)), f"{name}_gap": self._gap(costs)}
+
+    def _costs_of(self, solver: str) -> Array:
+        return np.array(
+            [[baselines.solve(each, solver, allocator="native").cost for each in own.instances] for own in self._groups]
+        )
 
     def typical_cost(self, scenario: Scenario | None) -> float:
         """The mean bound of a scenario, or of the user's own instances."""
@@ -97,7 +96,7 @@ class Validator:
             "median_gap": float(np.median(gaps)),
             "acceptance": self._average(acceptance.mean(axis=1)),
             "worst_gap": float(gaps.max()),
-            **self._price,
+            **self._rivals,
         }
 
 

@@ -1,7 +1,7 @@
 """Where a finished run stands, and what to try next."""
 
 from agents.storage.checkpoint import Curve
-from agents.trainers.settings import CHAIN, GROUPED, MARKET_IDS, WHOLE, TrainSettings
+from agents.trainers.settings import CHAIN, GROUPED, MARKET_IDS, PRICE_IDS, WHOLE, TrainSettings
 from agents.trainers.validation import merit
 from baselines.result import relative_gap
 from mec_env import VALIDATION_SEEDS, generate, generate_online
@@ -19,7 +19,7 @@ def _beside(cost: float, other: float, name: str) -> str:
 
 
 def _advice(settings: TrainSettings, curve: Curve, best: dict[str, float]) -> list[str]:
-    by_request = settings.env not in (WHOLE, *MARKET_IDS) and not settings.agents
+    by_request = settings.env not in (WHOLE, *MARKET_IDS, *PRICE_IDS) and not settings.agents
     draw = generate_online if settings.online else generate
     examples = settings.instances or (draw(each, VALIDATION_SEEDS[0]) for each in settings.scenarios)
     limited = any(map(has_reservations, examples))
@@ -50,6 +50,8 @@ def verdict(settings: TrainSettings, curve: Curve) -> list[str]:
         f"On its validation instances the best model costs {' and '.join(comparisons)}. "
         f"Its gap to the bound is {best['gap']:.1%}, and that of price is {rivals['price_gap']:.1%}."
     ]
+    if "tatonnement_gap" in rivals:
+        sentences.append(f"With no learning, the same rounds reach {rivals['tatonnement_gap']:.1%} (tatonnement).")
     most = rivals["price_gap"] * (1 if settings.online else _TIMES_PRICE) + _ALLOWANCE
     if best["gap"] > most:
         sentences.append(f"That is far off. In a new run, try {'; '.join(_advice(settings, curve, best))}.")

@@ -7,6 +7,7 @@
 ``booking``      The same within what the others leave, in a binding round
 ``observation``  What each resource sees of a round
 ``batch``        Such episodes, for Python to play; ``envs`` makes them ``JCORA-Prices-v0``
+``playing``      Whole episodes with the network, for agents and their trainer
 ``tatonnement``  The solver that updates the prices by a fixed rule
 ===============  =================================================================================
 """

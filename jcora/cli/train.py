@@ -12,7 +12,8 @@ from jcora.cli.output import print_facts
 def train(
     out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
     algo: Annotated[
-        str | None, Option(metavar="NAME", help="grouped-ppo (the default), maskable-ppo, ppo, a2c, dqn, sac or td3.")
+        str | None,
+        Option(metavar="NAME", help="grouped-ppo (the default), maskable-ppo, ppo, a2c, dqn, sac, td3 or evolution."),
     ] = None,
     env: Annotated[str | None, Option(metavar="ID", help="The environment. [default: JCORA-v0]")] = None,
     steps: Annotated[int | None, Option(metavar="N", help="Environment steps in all.")] = None,

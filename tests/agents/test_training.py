@@ -30,7 +30,7 @@ def curve(folder):
 
 
 @pytest.mark.parametrize("policy", ["shared", "mlp"])
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("algo", [each for each in ALGORITHMS if each != "evolution"])  # which has its own environment
 def test_a_run_keeps_its_settings_curve_and_best_model(algo, policy, tmp_path):
     agents.train(tmp_path, algo=algo, policy=policy, **QUICK)
     run = json.loads((tmp_path / "run.json").read_text())

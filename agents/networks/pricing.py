@@ -1,0 +1,55 @@
+"""The network of the agents that post prices, and the environments that it plays in compiled code."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from agents.networks.base import Network
+from baselines.pricing.network import weight_count
+from baselines.pricing.observation import FEATURE_NAMES
+from baselines.pricing.playing import episode_costs, solve_static
+from mec_env import Solution
+from mec_env.aliases import Array
+from mec_env.envs import ObservationLayout
+
+# The deviations of a weight's trials, chosen on validation seeds.
+_INTO_A_UNIT, _INTO_THE_OUTPUT = 0.1, 0.02
+_OF_A_CONSTANT = 0.4  # times those, for a bias or a resource's kind, whose effect adds up over the rounds
+
+
+class Game(NamedTuple):
+    """All that the agent and its trainer know of an environment. Both functions also take its own arguments."""
+
+    features: tuple[str, ...]  # of a resource's row
+    costs: Callable[..., Array]  # (source, weight vectors, instance seeds): an array of the shape (seeds, vectors)
+    solve: Callable[..., Solution]  # (instance, weights)
+
+    @property
+    def layout(self) -> ObservationLayout:
+        """Of one row, since the weights suit any number."""
+        return ObservationLayout((), self.features, 1)
+
+
+GAMES = {"JCORA-Prices-v0": Game(FEATURE_NAMES, episode_costs, solve_static)}
+
+
+class PricingNetwork(Network):
+    """Holds the weights of ``baselines.pricing.network``, which computes with them.
+
+    Attributes:
+        deviations: for each weight, the size of a change that is worth trying.
+    """
+
+    any_size = True
+    weights: torch.Tensor
+
+    def __init__(self, layout: ObservationLayout, units: int) -> None:
+        super().__init__()
+        self.register_buffer("weights", torch.zeros(weight_count(len(layout.server_names), units), dtype=torch.float64))
+        inputs = np.array(
+            [*(_OF_A_CONSTANT if name.startswith("is_") else 1 for name in layout.server_names), _OF_A_CONSTANT]
+        )
+        unit = np.append(_INTO_A_UNIT * inputs, _INTO_THE_OUTPUT)
+        self.deviations: Array = np.append(np.tile(unit, units), _INTO_THE_OUTPUT * inputs)

@@ -1,0 +1,69 @@
+"""An agent that posts prices."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.agent import Agent, Design
+from agents.networks.base import Network
+from agents.networks.pricing import GAMES, PricingNetwork
+from baselines.pricing.batch import check_rounds
+from baselines.pricing.network import outputs
+from mec_env import InputError, Instance, Solution
+from mec_env.aliases import Array
+from mec_env.envs.base import make_source
+from mec_env.scenario.sources import Generator, draw_instance
+
+_SAMPLING = 0.2  # of the trainer's first deviations: how far a sampled episode's weights are from the agent's
+_TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "delay_cost_per_s": 0.01}
+
+
+class PricingAgent(Agent):
+    """Its action is continuous, so masks mean nothing to it. To sample, it adds noise to its weights."""
+
+    _network: PricingNetwork
+
+    def __init__(self, network: Network, design: Design) -> None:
+        super().__init__(network, design)
+        self._game_played = GAMES[design.env]
+        if not isinstance(network, PricingNetwork) or design.layout != self._game_played.layout:
+            raise InputError(f"the weights are not those of a network on the rows of {design.env}")
+        if not network.weights.isfinite().all():
+            raise InputError("a weight is not finite")
+
+    def _weights(self, random: np.random.Generator | None) -> Array:
+        weights: Array = self._network.weights.numpy()
+        return weights if random is None else random.normal(weights, _SAMPLING * self._network.deviations)
+
+    def _shown_mask(self, observation: Any) -> Array:
+        return np.ones(0, dtype=bool)
+
+    def _predict(self, observation: Any, mask: Array, random: np.random.Generator | None) -> Array:
+        width = len(self._game_played.features)
+        if not np.ndim(observation) or not np.size(observation) or np.shape(observation)[-1] % width:
+            raise InputError(f"this policy plays {self.env_id}, whose observation has {width} entries for a resource")
+        rows = np.array(observation, np.float32, order="C").reshape(-1, width)
+        actions = np.zeros(len(rows))
+        outputs(self._weights(random), rows, actions)
+        return actions.clip(-1, 1).reshape(*np.shape(observation)[:-1], -1)
+
+    def play(
+        self, seeds: list[int], random: np.random.Generator | None = None, **arguments: Any
+    ) -> list[tuple[Instance, Solution]]:
+        """One episode for each instance seed, with the ``arguments`` of the environment."""
+        if arguments.pop("inner_loop", None):
+            raise InputError(f"inner_loop: {self.env_id} finds its own walks, and has none")
+        if arguments.pop("observation", self.observation) != self.observation:
+            raise InputError(f"observation: {self.env_id} has its own")
+        rounds, allocator = check_rounds(arguments.pop("rounds", self._design.rounds)), arguments.pop("allocator", None)
+        source = make_source(arguments.pop("scenario", None), arguments.pop("instance", None), arguments, self._online)
+        if isinstance(source, Generator):
+            instances = [draw_instance(source, seed) for seed in seeds]
+        else:
+            instances = [own.instance(own.blank(1).row(0)) for own in map(source.of_seed, seeds)]
+        return [(each, self._game_played.solve(each, self._weights(random), rounds, allocator)) for each in instances]
+
+    def _warm_up(self, arguments: dict[str, Any]) -> None:
+        if not self._warm:
+            self.play([0], **_TINY, allocator=arguments["allocator"])
+            self._warm = True

@@ -1,0 +1,73 @@
+"""Evolution strategies for the agents that post prices, with whole episodes in compiled code."""
+
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from agents.agent import Agent
+from agents.networks.pricing import GAMES, PricingNetwork
+from agents.storage.checkpoint import Curve, load_search, save_search
+from agents.trainers.evolution import MirroredSearch, evolve_once
+from agents.trainers.settings import TrainSettings, split_instances
+from baselines.pricing.network import first_weights
+from mec_env.aliases import Array
+from mec_env.cpus import usable_cpus
+from mec_env.envs.base import make_source
+
+
+class PricingTrainer:
+    """``network`` has the latest weights. A step is a round of one episode, as it is in the environment."""
+
+    def __init__(self, settings: TrainSettings, first: Agent | None) -> None:
+        assert settings.rounds
+        self._settings, self._game, self._pairs = settings, GAMES[settings.env], settings.num_envs // 2
+        self._generation_steps = settings.num_envs * settings.rounds
+        self.steps, self.env_seconds = 0, 0.0
+        if settings.instances:
+            self._sources = [make_source(None, each, {}, settings.online) for each in split_instances(settings)[0]]
+        else:
+            self._sources = [make_source(each, None, {}, settings.online) for each in settings.scenarios]
+        self.network = PricingNetwork(self._game.layout, settings.width)
+        if first:
+            self.network.load_state_dict(first._network.state_dict())
+        else:
+            random = np.random.default_rng(settings.seed)
+            self.network.weights[:] = torch.from_numpy(first_weights(len(self._game.features), settings.width, random))
+        self._search = MirroredSearch(self.network.weights.numpy() / self.network.deviations)
+
+    def _costs(self, trials: Array, seed: int) -> Array:
+        """The seed also picks the scenario, or one of the user's own instances."""
+        source, weights = self._sources[seed % len(self._sources)], trials * self.network.deviations
+        return np.asarray(self._game.costs(source, weights, [seed], self._settings.rounds)[0])
+
+    def learn(self) -> Iterator[int]:
+        """Train up to the next checkpoint, and yield the steps so far after each generation.
+
+        Each generation has its own random numbers, so a resumed run repeats an unbroken one exactly.
+        """
+        settings, started = self._settings, time.perf_counter()
+        until = min(self.steps + settings.checkpoint_steps, settings.steps)
+        with ThreadPoolExecutor(min(usable_cpus(), self._pairs)) as pool:
+            while self.steps < until:
+                random, progress = np.random.default_rng([settings.seed, 1 + self.steps]), self.steps / settings.steps
+                evolve_once(self._search, self._costs, random, self._pairs, progress, settings.learning_rate, pool.map)
+                self.steps += self._generation_steps
+                self._update_network()
+                yield self.steps
+        self.env_seconds += time.perf_counter() - started
+
+    def _update_network(self) -> None:
+        self.network.weights[:] = torch.from_numpy(self._search.weights * self.network.deviations)
+
+    def save(self, path: Path, curve: Curve) -> None:
+        save_search(path, self._search, curve)
+
+    def load(self, path: Path) -> Curve:
+        curve = load_search(path, self._search)
+        self.steps, self.env_seconds = int(curve[-1]["steps"]), curve[-1]["env_seconds"]
+        self._update_network()
+        return curve
