@@ -56,6 +56,12 @@ def test_train_learned(name, script, tmp_path):
     assert agents.load(tmp_path / f"{name}.safetensors").solve(small("online" in name)).report.feasible
 
 
+def test_train_pricing(script, tmp_path):
+    tiny = script("train_pricing").SETTINGS | {"steps": 4, "num_envs": 2, "rounds": 2, "validation_instances": 1}
+    script("train_pricing", SETTINGS=tiny, INSTANCES=2, WEIGHTS=tmp_path).train()
+    assert agents.load(tmp_path / "pricing.safetensors").solve(small()).report.feasible
+
+
 @pytest.mark.parametrize("name", ["generalist", "generalist-online"])
 def test_train_generalists(name, script, tmp_path):
     run = script("train_generalists").RUNS[name]._replace(generations=1, pairs=2)
