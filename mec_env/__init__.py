@@ -73,6 +73,12 @@ _gym.register(
 for _id, _single in (("JCORA-Market-v0", "JcoraMarketEnv"), ("JCORA-Market-Online-v0", "JcoraMarketOnlineEnv")):
     _gym.register(_id, entry_point=f"baselines.legacy.market_envs:{_single}")
 
+_gym.register(
+    "JCORA-Prices-Online-v0",
+    entry_point="baselines.pricing.online.envs:JcoraPricesOnlineEnv",
+    vector_entry_point="baselines.pricing.online.envs:JcoraPricesOnlineVectorEnv",
+)
+
 _keep_former_names(
     __name__,
     {

@@ -98,6 +98,7 @@ def usage_entries(env_id):
             ("market.md", names_of(each))
             for each in (features.WALK_BLOCK, congestion_prices.WALK_BLOCK, congestion_prices.DEVICE_BLOCK)
         ),
+        ("prices-online.md", gym.make("JCORA-Prices-Online-v0").unwrapped.layout.resource_names),
         ("environments.md", [name for name in gym.registry if name.startswith("JCORA")]),
     ],
 )

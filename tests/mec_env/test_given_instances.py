@@ -13,7 +13,7 @@ from mec_env import InputError, multi_agent
 
 SMALL = {"users_per_cell": 2, "horizon": 12}
 STATIC_IDS = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Allocate-v0", "JCORA-Market-v0", "JCORA-Prices-v0"]
-ONLINE_IDS = ["JCORA-Online-v0", "JCORA-Allocate-Online-v0", "JCORA-Market-Online-v0"]
+ONLINE_IDS = ["JCORA-Online-v0", "JCORA-Allocate-Online-v0", "JCORA-Market-Online-v0", "JCORA-Prices-Online-v0"]
 
 
 def draw(online, seed=3, **settings):

@@ -15,7 +15,7 @@ from tests.baselines.test_timed import ALL, awkward
 from tests.support import EXTENSIONS, REFERENCE, SMALL, build, document, overlapping, reference, request, server, user
 
 STATIC = ("JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Market-v0", "JCORA-Allocate-v0", "JCORA-Prices-v0")
-ONLINE = ("JCORA-Online-v0", "JCORA-Market-Online-v0", "JCORA-Allocate-Online-v0")
+ONLINE = ("JCORA-Online-v0", "JCORA-Market-Online-v0", "JCORA-Allocate-Online-v0", "JCORA-Prices-Online-v0")
 
 
 @pytest.mark.parametrize("name", [f"timed-{extension}" for extension in EXTENSIONS])
