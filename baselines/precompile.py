@@ -10,10 +10,14 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 import mec_env
 from baselines import solvers
 from baselines.price.rule import PriceRule
+from baselines.pricing.network import weight_count
+from baselines.pricing.online.observation import WIDTH
+from baselines.pricing.online.playing import solve_online
 from mec_env.compiled.processor import for_common_processors
 from mec_env.cpus import usable_cpus
 from mec_env.envs import JcoraEnv
@@ -62,6 +66,10 @@ def _teacher() -> None:
     assert env.state.decisions
 
 
+def _online_prices() -> None:
+    solve_online(mec_env.generate_online(**_TINY), np.zeros(weight_count(WIDTH, 0)))
+
+
 def _market(env_id: str) -> None:
     env = gym.make(env_id, **_TINY).unwrapped
     env.reset(seed=0)
@@ -79,10 +87,12 @@ COMMON: dict[str, Callable[[], None]] = {
     f"{STATIC}, usage": partial(_environment, STATIC, "usage", inner_loop=SPARING),
     "the paper's algorithms": partial(_solvers, False, "gtda", "gtda-repair", "hoda", "gojra", "greedy"),
     "the teacher": _teacher,
+    "online episodes under the price network": _online_prices,
     f"{ONLINE}, usage": partial(_environment, ONLINE, "usage", inner_loop=SPARING),
     "JCORA-Batch-v0": partial(_environment, "JCORA-Batch-v0", "priced"),
     "JCORA-Market-Online-v0": partial(_market, "JCORA-Market-Online-v0"),
     "JCORA-Market-v0": partial(_market, "JCORA-Market-v0"),
+    "JCORA-Prices-Online-v0": partial(_environment, "JCORA-Prices-Online-v0", "priced"),
     "JCORA-Allocate-v0": partial(_environment, "JCORA-Allocate-v0", "priced"),
     "many agents": _many_agents,
     "the noise-limited radio": _other_scenarios,
