@@ -1,5 +1,6 @@
 """An agent that posts prices."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from baselines.pricing.network import outputs
 from mec_env import InputError, Instance, Solution
 from mec_env.aliases import Array
 from mec_env.envs.base import make_source
-from mec_env.scenario.sources import Generator, draw_instance
+from mec_env.scenario.sources import Generator, Source, draw_instance
 
 _SAMPLING = 0.2  # of the trainer's first deviations: how far a sampled episode's weights are from the agent's
-_TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "delay_cost_per_s": 0.01}
+_TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "horizon": 5, "delay_cost_per_s": 0.01}
 
 
 class PricingAgent(Agent):
@@ -55,13 +56,18 @@ class PricingAgent(Agent):
             raise InputError(f"inner_loop: {self.env_id} finds its own walks, and has none")
         if arguments.pop("observation", self.observation) != self.observation:
             raise InputError(f"observation: {self.env_id} has its own")
-        rounds, allocator = check_rounds(arguments.pop("rounds", self._design.rounds)), arguments.pop("allocator", None)
+        allocator = arguments.pop("allocator", None)  # online, no slave problem follows
+        own = () if self._online else (check_rounds(arguments.pop("rounds", self._design.rounds)), allocator)
         source = make_source(arguments.pop("scenario", None), arguments.pop("instance", None), arguments, self._online)
         if isinstance(source, Generator):
             instances = [draw_instance(source, seed) for seed in seeds]
         else:
-            instances = [own.instance(own.blank(1).row(0)) for own in map(source.of_seed, seeds)]
-        return [(each, self._game_played.solve(each, self._weights(random), rounds, allocator)) for each in instances]
+            instances = [each.instance(each.blank(1).row(0)) for each in map(source.of_seed, seeds)]
+        return [(each, self._game_played.solve(each, self._weights(random), *own)) for each in instances]
+
+    def mean_cost(self, source: Source, seeds: Sequence[int]) -> float:
+        """Of greedy play online. It builds no instance and no solution, so it is far quicker than ``play``."""
+        return float(self._game_played.costs(source, self._weights(None)[None], seeds).mean())
 
     def _warm_up(self, arguments: dict[str, Any]) -> None:
         if not self._warm:

@@ -35,6 +35,8 @@ def _from_first_policy(given: dict[str, Any], first: Agent) -> dict[str, Any]:
 def _for_evolution(chosen: TrainSettings) -> dict[str, Any]:
     """Defaults with which a run takes about as long on a large network as on a small one."""
     defaults: dict[str, Any] = dict(_EVOLUTION_FROM_A_START if chosen.init else {})
+    if chosen.online:  # a step is an arrival, whose number does not grow with the network
+        return defaults
     if (requests := episode_steps(chosen)) > _MOST_REQUESTS_FOR_ALL_STEPS:
         num_envs = _FEW_ENVS if requests > LONG_EPISODE else chosen.num_envs
         fewest = _FEWEST_GENERATIONS * num_envs * (chosen.rounds or 1)

@@ -13,6 +13,7 @@ from agents.networks.pricing import GAMES, PricingNetwork
 from agents.storage.checkpoint import Curve, load_search, save_search
 from agents.trainers.evolution import MirroredSearch, evolve_once
 from agents.trainers.settings import TrainSettings, split_instances
+from agents.trainers.training_envs import episode_steps
 from baselines.pricing.network import first_weights
 from mec_env.aliases import Array
 from mec_env.cpus import usable_cpus
@@ -20,12 +21,11 @@ from mec_env.envs.base import make_source
 
 
 class PricingTrainer:
-    """``network`` has the latest weights. A step is a round of one episode, as it is in the environment."""
+    """``network`` has the latest weights. A step is a round or an arrival of one episode, as in the environment."""
 
     def __init__(self, settings: TrainSettings, first: Agent | None) -> None:
-        assert settings.rounds
         self._settings, self._game, self._pairs = settings, GAMES[settings.env], settings.num_envs // 2
-        self._generation_steps = settings.num_envs * settings.rounds
+        self._generation_steps = settings.num_envs * (settings.rounds or episode_steps(settings))
         self.steps, self.env_seconds = 0, 0.0
         if settings.instances:
             self._sources = [make_source(None, each, {}, settings.online) for each in split_instances(settings)[0]]
@@ -42,7 +42,8 @@ class PricingTrainer:
     def _costs(self, trials: Array, seed: int) -> Array:
         """The seed also picks the scenario, or one of the user's own instances."""
         source, weights = self._sources[seed % len(self._sources)], trials * self.network.deviations
-        return np.asarray(self._game.costs(source, weights, [seed], self._settings.rounds)[0])
+        own = () if self._settings.online else (self._settings.rounds,)
+        return np.asarray(self._game.costs(source, weights, [seed], *own)[0])
 
     def learn(self) -> Iterator[int]:
         """Train up to the next checkpoint, and yield the steps so far after each generation.

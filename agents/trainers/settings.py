@@ -24,8 +24,8 @@ CONTINUOUS = ("sac", "td3")  # these act with a score for each choice
 OFF_POLICY = ("dqn", *CONTINUOUS)
 STATIC, CHAIN, WHOLE, ONLINE = "JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
-PRICE_IDS = ("JCORA-Prices-v0",)
-ONLINE_IDS = (ONLINE, MARKET_IDS[1])
+PRICE_IDS = ("JCORA-Prices-v0", "JCORA-Prices-Online-v0")
+ONLINE_IDS = (ONLINE, MARKET_IDS[1], PRICE_IDS[1])
 MARKET_OBSERVATION = "market"
 _ONLINE_DEFAULTS = {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0}
 _MARKET_DEFAULTS = {"observation": MARKET_OBSERVATION, "policy": MARKET, "steps": 400_000, "num_envs": 32}
@@ -45,6 +45,15 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "num_envs": 32,
         "width": 8,
         "learning_rate": 0.5,
+    },
+    PRICE_IDS[1]: {
+        "algo": EVOLUTION,
+        "policy": PRICING,
+        "steps": 35_840_000,
+        "checkpoint_steps": 8_960_000,
+        "num_envs": 64,
+        "width": 4,
+        "learning_rate": 0.35,
     },
     WHOLE: {
         "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
@@ -110,7 +119,7 @@ class TrainSettings(s.Settings):
     Attributes:
         algo: ``grouped-ppo`` (``GroupedPPO``, the default for one agent that decides a request at a time),
             ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``. Some defaults differ for the first.
-            ``JCORA-Prices-v0`` is trained by ``evolution``, which is evolution strategies.
+            ``JCORA-Prices-v0`` and ``JCORA-Prices-Online-v0`` are trained by ``evolution``: evolution strategies.
         env: the Gymnasium id.
         agents: ``users`` or ``stations``, to train one policy that all of them share, in ``mec_env.multi_agent``:
             its parallel form for ``JCORA-v0``, and its AEC form for ``JCORA-Online-v0``.
@@ -126,7 +135,7 @@ class TrainSettings(s.Settings):
         policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers,
             and the default for an observation of your own; ``prices`` predicts a price for each resource, and is
             the default for the usage observation; ``market`` is the generalists' network; ``pricing`` is the
-            one that all resources share in ``JCORA-Prices-v0``.
+            one that all resources share where the agent posts prices.
         rounds: of an episode of ``JCORA-Prices-v0``.
         standardised: whether the policy standardises its inputs, by the first observations that it is trained on.
         samples: how many times ``grouped-ppo`` plays each instance. It must divide ``num_envs``, and is by
@@ -236,9 +245,11 @@ class TrainSettings(s.Settings):
         return self
 
     def _check_evolution(self) -> None:
+        if self.rounds and self.env != PRICE_IDS[0]:
+            raise InputError(f"rounds: they go with {PRICE_IDS[0]} only")
         if self.env not in PRICE_IDS:
-            if self.algo == EVOLUTION or self.policy == PRICING or self.rounds:
-                raise InputError(f"the algo {EVOLUTION}, the policy {PRICING} and rounds go with {PRICE_IDS[0]} only")
+            if self.algo == EVOLUTION or self.policy == PRICING:
+                raise InputError(f"the algo {EVOLUTION} and the policy {PRICING} go with {' and '.join(PRICE_IDS)}")
             return
         if (self.algo, self.policy) != (EVOLUTION, PRICING):
             raise InputError(
@@ -249,7 +260,7 @@ class TrainSettings(s.Settings):
             raise InputError(f"{self.env} has its own observation, reward and walks")
         if self.num_envs % 2:
             raise InputError(f"num_envs: {self.num_envs} must be even, since {EVOLUTION} plays pairs of episodes")
-        if not self.rounds:
+        if not (self.rounds or self.online):
             raise InputError(f"rounds: {self.env} needs their number")
 
     def _check_policy(self) -> None:

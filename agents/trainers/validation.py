@@ -6,15 +6,21 @@ import numpy as np
 
 import baselines
 from agents.agent import Agent
+from agents.pricing_agent import PricingAgent
 from agents.trainers.defaults import LONG_EPISODE
 from agents.trainers.settings import PRICE_IDS, TrainSettings, split_instances
 from baselines.result import relative_gap
 from baselines.timer import Timer
 from mec_env import VALIDATION_SEEDS, Instance, Scenario, evaluate, generate, generate_online
 from mec_env.aliases import Array
+from mec_env.core.tolerances import TINY
+from mec_env.scenario.online import OnlineGenerator
 
 _REQUESTS = 16_000  # in a scenario's instances, beyond which their bounds would delay the start of a run
 _FEWEST, _MOST = 2, 32  # instances of a scenario
+# Online, chance rejections in a few episodes outweigh what late checkpoints differ by. An agent that posts prices is
+# quick enough to be chosen on this many times as many episodes, which need no bounds.
+_FURTHER = 32
 _LOOSE_TOLERANCE = 1e-3  # of the bound of a large instance, whose later digits take more than half its time
 
 
@@ -53,6 +59,8 @@ class Validator:
         self._groups = _groups(settings)
         self._bounds = np.array([list(map(_bound, group.instances)) for group in self._groups])
         self.gtda_cost = self._average(self._costs_of("gtda").mean(axis=1))
+        chosen_on_more = settings.env == PRICE_IDS[1]
+        self._further = [OnlineGenerator(each.scenario) for each in self._groups if each.scenario and chosen_on_more]
         self._rivals: dict[str, float] = {}
         for name in ("price", "tatonnement") if settings.env == PRICE_IDS[0] else ("price",):
             costs = self._costs_of(name)
@@ -97,9 +105,18 @@ class Validator:
             "acceptance": self._average(acceptance.mean(axis=1)),
             "worst_gap": float(gaps.max()),
             **self._rivals,
+            **self._further_cost(agent),
         }
+
+    def _further_cost(self, agent: Agent) -> dict[str, float]:
+        """The geometric mean over the scenarios, so that dear and cheap ones count alike."""
+        if not isinstance(agent, PricingAgent) or not self._further:
+            return {}
+        seeds = VALIDATION_SEEDS[: _FURTHER * self._bounds.shape[1]]
+        costs = np.array([agent.mean_cost(source, seeds) for source in self._further])
+        return {"further_cost": float(np.exp(self._average(np.log(costs + TINY))))}
 
 
 def merit(point: dict[str, float]) -> tuple[float, float]:
     """The best checkpoint has the least. For one scenario that is the least mean cost."""
-    return point["gap"], point["cost"]
+    return point.get("further_cost", point["gap"]), point["cost"]

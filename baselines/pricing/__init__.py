@@ -9,5 +9,6 @@
 ``batch``        Such episodes, for Python to play; ``envs`` makes them ``JCORA-Prices-v0``
 ``playing``      Whole episodes with the network, for agents and their trainer
 ``tatonnement``  The solver that updates the prices by a fixed rule
+``online``       The same idea for requests that arrive over time
 ===============  =================================================================================
 """

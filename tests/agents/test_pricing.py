@@ -119,7 +119,7 @@ def test_a_large_network_gets_fewer_episodes_unless_steps_are_given():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"algo": "evolution"}, "go with JCORA-Prices-v0 only"),
+        ({"algo": "evolution"}, "go with JCORA-Prices-v0 and"),
         ({"rounds": 8}, "go with JCORA-Prices-v0 only"),
         ({"env": ID, "algo": "ppo"}, "is trained by the algo evolution"),
         ({"env": ID, "observation": "plain"}, "has its own observation"),
