@@ -19,11 +19,11 @@ demo: $(INSTALLED)
 	$(BIN)/jcora bench --solvers $$run,generalist,price,gtda,hoda,gojra --suite paper --instances 10 --jobs 2
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest --numprocesses 2 --quiet
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 # Compiled code checks no index. Here it does, so that a wrong one raises instead of corrupting memory.
 test-bounds: $(INSTALLED)
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses 2 --quiet
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 # pip would prebuild the kernels with the newest Numba, and the oldest cannot load those.
 OLDEST ?= build/oldest
@@ -31,7 +31,7 @@ test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
 	$(PYTHON) benchmarks/oldest_versions.py > $(OLDEST)/constraints.txt
 	JCORA_PREBUILT=0 $(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[dev]"
-	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet
+	$(OLDEST)/bin/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
