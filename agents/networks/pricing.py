@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from agents.networks.base import Network
+from agents.trainers.online_recipe import online_deviations
 from baselines.pricing.network import weight_count
 from baselines.pricing.observation import FEATURE_NAMES
 from baselines.pricing.online import playing as online
@@ -20,10 +21,6 @@ from mec_env.observations.layout import names_of
 # The deviations of a weight's trials, chosen on validation seeds.
 _INTO_A_UNIT, _INTO_THE_OUTPUT = 0.1, 0.02
 _OF_A_CONSTANT = 0.4  # times those, for a bias or a resource's kind, whose effect adds up over the rounds
-# Online, the factors on those. The cost changes little with some weights, so their trials must be wider to show in it:
-# those that foretell a failing uplink, and the one that says how steeply a price rises as its pool fills.
-_ONLINE, _ONLINE_WIDER = 1.25, 3.75
-_WIDER = ("is_device", "sending", "sending_before", "distance", "distance_later", "edge_later", "pool_tightness")
 
 
 class Game(NamedTuple):
@@ -45,11 +42,10 @@ GAMES = {
 }
 
 
-def _factors(features: tuple[str, ...]) -> Array:
-    """On the deviations of the weights of each entry of a row, and of the bias."""
-    if features == names_of(ROW):
-        return np.array([*(_ONLINE_WIDER if name in _WIDER else _ONLINE for name in features), _ONLINE])
-    return np.array([*(_OF_A_CONSTANT if name.startswith("is_") else 1 for name in features), _OF_A_CONSTANT])
+def _static_deviations(features: tuple[str, ...], units: int) -> Array:
+    inputs = np.array([*(_OF_A_CONSTANT if name.startswith("is_") else 1 for name in features), _OF_A_CONSTANT])
+    unit = np.append(_INTO_A_UNIT * inputs, _INTO_THE_OUTPUT)
+    return np.append(np.tile(unit, units), _INTO_THE_OUTPUT * inputs)
 
 
 class PricingNetwork(Network):
@@ -65,6 +61,5 @@ class PricingNetwork(Network):
     def __init__(self, layout: ObservationLayout, units: int) -> None:
         super().__init__()
         self.register_buffer("weights", torch.zeros(weight_count(len(layout.server_names), units), dtype=torch.float64))
-        inputs = _factors(layout.server_names)
-        unit = np.append(_INTO_A_UNIT * inputs, _INTO_THE_OUTPUT)
-        self.deviations: Array = np.append(np.tile(unit, units), _INTO_THE_OUTPUT * inputs)
+        features = layout.server_names
+        self.deviations = online_deviations(units) if features == names_of(ROW) else _static_deviations(features, units)

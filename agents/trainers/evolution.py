@@ -4,7 +4,7 @@ It needs no critic, and it improves greedy play itself, in which one rejection o
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -16,7 +16,6 @@ from mec_env.envs.reset_options import training_seed
 
 # The costs of some weight vectors, all on the training instance of one seed.
 Costs = Callable[[Array, int], Array]
-_LAST_DEVIATION = 0.4  # as a share of the first
 _RANKED = 0.5  # the share of the generations in which a pair counts by its rank
 
 
@@ -52,6 +51,17 @@ def effects_of(costs: Array, progress: float) -> Array:
     return np.asarray(effects / (np.sqrt(np.mean(effects**2)) + TINY))
 
 
+class Recipe(NamedTuple):
+    """The choices of the search that differ between the environments."""
+
+    effects: Callable[[Array, float], Array] = effects_of
+    last_deviation: float = 0.4  # as a share of the first
+    pairs_per_instance: int = 1
+
+
+DEFAULT_RECIPE = Recipe()
+
+
 def evolve_once(
     search: MirroredSearch,
     costs: Costs,
@@ -60,15 +70,19 @@ def evolve_once(
     progress: float,
     learning_rate: float,
     run: Callable[..., Iterable[Any]] = map,
+    recipe: Recipe = DEFAULT_RECIPE,
 ) -> None:
-    """One generation, in which each pair plays an instance of its own.
+    """One generation, in which both sides of a pair play the same instance.
 
     Args:
         progress: the share of all generations that are over. The trials and the learning rate shrink with it.
-        run: maps over the pairs, as a pool of threads does. The result does not depend on it.
+        run: maps over the instances, as a pool of threads does. The result does not depend on it.
     """
-    trials, seeds = random.standard_normal((pairs, len(search.weights))), [training_seed(random) for _ in range(pairs)]
-    deviation = 1 - (1 - _LAST_DEVIATION) * progress
-    sides = search.weights + deviation * np.stack((trials, -trials), axis=1)
-    effects = effects_of(np.array(list(run(costs, sides, seeds))), progress)
+    trials = random.standard_normal((pairs, len(search.weights)))
+    deviation = 1 - (1 - recipe.last_deviation) * progress
+    sides = (search.weights + deviation * np.stack((trials, -trials), axis=1)).reshape(2 * pairs, -1)
+    together = 2 * recipe.pairs_per_instance
+    groups = [sides[first : first + together] for first in range(0, len(sides), together)]
+    seeds = [training_seed(random) for _ in groups]
+    effects = recipe.effects(np.concatenate(list(run(costs, groups, seeds))).reshape(pairs, 2), progress)
     search.step(trials, effects, learning_rate * (1 - progress))

@@ -11,7 +11,8 @@ import torch
 from agents.agent import Agent
 from agents.networks.pricing import GAMES, PricingNetwork
 from agents.storage.checkpoint import Curve, load_search, save_search
-from agents.trainers.evolution import MirroredSearch, evolve_once
+from agents.trainers.evolution import DEFAULT_RECIPE, MirroredSearch, evolve_once
+from agents.trainers.online_recipe import ONLINE_RECIPE
 from agents.trainers.settings import TrainSettings, split_instances
 from agents.trainers.training_envs import episode_steps
 from baselines.pricing.network import first_weights
@@ -26,6 +27,7 @@ class PricingTrainer:
     def __init__(self, settings: TrainSettings, first: Agent | None) -> None:
         self._settings, self._game, self._pairs = settings, GAMES[settings.env], settings.num_envs // 2
         self._generation_steps = settings.num_envs * (settings.rounds or episode_steps(settings))
+        self._recipe = ONLINE_RECIPE if settings.online else DEFAULT_RECIPE
         self.steps, self.env_seconds = 0, 0.0
         if settings.instances:
             self._sources = [make_source(None, each, {}, settings.online) for each in split_instances(settings)[0]]
@@ -55,7 +57,8 @@ class PricingTrainer:
         with ThreadPoolExecutor(min(usable_cpus(), self._pairs)) as pool:
             while self.steps < until:
                 random, progress = np.random.default_rng([settings.seed, 1 + self.steps]), self.steps / settings.steps
-                evolve_once(self._search, self._costs, random, self._pairs, progress, settings.learning_rate, pool.map)
+                rate = settings.learning_rate
+                evolve_once(self._search, self._costs, random, self._pairs, progress, rate, pool.map, self._recipe)
                 self.steps += self._generation_steps
                 self._update_network()
                 yield self.steps
