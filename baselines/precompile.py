@@ -94,12 +94,12 @@ COMMON: dict[str, Callable[[], None]] = {
     "JCORA-Market-v0": partial(_market, "JCORA-Market-v0"),
     "JCORA-Prices-Online-v0": partial(_environment, "JCORA-Prices-Online-v0", "priced"),
     "JCORA-Allocate-v0": partial(_environment, "JCORA-Allocate-v0", "priced"),
+    "the online solvers": partial(_solvers, True, *solvers.ONLINE_SOLVERS),
+    "the other solvers": partial(_solvers, False, *solvers.SOLVERS),
     "many agents": _many_agents,
     "the noise-limited radio": _other_scenarios,
 }
 RARER: dict[str, Callable[[], None]] = {
-    "the online solvers": partial(_solvers, True, *solvers.ONLINE_SOLVERS),
-    "the other solvers": partial(_solvers, False, *solvers.SOLVERS),
     **{f"{each}, usage, with GTDA's walks": partial(_environment, each, "usage") for each in (STATIC, ONLINE)},
     "JCORA-Batch-v0, plain": partial(_environment, "JCORA-Batch-v0", "plain"),
     **{
