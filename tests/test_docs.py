@@ -22,6 +22,8 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block that follows "`name.ext`:" is that file.
 BLOCK = re.compile(r"(?:`([\w.]+)`[^`\n]*:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+# Training for longer would run no further code.
+LONG_TRAINING, SHORT_TRAINING = re.compile(r"--steps \d{6,}"), "--steps 20000"
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +38,8 @@ def test_each_example_runs_in_a_process_of_its_own(page):
     """Commands with no other example between them share one, since none of them leans on another's imports."""
     for language, blocks in itertools.groupby(BLOCK.findall(page.read_text()), itemgetter(1)):
         if language == "sh":
-            assert succeeds(run_commands, "".join(text for *_, text in blocks))
+            commands = "".join(text for *_, text in blocks)
+            assert succeeds(run_commands, LONG_TRAINING.sub(SHORT_TRAINING, commands))
             continue
         for name, _, text in blocks:
             if name.endswith((".csv", ".json", ".py", ".toml", ".yaml")):

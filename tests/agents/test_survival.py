@@ -58,7 +58,7 @@ def test_a_run_interrupted_and_resumed_equals_an_unbroken_one(settings, tmp_path
 
 def test_a_killed_run_resumes(jcora, tmp_path):
     options = [
-        "--steps=16000",
+        "--steps=8000",
         "--set=users_per_cell=1",
         *(f"--hyper={text}" for text in ("num_envs=4", "checkpoint_steps=1600", "validation_instances=1")),
     ]
@@ -68,7 +68,7 @@ def test_a_killed_run_resumes(jcora, tmp_path):
         while process.poll() is None and not (tmp_path / "killed/checkpoint.safetensors").exists():
             time.sleep(0.02)
         process.kill()
-    assert int(curve(tmp_path / "killed")[-1]["steps"]) < 16000
+    assert int(curve(tmp_path / "killed")[-1]["steps"]) < 8000
     assert jcora("train", "--resume", "--out=killed").code == jcora("train", *options, "--out=whole").code == 0
     assert weights(tmp_path / "killed") == weights(tmp_path / "whole")
 

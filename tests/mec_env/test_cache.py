@@ -29,6 +29,7 @@ JITCPUCodegen.magic_tuple = lambda self: ({platform!r}, *real(self)[1:])
 def site(tmp_path):
     """A copy of the package, and a function that runs a script on it with a cache of its own."""
     shutil.copytree(ROOT / "mec_env", tmp_path / "site/mec_env", ignore=shutil.ignore_patterns("prebuilt"))
+    (tmp_path / "site/mec_env/__init__.py").write_text("")  # the scripts need no environment, and start sooner so
 
     def run(script, cache="cache", **variables):
         variables = {**os.environ, "JCORA_CACHE_DIR": str(tmp_path / cache), **variables}
