@@ -97,12 +97,13 @@ def _as_static(instance: Instance, arrivals: Array) -> Instance | None:
     """Arrivals that all overlap, with each device as one user; ``None`` if a device's traits change."""
     order = np.argsort(arrivals["device"], kind="stable")
     each, (_, first, owner) = take_arrivals(instance, order), np.unique(arrivals["device"][order], True, True)
-    traits = each.users[[name for name in each.users.dtype.names or () if name not in ("x_m", "y_m")]]
-    if (traits != traits[first][owner]).any() or np.bincount(owner).max() > REQUESTS_PER_USER:
+    traits = [each.users[name] for name in each.users.dtype.names or () if name not in ("x_m", "y_m")]
+    traits += each.optional_rows("users", np.arange(each.num_users)).values()
+    if any((trait != trait[first][owner]).any() for trait in traits) or np.bincount(owner).max() > REQUESTS_PER_USER:
         return None
     requests = each.requests.copy()
     requests["user"] = owner
-    return dataclasses.replace(each, users=each.users[first], requests=requests)
+    return dataclasses.replace(each, users=each.users[first], requests=requests, **each.optional_rows("users", first))
 
 
 def hindsight_bound(instance: Instance, arrivals: Array, timer: Timer) -> float:

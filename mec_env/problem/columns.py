@@ -1,6 +1,8 @@
 """The tables of an instance, and what follows from them at once."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,13 +30,25 @@ TIMING = {
     "request_delay_cost_per_s": ("requests", 0.0),
     "server_uplink_channels": ("servers", np.inf),
 }
-OPTIONAL = LIMITS | TIMING
+EXTENSIONS = (LIMITS, TIMING)  # in the order in which a digest covers them, so a new one goes last
+OPTIONAL = {name: column for extension in EXTENSIONS for name, column in extension.items()}
 REQUEST_CLASS = np.dtype([("deadline_s", float), ("reject_penalty", float), ("delay_cost_per_s", float)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Columns:
-    """An ``Instance`` before it is checked."""
+    """An ``Instance`` before it is checked.
+
+    An optional column has a value for each row of its table. It is ``None`` if no row has one.
+
+    Attributes:
+        link_bandwidth_bps, server_memory_bytes: infinite where there is no limit.
+        function_memory_bytes: what each function takes on a server.
+        request_deadline_s, request_reject_penalty: a request's own, and infinite where it takes its user's deadline or
+            the instance's penalty. ``request_classes`` gives the values that hold.
+        request_delay_cost_per_s: what each request pays for a second of delay.
+        server_uplink_channels: infinite where a server's users do not share the uplink.
+    """
 
     servers: Array
     links: Array
@@ -62,15 +76,23 @@ class Columns:
         given: Array | None = getattr(self, name)
         return np.full(len(getattr(self, table)), absent) if given is None else given
 
+    def has_any(self, names: Iterable[str]) -> bool:
+        """Whether it has any of these optional columns."""
+        return any(getattr(self, name) is not None for name in names)
+
+    def optional_rows(self, table: str, rows: Array | list[int]) -> dict[str, Any]:
+        """Some rows of each optional column of a table, by the column's name."""
+        return {name: self.limit(name)[rows] for name, (own, _) in OPTIONAL.items() if own == table}
+
     @property
     def limited(self) -> bool:
         """Whether it has any bandwidth or memory."""
-        return any(getattr(self, name) is not None for name in LIMITS)
+        return self.has_any(LIMITS)
 
     @property
     def timed(self) -> bool:
         """Whether it has request classes, a cost of delay or a shared uplink."""
-        return any(getattr(self, name) is not None for name in TIMING)
+        return self.has_any(TIMING)
 
     @property
     def request_classes(self) -> Array:

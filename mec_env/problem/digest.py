@@ -4,6 +4,7 @@ import hashlib
 
 import numpy as np
 
+from mec_env.problem.columns import EXTENSIONS
 from mec_env.problem.instance import Instance
 
 # For each version of the digest, the columns that it covers. A new column goes into a new version.
@@ -26,16 +27,13 @@ _COLUMNS = {
         "arrivals": ("device", "time_s", "hold_s"),
     },
 }
-# Covered only where an instance has any, so that the others keep their digests.
-_LIMITS = ("link_bandwidth_bps", "server_memory_bytes", "function_memory_bytes")
-_TIMING = ("request_deadline_s", "request_reject_penalty", "request_delay_cost_per_s", "server_uplink_channels")
 
 
 def digest(instance: Instance, version: int = 1) -> str:
     """Of all that bears on costs, at single precision so that a platform's last bits do not show."""
     tables = [(getattr(instance, table), names) for table, names in _COLUMNS[version].items()]
     columns = [table[name] for table, names in tables if table is not None for name in names]
-    columns += [instance.limit(name) for name in _LIMITS if instance.limited]
-    columns += [instance.limit(name) for name in _TIMING if instance.timed]
+    # An extension is covered only where an instance uses it, so that the others keep their digests.
+    columns += [instance.limit(name) for extension in EXTENSIONS if instance.has_any(extension) for name in extension]
     columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
     return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]

@@ -29,13 +29,11 @@ class Instance(Columns):
         library: booleans of shape (servers, function names).
         arrivals: ``None``, unless the instance is online. Then each row of ``users`` is one arrival with one
             request, and this gives its ``device``, its ``time_s`` (ascending) and its ``hold_s``.
-        link_bandwidth_bps, server_memory_bytes: for each row of ``links`` and ``servers``, and infinite where there
-            is no limit. ``None`` if there is none at all.
-        function_memory_bytes: what each row of ``functions`` takes on a server, or ``None``.
-        request_deadline_s, request_reject_penalty: a request's own, and infinite where it takes its user's deadline or
-            the instance's penalty. ``None`` if all do. ``request_classes`` gives the values that hold.
-        request_delay_cost_per_s: what each request pays for a second of delay, or ``None``.
-        server_uplink_channels: for each server, and infinite where its users do not share the uplink; or ``None``.
+
+    Each optional key of an instance file is one more attribute, named for its table and the key, such as
+    ``link_bandwidth_bps``, ``server_uplink_channels`` or ``request_deadline_s``. It has a value for each row of that
+    table, or is ``None`` if no row has the key. A row without the key holds infinity, or 0 in ``function_memory_bytes``
+    and ``request_delay_cost_per_s``. ``request_classes`` gives the deadline and the penalty that hold for each request.
     """
 
     def __post_init__(self) -> None:
@@ -98,16 +96,14 @@ def take_arrivals(instance: Instance, indices: Array) -> Instance:
     requests, start = instance.requests[indices], instance.chain_start
     requests["user"] = np.arange(len(indices))
     rows = [row for index in indices for row in range(start[index], start[index + 1])]
-    own: dict[str, Any] = {
-        name: instance.limit(name)[indices] for name, (table, _) in OPTIONAL.items() if table == "requests"
-    }
     return replace(
         instance,
         users=instance.users[indices],
         requests=requests,
         functions=instance.functions[rows],
-        function_memory_bytes=instance.limit("function_memory_bytes")[rows],
-        **own,
+        **instance.optional_rows("users", indices),
+        **instance.optional_rows("requests", indices),
+        **instance.optional_rows("functions", rows),
         user_names=(),
         arrivals=None,
     )
