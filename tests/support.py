@@ -164,7 +164,8 @@ def arriving(instance, times, holds):
     owners, requests = instance.requests["user"], instance.requests.copy()
     requests["user"] = range(len(requests))
     arrivals = np.array(list(zip(owners, times, holds, strict=True)), ARRIVAL)
-    return dataclasses.replace(instance, users=instance.users[owners], requests=requests, arrivals=arrivals)
+    own = instance.optional_rows("users", owners)
+    return dataclasses.replace(instance, users=instance.users[owners], requests=requests, arrivals=arrivals, **own)
 
 
 EDGE_CASES = {

@@ -57,6 +57,17 @@ def test_an_instance_of_version_3_and_a_solution_of_version_2():
     assert mec_env.evaluate(instance, solution).feasible
 
 
+def test_an_instance_of_version_4_and_a_solution_of_version_3():
+    paths = [ROOT / "tests/stored/v4" / name for name in ("power.json", "power.solution.json")]
+    instance, solution = mec_env.load_instance(paths[0]), mec_env.load_solution(paths[1])
+    stored, decided = (json.loads(path.read_text()) for path in paths)
+    assert (stored["version"], decided["version"]) == (4, 3)
+    assert instance.user_bandwidth_hz.tolist() == [user["bandwidth_hz"] for user in stored["users"]]
+    powers = [each.get("tx_power_w") for user in decided["users"] for each in user]
+    assert [decision.tx_power_w for decision in solution.decisions] == powers
+    assert mec_env.evaluate(instance, solution).feasible
+
+
 def test_a_run_scores_as_it_did_and_resumes(jcora):
     (before,) = curve(Path("run"))
     costs = [

@@ -14,7 +14,7 @@ from mec_env.files.json_text import read_document, write_document
 from mec_env.problem.columns import ARRIVAL, FUNCTION, LINK, OPTIONAL, REQUEST, SERVER, USER
 from mec_env.problem.instance import Instance, check_is_instance
 
-FORMAT, VERSION = "jcora-instance", 3
+FORMAT, VERSION = "jcora-instance", 4
 _USER_KEYS = tuple(name for name in USER.names or () if name not in ("x_m", "y_m"))
 
 
@@ -70,6 +70,7 @@ class _User(_Placed):
     deadline_s: s.Seconds
     energy_budget_j: s.Joules
     cost_budget: s.Positive
+    bandwidth_hz: s.Hertz | None = None
     requests: Annotated[list[_Request], Field(max_length=limits.REQUESTS_PER_USER, fail_fast=True)]
 
 
@@ -92,8 +93,13 @@ def save_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance file, atomically."""
     with about(path):
         _check_storable(check_is_instance(instance))
-    lowest_version = 3 if instance.timed else 2 if instance.limited else 1
-    write_document(path, FORMAT, lowest_version, to_dict(instance), indent=None)
+    write_document(path, FORMAT, _lowest_version(instance), to_dict(instance), indent=None)
+
+
+def _lowest_version(instance: Instance) -> int:
+    if instance.power_control:
+        return 4
+    return 3 if instance.timed else 2 if instance.limited else 1
 
 
 def _check_storable(instance: Instance) -> None:
@@ -128,7 +134,8 @@ def from_dict(data: dict[str, Any]) -> Instance:
         row[[kind[name] for name in server.functions or ()]] = True
     arrivals = [(u.arrival.device, u.arrival.time_s, u.arrival.hold_s) for u in users if u.arrival]
     nowhere = (math.nan, math.nan)
-    rows = {"servers": servers, "links": document.links, "requests": [each for _, each in requests], "functions": steps}
+    rows: dict[str, Any] = {"servers": servers, "links": document.links, "users": users, "functions": steps}
+    rows["requests"] = [each for _, each in requests]
     optional: dict[str, Any] = {name: _optional_column(rows[table], name) for name, (table, _) in OPTIONAL.items()}
     return Instance(
         servers=np.array(
@@ -192,19 +199,20 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         for m, row in enumerate(instance.servers)
     ]
     links = [{"from": a, "to": b, "delay_s": delay} for a, b, delay in instance.links.tolist()]
-    _add_optional_columns(instance, servers=servers, links=links, requests=requests, functions=steps)
+    users = [
+        {
+            **{key: row[key].item() for key in _USER_KEYS},
+            **_optional_keys(row, instance.user_names, u),
+            **({"arrival": dict(zip(ARRIVAL.names or (), arrivals[u], strict=True))} if arrivals else {}),
+            "requests": requests[start[u] : start[u + 1]],
+        }
+        for u, row in enumerate(instance.users)
+    ]
+    _add_optional_columns(instance, servers=servers, links=links, users=users, requests=requests, functions=steps)
     return {
         "theta_tx": instance.theta_tx,
         "reject_penalty": instance.reject_penalty,
         "servers": servers,
         "links": links,
-        "users": [
-            {
-                **{key: row[key].item() for key in _USER_KEYS},
-                **_optional_keys(row, instance.user_names, u),
-                **({"arrival": dict(zip(ARRIVAL.names or (), arrivals[u], strict=True))} if arrivals else {}),
-                "requests": requests[start[u] : start[u + 1]],
-            }
-            for u, row in enumerate(instance.users)
-        ],
+        "users": users,
     }

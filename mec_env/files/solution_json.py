@@ -11,7 +11,7 @@ from mec_env.files import schema as s
 from mec_env.files.json_text import read_document, write_document
 from mec_env.problem.solution import Decision, Mode, Solution
 
-FORMAT, VERSION = "jcora-solution", 2
+FORMAT, VERSION = "jcora-solution", 3
 
 
 class _Decision(s.Schema):
@@ -19,6 +19,7 @@ class _Decision(s.Schema):
     servers: Annotated[list[s.Count], Field(max_length=limits.CHAIN_LENGTH)] | None = None
     clock_hz: Annotated[list[s.Clock], Field(max_length=limits.CHAIN_LENGTH)] | None = None
     uplink_share: s.Number | None = None
+    tx_power_w: s.Watts | None = None
 
 
 class _Document(s.Schema):
@@ -57,17 +58,24 @@ def save_solution(solution: Solution, path: PathLike, name: str | None = None) -
             if min(decision.servers, default=0) < 0:
                 raise InputError(f"servers: {min(decision.servers)} is an unknown server")
     content = solution_to_dict(solution)
-    lowest_version = 2 if any(decision.uplink_share != 1 for decision in solution.decisions) else 1
-    write_document(path, FORMAT, lowest_version, {"name": name, **content} if name else content, indent=None)
+    version = max(map(_lowest_version, solution.decisions), default=1)
+    write_document(path, FORMAT, version, {"name": name, **content} if name else content, indent=None)
+
+
+def _lowest_version(decision: Decision) -> int:
+    if decision.tx_power_w is not None:
+        return 3
+    return 2 if decision.uplink_share != 1 else 1
 
 
 def _decision(entry: _Decision, place: str) -> Decision:
     share = 1.0 if entry.uplink_share is None else entry.uplink_share
+    mode = cast(Mode, entry.mode.strip().lower())
     with about(place):
-        return Decision(cast(Mode, entry.mode.strip().lower()), entry.clock_hz or (), entry.servers or (), share)
+        return Decision(mode, entry.clock_hz or (), entry.servers or (), share, entry.tx_power_w)
 
 
 def _entry(decision: Decision) -> dict[str, Any]:
-    entry = {"mode": decision.mode, "servers": decision.servers, "clock_hz": decision.clock_hz}
+    entry = {key: getattr(decision, key) for key in ("mode", "servers", "clock_hz", "tx_power_w")}
     share = {"uplink_share": decision.uplink_share} if decision.uplink_share != 1 else {}
     return {key: value for key, value in entry.items() if value} | share

@@ -30,7 +30,8 @@ TIMING = {
     "request_delay_cost_per_s": ("requests", 0.0),
     "server_uplink_channels": ("servers", np.inf),
 }
-EXTENSIONS = (LIMITS, TIMING)  # in the order in which a digest covers them, so a new one goes last
+POWER = {"user_bandwidth_hz": ("users", np.inf)}
+EXTENSIONS = (LIMITS, TIMING, POWER)  # in the order in which a digest covers them, so a new one goes last
 OPTIONAL = {name: column for extension in EXTENSIONS for name, column in extension.items()}
 REQUEST_CLASS = np.dtype([("deadline_s", float), ("reject_penalty", float), ("delay_cost_per_s", float)])
 
@@ -48,6 +49,8 @@ class Columns:
             the instance's penalty. ``request_classes`` gives the values that hold.
         request_delay_cost_per_s: what each request pays for a second of delay.
         server_uplink_channels: infinite where a server's users do not share the uplink.
+        user_bandwidth_hz: the width of a user's channel, with which it may send at less than its ``tx_power_w``.
+            It is infinite where a user has no power control.
     """
 
     servers: Array
@@ -69,6 +72,7 @@ class Columns:
     request_reject_penalty: Array | None = None
     request_delay_cost_per_s: Array | None = None
     server_uplink_channels: Array | None = None
+    user_bandwidth_hz: Array | None = None
 
     def limit(self, name: str) -> Array:
         """One of the optional columns, filled in if it is ``None``."""
@@ -93,6 +97,11 @@ class Columns:
     def timed(self) -> bool:
         """Whether it has request classes, a cost of delay or a shared uplink."""
         return self.has_any(TIMING)
+
+    @property
+    def power_control(self) -> bool:
+        """Whether any user may lower its transmit power."""
+        return self.has_any(POWER)
 
     @property
     def request_classes(self) -> Array:

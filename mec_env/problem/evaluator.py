@@ -22,7 +22,8 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
     For an online instance this is the audit: capacities are checked at every moment.
 
     Raises:
-        InputError: the solution has another shape than the instance, or names an unknown server.
+        InputError: the solution has another shape than the instance, names an unknown server, or has a transmit
+            power that its user cannot send at.
     """
     check_shape(instance, solution)
     count = instance.num_requests
@@ -42,8 +43,9 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
         price = np.exp(-host["eta"]) * np.expm1(clock / 1e9) * host["price_per_cycle"] * 1e9
         charge = np.where(on_server & (price > 0), price * seconds, 0)
         local_j, money = np.bincount(owner, joules, count), np.bincount(owner, charge, count)
-        uplink_s = np.where(is_offloaded, instance.requests["data_bits"] / user["rate_bps"], 0)
-        transmit_j = user["tx_power_w"] * uplink_s
+        power_w, rate_bps = _powers_and_rates(instance, solution)
+        uplink_s = np.where(is_offloaded, instance.requests["data_bits"] / rate_bps, 0)
+        transmit_j = power_w * uplink_s
         delay_s = np.where(is_rejected, np.nan, uplink_s / uplink_share + hops_s + np.bincount(owner, seconds, count))
         pays_for_delay = ~is_rejected & (classes["delay_cost_per_s"] > 0)
         parts = (
@@ -95,6 +97,21 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
     )
 
 
+def _powers_and_rates(instance: Instance, solution: Solution) -> tuple[Array, Array]:
+    """Of each request. At a lower power, the rate follows from Shannon's formula."""
+    owner = instance.requests["user"]
+    full_w, full_bps = instance.users["tx_power_w"][owner], instance.users["rate_bps"][owner]
+    if not instance.power_control:
+        return full_w, full_bps
+    bandwidth_hz = instance.limit("user_bandwidth_hz")[owner]
+    given_w = np.array([decision.tx_power_w or np.inf for decision in solution.decisions])
+    is_lowered = (given_w < full_w) & (bandwidth_hz < np.inf)
+    nats = full_bps / bandwidth_hz * math.log(2)
+    log_snr = nats + np.log(-np.expm1(-nats)) + np.log(given_w / full_w)  # in logarithms, since 2**(r / W) may overflow
+    lowered_bps = bandwidth_hz * np.logaddexp(0, log_snr) / math.log(2)
+    return np.where(is_lowered, given_w, full_w), np.where(is_lowered, lowered_bps, full_bps)
+
+
 def _overloads(what: str, load_hz: Array, capacity_hz: Array) -> list[str]:
     return [
         f"{what} {i} runs {load_hz[i] / 1e9:.7g} GHz, over its capacity of {capacity_hz[i] / 1e9:.7g} GHz"
@@ -124,6 +141,16 @@ def check_shape(instance: Instance, solution: Solution) -> None:
             for server in decision.servers:
                 if not 0 <= server < instance.num_servers:
                     raise InputError(f"users[{u}][{k}].servers: {server} is an unknown server")
+            if decision.tx_power_w is not None:
+                _check_power(instance, u, decision.tx_power_w, f"users[{u}][{k}].tx_power_w")
+
+
+def _check_power(instance: Instance, user: int, power_w: float, field: str) -> None:
+    full_w, bandwidth_hz = instance.users["tx_power_w"][user], instance.user_bandwidth_hz
+    if power_w > full_w * (1 + TOLERANCE):
+        raise InputError(f"{field}: {power_w:.10g} is above the user's full power of {full_w:.10g}")
+    if power_w < full_w * (1 - TOLERANCE) and (bandwidth_hz is None or bandwidth_hz[user] == np.inf):
+        raise InputError(f"{field}: the user has no bandwidth_hz, so it sends only at its full power of {full_w:.10g}")
 
 
 def _follow_chains(instance: Instance, solution: Solution) -> tuple[Array, Array, Array, list[str]]:

@@ -19,17 +19,24 @@ class Decision:
     """The outcome of one request: a clock for each function and, if offloaded, a server for each.
 
     ``uplink_share`` is the share of a channel's time that an offloaded request takes, above 0 and at most 1.
+    ``tx_power_w`` is the power at which it sends, if its user has power control. ``None`` means the user's full power.
     """
 
-    __slots__ = ("clock_hz", "mode", "servers", "uplink_share")
+    __slots__ = ("clock_hz", "mode", "servers", "tx_power_w", "uplink_share")
 
     mode: Mode
     clock_hz: tuple[float, ...]
     servers: tuple[int, ...]
     uplink_share: float
+    tx_power_w: float | None
 
     def __init__(
-        self, mode: Mode, clock_hz: Iterable[float] = (), servers: Iterable[int] = (), uplink_share: float = 1.0
+        self,
+        mode: Mode,
+        clock_hz: Iterable[float] = (),
+        servers: Iterable[int] = (),
+        uplink_share: float = 1.0,
+        tx_power_w: float | None = None,
     ) -> None:
         if mode not in MODES:
             raise unknown("mode", mode, MODES)
@@ -37,6 +44,7 @@ class Decision:
         object.__setattr__(self, "clock_hz", tuple(map(float, clock_hz)))
         object.__setattr__(self, "servers", tuple(map(operator.index, servers)))
         object.__setattr__(self, "uplink_share", float(uplink_share))
+        object.__setattr__(self, "tx_power_w", None if tx_power_w is None else float(tx_power_w))
         if not all(map(math.isfinite, self.clock_hz)):
             raise InputError(f"clock_hz: {brief(self.clock_hz)} must be finite")
         if (mode == "reject") == bool(self.clock_hz):
@@ -48,16 +56,21 @@ class Decision:
             raise InputError(f"uplink_share: {self.uplink_share:.10g} must be above 0 and at most 1")
         if self.uplink_share != 1 and mode != "offload":
             raise InputError(f"uplink_share: mode {mode!r} takes none")
+        if self.tx_power_w is not None and not 0 < self.tx_power_w < math.inf:
+            raise InputError(f"tx_power_w: {self.tx_power_w:.10g} must be positive and finite")
+        if self.tx_power_w is not None and mode != "offload":
+            raise InputError(f"tx_power_w: mode {mode!r} takes none")
 
     def __repr__(self) -> str:
         share = f", uplink_share={self.uplink_share!r}" if self.uplink_share != 1 else ""
-        return f"Decision(mode={self.mode!r}, clock_hz={self.clock_hz!r}, servers={self.servers!r}{share})"
+        power = f", tx_power_w={self.tx_power_w!r}" if self.tx_power_w is not None else ""
+        return f"Decision(mode={self.mode!r}, clock_hz={self.clock_hz!r}, servers={self.servers!r}{share}{power})"
 
     def __getstate__(self) -> list[Any]:
-        return [self.mode, self.clock_hz, self.servers, self.uplink_share]
+        return [self.mode, self.clock_hz, self.servers, self.uplink_share, self.tx_power_w]
 
     def __setstate__(self, state: list[Any]) -> None:
-        """A pickle from an earlier release has no share."""
+        """A pickle from an earlier release has no share, or no power."""
         Decision.__init__(self, *state)
 
 

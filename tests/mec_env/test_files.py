@@ -53,7 +53,7 @@ def test_instances_are_immutable(clone):
         (lambda d: d["users"][0].update(kappa=True), "True is not a number"),
         (lambda d: d["users"][0]["requests"][0].update(chain=[]), "chain"),
         (lambda d: d.update(theta_tx=2), "theta_tx"),
-        (lambda d: d.update(version=4), "reads version 1.* or 3, not 4"),
+        (lambda d: d.update(version=5), "reads version 1.* or 4, not 5"),
         (lambda d: d.update(format="jcora-solution"), "expected 'jcora-instance'"),
     ],
 )

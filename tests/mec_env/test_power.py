@@ -1,0 +1,73 @@
+"""Power control: in files, the evaluator, scenarios and the environments."""
+
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+import mec_env
+from mec_env import Decision, InputError, Solution
+from mec_env.problem.digest import digest
+from mec_env.problem.instance import take_arrivals
+from tests.support import REFERENCE, SMALL, build, overlapping, reference, request, server, user
+
+POWER = [name for name in SMALL if name.startswith("power")]
+
+
+def one_request(**changes):
+    return build([server(9, price=0)], [user(request(100), **changes)])
+
+
+def sent_at(power_w, share=1.0):
+    return Solution([[Decision("offload", [5e8], [0], share, power_w)]])
+
+
+@pytest.mark.parametrize("name", POWER)
+def test_the_reference_solutions_score_as_stated_and_survive_a_file(name, tmp_path):
+    instance, solution = reference(f"small/{name}"), mec_env.load_solution(REFERENCE / f"small/{name}.solution.json")
+    report = mec_env.evaluate(instance, solution)
+    assert (report.feasible, report.rejected) == (True, SMALL[name]["solution_rejected"])
+    assert report.cost == pytest.approx(SMALL[name]["solution_cost"], rel=1e-9)
+    mec_env.save_instance(instance, tmp_path / "i.json")
+    mec_env.save_solution(solution, tmp_path / "s.json")
+    assert mec_env.load_instance(tmp_path / "i.json") == instance == pickle.loads(pickle.dumps(instance))
+    assert mec_env.load_solution(tmp_path / "s.json") == solution == pickle.loads(pickle.dumps(solution))
+    assert [json.loads((tmp_path / file).read_text())["version"] for file in ("i.json", "s.json")] == [4, 3]
+
+
+def test_the_evaluator_by_hand():
+    # At full power the SNR is 2**4 - 1 = 15. A fifth of that power gives 3, and so half the rate and 0.2 s on the air.
+    instance = one_request(bandwidth_hz=2.5e5)
+    report = mec_env.evaluate(instance, sent_at(0.002, share=0.5))
+    assert (report.delay_s[0], report.energy_j, report.cost) == pytest.approx((0.6, 4e-4, 2e-4))
+    assert mec_env.evaluate(instance, sent_at(None)).cost == mec_env.evaluate(instance, sent_at(0.01)).cost == 5e-4
+    assert "over its deadline" in mec_env.evaluate(instance, sent_at(1e-4)).violations[0]
+
+
+def test_the_rate_is_right_in_a_very_narrow_channel_and_a_very_wide_one():
+    # Half the power costs one bit a second for each hertz at a high SNR, and half the rate at a low one.
+    for bandwidth_hz, rate_bps in ((100, 1e6 - 100), (1e18, 5e5)):
+        report = mec_env.evaluate(one_request(bandwidth_hz=bandwidth_hz), sent_at(0.005))
+        assert report.delay_s[0] == pytest.approx(1e5 / rate_bps + 0.2, rel=1e-9)
+
+
+def test_a_power_that_the_user_cannot_send_at_is_refused_by_name():
+    with pytest.raises(InputError, match=r"users\[0\]\[0\].tx_power_w: 0.011 is above the user's full power of 0.01"):
+        mec_env.evaluate(one_request(bandwidth_hz=1e6), sent_at(0.011))
+    with pytest.raises(InputError, match=r"users\[0\]\[0\].tx_power_w: the user has no bandwidth_hz"):
+        mec_env.evaluate(one_request(), sent_at(0.005))
+    for power_w in (0, -1, math.nan, math.inf):
+        with pytest.raises(InputError, match=r"tx_power_w.*must be positive"):
+            sent_at(power_w)
+    with pytest.raises(InputError, match="tx_power_w: mode 'local' takes none"):
+        Decision("local", [1e8], tx_power_w=0.01)
+    with pytest.raises(InputError, match=r"users\[0\].bandwidth_hz"):
+        one_request(bandwidth_hz=0)
+
+
+def test_the_bandwidth_is_in_the_digest_and_follows_an_arrival():
+    assert len({digest(one_request(bandwidth_hz=each)) for each in (None, 1e5, 2e5)}) == 3
+    online = overlapping(build([server(1)], [user(request(1), bandwidth_hz=1e5), user(request(1))]), 0)
+    assert take_arrivals(online, np.array([1, 0])).user_bandwidth_hz.tolist() == [math.inf, 1e5]
