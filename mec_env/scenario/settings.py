@@ -1,122 +1,24 @@
 """Every parameter of the model, validated."""
 
-import os
-import re
-from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 import networkx as nx
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from mec_env import limits
-from mec_env.errors import InputError, brief, unknown
+from mec_env.errors import InputError, unknown
 from mec_env.files import schema as s
-from mec_env.files.graph_formats import TOPOHUB
 from mec_env.files.meanings import FILES, MEANINGS, Columns, parse_columns
-from mec_env.files.python_tables import PythonTable, as_table, is_table
-from mec_env.files.quantities import check_clock
 from mec_env.files.reading import Reading
-from mec_env.files.text import plain_key, plain_name
-from mec_env.naming import name_of
-from mec_env.scenario.backbone import Backbone, backbone_of_object
-from mec_env.scenario.draw import DEVICE_CHOICES
+from mec_env.files.text import plain_key
+from mec_env.scenario import forms as f
+from mec_env.scenario.backbone import backbone_of_object
 from mec_env.scenario.topologies import TOPOLOGIES
 
-LOADS = ("poisson", "bursty")
-PILOT, NOISE = RADIOS = ("pilot", "noise")
-FADINGS = ("none", "rayleigh", "rician")
+LOADS, RADIOS, PILOT, NOISE = f.LOADS, f.RADIOS, f.PILOT, f.NOISE
 _USER_DISTANCE_M = (100.0, 800.0)
 _PATH_LOSS_FROM_M = 35.0
 _PLACING = {"user_distance_m", "sites", "users"}  # settings that can put users beside a mast
-
-
-def _is_list(value: object) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | dict)
-
-
-def _as_list(value: Any) -> Any:
-    return list(value) if _is_list(value) else [value]
-
-
-def _as_range(value: Any) -> Any:
-    if not _is_list(value):
-        return value, value
-    if len(value) != 2:
-        raise InputError(f"expected one value or [lowest, highest], not {len(value)} values")
-    return tuple(value)
-
-
-def _file(value: Any) -> Any:
-    """Absolute, so that a stored scenario still finds it from another folder."""
-    if isinstance(value, str | os.PathLike):
-        return str(Path(value).absolute())
-    if value is not None and not is_table(value):
-        raise InputError(f"expected a file, a DataFrame or a dictionary of columns, not {brief(value)}")
-    return None if value is None else as_table(value)
-
-
-def _is_file(name: str) -> bool:
-    with suppress(OSError):
-        return Path(name).is_file()
-    return False
-
-
-def _topology(value: Any) -> Any:
-    if isinstance(value, nx.Graph):
-        return backbone_of_object(value)
-    if isinstance(value, dict) and "nodes" in map(plain_key, value):
-        return Backbone.parse(value)
-    if is_table(value):
-        return as_table(value)
-    if isinstance(value, str | os.PathLike):
-        name = str(value).strip()
-        shape = plain_name(name).replace("_", "-").replace(" ", "-")
-        if shape in TOPOLOGIES:
-            return shape
-        return (
-            _file(name)
-            if not name.startswith(TOPOHUB) and (Path(name).suffix or Path(name).is_absolute() or _is_file(name))
-            else name
-        )
-    if value is not None and not isinstance(value, Backbone):
-        raise InputError(f"expected a name, a file, a table of edges or a NetworkX graph, not {brief(value)}")
-    return value
-
-
-def _arrivals(value: Any) -> Any:
-    if is_table(value) or (isinstance(value, str | os.PathLike) and (Path(value).suffix or Path(value).is_absolute())):
-        return _file(value)
-    if plain_name(value) not in LOADS:
-        raise InputError(f"{unknown('load', value, LOADS)}, or a trace as a file or a table")
-    return plain_name(value)
-
-
-def _radio(value: Any) -> Any:
-    if callable(value) or ":" in str(value):
-        return name_of(value)
-    if plain_name(value) not in RADIOS:
-        raise InputError(f"{unknown('radio', value, RADIOS)}, or module:function")
-    return plain_name(value)
-
-
-def _fading(value: Any) -> Any:
-    if plain_name(value) not in FADINGS:
-        raise unknown("fading", value, FADINGS)
-    return plain_name(value)
-
-
-def _region(value: Any) -> Any:
-    corners = re.split(r"[,\s]+", value.strip()) if isinstance(value, str) else value
-    if corners is not None and not (_is_list(corners) and len(corners) == 4):
-        raise InputError(f"expected two corners as four numbers, not {brief(value)}")
-    return corners
-
-
-def _three_shares(value: Any) -> Any:
-    if value is not None and not (_is_list(value) and len(value) == 3):
-        raise InputError(f"expected [training, validation, test] or null, not {brief(value)}")
-    return value
 
 
 def with_first_release_defaults(stored: dict[str, Any]) -> dict[str, Any]:
@@ -148,36 +50,16 @@ def _with_graph_read(given: dict[str, Any]) -> dict[str, Any]:
     return {**given, "topology": backbone, "columns": [pair for pair in columns if pair[0] not in used_up]}
 
 
-def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] > pair[1]:
-        raise InputError(f"the range {pair[0]:g} to {pair[1]:g} is the wrong way round")
-    return pair
-
-
-RANGE, ORDERED, ONE_OR_MORE = BeforeValidator(_as_range), AfterValidator(_ordered), BeforeValidator(_as_list)
-Hertz = Annotated[s.Hertz, AfterValidator(check_clock)]
-File = Annotated[str | PythonTable | None, BeforeValidator(_file)]
-Names = Annotated[tuple[s.Name, ...], ONE_OR_MORE]
-Time = Annotated[s.Seconds, Field(ge=limits.SHORTEST_S, le=limits.LONGEST_S)]
-Range = Annotated[tuple[s.Positive, s.Positive], RANGE, ORDERED]
-Length = Annotated[s.Count, Field(ge=1, le=limits.CHAIN_LENGTH)]
-Clocks = Annotated[tuple[Hertz, ...], Field(min_length=1), ONE_OR_MORE]
-DeviceClocks = Annotated[tuple[Hertz, ...], Field(min_length=1, max_length=DEVICE_CHOICES), ONE_OR_MORE]
-MemoryRange = Annotated[tuple[s.Bytes, s.Bytes], RANGE, ORDERED]
-Memories = Annotated[tuple[s.Memory, ...], Field(min_length=1), ONE_OR_MORE]
-Requests = Annotated[s.Count, Field(le=limits.REQUESTS_PER_USER)]
-
-
 class Cloud(s.Settings):
     """A server that is nobody's home."""
 
     name: s.Name = ""
-    capacity_hz: Hertz = 20e9
+    capacity_hz: f.Hertz = 20e9
     eta: s.Eta = 1.0
     price_per_cycle: s.NonNegative = 1e-11
-    functions: Names | None = None
+    functions: f.Names | None = None
     delay_s: s.Delay = 0.05
-    stations: Names | None = None
+    stations: f.Names | None = None
     two_way: bool = True
     memory_bytes: s.Memory | None = None
     bandwidth_bps: s.BitRate | None = None  # of each of its links
@@ -187,10 +69,10 @@ class ServerChange(s.Settings):
     """What sets one station's server apart. ``station`` is its name or number."""
 
     station: s.Name
-    capacity_hz: Hertz | None = None
+    capacity_hz: f.Hertz | None = None
     eta: s.Eta | None = None
     price_per_cycle: s.NonNegative | None = None
-    functions: Names | None = None
+    functions: f.Names | None = None
     memory_bytes: s.Memory | None = None
     uplink_channels: s.Positive | None = None
 
@@ -199,13 +81,13 @@ class Step(s.Settings):
     """A function of a catalogue's chain. What is left out comes from the scenario."""
 
     function: s.Name
-    cycles_per_bit: Range | None = None
-    data_ratio: Range | None = None
-    memory_bytes: MemoryRange | None = None
+    cycles_per_bit: f.Range | None = None
+    data_ratio: f.Range | None = None
+    memory_bytes: f.MemoryRange | None = None
 
 
 def _steps(value: Any) -> Any:
-    return [{"function": step} if isinstance(step, str) else step for step in _as_list(value)]
+    return [{"function": step} if isinstance(step, str) else step for step in f.as_list(value)]
 
 
 class Chain(s.Settings):
@@ -219,15 +101,15 @@ class UserClass(s.Settings):
 
     name: s.Name = ""
     share: s.Positive = 1.0
-    chains: Names | None = None
-    device_capacity_hz: DeviceClocks | None = None
+    chains: f.Names | None = None
+    device_capacity_hz: f.DeviceClocks | None = None
     kappa: s.NonNegative | None = None
     tx_power_w: s.Watts | None = None
     deadline_s: s.Seconds | None = None
     energy_budget_j: s.Joules | None = None
     cost_budget: s.Positive | None = None
     data_bits: s.Bits | None = None
-    requests_per_user: Requests | None = None
+    requests_per_user: f.Requests | None = None
 
 
 class RequestClass(s.Settings):
@@ -253,10 +135,10 @@ class Scenario(s.Settings):
     # Stations and backhaul
     cells: Annotated[s.Count, Field(ge=1, le=limits.SERVERS)] = 4
     cell_spacing_m: s.Metres = 1600.0
-    sites: File = None
-    topology: Annotated[str | Backbone | PythonTable | None, BeforeValidator(_topology)] = None
+    sites: f.File = None
+    topology: f.Topology = None
     link_delay_s: s.Delay = 0.01
-    server_capacity_hz: Clocks = (1.7e9, 3.6e9, 3.8e9, 4.5e9)
+    server_capacity_hz: f.Clocks = (1.7e9, 3.6e9, 3.8e9, 4.5e9)
     eta: s.Eta = 1.0
     price_per_cycle: s.NonNegative = 2.5e-12
     library_size: s.Count | None = None
@@ -264,54 +146,54 @@ class Scenario(s.Settings):
     clouds: tuple[Cloud, ...] = ()
     # Limits beyond the paper
     link_bandwidth_bps: s.BitRate | None = None
-    server_memory_bytes: Memories | None = None
-    function_memory_bytes: MemoryRange = (0.0, 0.0)
+    server_memory_bytes: f.Memories | None = None
+    function_memory_bytes: f.MemoryRange = (0.0, 0.0)
     # Latency and the uplink, beyond the paper
     delay_cost_per_s: s.NonNegative = 0.0
     request_classes: Annotated[tuple[RequestClass, ...], Field(max_length=1000)] = ()
-    uplink_channels: Annotated[tuple[s.Positive, ...], Field(min_length=1), ONE_OR_MORE] | None = None
+    uplink_channels: Annotated[tuple[s.Positive, ...], Field(min_length=1), f.ONE_OR_MORE] | None = None
 
     # Radio
-    radio: Annotated[str, BeforeValidator(_radio)] = PILOT
-    user_distance_m: Annotated[tuple[s.Metres, s.Metres], RANGE, ORDERED] = _USER_DISTANCE_M
+    radio: f.Radio = PILOT
+    user_distance_m: Annotated[tuple[s.Metres, s.Metres], f.RANGE, f.ORDERED] = _USER_DISTANCE_M
     path_loss_exponent: Annotated[s.Positive, Field(le=10)] = 3.8
-    bandwidth_hz: Hertz = 300e3
+    bandwidth_hz: f.Hertz = 300e3
     sir_cap_db: s.Decibels = 100.0
     path_loss_at_1_km_db: s.Decibels = 128.1
     noise_dbm_per_hz: Annotated[s.Number, Field(ge=-300, le=0)] = -169.0
     shadowing_db: Annotated[s.Decibels, Field(ge=0, le=50)] = 0.0
-    fading: Annotated[str, BeforeValidator(_fading)] = FADINGS[0]
+    fading: f.Fading = f.FADINGS[0]
     rician_k_db: s.Decibels = 9.0
-    coherence_s: Time = 1.0
+    coherence_s: f.Time = 1.0
     # Users
     users_per_cell: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 8
-    users: File = None
-    device_capacity_hz: DeviceClocks = (0.4e9, 0.5e9, 0.6e9, 0.7e9, 0.8e9)
+    users: f.File = None
+    device_capacity_hz: f.DeviceClocks = (0.4e9, 0.5e9, 0.6e9, 0.7e9, 0.8e9)
     kappa: s.NonNegative = 1e-26
     tx_power_w: s.Watts = 0.01
     deadline_s: s.Seconds = 0.8
     energy_budget_j: s.Joules = 0.1
     cost_budget: s.Positive = 0.035
     data_bits: s.Bits = 0.8e6
-    requests_per_user: Requests = 5
+    requests_per_user: f.Requests = 5
     user_classes: Annotated[tuple[UserClass, ...], Field(max_length=1000)] = ()
     # Chains
     functions: Annotated[s.Count, Field(ge=1, le=limits.FUNCTION_NAMES)] = 8
-    chain_length: Annotated[tuple[Length, Length], RANGE, ORDERED] = (2, 4)
-    cycles_per_bit: Range = (200.0, 500.0)
-    data_ratio: Range = (0.3, 0.6)
+    chain_length: Annotated[tuple[f.Length, f.Length], f.RANGE, f.ORDERED] = (2, 4)
+    cycles_per_bit: f.Range = (200.0, 500.0)
+    data_ratio: f.Range = (0.3, 0.6)
     chains: Annotated[tuple[Chain, ...], Field(max_length=1000)] = ()
     # Online only
-    arrivals: Annotated[str | PythonTable, BeforeValidator(_arrivals)] = "poisson"
+    arrivals: f.Arrivals = "poisson"
     arrival_rate_hz: Annotated[s.Hertz, Field(ge=1e-6, le=1e6)] = 0.12
-    hold_s: Annotated[tuple[Time, Time], RANGE, ORDERED] = (10.0, 50.0)
-    speed_m_per_s: Annotated[tuple[s.Speed, s.Speed], RANGE, ORDERED] = (1.0, 15.0)
-    day_s: Time = 300.0
+    hold_s: Annotated[tuple[f.Time, f.Time], f.RANGE, f.ORDERED] = (10.0, 50.0)
+    speed_m_per_s: Annotated[tuple[s.Speed, s.Speed], f.RANGE, f.ORDERED] = (1.0, 15.0)
+    day_s: f.Time = 300.0
     horizon: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 1000
-    split: Annotated[tuple[s.Positive, s.Positive, s.Positive] | None, BeforeValidator(_three_shares)] = (0.7, 0.1, 0.2)
+    split: f.Split = (0.7, 0.1, 0.2)
     # What the files' columns mean, and which part of them is used
     columns: Annotated[Columns, BeforeValidator(parse_columns)] = ()
-    region: Annotated[tuple[s.Coordinate, ...] | None, BeforeValidator(_region)] = None
+    region: f.Region = None
     sample_sites: Annotated[s.Count, Field(ge=1)] | None = None
     sample_users: Annotated[s.Count, Field(ge=1)] | None = None
     sample_seed: s.Count = 0
