@@ -42,7 +42,7 @@ def _solvers(online: bool, *names: str) -> None:
 
 def _other_scenarios() -> None:
     for draw in (mec_env.generate, mec_env.generate_online):
-        draw("fading", **_TINY)
+        draw("fading", data_bits={"uniform": [4e5, 8e5]}, **_TINY)
 
 
 def _many_agents() -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mec_env import Instance, Scenario
+from mec_env import Instance, Scenario, generate, generate_online
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel
 from mec_env.core.convert import ledger_of
@@ -134,7 +134,9 @@ def _over_time(instance: Instance, ledger: Ledger, need: Array) -> dict[str, Any
 
 def describe_scenario(scenario: Scenario, seed: int, online: bool) -> dict[str, Any]:
     """Its instance for a seed, with the notes on its files. One that sets its ``arrivals`` is online."""
-    generator = (OnlineGenerator if online or scenario.arrivals != LOADS[0] else Generator)(scenario)
+    if scenario.generator:
+        return {**describe((generate_online if online else generate)(scenario, seed)), "notes": []}
+    generator = (OnlineGenerator if online or scenario.arrivals != LOADS[0] else Generator)(scenario).of_seed(seed)
     return {**describe(draw_instance(generator, seed)), "notes": list(generator.notes)}
 
 

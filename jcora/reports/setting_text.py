@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mec_env import Scenario
+from mec_env.scenario.distributions import KINDS
 
 # By the last word of a setting's name.
 _PREFIXED_UNITS = {"hz": "Hz", "bits": "bit", "bps": "bit/s", "bytes": "B"}
@@ -45,6 +46,9 @@ def value_text(name: str, value: Any) -> str:
     """Of a value as a scenario's JSON holds it."""
     if isinstance(value, list) and isinstance(shown(value), str):
         return f"[{', '.join(value_text(name, each) for each in value)}]"
+    if isinstance(value, dict) and set(value) & set(KINDS):
+        parts = (f"{key} {value_text('' if key == 'weights' else name, each)}" for key, each in value.items())
+        return " ".join(parts)
     if isinstance(value, dict) and "sha256" not in value:
         given = {key: each for key, each in value.items() if each not in (None, "")}
         return "{" + ", ".join(f"{key}: {value_text(key, each)}" for key, each in given.items()) + "}"

@@ -14,7 +14,7 @@ from mec_env.errors import InputError
 from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
-from mec_env.scenario.collection import Collection, load_instances
+from mec_env.scenario.collection import Collection, OwnGenerator, load_instances
 from mec_env.scenario.online import OnlineGenerator
 from mec_env.scenario.presets import load_scenario
 from mec_env.scenario.settings import Scenario
@@ -43,9 +43,10 @@ def make_source(
         own = instances if isinstance(instances, Collection) else Collection(load_instances(instances))
         return _of_the_right_sort(own, online, "instances")
     if instance is None:
-        return (OnlineGenerator if online else Generator)(
-            load_scenario("paper" if scenario is None else scenario, **settings)
-        )
+        chosen = load_scenario("paper" if scenario is None else scenario, **settings)
+        if chosen.generator:
+            return OwnGenerator(chosen.generator, online)
+        return (OnlineGenerator if online else Generator)(chosen)
     if scenario is not None or settings:
         Scenario.parse(settings)  # a misspelt argument is the likelier mistake
         raise InputError("instance: give either an instance or a scenario and its settings, not both")

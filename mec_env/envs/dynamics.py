@@ -116,6 +116,11 @@ class Dynamics:
         self._bind_phases()
         self.encoder = self._encoder(observation)
 
+    @property
+    def source(self) -> Source:
+        """The one that the tables are for."""
+        return self._source
+
     def _lay_out(self, source: Source, size: int) -> ObservationLayout:
         """Make the tables for a source's network."""
         self._source, ledgers, compiled = source, source.blank(size), flat_part(self._observation)

@@ -30,7 +30,6 @@ from mec_env.observations.own import OwnReward, find_reward
 from mec_env.observations.state import State
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
-from mec_env.scenario.collection import Collection
 from mec_env.scenario.settings import Scenario
 from mec_env.scenario.sources import Source
 
@@ -137,8 +136,8 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         seen, rewarded = find_observation(observation), find_reward(reward)
         if callable(seen) or rewarded or not all(kernels_of(loop)):  # Python gains nothing, and may not be thread-safe
             count = 1
-        self._threaded = count > 1 and not isinstance(source, Collection)
-        if isinstance(source, Collection):  # the episodes of a shard share a network
+        self._threaded = count > 1 and not source.copies
+        if source.copies:  # the episodes of a shard share a network
             count = num_envs // source.copies
         self._usual_shards = count
         self._new_shard = partial(self.dynamics_class, source, loop, observation=seen, reward=rewarded)

@@ -28,6 +28,12 @@ UNITS: dict[str, dict[str, str]] = {
     "W": {"W": "1", "mW": "1e-3", "dBm": "1"},
     "J": {"J": "1", "mJ": "1e-3", "kJ": "1e3"},
     "dB": {"dB": "1"},
+    "dBm/Hz": {"dBm/Hz": "1"},
+    "cycles": {
+        f"{prefix}cycles": size
+        for prefix, size in {"": "1", "k": "1e3", "M": "1e6", "G": "1e9", "mega": "1e6", "giga": "1e9"}.items()
+    },
+    "cycles/bit": {"cycles/bit": "1", "cycles/byte": "0.125"},
     "bit": {
         **{
             f"{prefix}{name}": f"1e{3 * i}"
@@ -35,17 +41,21 @@ UNITS: dict[str, dict[str, str]] = {
             for name in ("bit", "bits", "b")
         },
         **{f"{prefix}B": f"8e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G"))},
+        "KB": "8e3",
+        "Kb": "1e3",
     },
     "B": {
         **{f"{prefix}B": f"1e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G", "T"))},
         **{f"{prefix}iB": str(1024**i) for i, prefix in enumerate("KMGT", 1)},
     },
     "bit/s": {
-        f"{prefix}{name}": f"1e{3 * i}" for i, prefix in enumerate(("", "k", "M", "G")) for name in ("bit/s", "bps")
+        f"{prefix}{name}": f"1e{3 * i}"
+        for i, prefix in enumerate(("", "k", "M", "G"))
+        for name in ("bit/s", "bps", "b/s")
     },
 }
 # Letter case alone tells these from a unit that we do not take: megawatts, megajoules, bytes a second.
-_OTHER_UNITS = re.compile(r"MW|MJ|.?Bps")
+_OTHER_UNITS = re.compile(r"MW|MJ|.?Bps|.?B/s")
 _DURATION = re.compile(r"(?:(-?\d{1,9}) days?,? \+?)?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)")  # as 0:05:00
 _BETWEEN_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}(?:[ '\u2019]\d{3})+(?!\d)")
 _TRAILING_MINUS = re.compile(r"^([\d.,]+)-")

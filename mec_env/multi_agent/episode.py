@@ -70,7 +70,7 @@ class MultiAgentEpisode:
         kind, loop = OnlineDynamics if self.online else Dynamics, make_inner_loop(inner_loop, allocator)
         self.dynamics = kind(self.source, loop, 1, seen if callable(seen) else None, own_reward)
         ledger = self.episode.ledger
-        self.owners = Owners(agents, self.source, ledger, self.online)
+        self.owners = Owners(agents, self.dynamics.source, ledger, self.online)
         self._slots, self._resources = len(ledger.requests), shared_count(ledger)  # of ``state()``
         self.layout = self.dynamics.layout if callable(seen) else local_layout(ledger)
         self._encoder = self.dynamics.encoder if callable(seen) else ObservationEncoder(self.layout)
@@ -78,13 +78,13 @@ class MultiAgentEpisode:
         self._row, self._idle = np.zeros((1, self.layout.size), np.float32), blank_of(self.space)
         if not isinstance(self._encoder, OwnEncoder):
             self._idle[self.layout.index("idle")] = 1
-        self._follow(self.source)
+        self._follow(self.dynamics.source)
         self._paid = np.zeros(len(self.owners.names))
         self.started = self.over = False
 
     def _follow(self, source: Source) -> None:
         """Take up the tables that the dynamics have made for this source."""
-        self._followed, ledger = source, self.episode.ledger
+        self._followed, ledger = self.dynamics.episodes, self.episode.ledger
         self.owners = Owners(self.owners.kind, source, ledger, self.online, self.owners)
         self.queues = (Queues if self.online else StaticQueues)(self.dynamics, self.owners)
         scratch = self.queues.queue, self.queues.later, np.zeros(len(ledger.servers)), self._row
@@ -108,8 +108,8 @@ class MultiAgentEpisode:
 
     def reset(self, instance_seed: int, instance: Instance | None = None) -> None:
         self.dynamics.reset_alone(instance_seed, instance)
-        if (source := self.source if instance is None else Replay(instance)) is not self._followed:
-            self._follow(source)
+        if self.dynamics.episodes is not self._followed:
+            self._follow(self.dynamics.source)
         self.queues.restart()
         self._paid[:] = 0
         self.started, self.over = True, False

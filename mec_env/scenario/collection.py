@@ -1,4 +1,4 @@
-"""A user's own set of instances, as the source of an environment's episodes."""
+"""A user's own set of instances or generator, as the source of an environment's episodes."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,14 +9,18 @@ from mec_env.aliases import PathLike
 from mec_env.errors import InputError, brief
 from mec_env.files.instance_json import load_instance
 from mec_env.problem.instance import Instance
+from mec_env.scenario.own_generator import own_instance
 from mec_env.scenario.sources import Replay, Source
+from mec_env.seeds import TRAINING_SEEDS
 
 InstancesLike: TypeAlias = Instance | PathLike | Iterable[Instance | PathLike]
 OTHER_SPACES = (
-    "instances: they give different spaces. The plain and graph observations need limits in all or in none, a graph "
-    "needs GraphObservation(links=N) for the most links, and JCORA-Batch-v0 needs one number of requests"
+    "instances: they give different spaces. All need one number of servers, the plain and graph observations need "
+    "limits in all or in none, a graph needs GraphObservation(links=N) for the most links, and JCORA-Batch-v0 needs "
+    "one number of requests"
 )
 _SOLUTION_SUFFIX = ".solution.json"
+_SAMPLES = 16  # of a generator's training instances, from which the spaces take their sizes
 
 
 def _loaded(given: object) -> Iterator[Instance]:
@@ -45,11 +49,7 @@ def load_instances(given: InstancesLike) -> tuple[Instance, ...]:
 
 
 class Collection(Replay):
-    """Seed ``k`` gives instance ``k``, counted round the set. Each may have its own network, of one size.
-
-    Attributes:
-        copies: in a batch, this many episodes in a row play the instance that the first of them draws.
-    """
+    """Seed ``k`` gives instance ``k``, counted round the set. Each may have its own network, of one size."""
 
     def __init__(self, instances: Sequence[Instance], copies: int = 1) -> None:
         super().__init__(instances[0])
@@ -69,3 +69,16 @@ class Collection(Replay):
         """One instance for each combination of what the spaces can depend on."""
         shapes = {(each.limited, len(each.links), each.num_requests): k for k, each in enumerate(self.instances)}
         return list(shapes.values())
+
+
+class OwnGenerator(Replay):
+    """A user's function from a seed to an instance. The spaces are those of the largest of its first few."""
+
+    def __init__(self, name: str, online: bool | None) -> None:
+        samples = [own_instance(name, seed, online) for seed in TRAINING_SEEDS[:_SAMPLES]]
+        super().__init__(max(samples, key=lambda each: (each.num_requests, len(each.links))))
+        self._name, self.copies = name, 1
+        self.longest_chain = max(Replay(each).longest_chain for each in samples)
+
+    def of_seed(self, seed: int) -> Source:
+        return Replay(own_instance(self._name, seed, self.online))

@@ -17,6 +17,7 @@ _LIBRARY_STREAM = -1
 _MEMORY_STREAM = -(2**40)  # far from those of the online walkers
 _CLASS_STREAM = _MEMORY_STREAM - 1
 _STREAMS_PER_STATION = 2**32  # one for each pilot
+NOWHERE_M = 1e15  # where a user stands that is not there, and so interferes with none
 
 RULES = record(
     shortest=int,  # chain
@@ -66,6 +67,13 @@ REQUEST_CLASS = record(
     penalty=float,
     delay_cost=float,
 )
+TRAITS = record(  # of a user in one instance: what its distributions drew, where that steers the kernel
+    absent=bool,
+    distance_m=float,  # NaN if the kernel draws it, as is the next
+    speed=float,
+    arrival_rate_hz=float,
+    profile=int,  # which the kernel writes
+)
 
 
 class Recipe(NamedTuple):
@@ -84,6 +92,7 @@ class Recipe(NamedTuple):
     steps: Array
     classes: Array  # of request; at least one
     class_weights: Array
+    traits: Array  # for each user, or empty
 
 
 class Dice(NamedTuple):
@@ -148,6 +157,8 @@ def draw_user(ledger: Ledger, recipe: Recipe, random: Array, seed: int, index: i
     rules, seat, user = recipe.rules[0], recipe.seats[index], ledger.users[index]
     start_stream(random, seed, seat.server * _STREAMS_PER_STATION + seat.pilot)
     distance, angle = uniform(random, rules.near_m, rules.far_m), uniform(random, 0.0, 2 * math.pi)
+    if len(recipe.traits) and not math.isnan(recipe.traits[index].distance_m):
+        distance = recipe.traits[index].distance_m
     user.server, user.x_m, user.y_m = seat.server, seat.x_m, seat.y_m
     if math.isnan(seat.x_m):
         station = ledger.servers[seat.server]
@@ -155,6 +166,10 @@ def draw_user(ledger: Ledger, recipe: Recipe, random: Array, seed: int, index: i
         user.x_m = _whole_centimetres(station.x_m + distance * math.cos(angle))
         user.y_m = _whole_centimetres(station.y_m + distance * math.sin(angle))
     chosen = weighted(random, recipe.profile_weights)
+    if len(recipe.traits):
+        recipe.traits[index].profile = chosen
+        if recipe.traits[index].absent:
+            user.x_m = NOWHERE_M
     profile = recipe.profiles[chosen]
     user.capacity_hz = profile.capacity_hz[below(random, profile.choices)]
     user.kappa, user.tx_power_w, user.deadline_s = profile.kappa, profile.tx_power_w, profile.deadline_s

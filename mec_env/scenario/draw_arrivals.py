@@ -11,6 +11,7 @@ from mec_env.core.chance import below, start_stream, uniform
 from mec_env.core.ledger import Ledger
 from mec_env.core.records import record, row
 from mec_env.scenario.draw import (
+    NOWHERE_M,
     Dice,
     Recipe,
     draw_chain,
@@ -67,7 +68,6 @@ CALM_DAYS, BURST_DAYS = 0.15, 0.03
 FAR_FROM_SPOT, AT_SPOT = 0.7, 1.6
 _PEAK = (1 + DAY_SWING) * BURST * AT_SPOT
 _ARRIVAL_STREAM, _FIRST_WALKER_STREAM = -2, -3
-_NOWHERE_M = 1e15  # a traced device interferes with none until it first appears
 _MOST_CHANGES = 1000  # of direction or of burst between two arrivals; more would only be as random
 
 
@@ -139,17 +139,35 @@ def _start_walkers(ledger: Ledger, recipe: Recipe, traffic: Record, walkers: Arr
         walker.profile, walker.moved_at = draw_user(ledger, recipe, random, seed, index), 0.0
         start_stream(walker.random, seed, _FIRST_WALKER_STREAM - index)
         walker.speed = uniform(walker.random, traffic.speed_low, traffic.speed_high)
-        if traffic.placed:
-            walker.speed, ledger.users[index].x_m = 0.0, _NOWHERE_M
+        if len(recipe.traits) and not math.isnan(recipe.traits[index].speed):
+            walker.speed = recipe.traits[index].speed
+        if traffic.placed:  # a traced device interferes with none until it first appears
+            walker.speed, ledger.users[index].x_m = 0.0, NOWHERE_M
         else:
             _next_waypoint(ledger.servers[: traffic.stations], recipe, traffic, ledger.users[index], walker)
+
+
+@kernel
+def _highest_rate_hz(recipe: Recipe, traffic: Record) -> float:
+    highest = 0.0 if len(recipe.traits) else traffic.rate_hz
+    for traits in recipe.traits:
+        highest = max(highest, traits.arrival_rate_hz)
+    return float(highest)
+
+
+@kernel
+def _sends(recipe: Recipe, random: Array, sender: int, highest_hz: float) -> bool:
+    """Every user's arrivals are drawn at the highest rate, and a slower user keeps its share of them."""
+    own_hz = recipe.traits[sender].arrival_rate_hz if len(recipe.traits) else highest_hz
+    return bool(own_hz == highest_hz or uniform(random, 0.0, highest_hz) < own_hz)
 
 
 @kernel
 def _draw_requests(ledger: Ledger, recipe: Recipe, load: Traffic, dice: Dice, walkers: Array, weathers: Array) -> None:
     rules, traffic, weather, users = recipe.rules[0], load.rules[0], weathers[0], ledger.users
     stations = ledger.servers[: traffic.stations]
-    mean_gap_s = 1 / (traffic.rate_hz * len(users) * (_PEAK if traffic.bursty else 1.0))
+    highest_hz = _highest_rate_hz(recipe, traffic)
+    mean_gap_s = 1 / (highest_hz * len(users) * (_PEAK if traffic.bursty else 1.0))
     now, requests, functions = 0.0, 0, 0
     while requests < len(ledger.requests):
         sender = below(dice.random, len(users))
@@ -163,6 +181,8 @@ def _draw_requests(ledger: Ledger, recipe: Recipe, load: Traffic, dice: Dice, wa
                 users[sender].server, users[sender].x_m, users[sender].y_m = traced.home, traced.x_m, traced.y_m
         else:
             now += _exponential(dice.random, mean_gap_s)
+            if not _sends(recipe, dice.random, sender, highest_hz):
+                continue
         user = users[sender]
         _move(stations, recipe, traffic, user, walkers[sender], now)
         if traffic.bursty and not _survives_thinning(traffic, weather, dice.random, user, now):

@@ -14,13 +14,14 @@ from mec_env.files.meanings import NOT_THERE, option
 from mec_env.files.places import Places, bare_places
 from mec_env.scenario.backbone import Backbone
 from mec_env.scenario.cells import own_cell_scales
+from mec_env.scenario.distributions import Distribution, highest
 from mec_env.scenario.draw import SEAT
 from mec_env.scenario.geography import distinct_points, nearest, project, separation_m
 from mec_env.scenario.given import Given
 from mec_env.scenario.settings import Scenario
-from mec_env.scenario.topologies import TOPOLOGIES, lattice
+from mec_env.scenario.topologies import STARS, TOPOLOGIES, lattice
 
-Link = tuple[int, int, float, float]  # source, target, delay and bandwidth
+Link = tuple[int, int, float, float]  # source, target, delay and bandwidth; NaN for what each instance draws
 _BEYOND_RADIO_M = 100e3
 
 
@@ -29,12 +30,16 @@ class Geometry(NamedTuple):
     placed: bool  # whether those mean anything beyond the radio model
     drawn_at: Array  # where pictures show them: the same, unless a file has a sketch
     stations: Places  # as the files give them
-    capacity_hz: Array
+    shape: str | None  # of the backhaul, unless a file gives the links
     names: tuple[str, ...]
-    links: list[Link]
+    links: list[Link]  # none yet for a star, whose centre depends on the capacities
     cell_scales: Array  # for each station, a factor on ``user_distance_m``
     seats: Array
     user_names: tuple[str, ...]
+
+
+def _fixed(value: float | Distribution) -> float:
+    return np.nan if isinstance(value, Distribution) else value
 
 
 def in_region(places: Places, scenario: Scenario, what: str) -> Array:
@@ -114,8 +119,8 @@ def _stations(scenario: Scenario, given: Given) -> tuple[Places, list[Link]]:
             if max(a, b) >= len(place):
                 raise InputError(f"topology: a link names the unknown node {max(a, b)}")
             if place[a] in number and place[b] in number:
-                delay_s = scenario.link_delay_s if delay is None else delay
-                bandwidth_bps = bandwidth or scenario.link_bandwidth_bps or np.inf
+                delay_s = _fixed(scenario.link_delay_s) if delay is None else delay
+                bandwidth_bps = bandwidth or _fixed(scenario.link_bandwidth_bps or np.inf)
                 links.append((number[place[a]], number[place[b]], delay_s, bandwidth_bps))
     return places.take(kept), links
 
@@ -182,9 +187,10 @@ def attach_users(
 def _seats(scenario: Scenario, given: Given, stations: Places, positions: Array) -> tuple[Array, tuple[str, ...]]:
     """User ``k`` of each cell shares a pilot."""
     if not given.users:
-        limits.check_count("users", len(positions) * scenario.users_per_cell, limits.USERS)
-        seats = np.zeros(len(positions) * scenario.users_per_cell, SEAT)
-        seats["server"], seats["pilot"] = np.divmod(np.arange(len(seats)), scenario.users_per_cell)
+        in_a_cell = highest(scenario.users_per_cell)
+        limits.check_count("users", len(positions) * in_a_cell, limits.USERS)
+        seats = np.zeros(len(positions) * in_a_cell, SEAT)
+        seats["server"], seats["pilot"] = np.divmod(np.arange(len(seats)), in_a_cell)
         seats["x_m"] = seats["y_m"] = np.nan
         return seats, ()
     with about(given.readings["users"].source):
@@ -202,7 +208,7 @@ def _cell_scales(scenario: Scenario, given: Given, stations: Places, positions: 
     """Only users that are drawn around given stations are brought closer."""
     scales, known = np.ones(len(positions)), ~np.isnan(stations.coordinates[:, 0])
     if scenario.users_in_own_cell and (given.sites or given.backbone) and not (given.users or given.placed_trace):
-        scales[known] = own_cell_scales(positions[known], scenario.user_distance_m[1])
+        scales[known] = own_cell_scales(positions[known], highest(scenario.user_distance_m))
     if (reading := given.readings.get("sites") or given.readings.get("topology")) and (scales < 1).any():
         reading.notes.append(
             f"at {np.count_nonzero(scales < 1)} stations, users are drawn closer than user_distance_m says, "
@@ -211,18 +217,22 @@ def _cell_scales(scenario: Scenario, given: Given, stations: Places, positions: 
     return scales
 
 
+def shaped_links(scenario: Scenario, shape: str, positions: Array, capacities: Array) -> list[Link]:
+    delay_s, bandwidth_bps = _fixed(scenario.link_delay_s), _fixed(scenario.link_bandwidth_bps or np.inf)
+    graph = TOPOLOGIES[shape](positions, capacities).to_directed()
+    return [(a, b, delay_s, bandwidth_bps) for a, b in graph.edges if a != b]
+
+
 def build_geometry(scenario: Scenario, given: Given) -> Geometry:
     (stations, links), spacing_m = _stations(scenario, given), scenario.cell_spacing_m
     placed, sketch = not np.isnan(stations.coordinates).all(), None
     if given.backbone and given.backbone.sketch and not given.sites:
         sketch = _sketched(stations, links, spacing_m)
         stations = stations._replace(coordinates=np.full_like(sketch, np.nan))
-    positions, stated = _in_metres(stations, links, spacing_m), stations.capacity_hz
-    capacities = np.where(np.isnan(stated), np.resize(scenario.server_capacity_hz, len(stated)), stated)
+    positions, shape = _in_metres(stations, links, spacing_m), None
     if not given.backbone:
         shape = str(scenario.topology or ("nearby" if given.sites or given.placed_trace else "full-mesh"))
-        graph = TOPOLOGIES[shape](positions, capacities).to_directed()
-        links = [(a, b, scenario.link_delay_s, scenario.link_bandwidth_bps or np.inf) for a, b in graph.edges if a != b]
+        links = [] if shape in STARS else shaped_links(scenario, shape, positions, stations.capacity_hz)
     drawn_at, seats = positions if sketch is None else sketch, _seats(scenario, given, stations, positions)
     scales = _cell_scales(scenario, given, stations, positions)
-    return Geometry(positions, placed, drawn_at, stations, capacities, stations.names, links, scales, *seats)
+    return Geometry(positions, placed, drawn_at, stations, shape, stations.names, links, scales, *seats)

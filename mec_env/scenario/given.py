@@ -11,6 +11,7 @@ from mec_env.files.reading import Reading, check_followed
 from mec_env.files.trace import Trace, read_trace
 from mec_env.scenario.backbone import Backbone, backbone_of
 from mec_env.scenario.cells import merged
+from mec_env.scenario.distributions import highest
 from mec_env.scenario.settings import LOADS, NOISE, PILOT, Scenario
 from mec_env.scenario.topologies import TOPOLOGIES
 
@@ -67,7 +68,7 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
     backbone, trace, placed = given.backbone, given.trace, given.placed_trace
     timed_links = backbone and backbone.links and all(delay is not None for *_, delay in backbone.links)
     steps = (step for chain in scenario.chains for step in chain.functions)
-    memory_ranges = [scenario.function_memory_bytes[1], *(step.memory_bytes for step in steps)]
+    memory_ranges = [highest(scenario.function_memory_bytes), *(step.memory_bytes for step in steps)]
     classes = scenario.request_classes
     overridden = [name for name in _OF_CLASSES if classes and all(getattr(each, name) is not None for each in classes)]
     causes = {
@@ -82,6 +83,8 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
         **dict.fromkeys(_FOR_NOISE_ALONE, (scenario.radio != NOISE, "it needs radio=noise")),
         "path_loss_from_m": (scenario.radio != NOISE and scenario.path_loss_from_m, "it needs radio=noise"),
         "sir_cap_db": (scenario.radio != PILOT, "it needs radio=pilot"),
+        "radio": (scenario.rate_bps, "rate_bps gives every rate"),
+        "data_bits": (scenario.request_bits, "request_bits gives every request's size"),
         "rician_k_db": (scenario.fading != "rician", "it needs fading=rician"),
         "server_memory_bytes": (not any(memory_ranges), "no function takes memory; set function_memory_bytes"),
         **dict.fromkeys(overridden, (True, "every request class has its own")),

@@ -9,6 +9,7 @@ from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chance import start_stream, uniform
 from mec_env.core.ledger import Ledger
 from mec_env.core.records import record, row
+from mec_env.scenario.distributions import highest
 from mec_env.scenario.radio import distance_squared, whole_rate
 from mec_env.scenario.settings import Scenario
 
@@ -36,8 +37,8 @@ _PATH = record(  # of one device
 def noise_rules(scenario: Scenario) -> Array:
     rician_k = 10 ** (scenario.rician_k_db / 10)
     rules = np.zeros(1, _NOISE)
-    rules["bandwidth_hz"], rules["exponent"] = scenario.bandwidth_hz, scenario.path_loss_exponent
-    rules["noise_w"] = scenario.bandwidth_hz * 10 ** ((scenario.noise_dbm_per_hz - _DBM_OF_A_WATT) / 10)
+    rules["bandwidth_hz"], rules["exponent"] = highest(scenario.bandwidth_hz), scenario.path_loss_exponent
+    rules["noise_w"] = rules["bandwidth_hz"] * 10 ** ((scenario.noise_dbm_per_hz - _DBM_OF_A_WATT) / 10)
     rules["gain_at_1_km"] = 10 ** (-scenario.path_loss_at_1_km_db / 10)
     rules["direct"] = {"none": 1.0, "rayleigh": 0.0, "rician": rician_k / (1 + rician_k)}[scenario.fading]
     rules["shadowing_db"], rules["coherence_s"] = scenario.shadowing_db, scenario.coherence_s

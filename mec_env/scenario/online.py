@@ -10,12 +10,23 @@ from mec_env.core.ledger import Ledger
 from mec_env.problem.columns import ARRIVAL
 from mec_env.problem.holds import warn_of_scenario
 from mec_env.problem.instance import Instance
+from mec_env.scenario.distributions import highest, lowest
+from mec_env.scenario.draw import Recipe
 from mec_env.scenario.draw_arrivals import TRAFFIC, draw_online
+from mec_env.scenario.forms import UNTIL_DEADLINE
+from mec_env.scenario.own_generator import own_instance
 from mec_env.scenario.presets import load_scenario
+from mec_env.scenario.recipe import settings_of_users
 from mec_env.scenario.settings import Scenario
 from mec_env.scenario.sources import Generator, draw_instance
+from mec_env.scenario.stand_ins import UNSET
 
 _ROAM_SPACINGS = 1.5  # takes in the diagonal neighbours on a lattice
+
+
+def _longest_deadline_s(scenario: Scenario) -> float:
+    of_users = max(highest(each["deadline_s"]) for each in settings_of_users(scenario))
+    return float(max((highest(each.deadline_s or of_users) for each in scenario.request_classes), default=of_users))
 
 
 class OnlineGenerator(Generator):
@@ -27,30 +38,29 @@ class OnlineGenerator(Generator):
         super().__init__(scenario)
         stations = self.network.geometry.positions
         centre = stations.mean(axis=0)
-        radius = max(float(np.sqrt(((stations - centre) ** 2).sum(axis=1).mean())), scenario.user_distance_m[1])
+        radius = max(float(np.sqrt(((stations - centre) ** 2).sum(axis=1).mean())), highest(scenario.user_distance_m))
+        holds = scenario.hold_s if isinstance(scenario.hold_s, tuple) else (UNSET, UNSET)
+        speeds = lowest(scenario.speed_m_per_s), highest(scenario.speed_m_per_s)
         rules = (
             *(scenario.arrivals == "bursty", self.network.episodes.placed, len(stations), scenario.horizon),
-            *(scenario.arrival_rate_hz, *scenario.hold_s, *scenario.speed_m_per_s),
+            *(highest(scenario.arrival_rate_hz), *holds, *speeds),
             *(_ROAM_SPACINGS * scenario.cell_spacing_m, scenario.day_s, *centre, radius),
         )
         self._rules = np.array([rules], TRAFFIC)
-        self.notes += warn_of_scenario(self._shortest_hold_s(scenario), self._longest_deadline_s())
+        self.notes += warn_of_scenario(self._shortest_hold_s(scenario), _longest_deadline_s(scenario))
 
     def _shortest_hold_s(self, scenario: Scenario) -> float:
         traced = self.network.episodes.arrivals["hold_s"]
-        return float(np.nan_to_num(traced, nan=scenario.hold_s[0]).min()) if traced.size else scenario.hold_s[0]
-
-    def _longest_deadline_s(self) -> float:
-        own = self.recipe.classes["deadline_s"]
-        return float(np.where(own < np.inf, own, self.recipe.profiles["deadline_s"].max()).max())
+        drawn = np.inf if scenario.hold_s == UNTIL_DEADLINE else lowest(scenario.hold_s)
+        return float(np.where(np.isnan(traced), drawn, traced).min() if traced.size else drawn)
 
     def most_requests(self) -> int:
         return int(self.network.episodes.arrivals.shape[1] or self._rules["horizon"][0] + 1)
 
-    def _draw(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
+    def _draw(self, ledgers: Ledger, recipe: Recipe, indices: Array, seeds: Array) -> None:
         episodes = self.network.episodes
         chosen = np.array(list(map(episodes.of_seed, seeds.tolist())), np.int64)
-        draw_online(ledgers, self.recipe, self._rules, episodes.arrivals, indices, seeds, chosen)
+        draw_online(ledgers, recipe, self._rules, episodes.arrivals, indices, seeds, chosen)
 
     def instance(self, ledger: Ledger) -> Instance:
         requests, functions = used_rows(ledger)
@@ -60,4 +70,7 @@ class OnlineGenerator(Generator):
 
 def generate_online(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:
     """The online episode of a scenario for ``seed``: like ``generate``, but with ``arrivals``."""
-    return draw_instance(OnlineGenerator(load_scenario(scenario, **settings)), seed)
+    chosen = load_scenario(scenario, **settings)
+    if chosen.generator:
+        return own_instance(chosen.generator, seed, online=True)
+    return draw_instance(OnlineGenerator(chosen), seed)

@@ -11,6 +11,7 @@ from mec_env.aliases import Array
 from mec_env.core.ledger import Ledger
 from mec_env.errors import InputError, about, brief
 from mec_env.naming import resolve
+from mec_env.scenario.draw import NOWHERE_M
 
 
 def find_radio(name: str) -> Callable[..., Any]:
@@ -37,15 +38,17 @@ def _checked(rates: Any, count: int) -> Array:
 def set_own_rates(ledger: Ledger, radio: Callable[..., Any], seed: int, online: bool) -> None:
     """It is called once for an instance, with a row for each user or, online, for each arrival."""
     requests = ledger.requests[: ledger.totals["known"][0]]
-    senders, homes = (requests, requests["home"]) if online else (ledger.users, ledger.users["server"])
+    table = requests if online else ledger.users
+    senders = table[present := table["x_m"] != NOWHERE_M]
+    homes = senders["home" if online else "server"]
     time_s = requests["arrival_s"].copy() if online else np.zeros(len(senders))
     extras = {
         "devices": requests["user"].copy() if online else np.arange(len(senders)),
         "random": np.random.default_rng(seed),
     }
     wanted = {name: value for name, value in extras.items() if name in inspect.signature(radio).parameters}
-    senders["rate_bps"] = _checked(
+    table["rate_bps"][present] = _checked(
         radio(_positions(senders), _positions(ledger.servers[homes]), time_s, **wanted), len(senders)
     )
     if not online:
-        requests["rate_bps"] = senders["rate_bps"][requests["user"]]
+        requests["rate_bps"] = table["rate_bps"][requests["user"]]

@@ -13,6 +13,7 @@ from mec_env.files.reading import Reading
 from mec_env.files.text import plain_key
 from mec_env.scenario import forms as f
 from mec_env.scenario.backbone import backbone_of_object
+from mec_env.scenario.distributions import highest
 from mec_env.scenario.topologies import TOPOLOGIES
 
 LOADS, RADIOS, PILOT, NOISE = f.LOADS, f.RADIOS, f.PILOT, f.NOISE
@@ -55,14 +56,14 @@ class Cloud(s.Settings):
 
     name: s.Name = ""
     capacity_hz: f.Hertz = 20e9
-    eta: s.Eta = 1.0
-    price_per_cycle: s.NonNegative = 1e-11
+    eta: f.Eta = 1.0
+    price_per_cycle: f.NonNegative = 1e-11
     functions: f.Names | None = None
-    delay_s: s.Delay = 0.05
+    delay_s: f.Delay = 0.05
     stations: f.Names | None = None
     two_way: bool = True
-    memory_bytes: s.Memory | None = None
-    bandwidth_bps: s.BitRate | None = None  # of each of its links
+    memory_bytes: f.Memory | None = None
+    bandwidth_bps: f.BitRate | None = None  # of each of its links
 
 
 class ServerChange(s.Settings):
@@ -70,19 +71,19 @@ class ServerChange(s.Settings):
 
     station: s.Name
     capacity_hz: f.Hertz | None = None
-    eta: s.Eta | None = None
-    price_per_cycle: s.NonNegative | None = None
+    eta: f.Eta | None = None
+    price_per_cycle: f.NonNegative | None = None
     functions: f.Names | None = None
-    memory_bytes: s.Memory | None = None
-    uplink_channels: s.Positive | None = None
+    memory_bytes: f.Memory | None = None
+    uplink_channels: f.Positive | None = None
 
 
 class Step(s.Settings):
     """A function of a catalogue's chain. What is left out comes from the scenario."""
 
     function: s.Name
-    cycles_per_bit: f.Range | None = None
-    data_ratio: f.Range | None = None
+    cycles_per_bit: f.CyclesPerBit | None = None
+    data_ratio: f.Ratios | None = None
     memory_bytes: f.MemoryRange | None = None
 
 
@@ -103,13 +104,16 @@ class UserClass(s.Settings):
     share: s.Positive = 1.0
     chains: f.Names | None = None
     device_capacity_hz: f.DeviceClocks | None = None
-    kappa: s.NonNegative | None = None
-    tx_power_w: s.Watts | None = None
-    deadline_s: s.Seconds | None = None
-    energy_budget_j: s.Joules | None = None
-    cost_budget: s.Positive | None = None
-    data_bits: s.Bits | None = None
+    kappa: f.NonNegative | None = None
+    tx_power_w: f.Watts | None = None
+    deadline_s: f.Seconds | None = None
+    energy_budget_j: f.Joules | None = None
+    cost_budget: f.Positive | None = None
+    data_bits: f.Bits | None = None
     requests_per_user: f.Requests | None = None
+    request_bits: f.Bits | None = None
+    request_cycles: f.Cycles | None = None
+    rate_bps: f.BitRate | None = None
 
 
 class RequestClass(s.Settings):
@@ -117,77 +121,78 @@ class RequestClass(s.Settings):
 
     name: s.Name = ""
     share: s.Positive = 1.0
-    deadline_s: s.Seconds | None = None
-    reject_penalty: s.NonNegative | None = None
-    delay_cost_per_s: s.NonNegative | None = None
+    deadline_s: f.Seconds | None = None
+    reject_penalty: f.NonNegative | None = None
+    delay_cost_per_s: f.NonNegative | None = None
 
 
 class Scenario(s.Settings):
     """A family of instances, one for each seed. The defaults are the ``paper`` preset.
 
     Quantities are SI numbers or text such as ``"3.6 GHz"``. A range is ``(lowest, highest)`` or one
-    value, and is drawn uniformly. ``docs/scenarios.md`` describes each setting.
+    value, and is drawn uniformly. The settings of users, requests and servers may also be distributions, such as
+    ``{"uniform": ["0.4 Mbit", "1.2 Mbit"]}``. ``docs/scenarios.md`` describes each setting.
     """
 
     # The objective
-    theta_tx: s.Share = 0.5
-    reject_penalty: s.NonNegative = 1.0
+    theta_tx: f.Share = 0.5
+    reject_penalty: f.NonNegative = 1.0
     # Stations and backhaul
     cells: Annotated[s.Count, Field(ge=1, le=limits.SERVERS)] = 4
     cell_spacing_m: s.Metres = 1600.0
     sites: f.File = None
     topology: f.Topology = None
-    link_delay_s: s.Delay = 0.01
+    link_delay_s: f.Delay = 0.01
     server_capacity_hz: f.Clocks = (1.7e9, 3.6e9, 3.8e9, 4.5e9)
-    eta: s.Eta = 1.0
-    price_per_cycle: s.NonNegative = 2.5e-12
-    library_size: s.Count | None = None
+    eta: f.Eta = 1.0
+    price_per_cycle: f.NonNegative = 2.5e-12
+    library_size: f.Count | None = None
     servers: tuple[ServerChange, ...] = ()
     clouds: tuple[Cloud, ...] = ()
     # Limits beyond the paper
-    link_bandwidth_bps: s.BitRate | None = None
+    link_bandwidth_bps: f.BitRate | None = None
     server_memory_bytes: f.Memories | None = None
     function_memory_bytes: f.MemoryRange = (0.0, 0.0)
     # Latency and the uplink, beyond the paper
-    delay_cost_per_s: s.NonNegative = 0.0
+    delay_cost_per_s: f.NonNegative = 0.0
     request_classes: Annotated[tuple[RequestClass, ...], Field(max_length=1000)] = ()
-    uplink_channels: Annotated[tuple[s.Positive, ...], Field(min_length=1), f.ONE_OR_MORE] | None = None
+    uplink_channels: f.Channels | None = None
 
     # Radio
     radio: f.Radio = PILOT
-    user_distance_m: Annotated[tuple[s.Metres, s.Metres], f.RANGE, f.ORDERED] = _USER_DISTANCE_M
+    user_distance_m: f.Distances = _USER_DISTANCE_M
     path_loss_exponent: Annotated[s.Positive, Field(le=10)] = 3.8
     bandwidth_hz: f.Hertz = 300e3
     sir_cap_db: s.Decibels = 100.0
     path_loss_at_1_km_db: s.Decibels = 128.1
-    noise_dbm_per_hz: Annotated[s.Number, Field(ge=-300, le=0)] = -169.0
+    noise_dbm_per_hz: s.NoiseDensity = -169.0
     shadowing_db: Annotated[s.Decibels, Field(ge=0, le=50)] = 0.0
     fading: f.Fading = f.FADINGS[0]
     rician_k_db: s.Decibels = 9.0
     coherence_s: f.Time = 1.0
     # Users
-    users_per_cell: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 8
+    users_per_cell: f.Users = 8
     users: f.File = None
     device_capacity_hz: f.DeviceClocks = (0.4e9, 0.5e9, 0.6e9, 0.7e9, 0.8e9)
-    kappa: s.NonNegative = 1e-26
-    tx_power_w: s.Watts = 0.01
-    deadline_s: s.Seconds = 0.8
-    energy_budget_j: s.Joules = 0.1
-    cost_budget: s.Positive = 0.035
-    data_bits: s.Bits = 0.8e6
+    kappa: f.NonNegative = 1e-26
+    tx_power_w: f.Watts = 0.01
+    deadline_s: f.Seconds = 0.8
+    energy_budget_j: f.Joules = 0.1
+    cost_budget: f.Positive = 0.035
+    data_bits: f.Bits = 0.8e6
     requests_per_user: f.Requests = 5
     user_classes: Annotated[tuple[UserClass, ...], Field(max_length=1000)] = ()
     # Chains
     functions: Annotated[s.Count, Field(ge=1, le=limits.FUNCTION_NAMES)] = 8
-    chain_length: Annotated[tuple[f.Length, f.Length], f.RANGE, f.ORDERED] = (2, 4)
-    cycles_per_bit: f.Range = (200.0, 500.0)
-    data_ratio: f.Range = (0.3, 0.6)
+    chain_length: f.Lengths = (2, 4)
+    cycles_per_bit: f.CyclesPerBit = (200.0, 500.0)
+    data_ratio: f.Ratios = (0.3, 0.6)
     chains: Annotated[tuple[Chain, ...], Field(max_length=1000)] = ()
     # Online only
     arrivals: f.Arrivals = "poisson"
-    arrival_rate_hz: Annotated[s.Hertz, Field(ge=1e-6, le=1e6)] = 0.12
-    hold_s: Annotated[tuple[f.Time, f.Time], f.RANGE, f.ORDERED] = (10.0, 50.0)
-    speed_m_per_s: Annotated[tuple[s.Speed, s.Speed], f.RANGE, f.ORDERED] = (1.0, 15.0)
+    arrival_rate_hz: f.ArrivalRate = 0.12
+    hold_s: f.Holds = (10.0, 50.0)
+    speed_m_per_s: f.Speeds = (1.0, 15.0)
     day_s: f.Time = 300.0
     horizon: Annotated[s.Count, Field(ge=1, le=limits.USERS)] = 1000
     split: f.Split = (0.7, 0.1, 0.2)
@@ -200,6 +205,12 @@ class Scenario(s.Settings):
     merge_sites_m: Annotated[s.Coordinate, Field(ge=0)] | None = None
     users_in_own_cell: bool = True
     path_loss_from_m: s.Metres | None = _PATH_LOSS_FROM_M
+    # In place of a share of data_bits, of the work that cycles_per_bit gives, and of the radio
+    request_bits: f.Bits | None = None
+    request_cycles: f.Cycles | None = None
+    rate_bps: f.BitRate | None = None
+    # In place of all other settings
+    generator: f.OwnGenerator = None
 
     @model_validator(mode="before")
     @classmethod
@@ -238,10 +249,11 @@ class Scenario(s.Settings):
                 raise InputError(f"user_classes[{k}].chains: {unknown('chain', name, (c.name for c in self.chains))}")
         if self.sample_users and not self.users:
             raise InputError("sample_users: needs a users file; without one, set users_per_cell")
-        if not self.chains and self.chain_length[1] > count:
-            raise InputError(
-                f"chain_length: {self.chain_length[1]} distinct functions need more than functions={count}"
-            )
-        if (self.library_size or 0) > count:
-            raise InputError(f"library_size: {self.library_size} is more than the {count} functions")
+        if not self.chains and (longest := highest(self.chain_length)) > count:
+            raise InputError(f"chain_length: {longest} distinct functions need more than functions={count}")
+        if (largest := highest(self.library_size or 0)) > count:
+            raise InputError(f"library_size: {largest} is more than the {count} functions")
+        for name, value in self if self.generator else ():
+            if name != "generator" and value != Scenario.model_fields[name].default:
+                raise InputError(f"generator: it makes the whole instance, so {name} would have no effect")
         return self

@@ -1,7 +1,8 @@
 """Where an environment's instances come from."""
 
 import dataclasses
-from functools import lru_cache
+from copy import copy
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,21 +13,33 @@ from mec_env.core.ledger import Ledger
 from mec_env.errors import log
 from mec_env.problem.checks import check_sizes
 from mec_env.problem.instance import Instance, take_arrivals
-from mec_env.scenario.draw import draw
+from mec_env.scenario.draw import NOWHERE_M, Recipe, draw
+from mec_env.scenario.drawn_values import DrawnValues, differs_by_instance, of_instance
 from mec_env.scenario.network import build_network
 from mec_env.scenario.noise_radio import noise_rules, set_noisy_rates
+from mec_env.scenario.own_generator import own_instance
 from mec_env.scenario.own_radio import find_radio, set_own_rates
 from mec_env.scenario.presets import load_scenario
 from mec_env.scenario.recipe import build_recipe, longest_chain
+from mec_env.scenario.servers import build_servers
 from mec_env.scenario.settings import NOISE, RADIOS, Scenario
+from mec_env.scenario.stand_ins import StandIns
 from mec_env.seeds import check_seed
 
 _MANY_CUT_OFF = 0.2  # of an instance's requests
 
 
 class Source(Protocol):
+    """Fills ledgers with instances.
+
+    Attributes:
+        copies: ``None`` if the ledgers of one batch fit every seed. Otherwise each seed has a source of its own,
+            and in a batch this many episodes in a row share the one that the first of them draws.
+    """
+
     longest_chain: int
     online: bool
+    copies: int | None
 
     def of_seed(self, seed: int) -> "Source":
         """The source whose ledgers fit this seed's instance. That is another only where the networks differ."""
@@ -46,6 +59,8 @@ class Source(Protocol):
 
 class Replay:
     """One instance, whatever the seed."""
+
+    copies: int | None = None
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self.longest_chain = instance, int(instance.requests["length"].max(initial=0))
@@ -81,7 +96,7 @@ def _uplink_notes(scenario: Scenario, ledger: Ledger) -> tuple[str, ...]:
     words = (
         f"over {_MANY_CUT_OFF:.0%} of the requests cannot be offloaded, since their uplink alone misses the deadline, "
         "so results will be mostly penalties and local costs; lower user_distance_m or data_bits, "
-        "raise bandwidth_hz, or try another radio"
+        "raise bandwidth_hz or rate_bps, or try another radio"
     )
     _warn_once(hash(scenario), words)
     return (words,)
@@ -93,16 +108,27 @@ class Generator:
     online = False
 
     def __init__(self, scenario: Scenario) -> None:
-        self.network = build_network(scenario, self.online)
-        self.recipe = build_recipe(scenario, self.network)
+        self.network, self._stand_ins = build_network(scenario, self.online), StandIns(scenario)
+        self._follow(scenario)
+        self._values = DrawnValues.of(scenario, self.network, self._stand_ins, self.online)
+        self.copies = 1 if differs_by_instance(scenario) else None
         self.longest_chain = longest_chain(self.recipe)
         self._scenario, self.notes = scenario, self.network.notes
         self._uplinks_checked = False
-        self._noise = noise_rules(scenario) if scenario.radio == NOISE else None
         self._own_radio = None if scenario.radio in RADIOS else find_radio(scenario.radio)
 
-    def of_seed(self, seed: int) -> Source:
-        return self
+    def _follow(self, scenario: Scenario) -> None:
+        self.recipe = build_recipe(scenario, self.network, self._stand_ins)
+        self._noise = noise_rules(scenario) if scenario.radio == NOISE else None
+
+    def of_seed(self, seed: int) -> "Generator":
+        if not self.copies:
+            return self
+        own, scenario = copy(self), of_instance(self._scenario, seed)
+        own.network = self.network._replace(instance=build_servers(scenario, self.network.geometry, seed)[0])
+        own._follow(scenario)
+        own.copies, self._uplinks_checked = None, True
+        return own
 
     def most_requests(self) -> int:
         return len(self.recipe.seats) * int(self.recipe.profiles["requests"].max())
@@ -114,22 +140,32 @@ class Generator:
         return blank_ledgers(self.network.instance, size, *sizes, self.longest_chain)
 
     def fill(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
-        self._draw(ledgers, indices, seeds)  # with the paper's radio
+        if self._values is None:
+            self._draw(ledgers, self.recipe, indices, seeds)
+            self._set_rates(ledgers, indices, seeds)
+        else:
+            for k, seed in enumerate(seeds.tolist()):
+                one, traits = (indices[k : k + 1], seeds[k : k + 1]), self._values.traits(seed)
+                self._draw(ledgers, self.recipe._replace(traits=traits), *one)
+                self._values.write(ledgers.row(indices[k]), seed, traits, partial(self._set_rates, ledgers, *one))
+        if len(indices) and not self._uplinks_checked:
+            self._uplinks_checked = True
+            self.notes += _uplink_notes(self._scenario, ledgers.row(indices[0]))
+
+    def _set_rates(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
+        """In place of those of the paper's radio, which the drawing kernel has set."""
         if self._noise is not None:
             set_noisy_rates(ledgers, self._noise, indices, seeds, self.online)
         elif self._own_radio:
             for index, seed in zip(indices.tolist(), seeds.tolist(), strict=True):
                 set_own_rates(ledgers.row(index), self._own_radio, seed, self.online)
-        if len(indices) and not self._uplinks_checked:
-            self._uplinks_checked = True
-            self.notes += _uplink_notes(self._scenario, ledgers.row(indices[0]))
 
-    def _draw(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
-        draw(ledgers, self.recipe, indices, seeds)
+    def _draw(self, ledgers: Ledger, recipe: Recipe, indices: Array, seeds: Array) -> None:
+        draw(ledgers, recipe, indices, seeds)
 
     def instance(self, ledger: Ledger) -> Instance:
-        names = self.network.geometry.user_names
-        return self._assemble(ledger, ledger.users.copy(), *used_rows(ledger), user_names=names if any(names) else ())
+        names, users = self.network.geometry.user_names, ledger.users[ledger.users["x_m"] != NOWHERE_M]
+        return self._assemble(ledger, users, *used_rows(ledger), user_names=names if any(names) else ())
 
     def arrival(self, ledger: Ledger, index: int) -> Instance:
         request = ledger.requests[index]
@@ -153,16 +189,17 @@ class Generator:
         deadline_s, penalty = requests["deadline_s"], requests["penalty"]
         more.update(
             request_deadline_s=np.where(deadline_s == users["deadline_s"][requests["user"]], np.inf, deadline_s),
-            request_reject_penalty=np.where(penalty == self._scenario.reject_penalty, np.inf, penalty),
+            request_reject_penalty=np.where(penalty == self.network.instance.reject_penalty, np.inf, penalty),
             request_delay_cost_per_s=requests["delay_cost"],
         )
         return dataclasses.replace(self.network.instance, **more, function_memory_bytes=functions["memory_bytes"])
 
 
 def draw_instance(generator: Generator, seed: int) -> Instance:
-    ledgers = generator.blank(1)
-    generator.fill(ledgers, np.zeros(1, np.int64), np.array([check_seed(seed)], np.int64))
-    return generator.instance(ledgers.row(0))
+    own = generator.of_seed(check_seed(seed))
+    ledgers = own.blank(1)
+    own.fill(ledgers, np.zeros(1, np.int64), np.array([seed], np.int64))
+    return own.instance(ledgers.row(0))
 
 
 def generate(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:
@@ -173,4 +210,5 @@ def generate(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings:
         seed: the same seed always gives the same instance.
         settings: changes to the scenario, such as ``users_per_cell=8``.
     """
-    return draw_instance(Generator(load_scenario(scenario, **settings)), seed)
+    chosen = load_scenario(scenario, **settings)
+    return own_instance(chosen.generator, seed) if chosen.generator else draw_instance(Generator(chosen), seed)

@@ -51,6 +51,7 @@ def _nearby(positions: Array, capacities: Array) -> nx.Graph:
     return graph
 
 
+STARS = ("mesh-c-cloud", "mesh-c-bs")  # the shapes that read the capacities
 TOPOLOGIES: dict[str, Callable[[Array, Array], nx.Graph]] = {
     "full-mesh": _full_mesh,
     "ring": lambda positions, _: nx.cycle_graph(len(positions)),
