@@ -68,6 +68,14 @@ def test_an_instance_of_version_4_and_a_solution_of_version_3():
     assert mec_env.evaluate(instance, solution).feasible
 
 
+def test_an_instance_and_a_solution_with_queues():
+    paths = [ROOT / "tests/stored/v4" / name for name in ("queues.json", "queues.solution.json")]
+    instance, solution = mec_env.load_instance(paths[0]), mec_env.load_solution(paths[1])
+    assert [json.loads(path.read_text())["version"] for path in paths] == [4, 3]
+    assert instance.queues == "fifo"
+    assert mec_env.evaluate(instance, solution).dropped == 1
+
+
 def test_a_run_scores_as_it_did_and_resumes(jcora):
     (before,) = curve(Path("run"))
     costs = [

@@ -57,7 +57,7 @@ class _Request(s.Schema):
 class _Arrival(s.Schema):
     device: s.Label
     time_s: s.Delay
-    hold_s: s.Seconds
+    hold_s: s.Seconds | None = None  # which queues do without
 
 
 class _User(_Placed):
@@ -76,6 +76,7 @@ class _User(_Placed):
 
 class _Document(s.Schema):
     name: s.Name | None = None
+    queues: s.Name | None = None
     theta_tx: s.Share
     reject_penalty: s.NonNegative
     servers: Annotated[list[_Server], Field(max_length=limits.SERVERS, fail_fast=True)]
@@ -97,7 +98,7 @@ def save_instance(instance: Instance, path: PathLike) -> None:
 
 
 def _lowest_version(instance: Instance) -> int:
-    if instance.power_control:
+    if instance.power_control or instance.queues:
         return 4
     return 3 if instance.timed else 2 if instance.limited else 1
 
@@ -132,7 +133,10 @@ def from_dict(data: dict[str, Any]) -> Instance:
     library = np.zeros((len(servers), len(names)), dtype=bool)
     for row, server in zip(library, servers, strict=True):
         row[[kind[name] for name in server.functions or ()]] = True
-    arrivals = [(u.arrival.device, u.arrival.time_s, u.arrival.hold_s) for u in users if u.arrival]
+    for u, user in enumerate(users):
+        if user.arrival and user.arrival.hold_s is None and document.queues is None:
+            raise InputError(f"users[{u}].arrival.hold_s: is missing")
+    arrivals = [(u.arrival.device, u.arrival.time_s, u.arrival.hold_s or 0.0) for u in users if u.arrival]
     nowhere = (math.nan, math.nan)
     rows: dict[str, Any] = {"servers": servers, "links": document.links, "users": users, "functions": steps}
     rows["requests"] = [each for _, each in requests]
@@ -156,6 +160,7 @@ def from_dict(data: dict[str, Any]) -> Instance:
         server_names=tuple(v.name or "" for v in servers) if any(v.name for v in servers) else (),
         user_names=tuple(u.name or "" for u in users) if any(u.name for u in users) else (),
         arrivals=np.array(arrivals, ARRIVAL) if arrivals else None,
+        queues=document.queues and document.queues.lower(),
         **optional,
     )
 
@@ -190,6 +195,7 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         for (_, length, bits), first in zip(instance.requests.tolist(), instance.chain_start, strict=False)
     ]
     start, arrivals = instance.request_start, [] if instance.arrivals is None else instance.arrivals.tolist()
+    arrival_keys = ("device", "time_s") if instance.queues else ARRIVAL.names or ()
     servers = [
         {
             **{key: row[key].item() for key in ("capacity_hz", "eta", "price_per_cycle")},
@@ -203,13 +209,14 @@ def to_dict(instance: Instance) -> dict[str, Any]:
         {
             **{key: row[key].item() for key in _USER_KEYS},
             **_optional_keys(row, instance.user_names, u),
-            **({"arrival": dict(zip(ARRIVAL.names or (), arrivals[u], strict=True))} if arrivals else {}),
+            **({"arrival": dict(zip(arrival_keys, arrivals[u], strict=False))} if arrivals else {}),
             "requests": requests[start[u] : start[u + 1]],
         }
         for u, row in enumerate(instance.users)
     ]
     _add_optional_columns(instance, servers=servers, links=links, users=users, requests=requests, functions=steps)
     return {
+        **({"queues": instance.queues} if instance.queues else {}),
         "theta_tx": instance.theta_tx,
         "reject_penalty": instance.reject_penalty,
         "servers": servers,

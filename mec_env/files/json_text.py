@@ -55,12 +55,17 @@ def parse_json(text: str) -> Any:
         raise InputError("a number has too many digits") from None
 
 
-def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
-    """Read a JSON object of format ``kind``, and return it without its format and version."""
+def read_object(path: PathLike, kind: str) -> dict[str, Any]:
+    """Read a JSON object that should be of format ``kind``, which is not checked yet."""
     data = parse_json(read_text(path, limits.DOCUMENT_BYTES))
     if not isinstance(data, dict):
         raise InputError(f"expected a JSON object of format {kind!r}")
-    return without_format(with_plain_keys(data), kind, version)
+    return with_plain_keys(data)
+
+
+def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
+    """Read a JSON object of format ``kind``, and return it without its format and version."""
+    return without_format(read_object(path, kind), kind, version)
 
 
 def write_document(path: PathLike, kind: str, version: int, content: dict[str, Any], indent: int | None = 1) -> None:

@@ -8,10 +8,11 @@ from mec_env import limits
 from mec_env.aliases import PathLike
 from mec_env.errors import InputError, about
 from mec_env.files import schema as s
-from mec_env.files.json_text import read_document, write_document
+from mec_env.files.json_text import read_object, without_format, write_document
 from mec_env.problem.solution import Decision, Mode, Solution
 
 FORMAT, VERSION = "jcora-solution", 3
+_WITHOUT_CLOCKS = 3  # the first version in which a request can be served without them
 
 
 class _Decision(s.Schema):
@@ -30,15 +31,16 @@ class _Document(s.Schema):
 def load_solution(path: PathLike) -> Solution:
     """Read a solution file. Raises ``InputError``, naming the file, the field and the cause."""
     with about(path):
-        return solution_from_dict(read_document(path, FORMAT, VERSION))
+        data = read_object(path, FORMAT)
+        return solution_from_dict(without_format(dict(data), FORMAT, VERSION), int(data["version"]))
 
 
-def solution_from_dict(data: dict[str, Any]) -> Solution:
+def solution_from_dict(data: dict[str, Any], version: int = VERSION) -> Solution:
     if isinstance(users := data.get("users"), list):
         limits.check_count("users", len(users), limits.USERS)
         limits.check_count("requests", sum(len(u) for u in users if isinstance(u, list)), limits.REQUESTS)
     return Solution(
-        (_decision(entry, f"users[{u}][{k}]") for k, entry in enumerate(user))
+        (_decision(entry, f"users[{u}][{k}]", version) for k, entry in enumerate(user))
         for u, user in enumerate(_Document.parse(data).users)
     )
 
@@ -54,7 +56,9 @@ def save_solution(solution: Solution, path: PathLike, name: str | None = None) -
         limits.check_count("users", len(solution.users), limits.USERS)
         limits.check_count("requests", len(solution.decisions), limits.REQUESTS)
         for decision in solution.decisions:
-            limits.check_count("functions in one chain", len(decision.clock_hz), limits.CHAIN_LENGTH)
+            limits.check_count(
+                "functions in one chain", len(decision.clock_hz or decision.servers), limits.CHAIN_LENGTH
+            )
             if min(decision.servers, default=0) < 0:
                 raise InputError(f"servers: {min(decision.servers)} is an unknown server")
     content = solution_to_dict(solution)
@@ -63,15 +67,17 @@ def save_solution(solution: Solution, path: PathLike, name: str | None = None) -
 
 
 def _lowest_version(decision: Decision) -> int:
-    if decision.tx_power_w is not None:
+    if decision.tx_power_w is not None or (decision.mode != "reject" and not decision.clock_hz):
         return 3
     return 2 if decision.uplink_share != 1 else 1
 
 
-def _decision(entry: _Decision, place: str) -> Decision:
+def _decision(entry: _Decision, place: str, version: int) -> Decision:
     share = 1.0 if entry.uplink_share is None else entry.uplink_share
     mode = cast(Mode, entry.mode.strip().lower())
     with about(place):
+        if mode in ("local", "offload") and not entry.clock_hz and version < _WITHOUT_CLOCKS:
+            raise InputError(f"clock_hz: mode {mode!r} needs clocks; a solution for queues has none, and is version 3")
         return Decision(mode, entry.clock_hz or (), entry.servers or (), share, entry.tx_power_w)
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from mec_env import limits
 from mec_env.aliases import Array
-from mec_env.errors import InputError
-from mec_env.problem.columns import OPTIONAL, TABLES, Columns
+from mec_env.errors import InputError, unknown
+from mec_env.problem.columns import FIFO, LIMITS, OPTIONAL, POWER, TABLES, Columns
 from mec_env.problem.holds import warn_of_instance
 
 _MAY_BE_ZERO = {"price_per_cycle", "delay_s", "tx_power_w", "kappa", "reject_penalty", "delay_cost_per_s"}
+_NOT_WITH_QUEUES = (*LIMITS, "server_uplink_channels", *POWER)
 
 
 def check_instance(instance: Columns) -> None:
@@ -18,7 +19,20 @@ def check_instance(instance: Columns) -> None:
     _check_optional(instance)
     if instance.arrivals is not None:
         _check_arrivals(instance, instance.arrivals)
+    if instance.queues is not None:
+        _check_queues(instance)
+    elif instance.arrivals is not None:
+        _require_duration("arrivals", "hold_s", instance.arrivals["hold_s"])
         warn_of_instance(instance.arrivals["hold_s"], instance.request_classes["deadline_s"])
+
+
+def check_reserves(instance: Columns, who: str) -> None:
+    """Refuse an instance with queues, on behalf of something that reserves clocks."""
+    if instance.queues:
+        raise InputError(
+            f"{who} reserves clocks, but these requests wait in queues; use JCORA-Queue-v0, an agent trained on it, "
+            "or one of baselines.QUEUE_SOLVERS, such as best-rule"
+        )
 
 
 def check_sizes(servers: int, links: int, users: int, requests: int, functions: int) -> None:
@@ -99,11 +113,9 @@ def _require_range(table: str, column: str, values: Array, absent: Array | bool 
 def _check_arrivals(instance: Columns, arrivals: Array) -> None:
     if len(arrivals) != instance.num_users or not np.array_equal(instance.requests["user"], np.arange(len(arrivals))):
         raise InputError("users: in an online instance, each has one arrival and one request")
-    time, hold, capacity = arrivals["time_s"], arrivals["hold_s"], instance.users["capacity_hz"]
+    time, capacity = arrivals["time_s"], instance.users["capacity_hz"]
     in_order = (np.diff(time, prepend=0) >= 0) & (time <= limits.LONGEST_S)
     _require("arrivals", "time_s", time, in_order, f"must be in order, from 0 to {limits.LONGEST_S:g}")
-    in_range = (hold >= limits.SHORTEST_S) & (hold <= limits.LONGEST_S)
-    _require("arrivals", "hold_s", hold, in_range, f"must be from {limits.SHORTEST_S:g} to {limits.LONGEST_S:g}")
     _, first, device = np.unique(arrivals["device"], return_index=True, return_inverse=True)
     _require(
         "users",
@@ -112,6 +124,25 @@ def _check_arrivals(instance: Columns, arrivals: Array) -> None:
         capacity == capacity[first][device],
         "differs from that of its device's first arrival",
     )
+
+
+def _check_queues(instance: Columns) -> None:
+    if instance.queues != FIFO:
+        raise unknown("queues", instance.queues, [FIFO])
+    if instance.arrivals is None:
+        raise InputError("queues: only an online instance has them, so each user needs an arrival")
+    for name in _NOT_WITH_QUEUES:
+        if instance.has_any([name]):
+            raise InputError(
+                f"queues: link bandwidth, memory, shared uplinks and power control are not part of that model, "
+                f"but the instance has {name}"
+            )
+    _require_duration("requests", "deadline_s", instance.request_classes["deadline_s"])
+
+
+def _require_duration(table: str, column: str, seconds: Array) -> None:
+    in_range = (seconds >= limits.SHORTEST_S) & (seconds <= limits.LONGEST_S)
+    _require(table, column, seconds, in_range, f"must be from {limits.SHORTEST_S:g} to {limits.LONGEST_S:g}")
 
 
 def _require(table: str, column: str, values: Array, good: Array, cause: str) -> None:

@@ -33,6 +33,7 @@ TIMING = {
 POWER = {"user_bandwidth_hz": ("users", np.inf)}
 EXTENSIONS = (LIMITS, TIMING, POWER)  # in the order in which a digest covers them, so a new one goes last
 OPTIONAL = {name: column for extension in EXTENSIONS for name, column in extension.items()}
+FIFO = "fifo"  # the only discipline of queues
 REQUEST_CLASS = np.dtype([("deadline_s", float), ("reject_penalty", float), ("delay_cost_per_s", float)])
 
 
@@ -51,6 +52,7 @@ class Columns:
         server_uplink_channels: infinite where a server's users do not share the uplink.
         user_bandwidth_hz: the width of a user's channel, with which it may send at less than its ``tx_power_w``.
             It is infinite where a user has no power control.
+        queues: ``"fifo"`` if requests wait in queues, and ``None`` if they reserve their clocks.
     """
 
     servers: Array
@@ -73,6 +75,7 @@ class Columns:
     request_delay_cost_per_s: Array | None = None
     server_uplink_channels: Array | None = None
     user_bandwidth_hz: Array | None = None
+    queues: str | None = None
 
     def limit(self, name: str) -> Array:
         """One of the optional columns, filled in if it is ``None``."""

@@ -36,4 +36,5 @@ def digest(instance: Instance, version: int = 1) -> str:
     # An extension is covered only where an instance uses it, so that the others keep their digests.
     columns += [instance.limit(name) for extension in EXTENSIONS if instance.has_any(extension) for name in extension]
     columns += [instance.library.ravel(), np.array([instance.theta_tx, instance.reject_penalty])]
+    columns += [np.ones(1)] if instance.queues else []
     return hashlib.sha256(np.concatenate(columns).astype("<f4").tobytes()).hexdigest()[:16]

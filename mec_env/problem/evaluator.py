@@ -9,9 +9,10 @@ from mec_env.errors import InputError, brief
 from mec_env.problem.audit import peak_loads
 from mec_env.problem.holds import outlasted_holds
 from mec_env.problem.instance import Instance, check_is_instance
+from mec_env.problem.replay import mean_loads, replay
 from mec_env.problem.report import Report as Report  # pickles name it by this module
 from mec_env.problem.reservations import over_limits, peak_reservations
-from mec_env.problem.solution import Solution
+from mec_env.problem.solution import Decision, Solution
 
 TOLERANCE = 1e-6
 
@@ -19,7 +20,8 @@ TOLERANCE = 1e-6
 def evaluate(instance: Instance, solution: Solution) -> Report:
     """Score ``solution`` and check every constraint, within a relative 1e-6.
 
-    For an online instance this is the audit: capacities are checked at every moment.
+    For an online instance this is the audit: capacities are checked at every moment. With queues, it replays
+    them, and a request that misses its deadline is dropped, which breaks no constraint.
 
     Raises:
         InputError: the solution has another shape than the instance, names an unknown server, or has a transmit
@@ -28,10 +30,13 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
     check_shape(instance, solution)
     count = instance.num_requests
     modes = np.array([decision.mode for decision in solution.decisions], dtype=str)
-    is_local, is_offloaded, is_rejected = (modes == mode for mode in ("local", "offload", "reject"))
+    replayed = replay(instance, solution.decisions) if instance.queues else None
+    is_dropped = replayed.dropped if replayed else np.zeros(count, dtype=bool)
+    is_local, is_offloaded, is_rejected = ((modes == mode) & ~is_dropped for mode in ("local", "offload", "reject"))
     clock, server, hops_s, violations = _follow_chains(instance, solution)
 
     owner = np.repeat(np.arange(count), instance.requests["length"])
+    clock = replayed.clock_hz[owner] if replayed else clock
     user = instance.users[instance.requests["user"]]
     host = instance.servers[server]
     on_device, on_server = is_local[owner], is_offloaded[owner]
@@ -47,25 +52,30 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
         uplink_s = np.where(is_offloaded, instance.requests["data_bits"] / rate_bps, 0)
         transmit_j = power_w * uplink_s
         delay_s = np.where(is_rejected, np.nan, uplink_s / uplink_share + hops_s + np.bincount(owner, seconds, count))
-        pays_for_delay = ~is_rejected & (classes["delay_cost_per_s"] > 0)
+        delay_s = replayed.delay_s if replayed else delay_s
+        pays_for_delay = (is_local | is_offloaded) & (classes["delay_cost_per_s"] > 0)
         parts = (
             local_j / user["energy_budget_j"],
             instance.theta_tx * transmit_j / user["energy_budget_j"],
             (1 - instance.theta_tx) * money / user["cost_budget"],
-            classes["reject_penalty"] * is_rejected,
+            classes["reject_penalty"] * (is_rejected | is_dropped),
             np.where(pays_for_delay, classes["delay_cost_per_s"] * delay_s, 0),
         )
     server_load = np.bincount(server, clock * on_server, instance.num_servers)
     device_load = np.bincount(instance.requests["user"][owner], clock * on_device, instance.num_users)
 
-    for late in np.flatnonzero(delay_s > classes["deadline_s"] * (1 + TOLERANCE)):
+    for late in () if replayed else np.flatnonzero(delay_s > classes["deadline_s"] * (1 + TOLERANCE)):
         violations.append(
             f"{request_name(instance, int(late))} takes {delay_s[late]:.7g} s, "
             f"over its deadline of {classes['deadline_s'][late]:.7g} s"
         )
-    if instance.online:
+    warnings: tuple[str, ...] = ()
+    if replayed:
+        server_load, device_load = mean_loads(instance, replayed)
+    elif instance.arrivals is not None:
         server_load, device_load, too_full = peak_loads(instance, solution, TOLERANCE)
         violations += too_full
+        warnings = outlasted_holds(instance.arrivals["hold_s"], delay_s, TOLERANCE)
     else:
         violations += _overloads("server", server_load, instance.servers["capacity_hz"])
         violations += _overloads("the device of user", device_load, instance.users["capacity_hz"])
@@ -93,7 +103,8 @@ def evaluate(instance: Instance, solution: Solution) -> Report:
         delay_cost=totals[4],
         uplink_load=held.channels if held and shares_uplink else None,
         request_classes=classes,
-        warnings=() if instance.arrivals is None else outlasted_holds(instance.arrivals["hold_s"], delay_s, TOLERANCE),
+        warnings=warnings,
+        dropped=int(is_dropped.sum()),
     )
 
 
@@ -135,14 +146,25 @@ def check_shape(instance: Instance, solution: Solution) -> None:
         if len(decisions) != start[u + 1] - start[u]:
             raise InputError(f"users[{u}]: {len(decisions)} decisions for {start[u + 1] - start[u]} requests")
         for k, decision in enumerate(decisions):
-            length = lengths[start[u] + k]
-            if decision.clock_hz and len(decision.clock_hz) != length:
-                raise InputError(f"users[{u}][{k}].clock_hz: {len(decision.clock_hz)} for a chain of {length}")
+            if decision.mode != "reject" and (problem := _misfit(instance, decision, lengths[start[u] + k])):
+                raise InputError(f"users[{u}][{k}].{problem}")
             for server in decision.servers:
                 if not 0 <= server < instance.num_servers:
                     raise InputError(f"users[{u}][{k}].servers: {server} is an unknown server")
             if decision.tx_power_w is not None:
                 _check_power(instance, u, decision.tx_power_w, f"users[{u}][{k}].tx_power_w")
+
+
+def _misfit(instance: Instance, decision: Decision, length: int) -> str | None:
+    """The field of a decision to serve that does not suit the instance or the chain's length, with the cause."""
+    if instance.queues and (decision.clock_hz or decision.uplink_share != 1):
+        return f"{'clock_hz' if decision.clock_hz else 'uplink_share'}: queues serve at full speed, so give none"
+    if not (instance.queues or decision.clock_hz):
+        return f"clock_hz: mode {decision.mode!r} needs clocks, since the instance has no queues"
+    for field, values in (("clock_hz", decision.clock_hz), ("servers", decision.servers)):
+        if values and len(values) != length:
+            return f"{field}: {len(values)} for a chain of {length}"
+    return None
 
 
 def _check_power(instance: Instance, user: int, power_w: float, field: str) -> None:
@@ -166,6 +188,8 @@ def _follow_chains(instance: Instance, solution: Solution) -> tuple[Array, Array
         clock[first : first + len(decision.clock_hz)] = decision.clock_hz
         if min(decision.clock_hz, default=1) <= 0:
             violations.append(f"{request_name(instance, r)} has a clock that is not positive")
+        if instance.queues and len(set(decision.servers)) > 1:
+            violations.append(f"{request_name(instance, r)} runs on several servers, but with queues a chain is whole")
         at = homes[r]
         for i, to in enumerate(decision.servers, first):
             if to != at and (at, to) not in links:

@@ -29,6 +29,8 @@ class Instance(Columns):
         library: booleans of shape (servers, function names).
         arrivals: ``None``, unless the instance is online. Then each row of ``users`` is one arrival with one
             request, and this gives its ``device``, its ``time_s`` (ascending) and its ``hold_s``.
+        queues: ``"fifo"`` if the requests of an online instance wait in queues, and otherwise ``None``. With queues,
+            ``hold_s`` is set to the deadline, by which a request has left.
 
     Each optional key of an instance file is one more attribute, named for its table and the key, such as
     ``link_bandwidth_bps``, ``server_uplink_channels`` or ``request_deadline_s``. It has a value for each row of that
@@ -51,6 +53,10 @@ class Instance(Columns):
             if (getattr(self, name) == absent).all():
                 object.__setattr__(self, name, None)
         check_instance(self)
+        if self.queues and self.arrivals is not None:
+            arrivals = self.arrivals.copy()
+            arrivals["hold_s"] = self.request_classes["deadline_s"]
+            self._freeze("arrivals", arrivals)
 
     def _freeze(self, name: str, array: Array) -> None:
         array.flags.writeable = False
@@ -68,7 +74,7 @@ class Instance(Columns):
             tuple(map(tuple, some)),
             None if self.arrivals is None else self.arrivals.tobytes(),
             *(self.limit(name).tobytes() for name in OPTIONAL),
-            (self.theta_tx, self.reject_penalty, self.server_names, self.user_names),
+            (self.theta_tx, self.reject_penalty, self.server_names, self.user_names, self.queues),
         )
 
     def __eq__(self, other: object) -> bool:
@@ -106,4 +112,5 @@ def take_arrivals(instance: Instance, indices: Array) -> Instance:
         **instance.optional_rows("functions", rows),
         user_names=(),
         arrivals=None,
+        queues=None,
     )

@@ -24,7 +24,7 @@ class ClassReport(NamedTuple):
     reject_penalty: float
     delay_cost_per_s: float
     requests: int
-    rejected: int
+    rejected: int  # with those that are dropped
     mean_latency_s: float
     p95_latency_s: float
 
@@ -43,10 +43,12 @@ class Report:
         energy_j: energy spent by all devices, computing and transmitting.
         money: what the servers charge.
         local, offloaded, rejected: counts of requests.
+        dropped: with queues, the requests that were admitted but missed their deadlines. They are in none of those
+            counts. Like rejected requests, they pay only their penalties, and count in no energy, money or delay.
         offloaded_bits: data sent over the uplinks.
         server_load_hz, device_load_hz: the sum of the clocks on each server and device; online, a
-            server's peak, and the device's just after each arrival.
-        request_cost, delay_s: for each request; the delay of a rejected one is NaN.
+            server's peak, and the device's just after each arrival. With queues, both are means over time.
+        request_cost, delay_s: for each request; the delay of one that is not served is NaN.
         violations: every broken constraint, in words.
         memory_load_bytes, link_load_bps: what is reserved on each server and link, online at the peak; ``None``
             if the instance has no memory or bandwidth.
@@ -78,6 +80,7 @@ class Report:
     uplink_load: Array | None = None
     request_classes: Array | None = None
     warnings: tuple[str, ...] = ()
+    dropped: int = 0
 
     @property
     def feasible(self) -> bool:
@@ -91,7 +94,7 @@ class Report:
     @property
     def acceptance(self) -> float:
         """The acceptance ratio: the share of the requests that are served. It is 1 if there are none."""
-        return 1 - self.rejected / max(len(self.request_cost), 1)
+        return 1 - (self.rejected + self.dropped) / max(len(self.request_cost), 1)
 
     @property
     def mean_latency_s(self) -> float:
@@ -116,4 +119,5 @@ class Report:
         )
 
     def __repr__(self) -> str:
-        return f"Report(cost={self.cost:.6g}, feasible={self.feasible}, rejected={self.rejected})"
+        dropped = f", dropped={self.dropped}" if self.dropped else ""
+        return f"Report(cost={self.cost:.6g}, feasible={self.feasible}, rejected={self.rejected}{dropped})"

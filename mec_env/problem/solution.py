@@ -20,6 +20,7 @@ class Decision:
 
     ``uplink_share`` is the share of a channel's time that an offloaded request takes, above 0 and at most 1.
     ``tx_power_w`` is the power at which it sends, if its user has power control. ``None`` means the user's full power.
+    Where requests wait in queues, each runs at a full clock, so a decision has no ``clock_hz``.
     """
 
     __slots__ = ("clock_hz", "mode", "servers", "tx_power_w", "uplink_share")
@@ -47,9 +48,9 @@ class Decision:
         object.__setattr__(self, "tx_power_w", None if tx_power_w is None else float(tx_power_w))
         if not all(map(math.isfinite, self.clock_hz)):
             raise InputError(f"clock_hz: {brief(self.clock_hz)} must be finite")
-        if (mode == "reject") == bool(self.clock_hz):
-            raise InputError(f"clock_hz: mode {mode!r} {'takes none' if self.clock_hz else 'needs clocks'}")
-        expected = len(self.clock_hz) if mode == "offload" else 0
+        if mode == "reject" and self.clock_hz:
+            raise InputError(f"clock_hz: mode {mode!r} takes none")
+        expected = (len(self.clock_hz) or len(self.servers) or 1) if mode == "offload" else 0
         if len(self.servers) != expected:
             raise InputError(f"servers: mode {mode!r} needs {expected} here, not {len(self.servers)}")
         if not 0 < self.uplink_share <= 1:
