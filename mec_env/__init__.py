@@ -79,6 +79,12 @@ _gym.register(
     vector_entry_point="baselines.pricing.online.envs:JcoraPricesOnlineVectorEnv",
 )
 
+_gym.register(
+    "JCORA-Queue-v0",
+    entry_point="mec_env.queues.envs:JcoraQueueEnv",
+    vector_entry_point="mec_env.queues.envs:JcoraQueueVectorEnv",
+)
+
 _keep_former_names(
     __name__,
     {

@@ -9,6 +9,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.problem.instance import Instance, take_arrivals
+from mec_env.problem.replay import NANOSECONDS, replay
 from mec_env.problem.reservations import has_reservations, used_shares
 from mec_env.problem.solution import Decision
 
@@ -24,9 +25,9 @@ class Scene:
     title: str = ""
 
     def at_arrival(self, index: int) -> "Scene":
-        """Of an online scene, the requests present when arrival ``index`` comes. A static scene stays whole."""
+        """Where arrivals reserve, the requests present when arrival ``index`` comes. Any other scene stays whole."""
         arrivals = self.instance.arrivals
-        if arrivals is None or not len(arrivals):
+        if arrivals is None or not len(arrivals) or self.instance.queues:
             return self
         past = arrivals[: index + 1]
         now = past["time_s"][-1]
@@ -61,8 +62,12 @@ class Scene:
         return f"{kind} {self.label(where[0])}" if len(where) == 1 else f"link {where[0]}>{where[1]}"
 
     def counts(self) -> str:
-        modes = Counter(decision.mode if decision else None for decision in self.decisions)
-        waiting = f", {modes[None]} undecided" if modes[None] else ""
+        outcomes: list[str | None] = [decision.mode if decision else None for decision in self.decisions]
+        for request in np.flatnonzero(replay(self.instance, self.decisions).dropped) if self.instance.queues else ():
+            outcomes[request] = "dropped"
+        modes = Counter(outcomes)
+        waiting = f", {modes['dropped']} dropped" * bool(self.instance.queues)
+        waiting += f", {modes[None]} undecided" if modes[None] else ""
         return f"{modes['local']} local, {modes['offload']} offloaded, {modes['reject']} rejected{waiting}"
 
     def label(self, server: int) -> str:
@@ -70,8 +75,23 @@ class Scene:
         name = "".join(c if c.isprintable() else " " for c in names[server]) if names else ""
         return (name if len(name) <= 16 else name[:15] + "\u2026") or str(server)
 
+    def _queues_as_text(self) -> list[str]:
+        """The queues that are not empty when the next request arrives, or else when the last one did."""
+        assert self.instance.arrivals is not None
+        turn = min(sum(decision is not None for decision in self.decisions), len(self.decisions) - 1)
+        now_s = self.instance.arrivals["time_s"][turn] if self.decisions else 0.0
+        lines = [f"queues at {now_s:.3f} s"]
+        for (kind, index), visits in sorted(replay(self.instance, self.decisions).visits.items()):
+            if length := sum(visit.joined <= round(now_s * NANOSECONDS) < visit.left for visit in visits):
+                lines.append(
+                    f"{kind} {self.label(index) if kind == 'server' else index:<3} {'#' * min(length, 40)} {length}"
+                )
+        return lines
+
     def as_text(self) -> str:
         lines = [": ".join(filter(None, (self.title, self.counts())))]
+        if self.instance.queues:
+            return "\n".join([*lines, *self._queues_as_text()]) + "\n"
         clocks = self.instance.servers["capacity_hz"]
         for server, (load, capacity) in enumerate(zip(self.loads_hz().sum(0), clocks, strict=True)):
             bar = "#" * round(20 * min(load / capacity, 1))

@@ -17,13 +17,17 @@ FRAMES_PER_SECOND = 8
 RENDER_MODES = ("rgb_array", "human", "ansi")
 
 
+def plot_scene(scene: Scene, figure: "Figure | None" = None) -> "Figure":
+    from mec_env.drawing import picture, queue_picture  # Matplotlib is slow to import
+
+    return (queue_picture.plot_queues if scene.instance.queues else picture.plot_scene)(scene, figure)
+
+
 def plot(instance: Instance, solution: Solution | None = None, figure: "Figure | None" = None) -> "Figure":
     """Draw stations, users, backhaul, server loads and where each chain ran, on a Matplotlib figure.
 
-    Of an online instance it shows the moment of the last arrival.
+    Of an online instance it shows the moment of the last arrival, or with queues their lengths over time.
     """
-    from mec_env.drawing.picture import plot_scene
-
     if solution is None:
         return plot_scene(Scene(instance, [None] * instance.num_requests).at_arrival(instance.num_requests), figure)
     report = evaluate(instance, solution)
@@ -42,8 +46,6 @@ class Viewer:
         if self._mode == "ansi":
             return scene.as_text()
         from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-        from mec_env.drawing.picture import plot_scene
 
         if self._mode == "rgb_array":
             canvas: Any = FigureCanvasAgg(plot_scene(scene))

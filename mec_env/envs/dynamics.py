@@ -83,6 +83,7 @@ class Dynamics:
     """
 
     online: ClassVar[bool] = False
+    queued: ClassVar[bool] = False
     by_function: ClassVar[bool] = False
     final_speeds: ClassVar[bool] = False
     _observers_by_name: ClassVar[dict[str, Observing]] = {
@@ -162,7 +163,7 @@ class Dynamics:
 
     def check_fits(self, instance: Instance) -> "Dynamics":
         """Refuse an instance that needs other spaces. It is tried in a batch of its own, which is returned."""
-        check_sort(instance, self.online)
+        check_sort(instance, self.online, self.queued)
         check_layout(replace(self.layout, num_servers=instance.num_servers), self.layout)
         with about("instance"):
             trial = type(self)(Replay(instance), self._loop, 1, self._padded_observation())
@@ -192,10 +193,14 @@ class Dynamics:
                 self._switch_to(source, self._padded_observation())
         self._source.fill(self.episodes.ledger, indices, seeds)
         begin(self.episodes, indices)
-        _restart_observers(self.episodes, self._observers, indices)
+        self._restart_tables(indices)
         for index in indices.tolist():
             self._instances.pop(index, None)
             self._solutions.pop(index, None)
+
+    def _restart_tables(self, indices: Array) -> None:
+        """Those that are kept beside the ledgers."""
+        _restart_observers(self.episodes, self._observers, indices)
 
     def reset_alone(self, seed: int, instance: Instance | None = None) -> None:
         """Start a batch of one."""

@@ -10,6 +10,7 @@ from gymnasium import spaces
 from mec_env.errors import InputError, brief, unknown
 from mec_env.files.instance_json import load_instance
 from mec_env.observations.layout import ObservationLayout
+from mec_env.problem.checks import check_reserves
 from mec_env.problem.instance import Instance
 from mec_env.seeds import TRAINING_SEEDS, check_seed
 
@@ -68,7 +69,16 @@ def choices_of(options: Mapping[str, Any], count: int) -> list[Choice]:
     return [choice_of(dict(zip(_NAMES, pair, strict=True))) for pair in zip(*columns, strict=True)]
 
 
-def check_sort(instance: Instance, online: bool) -> None:
+def check_queued(queues: str | None, queued: bool, argument: str) -> None:
+    """Refuse ``queues`` where the environment has none, and their absence where it has."""
+    if not queued:
+        check_reserves(queues, f"{argument}: this environment")
+    elif not queues:
+        raise InputError(f'{argument}: JCORA-Queue-v0 and its agents need online instances with queues="fifo"')
+
+
+def check_sort(instance: Instance, online: bool, queued: bool = False) -> None:
+    check_queued(instance.queues, queued, "instance")
     if instance.online != online:
         sorts = ("static", "online")
         raise InputError(f"instance: it is {sorts[instance.online]}, and this environment plays {sorts[online]} ones")

@@ -26,9 +26,9 @@ def check_instance(instance: Columns) -> None:
         warn_of_instance(instance.arrivals["hold_s"], instance.request_classes["deadline_s"])
 
 
-def check_reserves(instance: Columns, who: str) -> None:
-    """Refuse an instance with queues, on behalf of something that reserves clocks."""
-    if instance.queues:
+def check_reserves(queues: str | None, who: str) -> None:
+    """Refuse the ``queues`` of an instance or a scenario, on behalf of something that reserves clocks."""
+    if queues:
         raise InputError(
             f"{who} reserves clocks, but these requests wait in queues; use JCORA-Queue-v0, an agent trained on it, "
             "or one of baselines.QUEUE_SOLVERS, such as best-rule"

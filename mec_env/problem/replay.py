@@ -11,7 +11,7 @@ from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Decision
 
 Queue = tuple[str, int]  # "device", "uplink" or "server", and the device's label or the server's index
-_NS = 1e9  # in a second
+NANOSECONDS = 1e9  # in a second
 
 
 class Visit(NamedTuple):
@@ -34,7 +34,7 @@ class Replayed(NamedTuple):
 
 
 def _nanoseconds(seconds: Array) -> list[int]:
-    return [round(each) for each in (seconds * _NS).tolist()]
+    return [round(each) for each in (seconds * NANOSECONDS).tolist()]
 
 
 def _serve(joining: list[tuple[int, int]], service: list[int], due: list[int]) -> list[Visit]:
@@ -83,7 +83,7 @@ def replay(instance: Instance, decisions: Sequence[Decision | None]) -> Replayed
 
     delay_s = np.full(count, np.nan)
     for visit in (visit for (kind, _), own in visits.items() if kind != "uplink" for visit in own if visit.finished):
-        delay_s[visit.request] = (visit.left - arrival[visit.request]) / _NS
+        delay_s[visit.request] = (visit.left - arrival[visit.request]) / NANOSECONDS
     admitted = np.array([decision is not None and decision.mode != "reject" for decision in decisions], dtype=bool)
     return Replayed(visits, admitted & np.isnan(delay_s), delay_s, clock_hz)
 

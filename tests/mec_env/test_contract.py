@@ -29,7 +29,9 @@ from tests.support import (
 )
 
 ALL = ["JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0"]  # that the wrappers and observations suit
-EVERY_ID = [env_id for env_id in gym.registry if env_id.startswith("JCORA")]
+EVERY_ID = [
+    env_id for env_id in gym.registry if env_id.startswith("JCORA") and "Queue" not in env_id
+]  # see test_queues
 STATIC = [env_id for env_id in EVERY_ID if "Online" not in env_id]
 OBSERVED = [env_id for env_id in EVERY_ID if "Market" not in env_id and "Prices" not in env_id]  # those have their own
 

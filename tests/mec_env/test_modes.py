@@ -18,7 +18,7 @@ tiny = {"cells": 2, "users_per_cell": 1, "requests_per_user": 2, "horizon": 3, "
 limits = {"link_bandwidth_bps": 2e5, "server_memory_bytes": 2e9, "function_memory_bytes": (5e7, 4e8), "radio": "noise"}
 costs = {}
 settings = {**tiny, **limits, "user_distance_m": 200}
-for env_id in sorted(name for name in gym.registry if name.startswith("JCORA")):
+for env_id in sorted(name for name in gym.registry if name.startswith("JCORA") and "Queue" not in name):
     seen = ["priced", "plain"] + ["usage", "graph"] * ("Batch" not in env_id)
     for more in [{}] if "Market" in env_id or "Prices" in env_id else [{"observation": each} for each in seen]:
         env, total, over = gym.make(env_id, **settings, **more), 0.0, False

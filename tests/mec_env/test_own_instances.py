@@ -8,7 +8,7 @@ import mec_env
 from mec_env import InputError
 from tests.mec_env.test_contract import finish
 
-IDS = [name for name in gym.registry if name.startswith("JCORA")]
+IDS = [name for name in gym.registry if name.startswith("JCORA") and "Queue" not in name]
 CHANGES = ({}, {"topology": "ring", "server_capacity_hz": 5e8}, {"library_size": 5, "link_delay_s": 0.05})
 
 
