@@ -15,11 +15,9 @@ from mec_env.files import kinds, sndlib
 from mec_env.files.graphml import check_xml, parse_graphml
 from mec_env.files.headers import by_number, is_value
 from mec_env.files.json_text import check_nesting, parse_json
-from mec_env.files.packing import is_workbook, read_bytes
 from mec_env.files.reading import Reading, listed
-from mec_env.files.sheets import workbook_as_csv
-from mec_env.files.table import has_header, left_out, parse_table
-from mec_env.files.text import as_text, plain_key
+from mec_env.files.table import file_text, left_out, parse_table
+from mec_env.files.text import plain_key
 
 TOPOHUB = "topohub:"
 _ENDS = ("source", "target")
@@ -30,13 +28,7 @@ def read_graph(reading: Reading) -> nx.MultiGraph:
     with about(reading.source):
         if reading.source.startswith(TOPOHUB):
             return _node_link(_from_topohub(reading.source.removeprefix(TOPOHUB)))
-        if reading.from_python:
-            return _edge_table(reading.from_python.text(), reading)
-        raw = read_bytes(reading.source, limits.GRAPH_BYTES)
-        if is_workbook(raw):
-            fits = partial(has_header, reading, partial(_edge_header, reading))
-            return _edge_table(workbook_as_csv(raw, reading, fits, limits.LINKS), reading)
-        text = as_text(raw, reading.notes.append, ACCEPTED)
+        text = file_text(reading, partial(_edge_header, reading), limits.GRAPH_BYTES, limits.LINKS, ACCEPTED)
         kind = kinds.text_kind(text) or _kind_if_broken(text)
         if kind is None:
             return _edge_table(text, reading)
@@ -142,15 +134,10 @@ def _from_topohub(name: str) -> Any:
     return topohub.get(matches[0])
 
 
-def _json(text: str, _: Reading) -> nx.MultiGraph:
-    return _node_link(parse_json(text))
-
-
 _PARSERS: dict[str, Callable[[str, Reading], nx.MultiGraph]] = {
     kinds.GRAPHML: parse_graphml,
     kinds.GML: _gml,
-    kinds.NODE_LINK: _json,
-    kinds.JSON: _json,
-    kinds.SNDLIB_TEXT: sndlib.parse_native,
-    kinds.SNDLIB_XML: sndlib.parse_xml,
+    **dict.fromkeys((kinds.NODE_LINK, kinds.JSON), lambda text, _: _node_link(parse_json(text))),
+    kinds.SNDLIB_TEXT: lambda text, reading: _node_link(sndlib.parse_native(text, reading)),
+    kinds.SNDLIB_XML: lambda text, reading: _node_link(sndlib.parse_xml(text, reading)),
 }

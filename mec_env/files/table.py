@@ -107,21 +107,26 @@ class Table(NamedTuple):
         )
 
 
-def has_header(reading: Reading, header_of: HeaderOf, text: str) -> bool:
+def _has_header(reading: Reading, header_of: HeaderOf, text: str) -> bool:
     """Of a sheet's CSV."""
     with suppress(InputError):
         return find_header(_trimmed(_rows(text, ",")), reading, header_of) is not None
     return True  # one that needs mending
 
 
-def table_text(reading: Reading, header_of: HeaderOf, most_bytes: int, most_rows: int) -> str:
-    """The file as CSV, if it is any kind of table."""
+def file_text(reading: Reading, header_of: HeaderOf, most_bytes: int, most_rows: int, accepted: str) -> str:
+    """A workbook or a table from Python comes as CSV."""
     if reading.from_python:
         return reading.from_python.text()
     raw = read_bytes(reading.source, most_bytes)
     if is_workbook(raw):
-        return workbook_as_csv(raw, reading, partial(has_header, reading, header_of), most_rows)
-    text = as_text(raw, reading.notes.append, ACCEPTED)
+        return workbook_as_csv(raw, reading, partial(_has_header, reading, header_of), most_rows)
+    return as_text(raw, reading.notes.append, accepted)
+
+
+def table_text(reading: Reading, header_of: HeaderOf, most_bytes: int, most_rows: int) -> str:
+    """The file as CSV, if it is any kind of table."""
+    text = file_text(reading, header_of, most_bytes, most_rows, ACCEPTED)
     if (kind := kinds.text_kind(text)) == kinds.GEOJSON:
         return geojson_as_csv(text, reading, most_rows)
     if kind:
