@@ -35,12 +35,6 @@ class Axes(NamedTuple):
         return self.first.meaning == "x" and not (self.first.unit or self.second.unit)
 
 
-class Positions(NamedTuple):
-    table: Table  # the rows that have one
-    coordinates: Array  # (rows, 2): latitude and longitude, or x and y in metres
-    geographic: bool
-
-
 def parse_degrees(value: object, axis: str, checked: bool = True) -> float:
     """Decimal degrees, with a point or a comma, and a sign or a hemisphere."""
     signs = "NS" if axis == "latitude" else "EW"
@@ -75,7 +69,8 @@ def find_axes(reading: Reading, header: list[str], rows: Sequence[Sequence[str]]
     return max(found, key=lambda axes: axes.first.stated or axes.second.stated, default=None)
 
 
-def read_positions(table: Table, axes: Axes, reading: Reading) -> Positions:
+def read_positions(table: Table, axes: Axes, reading: Reading) -> tuple[Table, Array, bool]:
+    """The rows that have one, their latitude and longitude or x and y in metres, and whether those are degrees."""
     absent = [missing(table.texts(column)) for column in axes]
     half = (absent[0] != absent[1])[~(absent[0] & absent[1])]
     table = left_out(table, {"with no coordinates": absent[0] & absent[1]}, reading, limited=False)
@@ -94,8 +89,10 @@ def read_positions(table: Table, axes: Axes, reading: Reading) -> Positions:
     if geographic and (nowhere := np.asarray(~coordinates.any(axis=1))).any():
         table = left_out(table, {"at 0, 0, which is a placeholder and not a place": nowhere}, reading)
         coordinates = coordinates[~nowhere]
+    if axes.guessed:
+        check_metres(coordinates, axes, stations=reading.file == "sites")
     reading.notes.append(span_of(coordinates, geographic))
-    return Positions(table, coordinates, geographic)
+    return table, coordinates, geographic
 
 
 def span_of(coordinates: Array, geographic: bool) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from mec_env import limits
 from mec_env.errors import InputError, about, brief, unknown
 from mec_env.files import kinds, sndlib
 from mec_env.files.graphml import check_xml, parse_graphml
-from mec_env.files.headers import by_number, is_value
+from mec_env.files.headers import by_number, is_value, naming
 from mec_env.files.json_text import check_nesting, parse_json
 from mec_env.files.reading import Reading, listed
 from mec_env.files.table import file_text, left_out, parse_table
@@ -21,13 +21,13 @@ from mec_env.files.text import plain_key
 
 TOPOHUB = "topohub:"
 _ENDS = ("source", "target")
-ACCEPTED = "GraphML, GML, node-link JSON, SNDlib, or a table of edges with source and target"
+ACCEPTED = "GraphML, GML, node-link JSON, SNDlib, a table of edges with source and target, or a NetworkX graph"
 
 
 def read_graph(reading: Reading) -> nx.MultiGraph:
     with about(reading.source):
         if reading.source.startswith(TOPOHUB):
-            return _node_link(_from_topohub(reading.source.removeprefix(TOPOHUB)))
+            return _node_link(_from_topohub(reading.source.removeprefix(TOPOHUB)), reading)
         text = file_text(reading, partial(_edge_header, reading), limits.GRAPH_BYTES, limits.LINKS, ACCEPTED)
         kind = kinds.text_kind(text) or _kind_if_broken(text)
         if kind is None:
@@ -60,10 +60,9 @@ def _edge_table(text: str, reading: Reading) -> nx.MultiGraph:
     header_of = partial(_edge_header, reading)
     table = parse_table(text, reading, "source and target, and it is no graph file", _ENDS, header_of, limits.LINKS)
     ends = [reading.use(column) for meaning in _ENDS if (column := reading.find(meaning, table.header))]
-    table = left_out(table, {"with no ends": (table.texts(ends[0]) == "") & (table.texts(ends[1]) == "")}, reading)
+    lacking = (table.texts(ends[0]) == "") | (table.texts(ends[1]) == "")
+    table = left_out(table, {"with an end missing": lacking}, reading)
     pairs = list(zip(*map(table.texts, ends), strict=True))
-    for line in (line for line, pair in zip(table.lines, pairs, strict=True) if not all(pair)):
-        raise InputError(f"row {line}: the edge lacks an end")
     named_like_nodes = {end.title for end in ends} & {node for pair in pairs for node in pair}
     if not any(end.stated for end in ends) and (named_like_nodes or any(map(is_value, table.header))):
         first = listed(table.header)
@@ -88,33 +87,42 @@ def _gml(text: str, _: Reading) -> nx.MultiGraph:
     return nx.parse_gml(text, label=None)
 
 
-def _structural(name: str) -> str:
-    return plain_key(name) if plain_key(name) in ("id", "source", "target") else name
-
-
 def _objects(data: dict[str, Any], key: str, limit: int) -> list[dict[str, Any]]:
     items = data.get(key)
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise InputError(f"{key}: expected a list of objects, as in node-link JSON; found {listed(data) or 'no keys'}")
     limits.check_count(key, len(items), limit)
-    return [{_structural(name): value for name, value in item.items()} for item in items]
+    plain = {name: plain_key(name) for name in set().union(*items) if plain_key(name) in ("id", *_ENDS)}
+    return [{plain.get(name, name): value for name, value in item.items()} for item in items]
 
 
-def _node_link(data: Any) -> nx.MultiGraph:
+def _end_keys(edges: list[dict[str, Any]], reading: Reading) -> Iterator[str]:
+    keys = list(dict.fromkeys(key for edge in edges for key in edge))
+    for end in _ENDS:
+        if not (column := reading.find(end, keys, lenient=True)):
+            raise InputError(f"the edges have no {end}; their keys are {listed(keys)}. Say {naming(_ENDS, keys)}")
+        yield reading.use(column).title if column.stated or column.title != end else end
+
+
+def _node_link(data: Any, reading: Reading) -> nx.MultiGraph:
     data = {plain_key(name): value for name, value in data.items()} if isinstance(data, dict) else {}
     graph = nx.MultiDiGraph() if str(data.get("directed")).lower() in ("true", "1") else nx.MultiGraph()
-    for k, node in enumerate(_objects(data, "nodes", limits.SERVERS)):
-        key = str(node.get("id", k)).strip()
+    listing = "edges" if "edges" in data else "links"
+    nodes, edges = _objects(data, "nodes", limits.SERVERS), _objects(data, listing, limits.LINKS)
+    keys = list(_end_keys(edges, reading)) if edges else []
+    pairs = [[str(edge.get(key, "")).strip() for key in keys] for edge in edges]
+    by_name = not all(end.isdecimal() for pair in pairs for end in pair if end)
+    for k, node in enumerate(nodes):
+        own = {plain_key(name).replace("node", "").strip("_"): value for name, value in node.items()}
+        key = str(node.get("id", own.get("id", own.get("name", k) if by_name else k))).strip()
         if key in graph:
             raise InputError(f"nodes[{k}]: the id {brief(key)} is given twice")
         graph.add_nodes_from([(key, node)])
-    edges = "edges" if "edges" in data else "links"
-    for k, edge in enumerate(_objects(data, edges, limits.LINKS)):
-        ends = [str(edge.get(end)).strip() for end in ("source", "target")]
-        for end in ends:
+    for k, (pair, edge) in enumerate(zip(pairs, edges, strict=True)):
+        for key, end in zip(keys, pair, strict=True):
             if end not in graph:
-                raise InputError(f"{edges}[{k}]: unknown node {brief(end)}")
-        graph.add_edges_from([(*ends, k, edge)])
+                raise InputError(f"{listing}[{k}]: " + (f"unknown node {brief(end)}" if end else f"it has no {key}"))
+        graph.add_edges_from([(*pair, k, edge)])
     return graph
 
 
@@ -137,7 +145,7 @@ def _from_topohub(name: str) -> Any:
 _PARSERS: dict[str, Callable[[str, Reading], nx.MultiGraph]] = {
     kinds.GRAPHML: parse_graphml,
     kinds.GML: _gml,
-    **dict.fromkeys((kinds.NODE_LINK, kinds.JSON), lambda text, _: _node_link(parse_json(text))),
-    kinds.SNDLIB_TEXT: lambda text, reading: _node_link(sndlib.parse_native(text, reading)),
-    kinds.SNDLIB_XML: lambda text, reading: _node_link(sndlib.parse_xml(text, reading)),
+    **dict.fromkeys((kinds.NODE_LINK, kinds.JSON), lambda text, reading: _node_link(parse_json(text), reading)),
+    kinds.SNDLIB_TEXT: lambda text, reading: _node_link(sndlib.parse_native(text, reading), reading),
+    kinds.SNDLIB_XML: lambda text, reading: _node_link(sndlib.parse_xml(text, reading), reading),
 }

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from mec_env.errors import InputError
 from mec_env.files.meanings import option
-from mec_env.files.reading import Reading, listed
+from mec_env.files.reading import Reading, listed, resembled
 from mec_env.files.text import plain_key
 
 ROWS_ABOVE_HEADER = 50
@@ -17,7 +17,9 @@ HeaderOf = Callable[[list[str], list[str]], list[str] | None]
 _VALUE = re.compile(r"(?i)[(\[]?[+\u2212-]?[.,]?\d|(SRID=\d+;)?POINT\b|\w{3,9}\.?,? +(\w{3,9} +)?\d{1,2}\b.*\d{4}")
 _NAMES = ("name", "user", "source", "target")  # meanings whose values look no different from titles
 _EDGE_TITLES = ("source", "from", "src")
+_INSTEAD = {"time": ("end", "hold"), "latitude": ("x", "y")}  # columns that would do as well
 _SMALLEST_MATRIX = 3
+_PERIODS = 4  # titles that rise in equal steps, which show a table of counts
 _FEWEST_COUNTED = 3  # a shorter row that counts, such as 0,1, may well be data
 
 
@@ -75,6 +77,28 @@ def by_number(meanings: Sequence[str]) -> str:
     return " ".join(option(meaning, str(1 + k)) for k, meaning in enumerate(meanings))
 
 
+def naming(meanings: Sequence[str], titles: Sequence[str]) -> str:
+    """Options that name these columns. A title is filled in where no other resembles its meaning."""
+
+    def alike(meaning: str) -> list[str]:
+        return [title for title in titles if meaning in resembled(title)]
+
+    if meanings[0] in _INSTEAD and not alike(meanings[0]) and alike(_INSTEAD[meanings[0]][0]):
+        meanings = _INSTEAD[meanings[0]]
+    return " ".join(option(each, *alike(each)) if len(alike(each)) == 1 else option(each) for each in meanings)
+
+
+def check_not_counts(titles: Sequence[str]) -> None:
+    """Refuse a trace that has a label and then a column for each period."""
+    periods = [int(re.sub(r"\D", "", title)[:20] or 0) for title in titles if is_value(title)][:_PERIODS]
+    steps = {later - earlier for earlier, later in pairwise(periods)}
+    if len(periods) == _PERIODS and len(steps) == 1 and min(steps) > 0 and not is_value(titles[0]):
+        first = list(map(is_value, titles)).index(True)
+        repeated = f"{{'time_min': numpy.repeat(range({len(titles) - first}), table.iloc[:, {first}:].sum())}}"
+        cause = "its columns seem to be counts for each period, but a trace has a row for each arrival"
+        raise InputError(f"{cause}; if the periods are minutes, give {repeated} of its DataFrame")
+
+
 def no_header(rows: Sequence[list[str]], reading: Reading, wanted: str, meanings: Sequence[str]) -> InputError:
     """``rows`` are the first of the file. ``meanings`` are those of the least that it must have."""
     if reading.file == "topology" and _is_matrix(rows):
@@ -83,15 +107,18 @@ def no_header(rows: Sequence[list[str]], reading: Reading, wanted: str, meanings
             "or a graph. In Python, networkx.from_pandas_adjacency makes one"
         )
     titles = max(rows, key=lambda cells: sum(bool(cell) and not is_value(cell) for cell in cells), default=[])
+    if reading.file == "arrivals":
+        check_not_counts(titles)
     values, filled = sum(map(is_value, titles)), sum(map(bool, titles))
     like_the_rest = rows and values and values >= sum(map(is_value, rows[-1]))
     if not reading.from_python and (like_the_rest or 2 * values > filled):
+        in_order = len(rows[0]) == len(meanings) or reading.file == "topology"
+        numbers = by_number(meanings) if in_order else " ".join(option(each, "NUMBER") for each in meanings)
         return InputError(
             f"found no header with {wanted}. Its first row is {listed(rows[0])}; if it has no header, "
-            f"name its columns by number, as in {by_number(meanings)}"
+            f"name its columns by number, counted from 1, as in {numbers}"
         )
-    naming = " ".join(map(option, meanings))
     return InputError(
         f"found no header with {wanted}; the titles seem to be {listed(titles) or 'missing'}. "
-        f"Name its columns by title or number, as in {naming}"
+        f"Name its columns by title or number, as in {naming(meanings, titles)}"
     )

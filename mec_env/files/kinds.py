@@ -8,11 +8,12 @@ GRAPHML, GML, NODE_LINK = "GraphML", "GML", "node-link JSON"
 SNDLIB_TEXT, SNDLIB_XML = "SNDlib's native format", "SNDlib's XML"
 GEOJSON, JSON, XML = "GeoJSON", "JSON", "XML"
 _HEAD = 100_000  # characters that are looked at
+_PANDAS = ", which pandas.read_{} makes a DataFrame"
 _SIGNATURES = {
-    rb"\xd0\xcf\x11\xe0": "an .xls workbook, or a locked one",
+    rb"\xd0\xcf\x11\xe0": "an .xls workbook, or a locked one" + _PANDAS.format("excel(path)"),
     rb"%PDF-": "a PDF",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
-    rb"PAR1\x15": "a Parquet file",
+    rb"PAR1\x15": "a Parquet file" + _PANDAS.format("parquet(path)"),
     rb"\x89HDF|\x93NUMPY|MATLAB 5": "a file of arrays",
     rb"\x80[\x02-\x05]": "a Python pickle",
     rb"SQLite format": "an SQLite or GeoPackage database",
@@ -30,17 +31,19 @@ _XML_ROOTS = {
     "html": "a web page",
 }
 _JSON_KEYS = {
+    r"\A\{.*\}[ \t]*\n\s*+\{": "JSON Lines" + _PANDAS.format("json(path, lines=True, convert_dates=False)"),
     r'"type"\s*:\s*"Feature(Collection)?"': GEOJSON,
     r'"(NetworkSwitch|NetworkLink|EdgeServer)"\s*:\s*\[': "an EdgeSimPy data set",
     r'"entity"\s*:\s*\[': "a YAFS topology",
     r'"format"\s*:\s*"jcora-': "one of JCORA's own files",
     r'"(?i:\s*(nodes|links|edges)\s*)"\s*:': NODE_LINK,
+    r'\A\[|\A\{"[^"]*":\{"0":': "a table in JSON" + _PANDAS.format("json(path, convert_dates=False)"),
 }
 _TEXTS = {
     r"\?SNDlib native|(?:#.*\n|\s)*+NODES \(": SNDLIB_TEXT,
     r"""(?:(?:#|(?i:creator|version)\s).*\n|\s)*+graph\s*\[""": GML,
     r"(?:strict )?(?:di)?graph\b[^\n{,;]*\{": "a Graphviz file",
-    r"\S+,\+\S+ \S+ [\d.]+\n|\d+ @\S+ .*->": "a Rocketfuel map",
+    r"\d+ @\S+ .*->": "a Rocketfuel map",
     r"Topology: \( \d+ Nodes": "a BRITE topology",
     r"version https://git-lfs": "a Git LFS pointer, not the file itself",
 }

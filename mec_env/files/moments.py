@@ -10,7 +10,7 @@ from dateutil import parser
 
 from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
-from mec_env.files.meanings import DAY_FIRST, MONTH_FIRST, option
+from mec_env.files.meanings import DAY_FIRST, MONTH_FIRST
 from mec_env.files.reading import Column, Reading
 from mec_env.files.table import Table
 
@@ -19,10 +19,12 @@ _DEFAULTS = datetime(2001, 1, 1), datetime(2002, 3, 2)
 _LONGEST_DATE = len("14. 03. 2024")
 _EPOCH_RANGE_S = 6.3e8, 4.1e9  # the years 1990 to 2100
 _LARGE = 1e8  # bare numbers above this are seldom seconds since a trace began
-_SPAN_OF_DAYS = re.compile(r"-?\d+ days?\b")  # as pandas writes a time since the start
-_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_ELAPSED = re.compile(r"-?\d+ days?\b|\d+:\d\d:\d\d([.,]\d+)?$")  # a time since the start
+PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _SPREADSHEET_DAYS = 32_874, 73_051  # the same years
-_A_DATE = re.compile(r":|\d[./-] ?\d+[./-] ?\d|[^\W\d]{3}\W+\d|年|년|^(19|20)\d{12}$")
+_DAY_OF_EPOCH = 25_569
+_MOST_DAYS = 3653  # that a trace spans
+_A_DATE = re.compile(r":|\d[./-] ?\d\d?[./-] ?\d|[^\W\d]{3}\W+\d|年|년|^(19|20)\d{12}$")
 _CLOCK = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([AP])\.?M\.?)? ?(?:Z|UTC|GMT)?(?:([+-])(\d\d?):?(\d\d)?)?"
 )
@@ -32,10 +34,6 @@ _ZONE_IN_WORDS = re.compile(r"(?<=\d{4}) \([^()]*\)$")  # as JavaScript puts aft
 _CLOCK_START = re.compile(r"(?<!\d)\d{1,2}:\d\d")
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d\d)\.?")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[./年년-] ?(\d{1,2}) ?[./月월-] ?(\d{1,2}) ?[.日일]?")
-
-
-def _not_a_time(text: str) -> InputError:
-    return InputError(f"{brief(text)} is neither a number nor a whole date and time, such as ISO 8601's")
 
 
 def _in_words(text: str) -> float:
@@ -49,7 +47,7 @@ def _in_words(text: str) -> float:
             return moments[0].replace(tzinfo=moments[0].tzinfo or UTC).timestamp()
     except (ValueError, OverflowError, ArithmeticError):
         pass
-    raise _not_a_time(text)
+    raise InputError(f"{brief(text)} is no number, no span such as 0:01:30, and no whole date and time as in ISO 8601")
 
 
 def _zone(name: str | None, offset: int | None) -> int | None:
@@ -66,6 +64,8 @@ def _midnight(text: str, order: str) -> float:
         first, second, year = map(int, match.groups())
         day, month = (first, second) if order == DAY_FIRST else (second, first)
         year += 2000 * (year < 100)
+    elif re.fullmatch(r"[3-7]\d{4}", text):  # a spreadsheet's day
+        return (int(text) - _DAY_OF_EPOCH) * 86_400.0
     else:
         return _in_words(text)
     try:
@@ -115,7 +115,7 @@ def _dates_in_either_order(table: Table, column: Column) -> tuple[Array, str]:
     if (fields <= 12).all() and (fields[:, 0] != fields[:, 1]).any():
         raise InputError(
             f"column {column.title!r}: its dates, such as {min(days)}, fit both orders; "
-            f"say {option(column.meaning, column.title, DAY_FIRST)} or {MONTH_FIRST}"
+            f"say {column.option(DAY_FIRST)} or {MONTH_FIRST}"
         )
     order = MONTH_FIRST if (fields[:, 1] > 12).sum() > (fields[:, 0] > 12).sum() else DAY_FIRST
     return _dates(table, column, order), order
@@ -130,7 +130,6 @@ class Moments(NamedTuple):
     unit: str  # or the order of dates that they were read in
     since_1970: bool
     guessed: bool = False  # whether that unit was judged by the size of the numbers
-    like_days: bool = False  # whether bare seconds could also be a spreadsheet's days
 
 
 def _is_since_1970(seconds: float) -> bool:
@@ -139,7 +138,7 @@ def _is_since_1970(seconds: float) -> bool:
 
 def read_moments(table: Table, column: Column, reading: Reading) -> Moments:
     first = table.texts(column)[0]
-    if _A_DATE.search(first) and not _SPAN_OF_DAYS.match(first):
+    if _A_DATE.search(first) and not _ELAPSED.match(first):
         seconds, order = _dates_in_either_order(table, column)
         reading.use(column, order)
         return Moments(seconds, order, since_1970=True)
@@ -150,22 +149,22 @@ def read_moments(table: Table, column: Column, reading: Reading) -> Moments:
         seconds = seconds.round(3) if column.unit == "days" else seconds
         return Moments(seconds, column.unit, since_1970=False)
     median = float(np.median(seconds))
-    for unit, per_second in _PER_SECOND.items():
+    for unit, per_second in PER_SECOND.items():
         if _is_since_1970(median / per_second):
             reading.use(column, f"{unit} since 1970")
             return Moments(seconds / per_second, unit, since_1970=True, guessed=True)
-    like_days = bool(
-        _SPREADSHEET_DAYS[0] < seconds.min() and seconds.max() < _SPREADSHEET_DAYS[1] and (seconds % 1).any()
-    )
-    if like_days:
-        reading.notes.append(f"if these are a spreadsheet's days, say {option(column.meaning, column.title, 'days')}")
+    bare = first[-1:].isdigit() and ":" not in first
+    like_days = _SPREADSHEET_DAYS[0] < median < _SPREADSHEET_DAYS[1] and np.ptp(seconds) < _MOST_DAYS
+    if bare and like_days and (seconds % 1).any():
+        days = f"say {column.option('days')} if these are a spreadsheet's dates, or {column.option('s')} for seconds"
+        raise InputError(f"column {column.title!r} has no unit; {days}")
     reading.use(column)
-    return Moments(seconds, "", _is_since_1970(median), first[-1:].isdigit() and median > _LARGE, like_days)
+    return Moments(seconds, "", _is_since_1970(median), guessed=bare and median > _LARGE)
 
 
-def span_in_words(moments: Moments) -> str:
-    first, last = moments.seconds.min(), moments.seconds.max()
+def span_in_words(seconds: Array, since_1970: bool) -> str:
+    first, last = seconds.min(), seconds.max()
     words = f"its times span {round(last - first, 3):,.12g} s"
-    if moments.since_1970 and _is_since_1970(first):
+    if since_1970 and _is_since_1970(first):
         words += f", from {datetime.fromtimestamp(first, UTC):%Y-%m-%d %H:%M:%S} UTC"
     return words

@@ -28,11 +28,11 @@ def missing(texts: Array) -> Array:
 class OddRows:
     """Those of one file. A cause completes the words "rows ...", as in "with no time"."""
 
-    def __init__(self, notes: list[str]) -> None:
-        self._notes, self._rows = notes, 0
+    def __init__(self, notes: list[str], drop_many: bool) -> None:
+        self._notes, self._drop_many, self._rows = notes, drop_many, 0
         self._counted: list[tuple[int, str]] = []
 
-    def usable(self, lines: Array, causes: Mapping[str, Array], limited: bool = True, advice: str = "") -> Array:
+    def usable(self, lines: Array, causes: Mapping[str, Array], limited: bool = True) -> Array:
         """Which of the rows have none of the ``causes``. Unless ``limited``, any number but all may have one."""
         kept, self._rows = np.ones(len(lines), bool), max(self._rows, len(lines))
         for cause, odd in causes.items():
@@ -44,9 +44,9 @@ class OddRows:
                 if not kept.any() and not limited:
                     raise InputError(f"there are only rows {cause}")
         total = sum(count for count, _ in self._counted)
-        if not kept.any() or 2 * total >= self._rows or total > max(_FEW_ROWS, _FEW_SHARE * self._rows):
+        many = 2 * total >= self._rows or total > max(_FEW_ROWS, _FEW_SHARE * self._rows)
+        if not kept.any() or (many and not self._drop_many):
             listing = "; ".join(words for _, words in self._counted)
-            raise InputError(
-                f"too many of its {self._rows:,} rows cannot be used: {listing}. {advice or 'Mend or remove them'}"
-            )
+            way = "leave them out with --set drop_odd_rows=true" if kept.any() else "say --column MEANING=none"
+            raise InputError(f"too many of its {self._rows:,} rows cannot be used: {listing}. Mend them, or {way}")
         return kept

@@ -10,8 +10,7 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import about
-from mec_env.files.coordinates import NEEDED, SAMPLED_ROWS, WANTED, check_metres, find_axes, read_positions
-from mec_env.files.odd_rows import missing
+from mec_env.files.coordinates import NEEDED, SAMPLED_ROWS, WANTED, find_axes, read_positions
 from mec_env.files.quantities import check_clock
 from mec_env.files.reading import Reading
 from mec_env.files.schema import check_positive
@@ -54,13 +53,13 @@ def _is_opencellid(cells: list[str]) -> bool:
 def _of_each_site(
     table: Table, reading: Reading, meaning: str, dimension: str, check: Callable[[float], float]
 ) -> Array:
-    values = np.full(len(table.lines), math.nan)
-    if reading.file == "sites" and (column := reading.find(meaning, table.header)):
-        given = ~missing(table.texts(column))
-        values[given] = table.take(given).numbers(reading.use(column), dimension)
-        for line, value in zip(table.lines[given], values[given], strict=True):
-            with about(f"row {line}, column {column.title!r}"):
-                check(value)
+    column = reading.find(meaning, table.header) if reading.file == "sites" else None
+    if not column:
+        return np.full(len(table.lines), math.nan)
+    values = table.numbers_where_given(reading.use(column), dimension)
+    for row in np.flatnonzero(~np.isnan(values)):
+        with about(f"row {table.lines[row]}, column {column.title!r}"):
+            check(values[row])
     return values
 
 
@@ -74,8 +73,6 @@ def read_places(reading: Reading) -> Places:
         axes = find_axes(reading, table.header, table.cells[:SAMPLED_ROWS].tolist())
         assert axes
         table, coordinates, geographic = read_positions(table, axes, reading)
-        if axes.guessed:
-            check_metres(coordinates, axes, stations=reading.file == "sites")
         named = reading.find("name", table.header)
         names = tuple(map(tidy_name, table.texts(reading.use(named)))) if named else ()
         capacities = _of_each_site(table, reading, "capacity", "Hz", check_clock)

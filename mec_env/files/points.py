@@ -6,7 +6,7 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.errors import InputError, brief
-from mec_env.files.meanings import LATITUDE_FIRST, LONGITUDE_FIRST, MEANINGS, NOT_THERE, option
+from mec_env.files.meanings import LATITUDE_FIRST, LONGITUDE_FIRST, NOT_THERE, RESEMBLES, option
 from mec_env.files.quantities import UNITS, parse_quantity
 from mec_env.files.reading import Column, Reading
 from mec_env.files.table import Table
@@ -25,7 +25,7 @@ def holds_points(title: str, cell: str) -> bool:
     """Two bare numbers may be anything, so their title must speak of a place, and they must have decimals."""
     if _WKT.match(cell):
         return True
-    about_a_place = re.search(MEANINGS["point"].resembles, plain_key(title))
+    about_a_place = re.search(RESEMBLES["point"], plain_key(title))
     return bool(about_a_place and _PAIR.fullmatch(cell) and "." in cell)
 
 

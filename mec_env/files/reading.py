@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
-from mec_env.errors import InputError, brief, unknown
-from mec_env.files.meanings import MEANINGS, NOT_THERE, Columns, option
+from mec_env.errors import InputError, brief
+from mec_env.files.meanings import MEANINGS, NOT_THERE, RESEMBLES, Columns, option
 from mec_env.files.odd_rows import OddRows
 from mec_env.files.python_tables import PythonTable
 from mec_env.files.text import plain_key
@@ -13,7 +14,10 @@ from mec_env.files.text import plain_key
 _TITLES_SHOWN = 12
 _LONGEST_TITLE = 100
 _NUMBER = re.compile(r"[1-9]\d{0,3}")  # of a column, counted from 1
-_SAYS_NO_UNIT = re.compile(r"_(wgs_?84|4326|coord|coords|coordinate|pos|position)$")  # as in x_coord
+_OF_A_POSITION = re.compile(r"_(wgs_?84|4326|coord|coords|coordinate|pos|position)$")  # as in x_coord
+_POSITIONS = ("latitude", "longitude", "x", "y", "point")
+# A title that ends in one of these is asked about, since it has a unit that we might mistake.
+_LIKE_A_UNIT = re.compile(r"[kmgt]i?b|gbits?|[kmg]bits|\w*sec(ond)?s?|m(illi|icro|in)s|minutes|h(ou)?rs|ticks|yd|rad")
 
 
 class Column(NamedTuple):
@@ -23,23 +27,26 @@ class Column(NamedTuple):
     meaning: str
     stated: bool = False  # by the user
 
+    def option(self, unit: str = "") -> str:
+        """How to name this column on the command line."""
+        return option(self.meaning, self.title or str(self.position + 1), unit)
+
+    def ask_for_unit(self, cause: str) -> InputError:
+        units = ", ".join(filter(None, MEANINGS[self.meaning].units))
+        ignoring = f", or {option(self.meaning, NOT_THERE)} to ignore it" * (self.meaning != "time")
+        return InputError(f"column {self.title!r}: {cause}; say {self.option('UNIT')} with one of {units}{ignoring}")
+
     def symbol(self) -> str:
         """Of its unit, for ``parse_quantity``."""
-        units = MEANINGS[self.meaning].units
-        if self.unit not in units:
-            cause = f"unknown unit {self.unit!r}" if self.unit else "unknown unit, so give its unit"
-            raise InputError(
-                f"column {self.title!r}: {cause}; say {option(self.meaning, self.title, 'UNIT')} with one of "
-                f"{', '.join(filter(None, units))}, or {option(self.meaning, NOT_THERE)} to ignore it"
-            )
-        return units[self.unit]
+        if self.unit not in MEANINGS[self.meaning].units:
+            raise self.ask_for_unit(f"unknown unit {self.unit!r}" if self.unit else "unknown unit, so give its unit")
+        return MEANINGS[self.meaning].units[self.unit]
 
 
 def _key(title: str) -> str:
-    """``plain_key``, but with a unit such as ``kHz`` left whole."""
-    return plain_key(
-        re.sub(r"(?i)(\b|(?<=_))([kmg]?hz|[kmgt]i?b\b)", lambda unit: unit[0].lower(), title[:_LONGEST_TITLE])
-    )
+    """``plain_key``, but with a unit such as ``kHz`` left whole, and ``MBps`` told from ``Mbps``."""
+    title = re.sub(r"(?<=[kKMG])Bps", "bytes/s", title[:_LONGEST_TITLE])
+    return plain_key(re.sub(r"(?i)(\b|(?<=_))([kmg]?hz|[kmgt]i?b\b)", lambda unit: unit[0].lower(), title))
 
 
 def listed(titles: Iterable[str]) -> str:
@@ -51,7 +58,9 @@ def listed(titles: Iterable[str]) -> str:
 class Reading:
     """``file`` is the setting that names ``source``: a path, or a table from Python."""
 
-    def __init__(self, file: str, source: str | PythonTable, columns: Columns = ()) -> None:
+    def __init__(
+        self, file: str, source: str | PythonTable, columns: Columns = (), drop_odd_rows: bool = False
+    ) -> None:
         self.from_python = source if isinstance(source, PythonTable) else None
         self.file, self.source = file, source if isinstance(source, str) else f"the table of {file}"
         self.delimiter = "," if self.from_python else ""  # if it is known
@@ -59,7 +68,7 @@ class Reading:
         self.titles: dict[str, None] = {}  # all that the file has
         self.drawn: list[str] = []
         self.notes: list[str] = []
-        self.odd_rows = OddRows(self.notes)
+        self.odd_rows = OddRows(self.notes, drop_odd_rows)
         self.followed: set[str] = set()  # the keys of ``columns`` that fitted this file
         self._used: dict[str, str] = {}
         self._stated: dict[str, tuple[str, str]] = {}
@@ -107,10 +116,12 @@ class Reading:
         title, unit = self._title_and_unit(meaning, keys)
         if (position := self._stated_position(meaning, keys, not lenient)) is not None:
             own = keys[position].rpartition("_")[2]
-            return Column(position, titles[position], unit or (own if own in units else ""), meaning, True)
+            own = own if own in units or _LIKE_A_UNIT.fullmatch(own) else ""
+            return Column(position, titles[position], unit or own, meaning, True)
         taken = {self._stated_position(other, keys, not lenient) for other in self._stated if other != meaning}
-        free = ["" if position in taken else _SAYS_NO_UNIT.sub("", key) for position, key in enumerate(keys)]
-        column = _usual(meaning, titles, free, lenient)
+        taken |= {k for k, key in enumerate(keys) if key.endswith("_min") and f"{key[:-3]}max" in keys}  # no minutes
+        keys = [_OF_A_POSITION.sub("", key) for key in keys] if meaning in _POSITIONS else keys
+        column = _usual(meaning, titles, {k: key for k, key in enumerate(keys) if k not in taken}, lenient)
         return column._replace(unit=unit, stated=True) if column and unit and not title else column
 
     def _title_and_unit(self, meaning: str, keys: list[str]) -> tuple[str, str]:
@@ -118,9 +129,11 @@ class Reading:
         if ":" not in stated or (_key(stated) in keys and not stated.startswith(":")):
             return _key(stated), ""
         title, _, unit = stated.rpartition(":")
-        if unit.strip().lower() not in MEANINGS[meaning].units:
-            raise unknown(f"unit of {meaning}", unit, filter(None, MEANINGS[meaning].units))
-        return _key(title), unit.strip().lower()
+        units = MEANINGS[meaning].units
+        name = re.sub(r"(?<=[kKM])B$" if meaning == "data" else r"(?<=[kKMG])B(?=ps)", "bytes", unit.strip()).lower()
+        if name not in units:  # the nearest name may be a thousand times as much, so none is proposed
+            raise InputError(f"unknown unit of {meaning} {brief(unit)}; write one of {', '.join(filter(None, units))}")
+        return _key(title), name
 
     def use(self, column: Column, unit: str | None = None) -> Column:
         """Note that it is used, in its own unit or in ``unit``."""
@@ -131,16 +144,11 @@ class Reading:
             self.followed.add(self._stated[column.meaning][0])
         return column
 
-    def found(self) -> str:
-        return f"found {listed(self.titles) or 'no titles'}"
-
     def hints(self) -> list[str]:
         """For the ignored titles that look as if they might matter."""
         hints = []
         for title in (title for title in self.titles if title not in self._used):
-            alike = [
-                name for name, each in MEANINGS.items() if each.resembles and re.search(each.resembles, _key(title))
-            ]
+            alike = resembled(title)
             usable = [name for name in alike if self.file in MEANINGS[name].files]
             if usable and not self.is_off(usable[0]):
                 hints.append(f"if {listed([title])} is the {usable[0]}, say {option(usable[0], title)}")
@@ -156,27 +164,31 @@ class Reading:
         return f"{self.source}: {'; '.join(sentences) or 'nothing was assumed'}"
 
 
-def _usual(meaning: str, titles: Sequence[str], keys: list[str], lenient: bool) -> Column | None:
-    """A title with no unit is preferred, and then one with a known unit."""
+def resembled(title: str) -> list[str]:
+    """The meanings that a title may have, with the likeliest first."""
+    return [meaning for meaning, pattern in RESEMBLES.items() if re.search(pattern, _key(title))]
+
+
+def _usual(meaning: str, titles: Sequence[str], keys: dict[int, str], lenient: bool) -> Column | None:
+    """A title is taken only if all of it is known. One with no unit is preferred."""
     known = MEANINGS[meaning]
 
     def titled(names: Sequence[str]) -> list[Column]:
         pattern = rf"(?:{'|'.join(names)})(?:_([a-z\u00b5\u03bc]+))?"
-        matches = ((position, re.fullmatch(pattern, key)) for position, key in enumerate(keys) if key and names)
+        matches = ((position, re.fullmatch(pattern, key)) for position, key in keys.items() if names)
         return [Column(position, titles[position], match[1] or "", meaning) for position, match in matches if match]
 
     def with_known_unit(columns: list[Column]) -> list[Column]:
         return [column for column in columns if column.unit in known.units]
 
-    found = titled(known.titles.split())
-    found = [column for column in found if not column.unit] or with_known_unit(found) or found
+    usual = titled(known.titles.split())
+    found = [column for column in with_known_unit(usual) if not column.unit] or with_known_unit(usual)
     if len(found) > 1 and not lenient:
-        raise InputError(
-            f"columns {found[0].title!r} and {found[1].title!r} are both {meaning}; "
-            f"choose one, as with {option(meaning, found[0].title)}"
-        )
+        both = f"columns {found[0].title!r} and {found[1].title!r} are both {meaning}"
+        raise InputError(f"{both}; choose one, as with {found[0].option()}")
     fallbacks = (column for name in known.fallbacks.split() for column in with_known_unit(titled([name])))
-    return next(iter(with_known_unit(found)), None) or next(iter(found), None) or next(fallbacks, None)
+    to_ask_about = (column for column in usual if not column.unit or _LIKE_A_UNIT.fullmatch(column.unit))
+    return next(chain(found, fallbacks, to_ask_about), None)
 
 
 def check_followed(columns: Columns, readings: Sequence[Reading], unread: Sequence[str] = ()) -> None:
@@ -185,5 +197,6 @@ def check_followed(columns: Columns, readings: Sequence[Reading], unread: Sequen
         own, _, meaning = key.rpartition(".")
         files = [own] if own else MEANINGS[meaning].files
         if not any(key in each.followed for each in readings) and not set(files) & set(unread):
-            found = "; ".join(f"in {each.source} {each.found()}" for each in readings if each.file in files)
+            tried = (each for each in readings if each.file in files)
+            found = "; ".join(f"in {each.source} found {listed(each.titles) or 'no titles'}" for each in tried)
             raise InputError(f"columns: {key}={stated} fits nothing; {found or f'it needs a file of {files[0]}'}")

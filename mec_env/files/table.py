@@ -18,20 +18,23 @@ from mec_env.aliases import Array
 from mec_env.errors import InputError
 from mec_env.files import kinds
 from mec_env.files.headers import ROWS_ABOVE_HEADER, HeaderOf, Row, find_header, no_header
-from mec_env.files.meanings import option
+from mec_env.files.meanings import NOT_THERE, option
+from mec_env.files.odd_rows import missing
 from mec_env.files.packing import is_workbook, read_bytes
 from mec_env.files.quantities import UNITS, parse_quantity
 from mec_env.files.reading import Column, Reading
 from mec_env.files.sheets import UNSAVED_FORMULA, geojson_as_csv, workbook_as_csv
 from mec_env.files.text import as_text, plain_key
 
-ACCEPTED = "a table (CSV or .xlsx) or GeoJSON points"
-_DELIMITERS = ",;\t|"
+ACCEPTED = "a table (CSV, .xlsx or a DataFrame) or GeoJSON points"
+_DELIMITERS = ";,\t|"
 _SAMPLE_LETTERS = 10_000  # from which the delimiter is judged
 _CHUNK_ROWS, _PIECE_LETTERS = 2000, 100_000
 _INVISIBLE = "\u200b\ufeff"
+_OPTIONAL = ("end", "hold", "data", "deadline", "cycles", "cycles_per_bit", "capacity", "memory")
 _TOTALS = ("total", "totals", "grand_total", "sum", "average", "mean")
-_COUNTED, _THOUSANDS = ("bit", "B"), re.compile(r"[1-9]\d{0,2}([.,]\d{3})*|0")
+_COUNTED, _FINE = ("bit", "B"), ("ms", "us", "ns")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})*|0")
 _COMMA_DECIMAL = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+)")  # and not a thousands separator
 
 
@@ -61,7 +64,8 @@ class Table(NamedTuple):
             for text in texts.tolist():
                 values.append(parse(text))
         except InputError as error:
-            raise InputError(f"row {self.lines[len(values)]}, column {column.title!r}: {error}") from None
+            ignoring = f"; to ignore it, say {option(column.meaning, NOT_THERE)}" * (column.meaning in _OPTIONAL)
+            raise InputError(f"row {self.lines[len(values)]}, column {column.title!r}: {error}{ignoring}") from None
         return np.array(values, dtype=float)
 
     def plain_numbers(self, column: Column) -> Array | None:
@@ -83,7 +87,7 @@ class Table(NamedTuple):
                 return None
             raise InputError(
                 f"column {column.title!r}: a point, as in {max(texts, key=len)}, may mark thousands; write the numbers "
-                f"without it, or if it marks decimals, say {option(column.meaning, column.title, column.unit)}"
+                f"without it, or if it marks decimals, say {column.option(column.unit)}"
             )
         mark = "." if self.decimal_commas else ","
         digits = [text.replace(mark, "") for text in texts]
@@ -93,7 +97,9 @@ class Table(NamedTuple):
         """In the base unit."""
         symbol, decimal = column.symbol(), "," if self.decimal_commas else None
         scale, values = Decimal(UNITS[dimension].get(symbol, "1")), self.plain_numbers(column)
-        if symbol in _COUNTED and (values is None or (values % 1).any()):
+        points = np.strings.find(self.texts(column), ".") >= 0
+        mixed = symbol in _FINE and values is not None and points.any() and not points.all()  # as 250 and 1.500
+        if mixed or (symbol in _COUNTED and (values is None or points.any())):
             whole = self._in_thousands(column)
             values = values if whole is None else whole
         exact = scale % 1 == 0 or (1 / scale) % 1 == 0
@@ -105,6 +111,12 @@ class Table(NamedTuple):
                 f"{text} {symbol}".strip() if text[-1:].isdigit() and ":" not in text else text, dimension, decimal
             ),
         )
+
+    def numbers_where_given(self, column: Column, dimension: str) -> Array:
+        """NaN in the other rows."""
+        values, given = np.full(len(self.lines), np.nan), ~missing(self.texts(column))
+        values[given] = self.take(given).numbers(column, dimension)
+        return values
 
 
 def _has_header(reading: Reading, header_of: HeaderOf, text: str) -> bool:
@@ -171,12 +183,12 @@ def _data_rows(text: str, delimiter: str, found: Row, header: list[str], reading
 
 def _delimiters(text: str) -> list[str]:
     """The likeliest first. Spaces divide cells only where nothing else could."""
-    sample = text[:_SAMPLE_LETTERS]
-    marks = sorted(_DELIMITERS, key=lambda each: -sample.count(each))
+    sample = re.sub(r",\+(?=[A-Za-z])", "", text[:_SAMPLE_LETTERS])  # as inside Rocketfuel's names
+    marks = sorted(_DELIMITERS, key=lambda each: -sample.count(each) * (2 if each == ";" else 1))  # decimal commas
     if marks[0] in sample:
         return marks
     widths = {len(line.split()) for line in sample.splitlines()[:ROWS_ABOVE_HEADER]} - {0}
-    return [" ", *marks] if len(widths) == 1 and widths != {1} and ":" not in sample else [*marks, " "]
+    return [" ", ";"] if len(widths) == 1 and widths != {1} and ":" not in sample else [";", " "]
 
 
 def parse_table(

@@ -1,4 +1,4 @@
-"""A trace of arrivals: when, and perhaps who, where, for how long and with how much data."""
+"""A trace of arrivals: when, and perhaps who, where, for how long, with what work and by when."""
 
 from functools import cache
 from typing import NamedTuple
@@ -9,25 +9,28 @@ import numpy as np
 from mec_env import limits
 from mec_env.aliases import Array
 from mec_env.errors import InputError, about
-from mec_env.files.coordinates import SAMPLED_ROWS, check_metres, find_axes, read_positions
+from mec_env.files.coordinates import SAMPLED_ROWS, find_axes, read_positions
+from mec_env.files.headers import check_not_counts, is_value
 from mec_env.files.meanings import option
-from mec_env.files.moments import Moments, is_clock_alone, read_moments, span_in_words
+from mec_env.files.moments import PER_SECOND, Moments, is_clock_alone, read_moments, span_in_words
 from mec_env.files.odd_rows import missing
 from mec_env.files.reading import Column, Reading
 from mec_env.files.table import Table, left_out, parse_table, table_text
+from mec_env.files.text import plain_key
 
-_WANTED = "a time column, or an end and a duration"
+_WANTED = "a time of arrival, or an end and a duration"
 _LARGEST_BITS = 1e6 * limits.LONGEST_S
 _DIGITS = 6  # of a second, that a difference of two times keeps
-# For a unit that was guessed: the median hold, and the median gap between rows, beyond which the reader asks.
+# By the unit of the times: the median hold, and the median gap between rows, beyond which a guessed unit is doubted.
 _LONGEST_TYPICAL_S = {"": (7 * 86_400.0, 7 * 86_400.0), "ms": (3600.0, 600.0)}
-_SHORTEST_TYPICAL_S = 0.05  # of a hold, if the times could be a spreadsheet's days
+_SHORTEST_TYPICAL_S = 0.05  # of a hold, if the times are in days
+_FEWEST_CYCLES = 1e4  # if no row has as many, they may be millions or billions
 _YEAR_S = 365 * 86_400.0
 _LONGEST_SPAN_S = 10 * _YEAR_S
 _NO_USER = -1
-_ROW = np.dtype(
-    [("line", int), ("user", int), ("time_s", float), ("hold_s", float), ("data_bits", float), ("position", float, 2)]
-)
+_COUNTS = ("count", "invocations", "arrivals", "requests", "num_requests", "request_count")
+_AMOUNTS = ["time_s", "hold_s", "data_bits", "deadline_s", "cycles", "cycles_per_bit"]
+_ROW = np.dtype([("line", int), ("user", int), ("position", float, 2), *((name, float) for name in _AMOUNTS)])
 
 
 class Trace(NamedTuple):
@@ -35,9 +38,6 @@ class Trace(NamedTuple):
     labels: list[str]  # of the users, in the file's order
     placed: bool
     geographic: bool
-
-    def take(self, rows: Array) -> "Trace":
-        return self._replace(rows=self.rows[rows])
 
 
 class TimeColumns(NamedTuple):
@@ -49,6 +49,11 @@ class TimeColumns(NamedTuple):
 
 def _time_columns(table: Table, reading: Reading) -> TimeColumns:
     time, start, end, hold = (reading.find(meaning, table.header) for meaning in TimeColumns._fields)
+    if time and is_value(time.title):
+        check_not_counts(table.header)
+    if time and not time.stated and (counts := [title for title in table.header if plain_key(title) in _COUNTS]):
+        repeated = f"table.loc[table.index.repeat(table.pop({counts[0]!r}))] of its DataFrame"
+        raise InputError(f"if each row counts arrivals, give {repeated}; if each is one arrival, say {time.option()}")
     if time and end and hold:
         end, hold = (end, None) if end.stated else (None, hold)
     apart = time and start and start.position != time.position and (start.stated or not time.stated)
@@ -65,12 +70,14 @@ def _with_days(table: Table, columns: list[Column], reading: Reading) -> None:
 
 def _user_column(table: Table, reading: Reading) -> Column | None:
     """A bare ``id`` is a user's if it repeats, and otherwise a request's."""
-    if (column := reading.find("user", table.header)) or reading.is_off("user"):
+    column = reading.find("user", table.header)
+    other = reading.find("user", ["" if plain_key(title) == "device" else title for title in table.header])
+    if column and other and other != column and not column.stated:
+        raise InputError(f"column {column.title!r} may hold kinds of device; say {other.option()} or {column.option()}")
+    if column or reading.is_off("user"):
         return column
-    for position in (k for k, title in enumerate(table.header) if title.lower() == "id"):
-        if len(set(table.cells[:, position])) < len(table.lines):
-            return Column(position, table.header[position], "", "user")
-    return None
+    ids = (Column(k, title, "", "user") for k, title in enumerate(table.header) if title.lower() == "id")
+    return next((each for each in ids if len(set(table.cells[:, each.position])) < len(table.lines)), None)
 
 
 def _users(table: Table, column: Column) -> tuple[Array, list[str]]:
@@ -93,6 +100,11 @@ def _read_times(table: Table, columns: TimeColumns, reading: Reading) -> tuple[M
         ends = read_moments(table, end, reading)
         return ends._replace(seconds=(ends.seconds - holds).round(_DIGITS)), holds
     times = read_moments(table, time, reading)
+    if is_clock_alone(table.texts(time)[0]) and not time.unit and (np.diff(times.seconds) < 0).any():
+        advice = f"say {option('date')}, or {time.option('s')} if they all count from one start"
+        raise InputError(f"column {time.title!r}: its times of day go back, so they may be of several days; {advice}")
+    if not time.unit and 0 < times.seconds.max() < 1 and reading.find("date", table.header):
+        raise InputError(f"if the times are fractions of a day, add the dates to them; or else say {time.option('s')}")
     if end and (ended := ~missing(table.texts(end))).any():
         own = table if ended.all() else table.take(ended)
 
@@ -105,80 +117,80 @@ def _read_times(table: Table, columns: TimeColumns, reading: Reading) -> tuple[M
     return times, holds
 
 
-def _check_guess(times: Moments, holds: Array, columns: TimeColumns) -> None:
-    """Microseconds since a trace began can be as large as seconds or milliseconds since 1970. Ask if they may be."""
-    known, distinct = holds[holds > 0], np.unique(times.seconds)
+def _check_units(times: Moments, holds: Array, column: Column, hold: Column | None) -> None:
+    """Microseconds since a trace began can be as large as seconds or milliseconds since 1970, and so can holds."""
+    typical_s = np.median(holds[holds > 0]) if (holds > 0).any() else np.nan
     longest_hold_s, longest_gap_s = _LONGEST_TYPICAL_S.get(times.unit, (np.inf, np.inf))
-    column, unit = columns.time or columns.end, times.unit or "s"
-    assert column
-    if len(known) and np.median(known) > longest_hold_s and not (columns.hold and columns.hold.unit):
-        column, unit = (columns.hold, "s") if columns.hold else (column, unit)
-        doubt = f"a typical row lasts {np.median(known):,.0f} s"
-    elif not len(known) and len(distinct) > 1 and np.median(np.diff(distinct)) > longest_gap_s:
-        doubt = f"rows are typically {np.median(np.diff(distinct)):,.0f} s apart"
-    elif times.unit in _LONGEST_TYPICAL_S and np.ptp(distinct) > _LONGEST_SPAN_S:
-        doubt = f"the rows span {np.ptp(distinct) / _YEAR_S:,.0f} years"
-    else:
-        return
-    raise InputError(
-        f"column {column.title!r} has no unit, and in {unit} {doubt}; "
-        f"say {option(column.meaning, column.title, 'UNIT')} with one of ns, us, ms, s"
-    )
+    if hold and not hold.unit:
+        most_s = _LONGEST_TYPICAL_S["ms"][0] if times.unit in PER_SECOND else limits.LONGEST_S
+        if typical_s > most_s or (times.unit == "days" and typical_s < _SHORTEST_TYPICAL_S):
+            raise hold.ask_for_unit(f"it has no unit, and in s a typical row lasts {typical_s:,.6g} s")
+    if times.guessed and typical_s > longest_hold_s and not (hold and hold.unit):
+        raise (hold or column).ask_for_unit(f"it has no unit, and a typical row would last {typical_s:,.0f} s")
+    gaps, finer = np.diff(np.unique(times.seconds)), hold and hold.unit in ("us", "ns")
+    if times.guessed and (np.isnan(typical_s) or finer) and len(gaps) and np.median(gaps) > longest_gap_s:
+        raise column.ask_for_unit(f"it has no unit, and rows would typically be {np.median(gaps):,.0f} s apart")
 
 
-def _check_days(holds: Array, column: Column) -> None:
-    if (holds > 0).any() and (typical := np.median(holds[holds > 0])) < _SHORTEST_TYPICAL_S:
-        raise InputError(
-            f"column {column.title!r} has no unit, and in s a typical row lasts {typical:.2g} s; if these are a "
-            f"spreadsheet's days, say {option(column.meaning, column.title, 'days')}, or else give s as the unit"
-        )
+def _deadlines(table: Table, column: Column, times: Moments) -> Array:
+    """They count from each arrival. Moments on the trace's clock would all be later than it, and rise with it."""
+    deadlines = table.numbers_where_given(column, "s")
+    given, stated = ~np.isnan(deadlines), column.stated and column.unit
+    left = deadlines[given] - times.seconds[given]
+    rising = given.any() and left.min() >= 0 and np.ptp(left) < np.ptp(deadlines[given])
+    if (rising and not stated) or (times.unit in (*PER_SECOND, "days") and not column.unit):
+        raise column.ask_for_unit("if these are moments, first subtract the arrivals; spans of time need a unit here")
+    return deadlines
+
+
+def _fill_demands(rows: Array, table: Table, times: Moments, reading: Reading) -> None:
+    deadline = reading.find("deadline", table.header)
+    rows["deadline_s"] = _deadlines(table, reading.use(deadline), times) if deadline else np.nan
+    for meaning, dimension in (("cycles_per_bit", "cycles/bit"), ("cycles", "cycles")):
+        column = reading.find(meaning, table.header)
+        rows[meaning] = table.numbers_where_given(reading.use(column), dimension) if column else np.nan
+    if column and not column.unit and 0 < np.nan_to_num(rows["cycles"]).max() < _FEWEST_CYCLES:
+        raise column.ask_for_unit(f"it has no unit, and no row has {_FEWEST_CYCLES:,.0f} cycles")
 
 
 def _usable(rows: Array, reading: Reading) -> Array:
-    holds, sizes = rows["hold_s"], rows["data_bits"]
+    holds, sizes, deadlines = rows["hold_s"], rows["data_bits"], rows["deadline_s"]
     causes = {
         "with a negative duration": holds < 0,
         "with no duration": holds < limits.SHORTEST_S,
         "with no data": sizes < limits.SHORTEST_S,
         "with a hold out of range": holds > limits.LONGEST_S,
         "with a size out of range": sizes > _LARGEST_BITS,
+        "with a deadline out of range": (deadlines < limits.SHORTEST_S) | (deadlines > limits.LONGEST_S),
+        "with no cycles": (rows["cycles"] <= 0) | (rows["cycles_per_bit"] <= 0),
     }
-    advice = "".join(
-        f"If the unit is wrong, give it as in {option(meaning, '', 'UNIT')}"
-        for meaning, cause in (("hold", "with a hold out of range"), ("data", "with a size out of range"))
-        if causes[cause].any()
-    )
-    return reading.odd_rows.usable(rows["line"], causes, advice=advice)
+    return reading.odd_rows.usable(rows["line"], causes)
 
 
 def _fill_times(rows: Array, table: Table, columns: TimeColumns, reading: Reading) -> Array:
     """Return the rows that can be used."""
     times, rows["hold_s"] = _read_times(table, columns, reading)
-    if times.guessed:
-        _check_guess(times, rows["hold_s"], columns)
-    elif times.like_days and columns.time and columns.end:
-        _check_days(rows["hold_s"], columns.time)
-    rows["time_s"] = times.seconds - times.seconds.min()
+    column, rows["time_s"] = columns.time or columns.end, times.seconds
+    assert column
+    _check_units(times, rows["hold_s"], column, columns.hold)
+    _fill_demands(rows, table, times, reading)
+    far = np.abs(times.seconds - np.quantile(times.seconds, 0.5, method="lower")) > limits.LONGEST_S  # as 2^63 - 1
+    if (times.unit or times.since_1970) and not times.guessed and np.ptp(times.seconds[~far]) < _LONGEST_SPAN_S:
+        rows = rows[reading.odd_rows.usable(rows["line"], {"with a time decades from the rest": far})]
+    most_s = _LONGEST_SPAN_S if times.guessed and times.unit in _LONGEST_TYPICAL_S else limits.LONGEST_S
+    if (span_s := np.ptp(rows["time_s"])) > most_s:
+        cause = f"in {times.unit or 's'} its rows span {span_s / _YEAR_S:,.0f} years"
+        raise column.ask_for_unit(f"{cause}, so keep fewer of them, unless the unit is wrong")
+    reading.notes.append(span_in_words(rows["time_s"], times.since_1970))
+    rows["time_s"] -= rows["time_s"].min()
     if columns.end and not columns.hold:  # a coarse clock makes many of these
         instant = {"with the end at the start": rows["hold_s"] == 0}
         rows = rows[reading.odd_rows.usable(rows["line"], instant, limited=False)]
     rows = rows[_usable(rows, reading)]
-    if (late := rows["time_s"] > limits.LONGEST_S).any():
-        raise InputError(
-            f"row {rows['line'][late][0]}: time_s {rows['time_s'][late][0]:g} is out of range; "
-            f"give its unit, as in {option('time', '', 'UNIT')}"
-        )
-    reading.notes.append(span_in_words(times))
     if len(holds := rows["hold_s"][rows["hold_s"] > 0]):
-        reading.notes.append(
-            f"its holds are {holds.min():,.6g} to {holds.max():,.6g} s, typically {np.median(holds):,.6g} s"
-        )
+        spread = f"{holds.min():,.6g} to {holds.max():,.6g} s, typically {np.median(holds):,.6g} s"
+        reading.notes.append(f"its holds are {spread}")
     return rows
-
-
-def _without_gaps(table: Table, needed: dict[str, Column | None], reading: Reading) -> Table:
-    causes = {f"with no {name}": missing(table.texts(column)) for name, column in needed.items() if column}
-    return left_out(table, causes, reading)
 
 
 def read_trace(reading: Reading) -> Trace:
@@ -192,14 +204,13 @@ def read_trace(reading: Reading) -> Trace:
         del text  # it is as large as the table
         columns, data = _time_columns(table, reading), reading.find("data", table.header)
         needed = {"time": columns.time or columns.end, "start": columns.start, "duration": columns.hold, "data": data}
-        table = _without_gaps(table, needed, reading)
+        gaps = {f"with no {name}": missing(table.texts(column)) for name, column in needed.items() if column}
+        table = left_out(table, gaps, reading)
         if user := _user_column(table, reading):
             table = left_out(table, {"with no user": table.texts(user) == ""}, reading)
         coordinates, geographic, labels = np.full(2, np.nan), False, list[str]()
         if axes := find_axes(reading, table.header, table.cells[:SAMPLED_ROWS].tolist()):
             table, coordinates, geographic = read_positions(table, axes, reading)
-            if axes.guessed:
-                check_metres(coordinates, axes, stations=False)
         rows = np.zeros(len(table.lines), _ROW)
         rows["line"], rows["user"], rows["position"] = table.lines, _NO_USER, coordinates
         if user:

@@ -1,11 +1,13 @@
 """A trace as episodes. Training, validation and test seeds take theirs from separate stretches of time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.errors import InputError, about
+from mec_env.files.meanings import NOT_THERE, option
 from mec_env.files.places import bare_places
 from mec_env.files.reading import Reading
 from mec_env.files.trace import Trace
@@ -17,6 +19,7 @@ from mec_env.scenario.settings import Scenario
 from mec_env.seeds import TEST_SEEDS, VALIDATION_SEEDS
 
 _LONGEST_INDEX = 9  # digits
+DEMANDS = ["deadline_s", "cycles", "cycles_per_bit"]
 
 
 class Episodes(NamedTuple):
@@ -25,6 +28,7 @@ class Episodes(NamedTuple):
     validation: range
     test: range
     placed: bool = False
+    demands: Array | None = None  # like the arrivals, if the trace has any of DEMANDS; NaN where a row has none
 
     def of_seed(self, seed: int) -> int:
         if seed in TEST_SEEDS:
@@ -61,8 +65,11 @@ def _by_first_appearance(users: Array) -> Array:
     return np.argsort(np.argsort(first))[inverse]
 
 
-def _devices(trace: Trace, users: Array, seats: int, notes: list[str]) -> Array:
-    """Of shape (episodes, arrivals). With no positions, a device is one of the scenario's ``seats``."""
+def _devices(trace: Trace, users: Array, seats: int, cells: int | None, notes: list[str]) -> Array:
+    """Of shape (episodes, arrivals). With no positions, a device is one of the scenario's ``seats``.
+
+    ``cells`` is the number of stations that have ``users_per_cell`` each, or ``None`` if a file gives the users.
+    """
     labels = trace.labels
     if not labels:
         notes += ["each row is a device of its own"] * trace.placed
@@ -75,9 +82,11 @@ def _devices(trace: Trace, users: Array, seats: int, notes: list[str]) -> Array:
     if not trace.placed and len(labels) <= seats:
         return users
     devices = np.array([_by_first_appearance(episode) for episode in users])
-    if not trace.placed and devices.max() >= seats:
+    if not trace.placed and (needed := devices.max() + 1) > seats:
+        advice = f"say --set users_per_cell={math.ceil(needed / cells)}" if cells else "give more users"
         raise InputError(
-            f"an episode has {devices.max() + 1} users, but the scenario has {seats}; raise users_per_cell"
+            f"an episode has {needed} users, but the scenario has {seats}; {advice}, "
+            f"or {option('user', NOT_THERE)} to draw each row's user"
         )
     return devices
 
@@ -97,17 +106,19 @@ def cut_episodes(trace: Trace, reading: Reading, scenario: Scenario, geometry: G
         if trace.placed and scenario.region:
             inside = in_region(bare_places(trace.rows["position"], trace.geographic), scenario, "rows")
             reading.notes.append(f"left out {len(trace.rows) - len(inside):,} rows outside the region")
-            trace = trace.take(inside)
+            trace = trace._replace(rows=trace.rows[inside])
         stretches = _stretches(len(trace.rows), scenario, reading.notes)
         count = stretches[-1].stop
         rows = trace.rows[: count * (scenario.horizon + 1)].reshape(count, -1)
         arrivals = np.zeros(rows.shape, TRACED)
         arrivals["time_s"] = rows["time_s"] - rows["time_s"][:, :1]
         arrivals["hold_s"], arrivals["data_bits"] = rows["hold_s"], rows["data_bits"]
-        arrivals["user"] = _devices(trace, rows["user"], len(geometry.seats), reading.notes)
+        cells = None if scenario.users else len(geometry.positions)
+        arrivals["user"] = _devices(trace, rows["user"], len(geometry.seats), cells, reading.notes)
         if trace.placed:
             _place(arrivals, rows, trace.geographic, geometry, reading.notes)
-    return Episodes(arrivals, *stretches, trace.placed)
+    has_demands = any(not np.isnan(rows[name]).all() for name in DEMANDS)
+    return Episodes(arrivals, *stretches, trace.placed, rows[DEMANDS] if has_demands else None)
 
 
 def seats_of(episodes: Episodes, stations: int) -> Array:

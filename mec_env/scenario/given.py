@@ -3,6 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from mec_env.aliases import Array
 from mec_env.errors import InputError, log, unknown
 from mec_env.files.graph_formats import TOPOHUB, read_graph
 from mec_env.files.places import Places, read_places
@@ -51,7 +54,8 @@ def read_given(scenario: Scenario, online: bool) -> Given:
         "users": scenario.users,
         "arrivals": scenario.arrivals if has_trace and online else None,
     }
-    readings = {file: Reading(file, source, scenario.columns) for file, source in sources.items() if source}
+    how = scenario.columns, scenario.drop_odd_rows
+    readings = {file: Reading(file, source, *how) for file, source in sources.items() if source}
     backbone = scenario.topology if isinstance(scenario.topology, Backbone) else None
     if graph_file := readings.get("topology"):
         backbone = backbone_of(read_graph(graph_file), graph_file)
@@ -63,6 +67,12 @@ def read_given(scenario: Scenario, online: bool) -> Given:
     return Given(sites, users, backbone, trace, readings)
 
 
+def _demands_given(trace: Trace) -> dict[str, Array]:
+    """Which rows have a deadline, and which have cycles."""
+    rows = trace.rows
+    return {"deadline": rows["deadline_s"] > 0, "cycles": (rows["cycles"] > 0) | (rows["cycles_per_bit"] > 0)}
+
+
 def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
     """Those that the user changed, but that a file or another setting overrules."""
     backbone, trace, placed = given.backbone, given.trace, given.placed_trace
@@ -71,6 +81,7 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
     memory_ranges = [highest(scenario.function_memory_bytes), *(step.memory_bytes for step in steps)]
     classes = scenario.request_classes
     overridden = [name for name in _OF_CLASSES if classes and all(getattr(each, name) is not None for each in classes)]
+    everywhere = [name for name, rows in _demands_given(trace).items() if rows.all()] if trace else []
     causes = {
         "cells": (given.sites or backbone or placed, "a file gives the stations"),
         "merge_sites_m": (not given.sites, "it needs sites"),
@@ -87,7 +98,9 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
         "data_bits": (scenario.request_bits, "request_bits gives every request's size"),
         "rician_k_db": (scenario.fading != "rician", "it needs fading=rician"),
         "server_memory_bytes": (not any(memory_ranges), "no function takes memory; set function_memory_bytes"),
+        "deadline_s": ("deadline" in everywhere, "the trace gives every deadline"),
         **dict.fromkeys(overridden, (True, "every request class has its own")),
+        "request_cycles": ("cycles" in everywhere, "the trace gives every request's cycles"),
         "arrivals": (not online, "this instance is not online"),
     }
     changed = [name for name in causes if getattr(scenario, name) != Scenario.model_fields[name].default]
@@ -101,6 +114,11 @@ def report(scenario: Scenario, given: Given, online: bool) -> tuple[str, ...]:
         stations.drawn.append("the users around each station")
     if "users" in given.readings:
         given.readings["users"].drawn += ["devices", "requests"]
+    for name, rows in _demands_given(given.trace).items() if given.trace else ():
+        if rows.any() and not rows.all():
+            given.readings["arrivals"].notes.append(
+                f"the scenario gives the {name} of {np.sum(~rows):,} rows with none"
+            )
     notes = (*(reading.note() for reading in given.readings.values()), *_idle_settings(scenario, given, online))
     for note in notes:
         log.warning("%s", note)

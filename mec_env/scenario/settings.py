@@ -203,6 +203,7 @@ class Scenario(s.Settings):
     sample_users: Annotated[s.Count, Field(ge=1)] | None = None
     sample_seed: s.Count = 0
     merge_sites_m: Annotated[s.Coordinate, Field(ge=0)] | None = None
+    drop_odd_rows: bool = False
     users_in_own_cell: bool = True
     path_loss_from_m: s.Metres | None = _PATH_LOSS_FROM_M
     # In place of a share of data_bits, of the work that cycles_per_bit gives, and of the radio

@@ -123,7 +123,6 @@ def test_sndlib_in_pixels(tmp_path):
 @pytest.mark.parametrize(
     ("name", "kind"),
     [
-        ("rocketfuel.intra", "Rocketfuel"),
         ("yafs.json", "YAFS"),
         ("edgesimpy.json", "EdgeSimPy"),
         ("fcd.xml", "SUMO"),

@@ -71,7 +71,7 @@ def test_epoch_counts(zeros, tmp_path, caplog):
 
 
 def test_unknown_titles_are_listed_and_can_be_named(tmp_path):
-    with pytest.raises(InputError, match=r"name, cpu_milli, creation_time, deletion_time.*--column time=TITLE"):
+    with pytest.raises(InputError, match=r"name, cpu_milli, creation_time, deletion_time.*--column time=creation_time"):
         generate_online(arrivals=case("alibaba.csv"))
     named = {"time": "creation_time", "end": "deletion_time"}
     arrivals = generate_online(arrivals=case("alibaba.csv"), columns=named).arrivals
@@ -116,9 +116,9 @@ def test_dates_that_fit_both_orders_ask_which(traced):
         assert traced(text, columns={"time": f":{order}"}).arrivals["time_s"][1] == days * 86_400
 
 
-def test_a_spreadsheets_days(caplog):
-    generate_online(arrivals=case("date-serial.csv"))
-    assert "spreadsheet's days, say --column time=time:days" in caplog.text
+def test_a_spreadsheets_days():
+    with pytest.raises(InputError, match="say --column time=time:days if these are a spreadsheet's dates"):
+        generate_online(arrivals=case("date-serial.csv"))
     stated = generate_online(arrivals=case("date-serial.csv"), columns={"time": "time:days"})
     assert stated.arrivals["time_s"].tolist() == [0, 5]
 
