@@ -78,6 +78,21 @@ def _cut_down(ledger: Ledger, kept: Array, lengths: Array, online: bool) -> None
         totals["count"] = totals["known"] = len(kept)
 
 
+def _scale_chains(draw: _Draw, wanted: Array) -> None:
+    """Give each chain the ``wanted`` cycles in all, where those are positive. Its functions keep their shares."""
+    owners = np.repeat(draw.requests["number"], draw.requests["length"])
+    functions = draw.ledger.functions[: len(owners)]
+    per_bit = np.bincount(owners, functions["data_ratio"] * functions["cycles_per_bit"], len(draw.requests))
+    functions["cycles_per_bit"] *= np.where(wanted > 0, wanted / (draw.requests["data_bits"] * per_bit), 1.0)[owners]
+
+
+def _write_demands(draw: _Draw, traced: Array) -> None:
+    """A trace's own deadlines and cycles, in the rows that have them."""
+    np.copyto(draw.requests["deadline_s"], traced["deadline_s"], where=traced["deadline_s"] > 0)
+    by_size = traced["cycles_per_bit"] * draw.requests["data_bits"]
+    _scale_chains(draw, np.where(traced["cycles"] > 0, traced["cycles"], by_size))
+
+
 def _put_last(ledger: Ledger, requests: Array, absent: Array) -> None:
     """So that the others have the numbers that they have in the instance. The absent keep rows, with no requests."""
     order, resources = np.argsort(absent, kind="stable"), ledger.users["resource"].copy()
@@ -94,11 +109,13 @@ class DrawnValues:
     def of(cls, scenario: Scenario, network: Network, stand_ins: StandIns, online: bool) -> "DrawnValues | None":
         """``None`` if the kernel does everything."""
         stated = any(each["rate_bps"] or each["request_cycles"] for each in settings_of_users(scenario))
-        needed = stand_ins.distributions or stated or (online and scenario.hold_s == UNTIL_DEADLINE)
+        traced = network.episodes.demands is not None
+        needed = stand_ins.distributions or stated or traced or (online and scenario.hold_s == UNTIL_DEADLINE)
         return cls(scenario, network, stand_ins, online) if needed else None
 
     def __init__(self, scenario: Scenario, network: Network, stand_ins: StandIns, online: bool) -> None:
         self._scenario, self._stand_ins, self._online = scenario, stand_ins, online
+        self._episodes = network.episodes
         self._seats, profiles = network.geometry.seats, settings_of_users(scenario)
         self._user_keys = (self._seats["server"] * limits.USERS + self._seats["pilot"]) * limits.REQUESTS_PER_USER
         self._stated = {
@@ -134,6 +151,10 @@ class DrawnValues:
             self._stand_ins.replace(draw.requests[column], name, seed, draw.keys)
         self._write_sizes(draw, counts)
         self._write_chains(draw)
+        if self._stated["request_cycles"].any():
+            _scale_chains(draw, self._of_requests(draw, "request_cycles"))
+        if self._episodes.demands is not None:
+            _write_demands(draw, self._episodes.demands[self._episodes.of_seed(seed)])
         set_radio_rates()
         self._write_rates(draw)
         if self._online:
@@ -181,10 +202,6 @@ class DrawnValues:
             for depth in range(1, depths.max() + 1):
                 rows = np.flatnonzero(depths == depth)
                 ratios[rows] *= ratios[rows - 1]
-        if self._stated["request_cycles"].any():
-            wanted = self._of_requests(draw, "request_cycles")
-            cycles = requests["data_bits"] * np.bincount(owners, ratios * functions["cycles_per_bit"], len(requests))
-            functions["cycles_per_bit"] *= np.where(wanted > 0, wanted / cycles, 1.0)[owners]
 
     def _write_rates(self, draw: _Draw) -> None:
         if self._stated["rate_bps"].any():

@@ -47,12 +47,20 @@ class OnlineGenerator(Generator):
             *(_ROAM_SPACINGS * scenario.cell_spacing_m, scenario.day_s, *centre, radius),
         )
         self._rules = np.array([rules], TRAFFIC)
-        self.notes += warn_of_scenario(self._shortest_hold_s(scenario), _longest_deadline_s(scenario))
+        self.notes += warn_of_scenario(*self._worst_hold_and_deadline_s(scenario))
 
-    def _shortest_hold_s(self, scenario: Scenario) -> float:
-        traced = self.network.episodes.arrivals["hold_s"]
-        drawn = np.inf if scenario.hold_s == UNTIL_DEADLINE else lowest(scenario.hold_s)
-        return float(np.where(np.isnan(traced), drawn, traced).min() if traced.size else drawn)
+    def _worst_hold_and_deadline_s(self, scenario: Scenario) -> tuple[float, float]:
+        """Of the request whose hold can be the shortest for its deadline."""
+        episodes, deadline_s = self.network.episodes, _longest_deadline_s(scenario)
+        hold_s = np.inf if scenario.hold_s == UNTIL_DEADLINE else lowest(scenario.hold_s)
+        if not episodes.arrivals.size:
+            return hold_s, deadline_s
+        holds, deadlines = episodes.arrivals["hold_s"], np.full(episodes.arrivals.shape, deadline_s)
+        if episodes.demands is not None:
+            np.copyto(deadlines, episodes.demands["deadline_s"], where=episodes.demands["deadline_s"] > 0)
+        holds = np.where(np.isnan(holds), hold_s, holds)
+        worst = np.argmin(holds / deadlines)
+        return float(holds.flat[worst]), float(deadlines.flat[worst])
 
     def most_requests(self) -> int:
         return int(self.network.episodes.arrivals.shape[1] or self._rules["horizon"][0] + 1)
