@@ -18,13 +18,10 @@ def named_files(scenario: Scenario) -> dict[str, Path]:
     return {name: Path(value) for name, value in values.items() if isinstance(value, str) and Path(value).is_absolute()}
 
 
-def own_modules(settings: TrainSettings) -> dict[str, Path]:
-    """The files of the user's own observation, reward and inner loop. Not a script's, which changes anyway."""
-    modules = {
-        name: sys.modules.get(value.partition(":")[0])
-        for name, value in settings.env_arguments().items()
-        if ":" in value
-    }
+def own_modules(settings: TrainSettings, scenario: Scenario) -> dict[str, Path]:
+    """The files of the user's observation, reward, inner loop and generator. Not a script's, which changes anyway."""
+    named = {**settings.env_arguments(), "generator": scenario.generator or ""}
+    modules = {name: sys.modules.get(value.partition(":")[0]) for name, value in named.items() if ":" in value}
     own = {name: each for name, each in modules.items() if each and each.__name__ not in ("__main__", "baselines")}
     return {
         name: Path(each.__file__) for name, each in own.items() if getattr(each, "__file__", None) and each.__file__
@@ -32,7 +29,7 @@ def own_modules(settings: TrainSettings) -> dict[str, Path]:
 
 
 def input_files(settings: TrainSettings) -> list[dict[str, Path]]:
-    return [{**named_files(scenario), **own_modules(settings)} for scenario in settings.scenarios]
+    return [{**named_files(scenario), **own_modules(settings, scenario)} for scenario in settings.scenarios]
 
 
 def input_digests(settings: TrainSettings) -> Digests:

@@ -124,6 +124,7 @@ class TrainSettings(s.Settings):
         agents: ``users`` or ``stations``, to train one policy that all of them share, in ``mec_env.multi_agent``:
             its parallel form for ``JCORA-v0``, and its AEC form for ``JCORA-Online-v0``.
         scenarios: presets, files or ``Scenario`` objects. Several share the episodes equally.
+            Or give ``generator``, a function from a seed to an instance, which is kept as a scenario.
         instances: in their place, a list of instances, files and folders. The last fifth, at most 32, are kept
             for validation. The run folder holds a copy of them all.
         init: shipped weights, a run folder or a weights file to start from. Its environment, observation and
@@ -195,6 +196,10 @@ class TrainSettings(s.Settings):
     @classmethod
     def _environment_defaults(cls, data: Any) -> Any:
         given = {plain_key(key): value for key, value in data.items()}
+        if (generator := given.pop("generator", None)) is not None:
+            given["scenarios"] = [
+                each.replace(generator=generator) for each in _scenarios(given.get("scenarios", "paper"))
+            ]
         own: dict[str, Any] = {"shaping": False} if given.get("reward") else {}
         observation = given.get("observation", PRICED)
         if observation == USAGE:

@@ -12,10 +12,10 @@ from agents.serving.features import feature_layout
 from agents.trainers.multi_agent import MultiAgentVecEnv
 from agents.trainers.settings import CHAIN, CONTINUOUS, MARKET_IDS, WHOLE, TrainSettings, samples_of, split_instances
 from agents.trainers.vec_env import BatchedVecEnv, SinglesVecEnv
-from mec_env import InputError, Instance
+from mec_env import TRAINING_SEEDS, InputError, Instance, generate_online
+from mec_env.envs.base import make_source
 from mec_env.multi_agent.episode import MultiAgentEpisode
 from mec_env.scenario.collection import Collection
-from mec_env.scenario.sources import Generator
 
 TrainingEnv = BatchedVecEnv | SinglesVecEnv | MultiAgentVecEnv
 Share = tuple[dict[str, Any], int]  # where some episodes come from, as arguments of an environment, and how many
@@ -61,9 +61,20 @@ def _games(settings: TrainSettings) -> list[MultiAgentEpisode]:
     ]
 
 
-def batched_env(settings: TrainSettings, parts: Sequence[Share]) -> BatchedVecEnv:
+def _in_groups(arguments: dict[str, Any], online: bool, samples: int) -> dict[str, Any]:
+    """Where each seed has a network of its own, the episodes that play one instance are stepped together."""
+    if "scenario" not in arguments or not (source := make_source(arguments["scenario"], None, {}, online)).copies:
+        return arguments
+    source.copies = samples
+    return {"instances": source}
+
+
+def batched_env(settings: TrainSettings, parts: Sequence[Share], samples: int = 1) -> BatchedVecEnv:
     arguments = {**settings.env_arguments(), "autoreset_mode": AutoresetMode.SAME_STEP, "threads": 1}
-    batches = [make_batch(settings.env, count, **source, **arguments) for source, count in parts]
+    batches = [
+        make_batch(settings.env, count, **_in_groups(source, settings.online, samples), **arguments)
+        for source, count in parts
+    ]
     layouts = {feature_layout(batch.layout, batch.single_observation_space) for batch in batches}
     if settings.policy == MLP and len(layouts) > 1:
         raise InputError("policy: mlp needs the same number of servers in every scenario; use shared")
@@ -84,7 +95,7 @@ def make_env(settings: TrainSettings) -> TrainingEnv:
     elif settings.agents:
         env = MultiAgentVecEnv(_games(settings), externalities=settings.shaping)
     else:
-        env = batched_env(settings, training_shares(settings))
+        env = batched_env(settings, training_shares(settings), samples_of(settings))
     if settings.policy == SHARED and not env.layout.server_names:
         raise InputError("policy: shared needs a block for each server, which your own observation lacks; use mlp")
     return env
@@ -97,8 +108,11 @@ def episode_steps(settings: TrainSettings) -> int:
     if settings.instances:
         return max(len(each.functions if settings.env == CHAIN else each.requests) for each in settings.instances) or 1
     if settings.online:
-        return max(scenario.horizon for scenario in settings.scenarios)
+        return max(
+            generate_online(each, TRAINING_SEEDS[0]).num_requests if each.generator else each.horizon
+            for each in settings.scenarios
+        )
     if settings.agents:
         return max(MultiAgentEpisode(settings.agents, each).most_rounds() for each in settings.scenarios)
-    ledgers = [Generator(scenario).blank(1) for scenario in settings.scenarios]
+    ledgers = [make_source(scenario, None, {}, False).blank(1) for scenario in settings.scenarios]
     return max((each.functions if settings.env == CHAIN else each.requests).size for each in ledgers)

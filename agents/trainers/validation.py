@@ -11,10 +11,10 @@ from agents.trainers.defaults import LONG_EPISODE
 from agents.trainers.settings import PRICE_IDS, TrainSettings, split_instances
 from baselines.result import relative_gap
 from baselines.timer import Timer
-from mec_env import VALIDATION_SEEDS, Instance, Scenario, evaluate, generate, generate_online
+from mec_env import VALIDATION_SEEDS, Instance, Report, Scenario, evaluate, generate, generate_online
 from mec_env.aliases import Array
 from mec_env.core.tolerances import TINY
-from mec_env.scenario.online import OnlineGenerator
+from mec_env.envs.base import make_source
 
 _REQUESTS = 16_000  # in a scenario's instances, beyond which their bounds would delay the start of a run
 _FEWEST, _MOST = 2, 32  # instances of a scenario
@@ -60,7 +60,9 @@ class Validator:
         self._bounds = np.array([list(map(_bound, group.instances)) for group in self._groups])
         self.gtda_cost = self._average(self._costs_of("gtda").mean(axis=1))
         chosen_on_more = settings.env == PRICE_IDS[1]
-        self._further = [OnlineGenerator(each.scenario) for each in self._groups if each.scenario and chosen_on_more]
+        self._further = [
+            make_source(each.scenario, None, {}, True) for each in self._groups if each.scenario and chosen_on_more
+        ]
         self._rivals: dict[str, float] = {}
         for name in ("price", "tatonnement") if settings.env == PRICE_IDS[0] else ("price",):
             costs = self._costs_of(name)
@@ -105,8 +107,19 @@ class Validator:
             "acceptance": self._average(acceptance.mean(axis=1)),
             "worst_gap": float(gaps.max()),
             **self._rivals,
+            **self._spending(reports),
             **self._further_cost(agent),
         }
+
+    def _spending(self, reports: list[list[Report]]) -> dict[str, float]:
+        """Energy and money for each instance, and the mean latency of the served requests, if there are any."""
+        means = {
+            name: self._average(np.array([np.mean([getattr(each, name) for each in row]) for row in reports]))
+            for name in ("energy_j", "money")
+        }
+        delays = np.concatenate([each.delay_s for row in reports for each in row])
+        served = delays[~np.isnan(delays)]
+        return {**means, "mean_latency_s": float(served.mean())} if len(served) else means
 
     def _further_cost(self, agent: Agent) -> dict[str, float]:
         """The geometric mean over the scenarios, so that dear and cheap ones count alike."""

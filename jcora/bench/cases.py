@@ -50,6 +50,8 @@ def _title(
     if isinstance(scenario, Scenario):
         name, defaults = "own scenario", dict(Scenario())
         changed += [setting for setting, value in chosen if value != defaults[setting] and setting not in vary]
+    if chosen.generator or "generator" in vary:
+        name = "own instances"
     parts = [name, *["online"] * online, *settings_text(chosen, dict.fromkeys(changed))]
     return ", ".join([*parts, f"from seed {seed}"] if seed else parts)
 

@@ -47,8 +47,9 @@ def _read(path: Path) -> _Stored:
 
 
 def _check_names_no_code(stored: _Stored) -> None:
-    radios = [(stored.scenario or {}).get("radio"), *stored.vary.get("radio", ())]
-    for name in map(str, (*stored.options.values(), *radios)):
+    settings = stored.scenario or {}
+    named = [each for key in ("radio", "generator") for each in (settings.get(key), *stored.vary.get(key, ()))]
+    for name in map(str, (*stored.options.values(), *named)):
         if ":" in name and not (name.startswith(_OUR_PACKAGE) and name.endswith("Loop")):
             raise InputError(f"it names the code {name}; {_TRUST}")
 

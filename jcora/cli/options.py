@@ -62,6 +62,7 @@ _FLAGS = (
     _flag("region", str, "A,B,C,D", "Keep what lies between two corners: lat,lon,lat,lon or x,y,x,y."),
     _flag("sample_sites", int, "N", "Keep this many sites, at random."),
     _flag("sample_users", int, "N", "Keep this many users, at random."),
+    _flag("generator", str, "MODULE:FUNCTION", "Your own function from a seed to an instance."),
     _flag("set", list[str], "NAME=VALUE", "Change any scenario setting. Repeatable."),
 )
 

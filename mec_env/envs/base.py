@@ -40,7 +40,7 @@ def make_source(
         if scenario is not None or instance is not None or settings:
             Scenario.parse(settings)
             raise InputError("instances: give either a set of instances, one instance, or a scenario and its settings")
-        own = instances if isinstance(instances, Collection) else Collection(load_instances(instances))
+        own = instances if isinstance(instances, Replay | Generator) else Collection(load_instances(instances))
         return _of_the_right_sort(own, online, "instances")
     if instance is None:
         chosen = load_scenario("paper" if scenario is None else scenario, **settings)

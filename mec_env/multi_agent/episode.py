@@ -85,6 +85,10 @@ class MultiAgentEpisode:
     def _follow(self, source: Source) -> None:
         """Take up the tables that the dynamics have made for this source."""
         self._followed, ledger = self.dynamics.episodes, self.episode.ledger
+        if (
+            not self.online and len(ledger.requests) > self._slots
+        ):  # a generator's instance may be larger than its first
+            raise misfit(f"it has {len(ledger.requests)} requests, and state() has room for {self._slots}")
         self.owners = Owners(self.owners.kind, source, ledger, self.online, self.owners)
         self.queues = (Queues if self.online else StaticQueues)(self.dynamics, self.owners)
         scratch = self.queues.queue, self.queues.later, np.zeros(len(ledger.servers)), self._row
