@@ -71,6 +71,11 @@ class Agent:
         """The name of the observation that it was trained on."""
         return self._design.observation
 
+    @property
+    def inner_loop(self) -> str | None:
+        """The ``module:name`` of the inner loop that it was trained with, unless that was the default."""
+        return self._design.inner_loop
+
     @overload
     def predict(self, observation: Any, mask: Array, random: np.random.Generator | None = None) -> Array: ...
 

@@ -1,6 +1,6 @@
 """``jcora bench`` for Python and notebooks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from pathlib import Path
@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 from jcora.bench import limits
 from jcora.bench.cases import choose_cases
 from jcora.bench.entries import labelled
+from jcora.bench.metrics import checked_metrics
 from jcora.bench.run import Plan, Workers, run_benchmark
+from jcora.bench.summary import column_names
 from jcora.methods.policies import Policy
 from jcora.reports.table import as_html, as_latex, as_markdown, as_text
-from mec_env import InputError, Instance, Scenario
+from mec_env import InputError, Instance, Scenario, Solution
 from mec_env.aliases import PathLike
 from mec_env.files.atomic import write_atomic
 from mec_env.limits import check_count
@@ -80,6 +82,7 @@ def benchmark(
     online: bool = False,
     vary: Mapping[str, Iterable[Any]] | None = None,
     against: str | None = None,
+    metrics: Mapping[str, Callable[[Instance, Solution], Any] | str] | None = None,
     env: str | None = None,
     observation: Any = None,
     inner_loop: Any = None,
@@ -100,12 +103,15 @@ def benchmark(
             Stable-Baselines3 model, a policy ``(observation, mask) -> action``, a ``Policy``, or a solver
             ``(instance) -> Solution``. Online, a solver is marked as having hindsight and a policy is not.
             A list of those is one entry, whose intervals also cover the differences among its members.
-        suite: a frozen suite. Or else ``scenario`` and ``settings``, with ``online`` for its online episodes.
+        suite: a frozen suite. Or else ``scenario`` and ``settings``, with ``online`` for its online episodes. Or
+            else ``generator``, a function from a seed to an instance.
         instances: how many, from the first ``seed`` on; or a list of instances or their files. The limit is
             100,000, which also holds for all the points of ``vary`` together.
         vary: settings of the scenario, each with a list of values. Every combination is run on the same seeds.
             The limit is 2,000 combinations.
         against: the label of the rival for paired differences, which is GTDA by default. One of our own is added.
+        metrics: columns of your own, by name. Each is a function ``(instance, solution) -> number``, or its
+            ``module:name``.
         env: the environment that policies and models play, with its ``observation``, ``inner_loop`` and
             ``reward``. An agent keeps the environment and the observation that it was trained on.
         time_limit: seconds for each solve.
@@ -121,6 +127,7 @@ def benchmark(
     if observation is not None:
         find_observation(observation)
     given = labelled(entries, suite, against)
+    own = {} if metrics is None else checked_metrics(metrics, {*column_names(), *Scenario.model_fields, "latency"})
     cases = choose_cases(suite, scenario, settings, instances, seed, online, vary)
-    plan = Plan(*cases, given, options, time_limit, allocator, against)
+    plan = Plan(*cases, given, options, time_limit, allocator, against, own)
     return Benchmark(run_benchmark(plan, Path(out) if out else None, overwrite, Workers(jobs, scheduler, progress)))

@@ -8,7 +8,8 @@ import numpy as np
 
 from baselines import lower_bound
 from baselines.unavoidable import unavoidable_rejections
-from jcora.methods.lookup import CODE, Options, Solver, find_solver, fingerprint
+from jcora.bench.metrics import SOLUTION, packed
+from jcora.methods.lookup import CODE, Options, Solver, find_with_constraint, fingerprint
 from jcora.methods.users_code import forget_modules, running_users_code
 from jcora.reports.latency import latency_facts
 from jcora.reports.rows import BOUND, Row
@@ -47,6 +48,7 @@ class Entry:
     given: Any
     fingerprint: str = ""  # of the agent's weights or the user's module
     options: Options = field(default_factory=dict)
+    constraint: str = ""  # where it could keep one of the user's own
 
     @property
     def portable(self) -> bool:
@@ -61,6 +63,7 @@ class Cell(NamedTuple):
     allocator: str | None
     sweep: str  # differs for each run of a benchmark
     code: str = CODE
+    keeps_solution: bool = False  # for the user's metrics
 
     @property
     def solver(self) -> str:
@@ -85,8 +88,9 @@ class _Loaded:
                 forget_modules({name.partition(":")[0] for name in names})
                 self._sweep, self._entries = sweep, {}
             if entry.label not in self._entries:
-                solver, plays = find_solver(entry.given, entry.options)
-                found = Entry(entry.label, entry.given, fingerprint(entry.given), entry.options if plays else {})
+                solver, plays, constraint = find_with_constraint(entry.given, entry.options)
+                options = entry.options if plays else {}
+                found = Entry(entry.label, entry.given, fingerprint(entry.given), options, constraint)
                 self._entries[entry.label] = solver, found
             return self._entries[entry.label]
 
@@ -117,6 +121,7 @@ def _solve(cell: Cell) -> Row:
         lower_bound=result.lower_bound,
         warnings="; ".join(result.warnings),
         **{name: getattr(result, name) for name in (*FLAGS, "replaced")},
+        **({SOLUTION: packed(result.solution)} if cell.keeps_solution else {}),
     )
 
 

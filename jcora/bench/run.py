@@ -14,6 +14,7 @@ from jcora.bench import limits
 from jcora.bench.cells import LOADED, Case, Cell, Entry, run_cell
 from jcora.bench.classes import with_classes
 from jcora.bench.entries import members_of, under_its_entry
+from jcora.bench.metrics import Metrics, measured
 from jcora.bench.no_effect import notes_on_no_effect
 from jcora.bench.recipe import recipe_of
 from jcora.bench.reuse import Reused, reuse
@@ -23,7 +24,7 @@ from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
 from jcora.bench.vary import Values, grid, point_name
 from jcora.bench.workers import Lost, run_on_dask, run_tasks
 from jcora.methods.lookup import BUILT_IN, CODE, Options, run_folder
-from jcora.reports.rows import BOUND, Row
+from jcora.reports.rows import BOUND, CONSTRAINT, Row
 from jcora.reports.setting_text import shown
 from jcora.reports.table import as_latex, as_markdown, notes
 from mec_env import TEST_SEEDS, InputError, Scenario
@@ -49,6 +50,7 @@ class Plan(NamedTuple):
     time_limit: float | None
     allocator: str | None
     against: str | None = None
+    metrics: Metrics = {}  # noqa: RUF012 (it is never changed)
 
 
 class Workers(NamedTuple):
@@ -73,7 +75,11 @@ def _cells(plan: Plan) -> list[Cell]:
             check_solver(given, plan.cases[0].instance.online)
     if plan.options and not any(entry.options for entry in entries):
         log.warning("%s: no effect, since no entry is a policy", ", ".join(plan.options))
-    cells = [Cell(case, entry, plan.time_limit, plan.allocator, sweep) for case in plan.cases for entry in entries]
+    cells = [
+        Cell(case, entry, plan.time_limit, plan.allocator, sweep, keeps_solution=bool(plan.metrics))
+        for case in plan.cases
+        for entry in entries
+    ]
     bound = Entry(BOUND, BOUND)
     return cells + [Cell(case, bound, None, None, sweep) for case in plan.cases if case.bound is None]
 
@@ -103,23 +109,25 @@ def _curves(entries: Mapping[str, Any]) -> dict[str, Curve]:
     return {label: curve for label, curve in curves.items() if curve}
 
 
-def _sweep(cells: list[Cell], store: Store | None, workers: Workers) -> Reused:
+def _sweep(cells: list[Cell], store: Store | None, workers: Workers, metrics: Metrics) -> Reused:
     found = Reused({}, 0, 0)
     if store:
         found = reuse(store, cells, lambda chosen: _run(chosen, "checking stored rows", workers))
+        found.rows.update({cell: measured(row, cell.case.instance, metrics) for cell, row in found.rows.items()})
         store.mark(complete=False)
     for cell, row in _run([cell for cell in cells if cell not in found.rows], "solving", workers):
-        found.rows[cell] = row
         if store:
             store.write(cell, row)
+        found.rows[cell] = measured(row, cell.case.instance, metrics)
     return found
 
 
-def _rows_and_summary(plan: Plan, solved: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+def _rows_and_summary(plan: Plan, solved: Sequence[Row], loaded: Sequence[Entry]) -> tuple[list[Row], list[Row]]:
     """If settings are varied, each point has a summary of its own, and every row says which point it is of."""
     yardstick = next((label for label, given in plan.entries.items() if given == YARDSTICK), YARDSTICK)
     planned = next((label for label, given in plan.entries.items() if given == PLANNED), None)
     members, cases = members_of(plan.entries), {case.name: case for case in plan.cases}
+    constraints = {members[each.label].entry: {CONSTRAINT: each.constraint} for each in loaded if each.constraint}
     at_point: dict[str, list[Row]] = {}
     for row in with_gaps(solved, plan.cases):
         at_point.setdefault(cases[row["instance"]].point, []).append(under_its_entry(row, members))
@@ -128,16 +136,15 @@ def _rows_and_summary(plan: Plan, solved: Sequence[Row]) -> tuple[list[Row], lis
         values, name = {name: shown(value) for name, value in settings.items()}, point_name(settings)
         own = with_classes(at_point[name], cases)
         rows += [values | row for row in own]
-        summary += [
-            values | row for row in summarise(own, list(plan.entries), online, yardstick, planned, plan.against)
-        ]
+        means = summarise(own, list(plan.entries), online, yardstick, planned, plan.against, list(plan.metrics))
+        summary += [values | row | constraints.get(row["solver"], {}) for row in means]
     return rows, summary
 
 
 def solve_all(plan: Plan, workers: Workers) -> list[Row]:
     """Each entry's row on each instance, with its gap."""
     cells = _cells(plan)
-    solved = _sweep(cells, None, workers).rows
+    solved = _sweep(cells, None, workers, plan.metrics).rows
     return with_gaps([solved[cell] for cell in cells], plan.cases)
 
 
@@ -151,8 +158,8 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
         log.warning("%s", caution)
     with exclusive(out) if out else nullcontext():
         store = Store(out, cells, overwrite) if out else None
-        found = _sweep(cells, store, workers)
-        rows, summary = _rows_and_summary(plan, [found.rows[cell] for cell in cells])
+        found = _sweep(cells, store, workers, plan.metrics)
+        rows, summary = _rows_and_summary(plan, [found.rows[cell] for cell in cells], loaded)
         results = {
             "format": FORMAT,
             "version": VERSION,
@@ -167,6 +174,7 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
             "time_limit": plan.time_limit,
             "allocator": plan.allocator,
             "options": {name: name_of(value) for name, value in plan.options.items()},
+            "metrics": {name: name_of(function) for name, function in plan.metrics.items()},
             "reused": found.kept,
             "rechecked": found.checked,
             "versions": {**versions(), "code": CODE},

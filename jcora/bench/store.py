@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jcora.bench.cells import Cell
+from jcora.bench.metrics import SOLUTION
 from jcora.reports.rows import Row
 from mec_env import InputError
 from mec_env.errors import about
@@ -72,13 +73,17 @@ class Store:
         return self._folder / "cells" / f"{_key(cell)}.json"
 
     def read(self, cell: Cell) -> Stored | None:
-        """The stored row, unless it is a failure or from an earlier form of the solver."""
+        """The stored row, unless it is a failure, is from an earlier form of the solver, or lacks its solution."""
         if not self._path(cell).exists():
             return None
         with about(self._path(cell)):
             stored = read_document(self._path(cell), CELL, VERSION)
         row = stored.get("row")
         if isinstance(row, dict) and "error" not in row and stored.get("fingerprint") == cell.entry.fingerprint:
+            if cell.keeps_solution and SOLUTION not in row:
+                if self.finished:
+                    raise self._refusal("a finished sweep that had no metrics, and so kept no solutions")
+                return None
             made_with = stored.get("versions")
             release = made_with.get("jcora") if isinstance(made_with, dict) else None
             return Stored(row, stored.get("code"), None if release == self._versions["jcora"] else release)

@@ -8,7 +8,7 @@ from baselines.result import relative_gap
 from jcora.bench.cells import FLAGS, MEASURES, Case
 from jcora.reports.intervals import estimate_change, estimate_mean
 from jcora.reports.latency import mean_latencies, pooled_classes
-from jcora.reports.rows import BOUND, Row
+from jcora.reports.rows import BOUND, CONSTRAINT, Row
 
 YARDSTICK, PLANNED = "gtda", "hindsight"
 _TIE = 1e-6  # the evaluator's tolerance
@@ -64,6 +64,7 @@ def summarise(
     yardstick: str = YARDSTICK,
     planned: str | None = None,
     against: str | None = None,
+    metrics: Sequence[str] = (),
 ) -> list[Row]:
     """A solver that failed on any instance gets no means: the hard instances would be missing from them.
 
@@ -82,6 +83,7 @@ def summarise(
         | _flags(done[name])
         | {"adapted": online and name == yardstick, "members": max(_members(done[name]), default=1)}
         | _means(whole[name])
+        | _own_means(metrics, whole[name])
         | _paired(change, whole[name], whole.get(rival, []) if name != rival else [])
         | ({} if rival == yardstick else {"rival": rival})
         | (_split(whole[name], whole[planned]) if planned else {})
@@ -109,6 +111,22 @@ def _mean(name: str, values: list[float], rows: list[Row]) -> Row:
 def _having(name: str, rows: list[Row]) -> list[Row]:
     """All the rows or none, since an average without some instances would mislead."""
     return rows if all(row.get(name) is not None for row in rows) else []
+
+
+def _own_means(metrics: Sequence[str], rows: list[Row]) -> Row:
+    means: Row = {}
+    for name in metrics:
+        means |= _mean(name, [row[name] for row in _having(name, rows)], _having(name, rows))
+    return means
+
+
+def column_names() -> set[str]:
+    """Those of the rows and of the summary."""
+    blank = (summarise([], ["entry"], planned="entry", against=rival) for rival in (None, "entry"))
+    of_rows = (
+        "instance member error warnings requests offloaded_bits server_use lower_bound bound own_bound draw classes"
+    )
+    return {*of_rows.split(), CONSTRAINT, *(name for summary in blank for row in summary for name in row)}
 
 
 def _mean_and_median(name: str, rows: list[Row]) -> Row:

@@ -90,6 +90,10 @@ def bench(
     against: Annotated[
         str | None, Option(metavar="LABEL", help="The rival for paired differences. [default: gtda]")
     ] = None,
+    metrics: Annotated[
+        list[str] | None,
+        Option("--metric", metavar="NAME=MODULE:FUNCTION", help="A column of your own. Repeatable."),
+    ] = None,
     *,
     changes: o.Settings,
 ) -> None:
@@ -115,6 +119,7 @@ def bench(
         online=online,
         vary=_values(vary) if vary else None,
         against=against,
+        metrics=o.pairs(metrics),
         env=env,
         observation=observation,
         inner_loop=inner_loop,

@@ -13,6 +13,7 @@ from typing import Any
 import baselines
 from baselines import Result
 from jcora.methods import tuned_rules
+from jcora.methods.constraints import constraint_of
 from jcora.methods.policies import Policy, is_model, player
 from jcora.methods.tuned_rules import BEST_RULE, TunedRule, names_a_tuned_rule
 from jcora.methods.users_code import import_callable, run_solver
@@ -87,12 +88,21 @@ def _load(name: str) -> tuple[Any, int]:
 
 def find_solver(entry: Any, options: Options | None = None) -> tuple[Solver, bool]:
     """The solver, and whether it plays an environment, so that ``options`` bear on it."""
-    options = options or {}
+    return find_with_constraint(entry, options or {})[:2]
+
+
+def find_with_constraint(entry: Any, options: Options) -> tuple[Solver, bool, str]:
+    """``find_solver``, and where the entry could keep a constraint of the user's own."""
     if isinstance(entry, str) and entry in BUILT_IN:
-        return partial(_built_in, entry), False
+        return partial(_built_in, entry), False, ""
     if names_a_tuned_rule(entry):
-        return TunedRule(entry), False
+        return TunedRule(entry), False, ""
     found, samples = _load(entry) if isinstance(entry, str) else (entry, 0)
+    solver, plays = _solver_of(found, samples, options)
+    return solver, plays, constraint_of(found, options.get("inner_loop") if plays else None)
+
+
+def _solver_of(found: Any, samples: int, options: Options) -> tuple[Solver, bool]:
     if "agents" in sys.modules and isinstance(found, sys.modules["agents"].Agent):
         return partial(_agent, found, samples, options.get("inner_loop")), True
     if isinstance(found, Policy):

@@ -8,9 +8,10 @@ from typing import Any
 
 from tabulate import tabulate
 
+from jcora.methods.constraints import OWN_CODE, OWN_LOOP, OWN_WRAPPER
 from jcora.reports.intervals import FEWEST
 from jcora.reports.latency import class_name, class_outcome
-from jcora.reports.rows import Row
+from jcora.reports.rows import CONSTRAINT, Row
 from jcora.reports.setting_text import varied_text
 
 
@@ -72,6 +73,32 @@ _NOTES = {
     "cut_short": "cut short: instances on which the time limit stopped the solver early, which can raise its cost.",
     "overran": "over time: instances on which the solver took clearly longer than the time limit.",
 }
+_MARK = "*"
+_CONSTRAINED = {
+    OWN_LOOP: f"{_MARK} Played with an inner loop of your own: {{}}. A constraint in that loop binds neither the other "
+    "solvers nor the bound, so the gap includes what the constraint costs.",
+    OWN_WRAPPER: f"{_MARK} Trained inside a wrapper of your own: {{}}. A constraint in that wrapper binds neither the "
+    "other solvers nor the bound, and the model was played here without the wrapper.",
+    OWN_CODE: "Any constraint that your own code keeps ({}) binds neither the other solvers nor the bound, "
+    "so the gap includes what it costs.",
+}
+
+
+def _gap(row: Row) -> str:
+    text = _with_interval("gap", percent)(row)
+    return f"{text} {_MARK}" if text and row.get(CONSTRAINT) in (OWN_LOOP, OWN_WRAPPER) else text
+
+
+def _notes_on_constraints(summary: Sequence[Row]) -> list[str]:
+    labels = {
+        kind: dict.fromkeys(row["solver"] for row in summary if row.get(CONSTRAINT) == kind) for kind in _CONSTRAINED
+    }
+    return [text.format(", ".join(labels[kind])) for kind, text in _CONSTRAINED.items() if labels[kind]]
+
+
+def _notes_on_metrics(results: dict[str, Any]) -> list[str]:
+    lacking = [name for name in results.get("metrics", ()) if any(row.get(name, 0) is None for row in results["rows"])]
+    return [f"{name} has no mean for a solver that lacks its value on any instance." for name in lacking]
 
 
 def _conditions(results: dict[str, Any]) -> str:
@@ -125,7 +152,8 @@ def _notes_on_classes(summary: Sequence[Row]) -> list[str]:
 
 def notes(results: dict[str, Any]) -> list[str]:
     """What belongs under the table."""
-    found = [_SERVED_ONLY] if any(row.get("energy_j") is not None for row in results["summary"]) else []
+    found = _notes_on_constraints(results["summary"]) + _notes_on_metrics(results)
+    found += [_SERVED_ONLY] if any(row.get("energy_j") is not None for row in results["summary"]) else []
     found += [text for name, text in _NOTES.items() if any(row.get(name) for row in results["summary"])]
     found += _notes_on_the_sample(results) + _notes_on_classes([] if results["vary"] else results["summary"])
     failures = {row["solver"]: row for row in reversed(results["rows"]) if "error" in row}
@@ -146,7 +174,7 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     "cost": lambda row: "failed" if row.get("failed") else _with_interval("cost", _cost)(row),
     "served": _with_interval("served_cost", _cost),
     "penalties": _plain("penalty_cost", ".2f"),
-    "gap to bound": _with_interval("gap", percent),
+    "gap to bound": _gap,
     "median gap": _with_interval("median_gap", percent),
     "accepted": _with_interval("acceptance", acceptance_percent),
     "avoidable gap": _with_interval("avoidable_gap", percent),
@@ -179,6 +207,7 @@ def table_of(results: dict[str, Any]) -> list[list[str]]:
     titles = {_RIVAL: f"vs {summary[0].get('rival')}"}
     columns = [[name, *(varied_text(name, row[name]) for row in summary)] for name in results.get("vary", ())]
     columns += [[titles.get(title, title), *map(text, summary)] for title, text in _COLUMNS.items()]
+    columns += [[name, *map(_with_interval(name, "{:.4g}".format), summary)] for name in results.get("metrics", ())]
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
 
 

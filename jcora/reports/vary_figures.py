@@ -132,11 +132,12 @@ def figures_of(results: dict[str, Any]) -> Iterator[Drawn]:
     if not results.get("vary"):
         return
     (setting, values), *others = ((name, list(map(shown, each))) for name, each in results["vary"].items())
+    own = {name: Measure(name, name.replace("_", " "), least=-np.inf) for name in results.get("metrics", ())}
     for number, fixed in enumerate(itertools.product(*(each for _, each in others)), 1):
         at = {name: value for (name, _), value in zip(others, fixed, strict=True)}
         summary = [row for row in results["summary"] if all(row[name] == value for name, value in at.items())]
         where = ", ".join(f"{name}={varied_text(name, value)}" for name, value in at.items())
-        for name, measure in MEASURES.items():
+        for name, measure in (MEASURES | own).items():
             if figure := _figure(summary, measure, setting, values):
                 if where:
                     figure.axes[0].set_title(where, fontsize=_POINTS, parse_math=False)
