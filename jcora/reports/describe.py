@@ -21,6 +21,7 @@ _OVERLOADED = "overloaded: the devices leave more than the servers can hold, so 
 _CONTESTED = "contested: the servers cannot hold all that would gain from them"
 _AMPLE = "ample: in total the servers can hold all that would gain from them"
 _STRANDED = "expect about {} rejections of requests that cannot leave devices with no room for them all"
+_TOO_DEAR = "about {} requests cost more to serve than to reject, so a good solution rejects them; raise reject_penalty"
 
 
 @allocating_kernel
@@ -132,6 +133,14 @@ def _over_time(instance: Instance, ledger: Ledger, need: Array) -> dict[str, Any
     }
 
 
+def _too_dear(requests: Array, device: Array) -> list[str]:
+    """It happens when a paper's joules are weighed against the default penalty."""
+    on_device = np.where(requests["local_least"] <= device, requests["local_cost"], np.inf)
+    cheapest = np.minimum(on_device, requests["offload_cost"])
+    count = np.count_nonzero((cheapest > requests["penalty"]) & (cheapest < np.inf))
+    return [_TOO_DEAR.format(count)] if count else []
+
+
 def describe_scenario(scenario: Scenario, seed: int, online: bool) -> dict[str, Any]:
     """Its instance for a seed, with the notes on its files. One that sets its ``arrivals`` is online."""
     if scenario.generator:
@@ -153,8 +162,9 @@ def describe(instance: Instance) -> dict[str, Any]:
                 never.append(f"{request_name(instance, index)} {too_large}, and {why}")
             else:  # its device could hold it, but not beside the user's others
                 stranded += 1
+    dear = _too_dear(requests, device)
     if instance.online:
-        return {**_over_time(instance, ledger, need), "never_served": len(never), "reasons": never}
+        return {**_over_time(instance, ledger, need), "never_served": len(never), "reasons": [*dear, *never]}
     forced = np.bincount(requests["home"], need * bids["forced"], len(ledger.servers))
     gains, memory = (bids["price"] > 0) & (need > 0), _chain_memory(instance)
     wanted = float(need[gains].sum())
@@ -169,5 +179,5 @@ def describe(instance: Instance) -> dict[str, Any]:
         "load": _verdict(ledger, forced, wanted),
         "never_served": len(never),
         "stranded": stranded,
-        "reasons": [_STRANDED.format(stranded), *never] if stranded else never,
+        "reasons": [*[_STRANDED.format(stranded)] * bool(stranded), *dear, *never],
     }

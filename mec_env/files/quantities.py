@@ -10,7 +10,10 @@ from mec_env.files.text import plain_letters
 
 UNITS: dict[str, dict[str, str]] = {
     "number": {},
-    "Hz": {"Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9", "THz": "1e12"},
+    "Hz": {
+        **{"Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9", "THz": "1e12"},
+        **{"/s": "1", "cycles/s": "1", "Mcycles/s": "1e6", "Gcycles/s": "1e9"},
+    },
     "s": {
         "s": "1",
         "sec": "1",
@@ -30,8 +33,9 @@ UNITS: dict[str, dict[str, str]] = {
     "dB": {"dB": "1"},
     "dBm/Hz": {"dBm/Hz": "1"},
     "cycles": {
-        f"{prefix}cycles": size
+        f"{prefix}cycle{plural}": size
         for prefix, size in {"": "1", "k": "1e3", "M": "1e6", "G": "1e9", "mega": "1e6", "giga": "1e9"}.items()
+        for plural in ("s", "")
     },
     "cycles/bit": {"cycles/bit": "1", "cycles/byte": "0.125"},
     "bit": {
@@ -58,7 +62,12 @@ UNITS: dict[str, dict[str, str]] = {
 _OTHER_UNITS = re.compile(r"MW|MJ|.?Bps|.?B/s")
 _DURATION = re.compile(r"(?:(-?\d{1,9}) days?,? \+?)?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)")  # as 0:05:00
 _BETWEEN_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}(?:[ '\u2019]\d{3})+(?!\d)")
-_TRAILING_MINUS = re.compile(r"^([\d.,]+)-")
+_TRAILING_MINUS = re.compile(r"^([\d.,]+)-(?! ?[\d.,])")
+_HINTS = {  # for what is not a number, by how it begins
+    r"\([\d.,]+\)": "; write a negative one with a minus",
+    r"([\d.]+ ?[x*\u00d7] ?)?10 ?\^": "; write a power of ten as in 5e-27",
+    r"\[|[\d.,]+ ?[A-Za-z]* ?([-~\u2013]|to) ?\d": '; a setting takes a range as in {"uniform": ["1 s", "2 s"]}',
+}
 # Several marks, or one of each kind, can be read in only one way.
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _LONGEST = 80  # letters
@@ -98,7 +107,7 @@ def _parse_text(value: str, dimension: str, decimal: str | None) -> float:
     if not (match and match[2][:1] not in ("-", "'")) and len(text) < _LONGEST:
         match = _QUANTITY.fullmatch(_TRAILING_MINUS.sub(r"-\1", _BETWEEN_THOUSANDS.sub(_joined, text)))
     if not match:
-        hint = "; write a negative one with a minus" if re.match(r"\([\d.,]+\)", text) else ""
+        hint = next((words for start, words in _HINTS.items() if re.match(start, text)), "")
         raise InputError(f"{brief(value)} is not a number{hint}")
     number, unit = _parse_number(match[1], decimal), match[2]
     if not unit:

@@ -134,11 +134,19 @@ def _kind_of(given: dict[str, Any]) -> str:
     return kinds[0]
 
 
+def _check_units(listed: list[Any], numbers: tuple[float, ...], unit: str) -> None:
+    """In ``[300, "500 kB"]`` the unit was probably meant for both."""
+    is_bare = [not (isinstance(each, str) and each.strip()[-1:].isalpha()) for each in listed]
+    for number in (each for each, bare in zip(numbers, is_bare, strict=True) if each and bare and not is_bare[-1]):
+        raise InputError(f"{number:g} would be in {unit}; give each number its unit, as {brief(listed[-1])} has")
+
+
 def _numbers(given: Any, unit: str, whole: bool = False) -> tuple[float, ...]:
     listed = list(given) if is_list(given) else [given]
     if not 1 <= len(listed) <= _MOST_CHOICES:
         raise InputError(f"expected from 1 to {_MOST_CHOICES:,} values, not {len(listed):,}")
     numbers = tuple(parse_quantity(each, unit) for each in listed)
+    _check_units(listed, numbers, unit)
     for number in (each for each in numbers if whole and not each.is_integer()):
         raise InputError(f"{number:g} is not a whole number")
     return numbers

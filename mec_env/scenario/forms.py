@@ -184,7 +184,8 @@ def _check_end(distribution: Distribution, end: float, check_plain: ValidatorFun
     try:
         check_plain(end)
     except ValidationError as error:
-        cause = re.sub(r"^\[\d+\]: ", "", str(s.first_error(error)))
+        cause = re.sub(r"^\[\d+\]: |, not \S+$", "", str(s.first_error(error)))
+        cause = f"the setting {cause}" if cause.startswith("must") else cause
         cut = "min" if end == lowest(distribution) else "max"
         hint = "" if distribution.kind in (UNIFORM, CHOICE) else f'; cut it off with a "{cut}"'
         raise InputError(f"its {distribution.kind} distribution can draw {end:g}, but {cause}{hint}") from None

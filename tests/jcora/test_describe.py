@@ -49,3 +49,12 @@ def test_demand_against_capacity():
 def test_the_command_notices_overload(jcora):
     assert json.loads(jcora("describe", "--set=users_per_cell=40", "--json").out)["load"].startswith("overloaded")
     assert "more; --json lists all" in jcora("describe", "--set=deadline_s=20 ms").out
+
+
+def test_it_says_when_rejecting_is_cheaper_than_serving():
+    """On its device, a request takes 1e-26 * 1e9 * (1e9) ** 2 = 10 J, and its uplink misses the deadline."""
+    task = {"request_cycles": 1e9, "deadline_s": 1, "chain_length": 1, "requests_per_user": 1, "rate_bps": 1e3}
+    settings = {**task, "cells": 1, "users_per_cell": 3, "device_capacity_hz": 2e9, "energy_budget_j": 1}
+    assert describe(mec_env.generate(reject_penalty=11, **settings))["reasons"] == []
+    (reason,) = describe(mec_env.generate(reject_penalty=9, **settings))["reasons"]
+    assert reason.startswith("about 3 requests cost more to serve than to reject")

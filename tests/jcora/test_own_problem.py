@@ -113,7 +113,7 @@ def test_a_benchmark_takes_test_seeds_and_reruns_a_generator_only_when_trusted(t
 
 
 def test_distributions_are_varied_stored_and_run_again(tmp_path):
-    vary = {"deadline_s": [{"uniform": ["500 ms", 1]}, {"exponential": 1, "min": 0.5}]}
+    vary = {"deadline_s": [{"uniform": ["500 ms", "1 s"]}, {"exponential": 1, "min": 0.5}]}
     result = bench(vary=vary, kappa={"choice": [1e-26, 2e-26]}, **TINY)
     assert "uniform [0.5 s, 1 s]" in repr(result)
     assert "exponential 1 s min 0.5 s" in repr(result)
