@@ -26,7 +26,8 @@ def generate(
     import mec_env
 
     o.check_new(out, overwrite)
-    instance = (mec_env.generate_online if online else mec_env.generate)(o.scenario_from(scenario, changes), seed)
+    chosen = o.scenario_from(scenario, changes)
+    instance = (mec_env.generate_online if online or chosen.queues else mec_env.generate)(chosen, seed)
     mec_env.save_instance(instance, out)
     print_facts({table: len(getattr(instance, table)) for table in ("servers", "links", "users", "requests")}, as_json)
 

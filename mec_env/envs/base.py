@@ -9,9 +9,10 @@ from mec_env.aliases import PathLike
 from mec_env.drawing.scene import Scene
 from mec_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES, make_viewer
 from mec_env.envs.inner_loop import InnerLoop
-from mec_env.envs.reset_options import as_instance, choice_of
+from mec_env.envs.reset_options import as_instance, check_queued, choice_of
 from mec_env.errors import InputError
 from mec_env.observations.state import State
+from mec_env.problem.columns import FIFO
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.collection import Collection, OwnGenerator, load_instances
@@ -30,10 +31,12 @@ def make_source(
     instance: PathLike | Instance | None,
     settings: dict[str, Any],
     online: bool | None,
+    queued: bool = False,
 ) -> Source:
     """With ``online`` of ``None``, an instance may be of either sort, and a scenario is static.
 
-    ``settings`` may hold ``instances``, a user's own set.
+    ``settings`` may hold ``instances``, a user's own set. With ``queued``, the instances must have queues, and a
+    scenario is given them. Otherwise they must have none.
     """
     settings = dict(settings)
     if (instances := settings.pop("instances", None)) is not None:
@@ -41,19 +44,21 @@ def make_source(
             Scenario.parse(settings)
             raise InputError("instances: give either a set of instances, one instance, or a scenario and its settings")
         own = instances if isinstance(instances, Replay | Generator) else Collection(load_instances(instances))
-        return _of_the_right_sort(own, online, "instances")
+        return _of_the_right_sort(own, online, queued, "instances")
     if instance is None:
         chosen = load_scenario("paper" if scenario is None else scenario, **settings)
         if chosen.generator:
-            return OwnGenerator(chosen.generator, online)
-        return (OnlineGenerator if online else Generator)(chosen)
+            return _of_the_right_sort(OwnGenerator(chosen.generator, online), online, queued, "generator")
+        check_queued(chosen.queues or (FIFO if queued else None), queued, "scenario")
+        return (OnlineGenerator if online else Generator)(chosen.replace(queues=FIFO) if queued else chosen)
     if scenario is not None or settings:
         Scenario.parse(settings)  # a misspelt argument is the likelier mistake
         raise InputError("instance: give either an instance or a scenario and its settings, not both")
-    return _of_the_right_sort(Replay(as_instance(instance)), online, "instance")
+    return _of_the_right_sort(Replay(as_instance(instance)), online, queued, "instance")
 
 
-def _of_the_right_sort(source: Source, online: bool | None, argument: str) -> Source:
+def _of_the_right_sort(source: Source, online: bool | None, queued: bool, argument: str) -> Source:
+    check_queued(source.queues, queued, argument)
     if online not in (None, source.online):
         raise InputError(f"{argument}: online instances, and only those, go with JCORA-Online-v0 and its agents")
     return source

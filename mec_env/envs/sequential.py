@@ -140,7 +140,7 @@ class JcoraEnv(SequentialEnv):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        source = make_source(scenario, instance, settings, self.dynamics_class.online)
+        source = make_source(scenario, instance, settings, self.dynamics_class.online, self.dynamics_class.queued)
         loop = make_inner_loop(inner_loop, allocator)
         self.dynamics = self.dynamics_class(source, loop, 1, find_observation(observation), find_reward(reward))
         self.dynamics.check_instances()

@@ -129,7 +129,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         self.num_envs = num_envs
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self._mode}
-        source = make_source(scenario, instance, settings, self.dynamics_class.online)
+        source = make_source(scenario, instance, settings, self.dynamics_class.online, self.dynamics_class.queued)
         check_batch_size(num_envs, source)
         loop = make_inner_loop(inner_loop, allocator)
         count = min(threads or max(min(usable_cpus(), num_envs // _EPISODES_PER_THREAD), 1), num_envs)

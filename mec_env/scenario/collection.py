@@ -45,6 +45,8 @@ def load_instances(given: InstancesLike) -> tuple[Instance, ...]:
         raise InputError("instances: the list is empty")
     if len({each.online for each in instances}) > 1:
         raise InputError("instances: some are static and some online")
+    if len({each.queues for each in instances}) > 1:
+        raise InputError("instances: some have queues and some do not")
     return instances
 
 
@@ -81,4 +83,7 @@ class OwnGenerator(Replay):
         self.longest_chain = max(Replay(each).longest_chain for each in samples)
 
     def of_seed(self, seed: int) -> Source:
-        return Replay(own_instance(self._name, seed, self.online))
+        instance = own_instance(self._name, seed, self.online)
+        if instance.queues != self.queues:
+            raise InputError(f"generator: only some of its instances have queues; see that of seed {seed}")
+        return Replay(instance)

@@ -20,6 +20,7 @@ from mec_env.scenario.recipe import settings_of_users
 from mec_env.scenario.settings import Scenario
 from mec_env.scenario.sources import Generator, draw_instance
 from mec_env.scenario.stand_ins import UNSET
+from mec_env.seeds import TRAINING_SEEDS
 
 _ROAM_SPACINGS = 1.5  # takes in the diagonal neighbours on a lattice
 
@@ -47,7 +48,10 @@ class OnlineGenerator(Generator):
             *(_ROAM_SPACINGS * scenario.cell_spacing_m, scenario.day_s, *centre, radius),
         )
         self._rules = np.array([rules], TRAFFIC)
-        self.notes += warn_of_scenario(*self._worst_hold_and_deadline_s(scenario))
+        if self.queues:
+            draw_instance(self, TRAINING_SEEDS[0])  # refuses now what is not part of that model
+        else:
+            self.notes += warn_of_scenario(*self._worst_hold_and_deadline_s(scenario))
 
     def _worst_hold_and_deadline_s(self, scenario: Scenario) -> tuple[float, float]:
         """Of the request whose hold can be the shortest for its deadline."""
@@ -73,7 +77,8 @@ class OnlineGenerator(Generator):
     def instance(self, ledger: Ledger) -> Instance:
         requests, functions = used_rows(ledger)
         arrivals = np.array(requests[["device", "arrival_s", "hold_s"]], ARRIVAL)
-        return self._assemble(ledger, *self._as_users(ledger, requests), functions, arrivals=arrivals)
+        tables = *self._as_users(ledger, requests), functions
+        return self._assemble(ledger, *tables, arrivals=arrivals, queues=self.queues)
 
 
 def generate_online(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:

@@ -44,6 +44,16 @@ PRESETS: dict[str, dict[str, Any]] = {
         "uplink_channels": 4,
         "delay_cost_per_s": 0.1,
     },
+    "queues": {
+        "queues": "fifo",
+        "arrival_rate_hz": 10.0,
+        "horizon": 500,
+        "speed_m_per_s": 0.0,
+        "request_bits": {"uniform": [80e3, 240e3]},
+        "deadline_s": 0.5,
+        "delay_cost_per_s": 1.0,
+        "kappa": 1e-27,
+    },
 }
 
 

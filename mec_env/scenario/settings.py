@@ -1,6 +1,6 @@
 """Every parameter of the model, validated."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import networkx as nx
 from pydantic import BeforeValidator, Field, model_validator
@@ -210,6 +210,8 @@ class Scenario(s.Settings):
     request_bits: f.Bits | None = None
     request_cycles: f.Cycles | None = None
     rate_bps: f.BitRate | None = None
+    # Online, requests wait in queues and reserve nothing
+    queues: Literal["fifo"] | None = None
     # In place of all other settings
     generator: f.OwnGenerator = None
 

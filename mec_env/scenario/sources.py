@@ -10,7 +10,7 @@ import numpy as np
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import blank_ledgers, ledgers_of, used_rows
 from mec_env.core.ledger import Ledger
-from mec_env.errors import log
+from mec_env.errors import InputError, log
 from mec_env.problem.checks import check_sizes
 from mec_env.problem.instance import Instance, take_arrivals
 from mec_env.scenario.draw import NOWHERE_M, Recipe, draw
@@ -39,6 +39,7 @@ class Source(Protocol):
 
     longest_chain: int
     online: bool
+    queues: str | None
     copies: int | None
 
     def of_seed(self, seed: int) -> "Source":
@@ -64,7 +65,7 @@ class Replay:
 
     def __init__(self, instance: Instance) -> None:
         self._instance, self.longest_chain = instance, int(instance.requests["length"].max(initial=0))
-        self.online = instance.online
+        self.online, self.queues = instance.online, instance.queues
 
     def of_seed(self, seed: int) -> Source:
         return self
@@ -108,6 +109,9 @@ class Generator:
     online = False
 
     def __init__(self, scenario: Scenario) -> None:
+        if scenario.queues and not self.online:
+            raise InputError("queues: requests wait only in online episodes; use generate_online or JCORA-Queue-v0")
+        self.queues = scenario.queues
         self.network, self._stand_ins = build_network(scenario, self.online), StandIns(scenario)
         self._follow(scenario)
         self._values = DrawnValues.of(scenario, self.network, self._stand_ins, self.online)
