@@ -11,7 +11,7 @@ from baselines.gtda.step_0 import keep_local_what_fits
 from baselines.result import Answer, Job
 from mec_env.aliases import Array
 from mec_env.core.convert import ledger_of, solution_of
-from mec_env.core.costs import server_costs_at_home
+from mec_env.core.costs import savings_at_home
 from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.settle import settle_devices
 
@@ -71,7 +71,7 @@ def savings(ledger: Ledger, clock: Array) -> Array:
     With a cost of delay, it is what offloading would save if both sides had their cheapest equal clocks.
     """
     requests = ledger.requests
-    saving = requests["local_cost"] - requests["transmit_cost"] - server_costs_at_home(ledger, requests, clock)
+    saving = savings_at_home(ledger, requests, clock)
     saving = np.where(requests["delay_cost"] > 0, requests["local_cost"] - requests["offload_cost"], saving)
     return np.where(clock < np.inf, saving, -np.inf)
 

@@ -19,6 +19,7 @@ from mec_env.core.costs import cost_at_one_clock
 from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, Ledger
 from mec_env.core.options import held_by, retrace
 from mec_env.core.records import record
+from mec_env.problem.columns import OPTIONAL
 
 FEWEST_SERVERS = 8  # on fewer, a move reaches them all
 WORSE, BETTER, UNSURE, LOST = range(4)  # the last: the replay has failed
@@ -122,13 +123,8 @@ def _judge(ledger: Ledger, estimates: Estimates, state: Replay, trial: Trial) ->
 
 def has_shortcut(instance: Instance, ledger: Ledger) -> bool:
     same_price = len(np.unique(ledger.resources["price"][: instance.num_servers])) == 1
-    return bool(
-        instance.num_servers >= FEWEST_SERVERS
-        and instance.num_requests
-        and same_price
-        and not instance.limited
-        and not instance.timed
-    )
+    is_the_papers = not instance.has_any(OPTIONAL)
+    return bool(instance.num_servers >= FEWEST_SERVERS and instance.num_requests and same_price and is_the_papers)
 
 
 class Shortcut:

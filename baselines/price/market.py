@@ -12,7 +12,7 @@ from baselines.price.parameters import MARKET
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
 from mec_env.core.convert import used_rows
-from mec_env.core.costs import server_costs_at_home
+from mec_env.core.costs import server_costs_at_deadline
 from mec_env.core.episode import NO_REQUEST
 from mec_env.core.ledger import FASTEST, UNDECIDED, Ledger, has_other_resources
 from mec_env.core.options import stages_of
@@ -47,10 +47,7 @@ def stiffness_terms(ledger: Ledger) -> tuple[float, float]:
     """What a typical function's money rises by with its clock, and a floor. The prices so far add a third term."""
     requests = used_rows(ledger)[0]
     able = requests[requests["need"] < np.inf]
-    at_deadline = able["offload_cost"] - able["transmit_cost"]
-    if able["delay_cost"].any():  # which ``offload_cost`` includes
-        at_deadline = server_costs_at_home(ledger, able, able["work"] / able["compute_s"])
-    slopes = at_deadline / (2 * able["length"])
+    slopes = server_costs_at_deadline(ledger, able) / (2 * able["length"])
     floor = _LEAST_STIFFNESS * (typical_penalty(ledger) or 1.0)
     money = min(np.median(slopes), requests["penalty"].max()) if len(able) else 0.0
     return float(money), floor

@@ -105,6 +105,20 @@ def server_costs_at_home(ledger: Ledger, requests: Array, clocks: Array) -> Arra
         return np.asarray(requests["money_weight"] * paid)
 
 
+def savings_at_home(ledger: Ledger, requests: Array, clocks: Array) -> Array:
+    """What offloading each request there at that clock would save, where delay has no cost."""
+    return np.asarray(
+        requests["local_cost"] - requests["transmit_cost"] - server_costs_at_home(ledger, requests, clocks)
+    )
+
+
+def server_costs_at_deadline(ledger: Ledger, requests: Array) -> Array:
+    """``server_costs_at_home`` at the clocks that just meet the deadlines, for requests that can leave."""
+    if requests["delay_cost"].any():  # which ``offload_cost`` includes
+        return server_costs_at_home(ledger, requests, requests["work"] / requests["compute_s"])
+    return np.asarray(requests["offload_cost"] - requests["transmit_cost"])
+
+
 @kernel
 def cost_at_one_clock(ledger: Ledger, request: Record, server: int, clock: float, delay_s: float) -> float:
     """Of an offloaded request whose functions all run at that clock and at one server's price."""
@@ -114,13 +128,18 @@ def cost_at_one_clock(ledger: Ledger, request: Record, server: int, clock: float
 
 @kernel
 def derive_costs(ledger: Ledger, request: Record) -> None:
-    """Set a request's weights, and its costs on an idle network if it finishes at its deadline."""
+    """Set a request's weights, and its cost on an idle device if it finishes at its deadline."""
     user, theta = ledger.users[request.user], ledger.totals[0].theta_tx
     request.energy_weight = user.kappa * _GIGA_CUBED / user.energy_budget_j
     request.money_weight = (1 - theta) / user.cost_budget
     request.transmit_cost = theta * user.tx_power_w * airtime(request) / user.energy_budget_j
     request.local_equal = equal_load(request.length, request.work, request.deadline_s)
     request.local_cost = device_cost(request, request.work, request.work / request.deadline_s)
+
+
+@kernel
+def derive_offload_cost(ledger: Ledger, request: Record) -> None:
+    """Likewise on an idle home server, once its sending is planned."""
     request.offload_cost = math.inf
     if request.need < math.inf:
         clock = request.work / request.compute_s

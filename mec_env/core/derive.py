@@ -6,7 +6,7 @@ from mec_env.aliases import Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.chains import CAP
 from mec_env.core.clocks import ROUGHLY, hurried_clock, speed_at_worth
-from mec_env.core.costs import cost_at_one_clock, derive_costs, device_cost
+from mec_env.core.costs import cost_at_one_clock, derive_costs, derive_offload_cost, device_cost
 from mec_env.core.ledger import DEVICE, GIGA, UNDECIDED, Ledger, chain_of, release_all
 from mec_env.core.uplink import plan_sending
 
@@ -43,9 +43,10 @@ def _derive(ledger: Ledger, request: Record) -> None:
         request.roots += function.root
         hosted &= _hosted_somewhere(ledger, function.kind)
     request.local_least = request.roots**2 / request.deadline_s
+    derive_costs(ledger, request)
     plan_sending(ledger, request)
     request.need = request.roots**2 / request.compute_s if hosted and request.compute_s > 0 else math.inf
-    derive_costs(ledger, request)
+    derive_offload_cost(ledger, request)
     if request.delay_cost:
         _finish_early(ledger, request)
 
