@@ -23,7 +23,7 @@ from mec_env.compiled.jit import kernel
 from mec_env.core.clocks import SMALLEST_WEIGHT, STAGE
 from mec_env.core.costs import server_cost
 from mec_env.core.ledger import Ledger
-from mec_env.core.options import cost_of, lay_out_local, lay_out_rejection, stages_of
+from mec_env.core.options import cost_of, lay_out_local, lay_out_rejection, stage_count, stages_of
 
 # A device's GHz is priced at these multiples of what one costs at equal clocks. At the last, clocks are the least.
 THRIFT = (0.0, 1.5, 6.0, 1e9)
@@ -101,7 +101,7 @@ def _list_walks(
         find_candidates(ledger, prices, path_search, request, candidates, 0, 0.0)
         for found in range(candidates.listed[0]):
             option = listed_option(candidates, 0, found)
-            elastic = request.delay_cost > 0 or option.head.stages > request.length
+            elastic = request.delay_cost > 0 or stage_count(request) > request.length
             unwanted = found >= _ELASTIC_WALKS if elastic else has_walk(lists, index, FIRST_WALK, request, option)
             if unwanted or is_full(lists, index):
                 continue

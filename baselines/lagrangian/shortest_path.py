@@ -16,10 +16,10 @@ from mec_env.core.clocks import (
     ROUGHLY,
     SMALLEST_WEIGHT,
     STAGE,
+    answer_worth,
     chain_worth,
     cheapest_capped,
     load_stage,
-    speed_at_worth,
     stage_cost,
 )
 from mec_env.core.costs import cost_of_delay, weight_of
@@ -31,11 +31,13 @@ from mec_env.core.options import (
     fixed_uses,
     fixed_uses_fit,
     follow_walk,
+    load_other_stages,
     new_options,
     option_at,
-    other_stages,
-    stages_of,
+    stage_count,
+    stage_time,
     start_offload,
+    store_speeds,
 )
 from mec_env.core.walks import hosts, new_walk, stands_at, step_count, step_delay, step_target, take_step, within_limits
 
@@ -53,24 +55,30 @@ class Layers(NamedTuple):
     surcharge: Array  # the input too: what each function would pay on each server beyond that
     own: Array  # a function's cost on a server, with its time priced
     to_go: Array  # that, plus the cheapest way to finish the chain
-    stages: Array  # one for each stage of an option
+    stages: Array  # one for each stage of an option, of which the last may be no use
     walk: Array  # the walk under way
     options: Option  # (2,)
 
 
 def new_layers(ledger: Ledger) -> Layers:
     surcharge, own, to_go = np.zeros((3, ledger.requests["length"].max(initial=1), len(ledger.servers)))
-    price, stages = np.zeros(shared_count(ledger)), np.zeros(ledger.uses.shape[1], STAGE)
+    price, stages = np.zeros(shared_count(ledger)), np.zeros(ledger.uses.shape[1] + 1, STAGE)
     return Layers(price, surcharge, own, to_go, stages, new_walk(), new_options(ledger, 2))
 
 
 @kernel
-def _load_stage(ledger: Ledger, layers: Layers, request: Record, place: int, resource: int, work: float) -> None:
-    stage = layers.stages[place]
-    load_stage(ledger, request, resource, work, stage)
-    stage.cap, stage.price = top_speed(ledger, resource), layers.price[resource]
-    if place < request.length:
-        stage.price += layers.surcharge[place, resource]
+def _load_function(ledger: Ledger, layers: Layers, request: Record, depth: int, server: int, work: float) -> None:
+    stage = layers.stages[depth]
+    load_stage(ledger, request, server, work, stage)
+    stage.cap, stage.price = top_speed(ledger, server), layers.price[server] + layers.surcharge[depth, server]
+
+
+@kernel
+def _load_others(ledger: Ledger, layers: Layers, request: Record) -> None:
+    load_other_stages(ledger, request, layers.stages)
+    for stage in layers.stages[request.length : stage_count(request)]:
+        if stage.resource != UNLIMITED:
+            stage.cap, stage.price = top_speed(ledger, stage.resource), layers.price[stage.resource]
 
 
 @kernel
@@ -82,19 +90,20 @@ def price_at_best_speeds(ledger: Ledger, layers: Layers, request: Record, option
     head = option.head
     if head.time_s <= 0 or not fixed_uses_fit(ledger, option):
         return math.inf
-    for place, use in enumerate(stages_of(option)):
-        _load_stage(ledger, layers, request, place, use.resource, use.work)
-    of_stages = cheapest_capped(layers.stages[: head.stages], head.time_s)
-    for place, use in enumerate(stages_of(option)):
-        use.amount = layers.stages[place].speed
-    fixed_cost = request.transmit_cost + cost_of_delay(request, request.deadline_s - head.time_s)
+    for depth, use in enumerate(option.uses[: request.length]):
+        _load_function(ledger, layers, request, depth, use.resource, use.work)
+    _load_others(ledger, layers, request)
+    time_s = stage_time(request, head.time_s)
+    of_stages = cheapest_capped(layers.stages[: stage_count(request)], time_s)
+    store_speeds(request, layers.stages, option)
+    fixed_cost = request.transmit_cost + cost_of_delay(request, request.deadline_s - time_s)
     return float(fixed_cost + of_stages + dual_cost(fixed_uses(option), layers.price))
 
 
 @kernel
 def _with_time_priced(stage: Record, worth: float) -> float:
     """The least of a stage's cost, dual cost and time together. ``worth`` includes its cost of delay."""
-    stage.speed = speed_at_worth(stage.kind, stage.weight, stage.price / stage.work, worth, stage.cap, ROUGHLY)
+    answer_worth(stage, worth, ROUGHLY)
     time_cost = (worth - stage.delay_cost) * stage.work / stage.speed
     return float(stage_cost(stage) + stage.price * stage.speed + time_cost)
 
@@ -102,10 +111,11 @@ def _with_time_priced(stage: Record, worth: float) -> float:
 @kernel
 def _before_any_step(ledger: Ledger, layers: Layers, request: Record, worth: float) -> float:
     """The terms of the bound that every walk has: sending, and the worth of the time that is allowed."""
-    value = request.transmit_cost + cost_of_delay(request, request.deadline_s) - worth * request.time_s
-    for use in other_stages(request, option_at(layers.options, TRIAL)):
-        _load_stage(ledger, layers, request, request.length, use.resource, use.work)
-        value += _with_time_priced(layers.stages[request.length], worth)
+    allowed_s = stage_time(request, request.time_s)
+    value = request.transmit_cost + cost_of_delay(request, request.deadline_s) - worth * allowed_s
+    _load_others(ledger, layers, request)
+    for stage in layers.stages[request.length : stage_count(request)]:
+        value += _with_time_priced(stage, worth)
     return float(value)
 
 
@@ -148,7 +158,7 @@ def _shortest_path(ledger: Ledger, layers: Layers, request: Record, worth: float
             layers.to_go[depth, server] = math.inf
             if ledger.hops[request.home, server] > depth + 1 or not hosts(ledger, server, function):
                 continue
-            _load_stage(ledger, layers, request, depth, server, function.work)
+            _load_function(ledger, layers, request, depth, server, function.work)
             layers.own[depth, server] = layers.to_go[depth, server] = _with_time_priced(layers.stages[depth], worth)
             if depth + 1 < request.length:
                 layers.to_go[depth, server] += _best_step(ledger, layers, request, depth + 1, server, worth)[0]
@@ -240,7 +250,7 @@ def cheapest_walk(ledger: Ledger, layers: Layers, request: Record, cutoff: float
         if value == math.inf:
             worth *= _DEARER
         elif improved:
-            worth = chain_worth(layers.stages[: trial.head.stages])
+            worth = chain_worth(layers.stages[: stage_count(request)])
         else:
             break
     if last_worth != best_worth:

@@ -10,7 +10,7 @@ import numpy as np
 from mec_env.aliases import Array
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.chains import MARGIN, NOISE, REACH, Chains, lengthen, measure_spare, optimal, stages_in
-from mec_env.core.clocks import SMALLEST_WEIGHT, balance, chain_worth, cheapest_speeds, stand_in_cost
+from mec_env.core.clocks import SMALLEST_WEIGHT, add_curvature, balance, chain_worth, cheapest_speeds, stand_in_cost
 from mec_env.core.ledger import DEVICE
 from mec_env.core.newton import newton_step
 from mec_env.core.warm_start import guess_server_prices
@@ -59,22 +59,12 @@ def _measure_curvature(chains: Chains, curvature: Array, reach: Array) -> None:
             curvature[server, neighbour] = 0.0
     for chain in range(len(chains.time)):
         stages = stages_in(chains, chain)
-        total = seconds = 0.0
+        seconds = 0.0
         for stage in stages:
-            total += 0.0 if stage.capped else stage.work / (stage.speed * stage.slope * stage.worth)
             seconds += stage.work / stage.speed
-        tight = chains.plain or seconds >= _TIGHT * chains.time[chain]
-        for stage in stages:
             worth = chain_worth(stages) if stage.capped else stage.worth
             reach[stage.resource] = max(reach[stage.resource], REACH * worth * stage.work / stage.speed**2)
-            if stage.capped:
-                continue
-            sensitivity = stage.speed / (stage.slope * stage.worth)
-            curvature[stage.resource, stage.resource] += sensitivity * stage.speed**2 / stage.work
-            for other in stages:
-                if tight and not other.capped:  # the time that one stage loses, the others must make up
-                    making_up = sensitivity * other.speed / (other.slope * other.worth * total)
-                    curvature[stage.resource, other.resource] -= making_up
+        add_curvature(stages, chains.plain or seconds >= _TIGHT * chains.time[chain], curvature)
 
 
 @allocating_kernel
@@ -88,9 +78,7 @@ def allocate(chains: Chains, cutoff: float) -> tuple[bool, float]:
     scratch = np.empty((_VECTORS + count, count))  # in one piece, since a device's problem is solved in many steps
     price, trial, step = scratch[0], scratch[1], scratch[2]
     excess, spare, reach, curvature = scratch[3], scratch[4], scratch[5], scratch[_VECTORS:]
-    given_clocks = np.empty(len(chains.stages))
-    for stage in range(len(given_clocks)):
-        given_clocks[stage] = chains.stages[stage].speed
+    given = chains.stages.copy()
     for server in range(count):
         price[server] = 0.0
     if chains.plain and len(chains.stages) and chains.stages[0].kind != DEVICE:
@@ -120,6 +108,6 @@ def allocate(chains: Chains, cutoff: float) -> tuple[bool, float]:
                 break
         price, trial = trial, price
 
-    for stage in range(len(given_clocks)):
-        chains.stages[stage].speed = given_clocks[stage]
+    for stage in range(len(given)):
+        chains.stages[stage] = given[stage]
     return False, value - _STAND_IN

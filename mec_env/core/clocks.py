@@ -168,12 +168,17 @@ def balance(stages: Array, time: float) -> bool:
 
 
 @kernel
+def answer_worth(stage: Record, worth: float, tolerance: float) -> None:
+    """Make a stage the cheapest that it can be if each of its seconds costs ``worth``."""
+    stage.speed = speed_at_worth(stage.kind, stage.weight, stage.price / stage.work, worth, stage.cap, tolerance)
+
+
+@kernel
 def _hurry(stages: Array) -> float:
     """Give each stage its cheapest speed if there were no deadline. Return the time that they then take."""
     seconds = 0.0
     for stage in stages:
-        dual_cost = stage.price / stage.work
-        stage.speed = speed_at_worth(stage.kind, stage.weight, dual_cost, stage.delay_cost, stage.cap, _CONVERGED)
+        answer_worth(stage, stage.delay_cost, _CONVERGED)
         stage.capped = stage.speed == stage.cap
         measure_worth(stage)
         seconds += stage.work / stage.speed
@@ -232,6 +237,23 @@ def chain_worth(stages: Array) -> float:
     for stage in stages:
         worth = max(worth, stage.worth)
     return float(worth)
+
+
+@kernel
+def add_curvature(stages: Array, tight: bool, curvature: Array) -> None:
+    """Add how fast a chain's cheapest speeds fall as prices rise. A ``tight`` chain is held by its deadline."""
+    total = 0.0
+    for stage in stages:
+        total += 0.0 if stage.capped else stage.work / (stage.speed * stage.slope * stage.worth)
+    for stage in stages:
+        if stage.capped:
+            continue
+        sensitivity = stage.speed / (stage.slope * stage.worth)
+        curvature[stage.resource, stage.resource] += sensitivity * stage.speed**2 / stage.work
+        for other in stages:
+            if tight and not other.capped:  # the time that one stage loses, the others must make up
+                making_up = sensitivity * other.speed / (other.slope * other.worth * total)
+                curvature[stage.resource, other.resource] -= making_up
 
 
 @kernel

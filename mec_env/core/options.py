@@ -12,6 +12,7 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
+from mec_env.core.clocks import load_stage
 from mec_env.core.costs import airtime, cost_of_delay, unweighted_cost, weight_of
 from mec_env.core.ledger import (
     LOCAL,
@@ -266,6 +267,43 @@ def cost_of(ledger: Ledger, request: Record, option: Option) -> float:
     """Of a served request, at the option's speeds."""
     of_delay = cost_of_delay(request, delay_of(request, option)) if request.delay_cost else 0.0
     return running_cost(ledger, request, option) + of_delay
+
+
+# Between an offload and the table of ``STAGE`` in which ``clocks`` sets its speeds. The functions come first there too.
+
+
+@kernel
+def stage_count(request: Record) -> int:
+    return int(request.length + (request.uplink != UNLIMITED))
+
+
+@kernel
+def stage_time(request: Record, left_s: float) -> float:
+    """What those stages may take, on a walk that leaves ``left_s``."""
+    return left_s
+
+
+@kernel
+def load_other_stages(ledger: Ledger, request: Record, stages: Array) -> None:
+    """Those that follow the functions, which are the same for every walk. They have no speeds yet."""
+    if request.uplink != UNLIMITED:
+        load_stage(ledger, request, request.uplink, airtime(request), stages[request.length])
+
+
+@kernel
+def load_offload(ledger: Ledger, request: Record, option: Option, stages: Array) -> None:
+    """At the option's speeds."""
+    for depth, use in enumerate(option.uses[: request.length]):
+        load_stage(ledger, request, use.resource, use.work, stages[depth])
+    load_other_stages(ledger, request, stages)
+    for place, use in enumerate(stages_of(option)):
+        stages[place].speed = use.amount
+
+
+@kernel
+def store_speeds(request: Record, stages: Array, option: Option) -> None:
+    for place, use in enumerate(stages_of(option)):
+        use.amount = stages[place].speed
 
 
 # Booking, in any order

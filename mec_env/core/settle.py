@@ -7,11 +7,21 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel, kernel
 from mec_env.core.allocation import allocate, set_speeds
-from mec_env.core.chains import Chains
+from mec_env.core.chains import CAP, Chains
 from mec_env.core.clocks import STAGE, load_stage, stage_cost
 from mec_env.core.costs import cost_of_delay
-from mec_env.core.ledger import LOCAL, OFFLOAD, UNDECIDED, Ledger, chain_of, least_clock, requests_of
-from mec_env.core.options import Option, copy_option, held_by, lay_out_local, stages_of
+from mec_env.core.ledger import LOCAL, OFFLOAD, UNDECIDED, UNLIMITED, Ledger, chain_of, least_clock, requests_of
+from mec_env.core.options import (
+    Option,
+    copy_option,
+    held_by,
+    lay_out_local,
+    load_offload,
+    stage_count,
+    stage_time,
+    stages_of,
+    store_speeds,
+)
 from mec_env.core.tolerances import within
 from mec_env.core.warm_start import solve_device
 
@@ -19,8 +29,21 @@ NO_CUTOFF = math.inf
 
 
 @kernel
-def _stage_count(ledger: Ledger, request: Record) -> int:
-    return int(request.length if request.mode == LOCAL else ledger.heads[request.number].stages)
+def _stage_count(request: Record) -> int:
+    return int(request.length if request.mode == LOCAL else stage_count(request))
+
+
+@allocating_kernel
+def _shared_capacities(ledger: Ledger, stages: Array) -> Array:
+    """Of the resources that give speeds. Stages that take no resource share one more row, which they cannot fill."""
+    count, unlimited = ledger.totals[0].speeds, 0.0
+    for stage in stages:
+        if stage.resource == UNLIMITED:
+            stage.resource, unlimited = count, unlimited + CAP * stage.cap
+    capacity = np.full(count + (unlimited > 0), unlimited)
+    for resource in range(count):
+        capacity[resource] = ledger.capacity[resource]
+    return capacity
 
 
 @kernel
@@ -32,13 +55,6 @@ def _load_local(ledger: Ledger, request: Record, stages: Array) -> None:
         stages[depth].speed = least_clock(function.root, request.roots, request.deadline_s)
 
 
-@kernel
-def _load_offload(ledger: Ledger, request: Record, stages: Array) -> None:
-    for depth, use in enumerate(stages_of(held_by(ledger, request))):
-        load_stage(ledger, request, use.resource, use.work, stages[depth])
-        stages[depth].speed = use.amount
-
-
 @allocating_kernel
 def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
     """The problem of requests ``first`` to ``last`` that have ``mode``. Local ones share a device."""
@@ -46,12 +62,9 @@ def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
     for request in requests:
         if request.mode == mode:
             count += 1
-            size += _stage_count(ledger, request)
-            plain &= not request.delay_cost and _stage_count(ledger, request) == request.length
+            size += _stage_count(request)
+            plain &= not request.delay_cost and _stage_count(request) == request.length
     stages, start, time = np.empty(size, STAGE), np.zeros(count + 1, np.int64), np.zeros(count)
-    capacity = np.zeros(1 if mode == LOCAL else ledger.totals[0].speeds)
-    for resource in range(len(capacity)):
-        capacity[resource] = ledger.users[requests[0].user].capacity if mode == LOCAL else ledger.capacity[resource]
 
     chain, fixed_cost = 0, 0.0
     for request in requests:
@@ -59,12 +72,16 @@ def gather(ledger: Ledger, first: int, last: int, mode: int) -> Chains:
             continue
         if mode == LOCAL:
             _load_local(ledger, request, stages[start[chain] :])
+            time[chain] = request.deadline_s
         else:
-            _load_offload(ledger, request, stages[start[chain] :])
-        time[chain] = request.deadline_s if mode == LOCAL else ledger.heads[request.number].time_s
+            load_offload(ledger, request, held_by(ledger, request), stages[start[chain] :])
+            time[chain] = stage_time(request, ledger.heads[request.number].time_s)
         fixed_cost += cost_of_delay(request, request.deadline_s - time[chain])
-        start[chain + 1] = start[chain] + _stage_count(ledger, request)
+        start[chain + 1] = start[chain] + _stage_count(request)
         chain += 1
+    capacity = (
+        np.full(1, ledger.users[requests[0].user].capacity) if mode == LOCAL else _shared_capacities(ledger, stages)
+    )
     return Chains(stages, start, time, capacity, fixed_cost, plain)
 
 
@@ -78,9 +95,8 @@ def scatter(ledger: Ledger, first: int, last: int, mode: int, chains: Chains) ->
         option = held_by(ledger, request)
         if mode == LOCAL:
             lay_out_local(ledger, request, option)
-        for use in stages_of(option):
-            use.amount = chains.stages[stage].speed
-            stage += 1
+        store_speeds(request, chains.stages[stage:], option)
+        stage += _stage_count(request)
 
 
 @kernel
