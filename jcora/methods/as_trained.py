@@ -18,7 +18,7 @@ def _how_to_name(option: str) -> str:
 
 
 def _found(option: str, name: str) -> Any:
-    if option == "rounds":
+    if name.isdigit():  # a count, or a switch
         return int(name)
     if option in ("env", "allocator") or name in NAMES:
         return name

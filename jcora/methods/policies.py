@@ -16,10 +16,9 @@ from jcora.methods.as_trained import check_unwrapped, trained_options
 from jcora.methods.normalizers import find_normalizer
 from mec_env import InputError, Instance
 from mec_env.aliases import Array
-from mec_env.envs.allocate import clock_entries_of
+from mec_env.envs.allocate import action_arguments
 from mec_env.envs.player import Act, play_episode, warm_up_env
 from mec_env.errors import unknown
-from mec_env.limits import CHAIN_LENGTH
 from mec_env.naming import name_of
 from mec_env.observations.choice import NAMES, PRICED, USAGE
 from mec_env.wrappers import ScoreActions
@@ -87,11 +86,7 @@ def _scored(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
 
 def _own_arguments(env_id: str, model: Any, instance: Instance) -> dict[str, Any] | None:
     """Those that follow from a model's spaces, or ``None`` if it cannot play that environment."""
-    if env_id not in ALLOCATE_IDS:
-        return {}
-    size = model.action_space.shape[0] if isinstance(model.action_space, gym.spaces.Box) else 0
-    entries = clock_entries_of(size, instance.num_servers)
-    return {"clock_entries": entries} if 1 <= entries <= CHAIN_LENGTH else None
+    return action_arguments(model.action_space, instance.num_servers) if env_id in ALLOCATE_IDS else {}
 
 
 def _fits(model: Any, env: gym.Env[Any, Any]) -> bool:

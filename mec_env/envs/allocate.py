@@ -78,9 +78,10 @@ def give_speeds(episodes: Episode, action: int, entries: Array, wanted: Array) -
     option.head.cost = cost_of(ledger, request, option)
 
 
-def clock_entries_of(action_size: int, servers: int) -> int:
-    """The ``clock_entries`` at which an action has that size."""
-    return action_size - (servers + 2) - FIRST_CLOCK
+def action_arguments(space: gym.Space[Any], servers: int) -> dict[str, Any] | None:
+    """The arguments with which an environment has that action space, or ``None`` if there are none."""
+    entries = (space.shape[0] if isinstance(space, spaces.Box) else 0) - (servers + 2) - FIRST_CLOCK
+    return {"clock_entries": entries} if 1 <= entries <= limits.CHAIN_LENGTH else None
 
 
 def check_numbers(action: Any, shape: tuple[int, ...] | None) -> Array:
