@@ -132,6 +132,15 @@ def with_extension(instance, extension, seed):
     return dataclasses.replace(instance, **changes)
 
 
+def with_power_control(instance, seed):
+    """Most users get it, at 0.3 to 12 bit/s/Hz, and with a full power at which sending costs as much as the rest."""
+    rng, users = np.random.default_rng(seed), instance.users.copy()
+    users["tx_power_w"] = 10 ** rng.uniform(-2, 0.5, len(users))
+    bandwidth_hz = users["rate_bps"] / 10 ** rng.uniform(-0.5, 1.1, len(users))
+    bandwidth_hz[rng.random(len(users)) < 0.15] = np.inf
+    return dataclasses.replace(instance, users=users, user_bandwidth_hz=bandwidth_hz)
+
+
 def made_extreme(instance, seed):
     """With clocks from a tenth to thirty times the usual, and some servers free of charge."""
     rng, (servers, users, requests) = (

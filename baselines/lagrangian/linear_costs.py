@@ -6,6 +6,8 @@ Newton's method in ``core/clocks.py`` is too slow for.
 
 In the market, a server's rate is ``sqrt(price + stiffness)``, where the stiffness stands for the money that a faster
 clock costs. The speeds just meet the deadline. A request with a cost of delay may then *hurry*, where that pays.
+
+The cost of a transmit power is too steep for a line. So the best power is found first, and the rest follows at that.
 """
 
 import math
@@ -15,15 +17,22 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
+from mec_env.core.clocks import cheapest_airtime
 from mec_env.core.ledger import FASTEST, Ledger, most_speed, shared_count, speed_count, top_speed
 from mec_env.core.options import (
     Option,
+    airtime_of,
+    chosen_power_cost,
     dual_cost,
     fixed_uses,
     fixed_uses_fit,
     load_on,
+    most_share,
     other_stages,
     roots_on,
+    set_airtime,
+    shorten_airtime,
+    stage_time,
     stages_of,
 )
 
@@ -66,13 +75,29 @@ def _paced_speed(ledger: Ledger, option: Option, stage: Record) -> float:
 
 
 @kernel
+def _set_power(ledger: Ledger, request: Record, option: Option) -> None:
+    """The cheapest at the stages' rates."""
+    roots, price, most = 0.0, 0.0, 1.0
+    for stage in option.uses[: request.length]:
+        roots += stage.root * stage.rate
+    for stage in other_stages(request, option):
+        price, most = stage.rate**2, ledger.resources[stage.resource].most
+    time_s, start_s = stage_time(request, option.head.time_s), airtime_of(request, option)
+    set_airtime(request, option, cheapest_airtime(request, price, most, roots, time_s, request.delay_cost, start_s))
+
+
+@kernel
 def set_pace(ledger: Ledger, request: Record, option: Option, least_pace: float) -> tuple[float, float, float]:
     """Set the speeds that are cheapest at the stages' rates, with a pace of at least ``least_pace``.
 
     A stage that is not a function may be held at the most that its resource allows. Return the sum of
-    ``sqrt(w) * rate`` over the stages that are not held, the time that they have, and what the held ones cost.
+    ``sqrt(w) * rate`` over the stages that are not held, the time that they have, and what the held ones cost,
+    together with any power that was chosen.
     """
     roots, time_s, held_cost = 0.0, option.head.time_s, 0.0
+    if request.efficiency:
+        _set_power(ledger, request, option)
+        time_s, held_cost = time_s - option.head.lost_s, chosen_power_cost(request, option)
     for stage in stages_of(option):
         roots += stage.root * stage.rate
     for stage in other_stages(request, option):
@@ -102,7 +127,8 @@ def hurry(ledger: Ledger, prices: Prices, request: Record, stage: Record) -> tup
 def price_option(ledger: Ledger, prices: Prices, request: Record, option: Option) -> float:
     """Give an offload its speeds at the market's prices, and return its ``cost`` with the dual cost of all its uses.
 
-    That ``cost`` must be the one at its least clocks, which the stiffness has in it already.
+    That ``cost`` must be the ``running_cost`` at its least clocks, with that of a delay up to its deadline. The
+    stiffness has that cost in it already.
     """
     head, gain = option.head, 0.0
     for stage in stages_of(option):
@@ -131,14 +157,17 @@ def least_time(ledger: Ledger, option: Option) -> float:
 
 @kernel
 def still_fits(ledger: Ledger, option: Option) -> bool:
-    """With some speeds."""
-    return least_time(ledger, option) <= option.head.time_s and fixed_uses_fit(ledger, option)
+    """With some speeds, and some power."""
+    time = least_time(ledger, option)
+    if option.head.extra_air_s and time < math.inf:
+        time += option.head.lost_s - option.head.extra_air_s / most_share(ledger, option)
+    return time <= option.head.time_s and fixed_uses_fit(ledger, option)
 
 
 @kernel
 def _blend(ledger: Ledger, option: Option, safe: float) -> bool:
     """Set speeds whose times are the part ``safe`` of the way to those that fit best. Return whether they fit."""
-    used = least_time(ledger, option) / option.head.time_s if safe else 0.0
+    used = least_time(ledger, option) / (option.head.time_s - option.head.lost_s) if safe else 0.0
     for stage in stages_of(option):
         stage.amount = _paced_speed(ledger, option, stage)
         if safe:
@@ -155,6 +184,9 @@ def fit_speeds(ledger: Ledger, option: Option) -> None:
     """Give a priced option that ``still_fits`` speeds that just meet its deadline, bent only as far as they must be."""
     if _blend(ledger, option, 0.0):
         return
+    if option.head.extra_air_s:
+        late_s = least_time(ledger, option) + option.head.lost_s - option.head.time_s
+        shorten_airtime(option, max(late_s, 0.0) * most_share(ledger, option))
     too_little, enough = 0.0, 1.0
     for _ in range(_BISECTIONS):
         middle = (too_little + enough) / 2

@@ -6,6 +6,11 @@ Its dual cost is ``price * f``.
 
 At the optimum one more second is worth the same to every stage that is below its cap (the KKT conditions). That worth
 is ``delay_cost`` if the chain then meets its deadline. Otherwise it is higher, and the deadline is tight.
+
+With power control the last stage is the sending. Its speed is its share ``s`` of a channel, which is 1 if the uplink is
+not shared. Its work is its time on the air ``t``, which it chooses too, at the cost ``E(t)``. The problem is then
+convex in the logarithms of ``t`` and of the speeds, so the KKT conditions still give its optimum. They say that
+``-E'(t) * t`` and ``price * s`` both equal ``worth * t / s``, unless the power or the share is at its most.
 """
 
 import math
@@ -13,7 +18,15 @@ import math
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.chains import CAP
-from mec_env.core.costs import LARGEST_EXPONENT, SERIES_BELOW, series_slope, unweighted_cost, weight_of
+from mec_env.core.costs import (
+    LARGEST_EXPONENT,
+    SERIES_BELOW,
+    cost_on_air,
+    saving_on_air,
+    series_slope,
+    unweighted_cost,
+    weight_of,
+)
 from mec_env.core.ledger import CLOCK, DEVICE, Ledger
 from mec_env.core.records import record
 
@@ -28,7 +41,11 @@ STAGE = record(
     cap=float,  # the speed that it may not pass
     speed=float,
     worth=float,  # what one more second would save
-    slope=float,  # the elasticity of ``worth`` in the speed
+    slope=float,  # the elasticity of ``worth`` in the speed, or more exactly in the inverse of the stage's time
+    by_speed=float,  # the part of a change in its time that its speed makes; its work makes the rest
+    efficiency=float,  # these three are its request's if it chooses a power, and otherwise the first is 0
+    air_weight=float,
+    least_air_s=float,
 )
 SMALLEST_WEIGHT = 1e-30  # stands in for a weight of 0, under which no clock would be the best
 
@@ -38,11 +55,15 @@ ROUGHLY = 1e-4  # the same, where only a cost is wanted, whose error is of the f
 _MOST_SHRINK = 0.75  # of a stage's time in one step: from far up the exponential, the way back is slow
 # Whole steps can cycle at tens of GHz, so steps that are still this large after this many are halved.
 _CYCLING_STEP, _CYCLING_AFTER = 1e-3, 24
+_TIGHTLY, _EXACTLY = 1e-8, 1e-14  # in the search for a chain's worth: of each stage's last step, and of the whole time
+_LONGEST_STEP = 20.0  # in the logarithm of that worth
+_NO_DEADLINE = 1e30  # seconds
 
 
 @kernel
 def _cost_of_its_time(stage: Record) -> float:
-    return float(stage.delay_cost * stage.work / stage.speed) if stage.delay_cost else 0.0
+    of_delay = stage.delay_cost * stage.work / stage.speed if stage.delay_cost else 0.0
+    return float(of_delay + cost_on_air(stage, stage.work))
 
 
 @kernel
@@ -120,6 +141,7 @@ def load_stage(ledger: Ledger, request: Record, resource: int, work: float, stag
     stage.resource, stage.kind, stage.work = resource, ledger.resources[resource].kind, work
     stage.weight, stage.delay_cost = weight_of(ledger, request, resource), request.delay_cost
     stage.price, stage.capped = 0.0, False
+    stage.by_speed, stage.efficiency = 1.0, 0.0
     stage.cap = min(CAP * ledger.capacity[resource], ledger.resources[resource].most)
 
 
@@ -168,21 +190,98 @@ def balance(stages: Array, time: float) -> bool:
 
 
 @kernel
-def answer_worth(stage: Record, worth: float, tolerance: float) -> None:
-    """Make a stage the cheapest that it can be if each of its seconds costs ``worth``."""
-    stage.speed = speed_at_worth(stage.kind, stage.weight, stage.price / stage.work, worth, stage.cap, tolerance)
+def _within_bracket(point: float, low: float, high: float, iteration: int) -> float:
+    """Newton's next ``point``, or the geometric middle of the bracket if that point is outside it or may be cycling."""
+    if low > 0 and high < math.inf and (iteration >= _CYCLING_AFTER or not low < point < high):
+        return math.sqrt(low) * math.sqrt(high)
+    return point
 
 
 @kernel
-def _hurry(stages: Array) -> float:
-    """Give each stage its cheapest speed if there were no deadline. Return the time that they then take."""
+def cheapest_airtime(
+    sender: Record, price: float, cap: float, roots: float, time: float, least_worth: float, air_s: float
+) -> float:
+    """The best time on the air for a sender that pays ``price`` for a share of up to ``cap``, starting from ``air_s``.
+
+    The sending and the other stages have ``time`` together, and those stages take ``roots / sqrt(worth)``. Each airtime
+    gives a share and a worth by the KKT conditions. The answer is the longest airtime that is on time and whose worth
+    is at least ``least_worth``, or that of full power if there is none. Newton's method finds it, in logarithms.
+    """
+    low, high = 0.0, math.inf
+    for iteration in range(_MOST_ITERATIONS):
+        saving, saving_slope = saving_on_air(sender, air_s)
+        share, share_slope = cap, 0.0
+        if saving * air_s < price * cap:
+            share, share_slope = saving * air_s / price, saving_slope - 1
+        worth, worth_slope = saving * share, saving_slope + share_slope
+        sending_s, other_s = air_s / share, roots / math.sqrt(worth)
+        ratio = (sending_s + other_s) / time  # above 1 if the airtime is too long
+        slope = (sending_s * (1 + share_slope) + other_s * worth_slope / 2) / (sending_s + other_s)
+        if least_worth / worth > ratio:
+            ratio, slope = least_worth / worth, worth_slope
+        if ratio >= 1 and air_s == sender.least_air_s:
+            break
+        low, high = (low, air_s) if ratio > 1 else (air_s, high)
+        air_s = max(air_s * ratio ** (-1 / slope), sender.least_air_s)
+        if abs(ratio - 1) < _TIGHTLY or high <= low * (1 + _EXACTLY):
+            break
+        air_s = _within_bracket(air_s, low, high, iteration)
+    return air_s
+
+
+@kernel
+def _send_at_worth(stage: Record, worth: float) -> None:
+    stage.work = cheapest_airtime(stage, stage.price, stage.cap, 0.0, _NO_DEADLINE, worth, stage.work)
+    stage.worth, stage.speed = worth, stage.cap
+    by_work = 1 / saving_on_air(stage, stage.work)[1] if stage.work > stage.least_air_s else 0.0
+    if worth * stage.work < stage.price * stage.cap**2:
+        stage.speed = math.sqrt(worth * stage.work / stage.price)
+        stage.capped, stage.slope, stage.by_speed = False, 2 - by_work, 1 - by_work
+    else:
+        stage.capped, stage.slope, stage.by_speed = not by_work, 1 / by_work if by_work else 1.0, 0.0
+
+
+@kernel
+def answer_worth(stage: Record, worth: float, tolerance: float) -> None:
+    """Make a stage the cheapest that it can be if each of its seconds costs ``worth``."""
+    if stage.efficiency:
+        _send_at_worth(stage, worth)
+    else:
+        stage.speed = speed_at_worth(stage.kind, stage.weight, stage.price / stage.work, worth, stage.cap, tolerance)
+
+
+@kernel
+def _answer_in_all(stages: Array, worth: float, tolerance: float) -> float:
+    """``answer_worth`` for each stage. Return the time that they then take."""
     seconds = 0.0
     for stage in stages:
-        answer_worth(stage, stage.delay_cost, _CONVERGED)
-        stage.capped = stage.speed == stage.cap
-        measure_worth(stage)
+        answer_worth(stage, worth, tolerance)
+        if not stage.efficiency:
+            stage.capped = stage.speed == stage.cap
+            measure_worth(stage)
         seconds += stage.work / stage.speed
     return seconds
+
+
+@kernel
+def _search_worth(stages: Array, time: float) -> bool:
+    """Find the worth at which the stages take exactly ``time``, or all are at their caps. Return whether it converged.
+
+    This is several times slower than ``balance``, which cannot change a stage's work.
+    """
+    measure_worth(stages[0])
+    low, high, worth = stages[0].delay_cost, math.inf, max(stages[0].worth, stages[0].delay_cost)
+    for iteration in range(_MOST_ITERATIONS):
+        seconds, elastic_s = _answer_in_all(stages, worth, _TIGHTLY), 0.0
+        for stage in stages:
+            elastic_s += 0.0 if stage.capped else stage.work / (stage.speed * stage.slope)
+        lateness = math.log(seconds / time)
+        low, high = (worth, high) if lateness > 0 else (low, worth)
+        if abs(lateness) < _EXACTLY or high <= low * (1 + _EXACTLY) or (lateness > 0 and not elastic_s):
+            return True
+        step = lateness * seconds / elastic_s if elastic_s else -_LONGEST_STEP
+        worth = _within_bracket(worth * math.exp(min(max(step, -_LONGEST_STEP), _LONGEST_STEP)), low, high, iteration)
+    return False
 
 
 @kernel
@@ -208,8 +307,10 @@ def cheapest_speeds(stages: Array, time: float) -> bool:
     for stage in stages:
         stage.capped = False
         any_free |= stage.weight < SMALLEST_WEIGHT
-    if stages[0].delay_cost and _hurry(stages) <= time:
+    if stages[0].delay_cost and _answer_in_all(stages, stages[0].delay_cost, _CONVERGED) <= time:
         return True
+    if stages[-1].efficiency:
+        return _search_worth(stages, time)
     if any_free:
         _cap_free_stages(stages, time)
 
@@ -246,14 +347,14 @@ def add_curvature(stages: Array, tight: bool, curvature: Array) -> None:
     for stage in stages:
         total += 0.0 if stage.capped else stage.work / (stage.speed * stage.slope * stage.worth)
     for stage in stages:
-        if stage.capped:
+        if stage.capped or not stage.by_speed:
             continue
         sensitivity = stage.speed / (stage.slope * stage.worth)
         curvature[stage.resource, stage.resource] += sensitivity * stage.speed**2 / stage.work
         for other in stages:
             if tight and not other.capped:  # the time that one stage loses, the others must make up
                 making_up = sensitivity * other.speed / (other.slope * other.worth * total)
-                curvature[stage.resource, other.resource] -= making_up
+                curvature[stage.resource, other.resource] -= making_up * stage.by_speed * other.by_speed
 
 
 @kernel

@@ -1,11 +1,13 @@
 """Between the public, immutable types and the ledger."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import kernel
+from mec_env.core.costs import power_fraction, rate_fraction
 from mec_env.core.derive import clear
 from mec_env.core.ledger import (
     BANDWIDTH,
@@ -33,11 +35,21 @@ from mec_env.core.ledger import (
     Ledger,
 )
 from mec_env.core.network import count_hops, spread_regions
-from mec_env.core.options import book_request, held_by, lay_out_local, lay_out_rejection, lay_out_walk, stages_of
+from mec_env.core.options import (
+    book_request,
+    held_by,
+    lay_out_local,
+    lay_out_rejection,
+    lay_out_walk,
+    set_airtime,
+    stages_of,
+)
 from mec_env.core.walks import new_walk, take_step
 from mec_env.problem.evaluator import TOLERANCE
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import MODES, Decision, Solution
+
+_LEAST_POWER = 1e-150  # of the full power, since that of a very narrow channel could round to 0
 
 
 def _copy_columns(source: Array, target: Array) -> None:
@@ -143,6 +155,7 @@ def ledgers_of(instance: Instance, size: int = 1) -> Ledger:
     for name in ("users", "requests", "functions"):
         _copy_columns(getattr(instance, name), getattr(ledgers, name))
     ledgers.functions["memory_bytes"] = instance.limit("function_memory_bytes")
+    ledgers.users["bandwidth_hz"] = instance.limit("user_bandwidth_hz")
     requests, owners = ledgers.requests, instance.users[instance.requests["user"]]
     ledgers.totals["count"] = ledgers.totals["known"] = instance.num_requests
     ledgers.users["first"], ledgers.users["last"] = instance.request_start[:-1], instance.request_start[1:]
@@ -183,6 +196,28 @@ def used_rows(ledger: Ledger) -> tuple[Array, Array]:
     return requests, ledger.functions[: requests["length"].sum()]
 
 
+def _powers_of(ledger: Ledger, requests: Array) -> Array:
+    """Each request's transmit power, or ``None`` unless it is offloaded at less than its full power."""
+    powers, extra_air_s = np.full(len(requests), None), ledger.heads["extra_air_s"][: len(requests)]
+    is_lowered = (requests["mode"] == OFFLOAD) & (extra_air_s > 0)
+    if is_lowered.any():
+        lowered = requests[is_lowered]
+        of_rate = lowered["least_air_s"] / (lowered["least_air_s"] + extra_air_s[is_lowered])
+        of_power = np.clip(power_fraction(lowered["efficiency"], of_rate), _LEAST_POWER, 1.0)
+        powers[is_lowered] = ledger.users["tx_power_w"][lowered["user"]] * of_power
+    return powers
+
+
+def _extra_airtimes(ledger: Ledger, requests: Array, decisions: Sequence[Decision]) -> Array:
+    """The inverse of ``_powers_of``."""
+    extra_air_s, full_w = np.zeros(len(requests)), ledger.users["tx_power_w"][requests["user"]]
+    given_w = np.array([decision.tx_power_w or math.inf for decision in decisions])
+    is_lowered = (requests["efficiency"] > 0) & (given_w < full_w)
+    of_rate = rate_fraction(requests["efficiency"][is_lowered], given_w[is_lowered] / full_w[is_lowered])
+    extra_air_s[is_lowered] = requests["least_air_s"][is_lowered] * np.maximum(1 / of_rate - 1, 0.0)
+    return extra_air_s
+
+
 def decisions_of(ledger: Ledger) -> list[Decision | None]:
     """``None`` for a request that is not decided yet."""
     requests = used_rows(ledger)[0]
@@ -190,12 +225,12 @@ def decisions_of(ledger: Ledger) -> list[Decision | None]:
     sends = (requests["mode"] == OFFLOAD) & (requests["uplink"] != UNLIMITED)
     shares = np.ones(len(requests))
     shares[sends] = np.minimum(uses["amount"][sends, lengths[sends]], 1.0)
-    columns = requests["mode"], lengths, uses["amount"] * GIGA, uses["resource"], shares
+    columns = requests["mode"], lengths, uses["amount"] * GIGA, uses["resource"], shares, _powers_of(ledger, requests)
     return [
-        Decision(MODES[mode], clocks[: length * (mode != REJECT)], servers[: length * (mode == OFFLOAD)], share)
+        Decision(MODES[mode], clocks[: length * (mode != REJECT)], servers[: length * (mode == OFFLOAD)], *sending)
         if mode != UNDECIDED
         else None
-        for mode, length, clocks, servers, share in zip(*(column.tolist() for column in columns), strict=True)
+        for mode, length, clocks, servers, *sending in zip(*(column.tolist() for column in columns), strict=True)
     ]
 
 
@@ -204,7 +239,7 @@ def solution_of(instance: Instance, ledger: Ledger) -> Solution:
 
 
 @kernel
-def _lay_out_all(ledger: Ledger, walk: Array, given: Array) -> None:
+def _lay_out_all(ledger: Ledger, walk: Array, given: Array, extra_air_s: Array) -> None:
     """Make each request hold the option of its mode whose stages have the servers and speeds in ``given``."""
     for request in ledger.requests[: ledger.totals[0].count]:
         option, own = held_by(ledger, request), given[request.number]
@@ -216,6 +251,7 @@ def _lay_out_all(ledger: Ledger, walk: Array, given: Array) -> None:
             for depth in range(request.length):
                 take_step(ledger, request, walk, depth, own[depth].resource)
             lay_out_walk(ledger, request, walk, option)
+            set_airtime(request, option, request.least_air_s + extra_air_s[request.number])
         for place, stage in enumerate(stages_of(option)):
             stage.amount = own[place].amount
 
@@ -223,7 +259,7 @@ def _lay_out_all(ledger: Ledger, walk: Array, given: Array) -> None:
 def adopt_decisions(ledger: Ledger, other: Ledger) -> None:
     """Take the modes, walks and speeds of another ledger of the same instance, which may be loosened."""
     ledger.requests["mode"] = other.requests["mode"]
-    _lay_out_all(ledger, new_walk(), other.uses)
+    _lay_out_all(ledger, new_walk(), other.uses, other.heads["extra_air_s"].copy())
 
 
 def store_solution(ledger: Ledger, solution: Solution) -> None:
@@ -236,7 +272,7 @@ def store_solution(ledger: Ledger, solution: Solution) -> None:
     given["amount"][: len(requests)] = np.reshape([decision.uplink_share for decision in decisions], (-1, 1))
     given["amount"][in_chain & (modes != REJECT)] = [hz / GIGA for each in decisions for hz in each.clock_hz]
     given["resource"][in_chain & (modes == OFFLOAD)] = [server for each in decisions for server in each.servers]
-    _lay_out_all(ledger, new_walk(), given)
+    _lay_out_all(ledger, new_walk(), given, _extra_airtimes(ledger, requests, decisions))
 
 
 @kernel

@@ -3,18 +3,23 @@
 A stage of work ``w`` at speed ``f`` costs its weight times ``w * f**2`` on a device, and times ``money(w, f)`` on a
 server. On any other resource its weight is 0. An offloaded request also costs its ``transmit_cost``. A served request
 costs its ``delay_cost`` for each second that it takes, and a rejected one costs its ``penalty``.
+
+With power control the cost of sending is not fixed. It is ``cost_on_air``, which falls as a request stays longer on the
+air. The functions for it take a *sender*: a request, or the stage in which it sends.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from mec_env.aliases import Array, Record
-from mec_env.compiled.jit import kernel
+from mec_env.compiled.jit import formula, kernel
 from mec_env.core.ledger import DEVICE, Ledger, equal_load
 
 _GIGA_CUBED = 1e27  # since w * f**2 is in gigacycles and GHz
 LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
+_LEAST_SAVING = 1e-100  # of a second on the air, so that its square is not 0
 
 # Most clocks are low enough for a series that is exact to 1e-14, faster than exp(), and free of cancellation.
 SERIES_BELOW = 0.35
@@ -71,8 +76,36 @@ def weight_of(ledger: Ledger, request: Record, resource: int) -> float:
 
 @kernel
 def airtime(request: Record) -> float:
-    """The paper's ``t``: the seconds that it takes to send the request at its whole rate."""
+    """The paper's ``t``: the seconds that it takes to send the request at its full rate."""
     return float(request.data_bits / request.rate_bps)
+
+
+@formula
+def power_fraction(efficiency: Any, rate_fraction: Any) -> Any:
+    """Of its full power, at which a sender has that fraction of its full rate. This is Shannon's formula, inverted."""
+    return np.exp(efficiency * (rate_fraction - 1)) * np.expm1(-efficiency * rate_fraction) / np.expm1(-efficiency)
+
+
+def rate_fraction(efficiency: Array, of_power: Array) -> Array:
+    """The inverse of ``power_fraction``."""
+    return np.asarray(np.logaddexp(0, efficiency + np.log(-np.expm1(-efficiency) * of_power)) / efficiency)
+
+
+@kernel
+def cost_on_air(sender: Record, air_s: float) -> float:
+    """Of sending at the power that takes ``air_s``; 0 for a sender with no power to choose."""
+    if not sender.efficiency:
+        return 0.0
+    return float(sender.air_weight * air_s * power_fraction(sender.efficiency, sender.least_air_s / air_s))
+
+
+@kernel
+def saving_on_air(sender: Record, air_s: float) -> tuple[float, float]:
+    """What one more second on the air would save, and the elasticity of that in the rate, which is at least 2."""
+    f = sender.efficiency * sender.least_air_s / air_s
+    rise = f * f * series_slope(f) * math.exp(-f) if f < SERIES_BELOW else f - 1 + math.exp(-f)
+    saving = sender.air_weight * rise * math.exp(f - sender.efficiency) / -math.expm1(-sender.efficiency)
+    return max(saving, _LEAST_SAVING), f * f / rise
 
 
 @kernel
@@ -108,7 +141,7 @@ def server_costs_at_home(ledger: Ledger, requests: Array, clocks: Array) -> Arra
 def savings_at_home(ledger: Ledger, requests: Array, clocks: Array) -> Array:
     """What offloading each request there at that clock would save, where delay has no cost."""
     return np.asarray(
-        requests["local_cost"] - requests["transmit_cost"] - server_costs_at_home(ledger, requests, clocks)
+        requests["local_cost"] - requests["planned_transmit_cost"] - server_costs_at_home(ledger, requests, clocks)
     )
 
 
@@ -116,14 +149,14 @@ def server_costs_at_deadline(ledger: Ledger, requests: Array) -> Array:
     """``server_costs_at_home`` at the clocks that just meet the deadlines, for requests that can leave."""
     if requests["delay_cost"].any():  # which ``offload_cost`` includes
         return server_costs_at_home(ledger, requests, requests["work"] / requests["compute_s"])
-    return np.asarray(requests["offload_cost"] - requests["transmit_cost"])
+    return np.asarray(requests["offload_cost"] - requests["planned_transmit_cost"])
 
 
 @kernel
 def cost_at_one_clock(ledger: Ledger, request: Record, server: int, clock: float, delay_s: float) -> float:
     """Of an offloaded request whose functions all run at that clock and at one server's price."""
     paid = ledger.resources[server].price * money(request.work, clock)
-    return float(request.transmit_cost + request.money_weight * paid + cost_of_delay(request, delay_s))
+    return float(request.planned_transmit_cost + request.money_weight * paid + cost_of_delay(request, delay_s))
 
 
 @kernel
@@ -132,7 +165,11 @@ def derive_costs(ledger: Ledger, request: Record) -> None:
     user, theta = ledger.users[request.user], ledger.totals[0].theta_tx
     request.energy_weight = user.kappa * _GIGA_CUBED / user.energy_budget_j
     request.money_weight = (1 - theta) / user.cost_budget
-    request.transmit_cost = theta * user.tx_power_w * airtime(request) / user.energy_budget_j
+    request.least_air_s, request.efficiency = airtime(request), 0.0
+    request.transmit_cost = theta * user.tx_power_w * request.least_air_s / user.energy_budget_j
+    if 0 < user.bandwidth_hz < math.inf and request.transmit_cost:  # if sending is free, full power is best
+        request.efficiency = request.rate_bps * math.log(2) / user.bandwidth_hz
+        request.air_weight, request.transmit_cost = request.transmit_cost / request.least_air_s, 0.0
     request.local_equal = equal_load(request.length, request.work, request.deadline_s)
     request.local_cost = device_cost(request, request.work, request.work / request.deadline_s)
 
@@ -140,6 +177,7 @@ def derive_costs(ledger: Ledger, request: Record) -> None:
 @kernel
 def derive_offload_cost(ledger: Ledger, request: Record) -> None:
     """Likewise on an idle home server, once its sending is planned."""
+    request.planned_transmit_cost = request.transmit_cost + cost_on_air(request, request.planned_air_s)
     request.offload_cost = math.inf
     if request.need < math.inf:
         clock = request.work / request.compute_s

@@ -3,6 +3,8 @@
 An option has a list of *uses*, each a resource and an amount. The first uses are its *stages*, whose amounts are their
 speeds: one for each function of the chain, and then any others, such as a shared uplink. The remaining uses, such as
 memory and links, are fixed by the walk. A rejection has none.
+
+With power control an offload also has a time on the air, which ``set_airtime`` changes.
 """
 
 import math
@@ -13,7 +15,7 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.clocks import load_stage
-from mec_env.core.costs import airtime, cost_of_delay, unweighted_cost, weight_of
+from mec_env.core.costs import cost_of_delay, cost_on_air, unweighted_cost, weight_of
 from mec_env.core.ledger import (
     LOCAL,
     NOWHERE,
@@ -22,12 +24,14 @@ from mec_env.core.ledger import (
     REJECT,
     STEP_USES,
     UNLIMITED,
+    UPLINK,
     USE,
     Ledger,
     book,
     fits,
     has_limits,
     least_clock,
+    most_speed,
     use_of,
 )
 from mec_env.core.walks import compute_time, stands_at, take_step
@@ -93,6 +97,7 @@ def fixed_uses(option: Option) -> Array:
 @kernel
 def _start_chain(ledger: Ledger, request: Record, option: Option, resource: int) -> None:
     option.head.stages = option.head.uses = request.length
+    option.head.extra_air_s = option.head.lost_s = 0.0
     for depth in range(request.length):
         function, stage = ledger.functions[request.first + depth], option.uses[depth]
         stage.resource, stage.amount = resource, 0.0
@@ -114,15 +119,49 @@ def lay_out_local(ledger: Ledger, request: Record, option: Option) -> None:
 
 
 @kernel
+def airtime_of(request: Record, option: Option) -> float:
+    return float(request.least_air_s + option.head.extra_air_s)
+
+
+@kernel
+def set_airtime(request: Record, option: Option, air_s: float) -> None:
+    """Make an offload send at the power that takes ``air_s``. Its speeds stay."""
+    option.head.extra_air_s = air_s - request.least_air_s
+    if request.uplink == UNLIMITED:
+        option.head.lost_s = option.head.extra_air_s
+    else:
+        option.uses[request.length].work, option.uses[request.length].root = air_s, math.sqrt(air_s)
+
+
+@kernel
+def shorten_airtime(option: Option, seconds: float) -> None:
+    """For an offload below its full power. It goes no further than that."""
+    head, seconds = option.head, min(seconds, option.head.extra_air_s)
+    head.extra_air_s -= seconds
+    if head.lost_s:
+        head.lost_s = head.extra_air_s
+    else:
+        stage = option.uses[head.stages - 1]
+        stage.work -= seconds
+        stage.root = math.sqrt(stage.work)
+
+
+@kernel
+def most_share(ledger: Ledger, option: Option) -> float:
+    """Of a channel, that an offload below its full power can still have."""
+    return 1.0 if option.head.lost_s else most_speed(ledger, option.uses[option.head.stages - 1].resource)
+
+
+@kernel
 def start_offload(ledger: Ledger, request: Record, option: Option) -> None:
-    """Lay out the stages, with no function placed yet. A shared uplink gets the request's planned share."""
+    """Lay out the stages, with no function placed yet. The sending gets the request's planned share and power."""
     _start_chain(ledger, request, option, NOWHERE)
     option.head.mode = OFFLOAD
     if request.uplink != UNLIMITED:
         stage = option.uses[request.length]
         stage.resource, stage.amount = request.uplink, request.planned_share
-        stage.work, stage.root = airtime(request), math.sqrt(airtime(request))
         option.head.stages = option.head.uses = request.length + 1
+    set_airtime(request, option, request.planned_air_s)
 
 
 @kernel
@@ -167,6 +206,7 @@ def copy_option(source: Option, target: Option) -> None:
     old, new = source.head, target.head
     new.mode, new.stages, new.uses, new.time_s = old.mode, old.stages, old.uses, old.time_s
     new.cost, new.priced, new.pace = old.cost, old.priced, old.pace
+    new.extra_air_s, new.lost_s = old.extra_air_s, old.lost_s
     for place in range(old.uses):
         target.uses[place] = source.uses[place]
 
@@ -246,7 +286,7 @@ def add_load(option: Option, load: Array) -> None:
 
 @kernel
 def delay_of(request: Record, option: Option) -> float:
-    seconds = request.deadline_s - option.head.time_s
+    seconds = request.deadline_s - option.head.time_s + option.head.lost_s
     for stage in stages_of(option):
         seconds += stage.work / stage.amount
     return float(seconds)
@@ -254,7 +294,7 @@ def delay_of(request: Record, option: Option) -> float:
 
 @kernel
 def running_cost(ledger: Ledger, request: Record, option: Option) -> float:
-    """The energy and the money of a served request, at the option's speeds."""
+    """The energy and the money of a served request, at the option's speeds, but for ``chosen_power_cost``."""
     cost = request.transmit_cost if option.head.mode == OFFLOAD else 0.0
     for stage in stages_of(option):
         kind = ledger.resources[stage.resource].kind
@@ -263,10 +303,16 @@ def running_cost(ledger: Ledger, request: Record, option: Option) -> float:
 
 
 @kernel
+def chosen_power_cost(request: Record, option: Option) -> float:
+    """What the sending costs, for a request that has a power to choose."""
+    return cost_on_air(request, airtime_of(request, option)) if option.head.mode == OFFLOAD else 0.0
+
+
+@kernel
 def cost_of(ledger: Ledger, request: Record, option: Option) -> float:
     """Of a served request, at the option's speeds."""
     of_delay = cost_of_delay(request, delay_of(request, option)) if request.delay_cost else 0.0
-    return running_cost(ledger, request, option) + of_delay
+    return running_cost(ledger, request, option) + of_delay + chosen_power_cost(request, option)
 
 
 # Between an offload and the table of ``STAGE`` in which ``clocks`` sets its speeds. The functions come first there too.
@@ -274,20 +320,29 @@ def cost_of(ledger: Ledger, request: Record, option: Option) -> float:
 
 @kernel
 def stage_count(request: Record) -> int:
-    return int(request.length + (request.uplink != UNLIMITED))
+    return int(request.length + (request.uplink != UNLIMITED or request.efficiency > 0))
 
 
 @kernel
 def stage_time(request: Record, left_s: float) -> float:
     """What those stages may take, on a walk that leaves ``left_s``."""
-    return left_s
+    sending_joins_them = request.efficiency and request.uplink == UNLIMITED
+    return float(left_s + request.least_air_s) if sending_joins_them else left_s
 
 
 @kernel
 def load_other_stages(ledger: Ledger, request: Record, stages: Array) -> None:
-    """Those that follow the functions, which are the same for every walk. They have no speeds yet."""
+    """Those that follow the functions, which are the same for every walk. They are at full power."""
+    if stage_count(request) == request.length:
+        return
+    stage = stages[request.length]
     if request.uplink != UNLIMITED:
-        load_stage(ledger, request, request.uplink, airtime(request), stages[request.length])
+        load_stage(ledger, request, request.uplink, request.least_air_s, stage)
+    else:
+        load_stage(ledger, request, request.home, request.least_air_s, stage)
+        stage.resource, stage.kind, stage.weight = UNLIMITED, UPLINK, 0.0
+        stage.speed = stage.cap = 1.0
+    stage.efficiency, stage.air_weight, stage.least_air_s = request.efficiency, request.air_weight, request.least_air_s
 
 
 @kernel
@@ -298,12 +353,16 @@ def load_offload(ledger: Ledger, request: Record, option: Option, stages: Array)
     load_other_stages(ledger, request, stages)
     for place, use in enumerate(stages_of(option)):
         stages[place].speed = use.amount
+    if request.efficiency:
+        stages[request.length].work = airtime_of(request, option)
 
 
 @kernel
 def store_speeds(request: Record, stages: Array, option: Option) -> None:
     for place, use in enumerate(stages_of(option)):
         use.amount = stages[place].speed
+    if request.efficiency and option.head.mode == OFFLOAD:
+        set_airtime(request, option, stages[request.length].work)
 
 
 # Booking, in any order

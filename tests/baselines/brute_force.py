@@ -80,16 +80,24 @@ def _best_clocks(instance, outcomes, best):
 
 
 def _best_speeds(instance, outcomes, best):
-    """A chain may finish early, and an uplink may be slow. The variables are the logarithms of all speeds."""
+    """A chain may finish early, and an uplink may be slow. The variables are the logarithms of all speeds.
+
+    The last ones are those of the powers, as fractions of the full ones.
+    """
     count, channels = len(instance.cycles), instance.limit("server_uplink_channels")
     shared, deadlines = channels < np.inf, instance.request_classes["deadline_s"]
+    owners = instance.requests["user"]
+    full_w, has_control = instance.users["tx_power_w"][owners], instance.limit("user_bandwidth_hz")[owners] < np.inf
+    powers_at = count + instance.num_requests
 
     @_remembered
     def report(x):
         clocks = np.split(np.exp(x[:count]) * 1e9, instance.chain_start[1:-1])
+        shares, powers = np.exp(np.minimum(x[count:powers_at], 0)), np.full(len(owners), None)
+        powers[has_control] = full_w[has_control] * np.exp(np.minimum(x[powers_at:], 0))
         decisions = [
-            Decision(mode, () if mode == "reject" else own, walk, min(share, 1.0) if walk else 1.0)
-            for (mode, walk, _), own, share in zip(outcomes, clocks, np.exp(x[count:]), strict=True)
+            Decision(mode, () if mode == "reject" else own, walk, *((share, power) if walk else ()))
+            for (mode, walk, _), own, share, power in zip(outcomes, clocks, shares, powers, strict=True)
         ]
         return evaluate(instance, Solution.from_decisions(instance, decisions))
 
@@ -105,25 +113,26 @@ def _best_speeds(instance, outcomes, best):
 
     work = np.add.reduceat(instance.cycles / 1e9, instance.chain_start[:-1])
     equal = np.repeat(work / [time or 1 for _, _, time in outcomes], instance.requests["length"])
-    start = np.append(np.log(equal), np.zeros(instance.num_requests))
+    start = np.append(np.log(equal), np.zeros(instance.num_requests + has_control.sum()))
     first = report(start)
-    if first.cost - first.compute_cost - first.delay_cost >= best:  # which no other speeds lower
+    may_fall = first.compute_cost + first.delay_cost + (first.transmit_cost if instance.power_control else 0)
+    if first.cost - may_fall >= best:
         return best
     found = minimize(
         lambda x: report(x).cost / (first.cost or 1),
         start,
         method="SLSQP",
-        bounds=[(-8, 2)] * count + [(-6, 0)] * instance.num_requests,
+        bounds=[(-8, 2)] * count + [(-6, 0)] * instance.num_requests + [(-12, 0)] * has_control.sum(),
         constraints={"type": "ineq", "fun": room},
-        options={"ftol": 1e-10, "maxiter": 40},
+        options={"ftol": 1e-10, "maxiter": 100 if instance.power_control else 40},
     )
     return min([best, *(each.cost for each in (first, report(found.x)) if each.feasible)])
 
 
 @np.errstate(invalid="ignore")  # SciPy probes clocks whose price overflows
 def optimum(instance):
-    best = np.inf
+    best, search = np.inf, _best_speeds if instance.timed or instance.power_control else _best_clocks
     for outcomes in itertools.product(*(list(_outcomes(instance, r))[::-1] for r in range(instance.num_requests))):
         if _may_fit(instance, outcomes):
-            best = (_best_speeds if instance.timed else _best_clocks)(instance, outcomes, best)
+            best = search(instance, outcomes, best)
     return best

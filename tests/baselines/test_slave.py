@@ -27,6 +27,7 @@ def problem(seed, slack, count=6, servers=3):
     )
     stages["weight"] = (10 ** rng.uniform(-3, -1, servers))[stages["resource"]] * rng.uniform(0.5, 2, count)[chain]
     stages["kind"] = CLOCK
+    stages["by_speed"] = 1.0
     roots = np.sqrt(stages["work"])
     stages["speed"] = roots * (np.bincount(chain, roots) / time)[chain]
     capacity = np.bincount(stages["resource"], stages["speed"], servers).clip(1e-3) * (1 + np.asarray(slack))

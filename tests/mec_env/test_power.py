@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -11,6 +12,9 @@ import mec_env
 from mec_env import Decision, InputError, Solution
 from mec_env.problem.digest import digest
 from mec_env.problem.instance import take_arrivals
+from mec_env.reference import ReferenceEnv
+from tests.baselines.test_power_control import awkward_with_power
+from tests.mec_env.test_timing import ONLINE, STATIC
 from tests.support import REFERENCE, SMALL, build, overlapping, reference, request, server, user
 
 POWER = [name for name in SMALL if name.startswith("power")]
@@ -71,3 +75,50 @@ def test_the_bandwidth_is_in_the_digest_and_follows_an_arrival():
     assert len({digest(one_request(bandwidth_hz=each)) for each in (None, 1e5, 2e5)}) == 3
     online = overlapping(build([server(1)], [user(request(1), bandwidth_hz=1e5), user(request(1))]), 0)
     assert take_arrivals(online, np.array([1, 0])).user_bandwidth_hz.tolist() == [math.inf, 1e5]
+
+
+def play_at_random(env, seed):
+    env.action_space.seed(seed)
+    env.reset(seed=seed)
+    total, over = 0.0, False
+    while not over:
+        _, reward, terminated, truncated, _ = env.step(env.action_space.sample())
+        total, over = total + reward, terminated or truncated
+    return total, env.unwrapped.solution
+
+
+@pytest.mark.parametrize("env_id", STATIC + ONLINE)
+def test_any_actions_are_feasible_and_rewarded_by_their_cost(env_id):
+    lowered = 0
+    for seed, instance in enumerate(awkward_with_power(8, users=4, requests=3)):
+        instance = overlapping(instance, seed) if env_id in ONLINE else instance
+        env = gym.make(env_id, instance=instance, **({"power_entry": True} if "Allocate" in env_id else {}))
+        total, solution = play_at_random(env, seed)
+        report = mec_env.evaluate(instance, solution)
+        assert (report.violations, report.cost) == ((), pytest.approx(-total, rel=1e-7))
+        lowered += sum(decision.tx_power_w is not None for decision in solution.decisions)
+    assert lowered
+
+
+def test_the_allocating_agent_sets_the_power_with_its_last_entry():
+    instance = build([server(9)], [user(request(100), bandwidth_hz=2.5e5)])
+
+    def decision(*power):
+        env = gym.make("JCORA-Allocate-v0", instance=instance, clock_entries=1, power_entry=bool(power))
+        env.reset(seed=0)
+        env.step(np.array([0, 1, 0, 0, 0, 0, *power]))
+        assert mec_env.evaluate(instance, env.unwrapped.solution).feasible
+        return env.unwrapped.solution.decisions[0]
+
+    lowest, default, full = (decision(entry) for entry in (-1, 0, 1))
+    assert (default, full.tx_power_w) == (decision(), None)
+    assert lowest.tx_power_w < default.tx_power_w < 0.01
+    # An entry of -1 gives half of the time for computing to the sending.
+    assert lowest.clock_hz[0] == pytest.approx(2 * default.clock_hz[0])
+    with pytest.raises(InputError, match="power_entry"):
+        gym.make("JCORA-Allocate-v0", power_entry="yes")
+
+
+def test_the_reference_environment_says_that_it_has_no_power_control():
+    with pytest.raises(ValueError, match="user_bandwidth_hz is beyond the paper's model"):
+        ReferenceEnv(instance=one_request(bandwidth_hz=1e6))
