@@ -44,6 +44,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "uplink_channels": 4,
         "delay_cost_per_s": 0.1,
     },
+    "power": {"radio": "noise", "tx_power_w": 0.2, "power_control": True},
     "queues": {
         "queues": "fifo",
         "arrival_rate_hz": 10.0,

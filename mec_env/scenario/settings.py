@@ -210,6 +210,8 @@ class Scenario(s.Settings):
     request_bits: f.Bits | None = None
     request_cycles: f.Cycles | None = None
     rate_bps: f.BitRate | None = None
+    # Each request may send at less than tx_power_w, in a channel of bandwidth_hz
+    power_control: bool = False
     # Online, requests wait in queues and reserve nothing
     queues: Literal["fifo"] | None = None
     # In place of all other settings

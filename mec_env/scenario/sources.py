@@ -13,6 +13,7 @@ from mec_env.core.ledger import Ledger
 from mec_env.errors import InputError, log
 from mec_env.problem.checks import check_sizes
 from mec_env.problem.instance import Instance, take_arrivals
+from mec_env.scenario.distributions import highest
 from mec_env.scenario.draw import NOWHERE_M, Recipe, draw
 from mec_env.scenario.drawn_values import DrawnValues, differs_by_instance, of_instance
 from mec_env.scenario.network import build_network
@@ -124,6 +125,7 @@ class Generator:
     def _follow(self, scenario: Scenario) -> None:
         self.recipe = build_recipe(scenario, self.network, self._stand_ins)
         self._noise = noise_rules(scenario) if scenario.radio == NOISE else None
+        self._bandwidth_hz = highest(scenario.bandwidth_hz) if scenario.power_control else np.inf
 
     def of_seed(self, seed: int) -> "Generator":
         if not self.copies:
@@ -141,7 +143,9 @@ class Generator:
         users, requests = len(self.recipe.seats), self.most_requests()
         sizes = users, requests, requests * self.longest_chain
         check_sizes(self.network.instance.num_servers, len(self.network.instance.links), *sizes)
-        return blank_ledgers(self.network.instance, size, *sizes, self.longest_chain)
+        ledgers = blank_ledgers(self.network.instance, size, *sizes, self.longest_chain)
+        ledgers.users["bandwidth_hz"] = self._bandwidth_hz
+        return ledgers
 
     def fill(self, ledgers: Ledger, indices: Array, seeds: Array) -> None:
         if self._values is None:
@@ -195,6 +199,7 @@ class Generator:
             request_deadline_s=np.where(deadline_s == users["deadline_s"][requests["user"]], np.inf, deadline_s),
             request_reject_penalty=np.where(penalty == self.network.instance.reject_penalty, np.inf, penalty),
             request_delay_cost_per_s=requests["delay_cost"],
+            user_bandwidth_hz=users["bandwidth_hz"],
         )
         return dataclasses.replace(self.network.instance, **more, function_memory_bytes=functions["memory_bytes"])
 

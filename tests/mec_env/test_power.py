@@ -1,5 +1,6 @@
 """Power control: in files, the evaluator, scenarios and the environments."""
 
+import dataclasses
 import json
 import math
 import pickle
@@ -18,6 +19,7 @@ from tests.mec_env.test_timing import ONLINE, STATIC
 from tests.support import REFERENCE, SMALL, build, overlapping, reference, request, server, user
 
 POWER = [name for name in SMALL if name.startswith("power")]
+FEW = {"users_per_cell": 2, "horizon": 40}
 
 
 def one_request(**changes):
@@ -122,3 +124,27 @@ def test_the_allocating_agent_sets_the_power_with_its_last_entry():
 def test_the_reference_environment_says_that_it_has_no_power_control():
     with pytest.raises(ValueError, match="user_bandwidth_hz is beyond the paper's model"):
         ReferenceEnv(instance=one_request(bandwidth_hz=1e6))
+
+
+@pytest.mark.parametrize("draw", [mec_env.generate, mec_env.generate_online])
+def test_a_scenario_gives_each_user_its_bandwidth_and_changes_no_other_draw(draw):
+    plain, controlled = (draw(power_control=each, **FEW) for each in (False, True))
+    assert (plain.user_bandwidth_hz, set(controlled.user_bandwidth_hz)) == (None, {300e3})
+    assert dataclasses.replace(controlled, user_bandwidth_hz=None) == plain
+    drawn = draw("power", bandwidth_hz={"choice": ["1 MHz"]}, **FEW)
+    assert drawn == draw("power", bandwidth_hz=1e6, **FEW)
+
+
+@pytest.mark.parametrize("env_id", ["JCORA-v0", "JCORA-Online-v0", "JCORA-Prices-v0", "JCORA-Prices-Online-v0"])
+def test_an_environment_on_a_scenario_plays_with_power_control(env_id):
+    env = gym.make(env_id, scenario="power", **FEW)
+    total, solution = play_at_random(env, 0)
+    report = mec_env.evaluate(env.unwrapped.instance, solution)
+    assert (report.violations, report.cost) == ((), pytest.approx(-total, rel=1e-7))
+    assert any(decision.tx_power_w for decision in solution.decisions)
+
+
+def test_queues_refuse_power_control():
+    for make in (mec_env.generate_online, lambda **settings: gym.make("JCORA-Queue-v0", **settings)):
+        with pytest.raises(InputError, match=r"power control|bandwidth_hz"):
+            make(scenario="queues", power_control=True)
