@@ -16,7 +16,7 @@ from mec_env.observations.priced.online import PAST, remember
 
 NO_ARRIVAL = -1
 _RECENT_HOLDS = 2.0  # the faded sums forget over this many mean holding times
-_LOOK_BACK = 24  # arrivals of one device; earlier ones are taken to have ended
+LOOK_BACK = 24  # arrivals of one device; earlier ones are taken to have ended
 
 TRAFFIC = record(
     devices=int,  # that have sent anything
@@ -65,8 +65,8 @@ def note_arrival(ledger: Ledger, history: History, index: int) -> None:
     remember(ledger, history.past[0], index)
     history.previous[index], history.latest[request.device] = history.latest[request.device], index
     traffic.devices += history.previous[index] == NO_ARRIVAL
-    traffic.mean_least += (request.local_least - traffic.mean_least) / (index + 1)
-    traffic.blocked += ((request.need == math.inf) - traffic.blocked) / (index + 1)
+    traffic.mean_least += (request.local_least - traffic.mean_least) / history.past[0].arrivals
+    traffic.blocked += ((request.need == math.inf) - traffic.blocked) / history.past[0].arrivals
     if distance_from_home(ledger, request) < math.inf:
         traffic.placed += 1
         traffic.mean_distance_m += (distance_from_home(ledger, request) - traffic.mean_distance_m) / traffic.placed
@@ -96,7 +96,7 @@ def present_on_a_device(history: History) -> float:
 def load_during(ledger: Ledger, history: History, index: int) -> float:
     """The mean of what its device holds already, over an arrival's holding time."""
     request, load, earlier = ledger.requests[index], 0.0, history.previous[index]
-    for _ in range(_LOOK_BACK):
+    for _ in range(LOOK_BACK):
         if earlier == NO_ARRIVAL:
             break
         held = ledger.requests[earlier]

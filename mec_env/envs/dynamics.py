@@ -122,6 +122,11 @@ class Dynamics:
         """The one that the tables are for."""
         return self._source
 
+    @property
+    def observers(self) -> Observer:
+        """The tables that the observation keeps for the batch."""
+        return self._observers
+
     def _lay_out(self, source: Source, size: int) -> ObservationLayout:
         """Make the tables for a source's network."""
         self._source, ledgers, compiled = source, source.blank(size), flat_part(self._observation)

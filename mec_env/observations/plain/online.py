@@ -25,6 +25,7 @@ TIME_BLOCK = block("hold", "device_spare", "offered_load", "mean_local_cost", "h
 _END = SHARED_WIDTH + len(names_of(TIME_BLOCK))
 RECENT = record(
     arrivals=int,  # taken into account
+    turns=int,  # the same, unless a controller has renumbered the turns
     mean_hold=float,  # seconds
     mean_local_cost=float,
 )
@@ -34,7 +35,7 @@ RECENT = record(
 def _take_up(ledger: Ledger, observer: "PlainOnline", index: int) -> None:
     """Each arrival's need fades over a mean holding time, so their sum is the load if all were offloaded."""
     request, recent = ledger.requests[index], observer.recent[0]
-    recent.arrivals += 1
+    recent.arrivals, recent.turns = recent.arrivals + 1, index + 1
     recent.mean_hold += (request.hold_s - recent.mean_hold) / recent.arrivals
     recent.mean_local_cost += (request.local_cost - recent.mean_local_cost) / recent.arrivals
     kept = math.exp((ledger.requests[max(index - 1, 0)].arrival_s - request.arrival_s) / recent.mean_hold)
@@ -60,7 +61,7 @@ def _write_time(ledger: Ledger, observer: "PlainOnline", index: int, out: Array)
 @kernel
 def write_global(episode: Episode, observer: "PlainOnline", out: Array) -> None:
     question = episode.question[0]
-    if observer.recent[0].arrivals == question.turn:
+    if observer.recent[0].turns == question.turn:
         _take_up(episode.ledger, observer, question.request)
     write_request(episode, out)
     _write_time(episode.ledger, observer, question.request, out)
@@ -75,7 +76,8 @@ class PlainOnline(NamedTuple):
 
     def restart(self, episode: Episode) -> None:
         recent = self.recent[0]
-        recent.arrivals, recent.mean_hold, recent.mean_local_cost = 0, 0.0, 0.0
+        recent.arrivals = recent.turns = 0
+        recent.mean_hold = recent.mean_local_cost = 0.0
         for server in range(len(self.home_need)):
             self.home_need[server] = 0.0
 

@@ -55,6 +55,7 @@ TIME_BLOCK = block(
 )
 _END = REQUEST_WIDTH + len(names_of(TIME_BLOCK))
 PAST = record(
+    arrivals=int,  # so far. A controller renumbers its turns, so they are no count
     mean_hold=float,  # seconds, over the arrivals so far
     mean_bid=float,  # with an idle device, and no less than 0
     recent_load=float,  # GHz
@@ -68,8 +69,9 @@ PAST = record(
 def remember(ledger: Ledger, past: Record, turn: int) -> None:
     """Bring ``mean_hold`` and ``mean_bid`` up to arrival ``turn``, from the one before."""
     request = ledger.requests[turn]
-    past.mean_hold += (request.hold_s - past.mean_hold) / (turn + 1)
-    past.mean_bid += (max(bid_price(request, request.local_cost), 0.0) - past.mean_bid) / (turn + 1)
+    past.arrivals += 1
+    past.mean_hold += (request.hold_s - past.mean_hold) / past.arrivals
+    past.mean_bid += (max(bid_price(request, request.local_cost), 0.0) - past.mean_bid) / past.arrivals
 
 
 @kernel
@@ -150,7 +152,8 @@ class PricedOnline(NamedTuple):
         past, requests = self.past[0], episode.ledger.requests
         forget(self.demand)
         past.mean_hold = past.mean_bid = past.recent_load = past.held_until = 0.0
-        past.released, past.faded_at = 0, requests[0].arrival_s if len(requests) else 0.0
+        past.arrivals = past.released = 0
+        past.faded_at = requests[0].arrival_s if len(requests) else 0.0
         for device in range(len(self.held_until)):
             self.held_until[device] = 0.0
 

@@ -171,7 +171,7 @@ class UsageOnline(NamedTuple):
         question = episode.question[0]
         if question.request == NO_REQUEST:
             return
-        is_new = self.plain.recent[0].arrivals == question.turn
+        is_new = self.plain.recent[0].turns == question.turn
         write_global(episode, self.plain, out)
         if is_new:
             _take_up(episode, self, question.request)
