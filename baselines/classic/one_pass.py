@@ -1,21 +1,39 @@
 """Rules that decide each request once, in its turn, and plan nothing. They play static and online instances alike."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.gtda.slave_problem import Slave
 from baselines.gtda.step_0 import most_that_fit
-from baselines.playing import Game
+from baselines.playing import Act, Game, game_of
 from baselines.result import Answer, Job
 from mec_env.core.convert import ledger_of
 from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode
 from mec_env.core.ledger import LOCAL, REJECT
 
 
+class OnePass(NamedTuple):
+    """A solver. ``actor`` gives its way to act in a game, which shows it that ``observation``."""
+
+    actor: Callable[[Game], Act]
+    observation: str | None = None
+
+    def __call__(self, job: Job) -> Answer:
+        game = game_of(job, self.observation)
+        return Answer(game.play(self.actor(game)))
+
+
+def _local_or_reject(game: Game) -> Act:
+    return lambda: STAY_LOCAL if game.mask[STAY_LOCAL] else len(game.mask) - 1
+
+
+all_local_online = OnePass(_local_or_reject)
+
+
 def all_local(job: Job) -> Answer:
     """Nothing is offloaded. Each device keeps as many requests as fit at their least clocks, and rejects the rest."""
-    if job.instance.online:
-        game = Game(job)
-        return Answer(game.play(lambda: STAY_LOCAL if game.mask[STAY_LOCAL] else len(game.mask) - 1))
     ledger = ledger_of(job.instance)
     for first, last, capacity in ledger.users[["first", "last", "capacity"]].tolist():
         requests = ledger.requests[first:last]
@@ -31,15 +49,14 @@ def _cheapest_server(episode: Episode) -> tuple[int, float]:
     return 1 + int(server), float(costs[server])
 
 
-def all_edge(job: Job) -> Answer:
+def _edge_first(game: Game) -> Act:
     """Each request goes to its cheapest server. Only if none has room does it stay, or is rejected."""
-    game = Game(job)
 
     def act() -> int:
         action, cost = _cheapest_server(game.episode)
         return action if cost < np.inf else int(game.mask.argmax())
 
-    return Answer(game.play(act))
+    return act
 
 
 def cheapest_action(episode: Episode) -> int:
@@ -51,15 +68,13 @@ def cheapest_action(episode: Episode) -> int:
     return min(local, _cheapest_server(episode), reject, key=lambda option: option[1])[0]
 
 
-def greedy(job: Job) -> Answer:
+def _cheapest(game: Game) -> Act:
     """Each request takes the action that adds least to the cost now."""
-    game = Game(job)
-    return Answer(game.play(lambda: cheapest_action(game.episode)))
+    return lambda: cheapest_action(game.episode)
 
 
-def threshold(job: Job) -> Answer:
+def _over_clearing(game: Game) -> Act:
     """What the priced observation gives with no learning: offload if the bid is over the clearing price."""
-    game = Game(job, "priced")
     layout, (_, servers) = game.layout, game.layout.split(game.observation)
     saving, spare = (servers[:, layout.server_names.index(name)] for name in ("priced_saving", "spare_at_clearing"))
     bid_over_clearing = layout.index("bid_over_clearing")
@@ -69,4 +84,7 @@ def threshold(job: Job) -> Answer:
         leaves = game.observation[bid_over_clearing] > 0 or not game.mask[STAY_LOCAL]
         return best if leaves and game.mask[best] else int(game.mask.argmax())
 
-    return Answer(game.play(act))
+    return act
+
+
+all_edge, greedy, threshold = OnePass(_edge_first), OnePass(_cheapest), OnePass(_over_clearing, "priced")
