@@ -46,6 +46,18 @@ class SequentialEnv(BaseEnv[Any]):
     """
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, by default on a new training instance.
+
+        ``reset(seed=0)`` does not play ``generate(seed=0)``. To play that instance, pass
+        ``options={"instance": instance}`` or ``options={"instance_seed": 0}``. To score or solve the instance that
+        an episode plays, take ``env.unwrapped.instance``.
+
+        Args:
+            seed: seeds the random choice of this and later episodes' instances. They come from ``TRAINING_SEEDS``,
+                so that no agent trains on a test instance. ``info["instance_seed"]`` is the one that was chosen.
+            options: for this episode only, either ``instance``, an ``Instance`` or its file that fits the spaces,
+                or ``instance_seed``, the seed that ``generate`` or ``generate_online`` takes.
+        """
         instance_seed, instance = self.begin(seed, options)
         self.start_episode(instance_seed, instance)
         self.show_if_human()

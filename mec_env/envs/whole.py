@@ -144,6 +144,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
         return self._encoder.one(flat[None], 0, lambda _: self.get_state())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """As in ``JCORA-v0``, ``seed`` draws a training instance, and ``options`` choose a particular instance."""
         instance_seed, instance = self.begin(seed, options)
         self._load(instance_seed, instance)
         ledger = self._ledgers.row(0)

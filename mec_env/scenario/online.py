@@ -82,7 +82,10 @@ class OnlineGenerator(Generator):
 
 
 def generate_online(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:
-    """The online episode of a scenario for ``seed``: like ``generate``, but with ``arrivals``."""
+    """The online episode of a scenario for ``seed``: like ``generate``, but with ``arrivals``.
+
+    ``env.reset(seed=seed)`` plays another episode. To play this one, call ``env.reset(options={"instance": episode})``.
+    """
     chosen = load_scenario(scenario, **settings)
     if chosen.generator:
         return own_instance(chosen.generator, seed, online=True)

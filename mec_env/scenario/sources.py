@@ -214,6 +214,10 @@ def draw_instance(generator: Generator, seed: int) -> Instance:
 def generate(scenario: PathLike | Scenario = "paper", seed: int = 0, **settings: Any) -> Instance:
     """The instance of a scenario for ``seed``.
 
+    ``env.reset(seed=seed)`` plays another instance, which it draws from the training seeds. To play this one, call
+    ``env.reset(options={"instance": instance})``, or ``env.reset(options={"instance_seed": seed})`` on an environment
+    of the same scenario.
+
     Args:
         scenario: a preset's name, a scenario file or a ``Scenario``.
         seed: the same seed always gives the same instance.

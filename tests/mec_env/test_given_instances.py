@@ -48,6 +48,26 @@ def test_a_given_instance_is_played_for_one_episode(env_id, options):
     np.testing.assert_equal(episode(env), episode(untouched, seed=1))
 
 
+@pytest.mark.parametrize(
+    ("env_id", "generate", "scenario"),
+    [
+        ("JCORA-v0", mec_env.generate, "paper"),
+        ("JCORA-Prices-v0", mec_env.generate, "paper"),
+        ("JCORA-Online-v0", mec_env.generate_online, "paper"),
+        ("JCORA-Prices-Online-v0", mec_env.generate_online, "paper"),
+        ("JCORA-Queue-v0", mec_env.generate_online, "queues"),
+    ],
+)
+def test_each_way_to_the_same_instance_that_the_docstrings_give(env_id, generate, scenario):
+    env, instance = gym.make(env_id, **SMALL), generate(scenario, seed=0, **SMALL)
+    drawn = env.reset(seed=0)[1]["instance_seed"]
+    assert instance != env.unwrapped.instance == generate(scenario, seed=drawn, **SMALL)
+    for options in ({"instance": instance}, {"instance_seed": 0}):
+        _, *steps = episode(env, options=options)
+        assert env.unwrapped.instance == instance
+        assert mec_env.evaluate(instance, env.unwrapped.solution).cost == pytest.approx(-sum(step[1] for step in steps))
+
+
 @pytest.mark.parametrize("env_id", ["JCORA-v0", "JCORA-Batch-v0"])
 @pytest.mark.parametrize("observation", ["priced", "plain", "graph"])
 def test_a_smaller_instance_is_padded_and_may_be_a_file(env_id, observation, tmp_path):
