@@ -12,8 +12,8 @@ from baselines.price.devices import DEMAND, new_plans
 from baselines.price.market import Market, stiffness_terms
 from baselines.pricing.drafts import WALKS
 from baselines.pricing.observation import FEATURE_NAMES, KINDS, POOL
-from baselines.pricing.rounds import advance
-from baselines.pricing.tables import POST, PROGRESS, UNOPENED, Rounds, Scratch
+from baselines.pricing.rounds import ROUNDS, advance
+from baselines.pricing.tables import DRAFT, POST, PROGRESS, UNOPENED, Rounds, Scratch
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel
 from mec_env.core.convert import used_rows
@@ -24,7 +24,7 @@ from mec_env.core.start import begin
 from mec_env.errors import InputError, brief
 from mec_env.scenario.sources import Source
 
-ROUNDS, MOST_ROUNDS = 32, 100_000
+MOST_ROUNDS = 100_000
 
 
 def check_rounds(rounds: object) -> int:
@@ -54,12 +54,12 @@ def _new_market(ledgers: Ledger, longest_chain: int) -> Market:
     )
 
 
-def _new_scratch(ledgers: Ledger) -> Scratch:
+def _new_scratch(ledgers: Ledger, longest_chain: int) -> Scratch:
     requests, resources = ledgers.requests.shape[1], shared_count(ledgers)
     return Scratch(
         demand=np.zeros(resources),
         unmet=np.zeros(resources),
-        wishes=np.zeros(requests, np.int64),
+        lowest_rates=np.zeros((longest_chain + 1, len(ledgers.servers))),
         trials=new_options(ledgers, requests + 1),
         found=new_shortlists(ledgers, 1, WALKS),
         pools=np.zeros((2, KINDS, len(ledgers.servers)), POOL),
@@ -85,9 +85,10 @@ class Batch:
                 order=self.episodes.order,
                 market=_new_market(ledgers, longest_chain),
                 progress=np.zeros((size, 1), PROGRESS),
+                drafts=np.zeros(ledgers.requests.shape, DRAFT),
                 posts=np.zeros((size, resources), POST),
                 rows=np.zeros((size, resources, len(FEATURE_NAMES)), np.float32),
-                scratch=_new_scratch(ledgers),
+                scratch=_new_scratch(ledgers, longest_chain),
             )
         )
 
@@ -119,6 +120,11 @@ class Batch:
     def rounds_left(self) -> Array:
         """For each episode."""
         return np.asarray(self.tables.progress["rounds"][:, 0] - self.tables.progress["played"][:, 0])
+
+    @property
+    def booked(self) -> Array:
+        """For each episode, whether it has played a binding round."""
+        return np.asarray(self.tables.progress["played"][:, 0] > self.tables.progress["rounds"][:, 0] // 2)
 
     def open(self) -> None:
         """Play the opening draft of each episode that has had none."""

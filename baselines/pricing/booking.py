@@ -3,7 +3,7 @@
 import math
 
 from baselines.lagrangian.candidate_search import find_candidates
-from baselines.lagrangian.linear_costs import fit_speeds, hurry, still_fits
+from baselines.lagrangian.linear_costs import fit_speeds, hurry_speeds, still_fits
 from baselines.lagrangian.shortlists import Shortlists, listed_option
 from baselines.pricing.drafts import best_plan, cheapest_place, device_cost_of, stays
 from baselines.pricing.tables import Rounds
@@ -21,24 +21,18 @@ from mec_env.core.options import (
     lay_out_local,
     lay_out_rejection,
     option_at,
-    stages_of,
     take,
     uses_of,
 )
 
 _NOTICEABLE = 1.001  # a ratio of costs. Lists price walks by a linear model, so smaller differences mean little
-_WORTH_A_SEARCH = 1.01  # a ratio of the cheapest listed walk that fits to what was expected
+_WORTH_A_SEARCH = 1.03  # a ratio of the cheapest listed walk that fits to what was expected
 
 
 @kernel
-def _priced_as_booked(rounds: Rounds, request: Record, option: Option) -> float:
-    """An offload reserves only what its deadline needs. With a cost of delay, the slave problem will add the hurry."""
-    prices = rounds.market.prices
-    priced = option.head.cost + dual_cost(uses_of(option), prices.price)
-    if request.delay_cost:
-        for stage in stages_of(option):
-            priced -= hurry(rounds.ledger, prices, request, stage)[1]
-    return float(priced)
+def _priced_as_booked(rounds: Rounds, option: Option) -> float:
+    """An offload's cost at the speeds that it reserves, with its dual cost at the posted prices."""
+    return float(option.head.cost + dual_cost(uses_of(option), rounds.market.prices.price))
 
 
 @kernel
@@ -52,8 +46,9 @@ def _try_list(rounds: Rounds, request: Record, lists: Shortlists, owner: int, be
         if walk.head.priced * _NOTICEABLE < best.head.priced and still_fits(ledger, walk):
             copy_option(walk, trial)
             fit_speeds(ledger, trial)
+            hurry_speeds(ledger, rounds.market.prices, request, trial)
             trial.head.cost = cost_of(ledger, request, trial)
-            trial.head.priced = _priced_as_booked(rounds, request, trial)
+            trial.head.priced = _priced_as_booked(rounds, trial)
             if trial.head.priced < best.head.priced:
                 copy_option(trial, best)
 
@@ -112,7 +107,7 @@ def _priced_as_held(rounds: Rounds, user: Record) -> float:
     priced = user.cost
     for request in requests_of(rounds.ledger, user):
         if request.mode == OFFLOAD:
-            priced += _priced_as_booked(rounds, request, held_by(rounds.ledger, request))
+            priced += _priced_as_booked(rounds, held_by(rounds.ledger, request))
         elif request.mode == REJECT:
             priced += request.penalty
         elif request.mode == UNDECIDED:

@@ -1,12 +1,14 @@
 """``JCORA-Prices-v0`` and its batch."""
 
+import math
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from baselines.pricing.batch import ROUNDS, Batch, check_rounds
+from baselines.pricing.batch import Batch, check_rounds
 from baselines.pricing.observation import FEATURE_NAMES
+from baselines.pricing.rounds import ROUNDS
 from mec_env import InputError, Instance
 from mec_env.aliases import Array
 from mec_env.core.ledger import Ledger, shared_count
@@ -40,11 +42,11 @@ class RoundDynamics(PriceDynamics):
         self._show()
 
     def step(self, any_masked: bool = True) -> int:
-        exchange, progress = self.exchange, self.batch.tables.progress[:, 0]
+        exchange = self.exchange
         self.ready, self.batch.actions[:] = False, self.prices
         self.batch.step()
-        totals, binding = self.episodes.ledger.totals[:, 0], progress["played"] > progress["rounds"] // 2
-        exchange.actions[:], exchange.ended[:] = binding, progress["played"] == progress["rounds"]
+        totals, binding = self.episodes.ledger.totals[:, 0], self.batch.booked
+        exchange.actions[:], exchange.ended[:] = binding, self.batch.rounds_left == 0
         exchange.rewards[:] = np.where(exchange.ended, -totals["cost"], 0.0)
         self.episodes.question["turn"][:, 0] = totals["count"] * binding
         if endings := int(np.count_nonzero(exchange.ended)):
@@ -77,7 +79,8 @@ class JcoraPricesEnv(PriceEnv):
 
     Action: a ``Box`` in [-1, 1]. Each entry ``a`` multiplies one resource's price by ``exp(2 * a)``. The servers'
     clocks come first, then the stations' channels, the memories and the links that have a limit. Entries beyond the
-    box are clipped, and a price stays within a factor of ``exp(8)`` of its first value.
+    box are clipped, and a price stays within a factor of ``exp(8)`` of its first value. With more than 32 rounds the
+    steps shrink in proportion, to ``exp(64 * a / rounds)``.
 
     Observation: a row of 19 entries in [-1, 1] for each of those resources, flattened. ``layout`` names the entries,
     and ``docs/prices.md`` defines them.
@@ -109,6 +112,12 @@ class JcoraPricesEnv(PriceEnv):
         """Of the last round: for a GHz, a channel, or the whole of a memory or a link."""
         self.require(self.started, "there are no prices before reset()")
         return np.array(self.dynamics.batch.tables.market.prices.price[0])
+
+    @property
+    def booked_cost(self) -> float:
+        """An estimate of what the bookings cost. It is infinite during the drafts, and exact after the last round."""
+        self.require(self.started, "there are no bookings before reset()")
+        return float(self.get_totals()["cost"]) if self.dynamics.batch.booked[0] else math.inf
 
     @property
     def dual_value(self) -> float:

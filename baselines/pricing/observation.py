@@ -4,7 +4,7 @@ A resource's *excess* is its demand over its capacity, less 1. Demand is what th
 too. Its *neighbourhood* is the resources of its kind at its server and at those one link on. A link is at its source.
 """
 
-from baselines.pricing.tables import Rounds
+from baselines.pricing.tables import Rounds, is_binding
 from mec_env.aliases import Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.ledger import CLOCK, KIND_NAMES
@@ -12,8 +12,9 @@ from mec_env.core.records import record
 from mec_env.core.walks import step_count, step_target
 
 KINDS = len(KIND_NAMES)
+_MARKED_KINDS = 4  # the first ones. It is fixed, so that a new kind of resource changes no trained weights
 FEATURE_NAMES = (
-    *(f"is_{KIND_NAMES[kind][0]}" for kind in range(KINDS)),
+    *(f"is_{KIND_NAMES[kind][0]}" for kind in range(_MARKED_KINDS)),
     "excess",
     "earlier_excess",
     "mean_excess",
@@ -99,14 +100,14 @@ def observe(rounds: Rounds) -> None:
     ledger, progress, totals = rounds.ledger, rounds.progress[0], rounds.ledger.totals[0]
     _fill_pools(rounds)
     drafts, requests, clock_excess = progress.rounds // 2, max(totals.count, 1), _clock_excess(rounds)
-    booked, binding = progress.played > drafts, progress.played >= drafts
+    booked, binding = is_binding(progress), progress.played >= drafts
     phase = (progress.played - drafts) / (progress.rounds - drafts) if binding else progress.played / drafts
     for index, post in enumerate(rounds.posts):
         resource, capacity, row = ledger.resources[index], ledger.capacity[index], rounds.rows[index]
         near = rounds.scratch.pools[NEAR, resource.kind, resource.server]
         post.earlier_excess, post.excess = post.excess, rounds.scratch.demand[index] / capacity - 1
         post.mean_excess += _NEWEST_SHARE * (min(post.excess, _MOST_EXCESS) - post.mean_excess)
-        for kind in range(KINDS):
+        for kind in range(_MARKED_KINDS):
             row[kind] = kind == resource.kind
         own = _OF_A_CLOCK if resource.kind == CLOCK else 1.0
         features = (
@@ -127,4 +128,4 @@ def observe(rounds: Rounds) -> None:
             phase,
         )
         for column, feature in enumerate(features):
-            row[KINDS + column] = feature
+            row[_MARKED_KINDS + column] = feature

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from baselines.gtda.slave_problem import Slave, check_allocator
-from baselines.pricing.batch import ROUNDS, drawn_batch
+from baselines.pricing.batch import drawn_batch
+from baselines.pricing.rounds import ROUNDS
 from mec_env import Instance, Solution
 from mec_env.aliases import Array
 from mec_env.core.convert import solution_of

@@ -7,12 +7,14 @@ from baselines.lagrangian.shortlists import Shortlists
 from baselines.price.device_duals import DeviceDuals
 from baselines.price.devices import Plans
 from baselines.price.market import Market
-from mec_env.aliases import Array
+from mec_env.aliases import Array, Record
+from mec_env.compiled.jit import kernel
 from mec_env.core.ledger import Ledger
 from mec_env.core.options import Option
 from mec_env.core.records import record, row
 
 UNOPENED = -1  # in place of a count of rounds
+NO_WALK = -1  # in place of a place in a list
 
 PROGRESS = record(
     rounds=int,  # in the episode; the first half, rounded down, are drafts
@@ -29,6 +31,18 @@ POST = record(  # a shared resource
     earlier_excess=float,  # in the one before,
     mean_excess=float,  # and as a moving average
 )
+DRAFT = record(  # a request
+    place=int,  # in its list, of the walk in its user's last draft, or NO_WALK
+    is_valued=bool,  # its walks have been priced in this round; otherwise its value is a lower bound
+    least_cost=float,  # of any offload, if no resource had a price
+    next_search=int,  # the round from which its list is due to be renewed
+)
+
+
+@kernel
+def is_binding(progress: Record) -> bool:
+    """Of the round that is being played, or has just been."""
+    return bool(progress.played > progress.rounds // 2)
 
 
 class Scratch(NamedTuple):
@@ -36,7 +50,7 @@ class Scratch(NamedTuple):
 
     demand: Array  # for each shared resource, if every user had its cheapest plan
     unmet: Array  # the part of that from users who have a rejected request
-    wishes: Array  # for each request, the place in its list of the walk in that plan
+    lowest_rates: Array  # (longest chain + 1, servers): the root of the lowest price of a clock within that many links
     trials: Option  # for each request of the user at hand, and one more
     found: Shortlists  # one list, of walks that fit in what is left
     pools: Array  # (2, kinds, servers): sums over a server's resources of one kind, and over its neighbourhood's
@@ -50,6 +64,7 @@ class Rounds(NamedTuple):
     order: Array  # of the requests, user by user
     market: Market
     progress: Array  # (1,)
+    drafts: Array
     posts: Array
     rows: Array  # the observation: (shared resources, features), float32
     scratch: Scratch
@@ -73,6 +88,5 @@ class Rounds(NamedTuple):
             path_search,
         )
         ledger, idle, order = row(self.ledger, index), row(self.idle, index), self.order[index]
-        return Rounds(
-            ledger, idle, order, market, self.progress[index], self.posts[index], self.rows[index], self.scratch
-        )
+        progress, drafts, posts = self.progress[index], self.drafts[index], self.posts[index]
+        return Rounds(ledger, idle, order, market, progress, drafts, posts, self.rows[index], self.scratch)

@@ -1,5 +1,6 @@
 """``JCORA-Prices-v0``. ``tests/mec_env/test_contract.py`` checks what it promises with every other environment."""
 
+import itertools
 import math
 
 import gymnasium as gym
@@ -26,6 +27,7 @@ from tests.support import (
     user,
     with_extension,
     with_huge_penalty,
+    with_power_control,
 )
 
 ID = "JCORA-Prices-v0"
@@ -35,6 +37,7 @@ EVERY_EXTENSION = {
     "requests_per_user": 8,
     "link_bandwidth_bps": 1e5,
     "uplink_channels": 2,
+    "power_control": True,
     "server_memory_bytes": 3e9,
     "function_memory_bytes": (5e7, 4e8),
     "request_classes": [{"share": 1, "delay_cost_per_s": 0.02}, {"share": 30}],
@@ -67,6 +70,33 @@ def test_an_action_multiplies_a_price_within_limits():
     for _ in range(6):
         env.step([1, -1])
     assert env.prices / first == pytest.approx([math.exp(8), math.exp(-8)])
+
+
+def test_a_longer_episode_takes_smaller_steps():
+    env, _ = started(build([server(4)], [user(request(200))]), rounds=128)
+    first = env.prices
+    env.step([1])
+    assert env.prices / first == pytest.approx(math.exp(2 * 32 / 128))
+
+
+def cheapest_plan(works, device_ghz, price):
+    """By trying every subset, for requests of one function that may go to one ``server``."""
+    away = np.minimum(0.0005 + 0.5e-3 * np.expm1(works / 0.9) * 0.9 + price * works / 0.9, 1)
+    subsets = map(np.array, itertools.product((False, True), repeat=len(works)))
+    return min(10 * sum(works[kept] ** 3) + sum(away[~kept]) for kept in subsets if sum(works[kept]) <= device_ghz)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_draft_is_the_cheapest_of_all_subsets(seed):
+    """Though it prices only the walks of requests that might leave."""
+    random = np.random.default_rng(seed)
+    works, devices = random.uniform(0.02, 0.3, (6, 5)), random.uniform(0.2, 1, 6)
+    users = [user(*map(request, 1000 * own), ghz=ghz) for own, ghz in zip(works, devices, strict=True)]
+    env, _ = started(build([server(2)], users))
+    for action in random.uniform(-0.7, 0.7, 20):
+        env.step([action])
+        plans = sum(cheapest_plan(own, ghz, env.prices[0]) for own, ghz in zip(works, devices, strict=True))
+        assert env.dual_value + 2 * env.prices[0] == pytest.approx(plans, rel=1e-6)
 
 
 def test_drafts_book_nothing_and_only_the_last_round_is_rewarded():
@@ -126,10 +156,12 @@ def test_a_user_with_many_requests_keeps_the_most_that_fit_when_servers_are_dear
     assert 500 - 10 < kept <= 500
 
 
+def with_everything(instance, seed):
+    return with_power_control(with_extension(instance, "all", seed), seed)
+
+
 @pytest.mark.parametrize("requests", [4, 9, 30])
-@pytest.mark.parametrize(
-    "change", [made_extreme, with_huge_penalty, lambda each, seed: with_extension(each, "all", seed)]
-)
+@pytest.mark.parametrize("change", [made_extreme, with_huge_penalty, with_power_control, with_everything])
 def test_any_prices_end_in_a_feasible_solution(requests, change):
     for seed in range(12):
         instance = change(limited_instance(seed, requests=requests, servers=4), seed)
@@ -140,7 +172,7 @@ def test_the_dual_value_is_near_the_bound_at_the_best_price():
     instance = mec_env.generate(cells=1, server_capacity_hz=3.4e9)
     env, values = started(instance, rounds=200)[0], []
     for _ in range(100):
-        env.step([0.01])
+        env.step([0.06])
         values.append(env.dual_value)
     assert max(values) == pytest.approx(baselines.lower_bound(instance), rel=0.02)
 
