@@ -58,8 +58,11 @@ class PricingAgent(Agent):
             raise InputError(f"observation: {self.env_id} has its own")
         allocator = arguments.pop("allocator", None)  # online, no slave problem follows
         own = () if self._online else (check_rounds(arguments.pop("rounds", self._design.rounds)), allocator)
-        source = make_source(arguments.pop("scenario", None), arguments.pop("instance", None), arguments, self._online)
-        if isinstance(source, Generator):
+        given = arguments.pop("instance", None)
+        source = make_source(arguments.pop("scenario", None), given, arguments, self._online)
+        if isinstance(given, Instance):  # a source would build its tables once more, only to hand it back
+            instances = [given] * len(seeds)
+        elif isinstance(source, Generator):
             instances = [draw_instance(source, seed) for seed in seeds]
         else:
             instances = [each.instance(each.blank(1).row(0)) for each in map(source.of_seed, seeds)]
