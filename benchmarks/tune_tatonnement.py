@@ -13,10 +13,10 @@ from baselines.timer import Timer
 from mec_env.envs.base import make_source
 
 SCENARIOS = (
-    *({"scenario": name} for name in ("paper", "libraries", "memory", "backhaul", "overload", "uplink")),
+    *({"scenario": name} for name in ("paper", "libraries", "memory", "backhaul", "overload", "uplink", "latency")),
     {"topology": "ring", "library_size": 6, "link_bandwidth_bps": 4e5},
 )
-FIRST = Gains(clock=0.1, other=0.2, neighbourhood=0.3, levelling=0.03, shrinking=0.06, discount=0.03)
+FIRST = Gains(clock=3, other=1, neighbourhood=1, levelling=0.03, shrinking=0.1, discount=0.05)
 GENERATIONS, POPULATION, INSTANCES = 40, 10, 4
 FIRST_SPREAD = 0.7  # of the logarithms
 

@@ -18,12 +18,12 @@ from mec_env.scenario.sources import Replay
 class Gains(NamedTuple):
     """One setting for all scenarios. ``python benchmarks/tune_tatonnement.py`` chose it on validation seeds."""
 
-    clock: float = 9.4  # on a clock's own excess demand
-    other: float = 3.1  # on that of any other resource
-    neighbourhood: float = 1.3  # on the excess demand of a resource's neighbourhood
-    levelling: float = 0.0095  # against a price's difference from its neighbourhood's
-    shrinking: float = 0.12  # those four fall by this share in each round
-    discount: float = 0.047  # against what the neighbourhood has left after a binding round
+    clock: float = 7.3  # on a clock's own excess demand
+    other: float = 3.7  # on that of any other resource
+    neighbourhood: float = 1.0  # on the excess demand of a resource's neighbourhood
+    levelling: float = 0.073  # against a price's difference from its neighbourhood's
+    shrinking: float = 0.14  # those four fall by this share in each round
+    discount: float = 0.029  # against what the neighbourhood has left after a binding round
 
 
 TUNED = Gains()
