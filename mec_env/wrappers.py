@@ -1,5 +1,6 @@
-"""Wrappers for libraries that look for masks elsewhere, or that need continuous actions, and one for validation."""
+"""Wrappers for libraries that look for masks elsewhere or need continuous actions, for validation, and for shaping."""
 
+import math
 import numbers
 from collections.abc import Iterable
 from typing import Any
@@ -17,9 +18,17 @@ from mec_env.problem.instance import Instance
 from mec_env.scenario.collection import load_instances
 from mec_env.seeds import VALIDATION_SEEDS, check_seed
 
-__all__ = ["FixedInstances", "MaskInObservation", "ScoreActions", "VectorMaskInObservation", "VectorScoreActions"]
+__all__ = [
+    "FixedInstances",
+    "GapReward",
+    "MaskInObservation",
+    "ScoreActions",
+    "VectorMaskInObservation",
+    "VectorScoreActions",
+]
 
 _SCORED_ALREADY = "this environment takes a Box of scores and applies its own mask, so it needs no such wrapper"
+_LEAST_GAP = 0.005  # added to a gap, since the dual value is an estimate and may pass the cost
 
 
 def _with_mask(observations: spaces.Space[Any], actions: spaces.Space[Any], keys: tuple[str, str]) -> spaces.Dict:
@@ -125,6 +134,34 @@ class FixedInstances(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         observation, reward, terminated, truncated, info = self.env.step(action)
         self._finished = terminated or truncated
         return observation, reward, terminated, truncated, info
+
+
+class GapReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Reward each round of ``JCORA-Prices-v0`` with the fall in ``log(gap + 0.005)``.
+
+    The gap is ``1 - dual / cost``, from the cost of the bookings and the best dual value of the episode so far. It is 1
+    before the first binding round, and at least 0. Unlike the cost, it has the same scale on every instance.
+    ``info["cost"]`` is still the true cost.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        if not hasattr(type(env.unwrapped), "dual_value"):
+            raise InputError("GapReward: only JCORA-Prices-v0 has the dual value that it needs")
+        self._best_dual, self._gap = 0.0, 1.0
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        started = self.env.reset(seed=seed, options=options)
+        self._best_dual, self._gap = max(self.get_wrapper_attr("dual_value"), 0.0), 1.0
+        return started
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        inner: Any = self.env.unwrapped
+        self._best_dual, cost = max(self._best_dual, inner.dual_value), inner.booked_cost
+        before, self._gap = self._gap, 1 - self._best_dual / cost if cost > self._best_dual else 0.0
+        return observation, math.log((before + _LEAST_GAP) / (self._gap + _LEAST_GAP)), terminated, truncated, info
 
 
 class VectorMaskInObservation(VectorWrapper):

@@ -17,6 +17,7 @@ from baselines.pricing.observation import FEATURE_NAMES
 from jcora.methods.policies import Policy, player
 from mec_env import InputError
 from mec_env.envs.base import make_source
+from mec_env.wrappers import GapReward
 from tests.mec_env.test_contract import check_return
 from tests.support import (
     build,
@@ -175,6 +176,20 @@ def test_the_dual_value_is_near_the_bound_at_the_best_price():
         env.step([0.06])
         values.append(env.dual_value)
     assert max(values) == pytest.approx(baselines.lower_bound(instance), rel=0.02)
+
+
+def test_the_shaped_rewards_sum_to_the_fall_in_the_logarithm_of_the_gap():
+    """At the first price ``p`` of a GHz, the dual value is the cost less ``p`` for the 0.1 GHz that are left."""
+    env = GapReward(gym.make(ID, instance=build([server(1.1)], [too_large()], reject_penalty=0.01), rounds=4))
+    cost, price = 0.0005 + 0.5e-3 * math.expm1(1) * 0.9, 0.5 * 0.01 / 0.9
+    for _ in range(2):
+        env.reset(seed=0)
+        steps = [env.step([action]) for action in (0, 0, -0.5, 0.5)]
+        gap = 0.1 * (price / math.e) / cost
+        assert [step[1] for step in steps] == pytest.approx([0, 0, math.log(1.005 / (gap + 0.005)), 0], abs=1e-6)
+        assert steps[-1][4]["cost"] == pytest.approx(cost)
+    with pytest.raises(InputError, match="only JCORA-Prices-v0"):
+        GapReward(gym.make("JCORA-v0"))
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
