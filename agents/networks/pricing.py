@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
 import torch
 
 from agents.networks.base import Network
 from agents.trainers.online_recipe import online_deviations
+from agents.trainers.static_recipe import static_deviations
 from baselines.pricing.network import weight_count
 from baselines.pricing.observation import FEATURE_NAMES
 from baselines.pricing.online import playing as online
@@ -17,10 +17,6 @@ from mec_env import Solution
 from mec_env.aliases import Array
 from mec_env.envs import ObservationLayout
 from mec_env.observations.layout import names_of
-
-# The deviations of a weight's trials, chosen on validation seeds.
-_INTO_A_UNIT, _INTO_THE_OUTPUT = 0.1, 0.02
-_OF_A_CONSTANT = 0.4  # times those, for a bias or a resource's kind, whose effect adds up over the rounds
 
 
 class Game(NamedTuple):
@@ -42,12 +38,6 @@ GAMES = {
 }
 
 
-def _static_deviations(features: tuple[str, ...], units: int) -> Array:
-    inputs = np.array([*(_OF_A_CONSTANT if name.startswith("is_") else 1 for name in features), _OF_A_CONSTANT])
-    unit = np.append(_INTO_A_UNIT * inputs, _INTO_THE_OUTPUT)
-    return np.append(np.tile(unit, units), _INTO_THE_OUTPUT * inputs)
-
-
 class PricingNetwork(Network):
     """Holds the weights of ``baselines.pricing.network``, which computes with them.
 
@@ -62,4 +52,4 @@ class PricingNetwork(Network):
         super().__init__()
         self.register_buffer("weights", torch.zeros(weight_count(len(layout.server_names), units), dtype=torch.float64))
         features = layout.server_names
-        self.deviations = online_deviations(units) if features == names_of(ROW) else _static_deviations(features, units)
+        self.deviations = online_deviations(units) if features == names_of(ROW) else static_deviations(units)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,28 @@ import torch
 from agents.agent import Agent
 from agents.networks.pricing import GAMES, PricingNetwork
 from agents.storage.checkpoint import Curve, load_search, save_search
-from agents.trainers.evolution import DEFAULT_RECIPE, MirroredSearch, evolve_once
+from agents.trainers.evolution import MirroredSearch, evolve_once
 from agents.trainers.online_recipe import ONLINE_RECIPE
 from agents.trainers.settings import TrainSettings, split_instances
+from agents.trainers.static_recipe import STATIC_RECIPE, first_static_weights
 from agents.trainers.training_envs import episode_steps
 from baselines.pricing.network import first_weights
 from mec_env.aliases import Array
 from mec_env.cpus import usable_cpus
 from mec_env.envs.base import make_source
+
+
+def first_network(settings: TrainSettings, first: Agent | None) -> PricingNetwork:
+    """With the weights of ``first``, or else with an output of 0."""
+    game = GAMES[settings.env]
+    network = PricingNetwork(game.layout, settings.width)
+    if first:
+        network.load_state_dict(first._network.state_dict())
+    else:
+        random = np.random.default_rng(settings.seed)
+        draw = partial(first_weights, len(game.features)) if settings.online else first_static_weights
+        network.weights[:] = torch.from_numpy(draw(settings.width, random))
+    return network
 
 
 class PricingTrainer:
@@ -27,18 +42,13 @@ class PricingTrainer:
     def __init__(self, settings: TrainSettings, first: Agent | None) -> None:
         self._settings, self._game, self._pairs = settings, GAMES[settings.env], settings.num_envs // 2
         self._generation_steps = settings.num_envs * (settings.rounds or episode_steps(settings))
-        self._recipe = ONLINE_RECIPE if settings.online else DEFAULT_RECIPE
+        self._recipe = ONLINE_RECIPE if settings.online else STATIC_RECIPE
         self.steps, self.env_seconds = 0, 0.0
         if settings.instances:
             self._sources = [make_source(None, each, {}, settings.online) for each in split_instances(settings)[0]]
         else:
             self._sources = [make_source(each, None, {}, settings.online) for each in settings.scenarios]
-        self.network = PricingNetwork(self._game.layout, settings.width)
-        if first:
-            self.network.load_state_dict(first._network.state_dict())
-        else:
-            random = np.random.default_rng(settings.seed)
-            self.network.weights[:] = torch.from_numpy(first_weights(len(self._game.features), settings.width, random))
+        self.network = first_network(settings, first)
         self._search = MirroredSearch(self.network.weights.numpy() / self.network.deviations)
 
     def _costs(self, trials: Array, seed: int) -> Array:

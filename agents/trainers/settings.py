@@ -6,7 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from agents.networks.architectures import MARKET, MLP, POLICIES, PRICES, PRICING
-from baselines.pricing.batch import MOST_ROUNDS, ROUNDS
+from agents.trainers.static_recipe import GATED_UNITS
+from baselines.pricing.batch import MOST_ROUNDS
+from baselines.pricing.rounds import ROUNDS
 from mec_env import InputError, Instance, Scenario, load_scenario
 from mec_env.envs.vector import MOST_ENVS
 from mec_env.errors import unknown
@@ -43,8 +45,8 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "steps": 409_600,
         "checkpoint_steps": 51_200,
         "num_envs": 32,
-        "width": 8,
-        "learning_rate": 0.5,
+        "width": GATED_UNITS,
+        "learning_rate": 0.3,
     },
     PRICE_IDS[1]: {
         "algo": EVOLUTION,

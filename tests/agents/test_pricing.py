@@ -15,6 +15,10 @@ from agents.storage.tensor_files import load_tensors, save_tensors
 from agents.trainers import pricing
 from agents.trainers.defaults import new_settings
 from agents.trainers.evolution import MirroredSearch, effects_of, evolve_once
+from agents.trainers.pricing_ppo import PricingPpoTrainer
+from agents.trainers.static_recipe import first_static_weights
+from baselines.pricing.network import outputs
+from baselines.pricing.observation import FEATURE_NAMES
 from mec_env import InputError
 
 ID = "JCORA-Prices-v0"
@@ -50,6 +54,19 @@ def test_a_pair_counts_by_its_rank_and_later_by_its_ratio():
     assert effects_of(costs, 0.4) == pytest.approx(np.array([3, -2, 1]) / np.sqrt(14 / 3))
     assert effects_of(costs, 0.5) == pytest.approx(np.array([9, -2, 1]) / np.sqrt(86 / 3))
     assert effects_of(np.zeros((2, 2)), 0.9).tolist() == [0, 0]
+
+
+def test_the_first_weights_change_no_price_and_give_each_case_its_own_unit():
+    random, width = np.random.default_rng(0), len(FEATURE_NAMES)
+    rows, actions = random.uniform(-1, 1, (4, width)).astype(np.float32), np.ones(4)
+    rows[:, [FEATURE_NAMES.index("is_clock"), FEATURE_NAMES.index("binding")]] = [(0, 0), (0, 1), (1, 0), (1, 1)]
+    for unit in range(4):
+        weights = first_static_weights(6, random)
+        outputs(weights, rows, actions)
+        assert actions == pytest.approx(0, abs=1e-6)
+        weights[unit * (width + 2) + FEATURE_NAMES.index("excess")] += 1
+        outputs(weights, rows, actions)
+        assert np.flatnonzero(np.abs(actions) > 1e-6).tolist() == [unit]
 
 
 def test_a_run_keeps_its_settings_curve_and_best_model(run):
