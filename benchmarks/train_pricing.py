@@ -11,18 +11,19 @@ import mec_env
 from agents.trainers.families import draw_scenario
 
 WEIGHTS = Path(agents.__file__).parent / "weights"
-INSTANCES, MOST_REQUESTS = 1000, 240  # a larger instance would only make each episode slower
+INSTANCES, MOST_REQUESTS = 1500, 260  # a larger instance would only make each episode slower
 PRESETS = ("paper", "libraries", "memory", "backhaul", "overload", "uplink", "latency", "binary")
-OF_A_PRESET, VARIED = 0.5, 0.35  # shares. The rest are drawn as the generalists' are
-WITH_DELAY, WITH_UPLINK = 0.1, 0.1  # shares of the drawn scenarios
+OF_A_PRESET, VARIED = 0.35, 0.45  # shares. The rest are drawn as the generalists' are
+# Shares of the drawn scenarios. Where servers are short and rejections dear, prices must climb furthest.
+WITH_DELAY, WITH_UPLINK, WITH_NARROW_LINKS, WITH_SHORT_SERVERS = 0.1, 0.1, 0.15, 0.25
 SETTINGS = {
     "env": "JCORA-Prices-v0",
-    "width": 12,
+    "width": 8,
     "num_envs": 64,
-    "steps": 716_800,
-    "learning_rate": 0.2,
-    "checkpoint_steps": 358_400,
-    "validation_instances": 24,
+    "steps": 2_048_000,
+    "learning_rate": 0.25,
+    "checkpoint_steps": 512_000,
+    "validation_instances": 100,
 }
 
 
@@ -35,6 +36,11 @@ def scenario_of(random):
         drawn = drawn.replace(delay_cost_per_s=log_uniform(random, 0.005, 0.1))
     if random.random() < WITH_UPLINK:
         drawn = drawn.replace(uplink_channels=log_uniform(random, 2, 8))
+    if random.random() < WITH_NARROW_LINKS:
+        drawn = drawn.replace(link_bandwidth_bps=log_uniform(random, 1.5e5, 6e5))
+    if random.random() < WITH_SHORT_SERVERS:
+        capacities = np.multiply(drawn.server_capacity_hz, random.uniform(0.4, 0.8)).tolist()
+        drawn = drawn.replace(server_capacity_hz=capacities, reject_penalty=log_uniform(random, 1, 20))
     return drawn
 
 
