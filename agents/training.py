@@ -21,11 +21,12 @@ from agents.storage.checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents.storage.inputs import without_paths
 from agents.storage.loading import load
 from agents.storage.run_folder import RunFolder
-from agents.trainers.algorithms import make_model, network_of, rollout_steps
+from agents.trainers.algorithms import make_model, network_of, rollout_steps, start_round
 from agents.trainers.defaults import LONG_EPISODE, new_settings
 from agents.trainers.imitation import ROUNDS, imitate
 from agents.trainers.multi_agent import MultiAgentVecEnv
 from agents.trainers.pricing import PricingTrainer
+from agents.trainers.pricing_ppo import PricingPpoTrainer
 from agents.trainers.settings import EVOLUTION, GROUPED, TrainSettings
 from agents.trainers.shaping import LearnerRewards
 from agents.trainers.training_envs import TrainingEnv, batched_env, episode_steps, make_env, shares, training_shares
@@ -63,8 +64,9 @@ def train_in(folder: RunFolder, settings: dict[str, Any], resume: bool, overwrit
     chosen = _resumed(folder, settings) if resume else new_settings(settings)
     first = load(chosen.init) if chosen.init and not (resume and folder.checkpoint.exists()) else None
     with ExitStack() as stack:
-        if chosen.algo == EVOLUTION:
-            run = partial(_evolve, chosen, PricingTrainer(chosen, first), folder, progress)
+        if chosen.env in GAMES:
+            trainer = (PricingTrainer if chosen.algo == EVOLUTION else PricingPpoTrainer)(chosen, first)
+            run = partial(_learn_prices, chosen, trainer, folder, progress)
         else:
             env = stack.enter_context(closing(make_env(chosen)))
             run = partial(_run, chosen, env, folder, first, progress)
@@ -170,7 +172,9 @@ def _design(settings: TrainSettings, layout: ObservationLayout) -> Design:
     return Design(**{name: getattr(settings, name) for name in Design.model_fields.keys() - {"layout"}}, layout=layout)
 
 
-def _evolve(settings: TrainSettings, trainer: PricingTrainer, folder: RunFolder, show: bool) -> None:
+def _learn_prices(
+    settings: TrainSettings, trainer: PricingTrainer | PricingPpoTrainer, folder: RunFolder, show: bool
+) -> None:
     log = _Log(settings, folder, show)
     agent = PricingAgent(trainer.network, _design(settings, GAMES[settings.env].layout))
     if folder.checkpoint.exists():
@@ -231,13 +235,8 @@ def _imitate(agent: Agent, model: BaseAlgorithm, settings: TrainSettings) -> Ite
 
 
 def _learn_one_round(model: BaseAlgorithm, settings: TrainSettings, report: Callable[[int], None]) -> None:
-    """Train up to the next checkpoint.
-
-    Each round seeds everything afresh and starts new episodes. So a checkpoint needs no state of
-    generators or environments, and a resumed run repeats an unbroken one exactly.
-    """
-    model.set_random_seed(int(np.random.SeedSequence([settings.seed, model.num_timesteps]).generate_state(1)[0]))
-    model._last_obs = None
+    """Train up to the next checkpoint."""
+    start_round(model, settings)
     rollout = rollout_steps(settings) * model.n_envs
     episodes = 1 if settings.algo == GROUPED else 2  # a round must outlast an episode, or endings are never seen
     steps = max(settings.checkpoint_steps, episodes * episode_steps(settings) * model.n_envs)

@@ -122,6 +122,20 @@ def rollout_steps(settings: TrainSettings) -> int:
     return min(8, settings.rollout_steps) if settings.algo == "a2c" else settings.rollout_steps
 
 
+def falling_rate(model: BaseAlgorithm, settings: TrainSettings) -> Schedule:
+    """Stable-Baselines3 measures progress within one call of ``learn``, and a run makes many."""
+    return lambda _: settings.learning_rate * max(1 - model.num_timesteps / max(settings.steps, 1), 0.05)
+
+
+def start_round(model: BaseAlgorithm, settings: TrainSettings) -> None:
+    """Seed everything afresh, and start new episodes, after each checkpoint.
+
+    So a checkpoint needs no state of generators or environments, and a resumed run repeats an unbroken one exactly.
+    """
+    model.set_random_seed(int(np.random.SeedSequence([settings.seed, model.num_timesteps]).generate_state(1)[0]))
+    model._last_obs = None
+
+
 def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) -> BaseAlgorithm:
     common: dict[str, Any] = {
         "env": env,
@@ -173,6 +187,5 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
             model = PPO(SharedPolicy, **common)
         else:
             model = MaskablePPO(MaskableSharedPolicy, **common)
-    # Stable-Baselines3 measures progress within one call of learn(), and a run makes many.
-    model.lr_schedule = lambda _: settings.learning_rate * max(1 - model.num_timesteps / max(settings.steps, 1), 0.05)
+    model.lr_schedule = falling_rate(model, settings)
     return model

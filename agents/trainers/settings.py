@@ -69,6 +69,16 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "checkpoint_steps": 2000,
     },
 }
+_PPO_ON_PRICES = {
+    "steps": 204_800,
+    "checkpoint_steps": 25_600,
+    "num_envs": 16,
+    "rollout_steps": 64,
+    "batch_size": 256,
+    "epochs": 5,
+    "entropy": 0.0,
+    "learning_rate": 1e-3,
+}
 _SLOW_ALGORITHM = {"steps": 500_000, "num_envs": 64, "checkpoint_steps": 50_000}
 _SIDE_BY_SIDE = {"num_envs": 512, "rollout_steps": 20, "reward_scale": 100.0, "checkpoint_steps": 200_000}
 # The fields' own defaults are those of the other algorithms.
@@ -121,7 +131,7 @@ class TrainSettings(s.Settings):
     Attributes:
         algo: ``grouped-ppo`` (``GroupedPPO``, the default for one agent that decides a request at a time),
             ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``. Some defaults differ for the first.
-            ``JCORA-Prices-v0`` and ``JCORA-Prices-Online-v0`` are trained by ``evolution``: evolution strategies.
+            ``JCORA-Prices-v0`` and ``JCORA-Prices-Online-v0`` take ``evolution`` (evolution strategies) or ``ppo``.
         env: the Gymnasium id.
         agents: ``users`` or ``stations``, to train one policy that all of them share, in ``mec_env.multi_agent``:
             its parallel form for ``JCORA-v0``, and its AEC form for ``JCORA-Online-v0``.
@@ -153,7 +163,7 @@ class TrainSettings(s.Settings):
         shaping: add the change in the observation's ``cost_to_come``, if it has one, to each reward. This is
             potential-based shaping: it cuts the variance and leaves the best policy as it is. It is off by default
             with a reward of your own. With ``agents`` it is instead an externality charge on server clocks, so
-            that they cooperate.
+            that they cooperate. For ``ppo`` on ``JCORA-Prices-v0`` it is ``GapReward``.
         imitate: ``price`` or ``exact``, to start from that solver's advice on ``JCORA-v0``. Online, ``price``
             or ``generalist-online``.
         imitation_steps: how many of its actions to learn from.
@@ -221,6 +231,9 @@ class TrainSettings(s.Settings):
             algorithm = {**_GROUPED_DEFAULTS, **fine_tuning}
         elif algo == "maskable-ppo" and chosen.get("env") == ONLINE and (given.get("imitate") or given.get("init")):
             chosen = {**chosen, **_ONLINE_FINE_TUNING_DEFAULTS, **given}
+        elif algo == "ppo" and chosen.get("env") in PRICE_IDS:
+            discounting = _ONLINE_DEFAULTS if chosen["env"] in ONLINE_IDS else {"reward_scale": 1.0}
+            chosen = {**chosen, **discounting, **_PPO_ON_PRICES, **given}
         return {**algorithm, **chosen, "algo": algo}
 
     @model_validator(mode="after")
@@ -258,15 +271,17 @@ class TrainSettings(s.Settings):
             if self.algo == EVOLUTION or self.policy == PRICING:
                 raise InputError(f"the algo {EVOLUTION} and the policy {PRICING} go with {' and '.join(PRICE_IDS)}")
             return
-        if (self.algo, self.policy) != (EVOLUTION, PRICING):
+        if self.algo not in (EVOLUTION, "ppo") or self.policy != PRICING:
             raise InputError(
-                f"{self.env} is trained by the algo {EVOLUTION} with the policy {PRICING}; "
-                "Stable-Baselines3's own PPO and SAC take the environment as it is"
+                f"{self.env} is trained by the algo {EVOLUTION} or ppo, with the policy {PRICING}; for any other, call "
+                f'Stable-Baselines3 itself, as in SAC("MlpPolicy", gym.make("{self.env}"))'
             )
         if self.observation != PRICED or self.reward or self.inner_loop or self.standardised:
             raise InputError(f"{self.env} has its own observation, reward and walks")
-        if self.num_envs % 2:
+        if self.algo == EVOLUTION and self.num_envs % 2:
             raise InputError(f"num_envs: {self.num_envs} must be even, since {EVOLUTION} plays pairs of episodes")
+        if self.width < GATED_UNITS and not self.online:
+            raise InputError(f"width: must be at least {GATED_UNITS}, not {self.width}")
         if not (self.rounds or self.online):
             raise InputError(f"rounds: {self.env} needs their number")
 

@@ -87,24 +87,50 @@ def test_a_short_run_narrows_the_gap_of_the_reference_prices(tmp_path):
     assert gaps(tmp_path / "after")[-1] < 0.8 * gaps(tmp_path / "before")[0]
 
 
-def test_neither_a_stop_nor_the_number_of_threads_changes_a_run(run, tmp_path, monkeypatch):
-    save = pricing.PricingTrainer.save
+def train_with_a_stop(folder, trainer, settings):
+    save = trainer.save
 
     def save_and_stop(*arguments):
         save(*arguments)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(pricing, "usable_cpus", lambda: 1)
-    with monkeypatch.context() as stopping:
-        stopping.setattr(pricing.PricingTrainer, "save", save_and_stop)
+    with pytest.MonkeyPatch.context() as stopping:
+        stopping.setattr(trainer, "save", save_and_stop)
         with pytest.raises(KeyboardInterrupt):
-            agents.train(tmp_path, **ON_SMALL)
-    agents.train(tmp_path, resume=True, progress=False)
+            agents.train(folder, **settings)
+    return agents.train(folder, resume=True, progress=False)
+
+
+def test_neither_a_stop_nor_the_number_of_threads_changes_a_run(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(pricing, "usable_cpus", lambda: 1)
+    train_with_a_stop(tmp_path, pricing.PricingTrainer, ON_SMALL)
     resumed, unbroken = (
         load_tensors(RunFolder(each).checkpoint, "jcora-checkpoint")[0] for each in (tmp_path, run.path)
     )
     assert torch.equal(resumed["weights"], unbroken["weights"])
     assert gaps(tmp_path) == gaps(run.path)
+
+
+@pytest.mark.parametrize(
+    "own", [{}, {"env": "JCORA-Prices-Online-v0", "rounds": None, "scenarios": SMALL.replace(horizon=8)}]
+)
+def test_ppo_moves_the_weights_and_resumes_exactly(own, tmp_path):
+    settings, names = {**ON_SMALL, "algo": "ppo", "rollout_steps": 8, "steps": 64, **own}, ("first", "last", "resumed")
+    agents.train(tmp_path / "first", **{**settings, "steps": 0})
+    agents.train(tmp_path / "last", **settings)
+    train_with_a_stop(tmp_path / "resumed", PricingPpoTrainer, settings)
+    checkpoints = (load_tensors(RunFolder(tmp_path / name).checkpoint, "jcora-checkpoint")[0] for name in names)
+    first, last, resumed = (each["policy/mlp_extractor.weights"] for each in checkpoints)
+    assert not torch.equal(first, last)
+    assert torch.equal(resumed, last)
+
+
+def test_ppo_starts_from_the_actions_of_the_agent_that_it_is_given():
+    agent = agents.load("pricing")
+    trainer = PricingPpoTrainer(new_settings({"env": ID, "algo": "ppo", "init": "pricing", "num_envs": 1}), agent)
+    observation = gym.make(ID).reset(seed=0)[0]
+    expected = agent.predict(observation, deterministic=True)[0]
+    assert trainer._model.predict(observation, deterministic=True)[0] == pytest.approx(expected, abs=1e-4)
 
 
 def test_init_keeps_the_environment_the_rounds_and_the_weights(run, tmp_path):
@@ -138,7 +164,9 @@ def test_a_large_network_gets_fewer_episodes_unless_steps_are_given():
     [
         ({"algo": "evolution"}, "go with JCORA-Prices-v0 and"),
         ({"rounds": 8}, "go with JCORA-Prices-v0 only"),
-        ({"env": ID, "algo": "ppo"}, "is trained by the algo evolution"),
+        ({"env": ID, "algo": "sac"}, "is trained by the algo evolution or ppo"),
+        ({"env": ID, "width": 3}, "width: must be at least 4"),
+        ({"env": ID, "algo": "ppo", "scenarios": ["paper", "memory"]}, "the same number of resources"),
         ({"env": ID, "observation": "plain"}, "has its own observation"),
         ({"env": ID, "num_envs": 3}, "must be even"),
         ({"env": ID, "imitate": "price"}, "imitate: teachers play"),
