@@ -1,6 +1,7 @@
 """Runs that start from a teacher, from other weights or from a user's own instances, and what they say at the end."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import torch
 import agents
 import baselines
 import mec_env
+from agents.trainers.defaults import new_settings
 from agents.trainers.settings import split_instances
 from agents.trainers.verdict import verdict
 from mec_env import InputError
@@ -129,3 +131,28 @@ def test_the_verdict_by_hand():
     assert all(words in advice for words in ("--observation usage", "SparingLoop", "--imitate price", "--steps"))
     assert "SparingLoop" in verdict(agents.TrainSettings(scenarios="uplink"), [point])[1]
     assert len(verdict(agents.TrainSettings(), [{**point, "gap": 0.43}])) == 1
+
+
+@pytest.mark.parametrize(
+    ("given", "environment", "flags"),
+    [
+        ({}, "JCORA-Prices-v0", {"observation": "usage", "imitate": "price"}),
+        ({"algo": "dqn"}, "JCORA-Prices-v0", {"algo": "grouped-ppo", "observation": "usage"}),
+        ({"num_envs": 1, "imitate": "exact"}, "JCORA-Prices-v0", {"observation": "usage"}),
+        ({"init": "learned"}, "JCORA-Prices-v0", {"imitate": "price"}),
+        ({"env": "JCORA-Market-v0"}, "JCORA-Prices-v0", {}),
+        (
+            {"env": "JCORA-Online-v0", "algo": "ppo", "observation": "usage"},
+            "JCORA-Prices-Online-v0",
+            {"algo": "maskable-ppo", "imitate": "price"},
+        ),
+        ({"env": "JCORA-Prices-v0"}, None, {}),
+    ],
+)
+def test_the_verdict_names_the_strongest_agent_and_only_flags_that_the_run_would_take(given, environment, flags):
+    point = {"steps": 10, "cost": 3.0, "gap": 0.5, "gtda_cost": 4.0, "price_cost": 2.4, "price_gap": 0.2}
+    advice = verdict(new_settings(given), [point])[-1]
+    named = dict(re.findall(r"--(env|algo|observation|imitate) ([\w-]+)", advice))
+    assert (named.pop("env", None), named) == (environment, flags)
+    for name, value in named.items():
+        assert getattr(new_settings({**given, name: value}), name) == value
