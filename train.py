@@ -1,4 +1,4 @@
-"""Train an agent: ``python train.py --out runs/first``. The same as ``jcora train``.
+"""Train an agent: ``python train.py --env JCORA-Prices-v0 --out runs/first``. The same as ``jcora train``.
 
 The options go to ``agents.train``, whose loop is in ``agents/training.py``.
 """

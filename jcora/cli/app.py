@@ -7,8 +7,19 @@ import typer
 from jcora.cli import bench, best_known, instances, reproduce, rerun, solutions, train
 from jcora.cli.compile import compile_all
 
+# Click keeps the lines of a paragraph that starts with \b.
+_HELP = """Offload and place function chains on edge servers.
+
+\b
+Train the strongest agent, and compare it with the baselines and the bound:
+  jcora train --env JCORA-Prices-v0 --out runs/mine
+  jcora bench --solvers runs/mine,gtda,price --out runs/bench
+
+For a problem of your own, add --scenario FILE or --set NAME=VALUE to both. Each command has its own --help.
+"""
+
 app = typer.Typer(
-    help="Offload and place function chains on edge servers: instances, solvers, agents and benchmarks.",
+    help=_HELP,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -34,17 +45,17 @@ def _before_any_command(
 
 
 for _command in (
+    train.train,
+    bench.bench,
     instances.generate,
     instances.describe,
     solutions.solve,
     solutions.check,
     solutions.explain,
-    train.train,
-    bench.bench,
+    solutions.render,
     rerun.rerun,
     best_known.best_known,
     reproduce.reproduce,
-    solutions.render,
 ):
     app.command()(_command)
 app.command("compile")(compile_all)

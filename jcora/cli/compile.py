@@ -6,7 +6,7 @@ from typer import Option
 def compile_all(
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. [default: one for each core]")] = None,
 ) -> None:
-    """Compile every kernel into the cache, as for a container's image."""
+    """Compile every kernel into the cache, ahead of its use."""
     from baselines.precompile import COMMON, RARER, precompile
     from mec_env import InputError
     from mec_env.compiled.places import cache_root, make_private_folder

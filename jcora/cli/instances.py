@@ -42,7 +42,10 @@ def describe(
     *,
     changes: o.Settings,
 ) -> None:
-    """Show size, load, what was taken from each file, and what can never be served."""
+    """Show the size and the load of a scenario or an instance.
+
+    It also says what was taken from each file, and what can never be served.
+    """
     import mec_env
     from jcora.reports.describe import describe as facts_of
     from jcora.reports.describe import describe_scenario

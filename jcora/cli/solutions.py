@@ -84,7 +84,10 @@ def explain(
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For finding a better solution and the prices.")] = 2,
     as_json: o.Json = False,
 ) -> None:
-    """Say what stood in the way of each rejection, which resources bind, and where a solution loses."""
+    """Say why a solution costs what it does.
+
+    It shows what stood in the way of each rejection, which resources bind, and where the solution loses.
+    """
     import mec_env
     from jcora import explanation
     from mec_env.errors import about

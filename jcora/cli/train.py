@@ -11,17 +11,28 @@ from jcora.cli.output import print_facts
 @o.with_scenario_flags
 def train(
     out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
-    algo: Annotated[
-        str | None,
-        Option(metavar="NAME", help="grouped-ppo (the default), maskable-ppo, ppo, a2c, dqn, sac, td3 or evolution."),
-    ] = None,
     env: Annotated[str | None, Option(metavar="ID", help="The environment. [default: JCORA-v0]")] = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option(metavar="NAME|FILE", help="A preset or a scenario file. Repeat it to train on a mix. [default: paper]"),
+    ] = None,
     steps: Annotated[int | None, Option(metavar="N", help="Environment steps in all.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The random seed. [default: 0]")] = None,
-    scenario: Annotated[
-        list[str] | None, Option(metavar="NAME|FILE", help="Repeat it to train on a mix. [default: paper]")
+    algo: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Where the agent posts prices: evolution (the default) or ppo. Elsewhere: grouped-ppo (the default "
+            "on JCORA-v0), maskable-ppo (the default online), ppo, a2c, dqn, sac or td3.",
+        ),
     ] = None,
-    imitate: Annotated[str | None, Option(metavar="TEACHER", help="price, exact or generalist-online.")] = None,
+    imitate: Annotated[
+        str | None,
+        Option(
+            metavar="TEACHER",
+            help="First imitate price or exact, on JCORA-v0; or price or the legacy generalist-online, online.",
+        ),
+    ] = None,
     hyper: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Any other of agents.TrainSettings. Repeatable.")
     ] = None,
@@ -35,7 +46,11 @@ def train(
         str | None, Option("--agents", metavar="users|stations", help="Train one policy that many agents share.")
     ] = None,
     init: Annotated[
-        str | None, Option(metavar="NAME|RUN_FOLDER", help="Start from shipped weights or from another run.")
+        str | None,
+        Option(
+            metavar="NAME|RUN_FOLDER",
+            help="Start from another run, or from shipped weights: pricing, pricing-online, learned or learned-online.",
+        ),
     ] = None,
     files: Annotated[
         list[Path] | None, Option("--file", metavar="INSTANCE|FOLDER", help="Train on instance files. Repeatable.")
@@ -46,7 +61,21 @@ def train(
     *,
     changes: o.Settings,
 ) -> None:
-    """Train an agent with Stable-Baselines3."""
+    """Train an agent.
+
+    \b
+    The strongest agent posts a price for each resource, and trains quickest:
+      jcora train --env JCORA-Prices-v0 --out runs/mine
+      jcora train --env JCORA-Prices-Online-v0 --out runs/mine
+
+    \b
+    An agent that decides where each request runs:
+      jcora train --env JCORA-v0 --out runs/mine
+      jcora train --env JCORA-Online-v0 --out runs/mine
+
+    In the online environments, requests arrive over time. Add --scenario FILE or --set NAME=VALUE for a problem of
+    your own. "python train.py" is the same command.
+    """
     import agents
     from jcora.bench.seed_training import best_checkpoint, train_seeds
     from mec_env.errors import unknown

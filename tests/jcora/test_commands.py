@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -84,3 +85,10 @@ def test_the_online_commands(jcora):
     results = json.loads(jcora("bench", "--online", "--solvers=run,gtda,local-first", "--instances=2", *small).out)
     assert [row["gap"] >= 0 for row in results["rows"]] == [True] * 6
     assert [row["cost"] for row in results["rows"][::3]] == pytest.approx(costs(mec_env.TEST_SEEDS))
+
+
+@pytest.mark.parametrize("command", [[], ["train"]])
+def test_help_opens_with_the_strongest_agent_and_cuts_no_summary_short(jcora, command):
+    opening, _, rest = jcora(*command, "--help").out.partition("Options:")
+    assert re.findall(r"jcora train --env (\S+)", opening)[0] == "JCORA-Prices-v0"
+    assert not re.search(r"\w\.\.\.$", rest, re.MULTILINE)
