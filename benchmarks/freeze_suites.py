@@ -14,7 +14,7 @@ from jcora.bench.suites import FORMAT, PATH, VERSION
 from mec_env.files.atomic import write_atomic, write_json
 
 SIZES = {"paper": 100, "libraries": 50, "overload": 50, "large": 10, "backhaul": 50, "memory": 50, "fading": 50}
-SIZES |= {"latency": 50, "uplink": 50, "binary": 100}
+SIZES |= {"latency": 50, "uplink": 50, "binary": 100, "power": 50}
 CATALOGUE = [
     {
         "name": "video",
