@@ -95,4 +95,4 @@ def mean_loads(instance: Instance, replayed: Replayed) -> tuple[Array, Array]:
     busy = {queue: sum(v.left - v.started for v in own) / max(end, 1) for queue, own in replayed.visits.items()}
     servers = [busy.get(("server", server), 0.0) for server in range(instance.num_servers)]
     devices = [busy.get(("device", device), 0.0) for device in instance.arrivals["device"].tolist()]
-    return servers * instance.servers["capacity_hz"], devices * instance.users["capacity_hz"]
+    return instance.servers["capacity_hz"] * servers, instance.users["capacity_hz"] * devices

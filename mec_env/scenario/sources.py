@@ -112,7 +112,7 @@ class Generator:
     def __init__(self, scenario: Scenario) -> None:
         if scenario.queues and not self.online:
             raise InputError("queues: requests wait only in online episodes; use generate_online or JCORA-Queue-v0")
-        self.queues = scenario.queues
+        self.queues: str | None = scenario.queues
         self.network, self._stand_ins = build_network(scenario, self.online), StandIns(scenario)
         self._follow(scenario)
         self._values = DrawnValues.of(scenario, self.network, self._stand_ins, self.online)
