@@ -9,6 +9,7 @@ from mec_env.compiled.jit import BoundKernel, kernel
 from mec_env.core.episode import NO_REQUEST, Episode, new_episodes
 from mec_env.core.records import row
 from mec_env.drawing.scene import Scene
+from mec_env.envs.base import DEFAULT_LOOP
 from mec_env.envs.dynamics import Dynamics, Exchange
 from mec_env.envs.origin import origin_of, with_origin
 from mec_env.envs.sequential import JcoraEnv
@@ -104,14 +105,12 @@ class QueueDynamics(Dynamics):
 
 
 def _arguments(scenario: Any, instance: Any, settings: dict[str, Any]) -> dict[str, Any]:
-    """Any scenario gets queues here, and the default one is their preset."""
-    for name in settings.keys() & {"inner_loop", "allocator"}:
-        if settings[name] is not None:
-            raise InputError(f"{name}: JCORA-Queue-v0 has none, since a chain runs whole and at a full clock")
-    given = {name: value for name, value in settings.items() if name != "inner_loop"}
+    """The default scenario is the preset with queues."""
+    if settings.get("inner_loop", DEFAULT_LOOP) != DEFAULT_LOOP:
+        raise InputError("inner_loop: JCORA-Queue-v0 has none, since a chain runs whole and at a full clock")
     if scenario is None and instance is None and not any(map(settings.get, ("instances", "generator"))):
         scenario = PRESET
-    return {"scenario": scenario, "instance": instance, **given}
+    return {"scenario": scenario, "instance": instance, **settings}
 
 
 def _forget_the_loop(space: Any) -> None:
@@ -136,8 +135,8 @@ class JcoraQueueEnv(JcoraEnv):
 
     Info: as in ``JCORA-Online-v0``, and at the end also the count of ``dropped`` requests.
 
-    The default scenario is ``"queues"``, and any other is given ``queues="fifo"``. There is no ``inner_loop`` or
-    ``allocator``. Endings and the other arguments are as in ``JCORA-Online-v0``.
+    The default scenario is ``"queues"``, and any other is given ``queues="fifo"``. There is no ``inner_loop``.
+    Endings and the other arguments are as in ``JCORA-Online-v0``.
     """
 
     env_id = "JCORA-Queue-v0"
