@@ -13,36 +13,15 @@ from mec_env.observations.scales import size, soft
 from mec_env.queues.dynamics import backlog
 from mec_env.queues.tables import LOCAL, NANOSECONDS, Queues
 
+# Each block starts with the entries that say how busy the queues are, and ends with the costs.
 REQUEST_BLOCK = block(
-    "device_backlog",
-    "device_service",
-    "device_cost",
-    "device_in_time",
-    "uplink_backlog",
-    "uplink_service",
-    "uplink_slowness",
-    "device_rate",
-    "load",
-    "mean_backlog",
-    "deadline",
-    "penalty",
-    "delay_cost",
-    "typical_delay",
-    "typical_cost",
+    *("device_backlog", "device_service", "device_slowness", "uplink_backlog", "uplink_service", "uplink_slowness"),
+    *("device_rate", "load", "mean_backlog"),
+    *("device_cost", "device_in_time", "deadline", "penalty", "delay_cost", "typical_delay", "typical_cost"),
 )
 SERVER_BLOCK = block(
-    "backlog",
-    "wait",
-    "service",
-    "cost",
-    "harm",
-    "journey",
-    "speed",
-    "is_home",
-    "load",
-    "mean_backlog",
-    "in_time",
-    "open",
+    *("backlog", "wait", "service", "harm", "journey", "speed", "load", "mean_backlog", "mean_wait"),
+    *("cost", "in_time", "is_home", "open"),
 )
 REQUEST_ENTRIES, SERVER_ENTRIES = len(names_of(REQUEST_BLOCK)), len(names_of(SERVER_BLOCK))
 _USUAL_DELAY, _USUAL_COST = 0.05 * NANOSECONDS, 0.05  # in the preset ``queues``
@@ -59,7 +38,8 @@ def _describe_request(queues: Queues, index: int, entries: Record) -> None:
     entries.device_backlog, entries.device_service = soft(offer.wait, time), soft(service, time)
     entries.device_cost, entries.device_in_time = soft(offer.rise, cost), offer.delay < math.inf
     entries.uplink_backlog = soft(backlog(queues, request.device + 1, request.arrival), time)
-    entries.uplink_service, entries.uplink_slowness = soft(request.sending, time), soft(request.sending, service)
+    entries.uplink_service, entries.uplink_slowness = soft(request.sending, time), soft(request.typical_sending, time)
+    entries.device_slowness = soft(request.typical_running, time)
     entries.device_rate, entries.load = soft(request.device_rate, 1.0), soft(request.load, 1.0)
     entries.deadline, entries.penalty = soft(request.due - request.arrival, time), soft(request.penalty, cost)
     entries.delay_cost = soft(request.delay_cost * time, cost)
@@ -86,13 +66,15 @@ def observe(queues: Queues, out: Array) -> None:
         for place in range(len(out)):
             out[place] = 0.0
         return
-    request, total = queues.requests[index], 0.0
+    request, total, waits = queues.requests[index], 0.0, 0.0
     own, servers = out[:REQUEST_ENTRIES].view(REQUEST_BLOCK)[0], out[REQUEST_ENTRIES:].view(SERVER_BLOCK)
     _describe_request(queues, index, own)
     for server, entries in enumerate(servers):
         _describe_server(queues, index, server, entries)
         waiting = backlog(queues, server, request.arrival)
         entries.backlog, total = soft(waiting, request.typical_delay), total + waiting * queues.speeds[server]
+        waits += queues.offers[1 + server].wait * queues.speeds[server]
     own.mean_backlog = soft(total / len(servers), request.typical_delay)
     for entries in servers:
         entries.load, entries.mean_backlog = own.load, own.mean_backlog
+        entries.mean_wait = soft(waits / len(servers), request.typical_delay)

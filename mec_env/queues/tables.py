@@ -29,9 +29,11 @@ REQUEST = record(
     sending=int,  # what it takes of the uplink
     penalty=float,
     delay_cost=float,  # of a nanosecond
-    # These five follow from the arrivals up to this one, whatever was decided.
+    # These seven follow from the arrivals up to this one, whatever was decided.
     typical_delay=float,  # the mean delay of their cheapest options on an idle network
     typical_cost=float,  # the mean cost of those options
+    typical_running=float,  # what one of their mean size would take of this device's CPU
+    typical_sending=float,  # and of its uplink
     load=float,  # of late, the work that arrived over what the servers can do
     device_arrivals=float,  # its device's, each counted less the older it is
     device_rate=float,  # how many of those come in a typical delay
@@ -147,10 +149,13 @@ def _cheapest_when_idle(request: Record, options: Array) -> tuple[float, int]:
 
 
 @kernel
-def _set_scales(queues: Queues) -> None:
-    served, costs, delays = 0, 0.0, 0.0
+def _set_scales(queues: Queues, ledger: Ledger) -> None:
+    served, costs, delays, work, bits = 0, 0.0, 0.0, 0.0, 0.0
     for index in range(queues.progress[0].known):
-        request = queues.requests[index]
+        request, given = queues.requests[index], ledger.requests[index]
+        work, bits = work + given.work, bits + given.data_bits
+        request.typical_running = NANOSECONDS * work / (index + 1) / ledger.users[given.device].capacity
+        request.typical_sending = NANOSECONDS * bits / (index + 1) / given.rate_bps
         cost, delay = _cheapest_when_idle(request, queues.options[index])
         if cost < math.inf:
             served, costs, delays = served + 1, costs + min(cost, request.penalty), delays + delay
@@ -202,7 +207,7 @@ def load(queues: Queues, ledger: Ledger) -> None:
         queues.speeds[server] = ledger.capacity[server] / totals.mean_capacity
     for index in range(totals.known):
         _describe(ledger, ledger.requests[index], queues.requests[index], queues.options[index])
-    _set_scales(queues)
+    _set_scales(queues, ledger)
     _estimate_loads(queues)
     rewind(queues)
 
