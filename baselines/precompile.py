@@ -18,6 +18,7 @@ from baselines.price.rule import PriceRule
 from baselines.pricing.network import weight_count
 from baselines.pricing.online.observation import WIDTH
 from baselines.pricing.online.playing import solve_online
+from baselines.queues import solvers as queued
 from mec_env.compiled.processor import for_common_processors
 from mec_env.cpus import usable_cpus
 from mec_env.envs import JcoraEnv
@@ -26,11 +27,11 @@ from mec_env.multi_agent.episode import MultiAgentEpisode
 
 _TINY: dict[str, Any] = {"cells": 2, "users_per_cell": 1, "horizon": 5}
 _MOST_PROCESSES = 8  # each takes most of a gigabyte
-STATIC, ONLINE = "JCORA-v0", "JCORA-Online-v0"
+STATIC, ONLINE, QUEUE = "JCORA-v0", "JCORA-Online-v0", "JCORA-Queue-v0"
 SPARING = "baselines:SparingLoop"
 
 
-def _environment(env_id: str, observation: str, allocator: str = "native", **more: Any) -> None:
+def _environment(env_id: str, observation: Any, allocator: str = "native", **more: Any) -> None:
     warm_up_env(env_id, {"observation": observation, "allocator": allocator, **more, **_TINY})
 
 
@@ -70,6 +71,13 @@ def _online_prices() -> None:
     solve_online(mec_env.generate_online(**_TINY), np.zeros(weight_count(WIDTH, 0)))
 
 
+def _queues() -> None:
+    _environment(QUEUE, "priced")
+    _environment(QUEUE, lambda state: state.server_backlog_s)
+    for name in queued.SOLVERS:
+        queued.warm_up(name)
+
+
 def _market(env_id: str) -> None:
     env = gym.make(env_id, **_TINY).unwrapped
     env.reset(seed=0)
@@ -96,6 +104,7 @@ COMMON: dict[str, Callable[[], None]] = {
     "JCORA-Allocate-v0": partial(_environment, "JCORA-Allocate-v0", "priced"),
     "the online solvers": partial(_solvers, True, *solvers.ONLINE_SOLVERS),
     "the other solvers": partial(_solvers, False, *solvers.SOLVERS),
+    f"{QUEUE} and its solvers": _queues,
     "many agents": _many_agents,
     "the noise-limited radio": _other_scenarios,
 }

@@ -16,6 +16,8 @@ from baselines.gtda.slave_problem import check_allocator
 from baselines.online.rivals import ONLINE
 from baselines.price.rule import market
 from baselines.pricing.tatonnement import tatonnement
+from baselines.queues import solvers as queued
+from baselines.queues.bound import queue_bound
 from baselines.result import Answer, Job, Result, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, generate, generate_online
@@ -24,6 +26,7 @@ from mec_env.core.tolerances import ROUNDING
 from mec_env.errors import unknown
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
+from mec_env.queues.tables import queues_of
 from mec_env.seeds import check_seed
 
 
@@ -71,7 +74,7 @@ _SOLVERS: dict[str, tuple[Callable[[Job], Answer], str]] = {
     "tatonnement": (tatonnement, "native"),
 }
 _ONLINE = {**ONLINE, "hindsight": _hindsight}
-SOLVERS, ONLINE_SOLVERS = tuple(_SOLVERS), tuple(_ONLINE)
+SOLVERS, ONLINE_SOLVERS, QUEUE_SOLVERS = tuple(_SOLVERS), tuple(_ONLINE), tuple(queued.SOLVERS)
 
 
 def solve(
@@ -85,7 +88,8 @@ def solve(
     """Solve ``instance``. The solution is always feasible, and the evaluator scores it.
 
     Args:
-        solver: one of ``SOLVERS``, or for an online instance of ``ONLINE_SOLVERS``.
+        solver: one of ``SOLVERS``, or for an online instance of ``ONLINE_SOLVERS``, or with queues of
+            ``QUEUE_SOLVERS``.
         time_limit: seconds, after which a solver that iterates returns its best so far.
         seed: for solvers that draw random numbers.
         allocator: ``"native"`` or ``"cvxpy"``, for every slave problem. By default the paper's algorithms
@@ -93,30 +97,34 @@ def solve(
         progress: whether a solve that takes more than a few seconds reports on standard error. By
             default it does in a terminal or a notebook.
     """
-    check_solver(solver, check_is_instance(instance).online)
+    check_solver(solver, check_is_instance(instance).online, instance.queues)
     default = "native" if instance.online else _SOLVERS[solver][1]
     final, trial = (check_allocator(each if allocator is None else allocator) for each in (default, "native"))
     seed, limit = check_seed(seed), Timer(time_limit).limit
     with heartbeat(solver, progress) as report:
         report("loading and compiling")
-        warm_up(solver, final, instance.online, instance.limited or instance.timed)
+        if instance.queues:
+            queued.warm_up(solver)
+        else:
+            warm_up(solver, final, instance.online, instance.limited or instance.timed)
         report("solving")
         timer = Timer(limit)
         return scored(instance, _run(solver, Job(instance, timer, seed, final, trial, report)), timer)
 
 
-def check_solver(solver: str, online: bool) -> None:
-    known = ONLINE_SOLVERS if online else SOLVERS
-    if solver not in known and solver in (*SOLVERS, *ONLINE_SOLVERS):
-        raise InputError(
-            f"{solver} does not solve {'online' if online else 'static'} instances; these do: {', '.join(known)}"
-        )
+def check_solver(solver: str, online: bool, queues: str | None = None) -> None:
+    known, sort = (ONLINE_SOLVERS, "online instances") if online else (SOLVERS, "static instances")
+    if queues:
+        known, sort = QUEUE_SOLVERS, "instances with queues"
+    if solver not in known and solver in (*SOLVERS, *ONLINE_SOLVERS, *QUEUE_SOLVERS):
+        raise InputError(f"{solver} does not solve {sort}; these do: {', '.join(known)}")
     if solver not in known:
         raise unknown("solver", solver, known)
 
 
 def _run(solver: str, job: Job) -> Answer:
-    answer = (_ONLINE[solver] if job.instance.online else _SOLVERS[solver][0])(job)
+    online = queued.SOLVERS if job.instance.queues else _ONLINE
+    answer = (online[solver] if job.instance.online else _SOLVERS[solver][0])(job)
     return answer._replace(lower_bound=answer.lower_bound and _rounded_down(answer.lower_bound))
 
 
@@ -136,6 +144,8 @@ def lower_bound(instance: Instance, time_limit: float | None = None) -> float:
     arrivals, timer = check_is_instance(instance).arrivals, Timer(time_limit)
     with heartbeat("bound") as report:
         report("finding the lower bound")
+        if instance.queues:
+            return _rounded_down(queue_bound(queues_of(instance), timer))
         bound = bound_alone(instance, timer) if arrivals is None else hindsight_bound(instance, arrivals, timer)
     return _rounded_down(bound)
 

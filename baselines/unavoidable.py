@@ -7,6 +7,7 @@ import numpy as np
 from baselines.hindsight.devices import best_schedule
 from baselines.hindsight.timeline import by_device
 from baselines.lagrangian.relaxation import Relaxation
+from baselines.queues.solvers import never_in_time
 from baselines.timer import Timer
 from mec_env import Instance
 from mec_env.aliases import Array
@@ -30,6 +31,8 @@ def unavoidable_rejections(instance: Instance) -> int:
     """Of the requests that no walk could serve in time on an idle network, those that their devices cannot hold."""
     if not instance.num_requests:
         return 0
+    if instance.queues:
+        return int(never_in_time(instance).sum())
     servers = instance.servers.copy()
     servers["price_per_cycle"] = 0
     # Offloading is then free, so a request costs the penalty off its device only if it has no walk.

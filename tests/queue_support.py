@@ -65,7 +65,38 @@ def score(instance, *places):
 
 
 def brute_force(instance):
-    """The optimum, from the evaluator's score of every solution."""
-    places = ["local", *range(instance.num_servers), "reject"]
-    reports = (score(instance, *each) for each in itertools.product(places, repeat=instance.num_requests))
-    return min(report.cost for report in reports if report.feasible)
+    """The optimum over every choice of places, drops included. It is a third statement of the model, in NumPy."""
+    count, servers, users = instance.num_requests, instance.num_servers, instance.users
+    choices = np.array(list(itertools.product(range(servers + 2), repeat=count)))  # the servers, local, and reject
+    classes, every = instance.request_classes, np.arange(len(choices))
+    cycles, arrives = np.add.reduceat(instance.cycles, instance.chain_start[:-1]), instance.arrivals["time_s"]
+    clock = np.column_stack(
+        (np.tile(instance.servers["capacity_hz"], (count, 1)), users["capacity_hz"], np.ones(count))
+    )
+    running, sending = cycles[:, None] / clock, instance.requests["data_bits"] / users["rate_bps"]
+    link = np.where(np.eye(servers), 0, np.inf)
+    link[instance.links["source"], instance.links["target"]] = instance.links["delay_s"]
+    hosts = np.minimum.reduceat(instance.library[:, instance.functions["kind"]], instance.chain_start[:-1], axis=1).T
+    travel = np.column_stack((np.where(hosts, link[users["server"]], np.inf), np.zeros((count, 2))))
+    price = np.exp(-instance.servers["eta"]) * np.expm1(clock[0, :servers] / 1e9) * instance.servers["price_per_cycle"]
+    money = (1 - instance.theta_tx) * 1e9 * price * running[:, :servers] / users["cost_budget"][:, None]
+    radio = instance.theta_tx * users["tx_power_w"] * sending / users["energy_budget_j"]
+    energy = users["kappa"] * cycles * users["capacity_hz"] ** 2 / users["energy_budget_j"]
+    fixed = np.column_stack((money + radio[:, None], energy, np.zeros(count)))
+    arrives, running, sending, travel = (np.rint(1e9 * each) for each in (arrives, running, sending, travel))
+    due, device = arrives + np.rint(1e9 * classes["deadline_s"]), instance.arrivals["device"]
+
+    def serve(joins, queue, service):
+        ends, free = np.zeros(choices.shape), np.zeros((len(choices), queue.max() + 1))
+        for r in np.argsort(joins, axis=1, kind="stable").T:
+            own = every, queue[every, r]
+            ends[every, r] = np.maximum(joins[every, r], free[own]) + service[every, r]
+            free[own] = np.maximum(free[own], np.minimum(ends[every, r], due[r]))
+        return ends
+
+    running, travel, fixed = (each[np.arange(count), choices] for each in (running, travel, fixed))
+    kind = np.maximum(choices - servers + 1, 0)  # offloaded, local or rejected
+    first = serve(arrives + 0 * kind, 3 * device + kind, np.where(kind, running, sending))
+    ends = np.where(kind, first, serve(first + travel, choices, running))
+    served = fixed + classes["delay_cost_per_s"] * (np.minimum(ends, due) - arrives) / 1e9
+    return np.where((kind < 2) & (ends <= due), served, classes["reject_penalty"]).sum(axis=1).min()
