@@ -91,6 +91,7 @@ ONLINE = {
     "online-trace": {"arrivals": TRACE, "horizon": TRACE_HORIZON, "split": (0.25, 0.25, 0.5)},
 }
 EPISODES = 30
+QUEUE_RATES_HZ = {"queues-light": 6, "queues": 10, "queues-heavy": 15}
 
 
 def write_trace(users=32, session_rate_hz=0.03, mean_requests=3, mean_gap_s=15, median_hold_s=22, median_kbit=150):
@@ -129,6 +130,9 @@ def main():
         write_trace()
     for name in (name for name in ONLINE if name not in suites):
         suites[name] = frozen(mec_env.load_scenario(**ONLINE[name]), EPISODES, online=True)
+    for name in (name for name in QUEUE_RATES_HZ if name not in suites):
+        scenario = mec_env.load_scenario("queues", arrival_rate_hz=QUEUE_RATES_HZ[name])
+        suites[name] = frozen(scenario, EPISODES, online=True)
     write_json(PATH, {"format": FORMAT, "version": VERSION, "suites": suites})
 
 
