@@ -144,6 +144,11 @@ def explain(instance: Instance, solution: Solution, time_limit: float | None = 2
     within ``time_limit`` seconds.
     """
     report = evaluate(instance, solution)
+    if instance.queues:
+        raise InputError(
+            "explain traces costs to reserved resources, and queues have none. jcora check splits the cost into its "
+            "parts, jcora render draws the queues, and the solver hindsight gives a better solution and the bound"
+        )
     if not report.feasible:
         raise InputError(f"the solution is infeasible: {report.violations[0]}")
     solver = "hindsight" if instance.online else "exact"

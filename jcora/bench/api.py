@@ -13,6 +13,7 @@ from jcora.bench.metrics import checked_metrics
 from jcora.bench.run import Plan, Workers, run_benchmark
 from jcora.bench.summary import column_names
 from jcora.methods.policies import Policy
+from jcora.methods.tuned_rules import names_a_tuned_rule
 from jcora.reports.table import as_html, as_latex, as_markdown, as_text
 from mec_env import InputError, Instance, Scenario, Solution
 from mec_env.aliases import PathLike
@@ -109,7 +110,8 @@ def benchmark(
             100,000, which also holds for all the points of ``vary`` together.
         vary: settings of the scenario, each with a list of values. Every combination is run on the same seeds.
             The limit is 2,000 combinations.
-        against: the label of the rival for paired differences, which is GTDA by default. One of our own is added.
+        against: the label of the rival for paired differences, which is GTDA by default, or with queues
+            ``best-rule`` if that is an entry. One of our own is added.
         metrics: columns of your own, by name. Each is a function ``(instance, solution) -> number``, or its
             ``module:name``.
         env: the environment that policies and models play, with its ``observation``, ``inner_loop`` and
@@ -129,5 +131,7 @@ def benchmark(
     given = labelled(entries, suite, against)
     own = {} if metrics is None else checked_metrics(metrics, {*column_names(), *Scenario.model_fields, "latency"})
     cases = choose_cases(suite, scenario, settings, instances, seed, online, vary)
+    if against is None and cases.cases[0].instance.queues:
+        against = next((label for label, each in given.items() if names_a_tuned_rule(each)), None)
     plan = Plan(*cases, given, options, time_limit, allocator, against, own)
     return Benchmark(run_benchmark(plan, Path(out) if out else None, overwrite, Workers(jobs, scheduler, progress)))

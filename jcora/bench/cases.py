@@ -85,6 +85,7 @@ def choose_cases(
     chosen = load_scenario(scenario or "paper").replace(**settings)
     seeds = range(check_seed(seed), seed + (count or DEFAULT_COUNT))
     values = {} if vary is None else checked_values(chosen, vary, settings)
+    online = online or bool(chosen.queues)
     title = _title(scenario, chosen, settings, values, seed, online)
     if vary is None:
         return Cases(title, chosen, draw_cases(chosen, seeds, online))

@@ -113,6 +113,7 @@ def _solve(cell: Cell) -> Row:
         raise InputError("the solution's cost overflows")
     return cell.row(
         **{name: getattr(result.report, name) for name in MEASURES},
+        **({"dropped": result.report.dropped} if instance.queues else {}),
         **latency_facts(result.report),
         offloaded_bits=result.report.offloaded_bits,
         server_use=float(result.report.server_load_hz.sum() / instance.servers["capacity_hz"].sum()),

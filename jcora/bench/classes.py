@@ -6,7 +6,7 @@ import numpy as np
 
 from jcora.bench.cells import Case, ClassValues
 from jcora.reports.latency import CLASS_VALUES, LATENCIES, MOST_CLASSES
-from jcora.reports.rows import Row
+from jcora.reports.rows import Row, unserved
 from mec_env import Instance, Scenario
 from mec_env.scenario.settings import RequestClass, UserClass
 
@@ -52,7 +52,11 @@ def with_classes(rows: Sequence[Row], cases: Mapping[str, Case]) -> list[Row]:
     for row in rows:
         own, names, classes = drawn[row["instance"]], cases[row["instance"]].class_names, row.get("classes") or []
         if len(own) == 1 and "error" not in row:
-            totals = {name: row.get(name) for name in ("requests", "rejected", *LATENCIES)}
+            totals = {
+                "requests": row["requests"],
+                "rejected": unserved(row),
+                **{name: row.get(name) for name in LATENCIES},
+            }
             classes = [{**dict(zip(CLASS_VALUES, own[0], strict=True)), **totals}]
         named = [{**each, "name": names.get(tuple(each[name] for name in CLASS_VALUES), "")} for each in classes]
         joined.append({**row, "classes": named} if named else row)

@@ -24,6 +24,7 @@ from jcora.bench.summary import PLANNED, YARDSTICK, summarise, with_gaps
 from jcora.bench.vary import Values, grid, point_name
 from jcora.bench.workers import Lost, run_on_dask, run_tasks
 from jcora.methods.lookup import BUILT_IN, CODE, Options, run_folder
+from jcora.methods.tuned_rules import BEST_RULE, check_needs_no_suite
 from jcora.reports.rows import BOUND, CONSTRAINT, Row
 from jcora.reports.setting_text import shown
 from jcora.reports.table import as_latex, as_markdown, notes
@@ -67,12 +68,16 @@ def _cells(plan: Plan) -> list[Cell]:
         raise InputError("a benchmark needs at least one solver, and each instance once")
     if len({case.instance.online for case in plan.cases}) > 1:
         raise InputError("a benchmark takes static instances or online ones, not both")
+    if len({case.instance.queues for case in plan.cases}) > 1:
+        raise InputError("a benchmark takes instances with queues or ones without, not both")
     sweep, entries, members = secrets.token_hex(8), [], members_of(plan.entries)
     check_count("rows, one for each solver on each instance,", len(members) * len(plan.cases), limits.ROWS)
     for label, (_, _, given) in members.items():
         entries.append(LOADED.get(Entry(label, given, options=plan.options), sweep)[1])
         if isinstance(given, str) and given in BUILT_IN:
-            check_solver(given, plan.cases[0].instance.online)
+            check_solver(given, plan.cases[0].instance.online, plan.cases[0].instance.queues)
+        elif isinstance(given, str) and given == BEST_RULE:
+            check_needs_no_suite(plan.cases[0].instance)
     if plan.options and not any(entry.options for entry in entries):
         log.warning("%s: no effect, since no entry is a policy", ", ".join(plan.options))
     cells = [

@@ -8,7 +8,7 @@ from baselines.result import relative_gap
 from jcora.bench.cells import FLAGS, MEASURES, Case
 from jcora.reports.intervals import estimate_change, estimate_mean
 from jcora.reports.latency import mean_latencies, pooled_classes
-from jcora.reports.rows import BOUND, CONSTRAINT, Row
+from jcora.reports.rows import BOUND, CONSTRAINT, Row, unserved
 
 YARDSTICK, PLANNED = "gtda", "hindsight"
 _TIE = 1e-6  # the evaluator's tolerance
@@ -34,7 +34,7 @@ def with_gaps(rows: Sequence[Row], cases: Sequence[Case]) -> list[Row]:
             joined.append(
                 {
                     **{name: value for name, value in row.items() if name != "lower_bound"},
-                    "acceptance": 1 - row["rejected"] / max(row["requests"], 1),
+                    "acceptance": 1 - unserved(row) / max(row["requests"], 1),
                     "bound": bound,
                     "gap": _gap(row["cost"], bound),
                     "unavoidable": unavoidable,
@@ -126,7 +126,8 @@ def column_names() -> set[str]:
     of_rows = (
         "instance member error warnings requests offloaded_bits server_use lower_bound bound own_bound draw classes"
     )
-    return {*of_rows.split(), CONSTRAINT, *(name for summary in blank for row in summary for name in row)}
+    of_summaries = (name for summary in blank for row in summary for name in row)
+    return {*of_rows.split(), "dropped", "dropped_share", CONSTRAINT, *of_summaries}
 
 
 def _mean_and_median(name: str, rows: list[Row]) -> Row:
@@ -153,10 +154,13 @@ def _means(rows: list[Row]) -> Row:
         summary[name] = float(np.mean([row[name] for row in rows])) if rows else None
     summary["replaced"] = float(np.mean([row.get("replaced", 0) for row in rows])) if rows else None
     requests = sum(row["requests"] for row in rows)
-    summary["acceptance"] = 1 - sum(row["rejected"] for row in rows) / max(requests, 1) if rows else None
+    summary["acceptance"] = 1 - sum(map(unserved, rows)) / max(requests, 1) if rows else None
+    if rows and "dropped" in rows[0]:
+        summary["dropped"] = float(np.mean([row["dropped"] for row in rows]))
+        summary["dropped_share"] = sum(row["dropped"] for row in rows) / requests
     summary["decision_seconds"] = sum(row["seconds"] for row in rows) / requests if requests else None
-    summary.update(_mean("rejected_share", [row["rejected"] / max(row["requests"], 1) for row in rows], rows))
-    timed = _having("mean_latency_s", [row for row in rows if row["rejected"] < row["requests"]])
+    summary.update(_mean("rejected_share", [unserved(row) / max(row["requests"], 1) for row in rows], rows))
+    timed = _having("mean_latency_s", [row for row in rows if unserved(row) < row["requests"]])
     summary.update(_mean("mean_latency_s", [row["mean_latency_s"] for row in timed], timed))
     return summary | mean_latencies(rows) | pooled_classes(rows)
 

@@ -24,9 +24,20 @@ def _split(flag: str, texts: list[str]) -> dict[str, str]:
     return pairs
 
 
-def _entries(solvers: str | None, lists: list[str]) -> dict[str, str | list[str]]:
+def _has_queues(suite: str | None, scenario: str | None, changes: o.Settings, files: list[Path] | None) -> bool:
+    from jcora.bench.suites import suite_scenarios
+    from mec_env import load_instance
+
+    if files:
+        return bool(load_instance(files[0]).queues)
+    scenarios = suite_scenarios(suite).values() if suite else [o.scenario_from(scenario, changes)]
+    return any(each.queues for each in scenarios)
+
+
+def _entries(solvers: str | None, lists: list[str], queues: bool) -> dict[str, str | list[str]]:
     own = {label: _names(names) for label, names in _split("--entry", lists).items()}
-    named = _names(("gtda" if own else "gtda,price,random") if solvers is None else solvers)
+    usual = ["best-rule", "greedy", "earliest-finish"] if queues else ["gtda", "price", "random"]
+    named = usual[: 1 if own else None] if solvers is None else _names(solvers)
     return {**{label: names[0] if len(names) == 1 else names for label, names in own.items()}, **{n: n for n in named}}
 
 
@@ -50,7 +61,8 @@ def bench(
         Option(
             metavar="A,B,...",
             help="Solvers, agents, AGENT@N, module:callable, or sb3:MODEL.zip, which runs its code. "
-            "Write sb3:MODEL.zip+FILE for a model with the file of its VecNormalize. [default: gtda,price,random]",
+            "Write sb3:MODEL.zip+FILE for a model with the file of its VecNormalize. "
+            "[default: gtda,price,random, or with queues best-rule,greedy,earliest-finish]",
         ),
     ] = None,
     suite: Annotated[
@@ -111,7 +123,7 @@ def bench(
     if strange := [name for name in changes if plain_key(name) not in Scenario.model_fields]:
         raise unknown("setting", strange[0], Scenario.model_fields)  # so that none is taken for an argument
     results = benchmark(
-        _entries(solvers, lists or []),
+        _entries(solvers, lists or [], solvers is None and _has_queues(suite, scenario, changes, files)),
         suite,
         scenario=scenario,
         instances=files or instances,

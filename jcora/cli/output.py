@@ -34,15 +34,17 @@ def print_facts(facts: dict[str, Any], as_json: bool, sentences: str = "") -> No
             for each in value:
                 print(f"{'class':<17} {class_name(each)}: {class_outcome(each)}")
         elif name != sentences and value is not None:
-            partial = name in _OF_THE_SERVED and facts.get("rejected")
-            caution = f" (served requests only; {100 * (1 - facts['acceptance']):.3g}% rejected)" if partial else ""
+            partial = name in _OF_THE_SERVED and (facts.get("rejected") or facts.get("dropped"))
+            fate = "rejected or dropped" if facts.get("dropped") else "rejected"
+            caution = f" (served requests only; {100 * (1 - facts['acceptance']):.3g}% {fate})" if partial else ""
             print(f"{name:<17} {_text(value)}{caution}")
     for sentence in facts.get(sentences, ()):
         print(f"- {sentence}")
 
 
-def report_facts(report: "Report") -> dict[str, Any]:
+def report_facts(report: "Report", queues: str | None = None) -> dict[str, Any]:
     costs = ("cost", "served_cost", "local_cost", "transmit_cost", "compute_cost", "penalty_cost", "delay_cost")
-    names = ("feasible", *costs, "energy_j", "money", "local", "offloaded", "rejected", "acceptance")
+    outcomes = ("local", "offloaded", "rejected", *["dropped"] * bool(queues))
+    names = ("feasible", *costs, "energy_j", "money", *outcomes, "acceptance")
     facts = {name: getattr(report, name) for name in names}
     return {**facts, **latency_facts(report), "server_load_hz": report.server_load_hz.tolist()}

@@ -55,7 +55,7 @@ def solve(
         facts.update(cut_short=result.cut_short, overran=result.overran)
     if result.lower_bound is None:
         facts["optimal"] = None  # unknown, which is not the same as no
-    print_facts({**report_facts(result.report), **facts}, as_json, sentences="warnings")
+    print_facts({**report_facts(result.report, loaded.queues), **facts}, as_json, sentences="warnings")
 
 
 def check(
@@ -70,7 +70,7 @@ def check(
     pair = mec_env.load_instance(instance), mec_env.load_solution(solution)
     with about(solution):
         report = mec_env.evaluate(*pair)
-    facts = {**report_facts(report), "violations": report.violations}
+    facts = {**report_facts(report, pair[0].queues), "violations": report.violations}
     if report.warnings:
         facts["warnings"] = " ".join(report.warnings)
     print_facts(facts, as_json, sentences="violations")
@@ -110,7 +110,7 @@ def render(
     solution: Annotated[Path | None, Argument(help="A solution file.", readable=False)] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Draw an instance, and where each chain of a solution ran."""
+    """Draw an instance, and where each chain of a solution ran, or its queues over time."""
     import mec_env
     from jcora.reports.figures import save_figure
     from mec_env.errors import about

@@ -15,12 +15,13 @@ from baselines import Result
 from jcora.methods import tuned_rules
 from jcora.methods.constraints import constraint_of
 from jcora.methods.policies import Policy, is_model, player
-from jcora.methods.tuned_rules import BEST_RULE, TunedRule, names_a_tuned_rule
+from jcora.methods.tuned_rules import BEST_RULE, names_a_tuned_rule, tuned_rule
 from jcora.methods.users_code import import_callable, run_solver
 from mec_env import InputError, Instance
 from mec_env.errors import brief, log, unknown
 
-BUILT_IN = tuple(dict.fromkeys((*baselines.SOLVERS, *baselines.ONLINE_SOLVERS)))
+_EVERY_SOLVER = (*baselines.SOLVERS, *baselines.ONLINE_SOLVERS, *baselines.QUEUE_SOLVERS)
+BUILT_IN = tuple(name for name in dict.fromkeys(_EVERY_SOLVER) if name != BEST_RULE)
 # Instance, time limit, seed, allocator.
 Solver = Callable[[Instance, float | None, int, str | None], Result]
 Options = dict[str, Any]  # of ``Policy``: those that a whole benchmark gives to the entries that play
@@ -96,7 +97,7 @@ def find_with_constraint(entry: Any, options: Options) -> tuple[Solver, bool, st
     if isinstance(entry, str) and entry in BUILT_IN:
         return partial(_built_in, entry), False, ""
     if names_a_tuned_rule(entry):
-        return TunedRule(entry), False, ""
+        return tuned_rule(entry), False, ""
     found, samples = _load(entry) if isinstance(entry, str) else (entry, 0)
     solver, plays = _solver_of(found, samples, options)
     return solver, plays, constraint_of(found, options.get("inner_loop") if plays else None)

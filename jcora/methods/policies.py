@@ -28,7 +28,8 @@ STATIC_IDS, ONLINE_ID = ("JCORA-v0", "JCORA-Chain-v0", WHOLE_ID), "JCORA-Online-
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 ALLOCATE_IDS = ("JCORA-Allocate-v0", "JCORA-Allocate-Online-v0")
 PRICES_IDS = ("JCORA-Prices-v0", "JCORA-Prices-Online-v0")
-_IDS = (*STATIC_IDS, ONLINE_ID, *MARKET_IDS, *ALLOCATE_IDS, *PRICES_IDS)
+QUEUE_ID = "JCORA-Queue-v0"
+_IDS = (*STATIC_IDS, ONLINE_ID, *MARKET_IDS, *ALLOCATE_IDS, *PRICES_IDS, QUEUE_ID)
 _TWINS = ((STATIC_IDS[0], ONLINE_ID), MARKET_IDS, ALLOCATE_IDS)  # static, and online
 _OPTIONS = ("env", "observation", "inner_loop", "reward")
 
@@ -39,7 +40,7 @@ class Policy:
 
     Attributes:
         policy: a Stable-Baselines3 model, or a function ``(observation, mask) -> action``.
-        env: the Gymnasium id. By default a function plays ``JCORA-v0``, or ``JCORA-Online-v0``.
+        env: the Gymnasium id. By default a function plays ``JCORA-v0``, ``JCORA-Online-v0`` or ``JCORA-Queue-v0``.
         observation, inner_loop, reward: as for the environment. For a model, an ``env``, an ``observation`` and an
             ``inner_loop`` that are left out are those that it was trained with, which its action space records.
         vec_normalize: the ``VecNormalize`` that it was trained under, or the file that its ``save`` wrote. A model
@@ -96,11 +97,14 @@ def _fits(model: Any, env: gym.Env[Any, Any]) -> bool:
     return bool(same_actions and _shapes(env.observation_space) == _shapes(model.observation_space))
 
 
-def _candidate_ids(entry: Policy, trained_on: str | None, online: bool) -> list[str]:
+def _candidate_ids(entry: Policy, trained_on: str | None, instance: Instance) -> list[str]:
+    online = instance.online
     if entry.env:
         return [entry.env]
     if trained_on:  # where the spaces allow it, a model plays the static or the online form of its environment
         return [next((twins[online] for twins in _TWINS if trained_on in twins), trained_on)]
+    if instance.queues:
+        return [QUEUE_ID]
     ids = [ONLINE_ID] if online else list(STATIC_IDS)
     return [*ids, ALLOCATE_IDS[online]] if is_model(entry.policy) else ids[:1]
 
@@ -109,7 +113,7 @@ def _environment(
     entry: Policy, trained: dict[str, Any], instance: Instance, allocator: str | None
 ) -> tuple[str, dict[str, Any]]:
     """The id and the arguments of the environment that a policy plays on this instance."""
-    model, ids = entry.policy, _candidate_ids(entry, trained.get("env"), instance.online)
+    model, ids = entry.policy, _candidate_ids(entry, trained.get("env"), instance)
     arguments = {**trained, **entry.options(), "instance": instance}
     arguments.pop("env", None)
     if allocator or entry.inner_loop is not None:  # the allocator of its training belongs to that inner loop
@@ -119,7 +123,7 @@ def _environment(
         for name in arguments.keys() - {"instance", "allocator"}:
             raise InputError(f"{name}: {ids[0]} has its own")
     elif "observation" not in arguments:
-        names = NAMES if is_model(model) and ids[0] not in PRICES_IDS else [PRICED]
+        names = NAMES if is_model(model) and ids[0] not in (*PRICES_IDS, QUEUE_ID) else [PRICED]
         observations = [{"observation": name} for name in names]
     if not is_model(model):
         return ids[0], {**arguments, **observations[0]}

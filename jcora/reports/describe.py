@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jcora.reports.describe_queues import describe_queues
 from mec_env import Instance, Scenario, generate, generate_online
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import allocating_kernel
@@ -145,11 +146,14 @@ def describe_scenario(scenario: Scenario, seed: int, online: bool) -> dict[str, 
     """Its instance for a seed, with the notes on its files. One that sets its ``arrivals`` is online."""
     if scenario.generator:
         return {**describe((generate_online if online else generate)(scenario, seed)), "notes": []}
-    generator = (OnlineGenerator if online or scenario.arrivals != LOADS[0] else Generator)(scenario).of_seed(seed)
+    over_time = online or scenario.queues or scenario.arrivals != LOADS[0]
+    generator = (OnlineGenerator if over_time else Generator)(scenario).of_seed(seed)
     return {**describe(draw_instance(generator, seed)), "notes": list(generator.notes)}
 
 
 def describe(instance: Instance) -> dict[str, Any]:
+    if instance.queues:
+        return describe_queues(instance)
     ledger = ledger_of(instance)
     requests, device = ledger.requests, ledger.users["capacity"][ledger.requests["user"]]
     need = np.where(requests["need"] < np.inf, requests["need"], 0)

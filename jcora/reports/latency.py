@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
-from jcora.reports.rows import Row
+from jcora.reports.rows import Row, unserved
 
 if TYPE_CHECKING:  # the command's help must not wait for NumPy
     from mec_env import Report
@@ -29,7 +29,7 @@ def latency_facts(report: "Report") -> Row:
 
 def mean_latencies(rows: Sequence[Row]) -> Row:
     """The means over the instances on which any request was served. A row of an earlier release has no latency."""
-    served = [row for row in rows if row["rejected"] < row["requests"]]
+    served = [row for row in rows if unserved(row) < row["requests"]]
     known = served and all(row.get(name) is not None for row in served for name in LATENCIES)
     return {name: fmean(row[name] for row in served) if known else None for name in LATENCIES}
 

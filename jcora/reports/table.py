@@ -44,6 +44,13 @@ def _plain(name: str, form: str, scale: float = 1) -> Callable[[Row], str]:
     return lambda row: "" if row.get(name) is None else format(row[name] * scale, form)
 
 
+def _share_rejected(row: Row) -> str:
+    """On arrival, so without those that were dropped later."""
+    if row.get("acceptance") is None:
+        return ""
+    return rejected_percent(row["acceptance"] + row.get("dropped_share", 0) if row.get("rejected", 1) else 1)
+
+
 def _count(name: str) -> Callable[[Row], str]:
     return lambda row: str(row.get(name) or "")
 
@@ -64,6 +71,7 @@ _SERVED_ONLY = (
 )
 _NOTES = {
     "failed": "A solver that failed on any instance has no means, since they would leave out its hard cases.",
+    "dropped": "dropped: admitted, but not finished by the deadline. Accepted counts only the requests that finished.",
     "hindsight": "hindsight: it could use later arrivals, so it is no online policy and no fair rival of one.",
     "avoidable_gap": "avoidable gap: the gap without the penalties of the rejections that no solution avoids.",
     "own_gap": "own gap: to a higher bound that the solver itself proved. No other column uses that bound.",
@@ -187,7 +195,8 @@ _COLUMNS: dict[str, Callable[[Row], str]] = {
     _RIVAL: _with_interval("vs_rival", lambda value: percent(value, "+")),
     "wins": _plain("win_rate", ".0%"),
     "rejected": _plain("rejected", ".2f"),
-    "share rejected": _with_interval("acceptance", rejected_percent),
+    "share rejected": _share_rejected,
+    "share dropped": _with_interval("dropped_share", lambda share: rejected_percent(1 - share)),
     "latency s": _plain("mean_latency_s", ".3f"),
     "p95 s": _plain("p95_latency_s", ".3f"),
     "energy J": _plain("energy_j", ".3g"),

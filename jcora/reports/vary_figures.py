@@ -103,7 +103,8 @@ def _set_measure_axis(ax: Axes, measure: Measure) -> None:
 def _figure(summary: list[Row], measure: Measure, setting: str, values: list[float | str]) -> Figure | None:
     place = places(values)
     with_rejections = measure.served_only and any(row.get(_REJECTED.key) for row in summary)
-    panels = (measure, _REJECTED) if with_rejections else (measure,)
+    lower = _REJECTED._replace(title="Unserved (%)") if any(row.get("dropped") for row in summary) else _REJECTED
+    panels = (measure, lower) if with_rejections else (measure,)
     figure = PaperFigure(figsize=(_COLUMN_INCHES, 3.7 if with_rejections else 2.6), dpi=220, layout="constrained")
     axes = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=(5, 2)[: len(panels)])[:, 0]
     # An entry that serves nothing has no latency, and is only in the lower panel.
