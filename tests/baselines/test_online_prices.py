@@ -137,7 +137,8 @@ def test_the_entries_of_a_second_arrival_follow_from_arithmetic():
         "penalty": [math.log(1 / (5 * (0.09**3 + 0.18**3)) / 100, 1000)] * 4,
         "home": [1, 0, 0, 0],
         "pool_tightness": [*[(pool - 2.9) / (pool + 2.9)] * 3, 0],
-        "over_pool": [0.4, -0.25, -0.25, 0],
+        "pool_booked": [*[2 * 0.1 * 8 / (3 * mean_hold) - 1] * 3, 0],
+        "devices_utilisation": [-1, -1, -1, 0],
         "network_tightness": [0, 0, 0, (pool - 2.9) / (pool + 2.9)],
         "cut_off": [0, 0, 0, -1],
         "sending": [0, 0, 0, -1 / 3],
@@ -147,14 +148,40 @@ def test_the_entries_of_a_second_arrival_follow_from_arithmetic():
         assert rows[:, layout.column(name)] == pytest.approx(expected.get(name, [0] * 4), abs=1e-6), name
 
 
-def test_a_moving_device_shows_where_it_is_heading():
-    instance = arriving(build([server(1)] * 2, [user(request(10), request(10))]), [0, 10], [5, 5])
+@pytest.mark.parametrize(
+    ("hold_s", "distance", "far"),
+    [
+        (4, 220 / 150 - 1, (220 / 150 - 1.4) / 0.6),
+        (40, 1, 1),
+        (140, 100 / 150 - 1, 0),
+    ],  # the last nears the other station
+)
+def test_a_moving_device_shows_where_it_will_be_halfway(hold_s, distance, far):
+    instance = arriving(build([server(1)] * 2, [user(request(10), request(10))]), [0, 10], [5, hold_s])
     servers, users = instance.servers.copy(), instance.users.copy()
     servers["x_m"], servers["y_m"], users["x_m"], users["y_m"] = (0, 1000), 0, (100, 200), 0
     env = gym.make(ID, instance=dataclasses.replace(instance, servers=servers, users=users))
     layout, (seen, _) = env.unwrapped.layout, play(env, np.zeros((1, 3)))
-    found = layout.rows(seen[1])[-1, [layout.column(name) for name in ("distance", "distance_later", "edge_later")]]
-    assert found == pytest.approx([200 / 150 - 1, 250 / 150 - 1, 2 * 250 / 750 - 1])
+    found = layout.rows(seen[1])[-1, [layout.column(name) for name in ("distance", "far")]]
+    assert found == pytest.approx([distance, far])
+
+
+def test_a_device_that_stands_still_is_never_far():
+    instance = arriving(build([server(1)], [user(request(10))] * 2), [0, 1], [5, 5])
+    servers, users = instance.servers.copy(), instance.users.copy()
+    servers["x_m"], servers["y_m"], users["x_m"], users["y_m"] = 0, 0, (100, 900), 0
+    env = gym.make(ID, instance=dataclasses.replace(instance, servers=servers, users=users))
+    layout, (seen, _) = env.unwrapped.layout, play(env, np.zeros((1, 2)))
+    found = layout.rows(seen[1])[-1, [layout.column(name) for name in ("distance", "far")]]
+    assert found == pytest.approx([900 / 500 - 1, 0])
+
+
+def test_the_servers_rows_show_how_full_the_devices_are():
+    instance = arriving(build([server(1)], [user(*[request(90)] * 3, ghz=0.5)]), [0, 1, 5.5], [5, 5, 5])
+    env = gym.make(ID, instance=instance)
+    layout, (seen, _) = env.unwrapped.layout, play(env, [[1, -1]] * 2)
+    found = [layout.rows(each)[0, layout.column("devices_utilisation")] for each in seen[:3]]
+    assert found == pytest.approx([-1, 2 * 0.09 / 0.5 - 1, 2 * 0.09 / 0.5 - 1])  # the first has ended by the third
 
 
 def test_a_device_shows_how_its_uplink_has_been():

@@ -31,19 +31,20 @@ ROW = block(
     "penalty",
     "home",
     "pool_tightness",
-    "over_pool",
+    "pool_booked",
+    "devices_utilisation",
     "network_tightness",
     "cut_off",
     "sending",
     "sending_before",
     "distance",
-    "distance_later",
-    "edge_later",
+    "far",
 )
 WIDTH = len(names_of(ROW))
 POOL = record(  # in SI units
     free=float,
     capacity=float,
+    booked=float,  # the sum of each amount held times the time for which it is still held
     everywhere=float,  # the capacity of all resources of the kind
     tightness=float,
 )
@@ -54,7 +55,7 @@ _TYPICAL_POOL_ROOM = 1.5  # square roots of the pool's capacity, which is how mu
 _TYPICAL_PENALTY = 100.0  # mean costs
 _TYPICAL_CUT_OFF = 0.02  # of the arrivals
 _TYPICAL_SENDING = 0.2  # deadlines
-_LARGE_DIFFERENCE = 0.2  # between two entries of utilisation, at which ``over_pool`` is a half
+_FAR = 0.4  # the entry ``distance`` beyond which ``far`` rises from 0
 
 
 def new_pools() -> Array:
@@ -75,15 +76,28 @@ def _utilisation(free: float, capacity: float) -> float:
 
 
 @kernel
-def _sum_pools(ledger: Ledger, past: Past, home: int, pools: Array) -> None:
+def _booked(ledger: Ledger, past: Past, resource: int, now_s: float) -> float:
+    """The sum of each amount held times the time for which it is still held."""
+    return float(past.held_until[resource] - (ledger.capacity[resource] - ledger.free[resource]) * now_s)
+
+
+@kernel
+def _booked_entry(past: Past, booked: float, capacity: float) -> float:
+    """From -1 at nothing to 1 at the whole capacity for a mean holding time."""
+    return float(2 * min(max(booked / (capacity * past.traffic[0].hold_s + TINY), 0.0), 1.0) - 1)
+
+
+@kernel
+def _sum_pools(ledger: Ledger, past: Past, request: Record, pools: Array) -> None:
     for pool in pools:
-        pool.free = pool.capacity = pool.everywhere = 0.0
+        pool.free = pool.capacity = pool.booked = pool.everywhere = 0.0
     for index, resource in enumerate(ledger.resources[: ledger.totals[0].shared]):
         pool = pools[resource.kind]
         pool.everywhere += ledger.capacity[index] * resource.unit
-        if ledger.hops[home, resource.server] <= 1:
+        if ledger.hops[request.home, resource.server] <= 1:
             pool.free += max(ledger.free[index], 0.0) * resource.unit
             pool.capacity += ledger.capacity[index] * resource.unit
+            pool.booked += _booked(ledger, past, index, request.arrival_s) * resource.unit
     for kind, pool in enumerate(pools):
         typical = _TYPICAL_POOL_ROOM * math.sqrt(pool.capacity * past.demand[kind].mean)
         pool.tightness = -_centred(pool.free, typical) if pool.capacity else -1.0
@@ -96,11 +110,10 @@ def _describe_resource(ledger: Ledger, past: Past, request: Record, resource: in
     capacity = ledger.capacity[resource]
     free = min(max(ledger.free[resource], 0.0), capacity)
     wanted = past.demand[kind].latest / ledger.resources[resource].unit
-    booked = past.held_until[resource] - (capacity - free) * request.arrival_s
     entry.utilisation = _utilisation(free, capacity)
     entry.tightness = -_centred(free, _TYPICAL_ROOM * use)
     entry.capacity = _centred(capacity, _TYPICAL_CAPACITY * use)
-    entry.booked = 2 * min(max(booked / (capacity * traffic.hold_s + TINY), 0.0), 1.0) - 1
+    entry.booked = _booked_entry(past, _booked(ledger, past, resource, request.arrival_s), capacity)
     entry.size = contrast(past.demand[kind].latest, past.demand[kind].mean)
     entry.hold = contrast(request.hold_s, traffic.hold_s)
     entry.fill = wanted / (max(free, wanted) + TINY)
@@ -113,9 +126,10 @@ def _describe_sender(past: Past, sender: Record, entry: Record) -> None:
     entry.sending_before = _centred(sender.sending_before, _TYPICAL_SENDING)
     mean_m = past.traffic[0].distance_m
     if mean_m > 0 and sender.later_m < math.inf:
-        entry.distance = min(sender.distance_m / mean_m - 1, 1.0)
-        entry.distance_later = min(sender.later_m / mean_m - 1, 1.0)
-        entry.edge_later = 2 * sender.edge - 1
+        distance = min(sender.later_m / mean_m - 1, 1.0)
+        entry.distance = distance
+        if sender.moving:  # of a device that stands still, ``sending`` says all
+            entry.far = max(distance - _FAR, 0.0) / (1 - _FAR)
 
 
 @kernel
@@ -132,7 +146,8 @@ def describe(ledger: Ledger, past: Past, request: Record, pools: Array, out: Arr
         out[place] = 0.0
     entries, traffic, shared = out.view(ROW), past.traffic[0], ledger.totals[0].shared
     penalty, tightest = size(request.penalty / (traffic.cost + TINY), _TYPICAL_PENALTY), -1.0
-    _sum_pools(ledger, past, request.home, pools)
+    devices_utilisation = _utilisation(traffic.device_capacity - traffic.device_load, traffic.device_capacity)
+    _sum_pools(ledger, past, request, pools)
     for index, resource in enumerate(ledger.resources[:shared]):
         entry, pool = entries[index], pools[resource.kind]
         _describe_resource(ledger, past, request, index, entry)
@@ -140,7 +155,8 @@ def describe(ledger: Ledger, past: Past, request: Record, pools: Array, out: Arr
         out[index * WIDTH + resource.kind] = 1.0
         entry.home = resource.server == request.home
         entry.pool_tightness = pool.tightness
-        entry.over_pool = soft(entry.utilisation - _utilisation(pool.free, pool.capacity), _LARGE_DIFFERENCE)
+        entry.pool_booked = _booked_entry(past, pool.booked, pool.capacity)
+        entry.devices_utilisation = devices_utilisation
         tightest = max(tightest, pool.tightness)
     entry, device = entries[shared], ledger.users[request.device]
     _describe_resource(ledger, past, request, device.resource, entry)

@@ -14,10 +14,9 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel
 from mec_env.core.costs import airtime
 from mec_env.core.episode import Episode, at_hand, end_of
-from mec_env.core.ledger import CLOCK, DEVICE, GIGA, NOWHERE, Ledger, has_other_resources, use_of
+from mec_env.core.ledger import CLOCK, DEVICE, GIGA, LOCAL, NOWHERE, Ledger, has_other_resources, use_of
 from mec_env.core.options import held_by, other_stages, start_offload, uses_of
 from mec_env.core.records import record
-from mec_env.observations.mobility import predict_position
 
 KINDS = DEVICE + 1
 WINDOW = 1000  # arrivals. A running mean weighs this many equally, and then forgets old ones exponentially
@@ -28,7 +27,10 @@ TRAFFIC = record(
     arrivals=int,
     placed=int,  # how many of them had a position
     devices=int,  # that have sent anything
-    releases=int,  # that ``catch_up`` has noted
+    device_capacity=float,  # GHz, of those together
+    device_load=float,  # GHz that they hold
+    turns=int,  # of the episode, that ``catch_up`` has noted,
+    releases=int,  # and its releases
     latest_s=float,  # the time of the latest arrival
     gap_s=float,  # between arrivals. This and the rest are running means
     hold_s=float,
@@ -43,14 +45,13 @@ DEMAND = record(  # for one kind of resource, in SI units
 )
 SENDER = record(  # a device, as of its latest arrival
     seen=bool,
+    moving=bool,  # it was elsewhere at the arrival before
     arrival_s=float,
     x_m=float,
     y_m=float,
     sending=float,  # the time that sending takes, over the deadline
     sending_before=float,  # a running mean of that over its earlier arrivals
-    distance_m=float,  # from home; NaN without positions, as is the next
-    later_m=float,  # the same when the request ends, if the device keeps its course
-    edge=float,  # its distance then from the nearest station, over that from the next nearest
+    later_m=float,  # see ``_distance_halfway``
 )
 
 
@@ -77,7 +78,8 @@ def new_pasts(ledgers: Ledger) -> Past:
 @kernel
 def forget(past: Past) -> None:
     traffic = past.traffic[0]
-    traffic.arrivals = traffic.placed = traffic.devices = traffic.releases = 0
+    traffic.arrivals = traffic.placed = traffic.devices = traffic.turns = traffic.releases = 0
+    traffic.device_capacity = traffic.device_load = 0.0
     traffic.gap_s = traffic.hold_s = traffic.cost = traffic.cut_off = traffic.distance_m = 0.0
     for demand in past.demand:
         demand.count, demand.mean = 0, 0.0
@@ -128,21 +130,41 @@ def _note_demands(ledger: Ledger, past: Past, request: Record) -> None:
 
 
 @kernel
+def _distance_halfway(ledger: Ledger, request: Record, sender: Record) -> float:
+    """From the nearest station, halfway through the request, if the device keeps its course.
+
+    Of the places and distances that were tried, this one foretells a failing uplink best. Without positions it is
+    infinite.
+    """
+    gap_s, least = request.arrival_s - sender.arrival_s, math.inf
+    onward = request.hold_s / (2 * gap_s) if gap_s > 0 else 0.0
+    x_m, y_m = request.x_m, request.y_m
+    if onward:
+        x_m, y_m = x_m + onward * (x_m - sender.x_m), y_m + onward * (y_m - sender.y_m)
+    for server in ledger.servers:
+        square = (x_m - server.x_m) ** 2 + (y_m - server.y_m) ** 2
+        least = square if square < least else least
+    return math.sqrt(least)
+
+
+@kernel
 def _note_sender(ledger: Ledger, past: Past, request: Record) -> None:
     traffic, sender = past.traffic[0], past.senders[request.device]
     sending = min(airtime(request) / request.deadline_s, _SLOWEST_SENDING)
     if not sender.seen:
         traffic.devices += 1
-        sender.seen, sender.arrival_s = True, request.arrival_s
+        traffic.device_capacity += ledger.users[request.device].capacity
+        sender.seen, sender.arrival_s, sender.x_m, sender.y_m = True, request.arrival_s, request.x_m, request.y_m
         sender.sending = sender.sending_before = sending
     sender.sending_before += _SENDING_WEIGHT * (sender.sending - sender.sending_before)
     sender.sending = sending
-    sender.distance_m = distance_from_home(ledger, request)
-    sender.later_m, sender.edge = predict_position(ledger, request, sender)
+    sender.moving = request.x_m != sender.x_m or request.y_m != sender.y_m
+    sender.later_m = _distance_halfway(ledger, request, sender)
     sender.arrival_s, sender.x_m, sender.y_m = request.arrival_s, request.x_m, request.y_m
-    if sender.distance_m < math.inf:
+    distance_m = distance_from_home(ledger, request)
+    if distance_m < math.inf:
         traffic.placed += 1
-        traffic.distance_m = _running_mean(traffic.distance_m, sender.distance_m, traffic.placed)
+        traffic.distance_m = _running_mean(traffic.distance_m, distance_m, traffic.placed)
 
 
 @kernel
@@ -166,19 +188,20 @@ def note_holding(ledger: Ledger, past: Past, request: Record, sign: float) -> No
     """A request has been booked, or with a ``sign`` of -1 released."""
     for use in uses_of(held_by(ledger, request)):
         past.held_until[use.resource] += sign * use.amount * end_of(request)
+        past.traffic[0].device_load += sign * use.amount if request.mode == LOCAL else 0.0
 
 
 @kernel
 def catch_up(episode: Episode, past: Past) -> None:
     """Note the last decision, the releases since, and the arrival at hand. A second call changes nothing."""
     ledger, question, traffic = episode.ledger, episode.question[0], past.traffic[0]
-    if traffic.arrivals > question.turn:
+    if traffic.turns > question.turn:
         return
     if question.turn:
         note_holding(ledger, past, ledger.requests[episode.order[question.turn - 1]], 1.0)
     for index in episode.by_end[traffic.releases : question.released]:
         note_holding(ledger, past, ledger.requests[index], -1.0)
-    traffic.releases = question.released
+    traffic.turns, traffic.releases = question.turn + 1, question.released
     note_arrival(ledger, past, at_hand(episode))
 
 
