@@ -3,11 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.agent import Agent
 from agents.storage.loading import SHIPPED, load
 from agents.trainers.settings import CHAIN, EVOLUTION, GROUPED, TrainSettings
 from agents.trainers.training_envs import episode_steps
-from mec_env import InputError
+from mec_env import VALIDATION_SEEDS, InputError
+from mec_env.core.convert import shared_resources
+from mec_env.core.ledger import shared_count
+from mec_env.envs.base import make_source
 from mec_env.files.text import plain_key
 
 LONG_EPISODE = 1500  # steps. With more, few episodes run side by side, so that the first validation comes soon
@@ -17,6 +22,8 @@ _STEPS_IN_LONG_EPISODES = 500_000  # since each step of a large network costs fa
 _STEPS_AFTER_IMITATION = 240_000  # in long episodes, where more made the validation gap worse
 # Beyond this many requests, evolution gets fewer episodes, since each takes longer and its cost varies less.
 _MOST_REQUESTS_FOR_ALL_STEPS, _FEWEST_GENERATIONS, _CHECKPOINTS = 200, 100, 4
+_RESOURCES_FOR_ALL_STEPS = 4  # online
+_ARRIVAL_OVERHEAD = 6  # the rest of an arrival takes as long as pricing this many resources
 _EVOLUTION_FROM_A_START = {"learning_rate": 0.2}
 _INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")
 
@@ -32,11 +39,24 @@ def _from_first_policy(given: dict[str, Any], first: Agent) -> dict[str, Any]:
     return {**inherited, **given}
 
 
+def _for_online_evolution(chosen: TrainSettings) -> dict[str, Any]:
+    """A step is an arrival, whose time grows with the number of resources that get a price."""
+    if chosen.instances:
+        resources = np.mean([len(shared_resources(each)[0]) for each in chosen.instances])
+    else:
+        sources = (make_source(each, None, {}, True).of_seed(VALIDATION_SEEDS[0]) for each in chosen.scenarios)
+        resources = np.mean([shared_count(each.blank(1)) for each in sources])
+    share = min((_RESOURCES_FOR_ALL_STEPS + _ARRIVAL_OVERHEAD) / (resources + _ARRIVAL_OVERHEAD), 1)
+    fewest = _FEWEST_GENERATIONS * chosen.num_envs * episode_steps(chosen)
+    steps = max(round(share * TrainSettings(env=chosen.env).steps), fewest)
+    return {"steps": steps, "checkpoint_steps": steps // _CHECKPOINTS}
+
+
 def _for_evolution(chosen: TrainSettings) -> dict[str, Any]:
     """Defaults with which a run takes about as long on a large network as on a small one."""
+    if chosen.online:
+        return _for_online_evolution(chosen)
     defaults: dict[str, Any] = dict(_EVOLUTION_FROM_A_START if chosen.init else {})
-    if chosen.online:  # a step is an arrival, whose number does not grow with the network
-        return defaults
     if (requests := episode_steps(chosen)) > _MOST_REQUESTS_FOR_ALL_STEPS:
         num_envs = _FEW_ENVS if requests > LONG_EPISODE else chosen.num_envs
         fewest = _FEWEST_GENERATIONS * num_envs * (chosen.rounds or 1)

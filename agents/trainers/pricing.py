@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +12,10 @@ from agents.agent import Agent
 from agents.networks.pricing import GAMES, PricingNetwork
 from agents.storage.checkpoint import Curve, load_search, save_search
 from agents.trainers.evolution import MirroredSearch, evolve_once
-from agents.trainers.online_recipe import ONLINE_RECIPE
+from agents.trainers.online_recipe import ONLINE_RECIPE, first_online_weights
 from agents.trainers.settings import TrainSettings, split_instances
 from agents.trainers.static_recipe import STATIC_RECIPE, first_static_weights
 from agents.trainers.training_envs import episode_steps
-from baselines.pricing.network import first_weights
 from mec_env.aliases import Array
 from mec_env.cpus import usable_cpus
 from mec_env.envs.base import make_source
@@ -25,13 +23,12 @@ from mec_env.envs.base import make_source
 
 def first_network(settings: TrainSettings, first: Agent | None) -> PricingNetwork:
     """With the weights of ``first``, or else with an output of 0."""
-    game = GAMES[settings.env]
-    network = PricingNetwork(game.layout, settings.width)
+    network = PricingNetwork(GAMES[settings.env].layout, settings.width)
     if first:
         network.load_state_dict(first._network.state_dict())
     else:
         random = np.random.default_rng(settings.seed)
-        draw = partial(first_weights, len(game.features)) if settings.online else first_static_weights
+        draw = first_online_weights if settings.online else first_static_weights
         network.weights[:] = torch.from_numpy(draw(settings.width, random))
     return network
 

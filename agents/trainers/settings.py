@@ -51,11 +51,11 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
     PRICE_IDS[1]: {
         "algo": EVOLUTION,
         "policy": PRICING,
-        "steps": 35_840_000,
-        "checkpoint_steps": 8_960_000,
-        "num_envs": 64,
+        "steps": 57_600_000,
+        "checkpoint_steps": 14_400_000,
+        "num_envs": 32,
         "width": 4,
-        "learning_rate": 0.35,
+        "learning_rate": 0.2,
     },
     WHOLE: {
         "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long

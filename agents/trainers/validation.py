@@ -20,7 +20,8 @@ _REQUESTS = 16_000  # in a scenario's instances, beyond which their bounds would
 _FEWEST, _MOST = 2, 32  # instances of a scenario
 # Online, chance rejections in a few episodes outweigh what late checkpoints differ by. An agent that posts prices is
 # quick enough to be chosen on this many times as many episodes, which need no bounds.
-_FURTHER = 32
+_FURTHER = 128
+_MOST_BESIDE_FURTHER = 4  # instances with bounds, each of which takes seconds
 _LOOSE_TOLERANCE = 1e-3  # of the bound of a large instance, whose later digits take more than half its time
 
 
@@ -37,7 +38,8 @@ def _groups(settings: TrainSettings) -> list[_Group]:
         return [_Group(None, [each], 1) for each in split_instances(settings)[1]]
     scenarios, draw = list(dict.fromkeys(settings.scenarios)), generate_online if settings.online else generate
     largest = max(draw(each, VALIDATION_SEEDS[0]).num_requests for each in scenarios)
-    count = settings.validation_instances or min(max(_REQUESTS // max(largest, 1), _FEWEST), _MOST)
+    most = _MOST_BESIDE_FURTHER if settings.env == PRICE_IDS[1] else _MOST
+    count = settings.validation_instances or min(max(_REQUESTS // max(largest, 1), _FEWEST), most)
     return [
         _Group(each, [draw(each, seed) for seed in VALIDATION_SEEDS[:count]], settings.scenarios.count(each))
         for each in scenarios

@@ -8,7 +8,9 @@ import agents
 import mec_env
 from agents.storage.run_folder import RunFolder
 from agents.trainers.defaults import new_settings
+from agents.trainers.online_recipe import first_online_weights, online_deviations
 from agents.trainers.validation import merit
+from baselines.pricing.network import outputs
 from mec_env import InputError
 
 ID = "JCORA-Prices-Online-v0"
@@ -36,7 +38,7 @@ def test_a_step_is_an_arrival_and_the_best_model_is_chosen_on_further_episodes(r
     curve = run.read_curve()
     assert [point["steps"] for point in curve] == [32_000, 64_000]
     best = min(point["further_cost"] for point in curve)
-    assert mean_cost(agents.load(run.path), mec_env.VALIDATION_SEEDS[:32]) == pytest.approx(best)
+    assert mean_cost(agents.load(run.path), mec_env.VALIDATION_SEEDS[:128]) == pytest.approx(best)
     assert merit({"gap": 0.9, "cost": 9, "further_cost": 1}) < merit({"gap": 0.1, "cost": 1, "further_cost": 2})
 
 
@@ -60,6 +62,30 @@ def test_a_run_may_start_from_another_and_play_ones_own_episodes(run, tmp_path):
 def test_the_id_is_the_only_choice_that_is_needed():
     settings = new_settings({"env": ID})
     assert (settings.algo, settings.online, settings.rounds) == ("evolution", True, None)
+
+
+def test_a_larger_network_gets_fewer_steps_but_enough_generations():
+    def steps(**settings):
+        return new_settings({"env": ID, "scenarios": mec_env.load_scenario(**settings)}).steps
+
+    assert steps(cells=2) == steps()
+    assert steps(scenario="memory") == pytest.approx(steps() * (4 + 6) / (8 + 6))
+    assert steps(cells=44, topology="grid") == steps() / 5
+    assert steps(cells=44, topology="grid", horizon=5000) == 100 * 32 * 5000
+    assert new_settings({"env": ID, "steps": 7}).steps == 7
+
+
+@pytest.mark.parametrize("units", [0, 1, 2, 5])
+def test_the_first_prices_are_the_references_and_each_kind_of_row_can_learn(units):
+    random = np.random.default_rng(0)
+    env = gym.make(ID, scenario="memory", link_bandwidth_bps=1e6, uplink_channels=4).unwrapped
+    rows, first = env.layout.rows(env.reset(seed=0)[0]), first_online_weights(units, random)
+    at_first, tried = np.zeros((2, len(rows)))
+    outputs(first, rows, at_first)
+    outputs(random.normal(first, online_deviations(units)), rows, tried)
+    assert at_first == pytest.approx(0, abs=1e-12)
+    assert np.abs(tried).min() > 1e-4
+    assert np.abs(tried).max() < 1
 
 
 def test_what_belongs_to_static_episodes_is_refused(run):
