@@ -51,5 +51,16 @@ class PricingNetwork(Network):
     def __init__(self, layout: ObservationLayout, units: int) -> None:
         super().__init__()
         self.register_buffer("weights", torch.zeros(weight_count(len(layout.server_names), units), dtype=torch.float64))
-        features = layout.server_names
+        features, self._inputs = layout.server_names, len(layout.server_names)
         self.deviations = online_deviations(units) if features == names_of(ROW) else static_deviations(units)
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        return row_outputs(self.weights, observations, self._inputs)
+
+
+def row_outputs(weights: torch.Tensor, observations: torch.Tensor, inputs: int) -> torch.Tensor:
+    """``baselines.pricing.network.outputs`` in PyTorch, for a batch of flat observations."""
+    rows = observations.reshape(observations.shape[0], -1, inputs)
+    units, linear = weights[: -inputs - 1].view(-1, inputs + 2), weights[-inputs - 1 :]
+    hidden = torch.relu(rows @ units[:, :inputs].T + units[:, inputs])
+    return hidden @ units[:, -1] + rows @ linear[:-1] + linear[-1]

@@ -17,7 +17,7 @@ from torch import Tensor, nn
 
 from agents.agent import Agent
 from agents.networks.base import layers
-from agents.networks.pricing import GAMES
+from agents.networks.pricing import GAMES, row_outputs
 from agents.storage.checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents.trainers.algorithms import falling_rate, start_round
 from agents.trainers.pricing import first_network
@@ -39,9 +39,7 @@ class _Rows(nn.Module):
         self.critic = layers(inputs, _CRITIC_WIDTH, _CRITIC_WIDTH, 1)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
-        rows = nn.functional.pad(observations.unflatten(1, (-1, self._inputs)), (0, 1), value=1.0)  # for the biases
-        units, linear = self.weights[: -self._inputs - 1].view(-1, self._inputs + 2), self.weights[-self._inputs - 1 :]
-        return torch.relu(rows @ units[:, :-1].T) @ units[:, -1] + rows @ linear
+        return row_outputs(self.weights, observations, self._inputs)
 
     def forward_critic(self, observations: Tensor) -> Tensor:
         return torch.as_tensor(self.critic(observations.unflatten(1, (-1, self._inputs)).mean(1)))
