@@ -79,7 +79,9 @@ def parse_quantity(value: object, dimension: str = "number", decimal: str | None
 
     ``decimal`` is the file's decimal mark, where that is known.
     """
-    if isinstance(value, str):
+    if type(value) is float:  # the usual case, which the test for any real number would slow down
+        result = value
+    elif isinstance(value, str):
         result = _parse_text(value, dimension, decimal)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         try:

@@ -1,6 +1,7 @@
 """The Pydantic base of every file and settings class, with errors in one line."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -63,6 +64,12 @@ Label = Annotated[int, BeforeValidator(_whole), Field(ge=-(2**63), lt=2**63)]
 Name = Annotated[str, BeforeValidator(_name), Field(max_length=limits.NAME_LENGTH)]
 
 
+@cache
+def _keys_of(schema: type[BaseModel]) -> dict[str, None]:
+    """As an ordered set."""
+    return dict.fromkeys(field.alias or name for name, field in schema.model_fields.items())
+
+
 class Schema(BaseModel):
     """Frozen, forgiving about the spelling of keys, and strict about unknown ones."""
 
@@ -73,8 +80,8 @@ class Schema(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        if all(key in known for key in data):
+        known = _keys_of(cls)
+        if data.keys() <= known.keys():
             return data
         plain = with_plain_keys(data)
         for key in plain:
