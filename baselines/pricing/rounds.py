@@ -106,7 +106,8 @@ def _answer(rounds: Rounds) -> None:
     find_lowest_rates(rounds)
     turn = 0
     while turn < totals.count:
-        number = ledger.requests[rounds.order[turn]].user
+        # The order of the drafts changes nothing, and that of the tables is the quickest to read.
+        number = ledger.requests[rounds.order[turn] if is_binding(progress) else turn].user
         user = ledger.users[number]
         plan, drafted, rejected = draft(rounds, number)
         progress.dual_value += drafted
