@@ -17,7 +17,7 @@ FIRST_DRAW = 700  # no setting of the trainer was chosen on the scenarios from h
 PENALTIES = (0.03, 0.1, 1, 10)
 SCENARIOS = {
     "ring": {"topology": "ring", "library_size": 6, "link_bandwidth_bps": 4e5},
-    **{f"drawn-{k}": varied(np.random.default_rng(FIRST_DRAW + k)) for k in range(2)},
+    **{f"drawn-{k}": varied(np.random.default_rng(FIRST_DRAW + k)) for k in range(6)},
     "nine-cells": {"cells": 9, "topology": "grid", "users_per_cell": 5, "data_bits": 1.2e6},
     "large-requests": {"requests_per_user": 2, "users_per_cell": 4, "data_bits": 1.9e6, "chain_length": (1, 3)},
     **{
