@@ -22,7 +22,7 @@ _STEPS_IN_LONG_EPISODES = 500_000  # since each step of a large network costs fa
 _STEPS_AFTER_IMITATION = 240_000  # in long episodes, where more made the validation gap worse
 # Beyond this many requests, evolution gets fewer episodes, since each takes longer and its cost varies less.
 _MOST_REQUESTS_FOR_ALL_STEPS, _FEWEST_GENERATIONS, _CHECKPOINTS = 200, 100, 4
-_RESOURCES_FOR_ALL_STEPS = 4  # online
+_RESOURCES_FOR_ALL_STEPS = 6  # online
 _ARRIVAL_OVERHEAD = 6  # the rest of an arrival takes as long as pricing this many resources
 _EVOLUTION_FROM_A_START = {"learning_rate": 0.2}
 _INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")

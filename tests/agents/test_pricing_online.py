@@ -69,8 +69,8 @@ def test_a_larger_network_gets_fewer_steps_but_enough_generations():
         return new_settings({"env": ID, "scenarios": mec_env.load_scenario(**settings)}).steps
 
     assert steps(cells=2) == steps()
-    assert steps(scenario="memory") == pytest.approx(steps() * (4 + 6) / (8 + 6))
-    assert steps(cells=44, topology="grid") == steps() / 5
+    assert steps(scenario="memory") == pytest.approx(steps() * (6 + 6) / (8 + 6))
+    assert steps(cells=42, topology="grid") == steps() / 4
     assert steps(cells=44, topology="grid", horizon=5000) == 100 * 32 * 5000
     assert new_settings({"env": ID, "steps": 7}).steps == 7
 
