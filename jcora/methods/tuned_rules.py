@@ -23,6 +23,7 @@ from mec_env.problem.checks import check_reserves
 FORMAT, VERSION = "jcora-tuned-rules", 1
 PATH = Path(__file__).with_suffix(".json")
 BEST_RULE = "best-rule"
+_STATIC_RULE = "On static instances, the best fast rule is price"
 
 
 def names_a_tuned_rule(entry: object) -> bool:
@@ -30,6 +31,8 @@ def names_a_tuned_rule(entry: object) -> bool:
 
 
 def check_needs_no_suite(instance: Instance) -> None:
+    if not instance.online:
+        raise InputError(f"{BEST_RULE} belongs to an online suite. {_STATIC_RULE}")
     if not instance.queues:
         raise InputError(f"{BEST_RULE} belongs to an online suite; give the suite, or write {BEST_RULE}@SUITE")
 
@@ -61,7 +64,7 @@ class TunedRule:
     def __init__(self, name: str) -> None:
         suite, rules = name.partition("@")[2], read_document(PATH, FORMAT, VERSION)["suites"]
         if suite not in rules:
-            raise InputError(f"{BEST_RULE}: {unknown('online suite', suite, [*rules, *TUNED])}")
+            raise InputError(f"{BEST_RULE}: {unknown('online suite', suite, [*rules, *TUNED])}. {_STATIC_RULE}")
         self.kind = rules[suite]["rule"]
         self.rule = RULES[self.kind](**rules[suite]["constants"])
 
