@@ -11,6 +11,7 @@ from baselines.unavoidable import unavoidable_rejections
 from jcora.bench.metrics import SOLUTION, packed
 from jcora.methods.lookup import CODE, Options, Solver, find_with_constraint, fingerprint
 from jcora.methods.users_code import forget_modules, running_users_code
+from jcora.reports.delays import DELAYS, packed_delays
 from jcora.reports.latency import latency_facts
 from jcora.reports.rows import BOUND, Row
 from mec_env import InputError, Instance
@@ -64,6 +65,7 @@ class Cell(NamedTuple):
     sweep: str  # differs for each run of a benchmark
     code: str = CODE
     keeps_solution: bool = False  # for the user's metrics
+    keeps_delays: bool = False
 
     @property
     def solver(self) -> str:
@@ -122,6 +124,7 @@ def _solve(cell: Cell) -> Row:
         lower_bound=result.lower_bound,
         warnings="; ".join(result.warnings),
         **{name: getattr(result, name) for name in (*FLAGS, "replaced")},
+        **({DELAYS: packed_delays(result.report.delay_s)} if cell.keeps_delays else {}),
         **({SOLUTION: packed(result.solution)} if cell.keeps_solution else {}),
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 from jcora.bench.cases import choose_cases
 from jcora.bench.entries import members_of
 from jcora.bench.recipe import Recipe, unpacked
+from jcora.bench.results_file import results_path
 from jcora.bench.reuse import cost_tolerance
 from jcora.bench.run import FORMAT, VERSION, Plan, Workers, run_benchmark
 from jcora.methods.lookup import runs_code
@@ -100,7 +101,7 @@ def _comparison(label: str, stored: _Stored, results: dict[str, Any]) -> Row:
 
 def rerun(path: Path, run_code: bool, workers: Workers) -> list[Row]:
     """For each entry, how its costs compare, or why it was ``skipped``."""
-    with about(path := path / "results.json" if path.is_dir() else path):
+    with about(path := results_path(path)):
         stored = _read(path)
         if not run_code:
             _check_names_no_code(stored)

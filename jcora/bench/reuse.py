@@ -7,6 +7,7 @@ from typing import NamedTuple
 from jcora.bench.cells import Cell
 from jcora.bench.store import Store, Stored
 from jcora.methods.lookup import is_ours
+from jcora.reports.delays import DELAYS
 from jcora.reports.latency import LATENCIES
 from jcora.reports.rows import BOUND, Row
 from mec_env import InputError
@@ -17,7 +18,7 @@ _REPEATS = 1e-6
 _REPEATS_AS_A_BOUND = 1e-3  # column generation stops at about this
 _REPEATS_AGAINST_THE_CLOCK = 1e-2
 
-_LATER_COLUMNS = ("classes", "offloaded_bits", "server_use")  # which no stored cost determines
+_LATER_COLUMNS = ("classes", "offloaded_bits", "server_use", DELAYS)  # which no stored cost determines
 
 Runner = Callable[[Sequence[Cell]], Iterator[tuple[Cell, Row]]]
 
