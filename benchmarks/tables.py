@@ -1,6 +1,7 @@
 """Cells and tables in Markdown, with numbers as ``jcora bench`` prints them."""
 
-from jcora.reports.table import acceptance_percent, markdown_table, percent
+from jcora.reports.columns import acceptance_percent, percent
+from jcora.reports.table import markdown_table
 
 GAPS = "A cell is the mean gap / the median gap / the acceptance ratio."
 

@@ -41,3 +41,10 @@ def public_data():
     if not os.environ.get("JCORA_TEST_DATA"):
         pytest.skip("JCORA_TEST_DATA does not name the folder of public data sets")
     return Path(os.environ["JCORA_TEST_DATA"])
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """For tests of a benchmark's folder that look at no picture, which would take most of their time."""
+    monkeypatch.setattr("jcora.reports.figure_set.save_figures", lambda *_: None)
+    monkeypatch.setattr("jcora.reports.report._pictures", lambda *_: [])

@@ -233,3 +233,8 @@ def case(name, tmp_path=None, *changes):
         text = text.replace(old, new)
     (tmp_path / name).write_text(text, "utf-8")
     return tmp_path / name
+
+
+def in_one_line(text):
+    """Of words that a table has wrapped."""
+    return " ".join(text.split())

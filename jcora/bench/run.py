@@ -25,9 +25,13 @@ from jcora.bench.vary import Values, grid, point_name
 from jcora.bench.workers import Lost, run_on_dask, run_tasks
 from jcora.methods.lookup import BUILT_IN, CODE, Options, run_folder
 from jcora.methods.tuned_rules import BEST_RULE, check_needs_no_suite
+from jcora.reports.columns import Choice
+from jcora.reports.delays import DELAYS, MOST_DELAYS
+from jcora.reports.latex import as_latex
+from jcora.reports.notes import notes
 from jcora.reports.rows import BOUND, CONSTRAINT, Row
 from jcora.reports.setting_text import shown
-from jcora.reports.table import as_latex, as_markdown, notes
+from jcora.reports.table import as_markdown
 from mec_env import TEST_SEEDS, InputError, Scenario
 from mec_env.errors import log
 from mec_env.files.atomic import write_atomic, write_json
@@ -52,6 +56,7 @@ class Plan(NamedTuple):
     allocator: str | None
     against: str | None = None
     metrics: Metrics = {}  # noqa: RUF012 (it is never changed)
+    show: Choice = None
 
 
 class Workers(NamedTuple):
@@ -60,7 +65,7 @@ class Workers(NamedTuple):
     progress: bool
 
 
-def _cells(plan: Plan) -> list[Cell]:
+def _cells(plan: Plan, with_delays: bool = False) -> list[Cell]:
     """Bad input is refused here, not recorded as a failure on every instance."""
     Timer(plan.time_limit)
     check_allocator(plan.allocator or "native")
@@ -80,8 +85,17 @@ def _cells(plan: Plan) -> list[Cell]:
             check_needs_no_suite(plan.cases[0].instance)
     if plan.options and not any(entry.options for entry in entries):
         log.warning("%s: no effect, since no entry is a policy", ", ".join(plan.options))
+    keeps_delays = with_delays and len(entries) * sum(case.instance.num_requests for case in plan.cases) <= MOST_DELAYS
     cells = [
-        Cell(case, entry, plan.time_limit, plan.allocator, sweep, keeps_solution=bool(plan.metrics))
+        Cell(
+            case,
+            entry,
+            plan.time_limit,
+            plan.allocator,
+            sweep,
+            keeps_solution=bool(plan.metrics),
+            keeps_delays=keeps_delays,
+        )
         for case in plan.cases
         for entry in entries
     ]
@@ -154,7 +168,7 @@ def solve_all(plan: Plan, workers: Workers) -> list[Row]:
 
 
 def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Workers) -> dict[str, Any]:
-    cells, suite = _cells(plan), plan.bounds.get("suite")
+    cells, suite = _cells(plan, with_delays=True), plan.bounds.get("suite")
     loaded = list(dict.fromkeys(cell.entry for cell in cells))
     points = [[case for case in plan.cases if case.point == point_name(each)] for each in grid(plan.vary)]
     cautions = [note for label, runs in _run_folders(plan.entries).items() for note in notes_on_runs(label, runs)]
@@ -165,6 +179,7 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
         store = Store(out, cells, overwrite) if out else None
         found = _sweep(cells, store, workers, plan.metrics)
         rows, summary = _rows_and_summary(plan, [found.rows[cell] for cell in cells], loaded)
+        delays = [row.pop(DELAYS, None) for row in rows]
         results = {
             "format": FORMAT,
             "version": VERSION,
@@ -180,12 +195,14 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
             "allocator": plan.allocator,
             "options": {name: name_of(value) for name, value in plan.options.items()},
             "metrics": {name: name_of(function) for name, function in plan.metrics.items()},
+            "show": plan.show,
             "reused": found.kept,
             "rechecked": found.checked,
             "versions": {**versions(), "code": CODE},
             "summary": summary,
             "curves": _curves(plan.entries),
             "rows": rows,
+            DELAYS: delays,
             "recipe": recipe_of(plan.entries, loaded, plan.against, plan.cases, suite, bool(suite or plan.scenario)),
         }
         results["notes"] = [*cautions, *notes(results), *found.notes]
@@ -196,8 +213,8 @@ def run_benchmark(plan: Plan, out: Path | None, overwrite: bool, workers: Worker
 
 
 def _write(out: Path, results: dict[str, Any]) -> None:
-    from jcora.reports.report import render_report  # Matplotlib is slow to import
-    from jcora.reports.vary_figures import save_figures
+    from jcora.reports.figure_set import figures_of, save_figures  # Matplotlib is slow to import
+    from jcora.reports.report import render_report
 
     write_json(out / "results.json", results)
     for name, rows in (("results.csv", results["rows"]), ("summary.csv", results["summary"])):
@@ -209,7 +226,7 @@ def _write(out: Path, results: dict[str, Any]) -> None:
     ]
     if classes:
         write_csv(out / "classes.csv", classes)
-    save_figures(results, out / FIGURES)
+    save_figures(drawn := figures_of(results), out / FIGURES)
     write_atomic(out / "table.md", as_markdown(results))
     write_atomic(out / "table.tex", as_latex(results))
-    write_atomic(out / "report.html", render_report(results))
+    write_atomic(out / "report.html", render_report(results, drawn))

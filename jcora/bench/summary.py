@@ -87,6 +87,7 @@ def summarise(
         | _paired(change, whole[name], whole.get(rival, []) if name != rival else [])
         | ({} if rival == yardstick else {"rival": rival})
         | (_split(whole[name], whole[planned]) if planned else {})
+        | _mean("energy_j", [row["energy_j"] for row in whole[name]], whole[name])
         for name in solvers
     ] + [{"solver": BOUND, "hindsight": online, **bound}]
 

@@ -60,7 +60,8 @@ def bench(
         str | None,
         Option(
             metavar="A,B,...",
-            help="Solvers, agents, AGENT@N, module:callable, or sb3:MODEL.zip, which runs its code. "
+            help="Solvers, agents, run folders, module:callable, or sb3:MODEL.zip, which runs its code. "
+            "AGENT@N is the best of the greedy episode and N sampled ones, which online is hindsight. "
             "Write sb3:MODEL.zip+FILE for a model with the file of its VecNormalize. "
             "[default: gtda,price,random, or with queues best-rule,greedy,earliest-finish]",
         ),
@@ -88,6 +89,17 @@ def bench(
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
     form: Annotated[str, Option("--format", metavar="text|markdown|latex", help="How to print the table.")] = "text",
+    show: Annotated[
+        str | None,
+        Option(
+            metavar="all|A,B,...",
+            help="The table's columns, by title or by name: cost, served_cost, penalty_cost, gap, median_gap, "
+            "acceptance, avoidable_gap, median_avoidable_gap, own_gap, slack, rest, worst_gap, vs_gtda, vs_rival, "
+            "win_rate, rejected, rejected_share, dropped_share, mean_latency_s, p95_latency_s, energy_j, money, "
+            "seconds, decision_seconds, replaced, cut_short, overran, failed, or a --metric. "
+            "[default: the main ones that fit]",
+        ),
+    ] = None,
     env: Annotated[str | None, Option(metavar="ID", help="The environment that policies and models play.")] = None,
     observation: o.Observation = None,
     reward: o.Reward = None,
@@ -97,7 +109,12 @@ def bench(
         Option("--entry", metavar="LABEL=A,B,...", help="One entry of several, such as training seeds. Repeatable."),
     ] = None,
     vary: Annotated[
-        list[str] | None, Option(metavar="NAME=A,B,...", help="Run at each value of a setting. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="NAME=A,B,...",
+            help='Run at each value of a setting, such as "chain_length=[1,2],[3,4]". Repeatable. '
+            "Suites and files cannot be varied.",
+        ),
     ] = None,
     against: Annotated[
         str | None, Option(metavar="LABEL", help="The rival for paired differences. [default: gtda]")
@@ -109,20 +126,35 @@ def bench(
     *,
     changes: o.Settings,
 ) -> None:
-    """Compare solvers on the same instances. Exits with 1 if any solver failed."""
-    from jcora.bench.api import benchmark
-    from jcora.reports.table import FORMS
+    """Compare solvers on the same instances.
+
+    \b
+    Your run, beside the paper's algorithm, the best fast rule and a search:
+      jcora bench --solvers runs/mine,gtda,price,exact --time-limit 2
+    Online, the last two are best-rule and hindsight:
+      jcora bench --suite online --solvers runs/mine,gtda,best-rule,hindsight
+
+    Every table has the lower bound. The shipped agents are learned, pricing, learned-online and pricing-online.
+    It exits with 1 if any solver failed.
+
+    --out gets table.tex, table.md, figures/, report.html, results.json, results.csv (each solver on each instance),
+    summary.csv and, if requests have classes, classes.csv. When a sweep resumes, a row that is solved again as a check
+    must give the same cost, or come within 1% if it ran against the clock. Such rows of our own solvers are not
+    checked. If an upgrade has changed one of ours, a finished sweep still shows its rows, with a note.
+    """
+    from jcora.bench.api import Benchmark, benchmark
     from mec_env import InputError, Scenario
     from mec_env.errors import unknown
     from mec_env.files.text import plain_key
 
-    if form not in FORMS:
-        raise unknown("format", form, FORMS)
+    forms = {"text": Benchmark.to_text, "markdown": Benchmark.to_markdown, "latex": Benchmark.to_latex}
+    if form not in forms:
+        raise unknown("format", form, forms)
     if files and instances:
         raise InputError("files have their own number, so --instances has no effect")
     if strange := [name for name in changes if plain_key(name) not in Scenario.model_fields]:
         raise unknown("setting", strange[0], Scenario.model_fields)  # so that none is taken for an argument
-    results = benchmark(
+    result = benchmark(
         _entries(solvers, lists or [], solvers is None and _has_queues(suite, scenario, changes, files)),
         suite,
         scenario=scenario,
@@ -142,12 +174,14 @@ def bench(
         scheduler=scheduler,
         out=out,
         overwrite=overwrite,
+        show=show,
         **changes,
-    ).results
+    )
+    results = result.results
     if as_json:
         print_json(results)
     else:
-        print(FORMS[form](results).rstrip())
+        print(forms[form](result).rstrip())
     for row in results["rows"]:
         if problem := row.get("error") or row.get("warnings"):
             print(

@@ -28,6 +28,7 @@ def solve(
     import mec_env
     from jcora.methods.lookup import find_solver
     from jcora.methods.policies import Policy
+    from jcora.reports.notes import note_on_replaced
     from mec_env.errors import log
     from mec_env.problem.reservations import has_reservations
     from mec_env.progress import heartbeat
@@ -49,6 +50,8 @@ def solve(
             f"{each.resource}@{'>'.join(map(str, each.where))}" for each in result.scarce[:_SCARCE_SHOWN]
         )
         facts["scarce"] = [each._asdict() for each in result.scarce] if as_json else worthiest
+    if note := note_on_replaced(solver, result.replaced, loaded.num_requests):
+        facts["warnings"] = (*result.warnings, note)
     if loaded.online:
         facts["hindsight"] = result.hindsight
     if time_limit:

@@ -1,7 +1,7 @@
 """One self-contained HTML page of a benchmark's results."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from jcora.reports.figures import COLOURS, figure_bytes, shortened
+from jcora.reports.columns import ALL
+from jcora.reports.figure_set import figures_of
+from jcora.reports.figures import COLOURS, figure_bytes
+from jcora.reports.names import label, shortened
+from jcora.reports.notes import caption
+from jcora.reports.paper_style import Drawn
 from jcora.reports.rows import BOUND, Row
-from jcora.reports.table import caption, label, table_of
-from jcora.reports.vary_figures import figures_of
+from jcora.reports.table import table_of
 from mec_env.drawing.paper_figure import PaperFigure
 
 _FEW_DECADES = 300
@@ -28,7 +32,7 @@ def _percent(gaps: list[float]) -> Any:
 
 def _labels(summary: list[Row]) -> list[str]:
     names = shortened([row["solver"] for row in summary])
-    return [label({**row, "solver": name}) for row, name in zip(summary, names, strict=True)]
+    return [label(row, name) for row, name in zip(summary, names, strict=True)]
 
 
 def plot_gaps(summary: list[Row], rows: list[Row], ax: Axes) -> None:
@@ -96,8 +100,8 @@ def plotted(plot: Callable[[Axes], None], solvers: int = 0) -> Figure:
     return figure
 
 
-def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
-    figures = {drawn.description: drawn.figure for drawn in figures_of(results)}
+def _pictures(results: dict[str, Any], drawn: Sequence[Drawn]) -> list[tuple[str, str]]:
+    figures = {each.description: each.figure for each in drawn if each.varies}
     summary = [row for row in results["summary"] if row["solver"] != BOUND and row["gap"] is not None]
     if summary and not results.get("vary"):
         figures["Each solver's gap on each instance"] = plotted(
@@ -109,15 +113,15 @@ def _pictures(results: dict[str, Any]) -> list[tuple[str, str]]:
     return [(text, base64.b64encode(figure_bytes(figure, "png")).decode()) for text, figure in figures.items()]
 
 
-def render_report(results: dict[str, Any]) -> str:
+def render_report(results: dict[str, Any], drawn: Sequence[Drawn] | None = None) -> str:
+    """``drawn`` are the figures of the results, if the caller has them already."""
     template = jinja2.Environment(autoescape=True).from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
-    header, *lines = table_of(results)
     return template.render(
         results=results,
         caption=caption(results),
         label=label,
-        header=header,
-        lines=lines,
-        pictures=_pictures(results),
+        table=table_of(results),
+        whole_table=table_of(results, ALL),
+        pictures=_pictures(results, figures_of(results) if drawn is None else drawn),
         problems=[row for row in results["rows"] if row.get("error") or row.get("warnings")],
     )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from jcora.reports.figures import shortened
+from jcora.reports.names import shortened
 from jcora.reports.setting_text import Unit, unit_of, varied_text
 
 Places = dict[float | str, float]  # where each value lies on the axis

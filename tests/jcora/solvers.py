@@ -49,3 +49,7 @@ def first_open(observation, mask):
 
 def last_server(observation, mask):
     return len(mask) - 2
+
+
+def always_local(observation, mask):
+    return 0

@@ -210,7 +210,7 @@ def test_bad_arguments(entries, arguments, words):
 def test_labels_stay_text_in_markdown_latex_and_html(tmp_path):
     result = benchmark({r"a|b <i>&_%\input{x}": reject_all}, out=tmp_path / "out", **SMALL)
     assert r"| a\|b \<i\>\&\_%\\input{x} | 20.00 |" in result.to_markdown()
-    latex = " ".join(result.to_latex().split())
+    latex = result.to_latex(["cost"])
     assert r"a\textbar{}b \textless{}i\textgreater{}\&\_\%\textbackslash{}input\{x\} & 20.00" in latex
     assert "&lt;i&gt;" in result._repr_html_()
     assert [(tmp_path / "out" / name).read_text() for name in ("table.md", "table.tex")] == [

@@ -13,10 +13,12 @@ import mec_env
 from jcora import benchmark
 from jcora.bench.suites import PATH, load_suite
 from jcora.bench.summary import summarise
-from jcora.reports.table import acceptance_percent
+from jcora.reports.columns import acceptance_percent
 from mec_env.problem.digest import digest
 from tests.jcora.solvers import reject_all
 from tests.support import REFERENCE, VALUES, build, request, server, user
+
+pytestmark = pytest.mark.usefixtures("no_pictures")
 
 SMALL = ["--instances=3", "--set=users_per_cell=2", "--allocator=native"]
 FILES = ("results.csv", "summary.csv")
@@ -72,7 +74,7 @@ def test_the_median_and_the_acceptance_ratio_by_hand():
 def test_every_table_and_file_has_the_median_and_the_acceptance_ratio(jcora):
     texts = [jcora("bench", *SMALL, f"--solvers=gtda,{OWN}reject_all", "--out=out").out]
     texts += [Path("out", name).read_text() for name in ("table.md", "table.tex", "report.html")]
-    assert all("median gap" in text and "accepted" in text for text in texts)
+    assert all("median" in text and "accepted" in text for text in texts)
     rows, summary = (list(csv.DictReader(Path("out", name).read_text().splitlines())) for name in FILES)
     assert [row["acceptance"] for row in (*rows[:2], *summary[:2])] == ["1.0", "0.0"] * 2
     assert float(summary[1]["median_gap"]) == sorted(float(row["gap"]) for row in rows[1::2])[1]
@@ -156,8 +158,7 @@ def test_suites_are_frozen(name, size, pin):
 def test_a_new_column_leaves_the_digest_alone():
     instance = mec_env.generate()
     wider = SimpleNamespace(
-        limited=False,
-        timed=False,
+        has_any=instance.has_any,
         **{**vars(instance), "links": append_fields(instance.links, "new", [1.0] * 12, usemask=False)},
     )
     assert digest(wider) == digest(instance) != digest(mec_env.generate(link_delay_s=0.02))

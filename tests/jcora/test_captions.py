@@ -8,7 +8,7 @@ import pytest
 import mec_env
 from jcora import benchmark
 from jcora.reports.table import table_of
-from tests.support import build, request, server, user
+from tests.support import build, in_one_line, request, server, user
 
 TINY = {"instances": 1, "cells": 1, "users_per_cell": 1, "progress": False}
 
@@ -17,7 +17,8 @@ def every_form(result, folder):
     """As plain words, without each form's escapes."""
     result.save_report(folder / "report.html")
     forms = (repr(result), result.to_markdown(), result.to_latex(), result._repr_html_())
-    return [html.unescape(text).replace("\\", "") for text in (*forms, (folder / "report.html").read_text("utf-8"))]
+    texts = (*forms, (folder / "report.html").read_text("utf-8"))
+    return [in_one_line(html.unescape(text).replace("\\", "")) for text in texts]
 
 
 def one_of_three_rejected():
@@ -25,7 +26,7 @@ def one_of_three_rejected():
 
 
 def test_every_table_says_that_energy_and_latency_are_of_the_served(tmp_path):
-    result = benchmark(["all-local"], instances=[one_of_three_rejected()], progress=False)
+    result = benchmark(["all-local"], instances=[one_of_three_rejected()], progress=False, show="all")
     for text in every_form(result, tmp_path):
         assert "energy and money count only the requests served" in text
     header, line, _ = table_of(result.results)

@@ -53,7 +53,7 @@ def test_bench_shows_each_solver(jcora):
     code, out, _ = jcora("bench", "--solvers=gtda,random", "--instances=3", "--set=users_per_cell=2")
     header, *lines = out.splitlines()[2:]
     assert code == 0
-    assert all(column in header for column in ("cost", "rejected", "energy", "money", "time"))
+    assert all(column in header for column in ("cost", "gap", "accepted", "vs GTDA", "time"))
     assert [line.split()[0] for line in lines[:2]] == ["gtda", "random"]
 
 

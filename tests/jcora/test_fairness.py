@@ -15,7 +15,9 @@ from jcora import benchmark
 from jcora.bench.summary import summarise
 from jcora.reports.intervals import FEWEST, estimate_change, estimate_mean
 from tests.jcora.test_bench import OWN, SMALL, bench, rows_of
-from tests.support import reference
+from tests.support import in_one_line, reference
+
+pytestmark = pytest.mark.usefixtures("no_pictures")
 
 ONLINE = ["--online", "--instances=2", "--set=horizon=40"]
 
@@ -50,12 +52,12 @@ def test_served_cost_stands_apart_from_penalties(jcora):
     (row,) = bench(jcora, "--solvers=gtda", "--suite=overload", "--instances=1")["rows"]
     assert row["penalty_cost"] == row["rejected"] > 0
     assert row["served_cost"] == pytest.approx(row["cost"] - row["rejected"])
-    assert {"served", "penalties"} <= set(jcora("bench", *SMALL, "--solvers=gtda").out.split())
+    assert {"served", "penalties"} <= set(jcora("bench", *SMALL, "--solvers=gtda", "--show=all").out.split())
 
 
 def test_hindsight_is_marked_in_every_table_and_file(jcora):
     marks = {"pretrained-online": False, "pretrained-online@2": True, f"{OWN}reject_all": True, "gtda": False}
-    printed = jcora("bench", *ONLINE, "--solvers", ",".join(marks), "--out=out").out
+    printed = jcora("bench", *ONLINE, "--solvers", ",".join(marks), "--out=out", "--show=cost").out
     results, page = json.loads(Path("out/results.json").read_text()), Path("out/report.html").read_text()
     for rows in (results["rows"], results["summary"], table_of("out/results.csv"), table_of("out/summary.csv")):
         assert {row["solver"]: str(row["hindsight"]) == "True" for row in rows if row["solver"] in marks} == marks
@@ -72,7 +74,10 @@ def test_an_online_gap_is_split_at_the_hindsight_solution(jcora):
     ]
     ours, plan, _ = summarise(rows, ["ours", "plan"], online=True, planned="plan")
     assert (ours["gap"], ours["slack"], ours["rest"], plan["rest"]) == (1.0, 0.25, 0.75, 0.0)
-    split, whole = (jcora("bench", *ONLINE, "--solvers", names).out.split() for names in ("greedy,hindsight", "greedy"))
+    split, whole = (
+        jcora("bench", *ONLINE, "--solvers", names, "--show=all").out.split()
+        for names in ("greedy,hindsight", "greedy")
+    )
     assert {"slack", "rest"} <= set(split) - set(whole)
 
 
@@ -133,8 +138,8 @@ def test_repeats_of_a_traces_few_test_episodes_get_no_interval(jcora):
         result = benchmark(["greedy", "gtda"], progress=False, **arguments)
         assert result.results["distinct_instances"] == 3
         assert not any(value for row in result.summary.values() for name, value in row.items() if "_low" in name)
-        assert "20 instances, 3 of them distinct, too few for intervals" in repr(result)
-        assert "replay the same episode of a trace" in repr(result)
+        assert "20 instances, 3 of them distinct, too few for intervals" in in_one_line(repr(result))
+        assert "replay the same episode of a trace" in in_one_line(repr(result))
 
 
 def test_a_trace_with_enough_test_episodes_gets_intervals(jcora):

@@ -17,6 +17,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 
 import mec_env
 from jcora import Benchmark, benchmark
+from tests.jcora.test_latency import two_classes
 from tests.support import build, request, server, user
 
 TINY = {"instances": 1, "cells": 1, "users_per_cell": 1, "progress": False}
@@ -164,3 +165,52 @@ def test_long_names_that_end_alike_are_told_apart():
     figure = drawn_against("sites", names, solvers=names)
     for texts in (ticks(figure), [text.get_text() for text in figure.legends[0].get_texts()]):
         assert [re.findall("oslo|rome", text.replace(" ", "")) for text in texts] == [["oslo"], ["rome"]]
+
+
+def means(solver, cost, **more):
+    return {"solver": solver, "cost": cost, "cost_low": cost - 0.5, "cost_high": cost + 1, "rejected_share": 0, **more}
+
+
+@pytest.mark.parametrize("varied", [False, True])
+def test_each_error_bar_runs_through_its_marker(varied):
+    rows = [means(name, cost, cells=2) for name, cost in (("a", 2), ("b", 3), ("c", 4))]
+    (figure,) = Benchmark({"summary": rows, "vary": {"cells": [2]} if varied else {}}).figures().values()
+    figure.draw_without_rendering()
+    ax, along = figure.axes[0], int(varied)
+    markers = [line for line in ax.lines if line.get_marker() in ("o", "s", "^")]
+    for row, marker, bars in zip(rows, markers, ax.collections, strict=True):
+        (bar,) = bars.get_segments()
+        assert bar[:, along].tolist() == [row["cost_low"], row["cost_high"]]
+        across = marker.get_transform().transform(marker.get_xydata())[0, 1 - along]
+        assert bars.get_transform().transform(bar)[:, 1 - along] == pytest.approx([across, across])
+
+
+def test_a_constant_has_no_figure_unless_it_is_asked_for_by_name(tmp_path):
+    arguments = {"vary": {"data_bits": [1e5, 2e5]}, "out": tmp_path, **TINY}  # all stay local, and take their deadline
+    figures = benchmark(["all-local"], **arguments).figures()
+    names = {"cost-by-data_bits", "gap-by-data_bits", "energy-by-data_bits"}
+    assert set(figures) == {path.stem for path in (tmp_path / "figures").iterdir()} == names
+    assert figures["acceptance-by-data_bits"].axes[0].lines[0].get_ydata().tolist() == [100, 100]
+    low, high = figures["energy-by-data_bits"].axes[0].lines[0].get_ydata()
+    assert high / low == pytest.approx(2**3)
+    with pytest.raises(KeyError):
+        figures["cost-by-cells"]
+
+
+def test_one_rejection_in_a_million_is_no_constant():
+    rows = [means("a", 1), means("b", 1, rejected_share=1e-6)]
+    assert list(Benchmark({"summary": rows}).figures()) == ["acceptance-by-solver"]
+
+
+def test_the_distribution_of_delays_ends_at_the_acceptance_ratio():
+    result = benchmark({"price": "price", "broken": lambda instance: None}, instances=[two_classes()], progress=False)
+    (figure,) = result.figures().values()
+    steps = figure.axes[0].lines[0].get_xydata()
+    np.testing.assert_allclose(steps, [(0, 0), (0.5, 100 / 3), (1, 200 / 3), (1.04, 200 / 3)])
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["price"]
+
+
+def test_a_figure_of_energy_says_who_rejected():
+    rows = [means("a", 1, energy_j=2), means("b", 1, energy_j=1, rejected_share=0.25)]
+    ax = Benchmark({"summary": rows}).figures()["energy-by-solver"].axes[0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b\n25.00% rejected"]

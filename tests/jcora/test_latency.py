@@ -22,7 +22,7 @@ def test_a_benchmark_has_latency_and_classes(tmp_path):
     summary = results.summary["exact"]
     assert (summary["mean_latency_s"], summary["p95_latency_s"]) == pytest.approx((0.75, 0.975))
     assert "Class of deadline 0.5 s, penalty 2, delay cost 0/s. exact: 1 of 2 served, latency 0.5 s" in repr(results)
-    assert "latency s" in results.to_markdown()
+    assert "latency s" in results.to_markdown("all")
     classes = csv.DictReader((tmp_path / "classes.csv").read_text("utf-8-sig").splitlines())
     assert [(row["requests"], row["rejected"]) for row in classes] == [("2", "1"), ("1", "0")]
 

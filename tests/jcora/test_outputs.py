@@ -11,6 +11,8 @@ from mec_env import progress as _progress
 from tests.jcora.test_bench import OWN, SMALL, bench
 from tests.support import REFERENCE, reference
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 TRAIN = ["train", "--steps=80", "--set=users_per_cell=1", "--hyper=num_envs=2", "--hyper=validation_instances=1"]
 
 

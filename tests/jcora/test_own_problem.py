@@ -21,9 +21,7 @@ TINY = {"cells": 2, "users_per_cell": 2, "requests_per_user": 2, "data_bits": 3e
 ASKED = []
 
 
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr("jcora.reports.report.render_report", lambda results: "")
+pytestmark = pytest.mark.usefixtures("no_pictures")
 
 
 def draw(seed):
@@ -126,7 +124,7 @@ def test_metrics_are_columns_and_are_computed_anew_from_the_stored_solutions(tmp
     counts = [baselines.solve(mec_env.generate(seed=seed, **TINY), "gtda").report.offloaded for seed in range(2)]
     assert [row["offloads"] for row in first.rows] == counts != [0, 0]
     assert first.summary["gtda"]["offloads"] == np.mean(counts)
-    assert repr(first).splitlines()[2].split()[-1] == "offloads"
+    assert repr(first).split("\n\n")[1].splitlines()[0].split()[-1] == "offloads"
     assert (tmp_path / "results.csv").read_text().splitlines()[0].count("offloads") == 1
     changed = {"offloads": lambda *pair: -offloads(*pair), "nothing": lambda *_: np.nan}
     second = bench(metrics=changed, out=tmp_path, **TINY)

@@ -12,6 +12,8 @@ from jcora.methods.lookup import fingerprint
 from tests.jcora.test_bench import SMALL, bench
 from tests.support import reference
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 # A solver whose "model" is a file that it reads on import.
 MINE = """
 import pathlib, baselines

@@ -13,6 +13,8 @@ import pytest
 
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 SWEEP = [
     "bench",
     "--solvers=gtda,price,tests.jcora.solvers:gated",

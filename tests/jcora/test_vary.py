@@ -39,7 +39,7 @@ def test_the_command_writes_a_tidy_table_and_figures_and_resumes(jcora):
     assert [(row["users_per_cell"], row["solver"]) for row in rows] == [
         (users, solver) for users in "123" for solver in ("hoda", "gtda", "bound")
     ]
-    figure = Path("out/figures/acceptance-by-users_per_cell.pdf").read_bytes()
+    figure = Path("out/figures/cost-by-users_per_cell.pdf").read_bytes()
     assert re.search(rb"/MediaBox \[ 0 0 252 ", figure)  # 3.5 inches
     assert b"/Type3" not in figure
     assert 'alt="Cost against users_per_cell"' in Path("out/report.html").read_text()
