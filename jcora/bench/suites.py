@@ -1,4 +1,26 @@
-"""Named, frozen sets of instances. ``benchmarks/freeze_suites.py`` made the file."""
+"""Named, frozen sets of instances. ``benchmarks/freeze_suites.py`` made the file.
+
+The families of ``unseen``, on whose kinds the legacy generalists were not trained:
+
+- ``abilene``: a real backbone of 12 nodes, with its delays.
+- ``geant-libraries``: GEANT's backbone of 2012, with 6 of the 8 functions on each server.
+- ``polska-links``: a real backbone of 12 nodes, with links of 300 kbit/s.
+- ``long-chains``: chains of 6 to 8 functions, on ``nearby`` links.
+- ``catalogue``: a catalogue of chains, one of which makes its data grow, and three classes of users.
+- ``busy-users``: 16 requests for each user.
+- ``cloud-rician``: a cloud that no chain returns from, and the noise-limited radio with Rician fading.
+
+The families of ``blind``, with which in view no solver, agent or constant of release 0.3.0 was designed:
+
+- ``nobel-memory``: a real backbone of 14 nodes, with limited memory.
+- ``many-functions``: 24 functions, of which each of 9 servers has 14.
+- ``growing-data``: data that grows along every chain, on a ring of narrow links.
+- ``shared-cloud``: a shared uplink, a cloud and a cost of delay together.
+- ``urgent-overload``: more load than fits, from urgent requests with a high penalty and optional ones with a low one.
+
+``online-trace`` has episodes of 500 arrivals from a synthetic trace, with sessions of several requests and with
+log-normal holding times and sizes.
+"""
 
 from operator import itemgetter
 from pathlib import Path

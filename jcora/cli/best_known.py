@@ -24,7 +24,12 @@ def best_known(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Check or improve the suites' best known bounds and solutions. Exits with 1 if a check fails."""
+    """Check or improve the suites' best known bounds and solutions.
+
+    The check scores each solution with the evaluator, and exits with 1 if any bound is above one. --improve keeps the
+    cheaper solution and the higher bound, and says how many of the known bounds were proven again. Only the bounds of
+    our own solvers count. The shipped files, in jcora/bench/best_known_files, were made by --improve --seed 1.
+    """
     from jcora.bench.improving import check_suite, export_suite, improve_suite
     from jcora.bench.suites import suite_names
     from mec_env import InputError
