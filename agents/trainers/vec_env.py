@@ -17,6 +17,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from agents.serving.environments import make_batch, single_layout
 from agents.serving.features import Features
 from mec_env.aliases import Array
+from mec_env.core.costs import SPENDING
 from mec_env.envs import JcoraVectorEnv, ObservationLayout
 from mec_env.envs.allocate import check_numbers
 from mec_env.envs.origin import origin_of, with_origin
@@ -151,6 +152,9 @@ class BatchedVecEnv(MaskedVecEnv):
                     strict=True,
                 )
             ]
+            for name in () if self._flat else SPENDING:  # our trainers read none of these, which take time to copy
+                for each, value in zip(infos[part], info[name].tolist(), strict=True):
+                    each[name] = value
             for row in np.flatnonzero(dones[part]).tolist():
                 self._end_episode(part.start + row, infos[part.start + row], features, info, row)
         joined = self._joined(observations)

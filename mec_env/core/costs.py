@@ -17,6 +17,8 @@ from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import formula, kernel
 from mec_env.core.ledger import DEVICE, Ledger, equal_load
 
+SPENDING = ("energy_j", "money", "latency_s")
+ENERGY, MONEY, LATENCY = range(len(SPENDING))
 _GIGA_CUBED = 1e27  # since w * f**2 is in gigacycles and GHz
 LARGEST_EXPONENT = 600.0  # keeps exp() finite; such a cost is never chosen
 _LEAST_SAVING = 1e-100  # of a second on the air, so that its square is not 0
@@ -182,3 +184,23 @@ def derive_offload_cost(ledger: Ledger, request: Record) -> None:
     if request.need < math.inf:
         clock = request.work / request.compute_s
         request.offload_cost = cost_at_one_clock(ledger, request, request.home, clock, request.deadline_s)
+
+
+# What costs are made of, in their own units. Each function adds to an array that has an entry for each of ``SPENDING``.
+
+
+@kernel
+def add_device_work(ledger: Ledger, request: Record, work: float, clock: float, spent: Array) -> None:
+    of_budget = request.energy_weight * unweighted_cost(DEVICE, work, clock)
+    spent[ENERGY] += of_budget * ledger.users[request.user].energy_budget_j
+
+
+@kernel
+def add_server_work(ledger: Ledger, server: int, work: float, clock: float, spent: Array) -> None:
+    spent[MONEY] += ledger.resources[server].price * money(work, clock)
+
+
+@kernel
+def add_sending(ledger: Ledger, request: Record, air_s: float, spent: Array) -> None:
+    of_power = power_fraction(request.efficiency, request.least_air_s / air_s) if request.efficiency else 1.0
+    spent[ENERGY] += of_power * ledger.users[request.user].tx_power_w * air_s

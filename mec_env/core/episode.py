@@ -14,10 +14,12 @@ import numpy as np
 
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
+from mec_env.core.costs import LATENCY, SPENDING, add_device_work
 from mec_env.core.final_speeds import offer_beside_held_clocks, speed_up
 from mec_env.core.ledger import LOCAL, OFFLOAD, REJECT, UNDECIDED, Ledger, fits_on_device
 from mec_env.core.options import (
     Option,
+    add_spending,
     book_request,
     cost_of,
     follow_walk,
@@ -31,11 +33,12 @@ from mec_env.core.options import (
 )
 from mec_env.core.records import record, row
 from mec_env.core.search import Search, new_search
-from mec_env.core.settle import cheapest_alone, settle_device, settle_servers
+from mec_env.core.settle import cheapest_alone, settle_device, settle_devices, settle_servers
 from mec_env.core.walks import compute_time
 
 STAY_LOCAL = 0
 NO_REQUEST = -1
+EARLIER, THIS_STEP = ACCOUNT_ROWS = range(2)  # of an episode's account, which has a column for each of ``SPENDING``
 QUESTION = record(
     turn=int,  # requests decided so far
     request=int,  # the one at hand, or NO_REQUEST
@@ -240,3 +243,47 @@ def decide_in_all(episodes: Episode, actions: Array, rewards: Array, ended: Arra
         endings += ended[index]
         bring(episode)
     return endings
+
+
+@kernel
+def open_step(account: Array, is_first: bool, recounts: bool) -> None:
+    """A step that ``recounts`` takes back all the earlier ones, and must then add every request."""
+    for column in range(len(SPENDING)):
+        account[EARLIER, column] = 0.0 if is_first else account[EARLIER, column] + account[THIS_STEP, column]
+        account[THIS_STEP, column] = -account[EARLIER, column] if recounts else 0.0
+
+
+@kernel
+def _add_as_booked(ledger: Ledger, request: Record, spent: Array) -> None:
+    """A device's clocks are not set until they are final. Those of an idle device stand in for them."""
+    if request.mode == LOCAL and not ledger.totals[0].final_speeds:
+        clock = request.local_equal / request.length
+        add_device_work(ledger, request, request.work, clock, spent)
+        spent[LATENCY] += request.work / clock
+    else:
+        add_spending(ledger, request, spent)
+
+
+@kernel
+def measure_steps(episodes: Episode, ended: Array, accounts: Array, by_request: bool) -> bool:
+    """Write the energy, money and latency that a step has added to each episode, and return whether any has ended.
+
+    The last step of a static episode also carries the change that the final speeds bring, as its reward does. Unless
+    the steps decide ``by_request``, it is the only one that adds anything.
+    """
+    any_ended = False
+    for index in range(len(accounts)):
+        episode, account = row(episodes, index), accounts[index]
+        ledger, question = episode.ledger, episode.question[0]
+        has_decided = by_request and question.turn > 0 and not question.depth
+        is_first = not by_request or question.turn == 0 or (question.turn == 1 and has_decided)
+        recounts = ended[index] and not ledger.totals[0].final_speeds
+        open_step(account, is_first, recounts)
+        if recounts:
+            settle_devices(ledger)
+            for request in ledger.requests[: question.turn]:
+                add_spending(ledger, request, account[THIS_STEP])
+        elif has_decided:
+            _add_as_booked(ledger, ledger.requests[episode.order[question.turn - 1]], account[THIS_STEP])
+        any_ended |= ended[index]
+    return any_ended

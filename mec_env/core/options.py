@@ -15,7 +15,16 @@ import numpy as np
 from mec_env.aliases import Array, Record
 from mec_env.compiled.jit import kernel, view_kernel
 from mec_env.core.clocks import load_stage
-from mec_env.core.costs import cost_of_delay, cost_on_air, unweighted_cost, weight_of
+from mec_env.core.costs import (
+    LATENCY,
+    add_device_work,
+    add_sending,
+    add_server_work,
+    cost_of_delay,
+    cost_on_air,
+    unweighted_cost,
+    weight_of,
+)
 from mec_env.core.ledger import (
     LOCAL,
     NOWHERE,
@@ -313,6 +322,21 @@ def cost_of(ledger: Ledger, request: Record, option: Option) -> float:
     """Of a served request, at the option's speeds."""
     of_delay = cost_of_delay(request, delay_of(request, option)) if request.delay_cost else 0.0
     return running_cost(ledger, request, option) + of_delay + chosen_power_cost(request, option)
+
+
+@kernel
+def add_spending(ledger: Ledger, request: Record, spent: Array) -> None:
+    """Add the energy, the money and the latency of a decided request, at the speeds of the option that it holds."""
+    option = held_by(ledger, request)
+    if request.mode == LOCAL:
+        for stage in stages_of(option):
+            add_device_work(ledger, request, stage.work, stage.amount, spent)
+    elif request.mode == OFFLOAD:
+        add_sending(ledger, request, airtime_of(request, option), spent)
+        for stage in option.uses[: request.length]:
+            add_server_work(ledger, stage.resource, stage.work, stage.amount, spent)
+    if request.mode != REJECT:
+        spent[LATENCY] += delay_of(request, option)
 
 
 # Between an offload and the table of ``STAGE`` in which ``clocks`` sets its speeds. The functions come first there too.

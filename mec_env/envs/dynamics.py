@@ -9,7 +9,18 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel, kernel
-from mec_env.core.episode import NO_REQUEST, Episode, bring_in_all, decide_in_all, new_episodes
+from mec_env.core.costs import LATENCY, SPENDING
+from mec_env.core.episode import (
+    ACCOUNT_ROWS,
+    EARLIER,
+    NO_REQUEST,
+    THIS_STEP,
+    Episode,
+    bring_in_all,
+    decide_in_all,
+    measure_steps,
+    new_episodes,
+)
 from mec_env.core.ledger import GIGA, NOWHERE
 from mec_env.core.records import row
 from mec_env.core.start import begin
@@ -30,6 +41,7 @@ from mec_env.observations.priced.static import priced_static
 from mec_env.observations.state import State, state_of
 from mec_env.observations.usage.online import usage_online
 from mec_env.observations.usage.static import usage_static
+from mec_env.problem.evaluator import Report, evaluate
 from mec_env.problem.instance import Instance
 from mec_env.problem.solution import Solution
 from mec_env.scenario.collection import OTHER_SPACES, Collection
@@ -73,6 +85,11 @@ def _unobserved(episodes: Episode) -> tuple[ObservationLayout, Observer]:
     return ObservationLayout((), (), len(episodes.ledger.servers)), Unobserved()
 
 
+def spending_in(report: Report) -> Array:
+    """An entry for each of ``SPENDING``."""
+    return np.array([*(getattr(report, name) for name in SPENDING[:LATENCY]), np.nansum(report.delay_s)])
+
+
 class Dynamics:
     """Static episodes, decided a request at a time. Write ``exchange.actions``, call ``step``, and read the rest.
 
@@ -86,6 +103,7 @@ class Dynamics:
     queued: ClassVar[bool] = False
     by_function: ClassVar[bool] = False
     final_speeds: ClassVar[bool] = False
+    _measured: Episode | None = None  # the tables that the accounts are kept for
     _observers_by_name: ClassVar[dict[str, Observing]] = {
         PRICED: priced_static,
         PLAIN: plain_static,
@@ -242,9 +260,26 @@ class Dynamics:
         ended = self.exchange.ended
         if self.episodes.ledger.totals["unsettled"][ended].any():
             log.warning("the native slave did not converge, so the reserved clocks stand")
-        if not (self.kernels.native_slave or self.totals(0)["final_speeds"]):
+        if self._loop_allocates():
             for index in np.flatnonzero(ended).tolist():
                 self._allocate(index)
+
+    def _loop_allocates(self) -> bool:
+        return not (self.kernels.native_slave or self.totals(0)["final_speeds"])
+
+    def spending(self) -> Array:
+        """The energy, money and latency that the step added to each episode. Call it once after every step."""
+        if self._measured is not self.episodes:
+            self._accounts = np.zeros((len(self.exchange.actions), len(ACCOUNT_ROWS), len(SPENDING)))
+            self._measured, self._measure = self.episodes, self._bind_measuring(self._accounts)
+        if self._measure() and self._loop_allocates():  # then the ledger does not hold the final speeds
+            for index in np.flatnonzero(self.exchange.ended).tolist():
+                totals = spending_in(evaluate(self.instance(index), self.solution(index)))
+                self._accounts[index, THIS_STEP] = totals - self._accounts[index, EARLIER]
+        return self._accounts[:, THIS_STEP]
+
+    def _bind_measuring(self, accounts: Array) -> BoundKernel:
+        return BoundKernel(measure_steps, self.episodes, self.exchange.ended, accounts, True)
 
     def inner_loops_choice(self) -> int:
         """In a batch of one, the action that would replace a masked one."""

@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from mec_env.aliases import Array
 from mec_env.compiled.jit import BoundKernel
-from mec_env.core.episode import bring_in_all, decide_in_all
+from mec_env.core.episode import bring_in_all, decide_in_all, measure_steps
 from mec_env.core.ledger import Ledger
 from mec_env.envs.allocate import check_numbers
 from mec_env.envs.dynamics import INTERRUPTED, Dynamics
@@ -80,6 +80,10 @@ class PriceDynamics(Dynamics):
 
     def _propose(self) -> None:
         """No walk is offered before the prices are known."""
+
+    def _bind_measuring(self, accounts: Array) -> BoundKernel:
+        """Unless requests arrive, a step is a round, and only the last round's bookings stand."""
+        return BoundKernel(measure_steps, self.episodes, self.exchange.ended, accounts, self.online)
 
     @property
     def longest_chain(self) -> int:

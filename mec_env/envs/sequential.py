@@ -75,6 +75,7 @@ class SequentialEnv(BaseEnv[Any]):
             "overridden": taken != asked,
             "action_mask": self.get_mask().astype(np.int8),
         }
+        self.add_spending(info)
         truncated = False
         if self.over:
             totals = self.get_totals()
@@ -85,6 +86,9 @@ class SequentialEnv(BaseEnv[Any]):
     def action_masks(self) -> Array:
         """``True`` for each action that would be carried out as asked. Reject always is."""
         return np.array(self.get_mask())
+
+    def add_spending(self, info: dict[str, Any]) -> None:
+        """The energy, money and latency of the step that has just been taken, if the environment measures them."""
 
     def start_episode(self, instance_seed: int, instance: Instance | None) -> None:
         raise NotImplementedError
@@ -120,6 +124,8 @@ class JcoraEnv(SequentialEnv):
 
     Info: both give the ``action_mask``, as int8. ``reset`` gives ``instance_seed``. ``step`` gives the ``action``
     carried out and whether that was ``overridden``, and at the end the ``cost`` and the count of ``rejected`` requests.
+    It also gives the ``energy_j``, ``money`` and ``latency_s`` that it adds to the solution. As with the reward, the
+    last step carries the change from the slave problem, so each sums to the evaluator's total.
 
     Args:
         scenario: a preset, a scenario file or a ``Scenario``; ``"paper"`` by default. Each reset draws
@@ -180,6 +186,10 @@ class JcoraEnv(SequentialEnv):
         exchange.actions[0] = asked = check_action(action, self.layout.num_servers + 2)
         self.over = dynamics.step(not exchange.masks.item(asked)) > 0
         return asked, exchange.actions.item(), exchange.rewards.item()
+
+    def add_spending(self, info: dict[str, Any]) -> None:
+        [[energy_j, paid, latency_s]] = self.dynamics.spending().tolist()
+        info |= {"energy_j": energy_j, "money": paid, "latency_s": latency_s}
 
     def get_mask(self) -> Array:
         mask: Array = self.dynamics.exchange.masks[0]

@@ -15,6 +15,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mec_env.aliases import Array, PathLike
+from mec_env.core.costs import SPENDING
 from mec_env.core.episode import Episode
 from mec_env.cpus import usable_cpus
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, make_source
@@ -67,13 +68,17 @@ def _entries(mask: Array, **columns: Array) -> dict[str, Any]:
 
 
 class _Endings:
-    """The episodes that end in one step: ``finished`` by their last decision, or ``cut`` by the step limit."""
+    """The episodes that end in one step: ``finished`` by their last decision, or ``cut`` by the step limit.
+
+    It also has what the step spent in every episode, which must be taken before those restart.
+    """
 
     def __init__(self, count: int, actions: int) -> None:
         self.finished, self.cut = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
         self.at_horizon = np.zeros(count, dtype=bool)  # finished, with arrivals still to come
         self.cost, self.rejected = np.zeros(count), np.zeros(count, np.int64)
         self.masks = np.zeros((count, actions), np.int8)
+        self.spending = np.empty((len(SPENDING), count))
         self.last_seen: dict[int, Any] = {}
 
     def observations(self) -> Array:
@@ -230,11 +235,12 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
         ended = endings.finished | endings.cut
         restarted = ended if self._mode is AutoresetMode.SAME_STEP else waiting
         # The values stay where the mask is false, so that they can be read without it.
-        info = {"action": taken, "_action": ~restarted, "overridden": overridden, "_overridden": ~restarted}
+        stepped = {"action": taken, "overridden": overridden, **dict(zip(SPENDING, endings.spending, strict=True))}
+        info = {**stepped, **{f"_{name}": ~restarted for name in stepped}}
         info.update(action_mask=self._joined("masks").view(np.int8), _action_mask=np.ones(self.num_envs, dtype=bool))
         closing = _entries(endings.finished, cost=endings.cost, rejected=endings.rejected)
         if self._mode is AutoresetMode.SAME_STEP and ended.any():
-            final_info = {**_entries(ended, action=taken, overridden=overridden, action_mask=endings.masks), **closing}
+            final_info = {**_entries(ended, **stepped, action_mask=endings.masks), **closing}
             closing = {"final_info": final_info, "_final_info": ended, "_final_obs": ended.copy()}
             closing["final_obs"] = endings.observations()
         return {**info, **closing, **_entries(restarted, instance_seed=self._instance_seeds)}
@@ -288,7 +294,7 @@ class JcoraVectorEnv(VectorEnv[Any, Array, Array]):
             self._restart(shard, part, np.flatnonzero(shard.exchange.ended))
         shard.exchange.actions[:] = actions[part]
         any_finished = shard.step()
-        actions[part] = shard.exchange.actions
+        actions[part], endings.spending[:, part] = shard.exchange.actions, shard.spending().T
         if any_finished:
             endings.finished[part] = shard.exchange.ended
             totals = shard.episodes.ledger.totals[:, 0]

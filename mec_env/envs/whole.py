@@ -9,12 +9,14 @@ from gymnasium import spaces
 
 from mec_env.aliases import Array, PathLike
 from mec_env.core.convert import book_all, store_solution, used_rows
+from mec_env.core.costs import SPENDING
 from mec_env.core.derive import clear
 from mec_env.core.episode import new_episodes
 from mec_env.core.ledger import Ledger
 from mec_env.core.tolerances import ROUNDING
 from mec_env.drawing.scene import Scene
 from mec_env.envs.base import DEFAULT_LOOP, BaseEnv, LoopLike, make_source
+from mec_env.envs.dynamics import spending_in
 from mec_env.envs.inner_loop import checked_solution, make_inner_loop
 from mec_env.envs.origin import describe, with_origin
 from mec_env.envs.reset_options import check_layout, check_sort, check_space
@@ -57,7 +59,8 @@ class JcoraBatchEnv(BaseEnv[Array]):
     Reward: minus the cost of ``solution``, which is always feasible. The episode then terminates.
 
     Info: both give the ``action_mask``. ``reset`` gives ``instance_seed``. ``step`` gives the ``action`` carried
-    out, whether it was ``overridden`` anywhere, the ``cost`` and the count of ``rejected`` requests.
+    out, whether it was ``overridden`` anywhere, the ``cost`` and the count of ``rejected`` requests, and the
+    sums over the served ones of ``energy_j``, ``money`` and ``latency_s``.
 
     Args: as for ``JcoraEnv``.
     """
@@ -174,6 +177,7 @@ class JcoraBatchEnv(BaseEnv[Array]):
         self.show_if_human()
         info = {"cost": report.cost, "rejected": report.rejected, "action": taken}
         info.update(overridden=not np.array_equal(taken, asked), action_mask=self.action_masks().view(np.int8))
+        info.update(zip(SPENDING, spending_in(report).tolist(), strict=True))
         final = np.zeros(self.layout.size, np.float32)
         if self._flat_part:
             final[self.layout.index("cost_to_come")] = -1

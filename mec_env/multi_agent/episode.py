@@ -9,6 +9,7 @@ import numpy as np
 from mec_env.aliases import Array, PathLike
 from mec_env.compiled.jit import BoundKernel
 from mec_env.core.convert import used_rows
+from mec_env.core.costs import SPENDING
 from mec_env.core.episode import Episode
 from mec_env.core.ledger import shared_count
 from mec_env.envs.base import DEFAULT_LOOP, LoopLike, make_source
@@ -115,7 +116,7 @@ class MultiAgentEpisode:
         if self.dynamics.episodes is not self._followed:
             self._follow(self.dynamics.source)
         self.queues.restart()
-        self._paid[:] = 0
+        self._paid[:], self.spent = 0, np.zeros(len(SPENDING))  # by all the agents, so far
         self.started, self.over = True, False
 
     def most_rounds(self) -> int:
@@ -158,6 +159,7 @@ class MultiAgentEpisode:
             self.queues.call(agent)
             exchange.actions[0] = action
             self.over = self.dynamics.step() > 0
+            self.spent += self.dynamics.spending()[0]
             self.queues.advance(agent)
             rewards[agent], taken[agent] = exchange.rewards[0], exchange.actions[0]
         self.over |= not self.dynamics.totals(0)["count"]

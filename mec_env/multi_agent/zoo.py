@@ -10,6 +10,7 @@ from gymnasium.utils import seeding
 from pettingzoo import AECEnv, ParallelEnv
 
 from mec_env.aliases import Array
+from mec_env.core.costs import SPENDING
 from mec_env.drawing.viewer import FRAMES_PER_SECOND, RENDER_MODES, make_viewer
 from mec_env.envs.reset_options import choice_of
 from mec_env.envs.sequential import check_action, scene_of
@@ -122,6 +123,7 @@ class _Agents:
             "instance_seed": self._instance_seed,
             "cost": float(totals["cost"]),
             "rejected": int(totals["rejected"]),
+            **dict(zip(SPENDING, self._game.spent.tolist(), strict=True)),
         }
         actions = [NO_ACTION] * len(self._index) if taken is None else taken.tolist()
         return {

@@ -20,6 +20,7 @@ from mec_env.observations.layout import ObservationLayout
 from mec_env.problem.solution import Solution
 from mec_env.queues.dynamics import backlog, cheapest_action, decide, make_offers, reject_action
 from mec_env.queues.observation import layout_of, observe
+from mec_env.queues.spending import measure_steps
 from mec_env.queues.state import state_of
 from mec_env.queues.tables import Queues, decisions_of, load, new_queues, solution_of
 from mec_env.scenario.sources import Source
@@ -91,6 +92,9 @@ class QueueDynamics(Dynamics):
 
     def _propose(self) -> None:
         """The two compiled phases leave nothing for the others to do."""
+
+    def _bind_measuring(self, accounts: Array) -> BoundKernel:
+        return BoundKernel(measure_steps, self.episodes, self.queues, self.exchange.ended, accounts)
 
     def _restart_tables(self, indices: Array) -> None:
         _load_all(self.episodes, self.queues, indices)
