@@ -16,7 +16,10 @@ from mec_env.core.tolerances import TINY
 # A request plans its power as if its whole deadline were worth this share of what it costs if it is not offloaded.
 # That is about what the servers' clocks cost it where they are scarce.
 _WORTH_OF_DEADLINE = 0.5
-_MOST_OF_SPARE = 0.5  # of the time that it could spare with all of its home's clock
+# The most that it takes of the time that it could spare with all of its home's clock. More needs faster clocks, which
+# crowd out other requests. A static plan takes less, since the slave problem later uses any room that is left.
+# Both gave GTDA its least costs on validation seeds of the preset ``power``.
+_MOST_OF_SPARE, _MOST_OF_SPARE_ONLINE = 0.05, 0.2
 
 
 @kernel
@@ -43,7 +46,7 @@ def _plan_power(ledger: Ledger, request: Record) -> None:
         return
     otherwise = min(request.local_cost - cost_of_delay(request, request.deadline_s), request.penalty)
     worth = request.delay_cost + _WORTH_OF_DEADLINE * otherwise / request.deadline_s
-    longest_s = sending_s + _MOST_OF_SPARE * spare_s
+    longest_s = sending_s + (_MOST_OF_SPARE_ONLINE if ledger.totals[0].online else _MOST_OF_SPARE) * spare_s
     request.planned_air_s = cheapest_airtime(request, 0.0, share, 0.0, longest_s, worth, request.least_air_s)
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.special import lambertw
 
 import baselines
+import mec_env
 from tests.baselines.brute_force import optimum
 from tests.baselines.test_timed import awkward
 from tests.support import (
@@ -96,3 +97,15 @@ def test_every_online_solver_is_feasible_and_above_the_bound():
         results = [baselines.solve(episode, solver, time_limit=0.2) for solver in baselines.ONLINE_SOLVERS]
         assert all(result.report.feasible for result in results)
         assert baselines.lower_bound(episode) <= min(result.cost for result in results)
+
+
+@pytest.mark.parametrize("draw", [mec_env.generate, mec_env.generate_online])
+def test_planning_a_lower_power_does_not_crowd_requests_out_of_gtda(draw):
+    """The same instance without power control is the yardstick, since full power is still allowed."""
+    for seed in mec_env.VALIDATION_SEEDS[10:12]:
+        chosen, full = (
+            baselines.solve(draw("power", seed, power_control=on, horizon=400), "gtda", allocator="native").report
+            for on in (True, False)
+        )
+        assert chosen.rejected == full.rejected
+        assert chosen.cost < full.cost / 2
