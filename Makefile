@@ -13,10 +13,16 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(BIN)/python -m compileall -q mec_env baselines agents jcora
 	touch $@
 
+DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 demo: $(INSTALLED)
-	@run=runs/demo-$$(date +%Y%m%d-%H%M%S); \
-	$(BIN)/python train.py --steps 200000 --out $$run && \
-	$(BIN)/jcora bench --solvers $$run,generalist,price,gtda,hoda,gojra --suite paper --instances 10 --jobs 2
+	@echo "1 of 3: training an agent that decides where each request runs"
+	$(BIN)/jcora train --env JCORA-v0 --steps 200000 --out $(DEMO)/requests > /dev/null
+	@echo; echo "2 of 3: training an agent that posts a price for each resource"
+	$(BIN)/jcora train --env JCORA-Prices-v0 --steps 102400 --out $(DEMO)/prices > /dev/null
+	@echo; echo "3 of 3: both agents beside the paper's GTDA, the rule price and the bound, on test instances"
+	$(BIN)/jcora bench --suite paper --instances 10 --solvers gtda,price --out $(DEMO)/bench \
+		--entry JCORA-v0=$(DEMO)/requests --entry JCORA-Prices-v0=$(DEMO)/prices
+	@echo; echo "The table in LaTeX, the figures and report.html are in $(DEMO)/bench"
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet

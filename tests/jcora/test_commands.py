@@ -6,7 +6,7 @@ import pytest
 
 import agents
 import mec_env
-from tests.support import REFERENCE, VALUES, run_python
+from tests.support import REFERENCE, ROOT, VALUES, run_python
 
 
 def test_generate_solve_check(jcora):
@@ -92,3 +92,12 @@ def test_help_opens_with_the_strongest_agent_and_cuts_no_summary_short(jcora, co
     opening, _, rest = jcora(*command, "--help").out.partition("Options:")
     assert re.findall(r"jcora train --env (\S+)", opening)[0] == "JCORA-Prices-v0"
     assert not re.search(r"\w\.\.\.$", rest, re.MULTILINE)
+
+
+def test_the_commands_of_make_demo(jcora, no_pictures):
+    recipe = (ROOT / "Makefile").read_text().replace("\\\n", "").replace("$(DEMO)", "demo")
+    *trainings, bench = map(str.split, re.findall(r"^\t\$\(BIN\)/jcora ([^>\n]*)", recipe, re.MULTILINE))
+    for command in trainings:
+        assert jcora(*command, "--steps=1", "--hyper=validation_instances=1", "--hyper=num_envs=2").code == 0
+    table = jcora(*bench, "--instances=1").out.split("\n\n")[1].splitlines()
+    assert [line.split()[0] for line in table[1:]] == ["JCORA-v0", "JCORA-Prices-v0", "gtda", "price", "bound"]
