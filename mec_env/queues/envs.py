@@ -59,7 +59,8 @@ def _observe_all(episodes: Episode, batch: Queues, exchange: Exchange) -> None:
         question.turn = queues.progress[0].turn
         question.request = question.turn if question.turn < queues.progress[0].known else NO_REQUEST
         make_offers(queues)
-        observe(queues, exchange.observations[index])
+        if exchange.observations.shape[1]:  # a user's own observation needs none of these entries
+            observe(queues, exchange.observations[index])
         for action, offer in enumerate(queues.offers):
             exchange.masks[index, action] = offer.rise < np.inf
 
@@ -83,7 +84,8 @@ class QueueDynamics(Dynamics):
             raise InputError("observation: JCORA-Queue-v0 has its own, or takes a function of the state")
         self._source, self.episodes = source, new_episodes(source.blank(size), 1, online=True)
         self.queues = new_queues(self.episodes.ledger)
-        return layout_of(len(self.episodes.ledger.servers))
+        servers = len(self.episodes.ledger.servers)
+        return ObservationLayout((), (), servers) if callable(self._observation) else layout_of(servers)
 
     def _bind_phases(self) -> None:
         self._decide = BoundKernel(_decide_in_all, self.episodes, self.queues, self.exchange)

@@ -21,7 +21,7 @@ REQUEST_BLOCK = block(
 )
 SERVER_BLOCK = block(
     *("backlog", "wait", "service", "harm", "journey", "speed", "load", "mean_backlog", "mean_wait"),
-    *("cost", "in_time", "is_home", "open"),
+    *("cost", "in_time", "here", "open"),
 )
 REQUEST_ENTRIES, SERVER_ENTRIES = len(names_of(REQUEST_BLOCK)), len(names_of(SERVER_BLOCK))
 _USUAL_DELAY, _USUAL_COST = 0.05 * NANOSECONDS, 0.05  # in the preset ``queues``
@@ -51,7 +51,7 @@ def _describe_server(queues: Queues, index: int, server: int, entries: Record) -
     request, offer, option = queues.requests[index], queues.offers[1 + server], queues.options[index, 1 + server]
     time, cost = request.typical_delay, request.typical_cost
     entries.open, entries.in_time = offer.rise < math.inf, offer.delay < math.inf
-    entries.is_home, entries.speed = server == request.home, soft(queues.speeds[server], 1.0)
+    entries.here, entries.speed = server == request.home, soft(queues.speeds[server], 1.0)
     entries.wait, entries.service = soft(offer.wait, time), soft(option.service, time)
     entries.journey = soft(offer.delay - offer.wait - option.service, time) if entries.in_time else 1.0
     entries.cost = soft(offer.rise, cost) if entries.open else 1.0

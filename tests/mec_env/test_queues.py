@@ -14,8 +14,9 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 import mec_env
 from mec_env import InputError, multi_agent
 from tests.mec_env.test_contract import check_return, finish, trace
+from tests.mec_env.test_trace_demands import CYCLES, DEADLINES
 from tests.queue_support import REFERENCES, arrival, crowded, queued, with_queues
-from tests.support import EDGE_CASES, REFERENCE, SMALL, reference
+from tests.support import EDGE_CASES, REFERENCE, SMALL, case, reference
 
 ID = "JCORA-Queue-v0"
 BUSY = {"horizon": 60, "arrival_rate_hz": 60, "users_per_cell": 2}
@@ -45,7 +46,7 @@ def test_the_reference_solutions_return_their_costs(name):
 
 
 def test_return_is_minus_the_cost_on_crowded_instances_and_in_edge_cases():
-    edges = [make() for case, make in EDGE_CASES.items() if case not in ("no requests", "no users")]
+    edges = [make() for name, make in EDGE_CASES.items() if name not in ("no requests", "no users")]
     instances = [with_queues(each, np.arange(each.num_requests) / 50) for each in edges]
     for seed, instance in enumerate([*instances, *(crowded(seed, 4, 8, 3) for seed in range(60))]):
         check_return(gym.make(ID, instance=instance), seed)
@@ -73,6 +74,15 @@ def test_a_trace_gives_the_arrivals(tmp_path):
     (path := tmp_path / "trace.csv").write_text("time_s,user,data_bits\n0,0,1e5\n0.01,0,2e5\n0.01,1,3e5\n")
     check_return(env := gym.make(ID, arrivals=path), seed=0)
     assert env.unwrapped.instance.requests["data_bits"].tolist() == [1e5, 2e5, 3e5]
+
+
+def test_a_trace_gives_its_own_deadlines_and_cycles():
+    check_return(env := gym.make(ID, arrivals=case("deadline-and-cycles.csv")), seed=0)
+    env.reset(seed=0)
+    for deadline_s, work in zip(DEADLINES, CYCLES, strict=True):
+        state = env.unwrapped.state
+        assert (state.deadline_s, state.cycles) == pytest.approx((deadline_s, work))
+        env.step(0)
 
 
 def test_a_reward_includes_the_harm_to_the_request_that_is_overtaken():
