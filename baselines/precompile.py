@@ -18,10 +18,12 @@ from baselines.price.rule import PriceRule
 from baselines.pricing.network import weight_count
 from baselines.pricing.online.observation import WIDTH
 from baselines.pricing.online.playing import solve_online
+from baselines.queues import network as queue_network
 from baselines.queues import solvers as queued
 from mec_env.compiled.processor import for_common_processors
 from mec_env.cpus import usable_cpus
 from mec_env.envs import JcoraEnv
+from mec_env.envs.base import make_source
 from mec_env.envs.player import warm_up_env
 from mec_env.multi_agent.episode import MultiAgentEpisode
 
@@ -76,6 +78,9 @@ def _queues() -> None:
     _environment(QUEUE, lambda state: state.server_backlog_s)
     for name in queued.SOLVERS:
         queued.warm_up(name)
+    weights = np.zeros(queue_network.NETWORKS * weight_count(queue_network.INPUTS, 0))
+    queue_network.episode_costs(make_source("queues", None, _TINY, online=True, queued=True), weights[None], [0])
+    queue_network.action_scores(weights, gym.make(QUEUE, **_TINY).reset(seed=0)[0][None])
 
 
 def _market(env_id: str) -> None:
