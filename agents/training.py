@@ -16,10 +16,9 @@ from stable_baselines3.common.logger import Logger, configure
 
 from agents.agent import Agent, Design
 from agents.networks.pricing import GAMES
-from agents.pricing_agent import PricingAgent
 from agents.storage.checkpoint import Curve, load_checkpoint, save_checkpoint
 from agents.storage.inputs import without_paths
-from agents.storage.loading import load
+from agents.storage.loading import agent_of, load
 from agents.storage.run_folder import RunFolder
 from agents.trainers.algorithms import make_model, network_of, rollout_steps, start_round
 from agents.trainers.defaults import LONG_EPISODE, new_settings
@@ -30,7 +29,7 @@ from agents.trainers.pricing_ppo import PricingPpoTrainer
 from agents.trainers.settings import EVOLUTION, GROUPED, TrainSettings
 from agents.trainers.shaping import LearnerRewards
 from agents.trainers.training_envs import TrainingEnv, batched_env, episode_steps, make_env, shares, training_shares
-from agents.trainers.validation import Validator, merit
+from agents.trainers.validation import Validator, merit, yardstick_of
 from agents.trainers.verdict import verdict
 from mec_env import InputError
 from mec_env.aliases import PathLike
@@ -38,6 +37,7 @@ from mec_env.envs import ObservationLayout
 from mec_env.files.folders import exclusive
 from mec_env.files.spreadsheets import write_csv
 from mec_env.progress import heartbeat, progress_bar
+from mec_env.queues.observation import layout_of
 
 _ADDED_SINCE = ("users_in_own_cell", "path_loss_from_m")  # a run from 0.2.0 goes on without them
 _SAME_COST = 1e-6
@@ -64,7 +64,7 @@ def train_in(folder: RunFolder, settings: dict[str, Any], resume: bool, overwrit
     chosen = _resumed(folder, settings) if resume else new_settings(settings)
     first = load(chosen.init) if chosen.init and not (resume and folder.checkpoint.exists()) else None
     with ExitStack() as stack:
-        if chosen.env in GAMES:
+        if chosen.env in GAMES or chosen.algo == EVOLUTION:
             trainer = (PricingTrainer if chosen.algo == EVOLUTION else PricingPpoTrainer)(chosen, first)
             run = partial(_learn_prices, chosen, trainer, folder, progress)
         else:
@@ -125,7 +125,7 @@ class _Log:
     def __init__(self, settings: TrainSettings, folder: RunFolder, show: bool) -> None:
         self._settings, self._folder, self._show, self._started = settings, folder, show, time.perf_counter()
         with heartbeat("training", show) as report:
-            report("finding the costs of GTDA and price, and the bound, on the validation instances")
+            report("finding the rivals' costs and the bound on the validation instances")
             self.validator = Validator(settings)
         self.curve: Curve = []
 
@@ -142,7 +142,7 @@ class _Log:
                 self._bar.console.print(sentence, soft_wrap=True, markup=False)
 
     def resume(self, curve: Curve) -> None:
-        if not math.isclose(curve[-1]["gtda_cost"], self.validator.gtda_cost, rel_tol=_SAME_COST):
+        if not math.isclose(yardstick_of(curve[-1])[1], self.validator.yardstick_cost, rel_tol=_SAME_COST):
             raise InputError(f"{self._folder.path}: its scenarios now give other instances; has a file been edited?")
         self.curve, self._started = curve, time.perf_counter() - curve[-1]["seconds"]
 
@@ -176,7 +176,8 @@ def _learn_prices(
     settings: TrainSettings, trainer: PricingTrainer | PricingPpoTrainer, folder: RunFolder, show: bool
 ) -> None:
     log = _Log(settings, folder, show)
-    agent = PricingAgent(trainer.network, _design(settings, GAMES[settings.env].layout))
+    layout = layout_of(servers=1) if settings.queued else GAMES[settings.env].layout  # the weights suit any number
+    agent = agent_of(trainer.network, _design(settings, layout))
     if folder.checkpoint.exists():
         log.resume(trainer.load(folder.checkpoint))
     with log.shown() as bar:
@@ -250,8 +251,9 @@ def _learn_one_round(model: BaseAlgorithm, settings: TrainSettings, report: Call
 
 
 def _describe(point: dict[str, float]) -> str:
+    yardstick, its_cost = yardstick_of(point)
     return (
         f"{point['steps']:>9,.0f} steps {point['seconds']:4.0f} s  cost {point['cost']:.4f}  "
-        f"(GTDA {point['gtda_cost']:.4f})  gap to bound {point['gap']:.1%}, median {point['median_gap']:.1%}, "
+        f"({yardstick} {its_cost:.4f})  gap to bound {point['gap']:.1%}, median {point['median_gap']:.1%}, "
         f"worst {point['worst_gap']:.1%}  accepted {point['acceptance']:.2%}"
     )

@@ -2,11 +2,12 @@
 
 from agents.legacy.market_network import MarketNetwork
 from agents.networks.base import Mlp, Network, RequestScores, ServerAttention
+from agents.networks.charges import ChargeNetwork
 from agents.networks.price_network import PriceNetwork
 from agents.networks.pricing import PricingNetwork
 from mec_env.envs import ObservationLayout
 
-SHARED, MLP, PRICES, MARKET, PRICING = POLICIES = ("shared", "mlp", "prices", "market", "pricing")
+SHARED, MLP, PRICES, MARKET, PRICING, CHARGES = POLICIES = ("shared", "mlp", "prices", "market", "pricing", "charges")
 
 
 def make_network(policy: str, layout: ObservationLayout, width: int, standardised: bool = False) -> Network:
@@ -17,6 +18,8 @@ def make_network(policy: str, layout: ObservationLayout, width: int, standardise
         return MarketNetwork(layout, width)
     if policy == PRICING:
         return PricingNetwork(layout, width)
+    if policy == CHARGES:
+        return ChargeNetwork(width)
     if policy == MLP:
         return Mlp(layout, width, standardised)
     return RequestScores(layout, width) if layout.num_requests else ServerAttention(layout, width, standardised)

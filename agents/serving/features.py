@@ -64,7 +64,8 @@ def shown_masks(rows: Array, layout: ObservationLayout, is_market: bool) -> Arra
         requests, column = layout.requests(rows), layout.request_names.index
         masks[:, ::2] = (requests[..., column("local_open")] > 0) | (requests[..., column("present")] == 0)
     elif "open" in layout.server_names:
-        masks[:, 0] = rows[:, layout.index("local_open")] > 0
+        if "local_open" in layout.global_names:  # a device's queue is always open
+            masks[:, 0] = rows[:, layout.index("local_open")] > 0
         masks[:, 1:-1] = layout.split(rows)[1][..., layout.server_names.index("open")] > 0
     return masks
 

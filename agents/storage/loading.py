@@ -5,9 +5,11 @@ from pathlib import Path
 from agents.agent import FORMAT, Agent, Design
 from agents.legacy.loading import load_market_agent
 from agents.legacy.market_network import MARKET_FORMAT
-from agents.networks.architectures import make_network
+from agents.networks.architectures import CHARGES, make_network
+from agents.networks.base import Network
 from agents.networks.pricing import GAMES
 from agents.pricing_agent import PricingAgent
+from agents.queue_agent import QueueAgent
 from agents.storage.tensor_files import format_of, load_tensors
 from mec_env import InputError
 from mec_env.aliases import PathLike
@@ -45,4 +47,11 @@ def load(source: PathLike) -> Agent:
             network.load_state_dict(tensors)
         except (RuntimeError, ValueError):
             raise InputError("the weights do not match the network that the file describes") from None
-        return (PricingAgent if design.env in GAMES else Agent)(network, design)
+        return agent_of(network, design)
+
+
+def agent_of(network: Network, design: Design) -> Agent:
+    """Of the class that plays the design's network."""
+    if design.policy == CHARGES:
+        return QueueAgent(network, design)
+    return (PricingAgent if design.env in GAMES else Agent)(network, design)

@@ -9,7 +9,7 @@ from agents.agent import Agent
 from agents.storage.loading import SHIPPED, load
 from agents.trainers.settings import CHAIN, EVOLUTION, GROUPED, TrainSettings
 from agents.trainers.training_envs import episode_steps
-from mec_env import VALIDATION_SEEDS, InputError
+from mec_env import VALIDATION_SEEDS, InputError, generate_online
 from mec_env.core.convert import shared_resources
 from mec_env.core.ledger import shared_count
 from mec_env.envs.base import make_source
@@ -23,6 +23,7 @@ _STEPS_AFTER_IMITATION = 240_000  # in long episodes, where more made the valida
 # Beyond this many requests, evolution gets fewer episodes, since each takes longer and its cost varies less.
 _MOST_REQUESTS_FOR_ALL_STEPS, _FEWEST_GENERATIONS, _CHECKPOINTS = 200, 100, 4
 _RESOURCES_FOR_ALL_STEPS = 6  # online
+_SERVERS_FOR_ALL_STEPS = 4  # with queues
 _ARRIVAL_OVERHEAD = 6  # the rest of an arrival takes as long as pricing this many resources
 _EVOLUTION_FROM_A_START = {"learning_rate": 0.2}
 _INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")
@@ -52,8 +53,19 @@ def _for_online_evolution(chosen: TrainSettings) -> dict[str, Any]:
     return {"steps": steps, "checkpoint_steps": steps // _CHECKPOINTS}
 
 
+def _for_queues(chosen: TrainSettings) -> dict[str, Any]:
+    """A step is an arrival, whose time grows with the number of servers."""
+    examples = chosen.instances or [generate_online(each, VALIDATION_SEEDS[0]) for each in chosen.scenarios]
+    share = min(_SERVERS_FOR_ALL_STEPS / np.mean([each.num_servers for each in examples]), 1)
+    fewest = _FEWEST_GENERATIONS * chosen.num_envs * episode_steps(chosen)
+    steps = max(round(share * TrainSettings(env=chosen.env).steps), fewest)
+    return {"steps": steps, "checkpoint_steps": steps // _CHECKPOINTS}
+
+
 def _for_evolution(chosen: TrainSettings) -> dict[str, Any]:
     """Defaults with which a run takes about as long on a large network as on a small one."""
+    if chosen.queued:
+        return _for_queues(chosen)
     if chosen.online:
         return _for_online_evolution(chosen)
     defaults: dict[str, Any] = dict(_EVOLUTION_FROM_A_START if chosen.init else {})

@@ -1,34 +1,42 @@
-"""Evolution strategies for the agents that post prices, with whole episodes in compiled code."""
+"""Evolution strategies for the agents that price resources or queues, with whole episodes in compiled code."""
 
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from agents.agent import Agent
+from agents.networks.charges import ChargeNetwork
 from agents.networks.pricing import GAMES, PricingNetwork
 from agents.storage.checkpoint import Curve, load_search, save_search
 from agents.trainers.evolution import MirroredSearch, evolve_once
 from agents.trainers.online_recipe import ONLINE_RECIPE, first_online_weights
+from agents.trainers.queue_recipe import QUEUE_RECIPE, first_queue_weights
 from agents.trainers.settings import TrainSettings, split_instances
 from agents.trainers.static_recipe import STATIC_RECIPE, first_static_weights
 from agents.trainers.training_envs import episode_steps
+from baselines.queues import network as charges
 from mec_env.aliases import Array
 from mec_env.cpus import usable_cpus
 from mec_env.envs.base import make_source
 
 
-def first_network(settings: TrainSettings, first: Agent | None) -> PricingNetwork:
+def first_network(settings: TrainSettings, first: Agent | None) -> PricingNetwork | ChargeNetwork:
     """With the weights of ``first``, or else with an output of 0."""
-    network = PricingNetwork(GAMES[settings.env].layout, settings.width)
+    network: PricingNetwork | ChargeNetwork
+    if settings.queued:
+        network, draw = ChargeNetwork(settings.width), first_queue_weights
+    else:
+        network = PricingNetwork(GAMES[settings.env].layout, settings.width)
+        draw = first_online_weights if settings.online else first_static_weights
     if first:
         network.load_state_dict(first._network.state_dict())
     else:
         random = np.random.default_rng(settings.seed)
-        draw = first_online_weights if settings.online else first_static_weights
         network.weights[:] = torch.from_numpy(draw(settings.width, random))
     return network
 
@@ -37,14 +45,19 @@ class PricingTrainer:
     """``network`` has the latest weights. A step is a round or an arrival of one episode, as in the environment."""
 
     def __init__(self, settings: TrainSettings, first: Agent | None) -> None:
-        self._settings, self._game, self._pairs = settings, GAMES[settings.env], settings.num_envs // 2
+        self._settings, self._pairs = settings, settings.num_envs // 2
         self._generation_steps = settings.num_envs * (settings.rounds or episode_steps(settings))
-        self._recipe = ONLINE_RECIPE if settings.online else STATIC_RECIPE
-        self.steps, self.env_seconds = 0, 0.0
-        if settings.instances:
-            self._sources = [make_source(None, each, {}, settings.online) for each in split_instances(settings)[0]]
+        if settings.queued:
+            self._episode_costs, self._recipe = charges.episode_costs, QUEUE_RECIPE
         else:
-            self._sources = [make_source(each, None, {}, settings.online) for each in settings.scenarios]
+            self._episode_costs = GAMES[settings.env].costs
+            self._recipe = ONLINE_RECIPE if settings.online else STATIC_RECIPE
+        self.steps, self.env_seconds = 0, 0.0
+        source_of = partial(make_source, settings={}, online=settings.online, queued=settings.queued)
+        if settings.instances:
+            self._sources = [source_of(None, each) for each in split_instances(settings)[0]]
+        else:
+            self._sources = [source_of(each, None) for each in settings.scenarios]
         self.network = first_network(settings, first)
         self._search = MirroredSearch(self.network.weights.numpy() / self.network.deviations)
 
@@ -52,7 +65,7 @@ class PricingTrainer:
         """The seed also picks the scenario, or one of the user's own instances."""
         source, weights = self._sources[seed % len(self._sources)], trials * self.network.deviations
         own = () if self._settings.online else (self._settings.rounds,)
-        return np.asarray(self._game.costs(source, weights, [seed], *own)[0])
+        return np.asarray(self._episode_costs(source, weights, [seed], *own)[0])
 
     def learn(self) -> Iterator[int]:
         """Train up to the next checkpoint, and yield the steps so far after each generation.

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from agents.networks.architectures import MARKET, MLP, POLICIES, PRICES, PRICING
+from agents.networks.architectures import CHARGES, MARKET, MLP, POLICIES, PRICES, PRICING
 from agents.trainers.static_recipe import GATED_UNITS
 from baselines.pricing.batch import MOST_ROUNDS
 from baselines.pricing.rounds import ROUNDS
@@ -18,6 +18,7 @@ from mec_env.multi_agent.owners import KINDS
 from mec_env.naming import name_of
 from mec_env.observations.choice import NAMES, PLAIN, PRICED, USAGE, find_observation
 from mec_env.observations.graph import GraphObservation
+from mec_env.problem.columns import FIFO
 from mec_env.scenario.collection import load_instances
 
 GROUPED, EVOLUTION = "grouped-ppo", "evolution"
@@ -27,7 +28,8 @@ OFF_POLICY = ("dqn", *CONTINUOUS)
 STATIC, CHAIN, WHOLE, ONLINE = "JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 PRICE_IDS = ("JCORA-Prices-v0", "JCORA-Prices-Online-v0")
-ONLINE_IDS = (ONLINE, MARKET_IDS[1], PRICE_IDS[1])
+QUEUE = "JCORA-Queue-v0"
+ONLINE_IDS = (ONLINE, MARKET_IDS[1], PRICE_IDS[1], QUEUE)
 MARKET_OBSERVATION = "market"
 _ONLINE_DEFAULTS = {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0}
 _MARKET_DEFAULTS = {"observation": MARKET_OBSERVATION, "policy": MARKET, "steps": 400_000, "num_envs": 32}
@@ -57,6 +59,7 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "width": 4,
         "learning_rate": 0.2,
     },
+    QUEUE: {**_ONLINE_DEFAULTS, "algo": "maskable-ppo"},  # for an observation or a reward of the user's own
     WHOLE: {
         "algo": "ppo",  # MaskablePPO builds a distribution for each request, which takes ten times as long
         "steps": 20_000,
@@ -68,6 +71,15 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "reward_scale": 1.0,
         "checkpoint_steps": 2000,
     },
+}
+_EVOLUTION_WITH_QUEUES = {
+    "algo": EVOLUTION,
+    "policy": CHARGES,
+    "steps": 32_000_000,
+    "checkpoint_steps": 8_000_000,
+    "num_envs": 32,
+    "width": 3,
+    "learning_rate": 0.1,
 }
 _PPO_ON_PRICES = {
     "steps": 204_800,
@@ -121,6 +133,10 @@ def _instances(value: Any) -> tuple[Instance, ...]:
     return () if value is None or (isinstance(value, tuple) and not value) else load_instances(value)
 
 
+def _with_queues(given: Any) -> list[Scenario]:
+    return [each if each.generator else each.replace(queues=FIFO) for each in _scenarios(given)]
+
+
 def _algorithm(value: Any) -> Any:
     return str(value).lower().replace("_", "-").replace("maskableppo", "maskable-ppo").replace("groupedppo", GROUPED)
 
@@ -132,6 +148,7 @@ class TrainSettings(s.Settings):
         algo: ``grouped-ppo`` (``GroupedPPO``, the default for one agent that decides a request at a time),
             ``maskable-ppo``, ``ppo``, ``a2c``, ``dqn``, ``sac`` or ``td3``. Some defaults differ for the first.
             ``JCORA-Prices-v0`` and ``JCORA-Prices-Online-v0`` take ``evolution`` (evolution strategies) or ``ppo``.
+            ``JCORA-Queue-v0`` takes any, and by default ``evolution`` unless the observation or reward is your own.
         env: the Gymnasium id.
         agents: ``users`` or ``stations``, to train one policy that all of them share, in ``mec_env.multi_agent``:
             its parallel form for ``JCORA-v0``, and its AEC form for ``JCORA-Online-v0``.
@@ -148,7 +165,8 @@ class TrainSettings(s.Settings):
         policy: ``shared`` has one set of weights for any number of servers; ``mlp`` is two plain layers,
             and the default for an observation of your own; ``prices`` predicts a price for each resource, and is
             the default for the usage observation; ``market`` is the generalists' network; ``pricing`` is the
-            one that all resources share where the agent posts prices.
+            one that all resources share where the agent posts prices; ``charges`` is the one that ``evolution`` trains
+            on ``JCORA-Queue-v0``.
         rounds: of an episode of ``JCORA-Prices-v0``.
         standardised: whether the policy standardises its inputs, by the first observations that it is trained on.
         samples: how many times ``grouped-ppo`` plays each instance. It must divide ``num_envs``, and is by
@@ -212,6 +230,9 @@ class TrainSettings(s.Settings):
             given["scenarios"] = [
                 each.replace(generator=generator) for each in _scenarios(given.get("scenarios", "paper"))
             ]
+        queued = given.get("env") == QUEUE
+        if queued and not given.get("instances"):
+            given["scenarios"] = _with_queues(given.get("scenarios", "queues"))
         own: dict[str, Any] = {"shaping": False} if given.get("reward") else {}
         observation = given.get("observation", PRICED)
         if observation == USAGE:
@@ -222,6 +243,9 @@ class TrainSettings(s.Settings):
             own["policy"] = MLP
         if given.get("agents"):
             own = {**(_SIDE_BY_SIDE if given.get("env") != ONLINE else {}), "observation": PLAIN, **own}
+        suits_evolution = observation == PRICED and not given.get("reward") and given.get("policy", CHARGES) == CHARGES
+        if queued and _algorithm(given.get("algo", EVOLUTION if suits_evolution else None)) == EVOLUTION:
+            own.update(_EVOLUTION_WITH_QUEUES)
         chosen = {**ENVIRONMENTS.get(str(given.get("env")), {}), **own, **given}
         alone = str(chosen.get("num_envs")).strip() == "1"
         algo = _algorithm(chosen.get("algo", "maskable-ppo" if given.get("agents") or alone else GROUPED))
@@ -259,6 +283,7 @@ class TrainSettings(s.Settings):
         if self.env == WHOLE and (self.algo == "dqn" or len(self.scenarios) > 1):
             raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
         self._check_evolution()
+        self._check_queues()
         self._check_policy()
         self._check_samples()
         self._check_instances()
@@ -267,8 +292,10 @@ class TrainSettings(s.Settings):
     def _check_evolution(self) -> None:
         if self.rounds and self.env != PRICE_IDS[0]:
             raise InputError(f"rounds: they go with {PRICE_IDS[0]} only")
+        if self.algo == EVOLUTION and self.num_envs % 2:
+            raise InputError(f"num_envs: {self.num_envs} must be even, since {EVOLUTION} plays pairs of episodes")
         if self.env not in PRICE_IDS:
-            if self.algo == EVOLUTION or self.policy == PRICING:
+            if self.policy == PRICING or (self.algo == EVOLUTION and self.env != QUEUE):
                 raise InputError(f"the algo {EVOLUTION} and the policy {PRICING} go with {' and '.join(PRICE_IDS)}")
             return
         if self.algo not in (EVOLUTION, "ppo") or self.policy != PRICING:
@@ -278,12 +305,18 @@ class TrainSettings(s.Settings):
             )
         if self.observation != PRICED or self.reward or self.inner_loop or self.standardised:
             raise InputError(f"{self.env} has its own observation, reward and walks")
-        if self.algo == EVOLUTION and self.num_envs % 2:
-            raise InputError(f"num_envs: {self.num_envs} must be even, since {EVOLUTION} plays pairs of episodes")
         if self.width < GATED_UNITS and not self.online:
             raise InputError(f"width: must be at least {GATED_UNITS}, not {self.width}")
         if not (self.rounds or self.online):
             raise InputError(f"rounds: {self.env} needs their number")
+
+    def _check_queues(self) -> None:
+        if (self.policy == CHARGES) != (self.env == QUEUE and self.algo == EVOLUTION):
+            raise InputError(f"the policy {CHARGES}, and no other, is trained by the algo {EVOLUTION} on {QUEUE}")
+        if self.policy == CHARGES and (self.observation != PRICED or self.reward or self.standardised):
+            raise InputError(f"{EVOLUTION} takes the observation and reward of {QUEUE} as they are; use maskable-ppo")
+        if self.env == QUEUE and self.inner_loop:
+            raise InputError(f"inner_loop: {QUEUE} has none, since a chain runs whole and at a full clock")
 
     def _check_policy(self) -> None:
         if (self.observation == MARKET_OBSERVATION) != (self.env in MARKET_IDS):
@@ -294,7 +327,7 @@ class TrainSettings(s.Settings):
             raise InputError("policy: market plays the market's environments, and is trained by PPO or A2C")
         if self.policy == PRICES and self.observation != USAGE:
             raise InputError("policy: prices reads the usage observation")
-        if self.width < _LEAST_WIDTH and self.policy not in (MARKET, PRICING):
+        if self.width < _LEAST_WIDTH and self.policy not in (MARKET, PRICING, CHARGES):
             raise InputError(f"width: must be at least {_LEAST_WIDTH}, not {self.width}")
 
     def _check_samples(self) -> None:
@@ -315,6 +348,11 @@ class TrainSettings(s.Settings):
     def online(self) -> bool:
         """Whether requests arrive over time."""
         return self.env in ONLINE_IDS
+
+    @property
+    def queued(self) -> bool:
+        """Whether requests wait in queues."""
+        return self.env == QUEUE
 
     def env_arguments(self) -> dict[str, Any]:
         """For ``gym.make``, but for the scenario."""

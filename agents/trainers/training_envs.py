@@ -61,9 +61,11 @@ def _games(settings: TrainSettings) -> list[MultiAgentEpisode]:
     ]
 
 
-def _in_groups(arguments: dict[str, Any], online: bool, samples: int) -> dict[str, Any]:
+def _in_groups(arguments: dict[str, Any], settings: TrainSettings, samples: int) -> dict[str, Any]:
     """Where each seed has a network of its own, the episodes that play one instance are stepped together."""
-    if "scenario" not in arguments or not (source := make_source(arguments["scenario"], None, {}, online)).copies:
+    if "scenario" not in arguments:
+        return arguments
+    if not (source := make_source(arguments["scenario"], None, {}, settings.online, settings.queued)).copies:
         return arguments
     source.copies = samples
     return {"instances": source}
@@ -72,8 +74,7 @@ def _in_groups(arguments: dict[str, Any], online: bool, samples: int) -> dict[st
 def batched_env(settings: TrainSettings, parts: Sequence[Share], samples: int = 1) -> BatchedVecEnv:
     arguments = {**settings.env_arguments(), "autoreset_mode": AutoresetMode.SAME_STEP, "threads": 1}
     batches = [
-        make_batch(settings.env, count, **_in_groups(source, settings.online, samples), **arguments)
-        for source, count in parts
+        make_batch(settings.env, count, **_in_groups(source, settings, samples), **arguments) for source, count in parts
     ]
     layouts = {feature_layout(batch.layout, batch.single_observation_space) for batch in batches}
     if settings.policy == MLP and len(layouts) > 1:

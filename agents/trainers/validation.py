@@ -7,8 +7,9 @@ import numpy as np
 import baselines
 from agents.agent import Agent
 from agents.pricing_agent import PricingAgent
+from agents.queue_agent import QueueAgent
 from agents.trainers.defaults import LONG_EPISODE
-from agents.trainers.settings import PRICE_IDS, TrainSettings, split_instances
+from agents.trainers.settings import EVOLUTION, PRICE_IDS, QUEUE, TrainSettings, split_instances
 from baselines.result import relative_gap
 from baselines.timer import Timer
 from mec_env import VALIDATION_SEEDS, Instance, Report, Scenario, evaluate, generate, generate_online
@@ -20,8 +21,10 @@ _REQUESTS = 16_000  # in a scenario's instances, beyond which their bounds would
 _FEWEST, _MOST = 2, 32  # instances of a scenario
 # Online, chance rejections in a few episodes outweigh what late checkpoints differ by. An agent that posts prices is
 # quick enough to be chosen on this many times as many episodes, which need no bounds.
-_FURTHER = 128
+_FURTHER, _FURTHER_WITH_QUEUES = 128, 16
 _MOST_BESIDE_FURTHER = 4  # instances with bounds, each of which takes seconds
+_OTHER_RIVALS = {PRICE_IDS[0]: ("price", "tatonnement"), QUEUE: ("greedy",)}
+_RULE_COST = "best_rule_cost"  # with queues, in place of GTDA's
 _LOOSE_TOLERANCE = 1e-3  # of the bound of a large instance, whose later digits take more than half its time
 
 
@@ -60,13 +63,18 @@ class Validator:
     def __init__(self, settings: TrainSettings) -> None:
         self._groups = _groups(settings)
         self._bounds = np.array([list(map(_bound, group.instances)) for group in self._groups])
-        self.gtda_cost = self._average(self._costs_of("gtda").mean(axis=1))
-        chosen_on_more = settings.env == PRICE_IDS[1]
+        yardstick, self._yardstick_key = ("best-rule", _RULE_COST) if settings.queued else ("gtda", "gtda_cost")
+        costs = self._costs_of(yardstick)
+        self.yardstick_cost = self._average(costs.mean(axis=1))
+        chosen_on_more = settings.env == PRICE_IDS[1] or (settings.queued and settings.algo == EVOLUTION)
+        self._times_as_many = _FURTHER_WITH_QUEUES if settings.queued else _FURTHER
         self._further = [
-            make_source(each.scenario, None, {}, True) for each in self._groups if each.scenario and chosen_on_more
+            make_source(each.scenario, None, {}, True, settings.queued)
+            for each in self._groups
+            if each.scenario and chosen_on_more
         ]
-        self._rivals: dict[str, float] = {}
-        for name in ("price", "tatonnement") if settings.env == PRICE_IDS[0] else ("price",):
+        self._rivals: dict[str, float] = {"best_rule_gap": self._gap(costs)} if settings.queued else {}
+        for name in _OTHER_RIVALS.get(settings.env, ("price",)):
             costs = self._costs_of(name)
             self._rivals |= {f"{name}_cost": self._average(costs.mean(axis=1)), f"{name}_gap": self._gap(costs)}
 
@@ -101,7 +109,7 @@ class Validator:
         gaps = np.vectorize(relative_gap)(costs, self._bounds)
         return {
             "cost": self._average(costs.mean(axis=1)),
-            "gtda_cost": self.gtda_cost,
+            self._yardstick_key: self.yardstick_cost,
             "bound": self._average(self._bounds.mean(axis=1)),
             "gap": self._gap(costs),
             "rejected": self._average(rejected.mean(axis=1)),
@@ -125,11 +133,16 @@ class Validator:
 
     def _further_cost(self, agent: Agent) -> dict[str, float]:
         """The geometric mean over the scenarios, so that dear and cheap ones count alike."""
-        if not isinstance(agent, PricingAgent) or not self._further:
+        if not isinstance(agent, PricingAgent | QueueAgent) or not self._further:
             return {}
-        seeds = VALIDATION_SEEDS[: _FURTHER * self._bounds.shape[1]]
+        seeds = VALIDATION_SEEDS[: self._times_as_many * self._bounds.shape[1]]
         costs = np.array([agent.mean_cost(source, seeds) for source in self._further])
         return {"further_cost": float(np.exp(self._average(np.log(costs + TINY))))}
+
+
+def yardstick_of(point: dict[str, float]) -> tuple[str, float]:
+    """The name and the cost of the rival that a validation is shown beside."""
+    return ("best-rule", point[_RULE_COST]) if _RULE_COST in point else ("GTDA", point["gtda_cost"])
 
 
 def merit(point: dict[str, float]) -> tuple[float, float]:

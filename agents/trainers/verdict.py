@@ -55,9 +55,26 @@ def _advice(settings: TrainSettings, curve: Curve, best: dict[str, float]) -> st
     )
 
 
+def _with_queues(settings: TrainSettings, best: dict[str, float]) -> list[str]:
+    beside = (
+        _beside(best["cost"], best["best_rule_cost"], "best-rule"),
+        _beside(best["cost"], best["greedy_cost"], "greedy"),
+    )
+    sentences = [
+        f"On its validation instances the best model costs {' and '.join(beside)}. "
+        f"Its gap to the bound is {best['gap']:.1%}, and that of best-rule is {best['best_rule_gap']:.1%}."
+    ]
+    if best["gap"] > best["best_rule_gap"] + _ALLOWANCE:
+        advice = "more --steps" if settings.algo == EVOLUTION else f"only your scenario and --env {settings.env}"
+        sentences.append(f"That is far off. For a stronger agent, start a new run with {advice}.")
+    return sentences
+
+
 def verdict(settings: TrainSettings, curve: Curve) -> list[str]:
     """A sentence on the best checkpoint, and advice if that is far off. A run of an earlier release has none."""
     best, rivals = min(curve, key=merit), curve[-1]
+    if settings.queued:
+        return _with_queues(settings, best)
     if "price_cost" not in rivals:
         return []
     comparisons = (

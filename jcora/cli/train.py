@@ -87,7 +87,8 @@ def train(
     )
     settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
     if scenario or changes:
-        settings["scenarios"] = [o.scenario_from(name, changes) for name in scenario or ["paper"]]
+        names = scenario or ["queues" if settings.get("env") == "JCORA-Queue-v0" else "paper"]
+        settings["scenarios"] = [o.scenario_from(name, changes) for name in names]
     for name in settings:  # so that a name like "out" is an unknown setting, not an argument
         if plain_key(name) not in agents.TrainSettings.model_fields:
             raise unknown("setting", name, agents.TrainSettings.model_fields)
