@@ -7,10 +7,10 @@ import numpy as np
 import jcora
 import mec_env
 from benchmarks.drawn_scenarios import KINDS, draw_instances, varied
-from benchmarks.freeze_suites import EPISODES, FAMILIES, OF_EACH_FAMILY, ONLINE, SIZES
+from benchmarks.freeze_suites import EPISODES, FAMILIES, OF_EACH_FAMILY, ONLINE, QUEUE_RATES_HZ, SIZES
 from jcora.bench.suites import suite_scenarios
 
-SUITE_SIZES = {**SIZES, **dict.fromkeys(ONLINE, EPISODES)}
+SUITE_SIZES = {**SIZES, **dict.fromkeys((*ONLINE, *QUEUE_RATES_HZ), EPISODES)}
 SUITE_SIZES |= {name: OF_EACH_FAMILY * len(families) for name, families in FAMILIES.items()}
 
 FIRST_DRAW = 700  # no setting of the trainer was chosen on the scenarios from here on
@@ -48,7 +48,7 @@ WITH_INTERVALS = ("cost", "gap", "avoidable_gap", "vs_gtda")
 
 
 def is_online(problem):
-    return problem in ONLINE
+    return problem in ONLINE or problem in QUEUE_RATES_HZ
 
 
 def scenarios(problem):
