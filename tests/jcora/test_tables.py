@@ -11,6 +11,7 @@ from rich.cells import cell_len
 
 import mec_env
 from jcora import Benchmark, benchmark
+from jcora.cli.output import print_facts
 from jcora.reports.columns import COLUMNS
 from mec_env import InputError
 from tests.jcora.solvers import always_local
@@ -166,3 +167,10 @@ def test_many_replaced_actions_are_remarked_on_with_their_remedy(jcora):
     assert (result.summary["mine"]["replaced"], "MaskablePPO" in repr(result)) == (1, False)
     mec_env.save_instance(many, "many.json")
     assert "MaskablePPO" in jcora("solve", "many.json", f"--solver={OWN}always_local").out
+
+
+def test_facts_keep_to_the_width_and_those_of_several_runs_have_their_caution(capsys):
+    print_facts({"acceptance": [1.0, 0.75], "energy_j": [2.0, 1.0], "server_load_hz": [1.23456e9] * 12}, as_json=False)
+    printed = capsys.readouterr().out
+    assert "2 1 (served requests only; up to 25% rejected)" in printed
+    assert (max(map(len, printed.splitlines())) <= 100, printed.count("1.23456e+09")) == (True, 12)
