@@ -253,7 +253,7 @@ def _learn_one_round(model: BaseAlgorithm, settings: TrainSettings, report: Call
 def _describe(point: dict[str, float]) -> str:
     yardstick, its_cost = yardstick_of(point)
     return (
-        f"{point['steps']:>9,.0f} steps {point['seconds']:4.0f} s  cost {point['cost']:.4f}  "
-        f"({yardstick} {its_cost:.4f})  gap to bound {point['gap']:.1%}, median {point['median_gap']:.1%}, "
-        f"worst {point['worst_gap']:.1%}  accepted {point['acceptance']:.2%}"
+        f"{point['steps']:>9,.0f} steps {point['seconds']:4.0f} s  cost {point['cost']:#.4g} "
+        f"({yardstick} {its_cost:#.4g})  gap {point['gap']:.1%}, median {point['median_gap']:.1%}  "
+        f"accepted {point['acceptance']:.2%}"
     )
