@@ -26,7 +26,8 @@ def weights_path(source: PathLike) -> Path:
         return Path(__file__).parents[1] / folder / f"{source}.safetensors"
     path = Path(source) / BEST if Path(source).is_dir() else Path(source)
     if not path.is_file():
-        raise InputError(f"{source}: not one of {', '.join(SHIPPED)}, a weights file, or a run folder with {BEST}")
+        current = ", ".join(name for name in SHIPPED if name not in _LEGACY)
+        raise InputError(f"{source}: not one of {current}, a weights file, or a run folder with {BEST}")
     return path
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Any, Self
 
+import gymnasium as gym
 from pydantic import BeforeValidator, Field, model_validator
 
 from agents.networks.architectures import CHARGES, MARKET, MLP, POLICIES, PRICES, PRICING
@@ -262,6 +263,11 @@ class TrainSettings(s.Settings):
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
+        if self.env not in ENVIRONMENTS and self.env in gym.registry and self.env.startswith("JCORA-"):
+            raise InputError(
+                f"env: to train on {self.env}, call Stable-Baselines3 itself, "
+                f'as in PPO("MlpPolicy", gym.make("{self.env}"))'
+            )
         for what, name, known in (
             ("algo", self.algo, ALGORITHMS),
             ("env", self.env, ENVIRONMENTS),
@@ -296,15 +302,18 @@ class TrainSettings(s.Settings):
             raise InputError(f"num_envs: {self.num_envs} must be even, since {EVOLUTION} plays pairs of episodes")
         if self.env not in PRICE_IDS:
             if self.policy == PRICING or (self.algo == EVOLUTION and self.env != QUEUE):
-                raise InputError(f"the algo {EVOLUTION} and the policy {PRICING} go with {' and '.join(PRICE_IDS)}")
+                raise InputError(
+                    f"the algo {EVOLUTION} and the policy {PRICING} go with {' and '.join(PRICE_IDS)}, "
+                    f"and the algo also with {QUEUE}"
+                )
             return
+        if self.observation != PRICED or self.reward or self.inner_loop or self.standardised:
+            raise InputError(f"{self.env} has its own observation, reward and walks, so leave those options out")
         if self.algo not in (EVOLUTION, "ppo") or self.policy != PRICING:
             raise InputError(
                 f"{self.env} is trained by the algo {EVOLUTION} or ppo, with the policy {PRICING}; for any other, call "
                 f'Stable-Baselines3 itself, as in SAC("MlpPolicy", gym.make("{self.env}"))'
             )
-        if self.observation != PRICED or self.reward or self.inner_loop or self.standardised:
-            raise InputError(f"{self.env} has its own observation, reward and walks")
         if self.width < GATED_UNITS and not self.online:
             raise InputError(f"width: must be at least {GATED_UNITS}, not {self.width}")
         if not (self.rounds or self.online):

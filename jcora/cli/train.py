@@ -23,7 +23,8 @@ def train(
         Option(
             metavar="NAME",
             help="Where the agent posts prices: evolution (the default) or ppo. Elsewhere: grouped-ppo (the default "
-            "on JCORA-v0), maskable-ppo (the default online), ppo, a2c, dqn, sac or td3.",
+            "on JCORA-v0), maskable-ppo (on JCORA-Online-v0), evolution (with queues), "
+            "ppo, a2c, dqn, sac or td3.",
         ),
     ] = None,
     imitate: Annotated[
@@ -72,9 +73,10 @@ def train(
     An agent that decides where each request runs:
       jcora train --env JCORA-v0 --out runs/mine
       jcora train --env JCORA-Online-v0 --out runs/mine
+      jcora train --env JCORA-Queue-v0 --out runs/mine
 
-    In the online environments, requests arrive over time. Add --scenario FILE or --set NAME=VALUE for a problem of
-    your own. "python train.py" is the same command.
+    In the online environments, requests arrive over time, and in the last they also wait in queues. Add
+    --scenario FILE or --set NAME=VALUE for a problem of your own. "python train.py" is the same command.
     """
     import agents
     from jcora.bench.seed_training import best_checkpoint, train_seeds

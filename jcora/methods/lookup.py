@@ -84,6 +84,8 @@ def _load(name: str) -> tuple[Any, int]:
         return agents.load(agent[0]), agent[1]
     if _CALLABLE.fullmatch(name):
         return import_callable(name), 0
+    if len(Path(name).parts) > 1:
+        raise InputError(f"{name}: there is no such run folder or weights file")
     raise unknown("solver or run folder", name, (*BUILT_IN, *_SHIPPED, BEST_RULE))
 
 

@@ -168,6 +168,7 @@ def test_a_large_network_gets_fewer_episodes_unless_steps_are_given():
         ({"env": ID, "width": 3}, "width: must be at least 4"),
         ({"env": ID, "algo": "ppo", "scenarios": ["paper", "memory"]}, "the same number of resources"),
         ({"env": ID, "observation": "plain"}, "has its own observation"),
+        ({"env": ID, "observation": "usage"}, "leave those options out"),
         ({"env": ID, "num_envs": 3}, "must be even"),
         ({"env": ID, "imitate": "price"}, "imitate: teachers play"),
         ({"env": ID, "init": "learned"}, "init: learned has the env"),
