@@ -48,6 +48,7 @@ class Design(s.Schema):
     agents: str | None = None  # who shares it, if many do
     standardised: bool = False
     rounds: s.Count | None = None  # that it was trained with, if it posts prices
+    power_entry: bool = False
 
 
 class Agent:

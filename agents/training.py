@@ -194,7 +194,7 @@ def _run(settings: TrainSettings, env: TrainingEnv, folder: RunFolder, first: Ag
     log = _Log(settings, folder, show)
     scales = _reward_scales(settings, env, log.validator)
     model = make_model(settings, LearnerRewards(env, env.layout, scales, settings.gamma, settings.shaping), env.layout)
-    agent = Agent(network_of(model), _design(settings, env.layout))
+    agent = agent_of(network_of(model), _design(settings, env.layout))
     if first:
         agent._take_weights(first)
     if folder.checkpoint.exists():

@@ -77,7 +77,7 @@ def intervals():
 def recipe(problem, options):
     """Every setting of a run of ``train.py``, with its defaults filled in."""
     settings = new_settings({**options, "scenarios": problems.scenarios(stand_in(problem))})
-    return settings.model_dump(mode="json", exclude={"scenarios"})
+    return settings.model_dump(mode="json", exclude={"scenarios", *(() if settings.power_entry else ["power_entry"])})
 
 
 def weighted_sum(observation):

@@ -21,7 +21,7 @@ def named_files(scenario: Scenario) -> dict[str, Path]:
 def own_modules(settings: TrainSettings, scenario: Scenario) -> dict[str, Path]:
     """The files of the user's observation, reward, inner loop and generator. Not a script's, which changes anyway."""
     named = {**settings.env_arguments(), "generator": scenario.generator or ""}
-    modules = {name: sys.modules.get(value.partition(":")[0]) for name, value in named.items() if ":" in value}
+    modules = {name: sys.modules.get(value.partition(":")[0]) for name, value in named.items() if ":" in str(value)}
     own = {name: each for name, each in modules.items() if each and each.__name__ not in ("__main__", "baselines")}
     return {
         name: Path(each.__file__) for name, each in own.items() if getattr(each, "__file__", None) and each.__file__

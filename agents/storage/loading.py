@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from agents.agent import FORMAT, Agent, Design
+from agents.allocating_agent import AllocatingAgent
 from agents.legacy.loading import load_market_agent
 from agents.legacy.market_network import MARKET_FORMAT
 from agents.networks.architectures import CHARGES, make_network
@@ -11,6 +12,7 @@ from agents.networks.pricing import GAMES
 from agents.pricing_agent import PricingAgent
 from agents.queue_agent import QueueAgent
 from agents.storage.tensor_files import format_of, load_tensors
+from agents.trainers.settings import ALLOCATE_IDS, speed_entries
 from mec_env import InputError
 from mec_env.aliases import PathLike
 from mec_env.errors import about
@@ -43,8 +45,9 @@ def load(source: PathLike) -> Agent:
     tensors, description = load_tensors(path, FORMAT)
     with about(path):
         design = Design.parse(description)
+        speeds = speed_entries(design.env, design.power_entry)
         try:
-            network = make_network(design.policy, design.layout, design.width, design.standardised)
+            network = make_network(design.policy, design.layout, design.width, design.standardised, speeds)
             network.load_state_dict(tensors)
         except (RuntimeError, ValueError):
             raise InputError("the weights do not match the network that the file describes") from None
@@ -55,4 +58,6 @@ def agent_of(network: Network, design: Design) -> Agent:
     """Of the class that plays the design's network."""
     if design.policy == CHARGES:
         return QueueAgent(network, design)
+    if design.env in ALLOCATE_IDS:
+        return AllocatingAgent(network, design)
     return (PricingAgent if design.env in GAMES else Agent)(network, design)

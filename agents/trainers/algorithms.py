@@ -19,11 +19,13 @@ from torch import Tensor, nn
 
 from agents.networks.architectures import make_network
 from agents.networks.base import Network
+from agents.trainers.choice_and_speeds import ChoiceAndSpeeds
 from agents.trainers.grouped_ppo import GroupedPPO
-from agents.trainers.settings import CONTINUOUS, GROUPED, OFF_POLICY, TrainSettings, samples_of
+from agents.trainers.settings import CONTINUOUS, GROUPED, OFF_POLICY, TrainSettings, samples_of, speed_entries
 from mec_env.envs import ObservationLayout
 
 _SCORE_NOISE = 0.3
+_LOG_SPEED_NOISE = -2.0  # at the start
 _ADAM_EPSILON = 1e-5  # Stable-Baselines3's own
 _WARM_UP_ROLLOUTS = 6  # in which only the critic learns, after imitation or from a first policy
 
@@ -49,16 +51,17 @@ class _OwnNetwork:
         network: str = "shared",
         width: int = 64,
         standardised: bool = False,
+        speeds: int = 0,
         **kwargs: Any,
     ) -> None:
-        self._design = network, layout, width, standardised
+        self._design = network, layout, width, standardised, speeds
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         """What ``policy.save`` stores for ``load`` to pass back."""
-        network, layout, width, standardised = self._design
         inherited = super()._get_constructor_parameters()  # type: ignore[misc]
-        return {**inherited, "layout": layout, "network": network, "width": width, "standardised": standardised}
+        names = ("network", "layout", "width", "standardised", "speeds")
+        return {**inherited, **dict(zip(names, self._design, strict=True))}
 
     def _build(self: Any, lr_schedule: Schedule) -> None:
         self.mlp_extractor = make_network(*self._design)
@@ -73,6 +76,26 @@ class SharedPolicy(_OwnNetwork, ActorCriticPolicy):
 
 class MaskableSharedPolicy(_OwnNetwork, MaskableActorCriticPolicy):
     """``SharedPolicy`` for MaskablePPO."""
+
+
+class _SpeedsPolicy(_OwnNetwork, ActorCriticPolicy):
+    """For PPO and A2C on the Allocate environments. It reads the masks from the observations."""
+
+    def _build(self: Any, lr_schedule: Schedule) -> None:
+        self.log_std = nn.Parameter(torch.full((self._design[-1],), _LOG_SPEED_NOISE))
+        super()._build(lr_schedule)
+
+    def get_distribution(self, obs: Any) -> Any:
+        return ChoiceAndSpeeds(self.mlp_extractor.forward_actor(obs), self.log_std, obs, self._design[1])
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        distribution = self.get_distribution(obs)
+        actions = distribution.get_actions(deterministic)
+        return actions, self.predict_values(obs), distribution.log_prob(actions)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        distribution = self.get_distribution(obs)
+        return self.predict_values(obs), distribution.log_prob(actions), distribution.entropy()
 
 
 class _Scores(nn.Module):
@@ -147,8 +170,10 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
             "network": settings.policy,
             "width": settings.width,
             "standardised": settings.standardised,
+            "speeds": (speeds := speed_entries(settings.env, settings.power_entry)),
         },
     }
+    unmasked_policy = _SpeedsPolicy if speeds else SharedPolicy
     on_policy: dict[str, Any] = {
         "n_steps": rollout_steps(settings),
         "gae_lambda": settings.gae_lambda,
@@ -167,13 +192,14 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
     if settings.algo == "sac":
         model = SAC(_SacPolicy, **common, **off_policy, ent_coef=settings.entropy)
     elif settings.algo == "td3":
-        noise = NormalActionNoise(np.zeros(layout.num_actions), np.full(layout.num_actions, _SCORE_NOISE))
+        entries = layout.num_actions + speeds
+        noise = NormalActionNoise(np.zeros(entries), np.full(entries, _SCORE_NOISE))
         model = TD3(_Td3Policy, **common, **off_policy, action_noise=noise)
     elif settings.algo == "dqn":
         model = DQN(_QPolicy, **common, **off_policy, target_update_interval=16 * env.num_envs)
         model.exploration_schedule = lambda _: max(1 - 5 * model.num_timesteps / max(settings.steps, 1), 0.02)
     elif settings.algo == "a2c":
-        model = A2C(SharedPolicy, **common, **on_policy, normalize_advantage=True, use_rms_prop=False)
+        model = A2C(unmasked_policy, **common, **on_policy, normalize_advantage=True, use_rms_prop=False)
     else:
         common.update(on_policy, batch_size=batch_size, n_epochs=settings.epochs, clip_range=settings.clip_range)
         if settings.algo == GROUPED:
@@ -184,7 +210,7 @@ def make_model(settings: TrainSettings, env: VecEnv, layout: ObservationLayout) 
             model = GroupedPPO(MaskableSharedPolicy, **common, samples=samples_of(settings), critic_warm_up=warm_up)
             model._shows_values = False
         elif settings.algo == "ppo":
-            model = PPO(SharedPolicy, **common)
+            model = PPO(unmasked_policy, **common)
         else:
             model = MaskablePPO(MaskableSharedPolicy, **common)
     model.lr_schedule = falling_rate(model, settings)

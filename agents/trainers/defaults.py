@@ -26,7 +26,7 @@ _RESOURCES_FOR_ALL_STEPS = 6  # online
 _SERVERS_FOR_ALL_STEPS = 4  # with queues
 _ARRIVAL_OVERHEAD = 6  # the rest of an arrival takes as long as pricing this many resources
 _EVOLUTION_FROM_A_START = {"learning_rate": 0.2}
-_INHERITED = ("env", "observation", "policy", "width", "standardised", "agents")
+_INHERITED = ("env", "observation", "policy", "width", "standardised", "agents", "power_entry")
 
 
 def _from_first_policy(given: dict[str, Any], first: Agent) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from agents.trainers.static_recipe import GATED_UNITS
 from baselines.pricing.batch import MOST_ROUNDS
 from baselines.pricing.rounds import ROUNDS
 from mec_env import InputError, Instance, Scenario, load_scenario
+from mec_env.envs.allocate import CLOCK_ENTRIES, FIRST_CLOCK
 from mec_env.envs.vector import MOST_ENVS
 from mec_env.errors import unknown
 from mec_env.files import schema as s
@@ -29,16 +30,21 @@ OFF_POLICY = ("dqn", *CONTINUOUS)
 STATIC, CHAIN, WHOLE, ONLINE = "JCORA-v0", "JCORA-Chain-v0", "JCORA-Batch-v0", "JCORA-Online-v0"
 MARKET_IDS = ("JCORA-Market-v0", "JCORA-Market-Online-v0")
 PRICE_IDS = ("JCORA-Prices-v0", "JCORA-Prices-Online-v0")
+ALLOCATE_IDS = ("JCORA-Allocate-v0", "JCORA-Allocate-Online-v0")
 QUEUE = "JCORA-Queue-v0"
-ONLINE_IDS = (ONLINE, MARKET_IDS[1], PRICE_IDS[1], QUEUE)
+ONLINE_IDS = (ONLINE, MARKET_IDS[1], PRICE_IDS[1], ALLOCATE_IDS[1], QUEUE)
 MARKET_OBSERVATION = "market"
 _ONLINE_DEFAULTS = {"steps": 4_000_000, "gamma": 0.99, "gae_lambda": 0.8, "reward_scale": 100.0}
 _MARKET_DEFAULTS = {"observation": MARKET_OBSERVATION, "policy": MARKET, "steps": 400_000, "num_envs": 32}
+_ALLOCATE_DEFAULTS = {"algo": "ppo", "steps": 500_000, "num_envs": 64, "rollout_steps": 80, "batch_size": 512}
+_FOR_SPEEDS = ("ppo", "a2c", *CONTINUOUS)
 # Each environment, with the defaults that differ there.
 ENVIRONMENTS: dict[str, dict[str, Any]] = {
     STATIC: {},
     CHAIN: {"algo": "maskable-ppo"},  # samples of one instance take different numbers of steps, and drift apart
     ONLINE: {**_ONLINE_DEFAULTS, "algo": "maskable-ppo"},  # there grouped-ppo learns more slowly
+    ALLOCATE_IDS[0]: _ALLOCATE_DEFAULTS,
+    ALLOCATE_IDS[1]: {**_ONLINE_DEFAULTS, **_ALLOCATE_DEFAULTS},
     MARKET_IDS[0]: _MARKET_DEFAULTS,
     MARKET_IDS[1]: {**_ONLINE_DEFAULTS, **_MARKET_DEFAULTS},
     PRICE_IDS[0]: {
@@ -169,6 +175,8 @@ class TrainSettings(s.Settings):
             one that all resources share where the agent posts prices; ``charges`` is the one that ``evolution`` trains
             on ``JCORA-Queue-v0``.
         rounds: of an episode of ``JCORA-Prices-v0``.
+        power_entry: whether an agent of the Allocate environments also sets the transmit power. Those are trained
+            by ``ppo``, ``a2c``, ``sac`` or ``td3``.
         standardised: whether the policy standardises its inputs, by the first observations that it is trained on.
         samples: how many times ``grouped-ppo`` plays each instance. It must divide ``num_envs``, and is by
             default the divisor that is nearest to 8.
@@ -220,6 +228,7 @@ class TrainSettings(s.Settings):
     samples: Annotated[s.Count, Field(ge=2)] | None = None
     standardised: bool = False
     rounds: Annotated[AtLeastOne, Field(le=MOST_ROUNDS)] | None = None
+    power_entry: bool = False
     init: Annotated[str | None, BeforeValidator(lambda value: value and str(value))] = None
     instances: Annotated[tuple[Any, ...], BeforeValidator(_instances), Field(exclude=True)] = ()
 
@@ -290,6 +299,7 @@ class TrainSettings(s.Settings):
             raise InputError(f"{WHOLE} takes one scenario, and not DQN, which needs discrete actions")
         self._check_evolution()
         self._check_queues()
+        self._check_speeds()
         self._check_policy()
         self._check_samples()
         self._check_instances()
@@ -326,6 +336,12 @@ class TrainSettings(s.Settings):
             raise InputError(f"{EVOLUTION} takes the observation and reward of {QUEUE} as they are; use maskable-ppo")
         if self.env == QUEUE and self.inner_loop:
             raise InputError(f"inner_loop: {QUEUE} has none, since a chain runs whole and at a full clock")
+
+    def _check_speeds(self) -> None:
+        if self.power_entry and self.env not in ALLOCATE_IDS:
+            raise InputError(f"power_entry: it goes with {' and '.join(ALLOCATE_IDS)}; elsewhere solvers set the power")
+        if self.env in ALLOCATE_IDS and self.algo not in _FOR_SPEEDS:
+            raise InputError(f"algo: {self.algo} needs discrete actions; {self.env} takes {', '.join(_FOR_SPEEDS)}")
 
     def _check_policy(self) -> None:
         if (self.observation == MARKET_OBSERVATION) != (self.env in MARKET_IDS):
@@ -366,12 +382,18 @@ class TrainSettings(s.Settings):
     def env_arguments(self) -> dict[str, Any]:
         """For ``gym.make``, but for the scenario."""
         arguments = {"observation": self.observation, "reward": self.reward, "inner_loop": self.inner_loop}
-        return {name: value for name, value in arguments.items() if value not in (None, MARKET_OBSERVATION)}
+        given = {name: value for name, value in arguments.items() if value not in (None, MARKET_OBSERVATION)}
+        return {**given, "power_entry": True} if self.power_entry else given
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the settings added since."""
         super().__setstate__(state)
         vars(self).update(vars(self.parse(vars(self))))
+
+
+def speed_entries(env: str, power_entry: bool) -> int:
+    """How many entries of an action follow its scores."""
+    return FIRST_CLOCK + CLOCK_ENTRIES + power_entry if env in ALLOCATE_IDS else 0
 
 
 def samples_of(settings: TrainSettings) -> int:

@@ -10,7 +10,16 @@ from agents.networks.architectures import MLP, SHARED
 from agents.serving.environments import make_batch
 from agents.serving.features import feature_layout
 from agents.trainers.multi_agent import MultiAgentVecEnv
-from agents.trainers.settings import CHAIN, CONTINUOUS, MARKET_IDS, WHOLE, TrainSettings, samples_of, split_instances
+from agents.trainers.settings import (
+    ALLOCATE_IDS,
+    CHAIN,
+    CONTINUOUS,
+    MARKET_IDS,
+    WHOLE,
+    TrainSettings,
+    samples_of,
+    split_instances,
+)
 from agents.trainers.vec_env import BatchedVecEnv, SinglesVecEnv
 from mec_env import TRAINING_SEEDS, InputError, Instance, generate_online
 from mec_env.envs.base import make_source
@@ -89,7 +98,7 @@ def batched_env(settings: TrainSettings, parts: Sequence[Share], samples: int = 
 
 def make_env(settings: TrainSettings) -> TrainingEnv:
     env: TrainingEnv
-    if settings.env in (WHOLE, *MARKET_IDS):
+    if settings.env in (WHOLE, *MARKET_IDS, *ALLOCATE_IDS):
         sources = [source for source, count in training_shares(settings) for _ in range(count)]
         arguments = [{**source, **settings.env_arguments()} for source in sources]
         env = SinglesVecEnv(settings.env, arguments, scores=settings.algo in CONTINUOUS)

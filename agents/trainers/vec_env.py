@@ -23,7 +23,7 @@ from mec_env.envs.allocate import check_numbers
 from mec_env.envs.origin import origin_of, with_origin
 from mec_env.envs.reset_options import choice_of
 from mec_env.envs.vector import check_actions, check_num_envs
-from mec_env.errors import unknown
+from mec_env.errors import InputError, unknown
 from mec_env.wrappers import ScoreActions, best_unmasked, score_space
 
 
@@ -199,7 +199,7 @@ class PricesVecEnv(BatchedVecEnv):
 
 
 class SinglesVecEnv(DummyVecEnv):
-    """``JCORA-Batch-v0`` or a market's environment, which have no batched form: one for each of the ``arguments``."""
+    """An environment that has no batched form: one for each of the ``arguments``."""
 
     def __init__(self, env_id: str, arguments: Sequence[dict[str, Any]], scores: bool) -> None:
         def make(own: dict[str, Any]) -> gym.Env[Any, Any]:
@@ -208,10 +208,12 @@ class SinglesVecEnv(DummyVecEnv):
             self.layout: ObservationLayout = features.layout
             rows = gym.spaces.Box(-np.inf, np.inf, (self.layout.size,), np.float32)
             flat: gym.Env[Any, Any] = gym.wrappers.TransformObservation(env, features.of_one, rows)
-            return ScoreActions(flat) if scores else flat
+            return ScoreActions(flat) if scores and not isinstance(env.action_space, gym.spaces.Box) else flat
 
         super().__init__([partial(make, own) for own in arguments])
         self.seconds = 0.0
+        if len({env.observation_space.shape for env in self.envs}) > 1:
+            raise InputError(f"{env_id} is trained on scenarios or instances whose observations have one size")
 
     def step_wait(self) -> VecEnvStepReturn:
         started, result = time.perf_counter(), super().step_wait()

@@ -1,7 +1,17 @@
 """Where a finished run stands, and what to try next."""
 
 from agents.storage.checkpoint import Curve
-from agents.trainers.settings import CHAIN, EVOLUTION, GROUPED, MARKET_IDS, OFF_POLICY, PRICE_IDS, WHOLE, TrainSettings
+from agents.trainers.settings import (
+    ALLOCATE_IDS,
+    CHAIN,
+    EVOLUTION,
+    GROUPED,
+    MARKET_IDS,
+    OFF_POLICY,
+    PRICE_IDS,
+    WHOLE,
+    TrainSettings,
+)
 from agents.trainers.validation import merit
 from baselines.result import relative_gap
 from mec_env import VALIDATION_SEEDS, generate, generate_online
@@ -25,9 +35,9 @@ def _changes(settings: TrainSettings, curve: Curve, best: dict[str, float]) -> l
     draw = generate_online if settings.online else generate
     examples = settings.instances or (draw(each, VALIDATION_SEEDS[0]) for each in settings.scenarios)
     limited = any(map(has_reservations, examples))
-    sparing = by_request and settings.env != CHAIN
+    sparing = by_request and settings.env not in (CHAIN, *ALLOCATE_IDS)
     groups = sparing and not settings.online and settings.num_envs > 1
-    masking = GROUPED if groups else _MASKABLE
+    masking = "ppo" if settings.env in ALLOCATE_IDS else GROUPED if groups else _MASKABLE
     options = {
         f"--algo {EVOLUTION}": settings.env in PRICE_IDS and settings.algo != EVOLUTION,
         f"--algo {masking}": by_request and settings.algo not in (GROUPED, masking),

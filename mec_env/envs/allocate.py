@@ -27,6 +27,7 @@ from mec_env.envs.sequential import JcoraEnv
 from mec_env.errors import InputError, brief
 
 PACE, SHARE, FIRST_CLOCK = range(3)  # the entries
+CLOCK_ENTRIES = 4  # by default
 _MOST_PACE, _MOST_CLOCK = 4.0, 2.0  # the factors for an entry of 1
 _MOST_GIVEN_UP = 0.5  # of the time for computing, to the sending, if its entry for the share or the power is -1
 
@@ -138,7 +139,9 @@ class JcoraAllocateEnv(JcoraEnv):
     dynamics_class: type[Dynamics] = FinalSpeedsDynamics
     _power_entry = False  # for a pickle from an earlier release
 
-    def __init__(self, *arguments: Any, clock_entries: int = 4, power_entry: bool = False, **settings: Any) -> None:
+    def __init__(
+        self, *arguments: Any, clock_entries: int = CLOCK_ENTRIES, power_entry: bool = False, **settings: Any
+    ) -> None:
         if not isinstance(clock_entries, numbers.Integral) or not 1 <= clock_entries <= limits.CHAIN_LENGTH:
             raise InputError(f"clock_entries: {brief(clock_entries)} must be from 1 to {limits.CHAIN_LENGTH}")
         if power_entry not in (False, True):
