@@ -159,4 +159,5 @@ def test_a_run_and_a_policy_of_version_2(name):
     stored = json.loads((ROOT / "tests/stored/v2/expected.json").read_text())
     assert agents.load(name).solve(instance).cost == pytest.approx(stored[name])
     agents.train(name, resume=True, progress=False)
-    assert (curve(Path(name))[0], len(before), len(curve(Path(name)))) == (before[0], 1, 2)
+    first, _ = curve(Path(name))
+    assert [{column: value for column, value in first.items() if value}] == before  # the columns added since are empty

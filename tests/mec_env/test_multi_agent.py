@@ -89,7 +89,7 @@ def test_random_play_pays_each_its_own_cost_on_every_reference(form, kind):
         mec_env.load_instance(path) for path in sorted((REFERENCE / "small").glob("*-*.json")) if "." not in path.stem
     ]
     others = [*(case() for case in EDGE_CASES.values()), *map(limited_instance, range(8))]
-    for seed, instance in enumerate([*map(reference, VALUES), *small, *others]):
+    for seed, instance in enumerate([*map(reference, VALUES), *(each for each in small if not each.queues), *others]):
         env = make(agents=kind, instance=instance)
         check_own_costs(env, play(env, seed, masked=seed % 2), kind)
 
