@@ -1,7 +1,7 @@
 """Rules that decide each request once, in its turn, and plan nothing. They play static and online instances alike."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode
 from mec_env.core.ledger import LOCAL, REJECT
 
 
-class OnePass(NamedTuple):
+@dataclass(frozen=True)
+class OnePass:
     """A solver. ``actor`` gives its way to act in a game, which shows it that ``observation``."""
 
     actor: Callable[[Game], Act]
