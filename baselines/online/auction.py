@@ -24,6 +24,7 @@ from baselines.price.scores import (
 )
 from mec_env.aliases import Record
 from mec_env.compiled.jit import BoundKernel, kernel
+from mec_env.core.derive import clear
 from mec_env.core.episode import NO_REQUEST, STAY_LOCAL, Episode, at_hand, bring, decide, finished, new_episodes
 from mec_env.core.ledger import Ledger
 from mec_env.core.options import Option, cost_of, is_open, lay_out_local, option_at, stages_of, total_clock
@@ -105,10 +106,11 @@ def advance(episode: Episode, market: OnlineMarket, scores: Scores, network: Net
 
 
 class OnlineAuction:
-    """On a cleared ledger. The ``episode``'s options and their ``scores`` are the arrival's, after a ``step``."""
+    """It clears the ledger. The ``episode``'s options and their ``scores`` are the arrival's, after a ``step``."""
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.episode, self.scores = ledger, new_episodes(ledger, ACTIONS, online=True), new_scores(ACTIONS)
+        clear(ledger)  # now that it is marked as online, on which the planned powers depend
         order_by_time(ledger, self.episode.order, self.episode.by_end)
         lists = new_shortlists(ledger, 1, WALKS)
         self.market = OnlineMarket(new_history(ledger), new_prices(ledger), lists, new_path_search(ledger, WALKS))
