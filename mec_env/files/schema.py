@@ -1,5 +1,6 @@
 """The Pydantic base of every file and settings class, with errors in one line."""
 
+import numbers
 from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Self
@@ -30,7 +31,9 @@ def _whole(value: object) -> object:
 
 
 def _name(value: object) -> object:
-    return value.strip() if isinstance(value, str) else str(value) if type(value) is int else value
+    if isinstance(value, str):
+        return value.strip()
+    return str(value) if isinstance(value, numbers.Integral) and not isinstance(value, bool) else value
 
 
 POSITIVE = AfterValidator(check_positive)
