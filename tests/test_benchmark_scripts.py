@@ -62,6 +62,12 @@ def test_train_pricing(script, tmp_path):
     assert agents.load(tmp_path / "pricing.safetensors").solve(small()).report.feasible
 
 
+def test_train_pricing_online(script, tmp_path):
+    stages = [(1, presets) for _, presets in script("train_pricing_online").STAGES]
+    script("train_pricing_online", STAGES=stages, SCENARIOS=2, HORIZON=5, WEIGHTS=tmp_path).train()
+    assert agents.load(tmp_path / "pricing-online.safetensors").solve(small(True)).report.feasible
+
+
 @pytest.mark.parametrize("name", ["generalist", "generalist-online"])
 def test_train_generalists(name, script, tmp_path):
     run = script("train_generalists").RUNS[name]._replace(generations=1, pairs=2)

@@ -19,7 +19,7 @@ from mec_env.errors import about
 
 BEST = "best.safetensors"
 _LEGACY = ("pretrained", "pretrained-online", "generalist", "generalist-online")
-SHIPPED = (*_LEGACY, "learned", "learned-online", "pricing")
+SHIPPED = (*_LEGACY, "learned", "learned-online", "pricing", "pricing-online")
 
 
 def weights_path(source: PathLike) -> Path:
@@ -36,8 +36,8 @@ def weights_path(source: PathLike) -> Path:
 def load(source: PathLike) -> Agent:
     """Shipped weights, the best model of a run folder, or a weights file.
 
-    The shipped ones are ``"learned"``, ``"generalist"`` and ``"pretrained"``, each of those with ``"-online"``, and
-    ``"pricing"``.
+    The shipped ones are ``"learned"``, ``"pricing"``, ``"generalist"`` and ``"pretrained"``, and each of those with
+    ``"-online"``.
     """
     path = weights_path(source)
     if format_of(path) == MARKET_FORMAT:

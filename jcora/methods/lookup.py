@@ -27,7 +27,7 @@ Solver = Callable[[Instance, float | None, int, str | None], Result]
 Options = dict[str, Any]  # of ``Policy``: those that a whole benchmark gives to the entries that play
 # As in ``agents``, which takes seconds to import.
 _LEGACY = ("pretrained", "pretrained-online", "generalist", "generalist-online")
-_SHIPPED = (*_LEGACY, "learned", "learned-online", "pricing")
+_SHIPPED = (*_LEGACY, "learned", "learned-online", "pricing", "pricing-online")
 _CALLABLE = re.compile(r"[\w.]+:\w+")
 _MODEL = re.compile(r"sb3:(.+?\.zip)(?:\+(.+))?")  # and the file of its VecNormalize
 _RAW = "raw"  # in place of that file

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import agents
+import jcora
 import mec_env
 from agents.storage.run_folder import RunFolder
 from agents.trainers.defaults import new_settings
@@ -86,6 +87,11 @@ def test_the_first_prices_are_the_references_and_each_kind_of_row_can_learn(unit
     assert at_first == pytest.approx(0, abs=1e-12)
     assert np.abs(tried).min() > 1e-4
     assert np.abs(tried).max() < 1
+
+
+def test_the_shipped_agent_beats_the_tuned_rule_where_memory_is_scarce():
+    result = jcora.benchmark(["pricing-online", "best-rule"], suite="online-memory", instances=6, progress=False)
+    assert result.summary["pricing-online"]["cost"] < result.summary["best-rule"]["cost"]
 
 
 def test_what_belongs_to_static_episodes_is_refused(run):
