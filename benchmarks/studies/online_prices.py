@@ -22,6 +22,7 @@ from mec_env.observations.layout import names_of
 from mec_env.scenario.online import OnlineGenerator
 
 ENV, AGENT, EPISODES = "JCORA-Prices-Online-v0", "pricing-online", 1000
+SUITES, TRAINING_SEEDS = [name for name in ONLINE if name != "online-trace"], range(3)  # a trace has too few episodes
 TINY_RUN = {"steps": 2, "num_envs": 2, "validation_instances": 1}
 # A curve has a level for each kind of resource, and slopes for how full the resource and its pool are.
 CURVE = [name.startswith("is_") or name in ("utilisation", "pool_tightness") for name in (*names_of(ROW), "bias")]
@@ -33,10 +34,6 @@ ELSEWHERE = {
     "melbourne": (10_000, 10),
 }
 RULE_ELSEWHERE = "best-rule@online"
-
-
-def training_seeds(problem):
-    return range(1 if problem == "online-trace" else 3)
 
 
 def costs_of(solve, cases):
@@ -96,11 +93,11 @@ def play_elsewhere(problem, horizon, episodes):
 
 
 def measurements():
-    for problem in ONLINE:
+    for problem in SUITES:
         name, seeds = f"online_prices/{problem}", problems.seeds(problem, EPISODES)
         settings, tiny = {"problem": problem, "episodes": EPISODES}, {"episodes": 2}
         rule, environment = (probes.decisions, "best-rule", problem), (probes.environment, ENV, problem, {})
-        for seed in training_seeds(problem):
+        for seed in TRAINING_SEEDS:
             yield Measurement(
                 f"{name}/trained/{seed}",
                 train,
@@ -125,29 +122,24 @@ def change(result):
 
 
 def training(read):
-    lines = []
-    for problem in ONLINE:
-        runs = [read(f"online_prices/{problem}/trained/{seed}") for seed in training_seeds(problem)]
-        seconds = tables.duration(max(run["seconds"] for run in runs))
+    lines, longest_s = [], 0
+    for problem in SUITES:
+        runs = [read(f"online_prices/{problem}/trained/{seed}") for seed in TRAINING_SEEDS]
+        longest_s = max(longest_s, *(run["seconds"] for run in runs))
         cells = [change(read(f"online_prices/{problem}/{name}")) for name in ("curve", "shipped")]
-        lines.append([code(problem), f"{runs[0]['rule']:.3f}", "<br>".join(map(change, runs)), seconds, *cells])
-    header = ["suite", "cost of `best-rule`", "trained on it", "training time", "a tuned curve", code(AGENT)]
+        lines.append([code(problem), "<br>".join(map(change, runs)), *cells])
     method = (
         f"A cell is the change in mean cost from `best-rule` on {runs[0]['episodes']:,} test episodes, with a paired "
-        "95% interval, and has a line for each training seed. The time is that of the slowest run, in CPU seconds, "
-        "with its validation."
+        f"95% interval. The longest run took {tables.duration(longest_s)} of one core, with its validation."
     )
-    return tables.table(header, lines, method)
+    return tables.table(["suite", "trained on it, three seeds", "tuned curve", code(AGENT)], lines, method)
 
 
 def elsewhere(read):
     results = {problem: read(f"online_prices/elsewhere/{problem}") for problem in ELSEWHERE}
-    lines = [
-        [code(problem), f"{each['episodes']} of {each['horizon']:,} arrivals", tables.cost(each["rule"]), change(each)]
-        for problem, each in results.items()
-    ]
+    lines = [[code(problem), str(each["episodes"]), change(each)] for problem, each in results.items()]
     method = (
-        f"The rule is `{RULE_ELSEWHERE}`, which was not tuned for these scenarios. `grid` has "
+        f"The change is from `{RULE_ELSEWHERE}`, which was not tuned for these scenarios. `grid` has "
         f"{problems.SCENARIOS['grid']['cells']} cells."
     )
-    return tables.table(["scenario", "test episodes", "cost of the rule", code(AGENT)], lines, method)
+    return tables.table(["scenario", "test episodes", code(AGENT)], lines, method)
