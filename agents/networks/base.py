@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from baselines.price.scores import Network as CompiledWeights
 from mec_env import InputError, Instance, Solution
 from mec_env.aliases import Array
 from mec_env.envs import ObservationLayout
@@ -93,6 +94,10 @@ class Network(nn.Module):
     def forward_actor(self, observations: Tensor) -> Tensor:
         raise NotImplementedError
 
+    def traced_actor(self, observations: Tensor) -> Tensor:
+        """``forward_actor`` in operations that an export can trace."""
+        return self.forward_actor(observations)
+
     def forward_critic(self, observations: Tensor) -> Tensor:
         raise NotImplementedError
 
@@ -102,6 +107,9 @@ class Network(nn.Module):
 
 class CompiledNetwork(Network):
     """One whose weights compiled code plays, and which has a file format of its own. ``Agent`` leaves both to it."""
+
+    def compiled(self) -> CompiledWeights:
+        raise NotImplementedError
 
     def act(self, online: bool, rows: Array, masks: Array, random: np.random.Generator | None) -> Array:
         raise NotImplementedError

@@ -35,7 +35,8 @@ def _amount_of(entry: Tensor) -> Tensor:
 class PriceNetwork(Network):
     """An action's total is its cost plus price times usage for each resource. Its logit falls with that total's log.
 
-    One small network prices every resource of every walk, so the weights fit any number of servers.
+    One small network prices every resource of every walk, so the weights fit any number of servers. An ONNX file keeps
+    that only if sizes come from ``shape``, and not from ``len`` or ``unflatten``.
     """
 
     any_size = True
@@ -59,7 +60,7 @@ class PriceNetwork(Network):
 
     def _split(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         shared, servers = observations[:, : self._first], observations[:, self._first :]
-        return self.standardise(shared), servers.unflatten(1, (-1, self._block))
+        return self.standardise(shared), servers.reshape(servers.shape[0], -1, self._block)
 
     def summary(self, observations: Tensor) -> Tensor:
         shared, servers = self._split(observations)
@@ -69,11 +70,11 @@ class PriceNetwork(Network):
 
     def _charges(self, observations: Tensor, shared: Tensor, servers: Tensor) -> Tensor:
         """For each walk: the dual cost of its usage, and a correction of its logit for how well it packs."""
-        resources = servers[..., OWN_WIDTH:].unflatten(2, (len(RESOURCES), RESOURCE_WIDTH))
+        resources = servers[..., OWN_WIDTH:].reshape(*servers.shape[:2], len(RESOURCES), RESOURCE_WIDTH)
         check_raw(observations, resources[..., 0], "prices")
         episode, server, place = resources[..., 0].nonzero(as_tuple=True)  # a walk takes few of its places
         facts, kind = resources[episode, server, place], self._kinds.to(place.device)[place]
-        own_part = torch.arange(len(place), device=place.device) * len(KINDS) + kind
+        own_part = torch.arange(place.shape[0], device=place.device) * len(KINDS) + kind
         context = self.context(shared).view(-1, self._half).index_select(0, episode * len(KINDS) + kind)
         resource = self.resource_in(_INPUT_GAIN * facts).view(-1, self._half).index_select(0, own_part)
         log_price, packing = (
@@ -84,7 +85,8 @@ class PriceNetwork(Network):
             log_price = log_price + _log_of(observations[episode, self._hold])
         dual_cost = _amount_of(facts[:, 0]) * log_price.clamp(max=_LARGEST_EXPONENT).exp()
         walk, charges = episode * servers.shape[1] + server, facts.new_zeros(servers.shape[0] * servers.shape[1], 2)
-        totals: Tensor = charges.index_add(0, walk, torch.stack((dual_cost, packing), 1))
+        # ONNX has no index_add with repeated indices.
+        totals = charges.scatter_add(0, walk[:, None].expand(-1, 2), torch.stack((dual_cost, packing), 1))
         return totals.view(*servers.shape[:2], 2)
 
     def forward_actor(self, observations: Tensor) -> Tensor:
