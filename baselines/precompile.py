@@ -14,6 +14,8 @@ import numpy as np
 
 import mec_env
 from baselines import solvers
+from baselines.control.controller import Controller
+from baselines.control.players import posting_prices
 from baselines.price.rule import PriceRule
 from baselines.pricing.network import weight_count
 from baselines.pricing.online.observation import WIDTH
@@ -83,6 +85,10 @@ def _queues() -> None:
     queue_network.action_scores(weights, gym.make(QUEUE, **_TINY).reset(seed=0)[0][None])
 
 
+def _controller() -> None:
+    Controller(mec_env.generate_online(**_TINY), partial(posting_prices, np.zeros(weight_count(WIDTH, 0))))
+
+
 def _market(env_id: str) -> None:
     env = gym.make(env_id, **_TINY).unwrapped
     env.reset(seed=0)
@@ -111,6 +117,7 @@ COMMON: dict[str, Callable[[], None]] = {
     "the other solvers": partial(_solvers, False, *solvers.SOLVERS),
     f"{QUEUE} and its solvers": _queues,
     "many agents": _many_agents,
+    "the controller": _controller,
     "the noise-limited radio": _other_scenarios,
 }
 RARER: dict[str, Callable[[], None]] = {
