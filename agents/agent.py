@@ -11,11 +11,15 @@ import torch
 from pydantic import Field
 
 from agents.networks.base import CompiledNetwork, Network
+from agents.serving.control import choosing_actions
 from agents.serving.environments import make_batch, play_game, single_layout
+from agents.serving.export import export_choices
 from agents.serving.features import Features, batch_size_of, features_of_dict, shown_masks
 from agents.storage.tensor_files import save_tensors
-from agents.trainers.settings import MARKET_IDS, OFF_POLICY, ONLINE_IDS
+from agents.trainers.settings import CHAIN, MARKET_IDS, OFF_POLICY, ONLINE, ONLINE_IDS, PRICE_IDS, QUEUE, STATIC
 from baselines import Result
+from baselines.control.controller import NO_QUEUES, Controller
+from baselines.control.players import Policy, in_the_market
 from baselines.result import Answer, scored
 from baselines.timer import Timer
 from mec_env import InputError, Instance, Solution, evaluate
@@ -26,12 +30,15 @@ from mec_env.envs.player import play_batch, play_episode, warm_up_env
 from mec_env.envs.vector import MOST_ENVS
 from mec_env.files import schema as s
 from mec_env.multi_agent.episode import MultiAgentEpisode
-from mec_env.observations.choice import PRICED, USAGE
+from mec_env.observations.choice import PLAIN, PRICED, USAGE
 from mec_env.problem.instance import check_is_instance
 from mec_env.progress import heartbeat
 from mec_env.seeds import check_seed
 
 FORMAT = "jcora-policy"
+_FLAT = (PRICED, PLAIN, USAGE)
+_CONTROLLING_IDS = (ONLINE, PRICE_IDS[1], MARKET_IDS[1])
+_CHOOSING_IDS = (STATIC, CHAIN, ONLINE, QUEUE)  # where an action is the device, a server or rejection
 _TINY = {"cells": 2, "users_per_cell": 1, "horizon": 5}
 
 
@@ -76,6 +83,11 @@ class Agent:
     def inner_loop(self) -> str | None:
         """The ``module:name`` of the inner loop that it was trained with, unless that was the default."""
         return self._design.inner_loop
+
+    @property
+    def _servers_together(self) -> bool:
+        """Like servers split the probability of offloading, so in greedy play the best one stands for them all."""
+        return self._design.algo not in OFF_POLICY and self.env_id not in MARKET_IDS
 
     @overload
     def predict(self, observation: Any, mask: Array, random: np.random.Generator | None = None) -> Array: ...
@@ -152,8 +164,7 @@ class Agent:
         scores = np.where(np.reshape(mask, scores.shape), scores, -np.inf)
         if random is not None:
             scores = scores + random.gumbel(size=scores.shape)
-        elif self._design.algo not in OFF_POLICY and scores.ndim == 2 and self.env_id not in MARKET_IDS:
-            # Like servers split the probability of offloading, so the best one stands for them all.
+        elif self._servers_together and scores.ndim == 2:
             servers = scores[:, 1:-1]
             servers[np.arange(len(servers)), servers.argmax(1)] = np.logaddexp.reduce(servers, axis=1)
         return np.asarray(scores.argmax(-1))
@@ -255,6 +266,35 @@ class Agent:
             description = self._design.model_dump(mode="json", exclude_defaults=True)
             version = 2 if self._design.standardised or self.observation == USAGE else 1
             save_tensors(Path(path), FORMAT, self._network.state_dict(), description, version)
+
+    def controller(self, network: Instance) -> Controller:
+        """A controller that decides real requests greedily on ``network``, whose own requests are left out."""
+        if not self._online:
+            raise InputError(f"controller: this agent plays {self.env_id}, where requests do not arrive over time")
+        if self.env_id == QUEUE:
+            raise InputError(NO_QUEUES)
+        if self.env_id not in _CONTROLLING_IDS:
+            raise InputError(f"controller: this agent plays {self.env_id}, and not {' or '.join(_CONTROLLING_IDS)}")
+        return Controller(network, self._policy())
+
+    def _policy(self) -> Policy:
+        if isinstance(self._network, CompiledNetwork):
+            return partial(in_the_market, self._network.compiled())
+        own = {"features_for": self._features, "one_of_many": bool(self._design.agents), **self._arguments({})}
+        return partial(choosing_actions, act=partial(self._act, random=None), **own)
+
+    def export(self, path: PathLike) -> None:
+        """Write the greedy policy as an ONNX file, with its masking and choice of action. It needs ``jcora[onnx]``."""
+        if self.env_id not in _CHOOSING_IDS or self.observation not in _FLAT:
+            raise InputError(
+                f"export: this agent plays {self.env_id} with the observation {self.observation}; only those that "
+                f"post prices, or that play {', '.join(_CHOOSING_IDS)} from {' or '.join(_FLAT)}, can be exported"
+            )
+        about = {**self._exported_with(), **self._arguments({})}
+        export_choices(path, self._network, self._design.layout, self._servers_together, about)
+
+    def _exported_with(self) -> dict[str, Any]:
+        return self._design.model_dump(include={"env", "observation", "agents", "rounds"}, exclude_none=True)
 
     def _take_weights(self, other: "Agent") -> None:
         self._network.load_state_dict(other._network.state_dict())

@@ -1,6 +1,7 @@
 """An agent that posts prices."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from agents.agent import Agent, Design
 from agents.networks.base import Network
 from agents.networks.pricing import GAMES, PricingNetwork
+from agents.serving.export import export_prices
+from baselines.control.players import Policy, posting_prices
 from baselines.pricing.batch import check_rounds
 from baselines.pricing.network import outputs
 from mec_env import InputError, Instance, Solution
-from mec_env.aliases import Array
+from mec_env.aliases import Array, PathLike
 from mec_env.envs.base import make_source
 from mec_env.scenario.sources import Generator, Source, draw_instance
 
@@ -71,6 +74,12 @@ class PricingAgent(Agent):
     def mean_cost(self, source: Source, seeds: Sequence[int]) -> float:
         """Of greedy play online. It builds no instance and no solution, so it is far quicker than ``play``."""
         return float(self._game_played.costs(source, self._weights(None)[None], seeds).mean())
+
+    def _policy(self) -> Policy:
+        return partial(posting_prices, self._weights(None).copy())
+
+    def export(self, path: PathLike) -> None:
+        export_prices(path, self._network, self._game_played.features, self._exported_with())
 
     def _warm_up(self, arguments: dict[str, Any]) -> None:
         if not self._warm:

@@ -9,7 +9,6 @@ from agents.networks.charges import ChargeNetwork
 from agents.trainers.settings import QUEUE
 from baselines.queues.network import episode_costs
 from mec_env import InputError
-from mec_env.aliases import PathLike
 from mec_env.queues.observation import layout_of
 from mec_env.scenario.sources import Source
 
@@ -33,9 +32,6 @@ class QueueAgent(Agent):
     def mean_cost(self, source: Source, seeds: Sequence[int]) -> float:
         """Of greedy play. It builds no instance and no solution, so it is far quicker than ``play``."""
         return float(episode_costs(source, self._network.weights.numpy()[None], seeds).mean())
-
-    def export(self, path: PathLike) -> None:
-        raise InputError(f"export: this agent runs in compiled code; on {QUEUE}, those of PPO and DQN can be exported")
 
     def _warm_up(self, arguments: dict[str, Any]) -> None:
         if not self._warm:
