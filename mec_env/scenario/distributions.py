@@ -1,8 +1,9 @@
 """A setting that is drawn: ``{"uniform": ["0.4 Mbit", "1.2 Mbit"]}``. ``docs/distributions.md`` has the forms."""
 
 import math
+import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,11 +12,12 @@ import numpy as np
 
 from mec_env.aliases import Array
 from mec_env.errors import InputError, about, brief, unknown
-from mec_env.files.quantities import parse_quantity
+from mec_env.files.quantities import UNITS, parse_quantity
 from mec_env.files.text import plain_key
 from mec_env.scenario.shares import shares_of
 
 UNIFORM, CHOICE, NORMAL, LOGNORMAL, EXPONENTIAL = KINDS = ("uniform", "choice", "normal", "lognormal", "exponential")
+_OTHER_NAMES = {"gaussian": NORMAL}
 _MEAN_AND_DEVIATION = ("mean", "standard deviation")
 _PARAMETERS = {
     UNIFORM: ("lowest", "highest"),
@@ -134,19 +136,30 @@ def _kind_of(given: dict[str, Any]) -> str:
     return kinds[0]
 
 
-def _check_units(listed: list[Any], numbers: tuple[float, ...], unit: str) -> None:
-    """In ``[300, "500 kB"]`` the unit was probably meant for both."""
-    is_bare = [not (isinstance(each, str) and each.strip()[-1:].isalpha()) for each in listed]
-    for number in (each for each, bare in zip(numbers, is_bare, strict=True) if each and bare and not is_bare[-1]):
-        raise InputError(f"{number:g} would be in {unit}; give each number its unit, as {brief(listed[-1])} has")
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, Mapping | Set):  # whose order could not be relied on
+        raise InputError(f"expected numbers in a list, as in [1, 2], not {brief(given)}")
+    return list(given) if is_list(given) else [given]
+
+
+def _unit_of(written: Any) -> str:
+    return re.split(r"[\d.,]", written)[-1].strip() if isinstance(written, str) else ""
+
+
+def _check_units(listed: list[Any], unit: str, cuts: Iterable[Any] = ()) -> None:
+    """In ``[300, "500 kB"]`` or ``["800 ms", 100]``, the unit was probably meant for both."""
+    same = [name for name, size in UNITS[unit].items() if size == "1" and name != "dBm"]
+    for other in [each for each in listed if _unit_of(each) not in ("", *same)][:1]:
+        for number in filter(None, (parse_quantity(each, unit) for each in (*listed, *cuts) if not _unit_of(each))):
+            raise InputError(f"{number:g} would be in {unit}; give each number its unit, as {brief(other)} has")
 
 
 def _numbers(given: Any, unit: str, whole: bool = False) -> tuple[float, ...]:
-    listed = list(given) if is_list(given) else [given]
+    listed = _listed(given)
     if not 1 <= len(listed) <= _MOST_CHOICES:
         raise InputError(f"expected from 1 to {_MOST_CHOICES:,} values, not {len(listed):,}")
     numbers = tuple(parse_quantity(each, unit) for each in listed)
-    _check_units(listed, numbers, unit)
+    _check_units(listed, unit)
     for number in (each for each in numbers if whole and not each.is_integer()):
         raise InputError(f"{number:g} is not a whole number")
     return numbers
@@ -177,7 +190,8 @@ def _weights(given: Any, count: int) -> tuple[float, ...]:
 
 def parse_distribution(written: Mapping[Any, Any], unit: str, whole: bool) -> Distribution:
     """``unit`` is the setting's base unit."""
-    given = {plain_key(name).replace("_", ""): value for name, value in written.items()}
+    names = (plain_key(name).replace("_", "") for name in written)
+    given = {_OTHER_NAMES.get(name, name): value for name, value in zip(names, written.values(), strict=True)}
     if len(given) < len(written):
         raise InputError(f"a name is given twice in {brief(list(written))}")
     with about(kind := _kind_of(given)):
@@ -187,6 +201,8 @@ def parse_distribution(written: Mapping[Any, Any], unit: str, whole: bool) -> Di
         with about(name):
             value = given[name]
             options[name] = _numbers([value], unit, whole)[0] if name in _CUTS else _weights(value, len(parameters))
+    with about(kind):
+        _check_units(_listed(given[kind]), unit, [given[name] for name in _CUTS if name in options])
     if set(_CUTS) <= set(options):
         check_order((options["min"], options["max"]))
     return Distribution(kind, parameters, options.get("weights", ()), options.get("min"), options.get("max"), whole)

@@ -165,6 +165,8 @@ class Drawn:
     def _checked(self, value: Any, check_plain: ValidatorFunctionWrapHandler) -> Any:
         if self.word and isinstance(value, str) and plain_name(value) == self.word:
             return self.word
+        if self.word and isinstance(value, str) and not re.search(r"\d", value):
+            raise InputError(f"{brief(value)} is neither a number nor {self.word!r}")
         if is_list(value) and not self.list_means:
             raise InputError(
                 f'{brief(value)} is not a number; to draw it, write {{"uniform": ...}} or {{"choice": ...}}'

@@ -235,6 +235,12 @@ def test_a_request_can_be_held_until_its_deadline(caplog):
         ({"data_bits": {}}, "data_bits: expected one of uniform"),
         ({"data_bits": [1, 2]}, 'data_bits: .* write {"uniform"'),
         ({"data_bits": {"uniform": [300, "500 KB"]}}, "data_bits: uniform: 300 would be in bit; give each number"),
+        ({"deadline_s": {"normal": ["800 ms", 100], "min": "0.1 s"}}, "deadline_s: normal: 100 would be in s"),
+        ({"deadline_s": {"normal": ["800 ms", "90 ms"], "max": 900}}, "deadline_s: normal: 900 would be in s"),
+        ({"deadline_s": {"choice": ["100 ms", 200, 300]}}, "deadline_s: choice: 200 would be in s"),
+        ({"tx_power_w": {"uniform": ["10 dBm", 23]}}, "tx_power_w: uniform: 23 would be in W"),
+        ({"data_bits": {"normal": {8e5, 1e5}}}, "data_bits: normal: expected numbers in a list"),
+        ({"data_bits": {"normal": {"mean": 8e5, "std": 1e5}}}, "data_bits: normal: expected numbers in a list"),
         ({"data_bits": "300-500 KB"}, "data_bits: .* a setting takes a range as in"),
         ({"eta": "1-2"}, "eta: .* a setting takes a range as in"),
         ({"kappa": "5 x 10^-27"}, "kappa: .* as in 5e-27"),
@@ -244,6 +250,7 @@ def test_a_request_can_be_held_until_its_deadline(caplog):
         ({"users_per_cell": {"uniform": [1.5, 3]}}, "users_per_cell: uniform: 1.5 is not a whole number"),
         ({"chain_length": {"choice": [1, 9]}}, "chain_length: 9 distinct functions"),
         ({"user_classes": [{"deadline_s": {"choice": [0]}}]}, r"user_classes\[0\]: deadline_s: its choice"),
+        ({"hold_s": "deadlines"}, "hold_s: 'deadlines' is neither a number nor 'deadline'"),
         ({"cells": {"uniform": [1, 3]}}, "cells: "),
     ],
 )
@@ -252,12 +259,17 @@ def test_bad_values_name_their_field(settings, words):
         Scenario(**settings)
 
 
+def test_a_bare_number_may_stand_beside_the_base_unit():
+    expected = Scenario(deadline_s={"normal": [0.8, 0.1], "max": 1})
+    assert Scenario(deadline_s={"Gaussian": ["0.8 s", 0.1], "max": "1"}) == expected
+
+
 def test_distributions_are_stored_and_read_back(tmp_path):
     scenario = Scenario(**EVERYTHING, **SERVERS, user_classes=[{"kappa": {"choice": [1, 2], "weights": [1, 3]}}])
     (tmp_path / "own.json").write_text(json.dumps(scenario.model_dump(mode="json")))
     assert load_scenario(tmp_path / "own.json") == pickle.loads(pickle.dumps(scenario)) == scenario.replace()
-    (tmp_path / "own.toml").write_text('deadline_s = { normal = ["0.8 s", "300 ms"], min = 0.3, max = 2 }')
-    (tmp_path / "own.yaml").write_text("deadline_s: {normal: [0.8 s, 300 ms], min: 0.3, max: 2}")
+    (tmp_path / "own.toml").write_text('deadline_s = { normal = ["0.8 s", "300 ms"], min = "0.3 s", max = "2 s" }')
+    (tmp_path / "own.yaml").write_text("deadline_s: {normal: [0.8 s, 300 ms], min: 0.3 s, max: 2 s}")
     for name in ("own.toml", "own.yaml"):
         assert load_scenario(tmp_path / name).deadline_s == scenario.deadline_s
 
