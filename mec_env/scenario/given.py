@@ -14,10 +14,11 @@ from mec_env.files.reading import Reading, check_followed
 from mec_env.files.trace import Trace, read_trace
 from mec_env.scenario.backbone import Backbone, backbone_of
 from mec_env.scenario.cells import merged
-from mec_env.scenario.distributions import highest
+from mec_env.scenario.distributions import highest, lowest
 from mec_env.scenario.settings import LOADS, NOISE, PILOT, Scenario
 from mec_env.scenario.topologies import TOPOLOGIES
 
+_MOST_BITS_PER_HERTZ = 20  # in a second, which takes a signal 60 dB above the noise
 _FOR_NOISE_ALONE = ("path_loss_at_1_km_db", "noise_dbm_per_hz", "shadowing_db", "fading", "coherence_s")
 _OF_CLASSES = ("deadline_s", "reject_penalty", "delay_cost_per_s")
 
@@ -107,6 +108,17 @@ def _idle_settings(scenario: Scenario, given: Given, online: bool) -> list[str]:
     return [f"{name} has no effect, since {causes[name][1]}" for name in changed if causes[name][0]]
 
 
+def _channel_notes(scenario: Scenario) -> list[str]:
+    """With a stated rate, only power control reads the bandwidth, so that is easily left at its default."""
+    efficiency = highest(scenario.rate_bps or 0) / lowest(scenario.bandwidth_hz)
+    if not scenario.power_control or efficiency <= _MOST_BITS_PER_HERTZ:
+        return []
+    return [
+        f"rate_bps is up to {efficiency:.0f} bit/s for each hertz of bandwidth_hz, which no radio reaches, "
+        "so power control will save far too much; set bandwidth_hz to that of a user's channel"
+    ]
+
+
 def report(scenario: Scenario, given: Given, online: bool) -> tuple[str, ...]:
     """Log a note for each file, and for each setting that has no effect."""
     stations = given.readings.get("sites") or given.readings.get("topology")
@@ -120,6 +132,7 @@ def report(scenario: Scenario, given: Given, online: bool) -> tuple[str, ...]:
                 f"the scenario gives the {name} of {np.sum(~rows):,} rows with none"
             )
     notes = (*(reading.note() for reading in given.readings.values()), *_idle_settings(scenario, given, online))
+    notes += tuple(_channel_notes(scenario))
     for note in notes:
         log.warning("%s", note)
     return notes

@@ -148,3 +148,9 @@ def test_queues_refuse_power_control():
     for make in (mec_env.generate_online, lambda **settings: gym.make("JCORA-Queue-v0", **settings)):
         with pytest.raises(InputError, match=r"power control|bandwidth_hz"):
             make(scenario="queues", power_control=True)
+
+
+@pytest.mark.parametrize(("bandwidth_hz", "warns"), [("300 kHz", True), ("2 MHz", False)])
+def test_a_rate_that_the_bandwidth_cannot_carry_is_noted(bandwidth_hz, warns, caplog):
+    mec_env.generate(rate_bps="15 Mbps", bandwidth_hz=bandwidth_hz, power_control=True, users_per_cell=1)
+    assert ("50 bit/s for each hertz" in caplog.text) == bool(caplog.text) == warns
