@@ -69,6 +69,8 @@ def test_a_batch_and_many_agents_take_a_generator():
         ({"generator": lambda seed: None}, "generator: for seed 4294967296 it returned None"),
         ({"generator": draw_online}, "generator: .* returned an online instance, not a static one"),
         ({"generator": draw, "cells": 3}, "generator: it makes the whole instance, so cells"),
+        ({"generator": lambda seed: draw(len(ASKED))}, "generator: it gave two different instances for seed"),
+        ({"generator": np.random.RandomState}, r"generator: training seeds, .*default_rng\(seed\)"),
         ({"generator": 3}, "generator: expected a function"),
         ({"generator": "nowhere:draw"}, "generator: cannot load"),
     ],
@@ -103,7 +105,7 @@ def test_training_keeps_off_the_test_seeds_and_logs_energy_money_and_latency(tmp
 def test_a_benchmark_takes_test_seeds_and_reruns_a_generator_only_when_trusted(tmp_path):
     ASKED.clear()
     result = bench(generator=draw, out=tmp_path)
-    assert list(TEST_SEEDS[:2]) == ASKED
+    assert set(TEST_SEEDS[:2]) == set(ASKED)
     assert [row["cost"] for row in result.rows] == [baselines.solve(draw(seed), "gtda").cost for seed in range(2)]
     with pytest.raises(InputError, match=r"names the code .*:draw"):
         rerun(tmp_path, False, Workers(1, None, False))
