@@ -44,13 +44,13 @@ def _entries(solvers: str | None, lists: list[str], queues: bool) -> dict[str, s
 def _values(texts: list[str]) -> dict[str, list[Any]]:
     """As with ``--set``, a value with brackets is a list or a table, and ``null`` is none."""
     from mec_env.errors import about
-    from mec_env.files.yaml_text import parse_yaml
+    from mec_env.files.scenario_file import parse_value
 
     values = {}
     for name, text in _split("--vary", texts).items():
         with about(f"--vary {name}"):
             nested = "[" in text or "{" in text
-            values[name] = parse_yaml(f"[{text}]") if nested else [None if v == "null" else v for v in _names(text)]
+            values[name] = parse_value(f"[{text}]") if nested else [None if v == "null" else v for v in _names(text)]
     return values
 
 

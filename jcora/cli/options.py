@@ -36,7 +36,7 @@ def pairs(texts: list[str] | None) -> dict[str, Any]:
     """``NAME=VALUE`` options. A value with brackets is a list or a table, and ``null`` is none."""
     from mec_env import InputError
     from mec_env.errors import about
-    from mec_env.files.yaml_text import parse_yaml
+    from mec_env.files.scenario_file import parse_value
 
     settings = {}
     for text in texts or ():
@@ -44,7 +44,7 @@ def pairs(texts: list[str] | None) -> dict[str, Any]:
         if not equals:
             raise InputError(f"expected NAME=VALUE, not {text!r}")
         with about(name):
-            settings[name] = parse_yaml(value) if value.startswith(("[", "{")) or value == "null" else value
+            settings[name] = parse_value(value) if value.startswith(("[", "{")) or value == "null" else value
     return settings
 
 

@@ -14,6 +14,7 @@ from mec_env.files.text import plain_name, read_text
 from mec_env.files.yaml_text import parse_yaml
 
 FORMAT, VERSION = "jcora-scenario", 1
+_TOML_TABLE = re.compile(r"\{\s*\w+\s*=")
 
 
 def _parse_toml(text: str) -> Any:
@@ -42,6 +43,11 @@ def _parse(parser: Callable[[str], Any], text: str) -> Any:
         return parser(text)
     except InputError:
         return parser(re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text.replace("\u00a0", " ")))
+
+
+def parse_value(text: str) -> Any:
+    """A list or a table on a command line, as a YAML, JSON or TOML file would have it."""
+    return _parse_toml(f"value = {text}")["value"] if _TOML_TABLE.search(text) else parse_yaml(text)
 
 
 def read_scenario_file(path: Path) -> tuple[str, dict[str, Any]]:

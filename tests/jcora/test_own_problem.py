@@ -121,6 +121,18 @@ def test_distributions_are_varied_stored_and_run_again(tmp_path):
     assert rerun(tmp_path, False, Workers(1, None, False))[0]["different"] == 0
 
 
+@pytest.mark.parametrize(
+    "written", ["{uniform: [0.5 s, 1 s]}", '{"uniform": ["500 ms", 1e3ms]}', '{ uniform = ["500 ms", "1 s"] }']
+)
+def test_the_command_takes_a_distribution_as_any_kind_of_file_has_it(written, jcora):
+    tiny = [f"--set={name}={value}" for name, value in TINY.items()]
+    expected = mec_env.generate(**TINY, deadline_s={"uniform": [0.5, 1]})
+    assert jcora("generate", *tiny, f"--set=deadline_s={written}", "--out=set.json").code == 0
+    assert mec_env.load_instance("set.json") == expected
+    varied = jcora("bench", *tiny, f"--vary=deadline_s={written},2", "--solvers=greedy", "--instances=1", "--json")
+    assert json.loads(varied.out)["rows"][0]["cost"] == baselines.solve(expected, "greedy").cost
+
+
 def test_metrics_are_columns_and_are_computed_anew_from_the_stored_solutions(tmp_path):
     first = bench(metrics={"offloads": offloads}, out=tmp_path, **TINY)
     counts = [baselines.solve(mec_env.generate(seed=seed, **TINY), "gtda").report.offloaded for seed in range(2)]
