@@ -46,10 +46,8 @@ def measurements():
         yield suites.solving(f"power/{solver}", solver, SUITE, time_limit=suites.TIME_LIMIT, allocator="native")
     for name in FIXED:
         yield suites.solving(f"power/{name}", f"{__name__}:{name}", SUITE)
-    seeds, common = (
-        {**problems.seeds(SUITE, instances), "training": range(1)},
-        {"problem": SUITE, "instances": instances},
-    )
+    seeds = {**problems.seeds(SUITE, instances), "training": range(1)}
+    common = {"problem": SUITE, "instances": instances}
     settings, tiny = {**common, "seed": 0, "options": {}}, {"instances": 1, "options": prices.TINY_RUN}
     yield Measurement("power/trained", prices.train, settings, tiny, seeds, training_probes(prices.ENV, {}))
     for env, arguments in PPO_RUNS.items():
