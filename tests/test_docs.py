@@ -11,19 +11,25 @@ import pytest
 
 import baselines
 import mec_env
-from baselines.online import congestion_prices
-from baselines.price import features
-from mec_env.observations.layout import names_of
-from mec_env.observations.plain.local import OWN_BLOCK
+from benchmarks.pages import PAGES
 from tests.fresh_process import run_commands, run_python, succeeds
 from tests.mec_env.test_contract import ALL
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block that follows "`name.ext`:" is that file.
 BLOCK = re.compile(r"(?:`([\w.]+)`[^`\n]*:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 # Training for longer would run no further code.
-LONG_TRAINING, SHORT_TRAINING = re.compile(r"--steps \d{6,}"), "--steps 20000"
+SHORTER_TRAINING = {
+    r"--steps \d{6,}": "--steps 20000",
+    r"(jcora train --env JCORA-Prices\S+)": r"\1 --steps 2000",
+    r"learn\(100_000\)": "learn(1)",
+}
+
+
+def shortened(example):
+    for pattern, shorter in SHORTER_TRAINING.items():
+        example = re.sub(pattern, shorter, example)
+    return example
 
 
 @pytest.fixture(autouse=True)
@@ -39,13 +45,13 @@ def test_each_example_runs_in_a_process_of_its_own(page):
     for language, blocks in itertools.groupby(BLOCK.findall(page.read_text()), itemgetter(1)):
         if language == "sh":
             commands = "".join(text for *_, text in blocks)
-            assert succeeds(run_commands, LONG_TRAINING.sub(SHORT_TRAINING, commands))
+            assert succeeds(run_commands, shortened(commands))
             continue
         for name, _, text in blocks:
             if name.endswith((".csv", ".json", ".py", ".toml", ".yaml")):
                 Path(name).write_text(text)
             elif language == "python":
-                assert succeeds(run_python, text), text
+                assert succeeds(run_python, shortened(text)), text
 
 
 def test_an_example_cannot_lean_on_what_the_tests_have_imported():
@@ -65,7 +71,7 @@ def test_notebooks_run(name, tmp_path):
 
 def test_every_page_is_in_the_contents_and_on_the_site():
     contents, site = ((ROOT / name).read_text() for name in ("docs/contents.md", "zensical.toml"))
-    pages = [page.name for page in PAGES[1:] if page.name != "contents.md"]
+    pages = [page.name for page in (ROOT / "docs").glob("*.md") if page.name != "contents.md"]
     assert [name for name in pages if f"({name})" not in contents or f'"{name}"' not in site] == []
 
 
@@ -76,31 +82,31 @@ def test_links_lead_somewhere(page):
 
 
 def entries_of(env_id, observation):
+    """The first of a numbered series, and a server's own entry, stand for the rest."""
     layout = gym.make(env_id, observation=observation, scenario="backhaul").unwrapped.layout
-    return [*layout.global_names, *layout.server_names, *layout.request_names]
+    names = [*layout.global_names, *layout.server_names, *layout.request_names]
+    return {re.sub(r"^(near|(clock|memory|link)_\d)_", "", re.sub(r"_\d$", "_0", name)) for name in names}
 
 
-def usage_entries(env_id):
-    """Without those of the plain observation, and with one of the resources standing for all."""
-    own = set(entries_of(env_id, "usage")) - set(entries_of(env_id, "plain"))
-    return sorted({re.sub(r"^(clock|memory|link)_\d_", "", name) for name in own})
+@pytest.mark.parametrize("env_id", ["JCORA-v0", "JCORA-Online-v0"])
+def test_every_entry_of_usage_has_its_formula_where_the_manual_says(env_id):
+    code = "".join(path.read_text() for path in (ROOT / "mec_env/observations/usage").glob("*.py"))
+    own = entries_of(env_id, "usage") - entries_of(env_id, "plain")
+    assert [name for name in own if f".{name} = " not in code] == []
+
+
+def test_every_name_of_the_state_has_its_help():
+    assert [name for name in dir(mec_env.State) if name[0] != "_" and not getattr(mec_env.State, name).__doc__] == []
 
 
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("scenarios.md", list(mec_env.Scenario.model_fields)),
-        *((f"{name}.md", entries_of(env_id, name)) for env_id in ALL for name in ("priced", "plain")),
-        *(("usage.md", usage_entries(env_id)) for env_id in ("JCORA-v0", "JCORA-Online-v0")),
-        ("observations.md", [name for name in dir(mec_env.State) if not name.startswith("_")]),
-        ("multi-agent.md", names_of(OWN_BLOCK)),
+        *(("observations.md", entries_of(env_id, name)) for env_id in ALL for name in ("priced", "plain")),
         ("prices.md", gym.make("JCORA-Prices-v0").unwrapped.layout.resource_names),
         ("solvers.md", baselines.SOLVERS),
         ("online.md", baselines.ONLINE_SOLVERS),
-        *(
-            ("market.md", names_of(each))
-            for each in (features.WALK_BLOCK, congestion_prices.WALK_BLOCK, congestion_prices.DEVICE_BLOCK)
-        ),
         ("prices-online.md", gym.make("JCORA-Prices-Online-v0").unwrapped.layout.resource_names),
         ("environments.md", [name for name in gym.registry if name.startswith("JCORA")]),
     ],
