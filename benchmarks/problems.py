@@ -18,8 +18,6 @@ PENALTIES = (0.03, 0.1, 1, 10)
 SCENARIOS = {
     "ring": {"topology": "ring", "library_size": 6, "link_bandwidth_bps": 4e5},
     **{f"drawn-{k}": varied(np.random.default_rng(FIRST_DRAW + k)) for k in range(6)},
-    "nine-cells": {"cells": 9, "topology": "grid", "users_per_cell": 5, "data_bits": 1.2e6},
-    "large-requests": {"requests_per_user": 2, "users_per_cell": 4, "data_bits": 1.9e6, "chain_length": (1, 3)},
     **{
         f"{preset}-penalty-{penalty}": {"scenario": preset, "reject_penalty": penalty}
         for preset in ("libraries", "overload")

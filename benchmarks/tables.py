@@ -35,6 +35,14 @@ def gaps(result, key="gap"):
     return " / ".join(parts)
 
 
+def mean_gaps(read, study, problems, solvers):
+    lines = [
+        [code(solver), *(percent(read(f"{study}/{problem}/{solver}")["gap"]) for problem in problems)]
+        for solver in solvers
+    ]
+    return table(["solver", *map(code, problems)], lines, "Mean gaps to the bound on each suite.")
+
+
 def duration(seconds):
     if seconds < 1:
         return f"{seconds * 1e3:.3g} ms"

@@ -214,8 +214,8 @@ def test_the_command_under_a_table_renews_just_its_results(monkeypatch):
     renewed = []
     monkeypatch.setattr(records, "renew", lambda measurement, known: renewed.append(measurement.name))
     monkeypatch.setattr(pages, "write_pages", list)
-    assert command.main(["renew", "--table", "suites.families blind"]) == 0
-    assert renewed == [f"suites/blind/{solver}" for solver in ("exact", "price", "generalist", "gtda")]
+    assert command.main(["renew", "--table", "suites.ranking melbourne"]) == 0
+    assert renewed == [f"suites/melbourne/{name}" for name in ("bound", "exact", "price", "gtda")]
 
 
 def test_a_results_file_of_a_later_version_is_refused(tmp_path):

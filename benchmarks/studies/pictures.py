@@ -65,7 +65,7 @@ def draw_latency(delay_costs, instances):
 
 def draw_solution(solver):
     instance = mec_env.generate(seed=0)
-    save_figure(mec_env.plot(instance, agents.load(solver).solve(instance).solution), Path("solution.png"))
+    save_figure(mec_env.plot(instance, baselines.solve(instance, solver).solution), Path("solution.png"))
     return {}
 
 
@@ -109,10 +109,10 @@ def measurements():
     yield Measurement(
         "pictures/solution",
         draw_solution,
-        {"solver": "pretrained"},
+        {"solver": "gtda"},
         {},
         {"test": range(1)},
-        ((probes.decisions, "pretrained", "paper"),),
+        ((probes.decisions, "gtda", "paper"),),
         ("solution.png",),
     )
     yield Measurement(

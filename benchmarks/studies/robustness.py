@@ -10,8 +10,8 @@ from benchmarks.studies.suites import solving
 from benchmarks.tables import code, percent
 from jcora.methods.lookup import find_solver
 
-PRESETS, AT_EACH_PENALTY, INSTANCES = ("libraries", "overload"), ("price", "pretrained", "gtda", "greedy"), 30
-ON_DRAWN, DRAWN, EXACT_SECONDS = ("price", "market", "generalist"), 40, 2
+PRESETS, AT_EACH_PENALTY, INSTANCES = ("libraries", "overload"), ("price", "gtda", "greedy"), 30
+ON_DRAWN, DRAWN, EXACT_SECONDS = ("price", "market"), 40, 2
 
 
 def above_exact(solver, kind, scenarios, time_limit):

@@ -4,39 +4,25 @@ from benchmarks import probes, problems, tables
 from benchmarks.freeze_suites import FAMILIES
 from benchmarks.records import Measurement
 from benchmarks.tables import code
-from jcora.bench.summary import summarise
 
-MAIN = ("exact", "price", "generalist", "market", "pretrained", "threshold", "gtda", "greedy", "hoda")
-OTHERS = ("generalist@16", "descent", "genetic", "gtda-repair", "gojra", "all-edge", "all-local", "random")
-WITH_LATENCY = ("exact", "price", "generalist", "learned", "pretrained", "gtda", "greedy", "hoda")
+MAIN = ("exact", "price", "gtda", "hoda", "greedy")
+OTHERS = ("descent", "market", "genetic", "threshold", "gtda-repair", "gojra", "all-edge", "all-local", "random")
+LEGACY = ("generalist", "market", "pretrained", "threshold")
+FOUR_CELL_SUITES = ("paper", "libraries", "memory", "backhaul", "overload")
 LATENCY_SUITES = ("latency", "uplink", "binary")
-SOLVERS = {
-    "paper": (*MAIN, *OTHERS),
-    "libraries": (*MAIN, "gtda-repair"),
-    **dict.fromkeys(("overload", "large", "backhaul", "memory", "fading", "unseen", "blind"), MAIN),
-    **dict.fromkeys(LATENCY_SUITES, WITH_LATENCY),
-    "melbourne": ("exact", "price", "generalist", "pretrained", "gtda"),
-}
-LEARNED_ON = ("paper", "libraries", "memory", "backhaul", "overload", "unseen")
-BY_FAMILY = ("exact", "price", "generalist", "gtda")
+SUITES = (*FOUR_CELL_SUITES, "large", "fading", *LATENCY_SUITES, "unseen", "blind")
+RANKED = {"paper": (*MAIN, *OTHERS), "melbourne": ("exact", "price", "gtda")}
+LEARNED_ON = (*FOUR_CELL_SUITES, "unseen")
 MELBOURNE_INSTANCES = 10
 # Seconds for an instance. Larger networks get more, so that a slow machine does not cut GTDA short.
 TIME_LIMIT, LONGER_LIMITS = 2, {"large": 20, "unseen": 8, "melbourne": 20}
 
 
 def solve(solver, problem, instances, time_limit=None, allocator=None, rival=None):
-    """One entry's summary, with its paired difference from the ``rival``, and with its summary on each family."""
+    """One entry's summary, with its paired difference from the ``rival``."""
     entries = list(dict.fromkeys([solver, rival or solver]))
     result = problems.benchmark(entries, problem, instances, time_limit=time_limit, allocator=allocator)
-    figures = problems.figures_of(result.summary[solver])
-    if problem in FAMILIES:
-        rows = {}
-        for row in result.rows:
-            rows.setdefault(row["instance"].split()[0], []).append(row)
-        summaries = {family: summarise(own, [solver])[0] for family, own in rows.items()}
-        keys = ("gap", "median_gap", "acceptance")
-        figures["families"] = {family: {key: each[key] for key in keys} for family, each in summaries.items()}
-    return figures
+    return problems.figures_of(result.summary[solver])
 
 
 def solving(name, solver, problem, instances=None, **options):
@@ -63,16 +49,17 @@ def bounding(name, problem, instances=None):
 
 
 def measurements():
-    for problem, solvers in SOLVERS.items():
+    for problem in (*SUITES, "melbourne"):
         instances = MELBOURNE_INSTANCES if problem == "melbourne" else None
         options = {"time_limit": LONGER_LIMITS.get(problem, TIME_LIMIT)}
         if problem in LATENCY_SUITES:
             options["allocator"] = "native"
-        else:
-            yield bounding(f"suites/{problem}/bound", problem, instances)
-        if problem not in (*LATENCY_SUITES, "melbourne"):
+        elif problem != "melbourne":
             options["rival"] = "gtda"
-        for solver in solvers:
+        if problem in RANKED:
+            yield bounding(f"suites/{problem}/bound", problem, instances)
+        legacy_solvers = LEGACY if problem in FOUR_CELL_SUITES else ()
+        for solver in dict.fromkeys((*RANKED.get(problem, MAIN), *legacy_solvers)):
             yield solving(f"suites/{problem}/{solver}", solver, problem, instances, **options)
     for problem in LEARNED_ON:
         yield solving(f"suites/{problem}/learned", "learned", problem)
@@ -82,27 +69,27 @@ def measurements():
 
 
 def ranking(read, problem):
-    results = {code(solver): read(f"suites/{problem}/{solver}") for solver in SOLVERS[problem]}
+    results = {code(solver): read(f"suites/{problem}/{solver}") for solver in RANKED[problem]}
     price = results["`price`"]
+    results = dict(sorted(results.items(), key=lambda item: item[1]["cost"]))
+    bound = results["bound"] = read(f"suites/{problem}/bound")
     method = f"Means over {price['instances']} test instances, with 95% intervals. A solve had {price['time_limit']} s."
-    if problem in LATENCY_SUITES:
-        order, columns = "gap", ["gap to bound", "median gap", "accepted", "latency s", "p95 s"]
+    if "digest" in bound:
+        method += f" The digest of the bounds is `{bound['digest']}`."
     else:
-        order, columns = "cost", ["cost", "gap to bound", "median gap", "accepted", "avoidable gap", "vs GTDA"]
-    results = dict(sorted(results.items(), key=lambda item: (item[1][order], item[1]["gap"])))
-    if problem not in LATENCY_SUITES:
-        bound = results["bound"] = read(f"suites/{problem}/bound")
-        if "digest" in bound:
-            method += f" The digest of the bounds is `{bound['digest']}`."
-        else:
-            method += f" No solution avoids {bound['unavoidable']:.1f} rejections in an instance, on average."
-    return tables.summary_table(results, [*columns, "ms/request", "cut short"], method)
+        method += f" No solution avoids {bound['unavoidable']:.1f} rejections in an instance, on average."
+    columns = ["cost", "gap to bound", "accepted", "avoidable gap", "vs GTDA", "ms/request"]
+    return tables.summary_table(results, columns, method)
 
 
-def families(read, problem):
-    results = [read(f"suites/{problem}/{solver}")["families"] for solver in BY_FAMILY]
-    lines = [[code(family), *(tables.gaps(each[family]) for each in results)] for family in results[0]]
-    return tables.table(["family", *map(code, BY_FAMILY)], lines, f"The same solves, by family. {tables.GAPS}")
+def every_suite(read):
+    lines = [[code(suite), *(tables.gaps(read(f"suites/{suite}/{solver}")) for solver in MAIN)] for suite in SUITES]
+    longer = " and ".join(f"{LONGER_LIMITS[suite]} s on {code(suite)}" for suite in SUITES if suite in LONGER_LIMITS)
+    return tables.table(["suite", *map(code, MAIN)], lines, f"{tables.GAPS} A solve had {TIME_LIMIT} s, or {longer}.")
+
+
+def legacy(read):
+    return tables.mean_gaps(read, "suites", FOUR_CELL_SUITES, LEGACY)
 
 
 def other_knapsack(read):

@@ -12,7 +12,7 @@ from agents.storage.run_folder import RunFolder
 from benchmarks import one_line_rule, probes, problems, stock, tables
 from benchmarks.records import Measurement
 from benchmarks.studies import suites
-from benchmarks.tables import code, gaps, percent
+from benchmarks.tables import code, gaps
 
 STATIC, ONLINE = "JCORA-v0", "JCORA-Online-v0"
 USAGE = {"observation": "usage", "inner_loop": "baselines:SparingLoop"}
@@ -22,18 +22,14 @@ THREE_SEEDS, ONE_SEED = range(3), range(1)
 # Every method with three seeds on every problem would take too long, so the later groups get less.
 EVERY_METHOD = ("paper", "libraries", "memory", "backhaul", "overload")
 ONE_STOCK_SEED = ("online", "ring", "drawn-0", "drawn-1", "melbourne")
-ONLY_IMITATION = ("latency", "uplink", "binary", "fading", "large", "unseen", "blind")
-ONLY_IMITATION += ("online-light", "online-heavy", "online-still", "online-memory", "online-trace")
 INSTANCES = {**problems.SUITE_SIZES, "ring": 30, "drawn-0": 30, "drawn-1": 30, "melbourne": 3}
-INSTANCES |= {"nine-cells": 50, "large-requests": 50}
+
 
 # Stock MaskablePPO stops by steps, since a run that the clock stops does not repeat. It gets enough steps to take at
 # least as long as our run from rewards alone, or where there is none, as our run with a teacher.
 STOCK_STEPS = {**dict.fromkeys(EVERY_METHOD, 2_000_000), **dict.fromkeys(ONE_STOCK_SEED, 3_000_000)}
 STOCK_STEPS["melbourne"] = 600_000
 OUR_STEPS = {"priced": 2_000_000, "plain": 3_000_000, "graph": 3_000_000}
-DEFAULT_RUNS = {"overload": ONE_SEED, "backhaul": THREE_SEEDS}
-FINE_TUNING, FINE_TUNED_ON = {"init": "learned", "steps": 800_000}, ("nine-cells", "large-requests")
 AGENTS_STEPS = {"users": 3_000_000, "stations": 1_500_000}
 
 TINY_RUN = {"steps": 32, "num_envs": 2, "rollout_steps": 16, "imitation_steps": 20, "validation_instances": 1}
@@ -61,7 +57,6 @@ def across_seeds(entries, problem, instances):
 
 
 def train_ours(problem, instances, seeds, options):
-    """One agent learns all the families of a suite that has several."""
     scenarios, folders = problems.scenarios(problem), [Path(f"seed-{seed}") for seed in range(seeds)]
     trained = [
         agents.train(folder, progress=False, scenarios=scenarios, seed=seed, **options)
@@ -95,13 +90,11 @@ def training(name, function, problem, seeds, settings, tiny, depends):
 
 
 def ours(name, problem, seeds, **options):
-    seen = USAGE if "init" in options else {key: options[key] for key in USAGE if key in options}
+    seen = {key: options[key] for key in USAGE if key in options}
     if "agents" in options:
         depends = [(probes.many_agents, options["agents"])]
     else:
         depends = [(probes.environment, env_of(problem), problem, seen)]
-    if "init" in options:
-        depends.append((probes.decisions, options["init"], problem))
     depends.append((probes.recipe, problem, options))
     return training(name, train_ours, problem, seeds, {"options": options}, {"options": options | TINY_RUN}, depends)
 
@@ -128,30 +121,21 @@ def rule(problem):
 
 
 def on_the_scenario_itself():
-    for problem in (*EVERY_METHOD, *ONE_STOCK_SEED, *ONLY_IMITATION):
+    for problem in (*EVERY_METHOD, *ONE_STOCK_SEED):
         name, env = f"own/{problem}", env_of(problem)
-        seeds = ONE_SEED if problem in ONLY_IMITATION else THREE_SEEDS
-        yield ours(f"{name}/imitate", problem, seeds, env=env, imitate=TEACHERS[env], **USAGE)
+        yield ours(f"{name}/imitate", problem, THREE_SEEDS, env=env, imitate=TEACHERS[env], **USAGE)
         if problem in EVERY_METHOD:
-            yield ours(f"{name}/rewards", problem, seeds, env=env, **USAGE)
-        if problem not in ONLY_IMITATION:
-            seeds = THREE_SEEDS if problem in EVERY_METHOD else ONE_SEED
-            steps = stock.with_checkpoints_after_updates(STOCK_STEPS[problem])
-            yield theirs(f"{name}/stock", problem, seeds, "MaskablePPO", steps, USAGE)
-            yield rule(problem)
+            yield ours(f"{name}/rewards", problem, THREE_SEEDS, env=env, **USAGE)
+        seeds = THREE_SEEDS if problem in EVERY_METHOD else ONE_SEED
+        steps = stock.with_checkpoints_after_updates(STOCK_STEPS[problem])
+        yield theirs(f"{name}/stock", problem, seeds, "MaskablePPO", steps, USAGE)
+        yield rule(problem)
         if problem not in problems.SUITE_SIZES:
             yield suites.solving(f"training/{name}/price", "price", problem, INSTANCES[problem], allocator="native")
 
 
 def measurements():
     yield from on_the_scenario_itself()
-    for problem, seeds in DEFAULT_RUNS.items():
-        for observation in ("priced", "plain"):
-            yield ours(f"default/{problem}/{observation}", problem, seeds, observation=observation)
-    for problem in FINE_TUNED_ON:
-        yield ours(f"tuning/{problem}/tuned", problem, ONE_SEED, **FINE_TUNING)
-        for solver in ("learned", "price"):
-            yield suites.solving(f"training/tuning/{problem}/{solver}", solver, problem, INSTANCES[problem])
     for observation, steps in OUR_STEPS.items():
         name, seen = f"algorithms/{observation}", {"observation": observation}
         budget = {"steps": steps, "checkpoint_steps": steps // stock.CHECKPOINTS}
@@ -174,17 +158,6 @@ def budget(result):
     return f"{steps / 1e6:.2g}M, {result['seconds']:.0f} s"
 
 
-def headline(read):
-    lines = []
-    for problem in (*EVERY_METHOD, "online"):
-        agent, strongest = read(f"training/own/{problem}/imitate"), "best-rule" if problem == "online" else "price"
-        lines.append([code(problem), gaps(agent), *(gaps(rival(read, problem, each)) for each in ("gtda", strongest))])
-    method = (
-        f"{tables.GAPS} Each is over a suite's test instances, and the agent's also over {agent['seeds']} trainings."
-    )
-    return tables.table(["suite", "your agent", "`gtda`", "`price`, or online `best-rule`"], lines, method)
-
-
 def methods(read):
     lines = []
     for problem in (*EVERY_METHOD, *ONE_STOCK_SEED):
@@ -194,68 +167,24 @@ def methods(read):
         if problem == "melbourne":
             lines.append(["`melbourne`, avoidable", *(gaps(each, "avoidable_gap") if each else "" for each in results)])
     header = ["scenario", "`--imitate`", "rewards alone", "stock MaskablePPO", "best one-line rule", "`price`"]
-    return tables.table(header, lines, f"{tables.GAPS} Each is averaged over the training seeds.")
-
-
-def each_seed(read):
-    lines = []
-    for problem in (*EVERY_METHOD, *ONE_STOCK_SEED):
-        names = ("imitate", "rewards" if problem in EVERY_METHOD else None, "stock")
-        found = [read(f"training/own/{problem}/{name}")["seed_gaps"] if name else [] for name in names]
-        lines.append([code(problem), *(", ".join(map(percent, each)) for each in found)])
-    header = ["scenario", "`--imitate`", "rewards alone", "stock MaskablePPO"]
-    return tables.table(header, lines, "The mean gap of each training seed, from seed 0 on.")
-
-
-def one_seed(read):
-    lines = [
-        [code(problem), gaps(read(f"training/own/{problem}/imitate"))]
-        + [gaps(rival(read, problem, solver)) for solver in ("price", "gtda")]
-        for problem in ONLY_IMITATION
-    ]
-    return tables.table(["suite", "`--imitate`", "`price`", "`gtda`"], lines, tables.GAPS)
-
-
-def default_runs(read):
-    lines = []
-    for problem in DEFAULT_RUNS:
-        for observation in ("priced", "plain"):
-            result = read(f"training/default/{problem}/{observation}")
-            seed_gaps = ", ".join(map(percent, result["seed_gaps"]))
-            lines.append([code(problem), code(observation), seed_gaps, f"{result['seconds']:.0f} s"])
-    header = ["suite", "observation", "mean gap of each seed", "longest run"]
-    return tables.table(header, lines, "Each run is `python train.py --scenario SUITE --observation NAME --seed N`.")
+    method = f"{tables.GAPS} Each is averaged over 3 training seeds, but stock MaskablePPO has one from `online` down."
+    return tables.table(header, lines, method)
 
 
 def shipped(read):
-    lines = [
-        [code(problem), gaps(read(f"suites/{problem}/learned")), gaps(read(f"training/own/{problem}/imitate"))]
-        for problem in suites.LEARNED_ON
-    ]
-    return tables.table(["suite", "`learned`", "trained on the suite's scenario"], lines, tables.GAPS)
-
-
-def fine_tuning(read):
-    lines = []
-    for problem in FINE_TUNED_ON:
-        first, tuned, price = (read(f"training/tuning/{problem}/{each}") for each in ("learned", "tuned", "price"))
-        lines.append([code(problem), *map(gaps, (first, tuned, price)), budget(tuned)])
-    method = f"{tables.GAPS} Each is over {tuned['instances']} test instances, with one training seed."
-    return tables.table(["scenario", "`learned`", "fine-tuned", "`price`", "steps, time"], lines, method)
+    solvers = ("learned", "price")
+    lines = [[code(each), *(gaps(read(f"suites/{each}/{name}")) for name in solvers)] for each in suites.LEARNED_ON]
+    return tables.table(["suite", *map(code, solvers)], lines, tables.GAPS)
 
 
 def algorithms(read):
     lines = []
-    for observation in OUR_STEPS:
-        for learner in ("train.py", *stock.ALGORITHMS):
-            result = read(f"training/algorithms/{observation}/{learner}")
-            cells = (tables.COLUMNS[name](result) for name in ("gap to bound", "median gap", "accepted"))
-            lines.append([code(observation), code(learner), budget(result), *cells])
-    method = (
-        f"Means over {result['seeds']} training seeds on `paper`, with Student's 95% interval across the seeds. "
-        "The time is that of the slowest seed."
-    )
-    return tables.table(["observation", "learner", "steps, time", "mean gap", "median gap", "accepted"], lines, method)
+    for learner in ("train.py", *stock.ALGORITHMS):
+        results = [read(f"training/algorithms/{observation}/{learner}") for observation in OUR_STEPS]
+        longest = max(results, key=lambda result: result["seconds"])
+        lines.append([code(learner), budget(longest), *map(tables.COLUMNS["gap to bound"], results)])
+    method = f"Mean gaps over {longest['seeds']} training seeds, with Student's 95% interval across the seeds."
+    return tables.table(["learner", "longest run", *map(code, OUR_STEPS)], lines, method)
 
 
 def many_agents(read):
