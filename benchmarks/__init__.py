@@ -1,1 +1,1 @@
-"""The measurements behind the figures of the README and the manual. ``docs/development.md`` describes them."""
+"""The measurements behind the figures of the README and the manual. ``CONTRIBUTING.md`` describes them."""

@@ -14,7 +14,7 @@ from mec_env import InputError
 from mec_env.errors import unknown
 from mec_env.files.atomic import write_atomic
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 RENDERED = re.compile(r"^<!-- figures: (.+?) -->\n(?:(?!<!--).*\n)*<!-- end of figures -->", re.MULTILINE)
 STATED = Path(__file__).with_name("stated.toml")
 

@@ -183,7 +183,7 @@ def test_a_step_passes_through_the_files_that_the_manual_walks_through():
     paths = {Path(name) for step in json.loads(done.stdout) for name in step}
     ours = {path for path in paths if any(path.is_relative_to(ROOT / package) for package in PACKAGES)}
     entered = {f"{path.parent.name}/{path.name}" for path in ours if path.parent.name != "compiled"}
-    manual = (ROOT / "docs/development.md").read_text().split("## The path of one `step`")[1].split("\n## ")[0]
+    manual = (ROOT / "CONTRIBUTING.md").read_text().split("## The path of one `step`")[1].split("\n## ")[0]
     in_its_list = set(re.findall(r"`(\w+/\w+\.py)`", "\n".join(re.findall(r"^(?:\d\. |   ).*", manual, re.MULTILINE))))
     assert entered == in_its_list
     assert len(entered) <= 12
