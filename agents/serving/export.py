@@ -60,7 +60,7 @@ def _write(
     try:
         import onnx
     except ImportError:
-        raise ImportError('export needs the package onnx: pip install "jcora[onnx]"') from None
+        raise ImportError('export needs the package onnx: pip install onnx onnxruntime') from None
 
     graph = io.BytesIO()
     torch.onnx.register_custom_op_symbolic("aten::logaddexp", _logaddexp, _OPSET)  # type: ignore[attr-defined]
