@@ -60,7 +60,7 @@ def _write(
     try:
         import onnx
     except ImportError:
-        raise ImportError('export needs the package onnx: pip install onnx onnxruntime') from None
+        raise ImportError('export needs the package onnx: in the checkout, run pip install ".[onnx]"') from None
 
     graph = io.BytesIO()
     torch.onnx.register_custom_op_symbolic("aten::logaddexp", _logaddexp, _OPSET)  # type: ignore[attr-defined]

@@ -84,6 +84,6 @@ def test_what_cannot_be_exported_says_why(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="this agent plays JCORA-Market-v0"):
         agents.load("generalist").export(tmp_path / "policy.onnx")
     monkeypatch.setitem(sys.modules, "onnx", None)
-    with pytest.raises(ImportError, match=r"jcora\[onnx\]"):
+    with pytest.raises(ImportError, match=r"\.\[onnx\]"):
         agents.load("pricing").export(tmp_path / "policy.onnx")
     assert not list(tmp_path.iterdir())
