@@ -2,7 +2,7 @@
 
 import torch
 from torch import Tensor
-from torch.distributions import Categorical, Normal
+from torch.distributions import Categorical, Distribution, Normal
 
 from agents.serving.features import shown_masks
 from agents.trainers.grouped_ppo import MASKED_LOGIT
@@ -23,7 +23,8 @@ class ChoiceAndSpeeds:
         self._speeds = Normal(outputs[:, self._count :].tanh(), log_std.exp())
 
     def get_actions(self, deterministic: bool = False) -> Tensor:
-        choice, speeds = (each.mode if deterministic else each.sample() for each in (self._choice, self._speeds))
+        parts: tuple[Distribution, ...] = self._choice, self._speeds
+        choice, speeds = (each.mode if deterministic else each.sample() for each in parts)
         return torch.cat((2.0 * torch.nn.functional.one_hot(choice, self._count) - 1, speeds), 1)
 
     def log_prob(self, actions: Tensor) -> Tensor:
