@@ -8,6 +8,15 @@ from jcora.cli import options as o
 from jcora.cli.output import print_facts
 
 
+def _usual_scenario(settings: dict[str, Any], changes: o.Settings) -> str:
+    """The preset that the flags change if no scenario is named. A generator takes the place of all its settings."""
+    import agents
+    from agents.trainers.settings import QUEUE
+
+    env = settings.get("env") or ("init" in settings and agents.load(settings["init"]).env_id)
+    return "queues" if env == QUEUE and "generator" not in changes else "paper"
+
+
 @o.with_scenario_flags
 def train(
     out: Annotated[Path, Option(metavar="RUN_FOLDER", help="Where the run is kept.")],
@@ -89,7 +98,7 @@ def train(
     )
     settings = {**o.pairs(hyper), **{name: value for name, value in given.items() if value is not None}}
     if scenario or changes:
-        names = scenario or ["queues" if settings.get("env") == "JCORA-Queue-v0" else "paper"]
+        names = scenario or [_usual_scenario(settings, changes)]
         settings["scenarios"] = [o.scenario_from(name, changes) for name in names]
     for name in settings:  # so that a name like "out" is an unknown setting, not an argument
         if plain_key(name) not in agents.TrainSettings.model_fields:

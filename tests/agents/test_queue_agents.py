@@ -1,5 +1,7 @@
 """Training in ``JCORA-Queue-v0``."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -98,6 +100,17 @@ def test_the_command_compares_its_agent_with_the_rule(jcora):
     )
     assert (outcome.code, "than best-rule" in outcome.err) == (0, True)
     assert agents.load("run").env_id == ID
+
+
+def draw(seed):
+    return episode(seed, horizon=5, cells=2 + seed % 2)
+
+
+def test_the_commands_flags_change_the_preset_unless_a_generator_replaces_it(run, jcora):
+    brief = "train", "--steps=1", "--hyper=validation_instances=2"
+    assert jcora(*brief, f"--init={run}", "--set=horizon=5", "--out=tuned").code == 0
+    assert RunFolder(Path("tuned")).stored_settings().scenarios == (mec_env.load_scenario("queues", horizon=5),)
+    assert jcora(*brief, f"--env={ID}", f"--generator={__name__}:draw", "--out=own").code == 0
 
 
 @pytest.mark.parametrize(
