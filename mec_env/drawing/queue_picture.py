@@ -50,7 +50,7 @@ def plot_queues(scene: Scene, figure: Figure | None = None) -> Figure:
         together = [visit for queue, own in replayed.visits.items() if queue[0] == kind for visit in own]
         _plot_length(devices, together, color=colour, label=label)
     _plot_outcomes(outcomes, scene, replayed, colours)
-    outcomes.scatter([], [], s=9, color=_ON_DEVICE, label="served, in its place's colour")
+    outcomes.scatter([], [], s=9, color=_ON_DEVICE, label="served, in the colour\nof its place")
     if len(visits) > len(colours):
         outcomes.scatter([], [], s=9, color=_ON_OTHER_SERVERS, label="served on another server")
     for ax, label in ((servers, "requests at a server"), (devices, "requests at devices"), (outcomes, "delay (s)")):
