@@ -284,7 +284,7 @@ class Agent:
         return partial(choosing_actions, act=partial(self._act, random=None), **own)
 
     def export(self, path: PathLike) -> None:
-        """Write the greedy policy as an ONNX file, with its masking and choice of action. It needs the extra ``onnx``."""
+        """Write the greedy policy as an ONNX file, with its masking and its choice. It needs the extra ``onnx``."""
         if self.env_id not in _CHOOSING_IDS or self.observation not in _FLAT:
             raise InputError(
                 f"export: this agent plays {self.env_id} with the observation {self.observation}; only those that "

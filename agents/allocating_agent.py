@@ -1,6 +1,6 @@
 """A trained policy for the environments in which the agent also sets the speeds."""
 
-from typing import Any, NoReturn
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -10,8 +10,8 @@ from agents.agent import Agent, Design
 from agents.networks.base import Network
 from agents.networks.speeds import WithSpeeds
 from agents.serving.environments import single_layout
-from mec_env import InputError, Instance, Solution
-from mec_env.aliases import Array, PathLike
+from mec_env import Instance, Solution
+from mec_env.aliases import Array
 
 _SIDE_BY_SIDE = 64  # episodes that share each pass through the network
 
@@ -51,12 +51,6 @@ class AllocatingAgent(Agent):
             actions = self._act(rows, np.stack([env.action_masks() for env in playing]), random)
             seen = {env: env.step(action)[0] for env, action in zip(playing, actions, strict=True)}
         return [(env.instance, env.solution) for env in envs]
-
-    def controller(self, network: Instance) -> NoReturn:
-        raise InputError(f"controller: it takes no speeds from an agent, as one of {self.env_id} gives")
-
-    def export(self, path: PathLike) -> NoReturn:
-        raise InputError(f"export: an agent of {self.env_id} cannot be exported, since it also sets the speeds")
 
     def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
         return {**super()._arguments(given), "power_entry": self._design.power_entry}

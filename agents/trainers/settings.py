@@ -3,7 +3,6 @@
 import math
 from typing import Annotated, Any, Self
 
-import gymnasium as gym
 from pydantic import BeforeValidator, Field, model_validator
 
 from agents.networks.architectures import CHARGES, MARKET, MLP, POLICIES, PRICES, PRICING
@@ -272,11 +271,6 @@ class TrainSettings(s.Settings):
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
-        if self.env not in ENVIRONMENTS and self.env in gym.registry and self.env.startswith("JCORA-"):
-            raise InputError(
-                f"env: to train on {self.env}, call Stable-Baselines3 itself, "
-                f'as in PPO("MlpPolicy", gym.make("{self.env}"))'
-            )
         for what, name, known in (
             ("algo", self.algo, ALGORITHMS),
             ("env", self.env, ENVIRONMENTS),

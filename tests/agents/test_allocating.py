@@ -12,6 +12,7 @@ import jcora
 import mec_env
 from agents.trainers.choice_and_speeds import ChoiceAndSpeeds
 from agents.trainers.defaults import new_settings
+from agents.trainers.settings import ENVIRONMENTS
 from mec_env import VALIDATION_SEEDS, InputError
 from tests.agents.test_training import QUICK, curve
 
@@ -61,7 +62,7 @@ def test_a_run_resumes_starts_another_and_enters_a_benchmark(tmp_path, monkeypat
     (row,) = jcora.benchmark([str(whole)], scenario=POWER, instances=1, progress=False).rows
     assert row["cost"] == agent.solve(mec_env.generate(POWER)).cost >= agent.solve(mec_env.generate(POWER), 70).cost
     assert agent.solve(mec_env.generate(POWER, cells=3)).report.feasible
-    with pytest.raises(InputError, match="cannot be exported"):
+    with pytest.raises(InputError, match=f"export: this agent plays {STATIC}"):
         agent.export(tmp_path / "policy.onnx")
 
 
@@ -71,6 +72,10 @@ def test_the_agents_last_entry_is_the_power(tmp_path):
     agent._network.speeds[-1].bias.data[-1] = 20
     assert any(decision.tx_power_w for decision in planned)
     assert not any(decision.tx_power_w for decision in agent.solve(instance).solution.decisions)
+
+
+def test_every_environment_can_be_trained_on():
+    assert {name for name in gym.registry if name.startswith("JCORA-")} == ENVIRONMENTS.keys()
 
 
 def test_the_distribution_of_an_action_by_hand():

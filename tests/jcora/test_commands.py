@@ -40,7 +40,7 @@ def test_check_prints_the_cost_and_exits_with_1_when_infeasible(jcora):
         (["bench", "--solvers=gtda,nonsense"], "unknown solver"),
         (["bench", "--solvers=runs/missing"], "no such run folder"),
         (["bench", "--solvers=best-rule", "--suite=paper", "--instances=1"], "the best fast rule is price"),
-        (["train", "--env=JCORA-Allocate-v0", "--out=run"], "call Stable-Baselines3 itself"),
+        (["train", "--env=JCORA-Allocate-v0", "--algo=dqn", "--out=run"], "needs discrete actions"),
         (["bench", "--time-limit=-1"], "time_limit"),
         (["train", "--algo=ddpg", "--out=run"], "unknown algo 'ddpg'"),
         (["train", "--resume", "--out=run"], "no run here"),
