@@ -53,7 +53,7 @@ class JcoraMarketEnv(SequentialEnv):
     Action: ``Discrete(10)``. 0 is local, the last rejects, and the others are up to 8 walks that are cheap at the
     market's prices, in no order. A masked action is replaced by the one that the solver ``market`` would take.
 
-    Observation: a row of 19 entries in [-1, 1] for each action, flattened. ``docs/market.md`` names them.
+    Observation: a row of 19 entries in [-1, 1] for each action, flattened. ``docs/legacy.md`` describes them.
 
     Rewards, endings, ``info`` and the arguments that it takes are as in ``JCORA-v0``.
     """

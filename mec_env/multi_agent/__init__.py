@@ -1,6 +1,6 @@
 """PettingZoo environments, in which each user or each station decides its own requests.
 
-They need the ``pettingzoo`` extra. ``docs/multi-agent.md`` describes them.
+They need the ``pettingzoo`` extra. ``docs/special.md`` describes them.
 """
 
 import importlib.util
