@@ -12,6 +12,8 @@ import pytest
 import baselines
 import mec_env
 from benchmarks.pages import PAGES
+from mec_env.observations.layout import names_of
+from mec_env.queues.observation import REQUEST_BLOCK, SERVER_BLOCK
 from tests.fresh_process import run_commands, run_python, succeeds
 from tests.mec_env.test_contract import ALL
 from tests.support import ROOT
@@ -108,6 +110,7 @@ def test_every_name_of_the_state_has_its_help():
         ("solvers.md", baselines.SOLVERS),
         ("online.md", baselines.ONLINE_SOLVERS),
         ("prices-online.md", gym.make("JCORA-Prices-Online-v0").unwrapped.layout.resource_names),
+        ("queues.md", [*baselines.QUEUE_SOLVERS, *names_of(REQUEST_BLOCK, SERVER_BLOCK)]),
         ("environments.md", [name for name in gym.registry if name.startswith("JCORA")]),
     ],
 )
