@@ -82,10 +82,21 @@ class JcoraPricesEnv(PriceEnv):
     box are clipped, and a price stays within a factor of ``exp(8)`` of its first value. With more than 32 rounds the
     steps shrink in proportion, to ``exp(64 * a / rounds)``.
 
-    Observation: a row of 19 entries in [-1, 1] for each of those resources, flattened. ``layout`` names the entries,
-    and ``docs/prices.md`` defines them.
+    The first price is the requests' mean local cost over their mean use of the resource, times 0.5 for a clock and
+    0.1 for anything else. ``reset`` plays one more draft, at those prices.
 
-    Reward: 0, and in the last round minus the cost of ``solution``.
+    A user's answer is cheapest only among what it considers. Each request keeps a list of 3 walks, and looks for
+    better ones every 8 drafts and whenever they do not fit. A user with more than 6 requests tries all subsets of only
+    the 6 that are nearest to where its device fills up. Users with the most loaded devices book first.
+
+    Observation: a row of 19 entries in [-1, 1] for each of those resources, flattened. ``layout`` names the entries,
+    and ``docs/prices.md`` defines them. A quantity ``x`` is shown as ``x / (|x| + s)``. The scale ``s`` is 0.5 for
+    ``excess`` and ``earlier_excess``, 2 for ``level``, 0.1 for shares of a resource, 0.02 for shares of the requests,
+    and otherwise 0.25. Clocks are close substitutes, so a small change of price swings one clock's demand. A clock's
+    own three excesses, ``last_change``, ``free`` and ``unmet_demand`` are therefore multiplied by 0.2.
+
+    Reward: 0, and in the last round minus the cost of ``solution``. A wrapper such as ``GapReward`` can shape it from
+    ``prices``, ``booked_cost`` and ``dual_value``.
 
     Ending: terminates after the last round. It never truncates.
 
