@@ -1,11 +1,15 @@
 """Agents that post prices: what training reaches, what the shipped one does, and how long it takes."""
 
+import copy
+import itertools
 import time
 from functools import cache, partial
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import stable_baselines3
+from stable_baselines3.common.env_util import make_vec_env
 
 import agents
 import baselines
@@ -16,16 +20,27 @@ from benchmarks.studies import suites
 from benchmarks.tables import code, percent
 from jcora.reports.figures import COLOURS, MARKERS, save_figure
 from mec_env.drawing.paper_figure import PaperFigure
+from mec_env.wrappers import GapReward
 
 ENV, AGENT, RULE = "JCORA-Prices-v0", "pricing", "tatonnement"
 FOUR_CELLS = ("paper", "libraries", "memory", "backhaul", "overload", "ring")
-TRAINED_ON, OTHERS = FOUR_CELLS, ("large", "latency", "uplink", "binary", "fading", "unseen", "blind")
-INSTANCES = {**problems.SUITE_SIZES, "ring": 30}
-TRAINING_SEEDS, MORE_ROUNDS = range(1), 128
-LONGER = "benchmarks.studies.prices:with_more_rounds"
+TUNED_ON = (*FOUR_CELLS, "large")  # the trainer's settings were chosen on their validation seeds
+FRESH = ("drawn-3", "drawn-4", "drawn-5")  # first drawn after those settings were frozen
+OTHERS = ("latency", "uplink", "binary", "fading", "unseen", "blind", "melbourne", *FRESH)
+TRAINING_SEEDS = range(3)
+SEEDS_OF = {**dict.fromkeys(TUNED_ON, TRAINING_SEEDS), **dict.fromkeys(OTHERS, TRAINING_SEEDS[:1])}
+INSTANCES = {**problems.SUITE_SIZES, "ring": 50, **dict.fromkeys(FRESH, 20), "melbourne": 3}
 TINY_RUN = {"steps": 4, "num_envs": 2, "rounds": 2, "validation_instances": 1}
 DRAWS, DRAWN = 3, 40  # sets of scenarios, and scenarios in each
 CELLS = (40, 100, 400)
+# Stable-Baselines3's own algorithms: their steps, and the settings that differ from its defaults.
+STOCK = {
+    "PPO": (102_400, {"n_steps": 128, "batch_size": 256, "gamma": 1.0, "policy_kwargs": {"log_std_init": -3.0}}),
+    "SAC": (32_000, {"gamma": 1.0, "ent_coef": 0.002, "policy_kwargs": {"net_arch": [64, 64]}}),
+}
+STOCK_ENVS = 8
+REWARDS = {"unwrapped": None, "shaped": GapReward}
+OUR_RUNS = {"untrained": {"steps": 0}, "ppo": {"algo": "ppo"}}
 
 
 @cache
@@ -33,8 +48,9 @@ def shipped(name=AGENT):
     return agents.load(name)
 
 
-def with_more_rounds(instance):
-    return shipped().solve(instance, rounds=MORE_ROUNDS).solution
+def scored(entry, problem, instances, seconds):
+    summary = problems.benchmark({"it": entry}, problem, instances).summary["it"]
+    return {**problems.figures_of(summary), "seconds": seconds}
 
 
 def train(problem, instances, seed, options):
@@ -42,11 +58,15 @@ def train(problem, instances, seed, options):
     agents.train("warm-up", progress=False, env=ENV, scenarios=problems.scenarios("crowded"), **TINY_RUN)
     started = time.process_time()
     agent = agents.train("run", progress=False, env=ENV, scenarios=scenarios, seed=seed, **options)
-    seconds = time.process_time() - started
-    return {
-        **problems.figures_of(problems.benchmark({"it": agent}, problem, instances).summary["it"]),
-        "seconds": seconds,
-    }
+    return scored(agent, problem, instances, time.process_time() - started)
+
+
+def train_stock(problem, instances, algorithm, steps, changes, reward):
+    make = partial(gym.make, ENV, scenario=problems.scenarios(problem)[0])
+    envs = make_vec_env(make, STOCK_ENVS, seed=0, wrapper_class=REWARDS[reward])
+    started = time.process_time()
+    model = getattr(stable_baselines3, algorithm)("MlpPolicy", envs, seed=0, **copy.deepcopy(changes)).learn(steps)
+    return scored(model, problem, instances, time.process_time() - started)
 
 
 def play_drawn(draws, scenarios):
@@ -56,29 +76,39 @@ def play_drawn(draws, scenarios):
     return {name: {"median": np.median(own, 1), "p90": np.percentile(own, 90, 1)} for name, own in gaps.items()}
 
 
-def timed(solve, instances):
-    """The mean cost, and the mean CPU time without the evaluator's check of the solution."""
-    solve(instances[0])
-    started = time.process_time()
-    results = [solve(instance) for instance in instances]
-    solved = time.process_time()
-    costs = [
-        mec_env.evaluate(instance, result.solution).cost for instance, result in zip(instances, results, strict=True)
-    ]
-    return np.mean(costs), (solved - started - (time.process_time() - solved)) / len(instances)
+def cpu_seconds(function, *arguments):
+    started, result = time.process_time(), function(*arguments)
+    return result, time.process_time() - started
+
+
+def timed(solves, instances, repeats=1):
+    """For each solve, the mean cost, and the mean CPU time without the evaluator's check of the solution.
+
+    The solves take turns on an instance, and the least of the repeats counts, since other work can only add time.
+    """
+    costs, seconds = np.zeros((len(instances), len(solves))), np.zeros((len(instances), repeats, len(solves), 2))
+    for solve in solves:
+        solve(instances[0])
+    for number, repeat, which in np.ndindex(seconds.shape[:-1]):
+        result, solving = cpu_seconds(solves[which], instances[number])
+        report, checking = cpu_seconds(mec_env.evaluate, instances[number], result.solution)
+        costs[number, which], seconds[number, repeat, which] = report.cost, (solving, checking)
+    solving, checking = seconds.min(axis=1).mean(axis=0).T
+    return costs.mean(axis=0), solving - checking
 
 
 def first_instances(scenario, count):
     return [mec_env.generate(scenario, seed) for seed in mec_env.TEST_SEEDS[:count]]
 
 
-def time_solves(names, cells, instances, large_instances):
-    figures = {}
-    for name in names:
-        own = first_instances(problems.scenarios(name)[0], instances)
-        figures[name] = [timed(solve, own)[1] for solve in (shipped().solve, partial(baselines.solve, solver="price"))]
+def time_solves(names, cells, instances, large_instances, repeats):
+    both = (shipped().solve, partial(baselines.solve, solver="price"))
+    cases = {name: first_instances(problems.scenarios(name)[0], instances) for name in names}
     grids = (first_instances(mec_env.load_scenario("large", cells=count), large_instances) for count in cells)
-    return {"beside_price": figures, "grids": [timed(shipped().solve, each)[1] for each in grids]}
+    return {
+        "beside_price": {name: timed(both, own, repeats)[1] for name, own in cases.items()},
+        "grids": [timed(both[:1], own, repeats)[1][0] for own in grids],
+    }
 
 
 def tidy(ax):
@@ -130,7 +160,7 @@ def draw_gaps(problem, instances, rounds, limits):
     figure = PaperFigure(figsize=(5.6, 3.6), dpi=150, layout="constrained")
     ax = figure.subplots()
     for (name, solves), colour, marker in zip(lines.items(), COLOURS, MARKERS, strict=False):
-        costs, seconds = np.transpose([timed(solve, own) for solve in solves])
+        costs, seconds = timed(solves, own)
         ax.loglog(1e3 * seconds, 100 * (costs / bound - 1), color=colour, marker=marker, markersize=5, label=name)
     ax.set(xlabel="CPU time of a solve (ms)", ylabel="Gap to the bound (%)")
     for axis in (ax.xaxis, ax.yaxis):
@@ -141,22 +171,35 @@ def draw_gaps(problem, instances, rounds, limits):
     return {}
 
 
+def own_training(name, problem, seed, options):
+    depends = (
+        (probes.environment, ENV, problem, {}),
+        (probes.recipe, problem, {"env": ENV, **options}),
+        (probes.bounds, problem),
+    )
+    settings = {"problem": problem, "instances": INSTANCES[problem], "seed": seed, "options": options}
+    seeds = {**problems.seeds(problem, INSTANCES[problem]), "training": range(seed, seed + 1)}
+    tiny = {"problem": "crowded", "instances": 1, "options": {**options, **TINY_RUN}}
+    return Measurement(name, train, settings, tiny, seeds, depends)
+
+
+def stock_training(algorithm, reward, problem):
+    steps, changes = STOCK[algorithm]
+    settings = {"problem": problem, "instances": INSTANCES[problem], "algorithm": algorithm, "reward": reward}
+    settings |= {"steps": steps, "changes": changes}
+    seeds = {**problems.seeds(problem, INSTANCES[problem]), "training": range(1)}
+    depends = ((probes.environment, ENV, problem, {}), (probes.bounds, problem))
+    tiny = {"instances": 1, "steps": 0}
+    return Measurement(f"prices/stock/{algorithm}/{reward}", train_stock, settings, tiny, seeds, depends)
+
+
 def measurements():
-    for problem in TRAINED_ON:
-        depends = (
-            (probes.environment, ENV, problem, {}),
-            (probes.recipe, problem, {"env": ENV}),
-            (probes.bounds, problem),
-        )
-        for seed in TRAINING_SEEDS:
-            settings = {"problem": problem, "instances": INSTANCES[problem], "seed": seed, "options": {}}
-            seeds = {**problems.seeds(problem, INSTANCES[problem]), "training": range(seed, seed + 1)}
-            tiny = {"instances": 1, "options": TINY_RUN}
-            yield Measurement(f"prices/trained/{problem}/{seed}", train, settings, tiny, seeds, depends)
-    for problem in (*TRAINED_ON, *OTHERS):
-        for name, entry in ((RULE, RULE), (AGENT, AGENT), ("longer", LONGER)):
-            yield suites.solving(f"prices/{name}/{problem}", entry, problem, INSTANCES[problem])
-    yield suites.solving("prices/price/ring", "price", "ring", INSTANCES["ring"])
+    for problem, seeds in SEEDS_OF.items():
+        yield from (own_training(f"prices/trained/{problem}/{seed}", problem, seed, {}) for seed in seeds)
+        for solver in (AGENT, RULE) if problem in problems.SUITE_SIZES else (AGENT, RULE, "price"):
+            yield suites.solving(f"prices/{solver}/{problem}", solver, problem, INSTANCES[problem])
+    yield from (own_training(f"prices/other-runs/{name}", "paper", 0, options) for name, options in OUR_RUNS.items())
+    yield from (stock_training(algorithm, reward, "paper") for algorithm in STOCK for reward in REWARDS)
 
     def deciding(problem, *solvers):
         return tuple((probes.decisions, solver, problem) for solver in solvers)
@@ -172,8 +215,8 @@ def measurements():
     yield Measurement(
         "prices/times",
         time_solves,
-        {"names": FOUR_CELLS, "cells": CELLS, "instances": 20, "large_instances": 2},
-        {"names": FOUR_CELLS[:1], "cells": [4], "instances": 1, "large_instances": 1},
+        {"names": FOUR_CELLS, "cells": CELLS, "instances": 20, "large_instances": 3, "repeats": 3},
+        {"names": FOUR_CELLS[:1], "cells": [4], "instances": 1, "large_instances": 1, "repeats": 1},
         {"test": range(20)},
         deciding("paper", AGENT, "price"),
     )
@@ -198,34 +241,35 @@ def measurements():
 
 
 def price_on(read, problem):
-    return read("prices/price/ring" if problem == "ring" else f"suites/{problem}/price")
+    return read(f"suites/{problem}/price" if problem in problems.SUITE_SIZES else f"prices/price/{problem}")
 
 
 def training(read):
-    lines = []
-    for problem in TRAINED_ON:
-        runs = [read(f"prices/trained/{problem}/{seed}") for seed in TRAINING_SEEDS]
-        others = (percent(each["gap"]) for each in (read(f"prices/{RULE}/{problem}"), price_on(read, problem)))
-        gaps, seconds = ", ".join(percent(run["gap"]) for run in runs), max(run["seconds"] for run in runs)
-        lines.append([code(problem), gaps, tables.duration(seconds), *others])
+    lines, seconds = [], {}
+    for problem, seeds in SEEDS_OF.items():
+        runs = [read(f"prices/trained/{problem}/{seed}") for seed in seeds]
+        gaps, seconds[problem] = ", ".join(percent(run["gap"]) for run in runs), max(run["seconds"] for run in runs)
+        others = read(f"prices/{AGENT}/{problem}"), read(f"prices/{RULE}/{problem}"), price_on(read, problem)
+        lines.append([code(problem), gaps, *(percent(each["gap"]) for each in others)])
+    tuned, other = (tables.duration(max(map(seconds.get, group))) for group in (TUNED_ON, OTHERS))
     method = (
-        "Mean gaps to the bound on the test instances, with one for each training seed. The time is that of the "
-        "slowest run, in CPU seconds, with its validation. `ring` has libraries of 6 functions and links of 400 kbit/s."
+        "Mean gaps to the bound on test instances, one for each training seed. The settings were chosen on validation "
+        f"seeds of the rows with three runs. A run took at most {tuned} of one core there, and {other} elsewhere. "
+        "`ring` has partial libraries and narrow links, and `large` has 40 cells."
     )
-    return tables.table(["scenario", "trained on it", "training time", code(RULE), "`price`"], lines, method)
+    return tables.table(["scenario", "trained on it", code(AGENT), code(RULE), "`price`"], lines, method)
 
 
-def shipped_gaps(read):
-    lines = [
-        [
-            code(problem),
-            *(tables.gaps(read(f"prices/{name}/{problem}")) for name in (AGENT, "longer", RULE)),
-            tables.gaps(price_on(read, problem)),
-        ]
-        for problem in (*TRAINED_ON, *OTHERS)
-    ]
-    header = ["suite", code(AGENT), f"with {MORE_ROUNDS} rounds", code(RULE), "`price`"]
-    return tables.table(header, lines, tables.GAPS)
+def algorithms(read):
+    runs = {name: [read(f"prices/stock/{name}/{reward}") for reward in REWARDS] for name in STOCK}
+    lines = [[name, *(percent(run["gap"]) for run in own)] for name, own in runs.items()]
+    untrained, ppo = (read(f"prices/other-runs/{name}") for name in OUR_RUNS)
+    slowest = max(run["seconds"] for run in (ppo, *itertools.chain(*runs.values())))
+    method = (
+        f"Mean gaps on `{ppo['problem']}`, after one run of at most {tables.duration(slowest)}. Unchanged prices give "
+        f"{percent(untrained['gap'])}, and `--algo ppo` reaches {percent(ppo['gap'])}."
+    )
+    return tables.table(["algorithm", "unwrapped", "`GapReward`"], lines, method)
 
 
 def drawn(read):
@@ -234,23 +278,23 @@ def drawn(read):
         [code(name), *(", ".join(map(percent, result[name][key])) for key in ("median", "p90"))]
         for name in (AGENT, RULE, "price")
     ]
-    method = (
-        f"A cell has a figure for each of {result['draws']} draws of {result['scenarios']} scenarios. Each scenario is "
-        "`paper` with four settings changed at random, and has one test instance."
-    )
+    method = f"Each of {result['draws']} draws has {result['scenarios']} scenarios, with one test instance of each."
     return tables.table(["solver", "median gap", "90th percentile"], lines, method)
 
 
 def times(read):
     result = read("prices/times")
+    own, other = np.transpose(list(result["beside_price"].values()))
     lines = [
-        [code(name), tables.duration(own), tables.duration(other), f"{own / other:.2f}"]
-        for name, (own, other) in result["beside_price"].items()
+        [f"`{AGENT}`, ms", *(f"{1e3 * seconds:.1f}" for seconds in own)],
+        ["over `price`", *(f"{ratio:.2f}" for ratio in own / other)],
     ]
     grids = zip(result["cells"], result["grids"], strict=True)
-    lines += [[f"a grid of {cells} cells", tables.duration(seconds), "", ""] for cells, seconds in grids]
-    method = "The mean CPU time of a solve, without the evaluator's check."
-    return tables.table(["scenario", code(AGENT), "`price`", "ratio"], lines, method)
+    method = (
+        f"Mean CPU time of a solve, the least of {result['repeats']} repeats, without the evaluator's check. On grids, "
+        f"{', '.join(f'{cells} cells take {tables.duration(seconds)}' for cells, seconds in grids)}."
+    )
+    return tables.table(["time", *map(code, result["beside_price"])], lines, method)
 
 
 def rounds_picture(read):
@@ -264,7 +308,7 @@ def gaps_picture(read):
     result = read("prices/pictures/gaps")
     return (
         "![The gap to the bound against the time of a solve, for six solvers](images/gap-by-time.png)\n\n"
-        f"Means over {result['instances']} test instances of `{result['problem']}`. The points of `{AGENT}` have "
-        f"{', '.join(map(str, result['rounds']))} rounds, and those of `exact` have time limits of "
-        f"{' and '.join(map(str, result['limits']))} s."
+        f"Means over {result['instances']} test instances of `{result['problem']}`. `{AGENT}` plays "
+        f"{result['rounds'][0]} to {result['rounds'][-1]} rounds, and `exact` has "
+        f"{' or '.join(map(str, result['limits']))} s."
     )
