@@ -14,6 +14,8 @@ from contextlib import chdir
 from pathlib import Path
 from typing import NamedTuple
 
+from llvmlite import binding
+
 from benchmarks import studies
 from mec_env.errors import about
 from mec_env.files.atomic import write_atomic
@@ -139,7 +141,7 @@ def commit():
 
 def machine():
     version = ".".join(platform.python_version_tuple()[:2])
-    return f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, Python {version}"
+    return f"{platform.system()} on {binding.get_host_cpu_name()}, {os.cpu_count()} cores, Python {version}"
 
 
 def seeds_of(measurement):
