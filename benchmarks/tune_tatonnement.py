@@ -32,16 +32,20 @@ def mean_log_cost(batches, gains):
     return float(np.mean([np.log(batch.episodes.ledger.totals["cost"]) for batch in batches]))
 
 
-def tune():
-    sources = [make_source(mec_env.load_scenario(**each), None, {}, online=False) for each in SCENARIOS]
+def tune(scenarios, first, seeds_by_generation):
+    sources = [make_source(each, None, {}, online=False) for each in scenarios]
     options = {"popsize": POPULATION, "seed": 1, "verbose": -9}
-    search = cma.CMAEvolutionStrategy(np.log(FIRST), FIRST_SPREAD, options)
-    for generation in range(GENERATIONS):
-        seeds = list(mec_env.VALIDATION_SEEDS[generation * INSTANCES :][:INSTANCES])
-        batches, trials = [drawn_batch(source, seeds) for source in sources], search.ask()
+    search = cma.CMAEvolutionStrategy(np.log(first), FIRST_SPREAD, options)
+    for seeds in seeds_by_generation:
+        batches, trials = [drawn_batch(source, list(seeds)) for source in sources], search.ask()
         search.tell(trials, [mean_log_cost(batches, gains_at(trial)) for trial in trials])
     return Gains(*(float(f"{gain:.2g}") for gain in gains_at(search.mean)))
 
 
+def tune_for_all():
+    seeds = np.reshape(mec_env.VALIDATION_SEEDS[: GENERATIONS * INSTANCES], (GENERATIONS, INSTANCES))
+    return tune([mec_env.load_scenario(**each) for each in SCENARIOS], FIRST, seeds)
+
+
 if __name__ == "__main__":
-    print(tune())
+    print(tune_for_all())

@@ -91,7 +91,7 @@ def test_tune_genetic(script, capsys):
 def test_tune_tatonnement(script):
     tiny = {"SCENARIOS": [{"users_per_cell": 1}], "GENERATIONS": 1, "POPULATION": 3, "INSTANCES": 1}
     tuner = script("tune_tatonnement", **tiny)
-    assert tuner.tune() != tuner.FIRST
+    assert tuner.tune_for_all() != tuner.FIRST
 
 
 def test_freeze_suites(script, tmp_path):

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import math
 import time
 from functools import cache, partial
 from pathlib import Path
@@ -14,12 +15,17 @@ from stable_baselines3.common.env_util import make_vec_env
 import agents
 import baselines
 import mec_env
-from benchmarks import probes, problems, tables
+from baselines.pricing.batch import drawn_batch
+from baselines.pricing.tatonnement import TUNED, play_rule
+from baselines.timer import Timer
+from benchmarks import probes, problems, tables, tune_tatonnement
 from benchmarks.records import Measurement
 from benchmarks.studies import suites
 from benchmarks.tables import code, percent
 from jcora.reports.figures import COLOURS, MARKERS, save_figure
+from mec_env.core.convert import solution_of
 from mec_env.drawing.paper_figure import PaperFigure
+from mec_env.scenario.sources import Replay
 from mec_env.wrappers import GapReward
 
 ENV, AGENT, RULE = "JCORA-Prices-v0", "pricing", "tatonnement"
@@ -31,12 +37,14 @@ TRAINING_SEEDS = range(3)
 SEEDS_OF = {**dict.fromkeys(TUNED_ON, TRAINING_SEEDS), **dict.fromkeys(OTHERS, TRAINING_SEEDS[:1])}
 INSTANCES = {**problems.SUITE_SIZES, "ring": 50, **dict.fromkeys(FRESH, 20), "melbourne": 3}
 TINY_RUN = {"steps": 4, "num_envs": 2, "rounds": 2, "validation_instances": 1}
+# The generations that tune the rule on one scenario, and the instances in each. It plays as many episodes as an agent.
+RULE_TUNING = {**dict.fromkeys(FOUR_CELLS, (80, 16)), "large": (80, 2)}
 DRAWS, DRAWN = 3, 40  # sets of scenarios, and scenarios in each
 CELLS = (40, 100, 400)
 # Stable-Baselines3's own algorithms: their steps, and the settings that differ from its defaults.
 STOCK = {
-    "PPO": (102_400, {"n_steps": 128, "batch_size": 256, "gamma": 1.0, "policy_kwargs": {"log_std_init": -3.0}}),
-    "SAC": (32_000, {"gamma": 1.0, "ent_coef": 0.002, "policy_kwargs": {"net_arch": [64, 64]}}),
+    "PPO": (409_600, {"n_steps": 128, "batch_size": 256, "gamma": 1.0, "policy_kwargs": {"log_std_init": -3.0}}),
+    "SAC": (128_000, {"gamma": 1.0, "ent_coef": 0.002, "policy_kwargs": {"net_arch": [64, 64]}}),
 }
 STOCK_ENVS = 8
 REWARDS = {"unwrapped": None, "shaped": GapReward}
@@ -61,6 +69,18 @@ def train(problem, instances, seed, options):
     return scored(agent, problem, instances, time.process_time() - started)
 
 
+def tune_rule(problem, instances, tuning):
+    started, seeds = time.process_time(), np.reshape(mec_env.TRAINING_SEEDS[: math.prod(tuning)], tuning)
+    gains = tune_tatonnement.tune(problems.scenarios(problem), TUNED, seeds)
+
+    def solve(instance):
+        batch = drawn_batch(Replay(instance), [0])
+        play_rule(batch, Timer(), gains)
+        return solution_of(instance, batch.episodes.ledger.row(0))
+
+    return {"gains": gains, **scored(solve, problem, instances, time.process_time() - started)}
+
+
 def train_stock(problem, instances, algorithm, steps, changes, reward):
     make = partial(gym.make, ENV, scenario=problems.scenarios(problem)[0])
     envs = make_vec_env(make, STOCK_ENVS, seed=0, wrapper_class=REWARDS[reward])
@@ -81,7 +101,7 @@ def cpu_seconds(function, *arguments):
     return result, time.process_time() - started
 
 
-def timed(solves, instances, repeats=1):
+def timed(solves, instances, repeats):
     """For each solve, the mean cost, and the mean CPU time without the evaluator's check of the solution.
 
     The solves take turns on an instance, and the least of the repeats counts, since other work can only add time.
@@ -148,7 +168,7 @@ def draw_rounds(problem):
     return {}
 
 
-def draw_gaps(problem, instances, rounds, limits):
+def draw_gaps(problem, instances, rounds, limits, repeats):
     own = first_instances(problems.scenarios(problem)[0], instances)
     bound = np.mean([baselines.lower_bound(instance) for instance in own])
     lines = {
@@ -160,7 +180,7 @@ def draw_gaps(problem, instances, rounds, limits):
     figure = PaperFigure(figsize=(5.6, 3.6), dpi=150, layout="constrained")
     ax = figure.subplots()
     for (name, solves), colour, marker in zip(lines.items(), COLOURS, MARKERS, strict=False):
-        costs, seconds = timed(solves, own)
+        costs, seconds = timed(solves, own, repeats)
         ax.loglog(1e3 * seconds, 100 * (costs / bound - 1), color=colour, marker=marker, markersize=5, label=name)
     ax.set(xlabel="CPU time of a solve (ms)", ylabel="Gap to the bound (%)")
     for axis in (ax.xaxis, ax.yaxis):
@@ -183,6 +203,14 @@ def own_training(name, problem, seed, options):
     return Measurement(name, train, settings, tiny, seeds, depends)
 
 
+def rule_tuning(problem, tuning):
+    settings = {"problem": problem, "instances": INSTANCES[problem], "tuning": tuning}
+    seeds = {**problems.seeds(problem, INSTANCES[problem]), "training": mec_env.TRAINING_SEEDS[: math.prod(tuning)]}
+    tiny = {"problem": "crowded", "instances": 1, "tuning": (1, 1)}
+    depends = ((probes.decisions, RULE, problem), (probes.bounds, problem))
+    return Measurement(f"prices/tuned-rule/{problem}", tune_rule, settings, tiny, seeds, depends)
+
+
 def stock_training(algorithm, reward, problem):
     steps, changes = STOCK[algorithm]
     settings = {"problem": problem, "instances": INSTANCES[problem], "algorithm": algorithm, "reward": reward}
@@ -198,6 +226,7 @@ def measurements():
         yield from (own_training(f"prices/trained/{problem}/{seed}", problem, seed, {}) for seed in seeds)
         for solver in (AGENT, RULE) if problem in problems.SUITE_SIZES else (AGENT, RULE, "price"):
             yield suites.solving(f"prices/{solver}/{problem}", solver, problem, INSTANCES[problem])
+    yield from itertools.starmap(rule_tuning, RULE_TUNING.items())
     yield from (own_training(f"prices/other-runs/{name}", "paper", 0, options) for name, options in OUR_RUNS.items())
     yield from (stock_training(algorithm, reward, "paper") for algorithm in STOCK for reward in REWARDS)
 
@@ -232,8 +261,8 @@ def measurements():
     yield Measurement(
         "prices/pictures/gaps",
         draw_gaps,
-        {"problem": "backhaul", "instances": 10, "rounds": [16, 32, 64, 128, 256], "limits": [0.3, 1]},
-        {"instances": 1, "rounds": [2], "limits": [0.05]},
+        {"problem": "backhaul", "instances": 10, "rounds": [16, 32, 64, 128, 256], "limits": [0.3, 1], "repeats": 3},
+        {"instances": 1, "rounds": [2], "limits": [0.05], "repeats": 1},
         {"test": range(10)},
         deciding("backhaul", AGENT, RULE, "price", "learned", "gtda"),
         ("gap-by-time.png",),
@@ -250,14 +279,17 @@ def training(read):
         runs = [read(f"prices/trained/{problem}/{seed}") for seed in seeds]
         gaps, seconds[problem] = ", ".join(percent(run["gap"]) for run in runs), max(run["seconds"] for run in runs)
         others = read(f"prices/{AGENT}/{problem}"), read(f"prices/{RULE}/{problem}"), price_on(read, problem)
-        lines.append([code(problem), gaps, *(percent(each["gap"]) for each in others)])
+        agent, rule, price = (percent(each["gap"]) for each in others)
+        own_rule = percent(read(f"prices/tuned-rule/{problem}")["gap"]) if problem in RULE_TUNING else ""
+        lines.append([code(problem), gaps, agent, rule, own_rule, price])
     tuned, other = (tables.duration(max(map(seconds.get, group))) for group in (TUNED_ON, OTHERS))
     method = (
         "Mean gaps to the bound on test instances, one for each training seed. The settings were chosen on validation "
         f"seeds of the rows with three runs. A run took at most {tuned} of one core there, and {other} elsewhere. "
+        f"`{RULE}` has one set of gains for all scenarios, and the next column tunes them for that scenario alone. "
         "`ring` has partial libraries and narrow links, and `large` has 40 cells."
     )
-    return tables.table(["scenario", "trained on it", code(AGENT), code(RULE), "`price`"], lines, method)
+    return tables.table(["scenario", "trained on it", code(AGENT), code(RULE), "tuned on it", "`price`"], lines, method)
 
 
 def algorithms(read):
