@@ -82,6 +82,12 @@ def test_tune_online(script, tmp_path):
     assert json.loads((tmp_path / "rules.json").read_text())["suites"]["online"]["constants"]
 
 
+def test_tune_queues(script):
+    load, charges = script("tune_queues", EPISODES=1, GENERATIONS=1, POPULATION=3).tune("queues-light")
+    assert 0 < load < 1
+    assert any(charges)
+
+
 def test_tune_genetic(script, capsys):
     instance = mec_env.generate(cells=1, users_per_cell=1, requests_per_user=2)
     script("tune_genetic", TRIALS=[(4, 1.0)]).compare([instance])
