@@ -13,6 +13,7 @@ LIBRARIES += ["matplotlib.figure", "ortools.algorithms.python.knapsack_solver"]
 
 
 def run_python(text):
+    sys.path.insert(0, "")  # as for a script in the working folder
     exec(compile(text, "example", "exec"), {"__name__": "example"})
 
 
