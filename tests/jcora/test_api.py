@@ -223,4 +223,6 @@ def test_the_report_shows_a_run_folders_learning_curve(jcora):
     run = ROOT / "tests/stored/v1/run"
     assert jcora("bench", *FLAGS, f"--solvers={run}", "--out=out", "--format=latex").out.startswith(r"\begin{table}")
     assert json.loads(Path("out/results.json").read_text())["curves"][str(run)][0]["steps"] == 160
-    assert "Learning curves" in re.findall(r'<img alt="([^"]*)', Path("out/report.html").read_text())
+    page = Path("out/report.html").read_text()
+    assert "Learning curves" in re.findall(r'<img alt="([^"]*)', page)
+    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
