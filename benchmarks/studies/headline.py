@@ -16,8 +16,8 @@ def table(read):
     lines = []
     for suite in FOUR_CELL_SUITES:
         runs = [read(f"prices/trained/{suite}/{seed}") for seed in prices.TRAINING_SEEDS]
-        rivals = (f"prices/{prices.RULE}/{suite}", f"suites/{suite}/price", f"suites/{suite}/gtda")
+        rivals = (f"prices/tuned-rule/{suite}", f"suites/{suite}/price", f"suites/{suite}/gtda")
         gaps = [np.mean([run["gap"] for run in runs]), *(read(name)["gap"] for name in rivals)]
         lines.append([code(suite), *map(percent, gaps)])
     method = f"Mean gaps on each suite's test instances. The agent's are averaged over {len(runs)} training seeds."
-    return tables.table(["scenario", "your agent", code(prices.RULE), "`price`", "`gtda`"], lines, method)
+    return tables.table(["scenario", "your agent", "tuned rule", "`price`", "`gtda`"], lines, method)
