@@ -37,10 +37,14 @@ TINY_RUN = {"steps": 4, "num_envs": 2, "rounds": 2, "validation_instances": 1}
 RULE_TUNING = {**dict.fromkeys(FOUR_CELLS, (80, 16)), "large": (80, 2)}
 DRAWS, DRAWN = 3, 40  # sets of scenarios, and scenarios in each
 CELLS = (40, 100, 400)
-# Stable-Baselines3's own algorithms: their steps, and the settings that differ from its defaults.
+# Stable-Baselines3's own algorithms: their steps, and the settings that differ from its defaults, which were
+# chosen on validation seeds.
 STOCK = {
-    "PPO": (409_600, {"n_steps": 128, "batch_size": 256, "gamma": 1.0, "policy_kwargs": {"log_std_init": -3.0}}),
-    "SAC": (128_000, {"gamma": 1.0, "ent_coef": 0.002, "policy_kwargs": {"net_arch": [64, 64]}}),
+    "PPO": (
+        409_600,
+        {"n_steps": 128, "batch_size": 256, "gamma": 1.0, "target_kl": 0.01, "policy_kwargs": {"log_std_init": -3.0}},
+    ),
+    "SAC": (128_000, {"ent_coef": "auto_0.01", "policy_kwargs": {"net_arch": [64, 64]}}),
 }
 STOCK_ENVS = 8
 REWARDS = {"unwrapped": None, "shaped": GapReward}
