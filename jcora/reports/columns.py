@@ -74,7 +74,7 @@ COLUMNS = {
     "win_rate": Column("wins", "{:.0%}".format),
     "rejected": Column("rejected", "{:.2f}".format, Best.LEAST),
     "rejected_share": Column("share rejected", lost_percent, Best.LEAST),
-    "dropped_share": Column("share dropped", lost_percent, Best.LEAST_OF_THE_SERVED),
+    "dropped_share": Column("dropped", lost_percent, Best.LEAST_OF_THE_SERVED),
     "mean_latency_s": Column("latency s", "{:.3f}".format, Best.LEAST_OF_THE_SERVED),
     "p95_latency_s": Column("p95 s", "{:.3f}".format, Best.LEAST_OF_THE_SERVED),
     "energy_j": Column("energy J", "{:.3g}".format, Best.LEAST_OF_THE_SERVED),

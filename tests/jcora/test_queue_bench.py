@@ -1,6 +1,7 @@
 """The benchmark and the commands, where requests wait in queues."""
 
 import json
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -27,7 +28,7 @@ def test_the_table_has_the_share_dropped_the_delays_and_the_energy():
     assert (local["dropped_share"], local["acceptance"], none["dropped_share"], none["acceptance"]) == (0.5, 0.5, 0, 0)
     assert local["mean_latency_s"] == pytest.approx(0.6)
     assert local["energy_j"] == pytest.approx(2 * 1e-26 * 4e8 * 1e18)
-    assert "share dropped" in str(result)
+    assert re.search("dropped +latency s +p95 s +energy J", str(result))
 
 
 def test_a_suite_has_its_own_default_solvers_and_rival(jcora):
