@@ -24,6 +24,8 @@ BLOCK = re.compile(r"(?:`([\w.]+)`[^`\n]*:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 SHORTER_TRAINING = {
     r"--steps \d{6,}": "--steps 20000",
     r"(jcora train --env JCORA-Prices\S+)": r"\1 --steps 2000",
+    r"(jcora train --env JCORA-Queue-v0)": r"\1 --set horizon=50 --steps 20000",
+    r"(--scenario queues --instances) 10": r"\1 2",
     r"learn\(100_000\)": "learn(1)",
 }
 
