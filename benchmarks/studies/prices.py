@@ -189,7 +189,9 @@ def training(read):
         f"`{RULE}` has one set of gains for all scenarios, and the next column tunes them for that scenario alone. "
         "`ring` has partial libraries and narrow links, and `large` has 40 cells."
     )
-    return tables.table(["scenario", "trained on it", code(AGENT), code(RULE), "tuned on it", "`price`"], lines, method)
+    return tables.table(
+        ["scenario", "agent trained on it", code(AGENT), code(RULE), "rule tuned on it", "`price`"], lines, method
+    )
 
 
 def algorithms(read):
