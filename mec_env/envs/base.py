@@ -60,9 +60,10 @@ def make_source(
 def _of_the_right_sort(source: Source, online: bool | None, queued: bool, argument: str) -> Source:
     check_queued(source.queues, queued, argument)
     if online not in (None, source.online):
+        sort = "online" if source.online else "static"
         raise InputError(
-            f"{argument}: online instances, and only those, go with JCORA-Online-v0, JCORA-Prices-Online-v0 and their "
-            "agents, such as learned-online and pricing-online"
+            f"{argument}: this one is {sort}; online instances, and only those, go with JCORA-Online-v0, "
+            "JCORA-Prices-Online-v0 and their agents, such as learned-online and pricing-online"
         )
     return source
 
