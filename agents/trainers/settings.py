@@ -63,7 +63,7 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "checkpoint_steps": 14_400_000,
         "num_envs": 32,
         "width": 4,
-        "learning_rate": 0.2,
+        "learning_rate": 0.1,
     },
     QUEUE: {**_ONLINE_DEFAULTS, "algo": "maskable-ppo"},  # for an observation or a reward of the user's own
     WHOLE: {
