@@ -21,13 +21,14 @@ WEIGHTS = Path(agents.__file__).parent / "weights"
 SCENARIOS, HORIZON = 1000, 1000
 # Each stage has its steps, and each preset's share of the scenarios that are presets. A rejection swings the cost of
 # the rarer ones so much that more of them would make every price too high. The second stage learns the price of memory.
+_RARE = dict.fromkeys(("backhaul", "uplink", "latency", "binary"), 0.03)
 STAGES = (
-    (96_000_000, {"paper": 0.62, "memory": 0.2, "libraries": 0.05, "backhaul": 0.05, "uplink": 0.05, "latency": 0.03}),
-    (56_000_000, {"paper": 0.46, "memory": 0.48, "backhaul": 0.03, "uplink": 0.03}),
+    (288_000_000, {"paper": 0.55, "memory": 0.3, "libraries": 0.03, **_RARE}),
+    (144_000_000, {"paper": 0.5, "memory": 0.38, **_RARE}),
 )
 OF_A_PRESET = 0.92  # The other scenarios are drawn as the generalists' are
-ON_A_GRID, STILL, BURSTY = 0.1, 0.15, 0.1  # shares of the presets
-SETTINGS = {"env": "JCORA-Prices-Online-v0", "width": 6, "num_envs": 64, "learning_rate": 0.15}
+ON_A_GRID, STILL, BURSTY = 0.1, 0.25, 0.1  # shares of the presets
+SETTINGS = {"env": "JCORA-Prices-Online-v0", "width": 8, "num_envs": 64, "learning_rate": 0.06}
 
 
 def scenario_of(random, presets):
