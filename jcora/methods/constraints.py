@@ -1,7 +1,6 @@
 """Whether an entry of a benchmark may keep a constraint of the user's own, which binds no other entry and no bound."""
 
 import sys
-from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -19,13 +18,14 @@ def _is_users(value: Any) -> bool:
     return value is not None and name_of(value).partition(":")[0].partition(".")[0] not in _LIBRARIES
 
 
-def _layers(model: Any) -> Iterator[type]:
-    """The classes of its training environment and of each wrapper around that, if the model still has them."""
+def _has_users_wrapper(model: Any) -> bool:
+    """Only a model that still has its training environment shows that."""
     for env in getattr(getattr(model, "env", None), "envs", ())[:1]:
         while isinstance(env, gym.Wrapper):
-            yield type(env)
+            if _is_users(type(env)):
+                return True
             env = env.env
-        yield type(env)
+    return False
 
 
 def constraint_of(entry: Any, inner_loop: Any) -> str:
@@ -38,8 +38,4 @@ def constraint_of(entry: Any, inner_loop: Any) -> str:
         inner_loop = inner_loop or origin_of(entry.action_space).get("inner_loop")
     if _is_users(inner_loop):
         return OWN_LOOP
-    layers = list(_layers(entry)) if is_model(entry) else []
-    if any(map(_is_users, layers[:-1])):
-        return OWN_WRAPPER
-    is_stock = layers and not any(map(_is_users, (*layers, type(entry), type(entry.policy), type(entry.env))))
-    return "" if is_stock else OWN_CODE
+    return OWN_WRAPPER if is_model(entry) and _has_users_wrapper(entry) else OWN_CODE

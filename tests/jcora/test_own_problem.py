@@ -205,5 +205,5 @@ def test_the_table_says_beside_the_gap_whom_a_users_constraint_binds():
     loop, wrapper, code = result.results["notes"][:3]
     assert loop.startswith("* Played with an inner loop of your own: looped. A constraint in that loop binds neither")
     assert wrapper.startswith("* Trained inside a wrapper of your own: wrapped.")
-    assert "(plain) binds neither the other solvers nor the bound" in code
+    assert "(bare, plain) binds neither the other solvers nor the bound" in code
     assert "constraint" not in repr(bench(instances=1, **TINY))
