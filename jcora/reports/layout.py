@@ -13,7 +13,7 @@ from jcora.reports.setting_text import varied_text
 SOLVER = "solver"
 _ALWAYS = ("cost", "gap", "acceptance", "vs_rival", "replaced", "cut_short", "overran", "failed")
 _ONE_INTERVAL = ("vs_rival", "gap", "cost")  # the first of these that the results have is always shown
-OF_QUEUES = ("dropped_share", "mean_latency_s", "p95_latency_s", "energy_j")  # what papers on queues report
+_OF_QUEUES = ("dropped_share", "mean_latency_s", "p95_latency_s", "energy_j")  # what papers on queues report
 
 
 class Cell(NamedTuple):
@@ -40,7 +40,7 @@ class Page(NamedTuple):
     between_columns: float
     width_of: Callable[[Strip], float]
     longest_name: int  # characters that a name keeps if there is no room for all of it
-    with_queues: tuple[str, ...] = ()  # columns that a table of queues has even if it then goes on below
+    has_all_of_queues: bool = False  # even if the table then goes on below
 
     def fits(self, strips: Sequence[Strip]) -> bool:
         return sum(map(self.width_of, strips)) + self.between_columns * (len(strips) - 1) <= self.width
@@ -81,8 +81,9 @@ def _filled(results: dict[str, Any]) -> dict[str, Strip]:
 def _default(results: dict[str, Any], page: Page, fits: Callable[[list[Strip]], bool]) -> list[Strip]:
     """The columns without which a table would mislead, and then each further one for which there is room."""
     filled, metrics = _filled(results), list(results.get("metrics", ()))
-    of_queues, always = (OF_QUEUES, page.with_queues) if "dropped_share" in filled else ((), ())
-    chosen = {name: _without_intervals(filled[name]) for name in (*_ALWAYS, *always, *metrics) if name in filled}
+    of_queues = _OF_QUEUES if "dropped_share" in filled else ()
+    always = (*_ALWAYS, *of_queues) if page.has_all_of_queues else _ALWAYS
+    chosen = {name: _without_intervals(filled[name]) for name in (*always, *metrics) if name in filled}
     chosen |= next(({name: filled[name]} for name in _ONE_INTERVAL if name in filled), {})
     for name in (*of_queues, "median_gap", "gap", "vs_gtda", *metrics, "seconds", "cost"):
         if name in filled and fits(list((wider := {**chosen, name: filled[name]}).values())):
@@ -135,7 +136,7 @@ def blocks(table: Table, page: Page) -> list[list[Strip]]:
     solvers, *strips = table.strips
     found = [[solvers]]
     for strip in strips:
-        opens_a_group = strip.name in page.with_queues[:1] and not page.fits(table.strips)
+        opens_a_group = page.has_all_of_queues and strip.name == _OF_QUEUES[0] and not page.fits(table.strips)
         if len(found[-1]) > 1 and (opens_a_group or not page.fits([*found[-1], strip])):
             found.append([solvers])
         found[-1].append(strip)

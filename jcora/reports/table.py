@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from tabulate import tabulate
 
 from jcora.reports.columns import Choice
-from jcora.reports.layout import OF_QUEUES, Page, Strip, Table, blocks, points, table_for
+from jcora.reports.layout import Page, Strip, Table, blocks, points, table_for
 from jcora.reports.setting_text import varied_text
 
 _MORE = 'For more columns, give --show all, or in Python call to_text("all").'
@@ -20,7 +20,7 @@ def _characters(strip: Strip) -> int:
     return max(map(cell_len, (strip.title, *(cell.in_one_line() for cell in strip.cells))))
 
 
-_TERMINAL = Page(width=100, between_columns=2, width_of=_characters, longest_name=20, with_queues=OF_QUEUES)
+_TERMINAL = Page(width=100, between_columns=2, width_of=_characters, longest_name=20, has_all_of_queues=True)
 
 
 def _wrapped(text: str) -> str:
