@@ -53,9 +53,9 @@ def play_rule(batch: Batch, timer: Timer, gains: Gains = TUNED) -> bool:
     return cut_short
 
 
-def tatonnement(job: Job) -> Answer:
+def tatonnement(job: Job, gains: Gains = TUNED) -> Answer:
     batch, slave = drawn_batch(Replay(job.instance), [0]), Slave(job.allocator)
-    cut_short, ledger = play_rule(batch, job.timer), batch.episodes.ledger.row(0)
+    cut_short, ledger = play_rule(batch, job.timer, gains), batch.episodes.ledger.row(0)
     settled = job.allocator == "native"  # the last round has set the final clocks
     solution = (solution_of if settled else slave.conclude)(job.instance, ledger)
     warnings = ("tatonnement reached the time limit, and went straight to its last round",) if cut_short else ()

@@ -13,16 +13,14 @@ from stable_baselines3.common.env_util import make_vec_env
 
 import agents
 import mec_env
-from baselines.pricing.batch import drawn_batch
-from baselines.pricing.tatonnement import TUNED, play_rule
+from baselines.pricing.tatonnement import TUNED, tatonnement
+from baselines.result import Job
 from baselines.timer import Timer
 from benchmarks import probes, problems, tables, tune_tatonnement
 from benchmarks.price_timing import AGENT, ENV, RULE, draw_gaps, draw_rounds, time_solves
 from benchmarks.records import Measurement
 from benchmarks.studies import suites
 from benchmarks.tables import code, percent
-from mec_env.core.convert import solution_of
-from mec_env.scenario.sources import Replay
 from mec_env.wrappers import GapReward
 
 FOUR_CELLS = ("paper", "libraries", "memory", "backhaul", "overload", "ring")
@@ -69,9 +67,7 @@ def tune_rule(problem, instances, tuning):
     gains = tune_tatonnement.tune(problems.scenarios(problem), TUNED, seeds)
 
     def solve(instance):
-        batch = drawn_batch(Replay(instance), [0])
-        play_rule(batch, Timer(), gains)
-        return solution_of(instance, batch.episodes.ledger.row(0))
+        return tatonnement(Job(instance, Timer(), 0, "native"), gains).solution
 
     return {"gains": gains, **scored(solve, problem, instances, time.process_time() - started)}
 
