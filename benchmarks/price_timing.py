@@ -12,6 +12,7 @@ import baselines
 import mec_env
 from benchmarks import problems
 from jcora.reports.figures import COLOURS, MARKERS, save_figure
+from jcora.reports.paper_style import tidy
 from mec_env.drawing.paper_figure import PaperFigure
 
 ENV, AGENT, RULE = "JCORA-Prices-v0", "pricing", "tatonnement"
@@ -55,11 +56,6 @@ def time_solves(names, cells, instances, large_instances, repeats):
         "beside_price": {name: timed(both, own, repeats)[1] for name, own in cases.items()},
         "grids": [timed(both[:1], own, repeats)[1][0] for own in grids],
     }
-
-
-def tidy(ax):
-    ax.grid(alpha=0.25)
-    ax.spines[["top", "right"]].set_visible(False)
 
 
 def draw_rounds(problem):
